@@ -1,0 +1,74 @@
+"""The receive and the transmit interface that every radio, simulated or real, stands behind."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Self
+
+from captures.block import Block, Samples
+
+
+class DeviceError(RuntimeError):
+    """A radio or its library failed. The message names the cause and the cure; commands exit with 1."""
+
+
+@dataclass(frozen=True)
+class RadioSettings:
+    """None asks for the device's own default, and is read back only where the device cannot tell."""
+
+    sample_rate_hz: float = 2e6
+    center_hz: float | None = None
+    bandwidth_hz: float | None = None
+    gain_db: float | None = None
+
+
+class Device(ABC):
+    """What both directions share. A value out of range raises InputError, and nothing changes."""
+
+    description: str  # for people and for the capture: model, serial number, address
+    settings: RadioSettings  # as read back from the device
+    simulated: bool = False
+
+    @abstractmethod
+    def configure(self, settings: RadioSettings) -> None:
+        """Apply all of `settings`, also while streaming, and read them back into `self.settings`."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Release the device; a transmitter falls silent first. Closing twice is harmless."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exc: object) -> None:
+        self.close()
+
+
+class RxDevice(Device):
+    """A source of blocks. One thread calls `read` and `configure`; any thread may call `cancel`."""
+
+    live: bool = True  # samples keep coming whether or not they are read
+    sample_format: str = "cs16"  # the narrowest stored format that holds its samples without loss
+
+    @abstractmethod
+    def read(self) -> Block | None:
+        """Wait for the next block, about 20 ms of signal. None at the end, or after `cancel`."""
+
+    @abstractmethod
+    def cancel(self) -> None:
+        """End the stream: a `read` under way returns promptly."""
+
+
+class TxDevice(Device):
+    """A transmitter, silent until `transmit` is called."""
+
+    @abstractmethod
+    def transmit(self, waveform: Samples) -> None:
+        """Send `waveform` (full scale 1.0) over and over, in place of any earlier one. Returns at once."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Fall silent. Harmless when already silent."""
+
+    @abstractmethod
+    def check(self) -> None:
+        """Raise DeviceError if the radio has failed or gone since `transmit`."""

@@ -1,0 +1,1 @@
+"""The desktop window: widgets that show what `testbed` computed."""

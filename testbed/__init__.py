@@ -1,0 +1,1 @@
+"""An SDR testbed for link acquisition."""

@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+
+@pytest.fixture(scope="session")
+def test_data():
+    """The folder of third-party recordings and format samples."""
+    folder = Path(os.environ.get("TESTBED_TEST_DATA", Path(__file__).parents[2] / "shared")).resolve()
+    if not (folder / "recordings" / "truth.json").exists():
+        pytest.skip("third-party data is absent: set TESTBED_TEST_DATA to its folder")
+    return folder
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """CI has every library and all the data, so a skip there is a failure."""
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"skipped in CI: {report.longrepr}"
+    return report
