@@ -1,1 +1,33 @@
 """IQ in motion: simulated radios, Pluto, SoapySDR and replay behind one interface each way."""
+
+from devices.base import Device, DeviceError, RadioSettings, RxDevice, TxDevice
+from devices.opening import open_rx, open_tx, split_spec
+from devices.replay import ReplayDevice
+from devices.sim.air import Air
+from devices.sim.channels import Channel, FixedChannel, RayleighChannel, Tap
+from devices.sim.faults import TYPICAL_PLUTO, Faults
+from devices.sim.link import Arrival
+from devices.sim.receiver import SimulatedRx
+from devices.sim.transmitter import SimulatedTx
+
+__all__ = [
+    "TYPICAL_PLUTO",
+    "Air",
+    "Arrival",
+    "Channel",
+    "Device",
+    "DeviceError",
+    "Faults",
+    "FixedChannel",
+    "RadioSettings",
+    "RayleighChannel",
+    "ReplayDevice",
+    "RxDevice",
+    "SimulatedRx",
+    "SimulatedTx",
+    "Tap",
+    "TxDevice",
+    "open_rx",
+    "open_tx",
+    "split_spec",
+]

@@ -1,0 +1,67 @@
+"""What a radio can be set to, and the checks that every driver makes before it changes anything."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from captures.block import Samples
+from captures.errors import InputError
+from devices.base import RadioSettings
+
+DEFAULT_CENTER_HZ = 2.4e9
+DEFAULT_RX_GAIN_DB = 40.0
+DEFAULT_TX_GAIN_DB = -30.0
+BLOCK_S = 0.02
+
+Range = tuple[float, float]
+ANY: Range = (-math.inf, math.inf)
+POSITIVE: Range = (1.0, math.inf)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The least and the greatest value of each of a radio's settings."""
+
+    sample_rate_hz: Range = POSITIVE
+    center_hz: Range = (0.0, math.inf)
+    bandwidth_hz: Range = POSITIVE
+    gain_db: Range = ANY
+
+    def check(self, settings: RadioSettings, radio: str) -> None:
+        for name, value, (low, high), unit in (
+            ("sample rate", settings.sample_rate_hz, self.sample_rate_hz, "S/s"),
+            ("frequency", settings.center_hz, self.center_hz, "Hz"),
+            ("bandwidth", settings.bandwidth_hz, self.bandwidth_hz, "Hz"),
+            ("gain", settings.gain_db, self.gain_db, "dB"),
+        ):
+            if value is not None and not (math.isfinite(value) and low <= value <= high):
+                span = f"from {quantity(low, unit)} to {quantity(high, unit)}"
+                if math.isinf(high):
+                    span = "that is finite" if math.isinf(low) else f"of at least {quantity(low, unit)}"
+                raise InputError(
+                    f"A {name} of {quantity(value, unit)} is out of range for {radio}. Choose one {span}."
+                )
+
+
+def quantity(value: float, unit: str) -> str:
+    """2.4e9 and "Hz" give "2.4 GHz"."""
+    for prefix, scale in (("G", 1e9), ("M", 1e6), ("k", 1e3)):
+        if scale <= abs(value) < math.inf and unit != "dB":
+            return f"{value / scale:.10g} {prefix}{unit}"
+    return f"{value:.10g} {unit}"
+
+
+def block_length(sample_rate_hz: float) -> int:
+    """The even number of samples that lasts about `BLOCK_S`."""
+    return max(2, 2 * round(sample_rate_hz * BLOCK_S / 2))
+
+
+def checked_waveform(waveform: Samples) -> Samples:
+    """A private complex64 copy of a waveform that is fit to transmit."""
+    samples = np.array(waveform, dtype=np.complex64)
+    if samples.ndim != 1 or not len(samples):
+        raise InputError(f"A waveform must be one row of samples, not an array of shape {samples.shape}.")
+    if not np.isfinite(samples).all():
+        raise InputError("The waveform holds NaN or infinite samples. Remove them before transmitting.")
+    return samples

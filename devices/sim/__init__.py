@@ -1,0 +1,1 @@
+"""Simulated radios and the air that they share."""

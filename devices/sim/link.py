@@ -1,0 +1,126 @@
+"""How one emission reaches one receiver: the samples that it adds, and the truth about them."""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from captures.block import Samples
+from devices.sim.channels import FixedChannel, Tap
+from devices.sim.emission import Emission, Span, audible_spans, band_limited
+from devices.sim.faults import PHASE_NOISE_RATE_HZ
+
+_LEAST_PERIOD = 1 << 14  # shorter cycles are played several at a time, where the channel allows
+_LOOK_BACK_CYCLES = 16  # a receiver that tunes in hears the echoes of this many earlier cycles
+_TOLERATED_WIDTH = 1.2  # an emission within this many receiver bandwidths needs no filtering
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """One point of a waveform, over one path, as a receiver's samples show it.
+
+    Around index `sample`, they hold the waveform times gain * exp(j 2 pi frequency_hz (n - sample) / rate),
+    at the receiver's nominal rate. Phase noise, IQ imbalance and filtering are left out.
+    """
+
+    sample: float
+    frequency_hz: float
+    gain: complex
+
+
+@dataclass(frozen=True)
+class Listener:
+    """A receiver's true clock and tuning. At this clock, its sample 0 was taken at `origin_s`."""
+
+    origin_s: float
+    clock_hz: float
+    nominal_rate_hz: float
+    carrier_hz: float
+    bandwidth_hz: float
+    amplitude: float
+
+    def time_s(self, index: float) -> float:
+        return self.origin_s + index / self.clock_hz
+
+    def index(self, time_s: float) -> float:
+        return (time_s - self.origin_s) * self.clock_hz
+
+    def arrival(self, emission: Emission, position: float, tap: Tap, air_rate_hz: float) -> Arrival:
+        time_s = emission.time_s(position) + tap.delay_samples / air_rate_hz
+        shift_hz = emission.carrier_hz - self.carrier_hz + tap.doppler_hz
+        gain = tap.gain * emission.amplitude * self.amplitude * cmath.exp(2j * math.pi * shift_hz * time_s)
+        return Arrival(self.index(time_s), shift_hz * self.nominal_rate_hz / self.clock_hz, gain)
+
+
+class Link:
+    """Renders consecutive blocks from index `start` on, as they are before the receiver's own gain."""
+
+    def __init__(self, emission: Emission, listener: Listener, air_rate_hz: float, start: int) -> None:
+        self._emission, self._listener, self._air_rate_hz = emission, listener, air_rate_hz
+        self._offset_hz = emission.carrier_hz - listener.carrier_hz
+        repeats = (
+            -(-_LEAST_PERIOD // len(emission.cycle)) if isinstance(emission.channel, FixedChannel) else 1
+        )
+        self._period = repeats * len(emission.cycle)
+        self._spans = self._in_band(np.tile(emission.cycle, repeats))
+        self._leakage = emission.leakage if abs(self._offset_hz) < listener.bandwidth_hz / 2 else 0
+        self._overhang = max([0, *(-offset for offset, _ in self._spans)])
+        present = math.floor(emission.position(listener.time_s(start)) / self._period)
+        self._next_cycle = max(emission.first // self._period, present - _LOOK_BACK_CYCLES)
+        self._in_flight: list[tuple[int, Tap]] = []
+
+    def _in_band(self, samples: Samples) -> list[Span]:
+        center = -self._offset_hz / self._emission.clock_hz
+        width = self._listener.bandwidth_hz / self._emission.clock_hz
+        if abs(center) - 0.5 >= width / 2:
+            return []
+        spans = audible_spans(samples)
+        if abs(center) + 0.5 <= _TOLERATED_WIDTH * width / 2:
+            return spans
+        return [band_limited(span, center, width) for span in spans]
+
+    def add_to(self, out: Samples, start: int) -> None:
+        from devices.sim.kernels import REACH
+
+        emission = self._emission
+        reach = REACH + self._overhang
+        horizon = emission.position(self._listener.time_s(start + len(out)))
+        while (position := self._next_cycle * self._period) < min(horizon + reach, emission.stop):
+            self._in_flight += [(position, tap) for tap in emission.channel(self._next_cycle)]
+            self._next_cycle += 1
+        for position, tap in self._in_flight:
+            self._add_cycle(out, start, position, tap)
+        passed = horizon - self._period - reach
+        scale = emission.clock_hz / self._air_rate_hz
+        self._in_flight = [
+            (at, tap) for at, tap in self._in_flight if at + tap.delay_samples * scale > passed
+        ]
+
+    def _add_cycle(self, out: Samples, start: int, position: int, tap: Tap) -> None:
+        from devices.sim import kernels
+
+        emission, listener = self._emission, self._listener
+        sent_s = listener.origin_s - tap.delay_samples / self._air_rate_hz  # what arrives as sample 0
+        heard, step = emission.position(sent_s), emission.clock_hz / listener.clock_hz
+        shift_hz = self._offset_hz + tap.doppler_hz
+        turns = (shift_hz * listener.origin_s, shift_hz / listener.clock_hz)
+        knot = (sent_s * PHASE_NOISE_RATE_HZ, PHASE_NOISE_RATE_HZ / listener.clock_hz)
+        gain = complex(tap.gain * emission.amplitude)
+        for offset, samples in self._spans:
+            at = position + offset
+            low, high = self._while_on(at, len(samples))
+            if low < high:
+                source, line = samples[low - at : high - at], (heard - low, step)
+                kernels.add_path(
+                    out, start, source, kernels.INTERPOLATOR, line, gain, turns, emission.phase_noise, knot
+                )
+        if self._leakage:
+            low, high = (
+                max(start, math.ceil((at - heard) / step)) for at in self._while_on(position, self._period)
+            )
+            kernels.add_tone(out[low - start : high - start], low, gain * self._leakage, turns)
+
+    def _while_on(self, position: int, count: int) -> tuple[int, int]:
+        """The part of `count` positions from `position` that the emission covers."""
+        return max(position, self._emission.first), int(min(position + count, self._emission.stop))
