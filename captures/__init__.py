@@ -1,1 +1,29 @@
 """IQ on disk: the block of samples, the HDF5 store, and one reader for each foreign format."""
+
+from captures.arrays import ArrayCapture
+from captures.block import Block, Samples, Tuning
+from captures.capture import Capture, CaptureInfo, Reading, Segment
+from captures.errors import InputError, MissingSettingError, StorageError
+from captures.opening import open_capture, readable_suffixes
+from captures.records import shift_record
+from captures.sample_format import FORMATS
+from captures.store.writer import CaptureWriter
+
+__all__ = [
+    "FORMATS",
+    "ArrayCapture",
+    "Block",
+    "Capture",
+    "CaptureInfo",
+    "CaptureWriter",
+    "InputError",
+    "MissingSettingError",
+    "Reading",
+    "Samples",
+    "Segment",
+    "StorageError",
+    "Tuning",
+    "open_capture",
+    "readable_suffixes",
+    "shift_record",
+]

@@ -8,6 +8,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from captures.block import Block, Samples, Tuning
+from captures.errors import MissingSettingError
+
+TABLES = ("detections", "truth")
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ class CaptureInfo:
     notes: str = ""
     # JSON values that this package keeps for its callers without understanding them, such as the profile.
     extras: dict[str, Any] = field(default_factory=dict)
+    # What was odd about the file without stopping us, such as a cut-off end: one sentence each, to be shown.
+    warnings: tuple[str, ...] = ()
 
     @property
     def samples(self) -> int:
@@ -63,7 +68,10 @@ class CaptureInfo:
 
 
 class Capture(ABC):
-    """An open recording, read lazily. Real-valued files come out with a zero imaginary part."""
+    """An open recording, read lazily. Real-valued files come out with a zero imaginary part.
+
+    Several threads may read one capture at once; their reads take turns.
+    """
 
     path: Path
     info: CaptureInfo
@@ -82,6 +90,23 @@ class Capture(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+    @abstractmethod
+    def refresh(self) -> None:
+        """Pick up what a `CaptureWriter`, in any process, has flushed since; `info` is replaced."""
+
+    def exact_blocks(self, start: int = 0, stop: int | None = None) -> Iterator[Block]:
+        """Like `blocks`, but in complex128 where complex64 would round the stored values."""
+        return self.blocks(start, stop)
+
+    def require_rate(self) -> float:
+        """The sample rate in hertz, which the file or the reader must have given."""
+        if self.info.sample_rate_hz is None:
+            raise MissingSettingError(
+                f"{self.path} does not say its sample rate. Give it with --rate, such as --rate 2M.",
+                "sample_rate_hz",
+            )
+        return self.info.sample_rate_hz
 
     def __enter__(self) -> Self:
         return self

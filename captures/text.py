@@ -1,11 +1,17 @@
 """Reading text that people typed, however their editor saved it."""
 
 import json
+import re
 from pathlib import Path
 
 from captures.errors import InputError
 
 MAX_TEXT_BYTES = 64 << 20
+
+_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
+_SHOWN_AS_TYPED = re.compile(r"0|[1-9][0-9]{0,10}")
+_MONTH = r"(jan|feb|mar(ch)?|apr(il)?|may|june?|july?|aug|sept?|oct|nov|dec)"
+_NUMBER_OR_DATE = re.compile(rf"(?=.*\d)([\d\s.,:/%$()+-]|(?<=[\d.])e|{_MONTH}|[ap]m)+|true|false", re.I)
 
 
 def decode_text(data: bytes, name: str) -> str:
@@ -27,3 +33,14 @@ def read_text(path: Path) -> str:
             return decode_text(file.read(), str(path))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def csv_text(value: object) -> str:
+    """A name or note as a CSV cell that a spreadsheet keeps as text.
+
+    An apostrophe goes before whatever would run as a formula ("=1+1") or be rewritten as a number or a
+    date ("007", "1e3", "1-2"). Anything else is left alone, whole numbers such as "3" included.
+    """
+    text = str(value)
+    rewritten = len(text) < 64 and _NUMBER_OR_DATE.fullmatch(text) and not _SHOWN_AS_TYPED.fullmatch(text)
+    return f"'{text}" if rewritten or _FORMULA.match(text) else text

@@ -1,0 +1,158 @@
+"""Choosing among the named arrays of a file, and reading the settings stored beside them."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from captures.arrays import MIN_ROW_SAMPLES, Array, SplitArray, array_recording, format_of, part_names
+from captures.capture import Reading
+from captures.errors import InputError, MissingSettingError
+from captures.recording import Recording
+
+MAX_DATASETS = 100_000
+_NAMES_SHOWN = 12
+_UNITS = {"": 1.0, "hz": 1.0, "sps": 1.0, "khz": 1e3, "mhz": 1e6, "msps": 1e6, "ghz": 1e9}
+_SETTINGS = {
+    "sample_rate_hz": r"fs|sr|rate|srate|samp(le|ling)?(rate|freq|frequency)|clock",
+    "center_hz": r"fc|(cent(er|re)|c|(rf)?carrier|rf)(freq|frequency)|cent(er|re)|freq|frequency",
+}
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """A numeric array in a file. `load` is called only for those that are needed."""
+
+    shape: tuple[int, ...]
+    is_complex: bool
+    load: Callable[[], Array]
+
+    @classmethod
+    def of(cls, array: Array) -> "Dataset | None":
+        element = format_of(array.dtype)
+        return cls(array.shape, element.is_complex, lambda: array) if element else None
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def is_iq(self) -> bool:
+        return self.is_complex or (2 in self.shape and self.size > 2)
+
+
+def dataset_recording(
+    path: Path,
+    container: str,
+    datasets: Mapping[str, Dataset],
+    reading: Reading,
+    attributes: Callable[[str], Iterable[tuple[str, Any]]] = lambda name: (),
+) -> Recording:
+    """The dataset that `reading` names, or the only likely one, with any rate and centre stored near it."""
+    datasets = {**datasets, **_paired(datasets)}
+    name = choose_dataset(path, datasets, reading.dataset)
+    recording = array_recording(path, f"{container}, dataset {name}", datasets[name].load(), reading)
+    return recording.described(**settings([*attributes(name), *_scalars_near(name, datasets)]))
+
+
+def choose_dataset(path: Path, datasets: Mapping[str, Dataset], wanted: str | None) -> str:
+    """The one asked for; else the only long I/Q array; else the only long array; else the only array."""
+    arrays = [name for name, dataset in datasets.items() if dataset.size > 1]
+    if not arrays:
+        raise InputError(f"{path} holds no array of samples. Save them in it as a numeric array.")
+    long = [name for name in arrays if max(datasets[name].shape) >= MIN_ROW_SAMPLES] or arrays
+    longest = max(datasets[name].size for name in long)
+    # A short complex array beside a far longer real one may be a template or a filter, so it settles nothing.
+    iq = [name for name in long if datasets[name].is_iq]
+    if wanted is None and len(iq) == 1 and 2 * datasets[iq[0]].size >= longest:
+        return iq[0]
+    ranked = sorted(long, key=lambda name: not datasets[name].is_iq)
+    return choose_name(path, arrays if wanted in arrays else ranked, wanted)
+
+
+def choose_name(path: Path, names: list[str], wanted: str | None) -> str:
+    """The name that `wanted` spells, in full or by its last parts; without `wanted`, the only one."""
+    if wanted is None:
+        matches = names
+    else:
+        tail = wanted.strip("/")
+        matches = [tail] if tail in names else [name for name in names if name.endswith(f"/{tail}")]
+    if len(matches) == 1:
+        return matches[0]
+    shown = ", ".join(names[:_NAMES_SHOWN])
+    if len(names) > _NAMES_SHOWN:
+        shown += f" and {len(names) - _NAMES_SHOWN} more"
+    cause = "holds several datasets" if wanted is None else f"has no single dataset named {wanted!r}"
+    raise MissingSettingError(f"{path} {cause}. Choose one with --dataset: {shown}.", "dataset", names)
+
+
+def settings(named_values: Iterable[tuple[str, Any]]) -> dict[str, float]:
+    """The rate and centre among values with names such as "Fs" or "center_freq_MHz". The first one wins."""
+    found: dict[str, float] = {}
+    for name, value in named_values:
+        meaning, number = setting_named(name), as_number(value)
+        if meaning and number:
+            found.setdefault(meaning[0], number * meaning[1])
+    return found
+
+
+def setting_named(name: str) -> tuple[str, float] | None:
+    """The field of `CaptureInfo` that `name` stands for, and its unit in hertz."""
+    letters = re.sub(r"[^a-z0-9]", "", name.lower().removeprefix("core:"))
+    for setting, pattern in _SETTINGS.items():
+        if match := re.fullmatch(rf"(?:{pattern})(?P<unit>{'|'.join(_UNITS)})", letters):
+            return setting, _UNITS[match["unit"]]
+    return None
+
+
+def as_number(value: Any) -> float | None:
+    """One finite number, however it is wrapped or spelt; else None."""
+    try:
+        item = np.asarray(value).item()
+        number = math.nan if isinstance(item, bool) else float(item)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return number if math.isfinite(number) else None
+
+
+def _paired(datasets: Mapping[str, Dataset]) -> dict[str, Dataset]:
+    """Real arrays named like I and Q, side by side, as one complex array called "I+Q"."""
+    groups: dict[str, list[str]] = {}
+    for name in datasets:
+        leaf = name.rpartition("/")[2]
+        groups.setdefault(name.removesuffix(leaf), []).append(leaf)
+    pairs = {}
+    for group, leaves in groups.items():
+        if parts := part_names(tuple(leaves)):
+            real, imag = (datasets[group + part] for part in parts)
+            if real.shape == imag.shape and not (real.is_complex or imag.is_complex):
+                pairs[group + "+".join(parts)] = _joined(real, imag)
+    return pairs
+
+
+def _joined(real: Dataset, imag: Dataset) -> Dataset:
+    def load() -> Array:
+        i, q = real.load(), imag.load()
+        return SplitArray(i, q, np.result_type(i.dtype, q.dtype))
+
+    return Dataset(real.shape, True, load)
+
+
+def _scalars_near(name: str, datasets: Mapping[str, Dataset]) -> list[tuple[str, Any]]:
+    """Single numbers named like settings: those of the dataset's own group first, then outwards."""
+    own_prefix = name.rpartition("_")[0] + "_"  # instruments put Ch1_Clock_Hz beside Ch1_Data
+    holders = {other.rpartition("/")[0] for other, data in datasets.items() if data.size >= MIN_ROW_SAMPLES}
+    found = []
+    for other, dataset in datasets.items():
+        group, _, leaf = other.rpartition("/")
+        label = other.removeprefix(own_prefix) if other.startswith(own_prefix) else leaf
+        if dataset.size == 1 and setting_named(label):
+            encloses = not group or name.startswith(f"{group}/")
+            if encloses or group not in holders:
+                found.append((-len(group) if encloses else 1, label, dataset))
+    nearest = sorted(found, key=lambda entry: entry[0])
+    return [(label, data.load()[(slice(0, 1),) * len(data.shape)]) for _, label, data in nearest]

@@ -1,0 +1,6 @@
+"""One module for each format that can be read. A module has three names:
+
+SUFFIXES                        the lower-case endings of its files' names
+recognises(path, head)          whether the file is its own, given its first bytes (none for a folder)
+read(path, reading, resources)  a `Recording`; whatever must stay open goes on the `resources` stack
+"""

@@ -1,0 +1,94 @@
+"""The HDF5 side of writing a store: create it, append to it, and never let HDF5 meet a full disk."""
+
+import errno
+import os
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from captures.capture import TABLES
+from captures.disk import drafts_of, require_room
+from captures.sample_format import SampleFormat
+from captures.store import layout
+
+_HEADROOM_BYTES = 1 << 18  # a fresh chunk for each dataset, and the chunk indexes
+
+
+class StoreFile:
+    """A store in single-writer, multiple-reader mode, in which every state on disk can be read."""
+
+    def __init__(
+        self, path: Path, format: SampleFormat, attributes: dict[str, Any], texts: dict[str, bytes]
+    ) -> None:
+        self._path = path.absolute()
+        # The file gets its name only once it can be opened, so not even an early kill leaves a broken one.
+        with ExitStack() as opened, drafts_of(path) as (draft,):
+            self._plain = opened.enter_context(draft.open("xb", buffering=0))
+            self._reserve(0, sum(map(len, texts.values())))
+            self._file = opened.enter_context(h5py.File(draft, "w", libver=("v110", "v110"), rdcc_nbytes=0))
+            self._describe(attributes, texts)
+            self._datasets = {
+                "samples": self._growing("samples", format.dtype, layout.CHUNK_SAMPLES, format.is_complex),
+                "segments": self._growing("segments", layout.SEGMENT, layout.CHUNK_SEGMENTS),
+                **{name: self._growing(name, np.dtype("u1"), layout.CHUNK_RECORD_BYTES) for name in TABLES},
+            }
+            self._file.swmr_mode = True
+            self._file.flush()
+            self._opened = opened.pop_all()
+
+    @property
+    def size_bytes(self) -> int:
+        return int(self._file.id.get_filesize())
+
+    def reserve(self, extra_bytes: int) -> None:
+        """Raise unless the file can grow by this much. HDF5 crashes the process after a failed write."""
+        self._reserve(self.size_bytes, extra_bytes)
+
+    def put(self, name: str, row: int, values: NDArray[Any]) -> None:
+        """Write `values` from `row` on, as the new end of a dataset. Doing it twice does no harm."""
+        if len(values):
+            dataset = self._datasets[name]
+            dataset.resize(row + len(values), axis=0)
+            dataset[row:] = values
+
+    def flush(self) -> None:
+        self._file.flush()
+
+    def close(self) -> None:
+        with self._opened:
+            self._file.flush()
+            self._plain.truncate(self.size_bytes)  # gives back what `reserve` took
+            self._file.close()
+            os.fsync(self._plain.fileno())
+
+    def _reserve(self, size_bytes: int, extra_bytes: int) -> None:
+        require_room(self._path, extra_bytes + _HEADROOM_BYTES)
+        # Claiming the space also reveals quotas and limits on a file's size, which free space does not.
+        if hasattr(os, "posix_fallocate"):
+            try:
+                os.posix_fallocate(self._plain.fileno(), size_bytes, extra_bytes + _HEADROOM_BYTES)
+            except OSError as error:
+                if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
+                    raise
+
+    def _describe(self, attributes: dict[str, Any], texts: dict[str, bytes]) -> None:
+        identity = {"format": layout.FORMAT_NAME, "format_version": layout.FORMAT_VERSION}
+        for name, value in (identity | attributes).items():
+            if value is not None:
+                is_text = isinstance(value, str)
+                self._file.attrs[name] = _fixed(value.encode(errors="replace")) if is_text else value
+        for name, text in texts.items():
+            self._file[name] = _fixed(text)
+
+    def _growing(self, name: str, dtype: np.dtype[Any], chunk: int, pairs: bool = False) -> h5py.Dataset:
+        row = (2,) if pairs else ()
+        return self._file.create_dataset(name, (0, *row), dtype, maxshape=(None, *row), chunks=(chunk, *row))
+
+
+def _fixed(text: bytes) -> NDArray[Any]:
+    """A fixed-length string. Variable-length ones live in a heap that no checksum covers."""
+    return np.array(text, h5py.string_dtype("utf-8", max(len(text), 1)))

@@ -1,0 +1,18 @@
+"""The names and types of the store, shared by its writer and its reader."""
+
+import numpy as np
+
+FORMAT_NAME = "sdr-link-testbed capture"
+FORMAT_VERSION = 1
+
+# `offset` is the row of `samples` at which the segment begins. An unknown centre or gain is NaN.
+SEGMENT = np.dtype(
+    [("start", "<i8"), ("offset", "<i8"), ("length", "<i8"), ("center_hz", "<f8"), ("gain_db", "<f8")]
+)
+
+CHUNK_SAMPLES = 1 << 14
+CHUNK_SEGMENTS = 1 << 7
+CHUNK_RECORD_BYTES = 1 << 13
+
+MAX_SEGMENTS = 1 << 24
+MAX_RECORD_BYTES = 1 << 24

@@ -1,0 +1,172 @@
+"""Reading the store: finished, still being written, or left behind by a killed recorder."""
+
+import json
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from captures.block import Tuning
+from captures.capture import TABLES, CaptureInfo, Segment
+from captures.datasets import as_number
+from captures.errors import InputError, damaged
+from captures.hdf5_file import FileState, as_text, local_dataset
+from captures.recording import Recording
+from captures.sample_format import SampleFormat, Values
+from captures.store import layout
+from captures.text import MAX_TEXT_BYTES
+
+_RECORD_READ_BYTES = 1 << 20
+
+
+def is_store(file: h5py.File) -> bool:
+    return "format_version" in file.attrs and as_text(file.attrs.get("format")) == layout.FORMAT_NAME
+
+
+def store_recording(path: Path, file: h5py.File, state: FileState) -> Recording:
+    version = int(file.attrs["format_version"])
+    if version != layout.FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads version {layout.FORMAT_VERSION}. "
+            "Upgrade sdr-link-testbed."
+        )
+    store = _Store(path, file, state)
+    return Recording(store.latest(), store.format, store.fetch, store.records, store.latest)
+
+
+class _Store:
+    def __init__(self, path: Path, file: h5py.File, state: FileState) -> None:
+        self._path, self._state = path, state
+        self._datasets = {name: local_dataset(file, name) for name in ("segments", "samples", *TABLES)}
+        self.format = SampleFormat.parse(as_text(file.attrs["sample_format"]))
+        samples = self._datasets["samples"]
+        if samples.dtype != self.format.dtype or samples.shape[1:] != (2,) * self.format.is_complex:
+            raise damaged(path, f"its samples are not {self.format.name}")
+        self._info = _description(file, self.format)
+
+    def fetch(self, position: int, count: int) -> Values:
+        return self._datasets["samples"][position : position + count].reshape(-1, self.format.columns)
+
+    def latest(self) -> CaptureInfo:
+        # The index comes first: whatever it lists was flushed before it.
+        self._refresh("segments")
+        known = self._info.segments[:-1]  # the last one may have grown
+        rows = self._rows_from(len(known))
+        self._refresh("samples")
+        self._check(rows, known)
+        if self._state.truncated:
+            rows["length"] = np.minimum(rows["length"], self._surviving_samples() - rows["offset"])
+        segments = known + _segments(rows[rows["length"] > 0])
+        tuning = segments[0].tuning if segments else Tuning(self._info.center_hz, self._info.gain_db)
+        self._info = replace(
+            self._info, segments=segments, center_hz=tuning.center_hz, gain_db=tuning.gain_db
+        )
+        return self._info
+
+    def records(self, table: str) -> Iterator[dict[str, Any]]:
+        """Whole lines up to the first zero byte: after a kill, the rest was never written."""
+        if table not in TABLES:
+            raise InputError(f"A capture has no table {table!r}. Use one of {', '.join(TABLES)}.")
+        self._refresh(table)
+        dataset, unfinished = self._datasets[table], b""
+        for offset in range(0, len(dataset), _RECORD_READ_BYTES):
+            text, zero, _ = dataset[offset : offset + _RECORD_READ_BYTES].tobytes().partition(b"\0")
+            *lines, unfinished = (unfinished + text).split(b"\n")
+            yield from map(_json_object, lines)
+            if zero:
+                return
+            if len(unfinished) > layout.MAX_RECORD_BYTES:
+                raise damaged(self._path, f"a line of its {table} never ends")
+
+    def _refresh(self, name: str) -> None:
+        if self._datasets[name].file.id.get_intent() & h5py.h5f.ACC_SWMR_READ:
+            self._datasets[name].refresh()
+
+    def _rows_from(self, first: int) -> NDArray[Any]:
+        """Rows up to the first of length zero, which a kill kept from being written."""
+        table = self._datasets["segments"]
+        if table.dtype != layout.SEGMENT or table.ndim != 1 or len(table) > layout.MAX_SEGMENTS:
+            raise damaged(self._path, f"its segments are not a table of at most {layout.MAX_SEGMENTS:,} rows")
+        parts = [np.empty(0, layout.SEGMENT)]
+        for row in range(first, len(table), 1 << 16):
+            parts.append(table[row : row + (1 << 16)])
+            if not parts[-1]["length"].all():
+                parts[-1] = parts[-1][: np.argmin(parts[-1]["length"] != 0)]
+                break
+        return np.concatenate(parts)
+
+    def _check(self, rows: NDArray[Any], known: tuple[Segment, ...]) -> None:
+        ends = sum(segment.length for segment in known) + np.cumsum(rows["length"])
+        earliest = np.append(known[-1].stop if known else 0, rows["start"] + rows["length"])[:-1]
+        in_order = (rows["length"] > 0) & (rows["start"] >= earliest) & (rows["start"] < 1 << 62)
+        stored = (
+            (rows["offset"] == ends - rows["length"]) & (ends > 0) & (ends <= len(self._datasets["samples"]))
+        )
+        if not (in_order & stored).all():
+            raise damaged(self._path, "its table of segments does not match its samples")
+
+    def _surviving_samples(self) -> int:
+        """How many samples lie before the cut. HDF5 itself would read zeros from beyond it."""
+        samples, size_bytes = self._datasets["samples"], self._path.stat().st_size
+
+        def is_lost(row: int) -> bool:
+            try:
+                chunk = samples.id.get_chunk_info_by_coord((row, 0)[: samples.ndim])
+            except (OSError, RuntimeError):
+                return True
+            return chunk.byte_offset is None or chunk.byte_offset + chunk.size > size_bytes
+
+        step = samples.chunks[0]
+        return step * bisect_left(range(0, len(samples), step), True, key=is_lost)
+
+
+def _description(file: h5py.File, format: SampleFormat) -> CaptureInfo:
+    attributes = file.attrs
+    start_utc = attributes.get("start_utc")
+    return CaptureInfo(
+        container=f"testbed HDF5, version {layout.FORMAT_VERSION}",
+        sample_format=format.name,
+        sample_rate_hz=float(attributes["sample_rate_hz"]),
+        segments=(),
+        is_complex=format.is_complex,
+        center_hz=as_number(attributes.get("center_hz")),
+        gain_db=as_number(attributes.get("gain_db")),
+        device=as_text(attributes["device"]) if "device" in attributes else None,
+        start_utc=datetime.fromisoformat(as_text(start_utc)) if start_utc else None,
+        notes=_text(file, "notes"),
+        extras=_json_object(_text(file, "extras")),
+    )
+
+
+def _text(file: h5py.File, name: str) -> str:
+    dataset = local_dataset(file, name)
+    if dataset.shape != () or dataset.nbytes > MAX_TEXT_BYTES:
+        raise ValueError(f"its {name} are not one text of at most {MAX_TEXT_BYTES >> 20} MiB")
+    return as_text(dataset[()])
+
+
+def _json_object(text: str | bytes) -> dict[str, Any]:
+    value = json.loads(text)
+    if not isinstance(value, dict):
+        raise ValueError("it holds JSON that is not an object")
+    return value
+
+
+def _segments(rows: NDArray[Any]) -> tuple[Segment, ...]:
+    @cache
+    def tuning(center_hz: float | None, gain_db: float | None) -> Tuning:
+        return Tuning(center_hz, gain_db)
+
+    def known(name: str) -> list[float | None]:
+        return [value if math.isfinite(value) else None for value in rows[name].tolist()]
+
+    tunings = map(tuning, known("center_hz"), known("gain_db"))
+    return tuple(map(Segment, rows["start"].tolist(), rows["length"].tolist(), tunings))

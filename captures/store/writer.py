@@ -1,0 +1,255 @@
+"""Recording to the store, so that whatever stops the recorder loses less than a second."""
+
+import math
+import os
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from captures import disk
+from captures.block import Block, Tuning
+from captures.capture import TABLES
+from captures.errors import InputError, StorageError, writing_errors
+from captures.recording import is_rate
+from captures.records import json_bytes
+from captures.sample_format import SampleFormat, require_finite
+from captures.store import layout
+from captures.text import MAX_TEXT_BYTES
+
+FLUSH_INTERVAL_S = 0.25  # of wall time and of signal, whichever passes first
+_BATCH_BYTES = 1 << 20
+_UNKNOWN = Tuning()
+
+
+class CaptureWriter:
+    """Writes blocks to a new store. Any thread may call it, but keep it off one that must not wait.
+
+    A block is stored at the index `block.start - origin`. `origin` defaults to the first block's start,
+    and samples before it are left out. `start_utc` is the time of index 0; None stands for unknown.
+    A failed disk raises `StorageError` from the next call, with the file closed and readable.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        sample_rate_hz: float,
+        sample_format: str = "cs16",
+        tuning: Tuning = _UNKNOWN,
+        device: str | None = None,
+        notes: str = "",
+        extras: dict[str, Any] | None = None,
+        start_utc: datetime | None = None,
+        origin: int | None = None,
+    ) -> None:
+        from captures.store.file import StoreFile
+
+        if not is_rate(sample_rate_hz):
+            raise InputError(f"The sample rate must be above zero, not {sample_rate_hz}. Check --rate.")
+        self.path = Path(path)
+        self.origin = origin
+        self._folder = self.path.absolute().parent
+        asked = SampleFormat.parse(sample_format)
+        self._format = SampleFormat.holding(asked.dtype, asked.is_complex)
+        texts = {"notes": notes.encode(errors="replace"), "extras": json_bytes(extras or {})}
+        if max(map(len, texts.values())) > MAX_TEXT_BYTES:
+            raise InputError(
+                f"A capture's notes and profile hold {MAX_TEXT_BYTES >> 20} MiB each. Shorten them."
+            )
+        attributes = {
+            "sample_rate_hz": float(sample_rate_hz),
+            "sample_format": self._format.name,
+            "scale": self._format.scale,
+            "zero": self._format.zero,
+            "center_hz": tuning.center_hz,
+            "gain_db": tuning.gain_db,
+            "device": device,
+            "start_utc": start_utc and start_utc.astimezone(UTC).isoformat(),
+        }
+        with writing_errors(self.path):
+            self._file = StoreFile(self.path, self._format, attributes, texts)
+        self._size_bytes = self._file.size_bytes
+        self._flush_samples = sample_rate_hz * FLUSH_INTERVAL_S
+        self._batch = np.empty(
+            (_BATCH_BYTES // self._format.sample_bytes, self._format.columns), self._format.dtype
+        )
+        self._batched = self._stored = self._committed = 0  # samples: waiting, given to HDF5, in the index
+        self._tuning, self._broken = tuning, True
+        self._segments: list[tuple[int, int, Tuning]] = []  # start, offset, tuning: the open one and newer
+        self._closed_segments = 0
+        self._lines = {table: (0, bytearray()) for table in TABLES}  # bytes stored, and bytes waiting
+        self._lock = threading.RLock()
+        self._closed = threading.Event()
+        self._failure: StorageError | None = None
+        threading.Thread(target=self._flush_regularly, name="capture-flush", daemon=True).start()
+
+    @property
+    def samples(self) -> int:
+        """How many samples have been taken; after a failure, how many were kept."""
+        return self._stored + self._batched
+
+    @property
+    def size_bytes(self) -> int:
+        """The size of the file, counting samples that are on their way to it."""
+        return self._size_bytes + self._batched * self._format.sample_bytes
+
+    @property
+    def free_bytes(self) -> int:
+        """How much more the disk will take."""
+        return max(disk.free_bytes(self._folder) - disk.RESERVE_BYTES, 0)
+
+    def write(self, block: Block) -> None:
+        """Append a block. A jump in its index, a gap flag or a new tuning starts a segment."""
+        require_finite(block.samples, block.start, f"the signal for {self.path}")
+        with self._writing():
+            if self.origin is None:
+                self.origin = block.start
+            early = max(self.origin - block.start, 0)
+            self._broken |= block.gap or block.tuning not in (None, self._tuning)
+            self._tuning = block.tuning or self._tuning
+            if early < len(block.samples):
+                self._place(block.start + early - self.origin)
+                self._append(block.samples[early:])
+            if self.samples - self._committed >= self._flush_samples:
+                self._commit()
+
+    def add_records(self, table: str, rows: Iterable[dict[str, Any]]) -> None:
+        """Append to "detections" or "truth". Rows are kept as given: see `shift_record` for an origin."""
+        if table not in TABLES:
+            raise InputError(f"A capture has no table {table!r}. Use one of {', '.join(TABLES)}.")
+        for row in rows:
+            line = json_bytes(row) + b"\n"
+            if len(line) > layout.MAX_RECORD_BYTES:
+                raise InputError(f"A record holds at most {layout.MAX_RECORD_BYTES >> 20} MiB. Shorten it.")
+            with self._writing():
+                self._lines[table][1].extend(line)
+                if len(self._lines[table][1]) >= _BATCH_BYTES:
+                    self._commit()
+
+    def flush(self) -> None:
+        """Make all that was written visible to readers, and safe from a kill."""
+        with self._writing():
+            self._commit()
+
+    def close(self) -> None:
+        with self._lock:
+            if self._closed.is_set() and not self._failure:
+                return
+            with self._writing():
+                try:
+                    self._commit()
+                except KeyboardInterrupt:
+                    self._commit()
+                    self._finish()
+                    raise
+                self._finish()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exc: object) -> None:
+        self.close()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        with self._lock:
+            failure, self._failure = self._failure, None
+            if failure:
+                raise failure
+            if self._closed.is_set():
+                raise StorageError(f"{self.path} has been closed, so no more can be written to it.")
+            try:
+                with writing_errors(self.path):
+                    yield
+            except StorageError as error:
+                self._salvage()
+                raise StorageError(f"{error} The first {self.samples:,} samples are kept.") from error
+
+    def _place(self, index: int) -> None:
+        """Make the next stored sample the one with this index."""
+        start, offset, _ = self._segments[-1] if self._segments else (0, 0, None)
+        expected = start + self.samples - offset
+        if index < expected:
+            raise InputError(f"A block for {self.path} goes back from sample {expected} to {index}.")
+        if self._broken or index > expected:
+            self._segments.append((index, self.samples, self._tuning))
+            self._broken = False
+
+    def _append(self, samples: Any) -> None:
+        while len(samples):
+            room = min(len(self._batch) - self._batched, 1 << 15)  # small enough to stay in the CPU's cache
+            values = self._format.encode(samples[:room])
+            self._batch[self._batched : self._batched + len(values)] = values
+            self._batched += len(values)
+            samples = samples[room:]
+            if self._batched == len(self._batch):
+                self._store_batch()
+
+    def _store_batch(self) -> None:
+        values = self._batch[: self._batched]
+        self._file.reserve(values.nbytes + self._index_bytes())
+        self._file.put("samples", self._stored, values if self._format.is_complex else values[:, 0])
+        self._stored, self._batched = self.samples, 0
+        self._size_bytes = self._file.size_bytes
+
+    def _index_bytes(self) -> int:
+        waiting = sum(len(lines) for _, lines in self._lines.values())
+        return waiting + len(self._segments) * layout.SEGMENT.itemsize
+
+    def _commit(self) -> None:
+        if self.samples > self._committed or any(lines for _, lines in self._lines.values()):
+            self._store_batch()
+            self._store_index()
+
+    def _store_index(self) -> None:
+        """Samples reach the disk before the rows that make them valid."""
+        self._file.flush()
+        segments = [segment for segment in self._segments if segment[1] < self._stored]
+        ends = [offset for _, offset, _ in segments[1:]] + [self._stored]
+        rows = [
+            (start, offset, end - offset, _or_nan(tuning.center_hz), _or_nan(tuning.gain_db))
+            for (start, offset, tuning), end in zip(segments, ends, strict=False)
+        ]
+        self._file.put("segments", self._closed_segments, np.array(rows, layout.SEGMENT))
+        closed = max(len(rows) - 1, 0)
+        self._closed_segments, self._segments = self._closed_segments + closed, self._segments[closed:]
+        for table, (stored, lines) in self._lines.items():
+            self._file.put(table, stored, np.frombuffer(bytes(lines), np.uint8))
+            self._lines[table] = (stored + len(lines), bytearray())
+        self._file.flush()
+        self._committed, self._size_bytes = self._stored, self._file.size_bytes
+
+    def _finish(self) -> None:
+        self._closed.set()
+        self._file.close()
+
+    def _salvage(self) -> None:
+        """Index what was stored before the disk failed, if there is room for that, and close."""
+        self._batched = 0
+        if not self._closed.is_set():
+            if self._index_bytes() > layout.CHUNK_RECORD_BYTES * 8:
+                self._lines = {table: (stored, bytearray()) for table, (stored, _) in self._lines.items()}
+            with suppress(OSError, RuntimeError):
+                self._store_index()
+            with suppress(OSError, RuntimeError):
+                self._finish()
+        self._stored = self._committed
+
+    def _flush_regularly(self) -> None:
+        """Covers a radio that falls silent, and the pauses of a recording made only around detections."""
+        while not self._closed.wait(FLUSH_INTERVAL_S):
+            with self._lock:
+                try:
+                    if not self._closed.is_set():
+                        self.flush()
+                except StorageError as error:
+                    self._failure = error
+
+
+def _or_nan(value: float | None) -> float:
+    return math.nan if value is None else value
