@@ -1,0 +1,24 @@
+"""Sequences, pulses and profiles."""
+
+from testbed.signals.loading import (
+    BUILT_IN_PROFILES,
+    load_profile,
+    profile_from_dict,
+    profile_to_dict,
+    template_profile,
+)
+from testbed.signals.preamble import Preamble
+from testbed.signals.profile import Profile
+from testbed.signals.transmission import Transmission, transmission
+
+__all__ = [
+    "BUILT_IN_PROFILES",
+    "Preamble",
+    "Profile",
+    "Transmission",
+    "load_profile",
+    "profile_from_dict",
+    "profile_to_dict",
+    "template_profile",
+    "transmission",
+]

@@ -1,0 +1,115 @@
+"""A preamble as a function of continuous time, to be sampled at any rate and any delay."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Times = NDArray[np.float64]
+Values = NDArray[np.inexact]
+
+_SINC_SPAN = 12  # samples on each side; the error is below -60 dB over 80% of the band
+
+
+@dataclass(frozen=True, eq=False)
+class Preamble:
+    """A waveform whose mean power over `duration` is about 1. All times are in samples from time zero."""
+
+    at: Callable[[Times], Values]
+    duration: float  # the period when it is repeated back to back
+    lead: int  # the pulse's skirts reach this far before time zero, and as far past `duration`
+    chip: float  # samples a chip; for a template, one over its bandwidth
+
+    @property
+    def length(self) -> int:
+        return math.ceil(self.duration) + 2 * self.lead
+
+    def samples(self, delay: float = 0.0) -> Values:
+        """`length` samples, with time zero at index `lead + delay`."""
+        return self.at(np.arange(self.length) - self.lead - delay)
+
+
+def root_raised_cosine(chips: Times, rolloff: float) -> Times:
+    """The pulse of unit energy at times given in chips."""
+    # Stepping off the removable singularities is exact to about 1e-7.
+    singular = (np.abs(chips) < 1e-7) | (np.abs(np.abs(4 * rolloff * chips) - 1) < 1e-7)
+    t = np.where(singular, chips + 1e-6, chips)
+    top = np.sin(np.pi * t * (1 - rolloff)) + 4 * rolloff * t * np.cos(np.pi * t * (1 + rolloff))
+    return top / (np.pi * t * (1 - (4 * rolloff * t) ** 2))
+
+
+def _pulse_train(
+    weights: Values, spacing: float, pulse: Callable[[Times], Times], span: int
+) -> Callable[[Times], Values]:
+    """t -> sum over m of weights[m] pulse(t / spacing - m), for a pulse that ends `span` steps each side."""
+    padded = np.concatenate([[0], weights, [0]])
+    # Tabulating the pulse once is much cheaper than evaluating it for every sample.
+    fine = 1024
+    table = np.append(pulse(np.arange(-span * fine, span * fine + 1) / fine), np.zeros(fine + 1))
+
+    def at(times: Times) -> Values:
+        steps = times / spacing + 1e-9
+        whole = np.floor(steps).astype(np.int64)
+        position = (steps - whole) * fine
+        cell = position.astype(np.int64)
+        share = position - cell
+        total = np.zeros(times.shape, padded.dtype)
+        for back in range(-span, span + 1):
+            index = cell + (back + span) * fine
+            shape = table[index] * (1 - share) + table[index + 1] * share
+            if back == span:
+                shape *= position < 1e-3
+            total += padded[np.clip(whole - back + 1, 0, len(padded) - 1)] * shape
+        return total
+
+    return at
+
+
+def rrc_preamble(chips: Values, samples_per_chip: float, rolloff: float, span_chips: int) -> Preamble:
+    """Time zero is the peak of the first pulse."""
+    at = _pulse_train(chips, samples_per_chip, lambda t: root_raised_cosine(t, rolloff), span_chips)
+    lead = math.ceil(span_chips * samples_per_chip - 1e-9)
+    return Preamble(at, len(chips) * samples_per_chip, lead, samples_per_chip)
+
+
+def rectangular_preamble(chips: Values, samples_per_chip: float) -> Preamble:
+    """Time zero is the leading edge of the first chip.
+
+    With a whole number of samples a chip, each chip is simply repeated. Otherwise a sample is the mean of
+    the chips over its own interval, which keeps edges that fall between samples in their place.
+    """
+    duration = len(chips) * samples_per_chip
+    if abs(samples_per_chip - round(samples_per_chip)) < 1e-9:
+        repeated = template_preamble(np.repeat(chips, round(samples_per_chip)))
+        return Preamble(repeated.at, duration, repeated.lead, samples_per_chip)
+
+    edges = np.arange(len(chips) + 1) * samples_per_chip
+    area = np.concatenate([[0], np.cumsum(chips)]) * samples_per_chip
+
+    def at(times: Times) -> Values:
+        return np.interp(times + 0.5, edges, area) - np.interp(times - 0.5, edges, area)
+
+    return Preamble(at, duration, 2, samples_per_chip)
+
+
+def template_preamble(iq: Values, stretch: float = 1.0) -> Preamble:
+    """Time zero is the first sample. `stretch` is the wanted sample rate over the template's own."""
+    iq = iq / np.sqrt(np.mean(np.abs(iq) ** 2))
+    cutoff = min(1.0, stretch)
+    span = math.ceil(_SINC_SPAN / cutoff)
+
+    def sinc(t: Times) -> Times:
+        window = np.i0(7 * np.sqrt(np.maximum(0, 1 - (t / span) ** 2))) / np.i0(7)
+        return cutoff * np.sinc(cutoff * t) * window
+
+    chip = stretch / _occupied_share(iq)
+    return Preamble(_pulse_train(iq, stretch, sinc, span), len(iq) * stretch, math.ceil(span * stretch), chip)
+
+
+def _occupied_share(iq: Values) -> float:
+    """The width of the flat band that has the same RMS bandwidth, as a share of the sample rate."""
+    neighbours = min(1.0, abs(np.vdot(iq[:-1], iq[1:])) / np.vdot(iq, iq).real)
+    shares = np.linspace(1, 0, 1001)
+    return max(float(np.interp(neighbours, np.sinc(shares), shares)), 4 / len(iq))
