@@ -1,0 +1,72 @@
+"""A disk cache for things that are slow to compute. Missing, damaged or read-only, it only costs time."""
+
+import contextlib
+import hashlib
+import io
+import os
+import tempfile
+import zipfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+import platformdirs
+
+Arrays = dict[str, np.ndarray]
+
+MAX_CACHE_BYTES = 1 << 30
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("TESTBED_CACHE_DIR") or platformdirs.user_cache_dir("sdr-link-testbed"))
+
+
+def cache_key(parts: Iterable[object]) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+    return digest.hexdigest()[:32]
+
+
+def load(key: str) -> Arrays | None:
+    path = cache_folder() / f"{key}.npz"
+    try:
+        # Reading each member to its end makes zipfile verify its checksum.
+        with zipfile.ZipFile(path) as archive:
+            arrays = {
+                name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)))
+                for name in archive.namelist()
+            }
+        if arrays.pop("names").tolist() != sorted(arrays):
+            return None
+    except Exception:  # damage can surface as almost any error
+        return None
+    with contextlib.suppress(OSError):
+        path.touch()
+    return arrays
+
+
+def save(key: str, arrays: Arrays) -> None:
+    """Store `arrays`, then drop the entries used longest ago until the cache fits."""
+    folder = cache_folder()
+    with contextlib.suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            draft = Path(scratch) / f"{key}.npz"
+            np.savez(draft, names=sorted(arrays), **arrays)  # type: ignore[arg-type]
+            draft.replace(folder / draft.name)
+        total = 0
+        for entry in sorted(folder.glob("[0-9a-f]" * 32 + ".npz"), key=lambda path: -path.stat().st_mtime):
+            total += entry.stat().st_size
+            if total > MAX_CACHE_BYTES:
+                entry.unlink()
+
+
+def cached(compute: Callable[[], Arrays], *parts: object) -> Arrays:
+    """What `compute` returns. `parts` must hold everything that the result depends on."""
+    key = cache_key(parts)
+    arrays = load(key)
+    if arrays is None:
+        arrays = compute()
+        save(key, arrays)
+    return arrays

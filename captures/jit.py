@@ -1,0 +1,46 @@
+"""Compiling per-sample loops with numba, with the machine code kept in the disk cache.
+
+numba's own cache raises on a damaged file or when no folder is writable, so this one takes its place.
+"""
+
+import inspect
+import pickle
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import caching, compiler, serialize
+
+from captures import cache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _CodeCache(caching.NullCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        source = Path(inspect.getfile(function)).read_bytes()
+        self._identity = (function.__qualname__, source, numba.__version__, np.__version__, sys.version)
+
+    def _key(self, signature: Any, codegen: Any) -> str:
+        return cache.cache_key((*self._identity, str(signature), codegen.magic_tuple()))
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        stored = cache.load(self._key(sig, target_context.codegen()))
+        if stored is None:
+            return None
+        target_context.refresh()
+        return compiler.CompileResult._rebuild(target_context, *pickle.loads(stored["code"].tobytes()))
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        code = np.frombuffer(serialize.dumps(cres._reduce()), np.uint8)
+        cache.save(self._key(sig, cres.codegen), {"code": code})
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first use, free of the GIL. The function may call compiled functions of its own module."""
+    dispatcher: Any = numba.njit(nogil=True, fastmath=True, error_model="numpy")(function)
+    dispatcher._cache = _CodeCache(function)
+    return cast(Function, dispatcher)
