@@ -1,0 +1,242 @@
+"""The life of a session, on its control thread: open, obey, and shut down in a safe order."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from functools import partial
+from queue import Empty, SimpleQueue
+
+from captures.errors import InputError, StorageError
+from devices import DeviceError, RadioSettings, split_spec
+from testbed.acquisition.results import Findings
+from testbed.acquisition.search import Search
+from testbed.pipeline.analyser import Analyser
+from testbed.pipeline.health import Health, State
+from testbed.pipeline.lane import Job
+from testbed.pipeline.news import Mailbox
+from testbed.pipeline.recorder import Recorder
+from testbed.pipeline.setup import Record, Setup, Transmit
+from testbed.pipeline.sources import Radio, Replay, open_source
+from testbed.pipeline.stored import with_default_offset
+from testbed.pipeline.stream import Stream
+from testbed.pipeline.taps import BlockTap
+from testbed.pipeline.transmitters import Transmitters
+from testbed.pipeline.waveform import compose
+from testbed.simulation import Scene
+
+_CHECK_S = 0.5  # how often transmitters are asked whether they are still there
+_GLANCE_S = 0.05
+
+
+class Engine:
+    """`run` does it all. The methods that change something are for `commands`, which it works through."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup  # as last asked for
+        self.state: State = "opening"
+        self.error: Exception | None = None
+        self.stream: Stream | None = None
+        self.mailbox = Mailbox()
+        self.taps: list[BlockTap] = []
+        self.commands: SimpleQueue[Job] = SimpleQueue()
+        self._transmitters = Transmitters()
+        self._stopping = self._abandoned = False
+
+    def run(self) -> None:
+        try:
+            with ExitStack() as closing:
+                try:
+                    self._open(closing)
+                    self._serve()
+                except Exception as error:
+                    self.end(error)
+                self.state = "stopping"
+        except Exception as error:
+            self.end(error)
+        self.state = "ended"
+        self.mailbox.close()
+
+    def stop(self, abandon: bool = False) -> None:
+        """Takes no lock, so that a signal handler may call it."""
+        self._stopping = True
+        self._abandoned |= abandon
+        self.commands.put(lambda: None)
+
+    def end(self, error: Exception | None) -> None:
+        if error and not self.error:
+            self.error = error
+            self.mailbox.post(errors=[error])
+        self.stop()
+
+    def health(self) -> Health:
+        if (stream := self.stream) is None:
+            return Health(self.state)
+        return replace(
+            stream.meter.health,
+            state=self.state,
+            analysed_samples=stream.analyser.analysed_samples,
+            skipped_samples=stream.analyser.skipped_samples,
+            locks=stream.analyser.locks,
+            recording=stream.recorder.status,
+            transmitters=self._transmitters.status,
+            paused=isinstance(stream.source, Replay) and stream.source.paused,
+        )
+
+    def attempt(self, job: Job) -> None:
+        """A change that cannot be made is reported, and the session goes on."""
+        try:
+            job()
+        except (InputError, StorageError, DeviceError) as error:
+            self._refuse(error)
+
+    # Opening and closing
+
+    def _open(self, closing: ExitStack) -> None:
+        """Whatever can be refused comes before anything is sent. `closing` undoes it from the bottom up."""
+        setup = self.setup
+        if setup.record:
+            setup.record.check()
+        self._check_transmit(setup.transmit)
+        source = open_source(setup)
+        closing.callback(source.close)
+        for warning in source.info.capture.warnings if source.info.capture else ():
+            logging.getLogger("testbed").warning(warning)
+        recorder = Recorder(source.info, setup.history_s, self._recording_ended, self.end)
+        closing.callback(recorder.close)
+        analyser = Analyser(setup, source.info, self._found, self._refuse, self.end)
+        self.stream = stream = Stream(source, recorder, analyser, self.taps, self.mailbox, self.end)
+        closing.callback(self._wind_down, stream)
+        if isinstance(source, Radio):
+            self._transmitters = Transmitters(source.air, source.truth)
+        closing.callback(self._transmitters.close)
+        closing.callback(source.cancel)
+
+        self.state = "preparing"
+        analyser.set_search(self._full_search())
+        while not (analyser.ready.wait(_GLANCE_S) or self._stopping):
+            pass
+        if not self._stopping:
+            if setup.record:
+                self.start_recording(setup.record)
+            self._transmit(setup.transmit)
+            stream.start()
+            self.state = "running"
+
+    def _serve(self) -> None:
+        checked = time.monotonic()
+        while not self._stopping:
+            with suppress(Empty):
+                self.attempt(self.commands.get(timeout=_CHECK_S))
+            if time.monotonic() - checked >= _CHECK_S and not self._stopping:
+                self._transmitters.check()
+                checked = time.monotonic()
+
+    def _wind_down(self, stream: Stream) -> None:
+        """Let the receivers finish what was read, unless they are abandoned or never began."""
+        self.mailbox.unbound()
+        while stream.is_alive():
+            if self._abandoned:
+                stream.analyser.abandon()
+            stream.join(_GLANCE_S)
+        stream.analyser.close()
+        while not (stream.analyser.join(_GLANCE_S) or self._abandoned or stream.ident is None):
+            pass
+        stream.analyser.abandon()
+
+    # What the other threads report
+
+    def _found(self, findings: Findings, position: int) -> None:
+        self._running.recorder.add_detections(findings.detections, position)
+        self.mailbox.post(findings.detections, findings.traces)
+
+    def _refuse(self, error: Exception) -> None:
+        self.mailbox.post(errors=[error])
+
+    def _recording_ended(self, record: Record, error: Exception | None) -> None:
+        if record is self.setup.record:
+            self.end(error)
+        elif error:
+            self._refuse(error)
+
+    # Commands
+
+    def set_radio(self, settings: RadioSettings) -> None:
+        radio = self._radio()
+
+        def retune() -> None:
+            before = radio.info.settings.center_hz
+            radio.configure(settings)
+            self.setup = replace(self.setup, radio=settings)
+            if radio.info.settings.center_hz != before:
+                self.commands.put(lambda: self.set_search(self.setup.search))
+                self.commands.put(lambda: self.set_transmit(self.setup.transmit))
+
+        self._between_blocks(retune)
+
+    def set_search(self, search: Search | None) -> None:
+        before = self.setup.profile_in_use
+        self.setup = replace(self.setup, search=search, profile=before)
+        self._running.analyser.set_search(self._full_search())
+        if self.setup.profile_in_use != before:
+            self.set_transmit(self.setup.transmit)
+
+    def set_transmit(self, wanted: Sequence[Transmit]) -> None:
+        """A real transmitter is slow to set, so it is kept off the source's thread."""
+        self._check_transmit(wanted)
+        source = self._running.source
+        if isinstance(source, Radio) and source.air and all(_simulated(t.device) for t in wanted):
+            self._between_blocks(partial(self._transmit, wanted))
+        else:
+            self._transmit(wanted)
+
+    def set_scene(self, scene: Scene) -> None:
+        self._between_blocks(partial(self._radio().play, scene))
+
+    def start_recording(self, record: Record) -> None:
+        self._running.recorder.start(record, self.setup.profile_in_use, self._running.analyser.search)
+
+    def stop_recording(self) -> None:
+        self._running.recorder.stop()
+
+    def steer(self, change: Callable[[Replay], object]) -> None:
+        if not isinstance(source := self._running.source, Replay):
+            raise InputError("Only a replay can pause, seek, loop or change speed. Open a recording.")
+        change(source)
+
+    @property
+    def _running(self) -> Stream:
+        assert self.stream, "commands run only after opening"
+        return self.stream
+
+    def _radio(self) -> Radio:
+        if not isinstance(source := self._running.source, Radio):
+            raise InputError("A replay keeps the rate, frequency, gain and scene of its recording.")
+        return source
+
+    def _between_blocks(self, job: Job) -> None:
+        self._running.between_blocks(partial(self.attempt, job))
+
+    def _full_search(self) -> Search | None:
+        search, info = self.setup.search, self._running.source.info
+        if search and self.setup.auto_offset and info.real_radio:
+            return with_default_offset(search, info.settings.center_hz, info.sample_rate_hz)
+        return search
+
+    def _check_transmit(self, wanted: Sequence[Transmit]) -> None:
+        setup = self.setup
+        for transmit in (transmit for transmit in wanted if transmit.on):
+            compose(setup.profile_in_use, transmit.users, setup.radio.sample_rate_hz)
+            if _simulated(transmit.device) and not _simulated(setup.rx):
+                raise InputError("Only --rx sim: can hear a simulated transmitter. Change --rx or --tx.")
+
+    def _transmit(self, wanted: Sequence[Transmit]) -> None:
+        """The frequency is the one asked for, never a receiver's default: nobody transmits by accident."""
+        if not self._stopping:
+            self._transmitters.apply(wanted, self.setup.profile_in_use, self.setup.radio)
+            self.setup = replace(self.setup, transmit=tuple(wanted))
+
+
+def _simulated(device: object) -> bool:
+    return isinstance(device, str) and split_spec(device)[0] == "sim"

@@ -1,0 +1,109 @@
+"""One recording: which samples and rows go into the file, and when it is complete."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from captures import Block, CaptureWriter, Tuning, shift_record
+from captures.sample_format import SampleFormat
+from testbed.acquisition.results import Detection
+from testbed.acquisition.search import Search
+from testbed.pipeline.health import RecordingStatus, SourceInfo
+from testbed.pipeline.setup import Record
+from testbed.pipeline.stored import extras_for
+from testbed.signals import Profile
+
+_SIZE_MARGIN_BYTES = 1 << 18  # for the last chunk, the index and rows that are still to come
+
+
+class Take:
+    """The file is made when the first samples come, so a radio that never starts leaves none behind.
+
+    Every block that it is given must carry the tuning in force.
+    """
+
+    def __init__(self, record: Record, source: SourceInfo, profile: Profile, search: Search | None) -> None:
+        self.record = record
+        self.origin: int | None = None
+        self.stop = math.inf  # no later sample is kept
+        self.dropped_samples = 0
+        self._source = source
+        self._extras = extras_for(profile, search, source.real_radio)
+        self._sample_bytes = SampleFormat.parse(source.sample_format).sample_bytes
+        self._writer: CaptureWriter | None = None
+        self._start_utc: datetime | None = None
+        self._written = 0  # the index after the last sample stored
+
+    def begin(self, origin: int, present: int) -> None:
+        """Make `origin` the file's sample 0. The sample `present` is being received just now."""
+        rate_hz, capture = self._source.sample_rate_hz, self._source.capture
+        self.origin = self._written = origin
+        if self.record.max_duration_s:
+            self.stop = origin + max(round(self.record.max_duration_s * rate_hz), 1)
+        if capture is None:
+            self._start_utc = datetime.now(UTC) - timedelta(seconds=(present - origin) / rate_hz)
+        elif capture.start_utc:
+            self._start_utc = capture.start_utc + timedelta(seconds=origin / rate_hz)
+
+    def write(self, block: Block, start: float = 0, stop: float = math.inf) -> None:
+        """Store whatever of `block` lies in [start, stop), is new, and fits the limits."""
+        first, last = int(max(block.start, start, self._written)), int(min(block.stop, stop, self.stop))
+        if first >= last:
+            return
+        writer = self._writer or self._create(block.tuning or Tuning())
+        if self.record.max_bytes:
+            room = (
+                max(self.record.max_bytes - _SIZE_MARGIN_BYTES - writer.size_bytes, 0) // self._sample_bytes
+            )
+            if first + room <= last:
+                self.stop = last = first + int(room)
+        samples = block.samples[first - block.start : last - block.start]
+        writer.write(replace(block, samples=samples, start=first, gap=block.gap and first == block.start))
+        self._written = last
+
+    def add(self, table: str, rows: Iterable[Detection]) -> None:
+        """Store the rows whose time lies within the recording."""
+        if (origin := self.origin) is None:
+            return
+        first = origin or -math.inf  # a burst may have begun just before the stream did
+        rate_hz = self._source.sample_rate_hz
+        kept = [
+            shift_record(row.to_dict(), origin, rate_hz) for row in rows if first <= row.sample < self.stop
+        ]
+        if kept:
+            settings = self._source.settings
+            writer = self._writer or self._create(Tuning(settings.center_hz, settings.gain_db))
+            writer.add_records(table, kept)
+
+    def status(self, active: bool) -> RecordingStatus:
+        path, writer, rate_hz = Path(self.record.path), self._writer, self._source.sample_rate_hz
+        if writer is None or not writer.samples:
+            return RecordingStatus(path, active)
+        left_s = writer.free_bytes / self._sample_bytes / rate_hz if active else math.inf
+        return RecordingStatus(
+            path, active, writer.samples / rate_hz, writer.size_bytes, left_s, self.dropped_samples
+        )
+
+    def close(self) -> None:
+        if self._writer:
+            try:
+                self._writer.close()
+            finally:
+                if not self._writer.samples:
+                    self._writer.path.unlink(missing_ok=True)
+
+    def _create(self, tuning: Tuning) -> CaptureWriter:
+        self._writer = CaptureWriter(
+            self.record.path,
+            sample_rate_hz=self._source.sample_rate_hz,
+            sample_format=self._source.sample_format,
+            tuning=tuning,
+            device=self._source.description,
+            notes=self.record.notes,
+            extras=self._extras,
+            start_utc=self._start_utc,
+            origin=self.origin,
+        )
+        return self._writer

@@ -1,0 +1,85 @@
+"""The settings of a scene, and the paths that it draws for each repetition."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from captures.errors import InputError
+from devices import Faults, Tap
+from testbed.signals import Preamble, Profile, load_profile
+
+PLAIN_RECEIVER = Faults(bits=12)
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Users who send at once over random paths, drawn anew for each repetition. The default is the paper's.
+
+    The first path arrives uniformly within one preamble's length, and all others within `spread_chips` of
+    it. Preambles that repeat back to back are drawn once instead, each user with an arrival of its own.
+    None leaves a setting to the profile.
+    """
+
+    profile: Profile = field(default_factory=lambda: load_profile("paper"))
+    snr_db: float = 20.0  # the mean energy per chip of all paths together, over N0
+    users: tuple[str, ...] | None = None  # who may send; unless `active` is given, all of these do
+    active: int | None = None  # how many send in each repetition; 0 leaves only noise
+    paths: int | None = None  # for each user
+    fading: bool = True  # Rayleigh gains; otherwise equal ones with random phases
+    spread_chips: float | None = None
+    max_doppler_hz: float | None = None  # each path's shift is uniform within plus or minus this
+    offset_hz: float = 0.0  # a carrier offset common to all users
+    faults: Faults = PLAIN_RECEIVER  # the receiver's
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for user in self.candidates:
+            self.profile.user(user)
+        for name, value, low, high in (
+            ("SNR in dB", self.snr_db, -100, 100),
+            ("number of active users", self.active, 0, len(self.candidates)),
+            ("number of paths", self.paths, 1, 16),
+            ("delay spread in chips", self.spread_chips, 0, 1e5),
+            ("greatest Doppler shift in Hz", self.max_doppler_hz, 0, 1e9),
+            ("carrier offset in Hz", self.offset_hz, -1e9, 1e9),
+            ("seed", self.seed, 0, math.inf),
+        ):
+            if value is not None and not low <= value <= high:
+                raise InputError(f"A scene's {name} must be from {low:g} to {high:g}, not {value:g}.")
+
+    @property
+    def candidates(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.profile.users if self.users is None else self.users))
+
+    @property
+    def active_count(self) -> int:
+        if self.active is not None:
+            return self.active
+        everyone = len(self.candidates)
+        return min(everyone, self.profile.search.max_active) if self.users is None else everyone
+
+    @property
+    def doppler_limit_hz(self) -> float:
+        return self.profile.search.max_doppler_hz if self.max_doppler_hz is None else self.max_doppler_hz
+
+    def draw(self, repetition: int, preamble: Preamble, amplitude: float) -> dict[str, list[Tap]]:
+        """The paths of each active user. Their powers add up to `amplitude` squared on average."""
+        if not self.active_count:
+            return {}
+        grid, continuous = self.profile.search, self.profile.signal.back_to_back
+        rng = np.random.default_rng([self.seed, 0 if continuous else repetition, 0x5CE7E])
+        shape = (self.active_count, self.paths or grid.paths_per_user)
+        chosen = rng.choice(len(self.candidates), shape[0], replace=False)
+
+        spread_chips = grid.delay_spread_chips if self.spread_chips is None else self.spread_chips
+        delays = rng.random(shape) * spread_chips * preamble.chip
+        delays += rng.random((shape[0] if continuous else 1, 1)) * preamble.duration - delays.min()
+        dopplers = self.offset_hz + self.doppler_limit_hz * rng.uniform(-1, 1, shape)
+        gains = (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / math.sqrt(2)
+        if not self.fading:
+            gains /= np.abs(gains)
+        gains *= amplitude / math.sqrt(gains.size)
+
+        rows = zip(chosen, delays.clip(0).tolist(), dopplers.tolist(), gains.tolist(), strict=True)
+        return {self.candidates[user]: list(map(Tap, *columns)) for user, *columns in rows}
