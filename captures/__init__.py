@@ -3,6 +3,7 @@
 from captures.arrays import ArrayCapture
 from captures.block import Block, Samples, Tuning
 from captures.capture import Capture, CaptureInfo, Reading, Segment
+from captures.conversion import convert, recover, writable_suffixes
 from captures.errors import InputError, MissingSettingError, StorageError
 from captures.opening import open_capture, readable_suffixes
 from captures.records import shift_record
@@ -23,7 +24,10 @@ __all__ = [
     "Segment",
     "StorageError",
     "Tuning",
+    "convert",
     "open_capture",
     "readable_suffixes",
+    "recover",
     "shift_record",
+    "writable_suffixes",
 ]

@@ -15,6 +15,7 @@ from captures.recording import Recording, RecordingCapture
 from captures.sample_format import SampleFormat, Values
 
 Index = tuple[slice, ...]
+Layout = Literal["unknown", "frames", "columns"]
 
 MIN_ROW_SAMPLES = 64  # a matrix narrower than this holds channels in columns, not captures in rows
 MAX_ROWS_LISTED = 256
@@ -71,7 +72,7 @@ class SplitArray:
     """A complex array whose real and imaginary parts are stored apart."""
 
     def __init__(self, real: Array, imag: Array, part: np.dtype[Any]) -> None:
-        self.shape, self.dtype = real.shape, pair_of(part)
+        self.shape, self.dtype = real.shape, np.dtype([("r", part), ("i", part)])
         self._real, self._imag = real, imag
 
     def __getitem__(self, index: Index) -> NDArray[Any]:
@@ -79,10 +80,6 @@ class SplitArray:
         pairs = np.empty(real.shape, self.dtype)
         pairs["r"], pairs["i"] = real, self._imag[index]
         return pairs
-
-
-def pair_of(part: np.dtype[Any]) -> np.dtype[Any]:
-    return np.dtype([("r", part), ("i", part)])
 
 
 def part_names(names: tuple[str, ...]) -> tuple[str, str] | None:
@@ -104,34 +101,32 @@ def format_of(dtype: np.dtype[Any]) -> SampleFormat | None:
 
 
 def array_recording(
-    path: Path, container: str, array: Array, reading: Reading, time_axis: int | None = None
+    path: Path, container: str, array: Array, reading: Reading, layout: Layout = "unknown"
 ) -> Recording:
-    """The samples of `array`. Give `time_axis` where the format fixes it."""
+    """The samples of `array`.
+
+    In the layouts "frames" and "columns", time runs down the first axis. Two real channels of frames are
+    I and Q; columns are always separate channels.
+    """
     element = format_of(array.dtype)
     if element is None:
         raise InputError(f"{path} holds {str(array.dtype)[:60]} values, not samples. Save a numeric array.")
-    if 0 in array.shape or not array.shape:
-        raise InputError(f"{path} holds no samples. Check that the recording or export finished.")
     shape = array.shape
-    axes = [axis for axis, size in enumerate(shape) if size > 1 and axis != time_axis]
-    asked = SampleFormat.parse(reading.format) if reading.format else None
+    if 0 in shape or not shape:
+        raise InputError(f"{path} holds no samples. Check that the recording or export finished.")
+    wants_complex = SampleFormat.parse(reading.format).is_complex if reading.format else None
+    axes = [axis for axis, size in enumerate(shape) if size > 1 or (axis == 0 and layout != "unknown")]
     iq_axis = None
-    if not element.is_complex and (len(axes) > 1 or time_axis is not None):
-        as_channels = len(axes) + (time_axis is not None) == 2 and reading.row is not None
-        if asked.is_complex if asked else not as_channels:
-            iq_axis = next((axis for axis in reversed(axes) if shape[axis] == 2), None)
-        axes = [axis for axis in axes if axis != iq_axis]
-    if time_axis is None:
-        time_axis = _time_axis(shape, axes)
-    row_axes = [axis for axis in axes if axis != time_axis]
-    row = choose_row(path, math.prod(shape[axis] for axis in row_axes), reading.row)
-    index = [slice(0, 2 if axis == iq_axis else 1) for axis in range(len(shape))]
-    for axis in reversed(row_axes):
-        row, place = divmod(row, shape[axis])
-        index[axis] = slice(place, place + 1)
-    interleaved = bool(asked and asked.is_complex) and not element.is_complex and iq_axis is None
-    step = 2 if interleaved else 1
-    format = SampleFormat(element.dtype, element.is_complex or interleaved or iq_axis is not None)
+    if not element.is_complex and layout != "columns" and wants_complex is not False and len(axes) > 1:
+        iq_axis = _iq_axis(shape, axes, layout, reading.row is not None and not wants_complex)
+    axes = [axis for axis in axes if axis != iq_axis]
+    time_axis = _time_axis(shape, axes) if layout == "unknown" else 0
+    index = _row_index(path, shape, [axis for axis in axes if axis != time_axis], reading.row)
+    if iq_axis is not None:
+        index[iq_axis] = slice(0, 2)
+    # Told that plain numbers are complex, take them as I and Q in turn.
+    step = 2 if wants_complex and not element.is_complex and iq_axis is None and layout == "unknown" else 1
+    format = SampleFormat(element.dtype, element.is_complex or step == 2 or iq_axis is not None)
 
     def fetch(position: int, count: int) -> Values:
         span = slice(position * step, (position + count) * step)
@@ -139,6 +134,23 @@ def array_recording(
         return _columns(np.moveaxis(cut, time_axis, 0)).reshape(count, format.columns)
 
     return Recording.unbroken(container, format, shape[time_axis] // step, fetch)
+
+
+def _iq_axis(shape: tuple[int, ...], axes: list[int], layout: Layout, wants_channel: bool) -> int | None:
+    """The last axis of length two, unless it is the only one for --row to choose from."""
+    if wants_channel and len(axes) == 2:
+        return None
+    candidates = axes if layout == "unknown" else axes[1:]
+    return next((axis for axis in reversed(candidates) if shape[axis] == 2), None)
+
+
+def _row_index(path: Path, shape: tuple[int, ...], row_axes: list[int], wanted: int | None) -> list[slice]:
+    row = choose_row(path, math.prod(shape[axis] for axis in row_axes), wanted)
+    index = [slice(0, 1)] * len(shape)
+    for axis in reversed(row_axes):
+        row, place = divmod(row, shape[axis])
+        index[axis] = slice(place, place + 1)
+    return index
 
 
 def choose_row(path: Path, rows: int, row: int | None) -> int:

@@ -91,6 +91,11 @@ class Inflated:
             offset, count = offset + len(part), count - len(part)
         return b"".join(parts)
 
+    def forget(self) -> None:
+        """Free the unpacked pages."""
+        self._pages.clear()
+        self._marks = {0: self._marks[0]}
+
     def _page(self, number: int) -> bytes:
         if number not in self._pages:
             for step in range(max(mark for mark in self._marks if mark <= number), number + 1):

@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from captures.errors import InputError, StorageError
 
@@ -53,6 +54,15 @@ def drafts_of(*paths: Path) -> Iterator[list[Path]]:
     finally:
         for draft in drafts:
             draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def new_file(path: Path, size_bytes: int) -> Iterator[IO[bytes]]:
+    """A file to write about `size_bytes` to, which appears under `path` once it is whole."""
+    with drafts_of(path) as (draft,):
+        require_room(path, size_bytes)
+        with draft.open("xb") as file:
+            yield file
 
 
 def _publish(draft: Path, path: Path) -> None:

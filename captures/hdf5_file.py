@@ -11,9 +11,10 @@ from typing import Any
 
 import h5py
 
+from captures.byte_source import MAX_DEFLATE_RATIO
 from captures.errors import InputError
 
-MAX_CHUNK_BYTES = 1 << 30
+MAX_CHUNK_BYTES = 1 << 28
 _CHUNK_CACHE_BYTES = 64 << 20
 _READ_ATTEMPTS = 26  # HDF5 doubles its pause after each one: under 0.1 s in all
 
@@ -71,17 +72,33 @@ def local_dataset(group: h5py.Group, name: str) -> h5py.Dataset:
     node = member(group, name)
     if not is_local(node):
         raise ValueError(f"its dataset {name!r} is missing, or points to another file")
-    return with_bounded_chunks(node)
+    return of_plausible_size(node)
 
 
-def with_bounded_chunks(dataset: h5py.Dataset) -> h5py.Dataset:
-    """HDF5 unpacks a chunk whole, so its size is checked before any is read."""
+def of_plausible_size(dataset: h5py.Dataset) -> h5py.Dataset:
+    """HDF5 unpacks a chunk whole, and makes up zeros for a shape of any size, so both are checked first."""
+    file = dataset.file
     if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > MAX_CHUNK_BYTES:
         raise InputError(
-            f"{dataset.file.filename} keeps {dataset.name} in chunks of over {MAX_CHUNK_BYTES >> 30} GiB. "
+            f"{file.filename} keeps {dataset.name} in chunks of over {MAX_CHUNK_BYTES >> 20} MiB. "
             "Make them smaller with h5repack."
         )
+    claimed_bytes = math.prod(dataset.shape) * dataset.dtype.itemsize
+    if claimed_bytes > max(MAX_DEFLATE_RATIO * file.id.get_filesize(), MAX_CHUNK_BYTES):
+        raise ValueError(f"{dataset.name} claims {claimed_bytes:,} bytes, far more than the file holds")
     return dataset
+
+
+def attribute(node: Any, name: str) -> Any:
+    """An attribute that is one number or fixed-length string, else None.
+
+    Variable-length strings are left unread: HDF5 can loop for ever on a damaged heap of them.
+    """
+    if name not in node.attrs:
+        return None
+    stored = node.attrs.get_id(name)
+    is_single = stored.shape is not None and math.prod(stored.shape) == 1
+    return node.attrs[name] if is_single and stored.dtype.kind in "iufS" else None
 
 
 def as_text(value: Any) -> str:

@@ -8,6 +8,7 @@ from types import ModuleType
 
 from captures.capture import Capture, Reading
 from captures.errors import InputError, reading_errors
+from captures.file_names import facts_in_name
 from captures.plugins import modules_in
 from captures.readers import raw
 from captures.recording import Recording, RecordingCapture
@@ -26,6 +27,8 @@ def open_capture(path: str | os.PathLike[str], reading: Reading = _AS_THE_FILE_S
     with ExitStack() as resources, reading_errors(path):
         recording = _reader_for(path).read(path, reading, resources)
         _check_format(path, recording, reading)
+        if recording.latest is None:  # our own store says all there is to say
+            recording = recording.with_defaults(**facts_in_name(path.name))
         return RecordingCapture(path, recording, reading, resources)
 
 

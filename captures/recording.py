@@ -3,7 +3,7 @@
 import math
 import threading
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import accumulate
@@ -42,13 +42,24 @@ class Recording:
     def described(self, **facts: Any) -> "Recording":
         """With these fields of `CaptureInfo` set. None and "" change nothing."""
         info = replace(self.info, **{name: fact for name, fact in facts.items() if fact not in (None, "")})
-        if "segments" not in facts and len(info.segments) == 1:
-            only = replace(info.segments[0], tuning=Tuning(info.center_hz, info.gain_db))
-            info = replace(info, segments=(only,))
+        if info.center_hz != self.info.center_hz and "segments" not in facts:
+            tuning = Tuning(info.center_hz, info.gain_db)
+            info = replace(info, segments=tuple(replace(segment, tuning=tuning) for segment in info.segments))
         return replace(self, info=info)
+
+    def with_defaults(self, **facts: Any) -> "Recording":
+        """With those of these fields set that are still unknown."""
+        return self.described(
+            **{name: fact for name, fact in facts.items() if getattr(self.info, name) is None}
+        )
 
     def warned(self, warning: str) -> "Recording":
         return self.described(warnings=(*self.info.warnings, warning))
+
+
+def positions_of(segments: Iterable[Segment]) -> list[int]:
+    """The position of each segment's first sample, and then the number of samples."""
+    return [0, *accumulate(segment.length for segment in segments)]
 
 
 def is_rate(rate_hz: float | None) -> bool:
@@ -100,7 +111,7 @@ class RecordingCapture(Capture):
 
     def _adopt(self, info: CaptureInfo) -> None:
         rate_hz = self._reading.sample_rate_hz or info.sample_rate_hz
-        self._positions = [0, *accumulate(segment.length for segment in info.segments)]
+        self._positions = positions_of(info.segments)
         self.info = replace(info, sample_rate_hz=float(rate_hz) if rate_hz and is_rate(rate_hz) else None)
 
     def _blocks(self, start: int, stop: int | None, size: int, exact: bool) -> Iterator[Block]:

@@ -1,9 +1,12 @@
-"""HDF5 files: our own store, or anyone else's."""
+"""HDF5 files, told apart by content: our own store, Digital RF, or anyone else's (MATLAB v7.3 among them)."""
 
 from contextlib import ExitStack
 from pathlib import Path
 
+from captures.arrays import choose_row
 from captures.capture import Reading
+from captures.errors import InputError, damaged
+from captures.readers import digital_rf
 from captures.recording import Recording
 
 SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5")
@@ -11,13 +14,34 @@ _MAGIC = b"\x89HDF\r\n\x1a\n"
 
 
 def recognises(path: Path, head: bytes) -> bool:
+    if digital_rf.recognises(path, head):
+        return False
     return any(head.startswith(_MAGIC, offset) for offset in (0, 512, 1024, 2048))
 
 
 def read(path: Path, reading: Reading, resources: ExitStack) -> Recording:
     from captures.hdf5_file import FileState, open_hdf5
-    from captures.store.reader import store_recording
+    from captures.readers import _foreign_hdf5
+    from captures.store.reader import is_store, store_recording
 
     state = FileState.of(path)
+    if state.truncated and not state.unfinished:
+        raise InputError(
+            f"{path} is truncated. Copy it again; if the testbed recorded it, "
+            "`testbed recover` saves what is left."
+        )
     file = resources.enter_context(open_hdf5(path, swmr=state.unfinished))
-    return store_recording(path, file, state)
+    if is_store(file):
+        choose_row(path, 1, reading.row)
+        recording = store_recording(path, file, state)
+        if state.unfinished:
+            return recording.warned(
+                f"{path} is still being recorded, or its recorder was killed. "
+                "`testbed recover` makes a copy that other programs can open."
+            )
+        return recording
+    if state.truncated:
+        raise damaged(path, "it is shorter than its header says")
+    if "rf_data_index" in file and "rf_data" in file:
+        return digital_rf.files_recording(path, [path], reading, resources)
+    return _foreign_hdf5.read(path, file, reading)

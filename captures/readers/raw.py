@@ -7,12 +7,12 @@ from captures.arrays import FlatArray, choose_row
 from captures.byte_source import ByteSource, FileBytes
 from captures.capture import Reading
 from captures.errors import MissingSettingError, damaged
-from captures.file_names import facts_in_name, is_gqrx
+from captures.file_names import is_gqrx
 from captures.recording import Recording
 from captures.sample_format import FORMATS, SampleFormat, Values
 
 SUFFIX_FORMATS = {
-    **{f".{name}": name for name in (*FORMATS, "cs32", "cu16", "ci16", "ci8", "ru8", "rf64")},
+    **{f".{name}": name for name in (*FORMATS, "cs32", "cu16", "ci16", "ci8", "ru8")},
     **{f".{name}": name for name in ("fc32", "fc64", "sc16", "sc8")},
     ".cfile": "cf32",
     ".complex": "cf32",  # this and the next three are Universal Radio Hacker's
@@ -37,8 +37,7 @@ def read(path: Path, reading: Reading, resources: ExitStack) -> Recording:
             FORMATS,
         )
     source = FileBytes(resources.enter_context(path.open("rb")))
-    recording = interleaved(path, "raw IQ", source, SampleFormat.parse(name), 1, reading.row)
-    return recording.described(**facts_in_name(path.name))
+    return interleaved(path, "raw IQ", source, SampleFormat.parse(name), 1, reading.row)
 
 
 def interleaved(

@@ -78,9 +78,10 @@ class StoreFile:
     def _describe(self, attributes: dict[str, Any], texts: dict[str, bytes]) -> None:
         identity = {"format": layout.FORMAT_NAME, "format_version": layout.FORMAT_VERSION}
         for name, value in (identity | attributes).items():
-            if value is not None:
-                is_text = isinstance(value, str)
-                self._file.attrs[name] = _fixed(value.encode(errors="replace")) if is_text else value
+            if isinstance(value, str):
+                self._file.attrs[name] = _fixed(value.encode(errors="replace"))
+            elif value is not None:
+                self._file.attrs[name] = value
         for name, text in texts.items():
             self._file[name] = _fixed(text)
 

@@ -18,7 +18,7 @@ from captures.block import Tuning
 from captures.capture import TABLES, CaptureInfo, Segment
 from captures.datasets import as_number
 from captures.errors import InputError, damaged
-from captures.hdf5_file import FileState, as_text, local_dataset
+from captures.hdf5_file import FileState, as_text, attribute, local_dataset
 from captures.recording import Recording
 from captures.sample_format import SampleFormat, Values
 from captures.store import layout
@@ -28,7 +28,7 @@ _RECORD_READ_BYTES = 1 << 20
 
 
 def is_store(file: h5py.File) -> bool:
-    return "format_version" in file.attrs and as_text(file.attrs.get("format")) == layout.FORMAT_NAME
+    return "format_version" in file.attrs and as_text(attribute(file, "format")) == layout.FORMAT_NAME
 
 
 def store_recording(path: Path, file: h5py.File, state: FileState) -> Recording:

@@ -1,0 +1,81 @@
+"""Copying a capture into another format, and rescuing a store whose recorder was killed."""
+
+import os
+from contextlib import ExitStack
+from pathlib import Path
+
+from captures.capture import Capture, Reading
+from captures.disk import require_new
+from captures.errors import InputError, reading_errors, writing_errors
+from captures.export import Export, Progress
+from captures.opening import head_of
+from captures.plugins import modules_in
+from captures.recording import RecordingCapture
+from captures.writers import store
+
+_SUGGESTED = ".h5, .sigmf-meta, .sigmf, .wav, .mat, .npy, or a raw type such as .cs16 or .cf32"
+
+
+def convert(
+    source: Capture,
+    out: str | os.PathLike[str],
+    *,
+    start: int = 0,
+    stop: int | None = None,
+    format: str | None = None,
+    progress: Progress | None = None,
+) -> list[str]:
+    """Write indices `start` up to `stop` to a new file, in the format that its extension names.
+
+    Index `start` becomes index 0. `format` is the sample format to write; by default, the narrowest that
+    loses nothing. `progress(done, total)` is called with counts of samples. After an error or Ctrl-C,
+    no output remains. Returns one sentence for each thing that the target could not keep.
+    """
+    out = Path(out)
+    writers = [w for w in modules_in("captures.writers") if out.name.lower().endswith(w.SUFFIXES)]
+    if not writers:
+        raise InputError(f"The extension of {out} names no format that can be written. Use {_SUGGESTED}.")
+    require_new(out)
+    export = Export(source, start, stop, format, progress)
+    if start < 0 or not export.info.samples:
+        raise InputError(
+            f"{source.path} has no samples in the span asked for: it ends at sample {source.info.stop:,}. "
+            "Check --start and --duration."
+        )
+    with writing_errors(out):
+        writers[0].write(export, out)
+    return export.notes
+
+
+def writable_suffixes() -> tuple[str, ...]:
+    """Every ending of a file name that `convert` accepts."""
+    return tuple(sorted({suffix for writer in modules_in("captures.writers") for suffix in writer.SUFFIXES}))
+
+
+def recover(
+    path: str | os.PathLike[str], out: str | os.PathLike[str] | None = None, progress: Progress | None = None
+) -> Path:
+    """Copy all that is valid in a killed or truncated store to a file that any HDF5 tool opens.
+
+    The original is only read. The copy is `out`, by default NAME.recovered.h5 beside it.
+    """
+    from captures.hdf5_file import FileState, open_hdf5
+    from captures.store.reader import is_store, store_recording
+
+    path = Path(path)
+    with ExitStack() as resources, reading_errors(path):
+        if not head_of(path).startswith(b"\x89HDF"):
+            raise _not_ours(path)
+        state = FileState.of(path)
+        file = resources.enter_context(open_hdf5(path, swmr=state.unfinished or state.truncated))
+        if not is_store(file):
+            raise _not_ours(path)
+        source = RecordingCapture(path, store_recording(path, file, state), Reading(), resources)
+    target = path.with_name(f"{path.stem}.recovered.h5") if out is None else Path(out)
+    with source, writing_errors(target):
+        store.write(Export(source, 0, None, None, progress), target)
+    return target
+
+
+def _not_ours(path: Path) -> InputError:
+    return InputError(f"{path} is not a capture that the testbed recorded. Try `testbed convert` on it.")

@@ -1,0 +1,112 @@
+"""Other people's HDF5: any numeric dataset, with the conventions of MATLAB v7.3 and ITU-R SM.2117."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from captures.arrays import Array, Index, format_of
+from captures.capture import Reading
+from captures.datasets import MAX_DATASETS, Dataset, as_number, dataset_recording, setting_named
+from captures.errors import InputError
+from captures.hdf5_file import attribute, is_local, of_plausible_size
+from captures.recording import Recording
+
+_MATLAB_NUMBERS = (b"double", b"single", b"int", b"uint")
+
+
+def read(path: Path, file: h5py.File, reading: Reading) -> Recording:
+    datasets: dict[str, Dataset] = {}
+    chosen: list[h5py.Dataset] = []
+
+    def visit(name: str | bytes, node: Any) -> None:
+        if (
+            isinstance(name, str)
+            and not name.startswith("#")
+            and is_local(node)
+            and (found := _dataset(node))
+        ):
+            datasets[name] = found
+        if len(datasets) > MAX_DATASETS:
+            raise InputError(f"{path} holds over {MAX_DATASETS:,} datasets. Copy one out with h5copy.")
+
+    def attributes(name: str) -> Iterator[tuple[str, Any]]:
+        """Those of the dataset, then of each group around it."""
+        parts = name.split("/")
+        chosen.extend([file[name]] if name in datasets else [])
+        for node in [
+            *chosen,
+            *(file["/" + "/".join(parts[:depth])] for depth in reversed(range(len(parts)))),
+        ]:
+            yield from ((key, attribute(node, key)) for key in node.attrs if setting_named(str(key)))
+
+    file.visititems(visit)  # follows hard links only, so it never leaves the file
+    is_matlab = file.userblock_size == 512 and path.suffix.lower() == ".mat"
+    recording = dataset_recording(path, "MATLAB v7.3" if is_matlab else "HDF5", datasets, reading, attributes)
+    if chosen and "ITU-R data set class" in chosen[0].attrs:
+        container = recording.info.container.replace("HDF5", "ITU-R SM.2117", 1)
+        return recording.described(container=container, start_utc=_itu_time(chosen[0]))
+    return recording
+
+
+def _dataset(node: h5py.Dataset) -> Dataset | None:
+    try:
+        dtype = node.dtype
+    except TypeError:  # a type that numpy cannot hold
+        return None
+    matlab_class = attribute(node, "MATLAB_class")
+    if node.shape is None or "MATLAB_empty" in node.attrs:
+        return None
+    if isinstance(matlab_class, bytes) and not matlab_class.startswith(_MATLAB_NUMBERS):
+        return None
+    file, name = node.file, node.name
+
+    def load() -> Array:
+        dataset = of_plausible_size(file[name])
+        if channels:
+            return _Channels(dataset, channels)
+        return _Transposed(dataset) if matlab_class else dataset
+
+    channels = [field for field in dtype.names or () if (f := format_of(dtype[field])) and f.is_complex]
+    if channels:
+        return Dataset((len(channels), *node.shape), True, load)
+    element = format_of(dtype)
+    return Dataset(node.shape, element.is_complex, load) if element else None
+
+
+class _Channels:
+    """The complex fields of a compound dataset as rows, which is how SM.2117 keeps channels."""
+
+    def __init__(self, dataset: h5py.Dataset, fields: list[str]) -> None:
+        self.shape, self.dtype = (len(fields), *dataset.shape), dataset.dtype[fields[0]]
+        self._dataset = dataset
+        self._fields = fields
+        if any(dataset.dtype[field] != self.dtype for field in fields):
+            raise ValueError("its channels differ in type")
+
+    def __getitem__(self, index: Index) -> NDArray[Any]:
+        cut = self._dataset[index[1:]]
+        return np.stack([cut[field] for field in self._fields[index[0]]])
+
+
+class _Transposed:
+    """A matrix as MATLAB shows it: HDF5 lists its axes in reverse."""
+
+    def __init__(self, dataset: h5py.Dataset) -> None:
+        self.shape, self.dtype = dataset.shape[::-1], dataset.dtype
+        self._dataset = dataset
+
+    def __getitem__(self, index: Index) -> NDArray[Any]:
+        return self._dataset[index[::-1]].T
+
+
+def _itu_time(dataset: h5py.Dataset) -> datetime | None:
+    seconds = as_number(attribute(dataset, "Timestamp coarse (s)"))
+    nanoseconds = as_number(attribute(dataset, "Timestamp fine (ns)")) or 0
+    if not seconds or not 0 < seconds < 1 << 32:
+        return None
+    return datetime.fromtimestamp(seconds, UTC) + timedelta(microseconds=nanoseconds % 1e9 / 1000)

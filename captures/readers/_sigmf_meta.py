@@ -1,0 +1,163 @@
+"""What SigMF metadata says about its dataset: where the samples lie, and where they break."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from captures.block import Tuning
+from captures.byte_source import ByteSource, Pieces
+from captures.capture import Reading, Segment
+from captures.datasets import as_number
+from captures.errors import MissingSettingError
+from captures.readers.raw import interleaved
+from captures.recording import Recording, positions_of
+from captures.sample_format import FORMATS, SampleFormat
+
+Json = dict[str, Any]
+
+CREDITS = ("core:author", "core:license")
+_ANNOTATION_TEXTS = ("core:label", "core:comment", "core:generator")
+_ANNOTATION_EDGES = ("core:freq_lower_edge", "core:freq_upper_edge")
+
+
+def sigmf_recording(path: Path, meta: Json, data: ByteSource, reading: Reading) -> Recording:
+    top = meta["global"]
+    format = _format(path, top, reading)
+    channels = _count(top, "core:num_channels") or 1
+    captures = sorted(_objects(meta.get("captures")), key=lambda c: _count(c, "core:sample_start")) or [{}]
+    # Indices are absolute, so they include core:offset; yet many files count from zero all the same.
+    offset = _count(top, "core:offset")
+    offset = offset if _count(captures[0], "core:sample_start") >= offset else 0
+    positions = [0, *(_count(capture, "core:sample_start") - offset for capture in captures[1:])]
+    samples = _sample_bytes(top, captures, positions, data, format.sample_bytes * channels)
+    recording = interleaved(path, "SigMF", samples, format, channels, reading.row)
+    length, rate_hz = recording.info.samples, as_number(top.get("core:sample_rate"))
+    segments = _segments(captures, positions, length, rate_hz, "testbed:extras" in top)
+    annotations = _objects(meta.get("annotations"))
+    if max([positions[-1], *(_count(a, "core:sample_start") - offset for a in annotations)]) > length:
+        recording = recording.warned(f"{path} is truncated: its metadata describes samples beyond its end.")
+    extras = dict(top.get("testbed:extras") or {})
+    if kept := _foreign(top, annotations, offset, segments):
+        extras["sigmf"] = kept
+
+    def records(table: str) -> Iterator[Json]:
+        if table == "truth":
+            return iter(_objects(top.get("testbed:truth")))
+        return iter(_objects([annotation.get("testbed:detection") for annotation in annotations]))
+
+    return replace(recording, records=records).described(
+        segments=segments,
+        sample_rate_hz=rate_hz,
+        center_hz=segments[0].tuning.center_hz,
+        gain_db=segments[0].tuning.gain_db,
+        device=_text(top, "core:hw"),
+        notes=_text(top, "core:description"),
+        start_utc=_time(top.get("testbed:start_utc") or captures[0].get("core:datetime")),
+        extras=extras,
+    )
+
+
+def _format(path: Path, top: Json, reading: Reading) -> SampleFormat:
+    try:
+        return SampleFormat.parse(_text(top, "core:datatype"))
+    except MissingSettingError:
+        if reading.format:
+            return SampleFormat.parse(reading.format)
+        message = f"{path} has no valid core:datatype. Give --format one of {', '.join(FORMATS)}."
+        raise MissingSettingError(message, "format", FORMATS) from None
+
+
+def _sample_bytes(
+    top: Json, captures: list[Json], positions: list[int], data: ByteSource, frame_bytes: int
+) -> ByteSource:
+    """The dataset without its header and trailing bytes."""
+    end, offset, pieces = data.size - _count(top, "core:trailing_bytes"), 0, []
+    for capture, position, following in zip(captures, positions, [*positions[1:], end], strict=True):
+        offset += _count(capture, "core:header_bytes")
+        size = min(max(following - position, 0) * frame_bytes, end - offset)
+        if size > 0:
+            pieces.append((offset, size))
+            offset += size
+    return Pieces(data, pieces)
+
+
+def _segments(
+    captures: list[Json], positions: list[int], length: int, rate_hz: float | None, ours: bool
+) -> tuple[Segment, ...]:
+    """A capture continues the one before unless its tuning, global index or time says otherwise.
+
+    In a file that the testbed wrote, each capture is a segment and its global index is the true index.
+    """
+    segments: list[Segment] = []
+    base = 0 if ours else _count(captures[0], "core:global_index")
+    previous: tuple[Json, int] = ({}, 0)
+    for capture, position, following in zip(captures, positions, [*positions[1:], length], strict=True):
+        count = min(following, length) - position
+        if count <= 0:
+            continue
+        last = segments[-1] if segments else Segment(0, 0)
+        center_hz = as_number(capture.get("core:frequency", None if ours else last.tuning.center_hz))
+        tuning = Tuning(center_hz, as_number(capture.get("testbed:gain_db")))
+        start = max(_count(capture, "core:global_index") - base, last.stop)
+        jumps = _clock_jumps(previous[0], capture, position - previous[1], rate_hz)
+        if segments and not (ours or jumps) and (start, tuning) == (last.stop, last.tuning):
+            segments[-1] = replace(last, length=last.length + count)
+        else:
+            segments.append(Segment(start, count, tuning))
+        previous = (capture, position)
+    return tuple(segments)
+
+
+def _clock_jumps(earlier: Json, later: Json, samples: int, rate_hz: float | None) -> bool:
+    """Whether more time passed between two captures than their samples, and a millisecond, account for."""
+    first, second = _time(earlier.get("core:datetime")), _time(later.get("core:datetime"))
+    if not (first and second and rate_hz) or first == second:
+        return False
+    return abs((second - first).total_seconds() - samples / rate_hz) > 1e-3 + 1 / rate_hz
+
+
+def _foreign(top: Json, annotations: list[Json], offset: int, segments: tuple[Segment, ...]) -> Json:
+    """The credits, and the core fields of other people's annotations with positions made indices."""
+    kept: Json = {key: text for key in CREDITS if (text := _text(top, key))}
+    positions = positions_of(segments)
+    for annotation in annotations:
+        position = _count(annotation, "core:sample_start") - offset
+        if "testbed:detection" in annotation or not 0 <= position < positions[-1]:
+            continue
+        number = bisect_right(positions, position) - 1
+        entry: Json = {"core:sample_start": segments[number].start + position - positions[number]}
+        if "core:sample_count" in annotation:
+            entry["core:sample_count"] = _count(annotation, "core:sample_count")
+        entry |= {key: text for key in _ANNOTATION_TEXTS if (text := _text(annotation, key))}
+        edges = {key: as_number(annotation.get(key)) for key in _ANNOTATION_EDGES}
+        kept.setdefault("annotations", []).append(entry if None in edges.values() else entry | edges)
+    return kept
+
+
+def _objects(value: Any) -> list[Json]:
+    return [item for item in (value if isinstance(value, list) else [value]) if isinstance(item, dict)]
+
+
+def _count(entry: Json, key: str) -> int:
+    """A whole number, even if written as 1.0 or "1"; 0 if absent."""
+    value = entry.get(key) or 0
+    number = value if isinstance(value, int) else as_number(value)
+    if number is None or not 0 <= number < 1 << 63 or number % 1:
+        raise ValueError(f"its {key} is {str(value)[:20]}, where a count belongs")
+    return int(number)
+
+
+def _text(entry: Json, key: str) -> str:
+    value = entry.get(key)
+    return value.encode(errors="replace").decode() if isinstance(value, str) else ""
+
+
+def _time(value: Any) -> datetime | None:
+    try:
+        time = datetime.fromisoformat(value)
+        return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+    except (TypeError, ValueError, OverflowError):
+        return None

@@ -1,0 +1,43 @@
+"""The testbed's own store, which keeps everything."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from captures.block import Tuning
+from captures.capture import TABLES
+from captures.disk import require_new, require_room
+from captures.errors import StorageError
+from captures.export import Export
+from captures.store.writer import CaptureWriter
+
+SUFFIXES = (".h5", ".hdf5")
+
+
+def write(export: Export, out: Path) -> None:
+    info, rate_hz = export.info, export.source.require_rate()
+    require_new(out)
+    require_room(out, info.samples * export.format.sample_bytes)
+    writer = CaptureWriter(
+        out,
+        sample_rate_hz=rate_hz,
+        sample_format=export.format.name,
+        tuning=Tuning(info.center_hz, info.gain_db),
+        device=info.device,
+        notes=info.notes,
+        extras=info.extras,
+        start_utc=info.start_utc,
+        origin=0,
+    )
+    try:
+        for block, _ in export.blocks(export.format):
+            writer.write(block)
+        for table in TABLES:
+            writer.add_records(table, export.records(table))
+        writer.close()
+    except BaseException as error:
+        out.unlink()
+        with suppress(StorageError):
+            writer.close()
+        if isinstance(error, StorageError) and error.__cause__:
+            raise error.__cause__ from None  # without the writer's word that the samples so far are kept
+        raise
