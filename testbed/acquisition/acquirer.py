@@ -1,0 +1,166 @@
+"""Blocks in, detections out: frames, conditioning, carrier lock and the receivers, on several cores."""
+
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Self
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from captures.block import Block
+from testbed.acquisition.core.arrivals import Baseband
+from testbed.acquisition.core.space import Space
+from testbed.acquisition.receivers import make_receiver
+from testbed.acquisition.results import Findings
+from testbed.acquisition.search import Search
+from testbed.acquisition.stream.finder import make_finder
+from testbed.acquisition.stream.frames import Frame, Framer
+from testbed.acquisition.stream.frontend import FrontEnd
+from testbed.acquisition.stream.lock import Locks
+from testbed.acquisition.stream.report import Merger, Reporter
+
+_MAX_THREADS = 4  # beyond this, threads mostly wait for Python's lock
+
+
+class Acquirer:
+    """Runs a search over a stream. One thread calls its methods.
+
+    Detections come in time order, and depend neither on how the stream is cut into blocks nor on the timing
+    of threads. Building one loads or computes kernels, so do it before a live radio starts.
+    """
+
+    def __init__(
+        self,
+        search: Search,
+        sample_rate_hz: float,
+        *,
+        offset_hz: float = 0.0,
+        is_complex: bool = True,
+        threads: int | None = None,
+    ) -> None:
+        self._space = space = Space(search, sample_rate_hz, offset_hz, is_complex)
+        self._working: deque[tuple[Future[Findings], int]] = deque()
+        self.reset()
+        self._front_end = FrontEnd(space)
+        self._receivers = {method: make_receiver(method, space) for method in search.methods}
+        self._finder = make_finder(space)
+        # Frames run side by side; threads within each matrix product would only get in their way.
+        threadpool_limits(1, "blas")
+        self._threads = threads or min(_MAX_THREADS, _cores())
+        self._pool = ThreadPoolExecutor(self._threads, "acquire") if self._threads > 1 else None
+        self._warm_up()
+
+    @property
+    def locks(self) -> dict[str, float]:
+        """The carrier offset in hertz of each user that is locked."""
+        space = self._space
+        return {space.users[user]: lock.frequency * space.rate_hz for user, lock in self._locks.users.items()}
+
+    def describe(self) -> str:
+        space, search = self._space, self._space.search
+        users = ", ".join(space.users) if len(space.users) <= 4 else f"{len(space.users)} users"
+        lock = f" of a carrier within +-{search.max_offset_hz:g} Hz" if search.max_offset_hz else ""
+        periods = f", summed over {search.periods} periods" if search.periods > 1 else ""
+        return (
+            f"Searched for {'user ' * (len(space.users) <= 4)}{users} of profile {search.profile.name} with "
+            f"{', '.join(self._receivers)}, within +-{space.max_doppler * space.rate_hz:g} Hz{lock}{periods}, "
+            f"at {search.false_alarm_rate:g} false alarms a second."
+        )
+
+    def feed(self, block: Block) -> Findings:
+        """Take a block, and return what is final so far. Waits only when every thread is busy."""
+        return self._submit(self._framer.feed(block))
+
+    def drain(self) -> Findings:
+        """Wait for the frames under way."""
+        return self._collect(Findings(), leave=0)
+
+    def finish(self) -> Findings:
+        """The stream has ended."""
+        findings = self._collect(self._submit(self._framer.finish()), leave=0)
+        findings.detections += self._merger.add([], math.inf)
+        return findings
+
+    def reset(self) -> None:
+        """Forget the stream and the locks."""
+        self._working.clear()
+        self._framer, self._merger = Framer(self._space), Merger(self._space)
+        self._locks = Locks()
+        self._next_locks: Future[Locks] = _resolved(Locks)
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exc: object) -> None:
+        self.close()
+
+    def _warm_up(self) -> None:
+        """Load the compiled loops now, so that the first burst does not wait for them."""
+        space = self._space
+        samples = np.pad(space.templates.atoms[0], space.length)
+        frame = Baseband(samples, range(len(samples)), range(space.length, 2 * space.length))
+        for receiver in self._receivers.values():
+            receiver.detect(frame, [0.0])
+        if self._finder is not None and not space.folds:
+            self._finder.quick(frame)
+
+    def _submit(self, frames: Iterable[Frame]) -> Findings:
+        findings = Findings()
+        for frame in frames:
+            before, self._next_locks = self._next_locks, Future()
+            job = (self._analyse, frame, before, self._next_locks)
+            result = self._pool.submit(*job) if self._pool else _resolved(*job)
+            self._working.append((result, frame.start + frame.core.stop))
+            self._collect(findings, leave=2 * self._threads)
+        return self._collect(findings, leave=2 * self._threads)
+
+    def _collect(self, findings: Findings, leave: int) -> Findings:
+        while self._working and (len(self._working) > leave or self._working[0][0].done()):
+            result, core_stop = self._working.popleft()
+            found = result.result()
+            findings.detections += self._merger.add(found.detections, core_stop)
+            findings.traces += found.traces
+        if self._next_locks.done():
+            self._locks = self._next_locks.result()
+        return findings
+
+    def _analyse(self, frame: Frame, before: Future[Locks], after: Future[Locks]) -> Findings:
+        """Frames depend on each other only through the locks, which each hands to the next."""
+        locks = Locks()
+        try:
+            baseband, scale = self._front_end.condition(frame)
+            locks = self._lock(frame, baseband, before)
+        finally:
+            after.set_result(locks)
+        reporter, findings = Reporter(self._space, baseband, frame.start, scale), Findings()
+        carriers = locks.carriers(self._space)
+        for method, receiver in self._receivers.items():
+            found = reporter.findings(method, receiver.detect(baseband, carriers))
+            findings.detections += found.detections
+            findings.traces += found.traces
+        return findings
+
+    def _lock(self, frame: Frame, baseband: Baseband, before: Future[Locks]) -> Locks:
+        if self._finder is None:
+            return Locks()
+        sightings = self._finder.quick(baseband)
+        locks = Locks() if frame.retuned else before.result()
+        weak, cursor = self._finder.sweep(baseband, locks.cursor, bool(locks.users or sightings))
+        return locks.updated(self._space, sightings + weak, frame.start / self._space.sample_rate_hz, cursor)
+
+
+def _resolved(function: Callable[..., object], *arguments: object) -> Future:
+    future: Future = Future()
+    future.set_result(function(*arguments))
+    return future
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

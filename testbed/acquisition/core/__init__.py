@@ -1,0 +1,1 @@
+"""What all receivers are built from: the search space, the filter bank, levels, thresholds and fits."""

@@ -1,0 +1,137 @@
+"""What a receiver is given and what it returns, and the rules for who is there."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from captures.block import Samples
+from testbed.acquisition.core.dsp import Floats, Indices
+from testbed.acquisition.core.thresholds import llr
+from testbed.acquisition.search import Search
+
+TRACE_STEP = 512
+PAPER_SHARE = 0.3  # of the strongest amplitude
+
+
+@dataclass(frozen=True, eq=False)
+class Baseband:
+    """A conditioned frame. Only `valid` holds signal, and `core` is the part that this frame answers for."""
+
+    samples: Samples
+    valid: range
+    core: range
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """A path: `gain` times the unit-energy atom at `position`, turning at `frequency` from its time zero."""
+
+    position: float
+    frequency: float
+    gain: complex
+
+
+@dataclass(frozen=True)
+class Burst:
+    """One user's paths, strongest first, with the level that they leave behind and that of the noise."""
+
+    user: int
+    arrivals: tuple[Arrival, ...]
+    level: float
+    noise: float
+
+    @property
+    def position(self) -> float:
+        return self.arrivals[0].position
+
+    @property
+    def energy(self) -> float:
+        return abs(self.arrivals[0].gain) ** 2
+
+
+@dataclass(eq=False)
+class Outcome:
+    """A receiver's answer for one frame. `statistic` has a value for each `TRACE_STEP` positions."""
+
+    threshold: float
+    statistic: Floats
+    bursts: list[Burst] = field(default_factory=list)
+
+    @classmethod
+    def empty(cls, frame: Baseband, threshold: float) -> "Outcome":
+        return cls(threshold, np.zeros(len(frame.samples) // TRACE_STEP + 1, np.float32))
+
+    def trace(self, positions: np.ndarray, values: np.ndarray) -> None:
+        steps = np.clip(positions.astype(np.int64) // TRACE_STEP, 0, len(self.statistic) - 1)
+        np.maximum.at(self.statistic, steps, values.astype(np.float32))
+
+
+class Receiver(Protocol):
+    """A method. It keeps no state between frames, so that frames can run side by side."""
+
+    def detect(self, frame: Baseband, carriers: Sequence[float]) -> Outcome:
+        """Search around each of `carriers`."""
+
+
+def strongest_first(arrivals: Sequence[Arrival]) -> tuple[Arrival, ...]:
+    return tuple(sorted(arrivals, key=lambda arrival: -abs(arrival.gain)))
+
+
+def local_best(positions: np.ndarray, scores: np.ndarray, horizon: float, share: float = 1.0) -> Indices:
+    """Indices of the items that score at least `share` of every other within `horizon`, by position."""
+    order = np.argsort(positions, kind="stable")
+    places, values = positions[order], scores[order]
+    lows, highs = (
+        np.searchsorted(places, places - horizon),
+        np.searchsorted(places, places + horizon, "right"),
+    )
+    if not len(order):
+        return order
+    bounds = np.stack([lows, highs], axis=1).ravel()
+    tops = np.maximum.reduceat(np.append(values, 0), bounds)[::2]
+    kept = np.flatnonzero(values >= share * tops)
+    if share == 1:  # of equals, the first
+        kept = kept[np.diff(places[kept], prepend=-math.inf) > horizon]
+    return order[kept]
+
+
+def active_users(amplitudes: np.ndarray, search: Search) -> list[int] | None:
+    """Who is there, where each user's strongest amplitude settles it; None where significance has to."""
+    ranked = np.argsort(-amplitudes, kind="stable").tolist()
+    if search.active_count is not None:
+        return ranked[: search.active_count]
+    if search.rule == "paper":
+        return [user for user in ranked if amplitudes[user] >= PAPER_SHARE * amplitudes.max()]
+    return None
+
+
+def significant(
+    gram: np.ndarray,
+    correlations: np.ndarray,
+    levels: np.ndarray,
+    dof: np.ndarray,
+    needed: Callable[[Indices, NDArray[np.float64]], NDArray[np.float64]],
+) -> tuple[Indices, np.ndarray]:
+    """Drop paths, least significant first, until each adds the LLR that `needed(kept, llrs)` asks of it.
+
+    A path's worth is the energy that a least-squares fit would lose without it. That energy goes back into
+    the others' `levels` when it is dropped. Returns the indices kept and their gains.
+    """
+    kept = np.arange(len(correlations))
+    dropped = 0.0
+    while len(kept):
+        inverse = np.linalg.inv(gram[kept][:, kept])
+        gains = inverse @ correlations[kept]
+        worth = np.abs(gains) ** 2 / inverse.diagonal().real
+        llrs = llr(worth, levels[kept] + dropped / dof[kept], dof[kept])
+        failing = np.flatnonzero(llrs < needed(kept, llrs))
+        if not len(failing):
+            return kept, gains
+        weakest = failing[llrs[failing].argmin()]
+        dropped += worth[weakest]
+        kept = np.delete(kept, weakest)
+    return kept, correlations[:0]

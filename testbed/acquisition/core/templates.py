@@ -1,0 +1,63 @@
+"""A set of sampled waveforms to correlate with, and what follows from their shape."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from captures.block import Samples
+from testbed.acquisition.core.dsp import Floats, excerpt, filtered, phasors, power
+from testbed.acquisition.core.levels import SILENCE, band_filter, independent_share, moving_mean
+
+# A level is measured over at least this many chips, or short preambles would have too poor a reference.
+LEAST_LEVEL_CHIPS = 64
+
+
+class Templates:
+    """`atoms[user]` has unit energy. A position is the index on which an atom's first sample falls."""
+
+    def __init__(self, atoms: np.ndarray, chip: float) -> None:
+        self.atoms: Samples = (atoms / np.linalg.norm(atoms, axis=1, keepdims=True)).astype(np.complex64)
+        self.count, self.length = atoms.shape
+        self.chip = chip
+        self.band = band_filter(self.atoms, chip, np.zeros(1))
+        self.bodies = [_body(atom) for atom in self.atoms]
+        self._windows = [self._level_window(*body) for body in self.bodies]
+        self.dof = np.array([width for _, width in self._windows]) * independent_share(self.band)
+
+    def _level_window(self, first: int, stop: int) -> tuple[int, int]:
+        # Bodies that differ by a sample or two share a window, so that their level is computed once.
+        slack = 0.02 * (stop - first)
+        first, stop = next(b for b in self.bodies if abs(b[0] - first) + abs(b[1] - stop) <= slack)
+        width = max(stop - first, math.ceil(LEAST_LEVEL_CHIPS * self.chip))
+        return (first + stop - width) // 2, width
+
+    def band_at(self, frequency: float) -> Samples:
+        return self.band * phasors(frequency, np.arange(len(self.band))) if frequency else self.band
+
+    def levels(self, samples: Samples, frequency: float = 0.0) -> list[Floats]:
+        """For each user, the level at every position in `samples`, for a signal at `frequency`."""
+        in_band = power(filtered(samples, self.band_at(frequency)))
+        means = {window: moving_mean(in_band, *window) for window in set(self._windows)}
+        return [means[window] for window in self._windows]
+
+    def level(self, samples: Samples, user: int, position: float, frequency: float) -> float:
+        """One value of `levels`."""
+        first, width = self._windows[user]
+        skirt = len(self.band) // 2
+        stretch = excerpt(samples, round(position) + first - skirt, width + 2 * skirt)
+        in_band = filtered(stretch, self.band_at(frequency))[skirt:-skirt]
+        return float(np.vdot(in_band, in_band).real) / width + SILENCE
+
+    @cached_property
+    def sidelobe(self) -> float:
+        """The highest power of an autocorrelation away from its peak: near 1 for a periodic template."""
+        spectra = np.fft.fft(self.atoms, 1 << (2 * self.length).bit_length())
+        correlation = np.fft.ifft(power(spectra))[:, math.ceil(3 * self.chip) : self.length]
+        return float(power(correlation).max(initial=0))
+
+
+def _body(atom: Samples) -> tuple[int, int]:
+    """The stretch that holds all but a thousandth of the energy."""
+    first, last = np.searchsorted(np.cumsum(power(atom), dtype=float), [0.0005, 0.9995])
+    return int(first), min(int(last) + 1, len(atom))

@@ -1,0 +1,79 @@
+"""From a false-alarm rate to thresholds on the log likelihood ratio (LLR).
+
+On noise, one column's share of an energy with `dof` degrees of freedom is Beta(1, dof - 1), whatever the
+gain. So its LLR, -(dof - 1) ln(1 - share), is exponential with mean 1, and the rate of false alarms is
+exp(-threshold) times the number of independent trials a second.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+# The chance, for each burst, of naming a user who is not there, and of giving a user a path too many.
+GHOST_USER = 5e-5
+GHOST_PATH = 2e-3
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One axis of a search, on which neighbouring cells are `coherence` alike (in amplitude)."""
+
+    cells: float
+    coherence: float
+
+    def continuous(self, parts: int = 16) -> Self:
+        """The same span, searched off the grid."""
+        return type(self)(1 + (self.cells - 1) * parts, self.coherence ** (1 / parts**2))
+
+    def new_share(self, threshold: float) -> float:
+        """The chance that a cell's neighbour is below the threshold when the cell is above it.
+
+        For a fine grid this becomes Rice's rate of level crossings, and for a coarse one it becomes 1.
+        """
+        return math.erf(math.sqrt(threshold * max(0.0, 1 - self.coherence) / (1 + self.coherence)))
+
+    def trials(self, threshold: float) -> float:
+        return 1 + (self.cells - 1) * self.new_share(threshold)
+
+
+def llr_threshold(chance: float, searches: float, *axes: Axis) -> float:
+    """The LLR that noise exceeds `chance` times in `searches` searches over `axes`."""
+    return _solve(lambda level: math.log(searches * math.prod(a.trials(level) for a in axes) / chance))
+
+
+def sum_threshold(chance: float, searches: float, terms: int, *axes: Axis) -> float:
+    """As `llr_threshold`, for the sum of `terms` independent ratios: Gamma(terms) on noise."""
+
+    def improved(level: float) -> float:
+        series = np.logaddexp.reduce([k * math.log(level) - math.lgamma(k + 1) for k in range(terms)])
+        sharpness = max(1.0, (level - terms + 1) ** 2 / level)
+        return math.log(searches * math.prod(a.trials(sharpness) for a in axes) / chance) + float(series)
+
+    return _solve(improved, start=2.0 * terms + 20, rounds=200)
+
+
+def _solve(improved: Callable[[float], float], start: float = 20.0, rounds: int = 6) -> float:
+    level = start
+    for _ in range(rounds):
+        level, last = max(improved(level), 3.0), level
+        if abs(level - last) < 1e-3:
+            break
+    return level
+
+
+def llr(explained: ArrayLike, level: ArrayLike, dof: ArrayLike) -> NDArray[np.float64]:
+    """The LLR of a fit that explains some energy and leaves a residual at `level`."""
+    return np.subtract(dof, 1) * np.log1p(np.divide(explained, np.multiply(level, dof)))
+
+
+def ratio_to_llr(ratio: ArrayLike, dof: ArrayLike) -> NDArray[np.float64]:
+    """The LLR of a correlator's output, given over the level of an input that still holds the signal."""
+    return np.subtract(1, dof) * np.log1p(-np.minimum(np.divide(ratio, dof), 0.999))
+
+
+def llr_to_ratio(value: ArrayLike, dof: ArrayLike) -> NDArray[np.float64]:
+    return -np.multiply(dof, np.expm1(np.divide(value, np.subtract(1, dof))))

@@ -1,0 +1,131 @@
+"""Finding each user's carrier anywhere within the largest offset, for much less than a full search."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from captures.block import Samples
+from testbed.acquisition.core.arrivals import Baseband, local_best
+from testbed.acquisition.core.bank import Bank, Peaks
+from testbed.acquisition.core.dsp import excerpt, fast_size, filtered, power
+from testbed.acquisition.core.space import Space
+from testbed.acquisition.core.templates import Templates
+from testbed.acquisition.core.thresholds import ratio_to_llr
+from testbed.acquisition.receivers.folding import FoldingReceiver
+
+# Filters a sample that the sweep may spend, with and without a lock, and below which it just does all.
+_BUDGET_LOCKED, _BUDGET_SEARCHING, _BUDGET_ALL = 5, 20, 48
+_DIFFERENTIAL_LLR = 11.5
+
+
+class Sighting(NamedTuple):
+    position: int
+    user: int
+    frequency: float
+    power: float
+
+
+class CarrierFinder:
+    """Two ways to a candidate, each confirmed by a coherent search over all frequencies at its delay."""
+
+    def __init__(self, space: Space) -> None:
+        self._space, templates = space, space.templates
+        self._reach = min(0.5, space.max_offset + space.max_doppler)
+        self._frequencies = space.coarse_dopplers(self._reach)
+        # A false lock brings a false alarm with it, so it has to be the rarer of the two.
+        self._threshold = space.burst_threshold(*space.off_grid_axes(space.rate_hz, self._reach)) + 1.5
+        self._bank = Bank(templates)
+        self._sweeps_all = len(self._frequencies) * (templates.count + 1) <= _BUDGET_ALL
+
+        self._lag = max(1, round(space.chip))
+        products = np.array([self._differential(atom, 0.0) for atom in templates.atoms])
+        self._differential_bank = Bank(Templates(products, space.chip))
+        count = math.ceil(2 * self._reach * space.chip / 0.6)
+        self._bands = (np.arange(count) - (count - 1) / 2) * (2 * self._reach / count)
+
+    def _differential(self, samples: Samples, frequency: float) -> Samples:
+        """Each filtered sample times the conjugate a chip earlier: an offset becomes a constant phase."""
+        in_band = filtered(samples, self._space.templates.band_at(frequency))
+        return in_band * excerpt(in_band, -self._lag, len(in_band)).conj()
+
+    def quick(self, frame: Baseband) -> list[Sighting]:
+        """One filter a user, whatever the offset. It needs about -3 dB a chip."""
+        if self._sweeps_all:
+            return self._searched(frame.samples, self._frequencies, None)
+        sightings = []
+        for band in self._bands:
+            scan = self._differential_bank.scan(self._differential(frame.samples, band), np.zeros(1))
+            sightings += self._confirmed(frame.samples, scan.above(_DIFFERENTIAL_LLR))
+        return sightings
+
+    def sweep(self, frame: Baseband, cursor: int, locked: bool) -> tuple[list[Sighting], int]:
+        """The next part of a full search for weaker users, and the new cursor. At cursor 0, all of it."""
+        if self._sweeps_all:
+            return [], cursor
+        space, total = self._space, len(self._frequencies)
+        span = min(len(frame.core), math.ceil(space.period or len(frame.core)) + space.length)
+        budget = (_BUDGET_LOCKED if locked else _BUDGET_SEARCHING) * len(frame.core)
+        count = min(total, math.ceil(budget / (span * (len(space.users) + 1))))
+        if cursor == 0 and not locked:
+            count = total
+        frequencies = self._frequencies.take(cursor + np.arange(count), mode="wrap")
+        return self._searched(frame.samples, frequencies, frame.core.start + span), cursor + count
+
+    def _searched(self, samples: Samples, frequencies: np.ndarray, count: int | None) -> list[Sighting]:
+        return self._confirmed(
+            samples, self._bank.scan(samples, frequencies, count).above(0.6 * self._threshold)
+        )
+
+    def _confirmed(self, samples: Samples, peaks: Peaks) -> list[Sighting]:
+        space, templates = self._space, self._space.templates
+        # A user's sidelobes and its cross-correlation with others lie far below the peak they come from.
+        peaks = peaks[local_best(peaks.position, peaks.power, space.duration, share=0.2)]
+        size = fast_size(4 * space.length)
+        frequencies = np.fft.fftfreq(size)
+        within = np.abs(frequencies) <= self._reach + 1 / size
+        sightings = []
+        for user, position in zip(peaks.user.tolist(), peaks.position.tolist(), strict=True):
+            stretches = np.array([excerpt(samples, position + late, space.length) for late in (-1, 0, 1)])
+            spectrum = power(np.fft.fft(stretches * templates.atoms[user].conj(), size)).max(axis=0) * within
+            best = int(spectrum.argmax())
+            before, top, after = np.sqrt(spectrum.take([best - 1, best, best + 1], mode="wrap"))
+            frequency = float(
+                frequencies[best] + (after - before) / (4 * top - 2 * (before + after) + 1e-20) / size
+            )
+            ratio = top**2 / templates.level(samples, user, position, frequency)
+            if ratio_to_llr(ratio, templates.dof[user]) > self._threshold:
+                sightings.append(Sighting(position, user, frequency, float(top**2)))
+        return [one for one in sightings if not any(self._explains(other, one) for other in sightings)]
+
+    def _explains(self, strong: Sighting, weak: Sighting) -> bool:
+        if abs(strong.position - weak.position) >= self._space.duration:
+            return False
+        return strong.power > weak.power * (1 if strong.user == weak.user else 4)
+
+
+class FoldingFinder:
+    """For signals that show only when periods are summed: the whole wide search, now and then."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._receiver = FoldingReceiver(
+            space, cancels=False, reach=min(0.5, space.max_offset + space.max_doppler)
+        )
+
+    def quick(self, frame: Baseband) -> list[Sighting]:
+        return []
+
+    def sweep(self, frame: Baseband, cursor: int, locked: bool) -> tuple[list[Sighting], int]:
+        """The cursor counts the samples until the next search."""
+        if cursor > 0:
+            return [], cursor - len(frame.core)
+        bursts = self._receiver.detect(frame, [0.0]).bursts
+        sightings = [Sighting(round(b.position), b.user, b.arrivals[0].frequency, b.energy) for b in bursts]
+        return sightings, round((2.0 if sightings else 0.25) * self._space.rate_hz)
+
+
+def make_finder(space: Space) -> CarrierFinder | FoldingFinder | None:
+    if not space.max_offset:
+        return None
+    return FoldingFinder(space) if space.folds else CarrierFinder(space)
