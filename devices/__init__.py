@@ -9,6 +9,7 @@ from devices.sim.faults import TYPICAL_PLUTO, Faults
 from devices.sim.link import Arrival
 from devices.sim.receiver import SimulatedRx
 from devices.sim.transmitter import SimulatedTx
+from devices.survey import Finding, Found, diagnose, list_devices
 
 __all__ = [
     "TYPICAL_PLUTO",
@@ -18,7 +19,9 @@ __all__ = [
     "Device",
     "DeviceError",
     "Faults",
+    "Finding",
     "FixedChannel",
+    "Found",
     "RadioSettings",
     "RayleighChannel",
     "ReplayDevice",
@@ -27,6 +30,8 @@ __all__ = [
     "SimulatedTx",
     "Tap",
     "TxDevice",
+    "diagnose",
+    "list_devices",
     "open_rx",
     "open_tx",
     "split_spec",

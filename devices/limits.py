@@ -7,7 +7,7 @@ import numpy as np
 
 from captures.block import Samples
 from captures.errors import InputError
-from devices.base import RadioSettings
+from devices.base import DeviceError, RadioSettings
 
 DEFAULT_CENTER_HZ = 2.4e9
 DEFAULT_RX_GAIN_DB = 40.0
@@ -65,3 +65,13 @@ def checked_waveform(waveform: Samples) -> Samples:
     if not np.isfinite(samples).all():
         raise InputError("The waveform holds NaN or infinite samples. Remove them before transmitting.")
     return samples
+
+
+def confirmed(asked: float, actual: float, *, exact: float, near: float, what: str, unit: str) -> float:
+    """A setting as read back. Within `exact` it counts as the one asked for; beyond `near` it has failed."""
+    if not abs(actual - asked) <= max(exact, near):
+        raise DeviceError(
+            f"{what} was set to {quantity(asked, unit)} but reads back {quantity(actual, unit)}. "
+            "Choose another value, and close any other program that uses the radio."
+        )
+    return asked if abs(actual - asked) <= exact else actual

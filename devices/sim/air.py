@@ -11,8 +11,6 @@ from devices.base import RadioSettings
 from devices.limits import Limits
 from devices.sim.emission import Emission
 
-_MEMORY_S = 10.0  # an emission that has ended is kept this long, for echoes and for receivers that lag
-
 
 class Air:
     """Time starts at the first read, so all that is set up before then begins together at sample 0.
@@ -32,6 +30,7 @@ class Air:
         self.lock = threading.RLock()  # held while samples are made, and while a radio changes
         self.emissions: list[Emission] = []
         self.heard_s = 0.0
+        self.memory_s = 10.0  # an ended emission is kept this long, for echoes and for receivers that lag
         self._epoch: float | None = None
         self._radios: Counter[int] = Counter()
 
@@ -60,4 +59,4 @@ class Air:
         """Note that a receiver has read up to `time_s`."""
         with self.lock:
             self.heard_s = max(self.heard_s, time_s)
-            self.emissions = [e for e in self.emissions if e.time_s(e.stop) > self.heard_s - _MEMORY_S]
+            self.emissions = [e for e in self.emissions if e.time_s(e.stop) > self.heard_s - self.memory_s]

@@ -1,12 +1,14 @@
-"""The simulator's per-sample loops. Importing this compiles them, or loads them from numba's cache."""
+"""The simulator's per-sample loops. Importing this compiles them, or loads them from the disk cache."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from captures.block import Samples
+from captures.jit import Function, compiled
 
 REACH = 12  # an interpolated value draws on this many samples each side
 _PHASES = 4096
@@ -22,13 +24,25 @@ def _interpolator() -> NDArray[np.float32]:
 INTERPOLATOR = _interpolator()
 
 
-@njit(inline="always")
+def _compiled_now(signature: str) -> Callable[[Function], Function]:
+    """Compiling on first use would hold up a radio that is already running in real time."""
+
+    def decorate(function: Function) -> Function:
+        dispatcher: Any = compiled(function)
+        dispatcher.compile(signature)
+        dispatcher.disable_compile()
+        return dispatcher
+
+    return decorate
+
+
+@compiled
 def _phasor(turns: float) -> complex:
     angle = 2 * math.pi * (turns - math.floor(turns))
     return complex(math.cos(angle), math.sin(angle))
 
 
-@njit(inline="always")
+@compiled
 def _wander(phase_noise: Samples, knot: float) -> complex:
     """The periodic `phase_noise`, whose length is a power of two, between its knots."""
     whole = math.floor(knot)
@@ -37,11 +51,8 @@ def _wander(phase_noise: Samples, knot: float) -> complex:
     return before + (phase_noise[(whole + 1) & last] - before) * (knot - whole)
 
 
-@njit(
-    "void(c8[::1], i8, c8[::1], f4[:, ::1], UniTuple(f8, 2), c16, UniTuple(f8, 2), c8[::1], UniTuple(f8, 2))",
-    cache=True,
-    nogil=True,
-    fastmath={"reassoc", "contract"},
+@_compiled_now(
+    "void(c8[::1], i8, c8[::1], f4[:, ::1], UniTuple(f8, 2), c16, UniTuple(f8, 2), c8[::1], UniTuple(f8, 2))"
 )
 def add_path(
     out: Samples,
@@ -78,7 +89,7 @@ def add_path(
         rotor *= step
 
 
-@njit("void(c8[::1], i8, c16, UniTuple(f8, 2))", cache=True, nogil=True)
+@_compiled_now("void(c8[::1], i8, c16, UniTuple(f8, 2))")
 def add_tone(out: Samples, first: int, gain: complex, turns: tuple[float, float]) -> None:
     """out[n - first] += gain * exp(j 2 pi turns(n))."""
     rotor, step = gain * _phasor(turns[0] + turns[1] * first), _phasor(turns[1])
@@ -87,14 +98,14 @@ def add_tone(out: Samples, first: int, gain: complex, turns: tuple[float, float]
         rotor *= step
 
 
-@njit("void(c8[::1], i8, c8[::1], UniTuple(f8, 2))", cache=True, nogil=True)
+@_compiled_now("void(c8[::1], i8, c8[::1], UniTuple(f8, 2))")
 def add_phase_noise(samples: Samples, first: int, phase_noise: Samples, knot: tuple[float, float]) -> None:
     """samples[n - first] *= phase_noise(knot(n))."""
     for k in range(len(samples)):
         samples[k] *= _wander(phase_noise, knot[0] + knot[1] * (first + k))
 
 
-@njit("void(c8[::1], f4, c8, c8, f4)", cache=True, nogil=True)
+@_compiled_now("void(c8[::1], f4, c8, c8, f4)")
 def convert(samples: Samples, gain: float, q_axis: complex, dc: complex, levels: float) -> None:
     """Amplify, skew Q and add DC, in place; then round to `levels` steps a side, if any, and clip."""
     top = levels - np.float32(1)

@@ -48,9 +48,10 @@ class SimulatedRx(RxDevice):
         self._noise, self._drops, wander = air.generator(transmitter=False, seed=seed).spawn(3)
         self._phase_noise = faults.phase_noise(wander)
         self._cancelled = threading.Event()
-        self._index = 0
+        self._index = self._delivered = 0
         self._kept_until = 0  # no sample before this index is dropped
         self._tuning: Tuning | None = None
+        self._links: dict[Emission, Link] = {}
         self._tune(settings or RadioSettings(air.sample_rate_hz), air.now_s())
 
     @property
@@ -81,9 +82,19 @@ class SimulatedRx(RxDevice):
         emission = tx.emission(0)
         return math.floor(emission.position(self._listener.time_s(sample)) / len(emission.cycle))
 
+    @property
+    def time_s(self) -> float:
+        """The air's time at the next sample."""
+        return self._listener.time_s(self._index)
+
+    def skip_to(self, time_s: float) -> None:
+        """Lose the samples before `time_s`."""
+        self._index = max(self._index, math.ceil(self._listener.index(time_s)))
+        self._links = {}
+
     def configure(self, settings: RadioSettings) -> None:
         before = self.settings
-        self._tune(settings, self._listener.time_s(self._index))
+        self._tune(settings, self.time_s)
         if self._index and self.settings != before:
             self._tuning = Tuning(self.settings.center_hz, self.settings.gain_db)
 
@@ -103,21 +114,21 @@ class SimulatedRx(RxDevice):
             bandwidth_hz=min(bandwidth_hz, rate_hz),
             amplitude=10 ** ((gain_db - DEFAULT_RX_GAIN_DB) / 20),
         )
-        self._links: dict[Emission, Link] = {}
+        self._links = {}
 
     def read(self) -> Block | None:
         if self._cancelled.is_set():
             return None
-        expected = self._index
         count = self._block_samples or block_length(self.settings.sample_rate_hz)
         if self.faults.drop_probability:
             self._drop()
             count = min(count, self._kept_until - self._index)
         start = self._index
         samples = self._take(count)
-        if self.live and self._cancelled.wait(self.air.wait_s(self._listener.time_s(self._index))):
+        if self.live and self._cancelled.wait(self.air.wait_s(self.time_s)):
             return None
         tuning, self._tuning = self._tuning, None
+        expected, self._delivered = self._delivered, self._index
         return Block(samples, start, gap=start != expected or tuning is not None, tuning=tuning)
 
     def _drop(self) -> None:
@@ -146,7 +157,7 @@ class SimulatedRx(RxDevice):
             for link in self._links.values():
                 link.add_to(samples, start)
             self._index += count
-            self.air.advance(listener.time_s(self._index))
+            self.air.advance(self.time_s)
         if len(self._phase_noise):
             knot = (0.0, PHASE_NOISE_RATE_HZ / listener.clock_hz)
             kernels.add_phase_noise(samples, start, self._phase_noise, knot)

@@ -41,6 +41,7 @@ class SimulatedTx(TxDevice):
         self._channel = FixedChannel() if channel is None else channel
         self._phase_noise = faults.phase_noise(air.generator(transmitter=True, seed=seed))
         self._history: deque[Emission] = deque(maxlen=_HISTORY)  # of the present waveform
+        self._busy_until_s = 0.0
         self._closed = False
         self.configure(settings or RadioSettings(air.sample_rate_hz))
 
@@ -93,14 +94,29 @@ class SimulatedTx(TxDevice):
                 self._begin(latest.cycle)
 
     def transmit(self, waveform: Samples) -> None:
+        cycle = self._converted(waveform)
+        with self.air.lock:
+            self._begin(cycle)
+
+    def send_once(self, waveform: Samples) -> float:
+        """Send `waveform` once, straight after any sent this way before. Returns the time of its end."""
+        samples = self._converted(waveform)
+        with self.air.lock:
+            emission = self._new_emission(samples)
+            emission.origin_s = max(emission.origin_s, self._busy_until_s)
+            emission.stop = len(samples)
+            self.air.emissions.append(emission)
+            self._busy_until_s = emission.time_s(emission.stop)
+            return self._busy_until_s
+
+    def _converted(self, waveform: Samples) -> Samples:
         from devices.sim.kernels import convert
 
         if self._closed:
             raise DeviceError("The simulated transmitter is closed. Open it again.")
-        cycle = checked_waveform(waveform)
-        convert(cycle, 1.0, self.faults.q_axis, 0j, self.faults.levels)
-        with self.air.lock:
-            self._begin(cycle)
+        samples = checked_waveform(waveform)
+        convert(samples, 1.0, self.faults.q_axis, 0j, self.faults.levels)
+        return samples
 
     def stop(self) -> None:
         with self.air.lock:
@@ -127,12 +143,13 @@ class SimulatedTx(TxDevice):
     def _begin(self, cycle: Samples) -> None:
         self.stop()
         self._history.clear()
+        self._emit(self._new_emission(cycle))
+
+    def _new_emission(self, cycle: Samples) -> Emission:
         clock_hz = self.faults.clock_hz(self.settings.sample_rate_hz)
         origin_s = self.air.heard_s + _LEAD / clock_hz if self.air.heard_s else 0.0
-        self._emit(
-            Emission(
-                cycle, origin_s, clock_hz, *self._tuning(), self.faults.dc, self._phase_noise, self._channel
-            )
+        return Emission(
+            cycle, origin_s, clock_hz, *self._tuning(), self.faults.dc, self._phase_noise, self._channel
         )
 
     def _carry_on(self, position: int, channel: Channel) -> None:

@@ -1,0 +1,48 @@
+"""From what follows `pluto:` to a libiio URI that names one radio, so that libiio never goes searching."""
+
+import re
+
+from captures.errors import InputError
+from devices.base import DeviceError
+from devices.drivers.pluto import library
+from devices.options import parse_options
+
+_USB = re.compile(r"usb:\d+\.\d+(\.\d+)?", re.ASCII)
+_IP = re.compile(
+    r"ip:(?:(?:\w[\w.-]*|\[[\w:.%]+\])(?::(?P<port>\d{1,5}))?|[0-9a-fA-F]*:\w*:[\w:.%]+)", re.ASCII
+)
+_FORMS = "Write pluto:usb:1.4.5, pluto:serial=NUMBER or pluto:ip:HOST[:PORT]; testbed devices lists them."
+
+
+def resolve(address: str) -> str:
+    if address in ("", "usb:"):
+        return _only_one(library.scan("usb"), "on USB")
+    if "=" in address:
+        serial = parse_options(address, "pluto", ["serial"])["serial"]
+        return by_serial(serial)
+    ip = _IP.fullmatch(address)
+    if _USB.fullmatch(address) or (ip and 0 < int(ip["port"] or 1) < 65536):
+        return address
+    raise InputError(f"'pluto:{address}' is not a Pluto's address. {_FORMS}")
+
+
+def by_serial(serial: str) -> str:
+    """The present URI of the USB radio whose serial number is `serial`, or ends with it."""
+    radios = library.scan("usb")
+    matching = {uri: text for uri, text in radios.items() if serial_in(text).lower().endswith(serial.lower())}
+    return _only_one(matching, f"on USB with the serial number {serial}")
+
+
+def serial_in(description: str) -> str:
+    match = re.search(r"serial=([\w-]+)", description)
+    return match[1] if match else ""
+
+
+def _only_one(radios: dict[str, str], where: str) -> str:
+    if not radios:
+        raise DeviceError(f"There is no Pluto {where}. Check the cable, then run testbed doctor.")
+    if len(radios) > 1:
+        raise InputError(
+            f"There are {len(radios)} Plutos {where}. Name one: pluto:{', pluto:'.join(radios)}."
+        )
+    return next(iter(radios))

@@ -1,0 +1,183 @@
+"""The one connection to a Pluto that its receiver and its transmitter share, and its repair."""
+
+import errno
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, TypeVar
+
+from captures.errors import InputError
+from devices.base import DeviceError, RadioSettings
+from devices.drivers.pluto import address, chip, library
+from devices.drivers.pluto.chip import Sdr, Side
+from devices.limits import Limits, quantity
+from devices.patience import RECONNECT_S, SETUP_S, within
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_RETRY_S = 0.25
+_PARTS = ("ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc")
+_REFUSALS = (errno.EINVAL, errno.ERANGE, errno.ENOMEM, errno.EOPNOTSUPP, errno.ENOSYS, errno.EFAULT)
+_CURES = {
+    errno.EACCES: "Install the udev rule (sudo apt install libiio-utils) and replug it.",
+    errno.EBUSY: "Close the other program that is using it.",
+}
+
+
+@dataclass
+class _User:
+    restore: Callable[[Sdr], None]  # puts a radio that has come back into this side's state
+    sample_rate_hz: float | None = None
+
+
+class Connection:
+    """Get one from `attach`. Actions take the `adi.Pluto`, run one at a time, and must bear repeating."""
+
+    _open: ClassVar[dict[str, "Connection"]] = {}
+    _opening = threading.Lock()
+
+    def __init__(self, uri: str) -> None:
+        self.lost = False  # the last action found the radio gone
+        self.description = f"the Pluto at {uri}"
+        self._key = self._uri = uri
+        self._lock = threading.RLock()
+        self._users: dict[Side, _User] = {}
+        library.load_adi()
+        try:
+            self._sdr: Sdr = within(SETUP_S, self._connect)  # None while the link is broken
+        except OSError as error:
+            cure = _CURES.get(
+                error.errno or 0, "Check the address and the cable; testbed devices lists radios."
+            )
+            cause = error.strerror if error.errno else "no answer"
+            raise DeviceError(f"Cannot open {self.description}: {cause}. {cure}") from None
+        facts = self._sdr.ctx.attrs
+        self._serial = facts.get("hw_serial", "")
+        serial = f", serial {self._serial}," if self._serial else ""
+        self.identity = f"{facts.get('hw_model', 'Pluto')}{serial} at {uri}"
+
+    @classmethod
+    def attach(cls, uri: str, side: Side, restore: Callable[[Sdr], None]) -> "Connection":
+        with cls._opening:
+            connection = cls._open.get(uri)
+            if connection is None or connection.lost:
+                connection = cls._open[uri] = cls(uri)
+            if side in connection._users:
+                raise InputError(
+                    f"The Pluto at {uri} has one {side.name}, which is in use. Name it only once."
+                )
+            connection._users[side] = _User(restore)
+            return connection
+
+    def detach(self, side: Side) -> None:
+        """The last one to leave closes the connection, which blocks for a while if the radio is dead."""
+        with self._opening:
+            del self._users[side]
+            if self._users:
+                return
+            if self._open.get(self._key) is self:
+                del self._open[self._key]
+        with self._lock:
+            sdr = self._sdr
+            self.drop(sdr)
+            if sdr:  # a traceback may keep `sdr` alive, and a USB radio can be open only once
+                sdr._ctrl = sdr._rxadc = sdr._txdac = None
+                sdr.close()
+
+    def has(self, side: Side) -> bool:
+        return side in self._users
+
+    def validate(self, side: Side, limits: Limits, settings: RadioSettings) -> None:
+        limits.check(settings, f"the Pluto's {side.name}")
+        other = self._users.get(chip.TX if side is chip.RX else chip.RX)
+        if other and other.sample_rate_hz and abs(other.sample_rate_hz - settings.sample_rate_hz) > 1:
+            raise InputError(
+                f"A Pluto sends and receives at one rate, now {quantity(other.sample_rate_hz, 'S/s')}. "
+                "Use that rate, or close its other side first."
+            )
+
+    def tune(self, sdr: Sdr, side: Side, limits: Limits, settings: RadioSettings) -> RadioSettings:
+        """Apply all of `settings` but the gain. The bandwidth follows the rate unless it is given."""
+        assert settings.center_hz is not None
+        rate_hz = settings.sample_rate_hz
+        bandwidth_hz = settings.bandwidth_hz or min(rate_hz, limits.bandwidth_hz[1])
+        actual = chip.tune(sdr, side, rate_hz, settings.center_hz, bandwidth_hz)
+        self._users[side].sample_rate_hz = actual.sample_rate_hz
+        return actual
+
+    def call(self, action: Callable[[Sdr], T], seconds: float = SETUP_S) -> T:
+        """`attempt`, but never for longer than `seconds`."""
+        try:
+            return within(seconds, lambda: self.attempt(action))
+        except TimeoutError:
+            raise self._gone("it does not answer") from None
+
+    def attempt(self, action: Callable[[Sdr], T]) -> T:
+        """Run `action`, reconnecting if the link has broken."""
+        deadline = time.monotonic() + RECONNECT_S
+        while True:
+            with self._lock:
+                try:
+                    result = action(self._sdr or self._reconnect())
+                    self.lost = False
+                    return result
+                except OSError as error:
+                    code, cause = error.errno, error.strerror
+                if code in _REFUSALS:
+                    raise DeviceError(
+                        f"The Pluto at {self._uri} refused a request ({cause}). Check the settings."
+                    )
+                if code != errno.EBUSY:
+                    self.drop(self._sdr)
+            if time.monotonic() + _RETRY_S > deadline or self.lost:
+                if code == errno.EBUSY:
+                    raise DeviceError(f"The Pluto at {self._uri} is busy. {_CURES[code]}")
+                raise self._gone(cause)
+            time.sleep(_RETRY_S)
+
+    def drop(self, sdr: Sdr) -> None:
+        """Give up on a broken `sdr`, unless the other side has replaced it already."""
+        with self._lock:
+            if sdr and sdr is self._sdr:
+                self._sdr = None
+                if buffer := sdr._txbuf:
+                    buffer.cancel()  # so that destroying it waits for no reply
+                sdr.tx_destroy_buffer()
+
+    def _gone(self, cause: str | None) -> DeviceError:
+        self.lost = True
+        return DeviceError(
+            f"Lost the connection to {self.description}: {cause}. Check its cable and its power."
+        )
+
+    def _connect(self) -> Sdr:
+        context = library.load_iio().Context(self._uri)
+        context.set_timeout(round(SETUP_S * 1000))
+        if missing := [name for name in _PARTS if context.find_device(name) is None]:
+            raise DeviceError(
+                f"The device at {self._uri} is no Pluto: it has no {missing[0]}. Check the address."
+            )
+        return library.load_adi().Pluto(context)
+
+    def _reconnect(self) -> Sdr:
+        if self._uri.startswith("usb:") and self._serial:
+            try:
+                self._uri = address.by_serial(self._serial)
+            except DeviceError:
+                raise OSError(errno.ENODEV, "it is unplugged") from None
+        sdr = self._connect()
+        if sdr.ctx.attrs.get("hw_serial", "") != self._serial:
+            raise self._gone("another radio has taken its address")
+        self._sdr = sdr
+        try:
+            for user in list(self._users.values()):
+                user.restore(sdr)
+        except Exception:
+            self.drop(sdr)
+            raise
+        log.warning(f"The link to {self.description} broke and was restored. The signal has a gap.")
+        return sdr

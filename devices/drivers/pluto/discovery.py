@@ -1,0 +1,64 @@
+"""Finding Plutos, and the reasons why one cannot be found."""
+
+import os
+from pathlib import Path
+
+from devices.drivers.pluto import library
+from devices.drivers.pluto.address import serial_in
+from devices.survey import Finding, Found, LibraryError
+
+_PLUTO_USB_ID = ("0456", "b673")
+
+
+def find(network: bool) -> list[Found]:
+    radios = library.scan("usb")
+    serials = [serial_in(description) for description in radios.values()]
+    # A USB address changes on replugging, so a radio goes by its serial number where that tells it apart.
+    found = [
+        Found(
+            f"pluto:serial={serial}" if serial and serials.count(serial) == 1 else f"pluto:{uri}",
+            f"{text}, at {uri}",
+        )
+        for (uri, text), serial in zip(radios.items(), serials, strict=True)
+    ]
+    if network:
+        found += [Found(f"pluto:{uri}", text) for uri, text in library.scan("ip").items()]
+    return found
+
+
+def diagnose() -> list[Finding]:
+    try:
+        iio, adi = library.load_iio(), library.load_adi()
+    except LibraryError as error:
+        return [error.finding, *usb_permissions()]
+    detail = f"version {iio.version[0]}.{iio.version[1]}, with the backends {', '.join(iio.backends)}"
+    usb = "usb" in iio.backends
+    return [
+        Finding(
+            "libiio", usb, detail, "" if usb else "Install a libiio built with USB, or use pluto:ip:HOST."
+        ),
+        Finding("pyadi-iio", True, f"version {adi.__version__}"),
+        *usb_permissions(),
+    ]
+
+
+def usb_permissions(root: Path = Path("/")) -> list[Finding]:
+    """Whether this user may open each Pluto that Linux sees on USB."""
+    findings = []
+    for device in sorted((root / "sys/bus/usb/devices").glob("*")):
+        try:
+            vendor, product, bus, number = (
+                (device / name).read_text().strip() for name in ("idVendor", "idProduct", "busnum", "devnum")
+            )
+        except OSError:  # an interface, or a device that was just unplugged
+            continue
+        if (vendor, product) == _PLUTO_USB_ID:
+            findings.append(_permission(root / f"dev/bus/usb/{int(bus):03}/{int(number):03}"))
+    return findings
+
+
+def _permission(node: Path) -> Finding:
+    if os.access(node, os.R_OK | os.W_OK):
+        return Finding("Pluto on USB", True, f"{node} may be opened")
+    cure = "Install the udev rule (sudo apt install libiio-utils) and replug. A container needs --device."
+    return Finding("Pluto on USB", False, f"this user may not open {node}", cure)

@@ -1,0 +1,126 @@
+"""A Pluto's receiver."""
+
+import logging
+import threading
+from dataclasses import replace
+
+import numpy as np
+
+from captures.errors import InputError
+from devices.base import RadioSettings
+from devices.drivers.pluto import chip
+from devices.drivers.pluto.chip import RX, TX, Sdr
+from devices.drivers.pluto.connection import Connection
+from devices.limits import DEFAULT_CENTER_HZ, DEFAULT_RX_GAIN_DB, Limits, block_length
+from devices.streaming import Chunk, Stream, StreamingRx
+
+log = logging.getLogger(__name__)
+
+_FULL_SCALE = 2048
+_KERNEL_BUFFERS = 50  # a second of signal waits in the radio while this computer is busy
+_KERNEL_SAMPLES = 1 << 24
+_PAUSE_S = 0.05
+
+
+class PlutoRx(StreamingRx):
+    def __init__(self, uri: str, settings: RadioSettings) -> None:
+        super().__init__()
+        self._applied: RadioSettings | None = None
+        self._overflow_reported = False
+        self._radio = Connection.attach(uri, RX, self._restore)
+        self.description = self._radio.identity
+        try:
+            self._limits = self._radio.call(lambda sdr: chip.limits(sdr, RX))
+            self.configure(settings)
+            self._radio.call(self._quieten_transmitter)
+        except BaseException:
+            self.close()
+            raise
+
+    def _quieten_transmitter(self, sdr: Sdr) -> None:
+        """An idle transmit oscillator deafens the receiver. One that a program may be using is left on."""
+        if self._radio.has(TX):
+            return
+        if chip.tones_enabled(sdr):
+            chip.silence(sdr)
+        elif chip.is_powered(sdr, TX):
+            log.warning(
+                f"Another program is using the transmitter of {self._radio.description}, or left it on."
+            )
+
+    def _validate(self, settings: RadioSettings) -> None:
+        self._radio.validate(RX, self._limits, settings)
+
+    def _apply(self, settings: RadioSettings) -> RadioSettings:
+        wanted = replace(
+            settings,
+            center_hz=DEFAULT_CENTER_HZ if settings.center_hz is None else settings.center_hz,
+            gain_db=DEFAULT_RX_GAIN_DB if settings.gain_db is None else settings.gain_db,
+        )
+        try:
+            self._applied = self._radio.call(lambda sdr: self._set(sdr, wanted))
+        except InputError:  # the gain's range is known only once the radio is tuned
+            self._radio.call(self._restore)
+            raise
+        return self._applied
+
+    def _set(self, sdr: Sdr, settings: RadioSettings) -> RadioSettings:
+        assert settings.gain_db is not None
+        tuned = self._radio.tune(sdr, RX, self._limits, settings)
+        Limits(gain_db=chip.gain_range(sdr, RX)).check(settings, "the Pluto's receiver in this band")
+        return replace(tuned, gain_db=chip.set_gain(sdr, RX, settings.gain_db))
+
+    def _restore(self, sdr: Sdr) -> None:
+        if self._applied:
+            self._set(sdr, self._applied)
+            self._quieten_transmitter(sdr)
+
+    def _stream(self, stopping: threading.Event) -> Stream:
+        lost: int | None = 0
+        while not stopping.is_set():
+            for chunk in self._unbroken(stopping):
+                yield replace(chunk, lost=lost)
+                lost = 0
+            lost = None
+
+    def _unbroken(self, stopping: threading.Event) -> Stream:
+        """Samples from one new buffer, up to the first overflow or break in the link.
+
+        The overflow flag does not say which of the queued buffers the loss follows. All are given up,
+        so that the gap is exactly where it is marked.
+        """
+        sdr = self._radio.attempt(self._open_buffer)
+        try:
+            raw = sdr.rx()
+            chip.overflowed(sdr)  # the flag was raised while nothing was listening
+            while not stopping.is_set():
+                yield Chunk(raw.astype(np.complex64) * np.float32(1 / _FULL_SCALE))
+                raw = sdr.rx()
+                if chip.overflowed(sdr):
+                    self._report_overflow()
+                    return
+        except OSError:
+            if buffer := sdr._rxbuf:
+                buffer.cancel()  # so that destroying it waits for no reply
+            self._radio.drop(sdr)
+            stopping.wait(_PAUSE_S)
+        finally:
+            sdr.rx_destroy_buffer()
+
+    def _open_buffer(self, sdr: Sdr) -> Sdr:
+        length = block_length(self.settings.sample_rate_hz)
+        sdr.rx_buffer_size = length
+        sdr._rxadc.set_kernel_buffers_count(min(_KERNEL_BUFFERS, _KERNEL_SAMPLES // length))
+        sdr._rx_init_channels()
+        return sdr
+
+    def _report_overflow(self) -> None:
+        if not self._overflow_reported:
+            self._overflow_reported = True
+            log.warning(
+                f"Samples were lost in {self._radio.description}; each loss is marked as a gap. "
+                "If it keeps happening, lower the sample rate."
+            )
+
+    def _release(self) -> None:
+        self._radio.detach(RX)

@@ -1,0 +1,133 @@
+"""A Pluto's transmitter, which repeats a waveform from its own memory."""
+
+import contextlib
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from captures.block import Samples
+from captures.errors import InputError
+from devices import safety
+from devices.base import DeviceError, RadioSettings, TxDevice
+from devices.drivers.pluto import chip
+from devices.drivers.pluto.chip import TX, Sdr
+from devices.drivers.pluto.connection import Connection
+from devices.limits import DEFAULT_TX_GAIN_DB
+from devices.patience import CLOSE_DEAD_S, CLOSE_S, SETUP_S, SILENT_S, within
+
+CABLE_SAFE_DB = -10.0
+_GAIN_STEP_DB = 0.25
+_LEVELS, _STEP = 2048, 16  # the converter takes the top 12 of 16 bits
+_LEAST_SAMPLES, _MOST_SAMPLES = 1 << 10, 1 << 24
+_UPLOAD_SAMPLES_PER_S = 1e6  # well below what USB manages
+
+
+class PlutoTx(TxDevice):
+    """While silent it is held at its least gain, whatever `settings` says."""
+
+    def __init__(self, uri: str, settings: RadioSettings) -> None:
+        self._cycle: Samples | None = None  # in the converter's units
+        self._applied: RadioSettings | None = None
+        self._gain_db = chip.QUIETEST_DB
+        self._may_be_on = self._warned = False
+        self._closed = False
+        self._radio = Connection.attach(uri, TX, self._restore)
+        self.description = self._radio.identity
+        safety.close_at_exit(self)
+        try:
+            self._limits = self._radio.call(lambda sdr: chip.limits(sdr, TX))
+            self._validate(settings)
+            self._radio.call(chip.silence)
+            self.configure(settings)
+        except BaseException:
+            self.close()
+            raise
+
+    def _validate(self, settings: RadioSettings) -> None:
+        if self._closed:
+            raise DeviceError(f"{self.description} is closed. Open it again.")
+        safety.required_frequency(settings)
+        self._radio.validate(TX, self._limits, settings)
+
+    def configure(self, settings: RadioSettings) -> None:
+        self._validate(settings)
+        gain_db = DEFAULT_TX_GAIN_DB if settings.gain_db is None else settings.gain_db
+        gain_db = math.floor(gain_db / _GAIN_STEP_DB) * _GAIN_STEP_DB
+        if gain_db != self._gain_db:
+            safety.warn_if_loud(self._radio.description, gain_db, CABLE_SAFE_DB)
+        self.settings = self._applied = self._radio.call(lambda sdr: self._set(sdr, settings, gain_db))
+        self._gain_db = gain_db
+
+    def _set(self, sdr: Sdr, settings: RadioSettings, gain_db: float) -> RadioSettings:
+        sdr.tx_hardwaregain_chan0 = chip.QUIETEST_DB
+        tuned = self._radio.tune(sdr, TX, self._limits, settings)
+        return replace(tuned, gain_db=gain_db if self._cycle is None else chip.set_gain(sdr, TX, gain_db))
+
+    def transmit(self, waveform: Samples) -> None:
+        self._validate(self.settings)
+        cycle = _for_converter(waveform)
+        self._cycle, self._may_be_on = cycle, True
+        try:
+            self._radio.call(self._play, SETUP_S + len(cycle) / _UPLOAD_SAMPLES_PER_S)
+        except BaseException:
+            self.stop()
+            raise
+
+    def _play(self, sdr: Sdr) -> None:
+        """Some units emit a burst as they start, so the gain comes up last."""
+        chip.silence(sdr)
+        if (cycle := self._cycle) is not None:
+            chip.power(sdr, TX, True)
+            sdr.tx_cyclic_buffer = True
+            sdr.tx(cycle)
+        if self._cycle is not None:  # unless it was stopped meanwhile
+            chip.set_gain(sdr, TX, self._gain_db)
+
+    def _restore(self, sdr: Sdr) -> None:
+        if self._applied:
+            self._set(sdr, self._applied, chip.QUIETEST_DB)
+            self._play(sdr)
+
+    def check(self) -> None:
+        if self._cycle is not None and self._radio.call(self._was_switched_off, SILENT_S):
+            raise DeviceError(
+                f"Another program silenced {self._radio.description}. Let only one transmit with it."
+            )
+
+    def _was_switched_off(self, sdr: Sdr) -> bool:
+        return not chip.is_powered(sdr, TX) and self._cycle is not None
+
+    def stop(self) -> None:
+        self._cycle = None
+        if self._may_be_on:
+            try:
+                self._radio.call(chip.silence, CLOSE_DEAD_S if self._radio.lost else CLOSE_S)
+                self._may_be_on = False
+            except DeviceError:
+                if not self._warned:
+                    self._warned = True
+                    safety.warn_not_silenced(self._radio.description)
+
+    def close(self) -> None:
+        if self._closed:
+            return
+        self.stop()
+        self._closed = True
+        safety.closed(self)
+        with contextlib.suppress(TimeoutError):
+            within(CLOSE_DEAD_S if self._radio.lost else CLOSE_S, lambda: self._radio.detach(TX))
+
+
+def _for_converter(waveform: Samples) -> Samples:
+    """Whole cycles that make an even length, since transfers are cut to a multiple of 8 bytes."""
+    samples = safety.within_full_scale(waveform)
+    repeats = -(-_LEAST_SAMPLES // len(samples))
+    repeats += repeats * len(samples) % 2
+    if repeats * len(samples) > _MOST_SAMPLES:
+        raise InputError(
+            f"A Pluto repeats at most {_MOST_SAMPLES:,} samples, or half as many if their number is odd. "
+            f"Shorten this cycle of {len(samples):,}."
+        )
+    levels = np.minimum(np.rint(samples.view(np.float32) * _LEVELS), _LEVELS - 1)
+    return np.tile((levels * _STEP).view(np.complex64), repeats)

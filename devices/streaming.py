@@ -1,0 +1,166 @@
+"""What real receivers share: a thread that keeps the radio drained, sample indices and a watchdog."""
+
+import contextlib
+import logging
+import queue
+import threading
+from abc import abstractmethod
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from captures.block import Block, Samples, Tuning
+from devices.base import DeviceError, RadioSettings, RxDevice
+from devices.limits import BLOCK_S, block_length
+from devices.patience import CLOSE_DEAD_S, CLOSE_S, SETUP_S, SILENT_S, SLICE_S, within
+
+log = logging.getLogger(__name__)
+
+_BACKLOG_S = 2.0
+_BACKLOG_SAMPLES = 1 << 25
+_CLIPPING = 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """Samples from a radio, and how many were lost just before them: None if some, but an unknown number."""
+
+    samples: Samples
+    lost: int | None = 0
+
+
+Stream = Generator[Chunk, None, None]
+
+
+class _Pump(threading.Thread):
+    """Moves a stream into a queue. What a late reader leaves no room for is counted as lost."""
+
+    def __init__(self, stream: Callable[[threading.Event], Stream], capacity: int) -> None:
+        super().__init__(name="radio receiver", daemon=True)
+        self.chunks: queue.SimpleQueue[Chunk | Exception] = queue.SimpleQueue()
+        self.stopping = threading.Event()
+        self.delivered = False
+        self._stream, self._capacity = stream, capacity
+
+    def run(self) -> None:
+        lost: int | None = 0
+        try:
+            for chunk in self._stream(self.stopping):
+                lost = None if lost is None or chunk.lost is None else lost + chunk.lost
+                if self.chunks.qsize() < self._capacity:
+                    self.chunks.put(replace(chunk, lost=lost))
+                    self.delivered, lost = True, 0
+                elif lost is not None:
+                    lost += len(chunk.samples)
+        except Exception as error:
+            self.chunks.put(error)
+
+
+class StreamingRx(RxDevice):
+    """A driver supplies the four abstract methods. Streaming begins with the first `read`."""
+
+    def __init__(self) -> None:
+        self._pump: _Pump | None = None
+        self._cancelled = threading.Event()
+        self._failure: Exception | None = None
+        self._closed = False
+        self._index = 0
+        self._interrupted = False
+        self._tuning: Tuning | None = None
+        self._clipping_reported = False
+
+    @abstractmethod
+    def _validate(self, settings: RadioSettings) -> None:
+        """Raise InputError for settings that the radio cannot take."""
+
+    @abstractmethod
+    def _apply(self, settings: RadioSettings) -> RadioSettings:
+        """Set the radio, which is not streaming, and read it back."""
+
+    @abstractmethod
+    def _stream(self, stopping: threading.Event) -> Stream:
+        """Start the radio, yield fresh samples until `stopping` is set, and stop it."""
+
+    @abstractmethod
+    def _release(self) -> None:
+        """Let go of the radio, which is not streaming."""
+
+    def configure(self, settings: RadioSettings) -> None:
+        if self._closed:
+            raise DeviceError(f"{self.description} is closed. Open it again.")
+        self._validate(settings)
+        if self._pump:
+            self._pump.stopping.set()
+            self._pump.join(SILENT_S)
+            if self._pump.is_alive():
+                self._failure = self._silence_error()
+                raise self._failure
+            self._pump, self._interrupted = None, bool(self._index)
+        self.settings = self._apply(settings)
+        self._clipping_reported = False
+        if self._index:
+            self._tuning = Tuning(self.settings.center_hz, self.settings.gain_db)
+
+    def read(self) -> Block | None:
+        chunk = self._next_chunk()
+        if chunk is None:
+            return None
+        self._report_clipping(chunk.samples)
+        gap = self._interrupted or (chunk.lost != 0 and self._index > 0)
+        block = Block(chunk.samples, self._index + (chunk.lost or 0), gap, self._tuning)
+        self._index, self._interrupted, self._tuning = block.stop, False, None
+        return block
+
+    def _next_chunk(self) -> Chunk | None:
+        waited_s = 0.0
+        while not self._cancelled.is_set():
+            if self._failure:
+                raise self._failure
+            pump = self._pump = self._pump or self._start_pump()
+            try:
+                item = pump.chunks.get(timeout=SLICE_S)
+            except queue.Empty:
+                waited_s += SLICE_S
+                if waited_s < (SILENT_S if pump.delivered else SETUP_S):
+                    continue
+                item = self._silence_error()
+            if isinstance(item, Chunk):
+                return item
+            self._failure = item
+            pump.stopping.set()
+        return None
+
+    def _start_pump(self) -> _Pump:
+        length = block_length(self.settings.sample_rate_hz)
+        pump = _Pump(self._stream, max(2, min(round(_BACKLOG_S / BLOCK_S), _BACKLOG_SAMPLES // length)))
+        pump.start()
+        return pump
+
+    def _silence_error(self) -> DeviceError:
+        return DeviceError(f"{self.description} stopped sending samples. Check its cable and its power.")
+
+    def _report_clipping(self, samples: Samples) -> None:
+        parts = samples.view(np.float32)
+        if not self._clipping_reported and max(parts.max(), -parts.min()) >= _CLIPPING:
+            self._clipping_reported = True
+            log.warning(f"{self.description} is clipping. Lower the receive gain or the transmit gain.")
+
+    def cancel(self) -> None:
+        self._cancelled.set()
+        if pump := self._pump:
+            pump.stopping.set()
+
+    def close(self) -> None:
+        if self._closed:
+            return
+        self._closed = True
+        self.cancel()
+        with contextlib.suppress(TimeoutError):  # a dead radio is let go of when its library gives up
+            within(CLOSE_DEAD_S if self._failure else CLOSE_S, self._finish)
+
+    def _finish(self) -> None:
+        if self._pump:
+            self._pump.stopping.set()
+            self._pump.join()
+        self._release()
