@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,12 +14,14 @@ from captures.capture import Reading
 from captures.errors import InputError, MissingSettingError
 from captures.recording import Recording
 
+Attributes = Callable[[str], Iterable[tuple[str, Any]]]
+
 MAX_DATASETS = 100_000
 _NAMES_SHOWN = 12
 _UNITS = {"": 1.0, "hz": 1.0, "sps": 1.0, "khz": 1e3, "mhz": 1e6, "msps": 1e6, "ghz": 1e9}
 _SETTINGS = {
-    "sample_rate_hz": r"fs|sr|rate|srate|samp(le|ling)?(rate|freq|frequency)|clock",
-    "center_hz": r"fc|(cent(er|re)|c|(rf)?carrier|rf)(freq|frequency)|cent(er|re)|freq|frequency",
+    "sample_rate_hz": r"fs|sr|rate|srate|samp(le|ling)?(rate|freq|frequency)|clock(?=hz)",
+    "center_hz": r"fc|(cent(er|re)|c|(rf)?carrier|rf)(freq|frequency)|(input)?cent(er|re)|freq|frequency",
 }
 
 
@@ -50,13 +52,16 @@ def dataset_recording(
     container: str,
     datasets: Mapping[str, Dataset],
     reading: Reading,
-    attributes: Callable[[str], Iterable[tuple[str, Any]]] = lambda name: (),
-) -> Recording:
-    """The dataset that `reading` names, or the only likely one, with any rate and centre stored near it."""
+    attributes: Attributes = lambda name: (),
+) -> tuple[str, Recording]:
+    """The name and samples of the chosen dataset, with any rate and centre stored near it.
+
+    `attributes` gives the named values attached to a dataset or group; the root group is "".
+    """
     datasets = {**datasets, **_paired(datasets)}
     name = choose_dataset(path, datasets, reading.dataset)
     recording = array_recording(path, f"{container}, dataset {name}", datasets[name].load(), reading)
-    return recording.described(**settings([*attributes(name), *_scalars_near(name, datasets)]))
+    return name, recording.described(**settings(_values_near(name, datasets, attributes)))
 
 
 def choose_dataset(path: Path, datasets: Mapping[str, Dataset], wanted: str | None) -> str:
@@ -142,17 +147,25 @@ def _joined(real: Dataset, imag: Dataset) -> Dataset:
     return Dataset(real.shape, True, load)
 
 
-def _scalars_near(name: str, datasets: Mapping[str, Dataset]) -> list[tuple[str, Any]]:
-    """Single numbers named like settings: those of the dataset's own group first, then outwards."""
+def _values_near(
+    name: str, datasets: Mapping[str, Dataset], attributes: Attributes
+) -> Iterator[tuple[str, Any]]:
+    """Attributes and single numbers: the dataset's own, then outwards, then in groups of settings alone."""
+    parts = name.split("/")
+    around = ["/".join(parts[:depth]) for depth in reversed(range(len(parts)))]
+    with_signals = {_group(other) for other, dataset in datasets.items() if dataset.size >= MIN_ROW_SAMPLES}
     own_prefix = name.rpartition("_")[0] + "_"  # instruments put Ch1_Clock_Hz beside Ch1_Data
-    holders = {other.rpartition("/")[0] for other, data in datasets.items() if data.size >= MIN_ROW_SAMPLES}
-    found = []
+    scalars: dict[str, list[tuple[str, Dataset]]] = {}
     for other, dataset in datasets.items():
-        group, _, leaf = other.rpartition("/")
-        label = other.removeprefix(own_prefix) if other.startswith(own_prefix) else leaf
+        label = other.removeprefix(own_prefix).rpartition("/")[2]
         if dataset.size == 1 and setting_named(label):
-            encloses = not group or name.startswith(f"{group}/")
-            if encloses or group not in holders:
-                found.append((-len(group) if encloses else 1, label, dataset))
-    nearest = sorted(found, key=lambda entry: entry[0])
-    return [(label, data.load()[(slice(0, 1),) * len(data.shape)]) for _, label, data in nearest]
+            scalars.setdefault(_group(other), []).append((label, dataset))
+    yield from attributes(name)
+    for group in around + [group for group in scalars if group not in with_signals]:
+        yield from attributes(group)
+        for label, dataset in scalars.pop(group, ()):
+            yield label, dataset.load()[(slice(0, 1),) * len(dataset.shape)]
+
+
+def _group(name: str) -> str:
+    return name.rpartition("/")[0]

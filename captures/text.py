@@ -27,10 +27,9 @@ def decode_text(data: bytes, name: str) -> str:
 def read_text(path: Path) -> str:
     """The text of a file of at most `MAX_TEXT_BYTES`."""
     try:
-        with path.open("rb") as file:
-            if path.stat().st_size > MAX_TEXT_BYTES or not path.is_file():
-                raise InputError(f"{path} is not a text file of at most {MAX_TEXT_BYTES >> 20} MiB.")
-            return decode_text(file.read(), str(path))
+        if path.stat().st_size > MAX_TEXT_BYTES or not path.is_file():
+            raise InputError(f"{path} is not a text file of at most {MAX_TEXT_BYTES >> 20} MiB.")
+        return decode_text(path.read_bytes(), str(path))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 

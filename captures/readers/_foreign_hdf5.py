@@ -1,6 +1,5 @@
 """Other people's HDF5: any numeric dataset, with the conventions of MATLAB v7.3 and ITU-R SM.2117."""
 
-from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -21,35 +20,33 @@ _MATLAB_NUMBERS = (b"double", b"single", b"int", b"uint")
 
 def read(path: Path, file: h5py.File, reading: Reading) -> Recording:
     datasets: dict[str, Dataset] = {}
-    chosen: list[h5py.Dataset] = []
+    groups = {""}
 
     def visit(name: str | bytes, node: Any) -> None:
-        if (
-            isinstance(name, str)
-            and not name.startswith("#")
-            and is_local(node)
-            and (found := _dataset(node))
-        ):
+        if not isinstance(name, str) or name.startswith("#"):  # "#refs#" is MATLAB's own
+            return
+        if isinstance(node, h5py.Group):
+            groups.add(name)
+        elif is_local(node) and (found := _dataset(node)):
             datasets[name] = found
-        if len(datasets) > MAX_DATASETS:
-            raise InputError(f"{path} holds over {MAX_DATASETS:,} datasets. Copy one out with h5copy.")
+        if len(datasets) + len(groups) > MAX_DATASETS:
+            raise InputError(f"{path} holds over {MAX_DATASETS:,} objects. Copy one dataset out with h5copy.")
 
-    def attributes(name: str) -> Iterator[tuple[str, Any]]:
-        """Those of the dataset, then of each group around it."""
-        parts = name.split("/")
-        chosen.extend([file[name]] if name in datasets else [])
-        for node in [
-            *chosen,
-            *(file["/" + "/".join(parts[:depth])] for depth in reversed(range(len(parts)))),
-        ]:
-            yield from ((key, attribute(node, key)) for key in node.attrs if setting_named(str(key)))
+    def attributes(name: str) -> list[tuple[str, Any]]:
+        if name not in datasets and name not in groups:
+            return []
+        node = file["/" + name]
+        return [(key, attribute(node, key)) for key in node.attrs if setting_named(str(key))]
 
     file.visititems(visit)  # follows hard links only, so it never leaves the file
     is_matlab = file.userblock_size == 512 and path.suffix.lower() == ".mat"
-    recording = dataset_recording(path, "MATLAB v7.3" if is_matlab else "HDF5", datasets, reading, attributes)
-    if chosen and "ITU-R data set class" in chosen[0].attrs:
-        container = recording.info.container.replace("HDF5", "ITU-R SM.2117", 1)
-        return recording.described(container=container, start_utc=_itu_time(chosen[0]))
+    name, recording = dataset_recording(
+        path, "MATLAB v7.3" if is_matlab else "HDF5", datasets, reading, attributes
+    )
+    if name in datasets and "ITU-R data set class" in file[name].attrs:
+        return recording.described(
+            container=f"ITU-R SM.2117, dataset {name}", start_utc=_itu_time(file[name])
+        )
     return recording
 
 

@@ -1,5 +1,6 @@
 """What SigMF metadata says about its dataset: where the samples lie, and where they break."""
 
+import hashlib
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,7 +19,8 @@ from captures.sample_format import FORMATS, SampleFormat
 
 Json = dict[str, Any]
 
-CREDITS = ("core:author", "core:license")
+MAX_CHECKED_BYTES = 32 << 20  # checksumming more would make opening slow
+_CREDITS = ("core:author", "core:license")
 _ANNOTATION_TEXTS = ("core:label", "core:comment", "core:generator")
 _ANNOTATION_EDGES = ("core:freq_lower_edge", "core:freq_upper_edge")
 
@@ -39,6 +41,8 @@ def sigmf_recording(path: Path, meta: Json, data: ByteSource, reading: Reading) 
     annotations = _objects(meta.get("annotations"))
     if max([positions[-1], *(_count(a, "core:sample_start") - offset for a in annotations)]) > length:
         recording = recording.warned(f"{path} is truncated: its metadata describes samples beyond its end.")
+    elif _fails_checksum(data, _text(top, "core:sha512")):
+        recording = recording.warned(f"{path} is truncated or altered: its data fails its checksum.")
     extras = dict(top.get("testbed:extras") or {})
     if kept := _foreign(top, annotations, offset, segments):
         extras["sigmf"] = kept
@@ -68,6 +72,15 @@ def _format(path: Path, top: Json, reading: Reading) -> SampleFormat:
             return SampleFormat.parse(reading.format)
         message = f"{path} has no valid core:datatype. Give --format one of {', '.join(FORMATS)}."
         raise MissingSettingError(message, "format", FORMATS) from None
+
+
+def _fails_checksum(data: ByteSource, sha512: str) -> bool:
+    if not sha512 or data.size > MAX_CHECKED_BYTES:
+        return False
+    checksum = hashlib.sha512()
+    for offset in range(0, data.size, 1 << 20):
+        checksum.update(data.read(offset, min(1 << 20, data.size - offset)))
+    return checksum.hexdigest() != sha512.strip().lower()
 
 
 def _sample_bytes(
@@ -121,7 +134,7 @@ def _clock_jumps(earlier: Json, later: Json, samples: int, rate_hz: float | None
 
 def _foreign(top: Json, annotations: list[Json], offset: int, segments: tuple[Segment, ...]) -> Json:
     """The credits, and the core fields of other people's annotations with positions made indices."""
-    kept: Json = {key: text for key in CREDITS if (text := _text(top, key))}
+    kept: Json = {key: text for key in _CREDITS if (text := _text(top, key))}
     positions = positions_of(segments)
     for annotation in annotations:
         position = _count(annotation, "core:sample_start") - offset

@@ -48,7 +48,7 @@ def read(path: Path, reading: Reading, resources: ExitStack) -> Recording:
         datasets.update(islice(_variables(matrix, None, 0), MAX_DATASETS - len(datasets)))
         if isinstance(matrix.source, Inflated):
             matrix.source.forget()
-    return dataset_recording(path, "MATLAB v5", datasets, reading)
+    return dataset_recording(path, "MATLAB v5", datasets, reading)[1]
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ def read(path: Path, reading: Reading, resources: ExitStack) -> Recording:
     for member in members[:MAX_DATASETS]:
         if dataset := _dataset(source, member):
             datasets[member.filename.removesuffix(".npy")] = dataset
-    return dataset_recording(path, "NumPy archive", datasets, reading)
+    return dataset_recording(path, "NumPy archive", datasets, reading)[1]
 
 
 def _dataset(archive: ByteSource, member: zipfile.ZipInfo) -> Dataset | None:

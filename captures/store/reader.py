@@ -2,8 +2,10 @@
 
 import json
 import math
+import threading
 from bisect import bisect_left
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
 from functools import cache
@@ -25,6 +27,9 @@ from captures.store import layout
 from captures.text import MAX_TEXT_BYTES
 
 _RECORD_READ_BYTES = 1 << 20
+# HDF5 returns wrong samples after refreshing a dataset that the process has open twice, as it would with
+# two captures of one growing file. So a dataset is open only while this lock is held.
+_ONE_HANDLE = threading.RLock()
 
 
 def is_store(file: h5py.File) -> bool:
@@ -44,26 +49,29 @@ def store_recording(path: Path, file: h5py.File, state: FileState) -> Recording:
 
 class _Store:
     def __init__(self, path: Path, file: h5py.File, state: FileState) -> None:
-        self._path, self._state = path, state
-        self._datasets = {name: local_dataset(file, name) for name in ("segments", "samples", *TABLES)}
+        self._path, self._file, self._state = path, file, state
         self.format = SampleFormat.parse(as_text(file.attrs["sample_format"]))
-        samples = self._datasets["samples"]
-        if samples.dtype != self.format.dtype or samples.shape[1:] != (2,) * self.format.is_complex:
-            raise damaged(path, f"its samples are not {self.format.name}")
+        with _ONE_HANDLE:
+            for name in ("segments", "samples", *TABLES):
+                local_dataset(file, name).id.close()
+        with self._dataset("samples") as samples:
+            if samples.dtype != self.format.dtype or samples.shape[1:] != (2,) * self.format.is_complex:
+                raise damaged(path, f"its samples are not {self.format.name}")
         self._info = _description(file, self.format)
 
     def fetch(self, position: int, count: int) -> Values:
-        return self._datasets["samples"][position : position + count].reshape(-1, self.format.columns)
+        with self._dataset("samples") as samples:
+            return samples[position : position + count].reshape(-1, self.format.columns)
 
     def latest(self) -> CaptureInfo:
-        # The index comes first: whatever it lists was flushed before it.
-        self._refresh("segments")
         known = self._info.segments[:-1]  # the last one may have grown
-        rows = self._rows_from(len(known))
-        self._refresh("samples")
-        self._check(rows, known)
-        if self._state.truncated:
-            rows["length"] = np.minimum(rows["length"], self._surviving_samples() - rows["offset"])
+        # The index comes first: whatever it lists was flushed before it.
+        with self._dataset("segments", fresh=True) as table:
+            rows = self._rows(table, len(known))
+        with self._dataset("samples", fresh=True) as samples:
+            self._check(rows, known, len(samples))
+            if self._state.truncated:
+                rows["length"] = np.minimum(rows["length"], self._surviving_rows(samples) - rows["offset"])
         segments = known + _segments(rows[rows["length"] > 0])
         tuning = segments[0].tuning if segments else Tuning(self._info.center_hz, self._info.gain_db)
         self._info = replace(
@@ -75,10 +83,14 @@ class _Store:
         """Whole lines up to the first zero byte: after a kill, the rest was never written."""
         if table not in TABLES:
             raise InputError(f"A capture has no table {table!r}. Use one of {', '.join(TABLES)}.")
-        self._refresh(table)
-        dataset, unfinished = self._datasets[table], b""
-        for offset in range(0, len(dataset), _RECORD_READ_BYTES):
-            text, zero, _ = dataset[offset : offset + _RECORD_READ_BYTES].tobytes().partition(b"\0")
+        with self._dataset(table, fresh=True) as dataset:
+            size = min(len(dataset), self._surviving_rows(dataset)) if self._state.truncated else len(dataset)
+        unfinished = b""
+        for offset in range(0, size, _RECORD_READ_BYTES):
+            with self._dataset(table) as dataset:
+                text, zero, _ = (
+                    dataset[offset : min(offset + _RECORD_READ_BYTES, size)].tobytes().partition(b"\0")
+                )
             *lines, unfinished = (unfinished + text).split(b"\n")
             yield from map(_json_object, lines)
             if zero:
@@ -86,46 +98,50 @@ class _Store:
             if len(unfinished) > layout.MAX_RECORD_BYTES:
                 raise damaged(self._path, f"a line of its {table} never ends")
 
-    def _refresh(self, name: str) -> None:
-        if self._datasets[name].file.id.get_intent() & h5py.h5f.ACC_SWMR_READ:
-            self._datasets[name].refresh()
+    @contextmanager
+    def _dataset(self, name: str, fresh: bool = False) -> Iterator[h5py.Dataset]:
+        with _ONE_HANDLE:
+            dataset = h5py.Dataset(h5py.h5d.open(self._file.id, name.encode()))
+            try:
+                if fresh and self._file.id.get_intent() & h5py.h5f.ACC_SWMR_READ:
+                    dataset.refresh()
+                yield dataset
+            finally:
+                dataset.id.close()
 
-    def _rows_from(self, first: int) -> NDArray[Any]:
+    def _rows(self, table: h5py.Dataset, first: int) -> NDArray[Any]:
         """Rows up to the first of length zero, which a kill kept from being written."""
-        table = self._datasets["segments"]
         if table.dtype != layout.SEGMENT or table.ndim != 1 or len(table) > layout.MAX_SEGMENTS:
             raise damaged(self._path, f"its segments are not a table of at most {layout.MAX_SEGMENTS:,} rows")
+        size = min(len(table), self._surviving_rows(table)) if self._state.truncated else len(table)
         parts = [np.empty(0, layout.SEGMENT)]
-        for row in range(first, len(table), 1 << 16):
-            parts.append(table[row : row + (1 << 16)])
+        for row in range(first, size, 1 << 16):
+            parts.append(table[row : min(row + (1 << 16), size)])
             if not parts[-1]["length"].all():
                 parts[-1] = parts[-1][: np.argmin(parts[-1]["length"] != 0)]
                 break
         return np.concatenate(parts)
 
-    def _check(self, rows: NDArray[Any], known: tuple[Segment, ...]) -> None:
+    def _check(self, rows: NDArray[Any], known: tuple[Segment, ...], stored: int) -> None:
         ends = sum(segment.length for segment in known) + np.cumsum(rows["length"])
         earliest = np.append(known[-1].stop if known else 0, rows["start"] + rows["length"])[:-1]
         in_order = (rows["length"] > 0) & (rows["start"] >= earliest) & (rows["start"] < 1 << 62)
-        stored = (
-            (rows["offset"] == ends - rows["length"]) & (ends > 0) & (ends <= len(self._datasets["samples"]))
-        )
-        if not (in_order & stored).all():
+        present = (rows["offset"] == ends - rows["length"]) & (ends > 0) & (ends <= stored)
+        if not (in_order & present).all():
             raise damaged(self._path, "its table of segments does not match its samples")
 
-    def _surviving_samples(self) -> int:
-        """How many samples lie before the cut. HDF5 itself would read zeros from beyond it."""
-        samples, size_bytes = self._datasets["samples"], self._path.stat().st_size
+    def _surviving_rows(self, dataset: h5py.Dataset) -> int:
+        """How many rows lie before the cut in a truncated file. HDF5 would read zeros from beyond it."""
+        size_bytes, step = self._path.stat().st_size, dataset.chunks[0]
 
         def is_lost(row: int) -> bool:
             try:
-                chunk = samples.id.get_chunk_info_by_coord((row, 0)[: samples.ndim])
+                chunk = dataset.id.get_chunk_info_by_coord((row, 0)[: dataset.ndim])
             except (OSError, RuntimeError):
                 return True
             return chunk.byte_offset is None or chunk.byte_offset + chunk.size > size_bytes
 
-        step = samples.chunks[0]
-        return step * bisect_left(range(0, len(samples), step), True, key=is_lost)
+        return step * bisect_left(range(0, len(dataset), step), True, key=is_lost)
 
 
 def _description(file: h5py.File, format: SampleFormat) -> CaptureInfo:

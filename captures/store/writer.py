@@ -177,6 +177,8 @@ class CaptureWriter:
         if index < expected:
             raise InputError(f"A block for {self.path} goes back from sample {expected} to {index}.")
         if self._broken or index > expected:
+            if self._segments and offset == self.samples:  # an interrupt left the last one empty
+                self._segments.pop()
             self._segments.append((index, self.samples, self._tuning))
             self._broken = False
 
