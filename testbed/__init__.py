@@ -1,1 +1,23 @@
-"""An SDR testbed for link acquisition."""
+"""An SDR testbed for link acquisition.
+
+The names in `__all__` are the whole public API. Every module below this one is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from testbed.api import Detection, InputError, Path, acquire
+
+__all__ = ["Detection", "InputError", "Path", "acquire"]
+
+
+def __getattr__(name: str) -> Any:
+    """Load on first use, so that the command line starts without numpy."""
+    if name in __all__:
+        return getattr(import_module("testbed.api"), name)
+    raise AttributeError(f"module 'testbed' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

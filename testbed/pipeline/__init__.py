@@ -4,8 +4,8 @@
 """
 
 from devices import DeviceError, RadioSettings, list_devices, split_spec
+from testbed.interrupts import stop_on_signals
 from testbed.pipeline.health import Health, RecordingStatus, SourceInfo, TransmitterStatus
-from testbed.pipeline.interrupts import stop_on_signals
 from testbed.pipeline.news import News
 from testbed.pipeline.session import Session
 from testbed.pipeline.setup import Record, Setup, Transmit

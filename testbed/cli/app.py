@@ -1,0 +1,67 @@
+"""Choosing the command."""
+
+import difflib
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from testbed.cli.runner import UsageError, exit_status, invoke
+
+# Each is the function of that name in the module of that name in `commands`.
+COMMANDS = {
+    "demo": "Transmit, record, replay and acquire on simulated radios",
+    "run": "Receive live and report detections; also transmit and record",
+    "acquire": "Find the users in a recording",
+    "transmit": "Send preambles until stopped",
+    "record": "Record from a radio, without analysis",
+    "simulate": "Record a simulated scene with its ground truth",
+    "info": "Describe a recording",
+    "convert": "Convert or crop a recording",
+    "recover": "Copy an unfinished recording into one that other tools open",
+    "emulate": "Run emulated Plutos on this computer",
+    "devices": "List the radios that are plugged in",
+    "doctor": "Check libraries and permissions, and say how to mend them",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    # The receivers run their own threads. This must be set before numpy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    return exit_status(lambda: _dispatch(list(sys.argv[1:] if argv is None else argv)))
+
+
+def _dispatch(arguments: list[str]) -> None:
+    name, *rest = arguments or ["--help"]
+    if name == "help" and rest:
+        name, rest = rest[0], ["--help"]
+    if name in ("--help", "-h", "help"):
+        print(_overview())
+    elif name == "--version":
+        from importlib.metadata import version
+
+        print("testbed", version("sdr-link-testbed"))
+    elif name in COMMANDS:
+        invoke(getattr(import_module(f"testbed.cli.commands.{name}"), name), f"testbed {name}", rest)
+    else:
+        guesses = difflib.get_close_matches(name.lower(), [*COMMANDS, "--version", "--help"], n=1)
+        cure = f"Did you mean '{guesses[0]}'?" if guesses else "`testbed --help` lists them."
+        raise UsageError(f"There is no command {name!r}. {cure}")
+
+
+def _overview() -> str:
+    width = max(map(len, COMMANDS))
+    return "\n".join(
+        [
+            "Usage: testbed COMMAND [OPTIONS]",
+            "",
+            "  Find who transmitted, when, over which paths and at what carrier offset.",
+            "",
+            "Commands:",
+            *(f"  {name:{width}}  {summary}" for name, summary in COMMANDS.items()),
+            "",
+            "Begin with `testbed demo`. `testbed COMMAND --help` lists a command's options,",
+            "`testbed --version` gives the version, and `testbed-gui` opens the window.",
+        ]
+    )

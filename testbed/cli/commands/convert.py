@@ -1,0 +1,42 @@
+"""`testbed convert`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import captures
+from testbed.cli.options import ReadingOptions, flag, with_options
+from testbed.cli.progress import Progress
+from testbed.cli.text import note, printable
+from testbed.pipeline import span_of
+
+
+@with_options
+def convert(
+    source: Annotated[Path, typer.Argument(metavar="IN", help="A recording in any known format.")],
+    out: Annotated[
+        Path,
+        typer.Argument(
+            metavar="OUT", help="A new file: .h5, .sigmf-meta, .wav, .mat, or raw as .cf32 or .cs16."
+        ),
+    ],
+    reading: ReadingOptions,
+    out_format: Annotated[
+        str | None, flag("--out-format", "TYPE", None, "The type to store. Default: one that loses nothing.")
+    ] = None,
+) -> None:
+    """Convert a recording to the format that OUT's ending names. --start and --duration crop it."""
+    if reading.offset:
+        note("Warning: Samples are copied unshifted, so give --offset again when you acquire the result.")
+    with reading.open(source) as capture, Progress() as progress:
+        for warning in capture.info.warnings:
+            note(f"Warning: {warning}")
+        cropped = reading.start or reading.duration
+        start, stop = span_of(capture, reading.start, reading.duration) if cropped else (0, None)
+        losses = captures.convert(
+            capture, out, start=start, stop=stop, format=out_format, progress=progress.share
+        )
+    for loss in losses:
+        note(f"Warning: {loss}")
+    print(f"Wrote {printable(out)}.")

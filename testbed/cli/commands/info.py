@@ -1,0 +1,106 @@
+"""`testbed info`."""
+
+import json
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from captures import Capture, MissingSettingError, Segment
+from testbed.cli.options import ReadingOptions, flag, with_options
+from testbed.cli.text import note, table
+from testbed.pipeline import span_of
+from testbed.units import format_duration, format_quantity
+
+_LISTED = 8
+
+
+@with_options
+def info(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording in any known format.")],
+    reading: ReadingOptions,
+    as_json: Annotated[bool, flag("--json", None, None, "Print one JSON object.")] = False,
+) -> None:
+    """Describe a recording: its length, rate, tuning, gaps and notes."""
+    with _open(file, reading) as capture:
+        for warning in capture.info.warnings:
+            note(f"Warning: {warning}")
+        facts = _facts(capture)
+        if reading.start or reading.duration:
+            facts["selected"] = span_of(capture, reading.start, reading.duration)
+    print(json.dumps(facts) if as_json else table(_for_people(facts), left=2))
+
+
+def _open(file: Path, reading: ReadingOptions) -> Capture:
+    """All rows of a file have the same length and rate, so any one describes it."""
+    try:
+        return reading.open(file)
+    except MissingSettingError as error:
+        if error.setting != "row" or reading.row is not None:
+            raise
+        note(f"Warning: {error}")
+        return replace(reading, row=0).open(file)
+
+
+def _facts(capture: Capture) -> dict[str, Any]:
+    info = capture.info
+    profile = info.extras.get("profile")
+    users = profile.get("users") if isinstance(profile, dict) else None
+    return {
+        "path": str(capture.path),
+        "container": info.container,
+        "sample_format": info.sample_format,
+        "samples": info.samples,
+        "sample_rate_hz": info.sample_rate_hz,
+        "duration_s": info.samples / info.sample_rate_hz if info.sample_rate_hz else None,
+        "center_hz": info.center_hz,
+        "gain_db": info.gain_db,
+        "device": info.device,
+        "start_utc": info.start_utc and info.start_utc.isoformat(),
+        "gaps": [_gap(before, after) for before, after in pairwise(info.segments)],
+        "notes": info.notes,
+        "profile": profile.get("name") if isinstance(profile, dict) else None,
+        "users": list(users) if isinstance(users, dict) else [],
+        "search": info.extras.get("search"),
+        "detections": sum(1 for _ in capture.records("detections")),
+        "truth": sum(1 for _ in capture.records("truth")),
+    }
+
+
+def _gap(before: Segment, after: Segment) -> dict[str, Any]:
+    retune = vars(after.tuning) if after.tuning != before.tuning else None
+    return {"sample": before.stop, "missing_samples": after.start - before.stop or None, "retune": retune}
+
+
+def _for_people(facts: dict[str, Any]) -> list[tuple[str, object]]:
+    rate_hz, center_hz, gaps, users = (facts[key] for key in ("sample_rate_hz", "center_hz", "gaps", "users"))
+    rows = [
+        ("File", facts["path"]),
+        ("Format", f"{facts['container']}, {facts['sample_format']}"),
+        (
+            "Samples",
+            f"{facts['samples']:,}" + (f" ({format_duration(facts['duration_s'])})" if rate_hz else ""),
+        ),
+        ("Selected", "selected" in facts and "from sample {:,} up to {:,}".format(*facts["selected"])),
+        ("Sample rate", format_quantity(rate_hz, "S/s", 10) if rate_hz else "unknown: give it with --rate"),
+        ("Centre", "unknown" if center_hz is None else format_quantity(center_hz, "Hz", 10)),
+        ("Gain", facts["gain_db"] is not None and f"{facts['gain_db']:g} dB"),
+        ("Device", facts["device"]),
+        ("Started", facts["start_utc"]),
+        ("Gaps", f"{len(gaps):,}" if gaps else "none"),
+        *(("", _gap_in_words(gap)) for gap in gaps[:_LISTED]),
+        ("", len(gaps) > _LISTED and "... --json lists them all"),
+        ("Profile", facts["profile"]),
+        ("Users", ", ".join(users[:32]) + ", ..." * (len(users) > 32)),
+        ("Detections", facts["detections"] and f"{facts['detections']:,}"),
+        ("True bursts", facts["truth"] and f"{facts['truth']:,}"),
+        *(("" if place else "Notes", line) for place, line in enumerate(facts["notes"].splitlines()[:40])),
+    ]
+    return [(name, value) for name, value in rows if value]
+
+
+def _gap_in_words(gap: dict[str, Any]) -> str:
+    missing = f"{gap['missing_samples']:,} samples missing" if gap["missing_samples"] else "length unknown"
+    return f"at sample {gap['sample']:,}: {'retuned, ' * bool(gap['retune'])}{missing}"

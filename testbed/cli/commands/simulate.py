@@ -1,0 +1,42 @@
+"""`testbed simulate`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from captures import InputError
+from testbed.cli.drive import drive
+from testbed.cli.options import (
+    ProfileOptions,
+    RadioOptions,
+    RecordOptions,
+    SceneOptions,
+    build_setup,
+    flag,
+    quantity,
+    with_options,
+)
+from testbed.cli.printers import Printer
+from testbed.pipeline import split_spec
+
+
+@with_options
+def simulate(
+    file: Annotated[Path, typer.Argument(metavar="FILE.h5", help="A new file.")],
+    scene: SceneOptions,
+    preambles: ProfileOptions,
+    radio: RadioOptions,
+    recording: RecordOptions,
+    duration: Annotated[float, quantity("--duration", "s", None, "How much signal. Default: 1.")] = 1.0,
+    rx: Annotated[
+        str, flag("--rx", "sim:...", "Radios", "The receiver's own faults, as in sim:ppm=20,bits=8.")
+    ] = "sim:",
+) -> None:
+    """Record a simulated scene with its ground truth, faster than real time. The default is the paper's."""
+    if any(split_spec(device)[0] != "sim" for device in (rx, *(radio.tx or ()))):
+        raise InputError("`testbed simulate` takes only sim: devices. For real radios, use `testbed record`.")
+    wanted = recording.build(file)
+    setup = replace(build_setup(radio, scene, preambles), record=wanted, duration_s=duration, paced=False)
+    drive(setup, Printer(), open_ended=False)

@@ -1,0 +1,89 @@
+"""Running a session from a terminal."""
+
+import sys
+from dataclasses import dataclass, field
+
+from testbed.cli import status
+from testbed.cli.options import OutputOptions
+from testbed.cli.printers import CsvPrinter, JsonPrinter, Printer, TablePrinter
+from testbed.cli.progress import Progress
+from testbed.cli.runner import Interrupted
+from testbed.cli.text import note
+from testbed.pipeline import Session, Setup, stop_on_signals
+
+
+def printer_for(output: OutputOptions) -> Printer:
+    return JsonPrinter() if output.json else CsvPrinter() if output.csv else TablePrinter()
+
+
+def drive(setup: Setup, printer: Printer, *, open_ended: bool) -> None:
+    """Run a session to its end, and report on it.
+
+    Ctrl-C is the ordinary end of an `open_ended` job, which then finishes what it has read. It interrupts
+    any other. A second Ctrl-C leaves out the rest of the analysis, and a third stops waiting for stdout.
+    """
+    run = _Run(Session(setup), printer, open_ended)
+    with stop_on_signals(run.interrupt):
+        try:
+            with run.session:
+                run.watch()
+        finally:
+            run.report()
+    if run.signals and not (open_ended and run.begun):
+        raise Interrupted(run.signals[0])
+
+
+@dataclass
+class _Run:
+    session: Session
+    printer: Printer
+    open_ended: bool
+    begun: bool = False
+    complete: bool = False
+    detections: int = 0
+    signals: list[int] = field(default_factory=list)
+
+    def interrupt(self, number: int) -> None:
+        self.signals.append(number)
+        self.session.stop(abandon=len(self.signals) > 1 or not self.open_ended)
+        if len(self.signals) == 3:
+            raise Interrupted(number)
+
+    def watch(self) -> None:
+        with Progress(in_place=not (self.printer.streams and sys.stdout.isatty())) as progress:
+            for news in self.session.follow():
+                if not self.begun and (news.detections or self.session.health().samples):
+                    self._begin()
+                if news.detections:
+                    self.detections += len(news.detections)
+                    self.printer.add(news.detections)
+                progress.show(self._progress)
+        self.complete = self.open_ended or not self.signals
+
+    def report(self) -> None:
+        session, health = self.session, self.session.health()
+        if not (self.begun and session.source):
+            return
+        if self.complete and session.search and not self.detections:
+            note(status.nothing_found(health, session.source, session.search, session.searched))
+        for trouble in status.troubles(health, session.source):
+            note(f"Warning: {trouble}")
+        if health.recording:
+            note(status.recorded(health.recording))
+        self.printer.end()
+
+    def _begin(self) -> None:
+        source = self.session.source
+        assert source, "samples have come from it"
+        self.begun = True
+        if self.open_ended and not source.capture:
+            for transmitter in self.session.health().transmitters:
+                note(status.transmitting(transmitter))
+            note(status.receiving(source) + " Ctrl-C stops." * (source.span[1] is None))
+        self.printer.begin(source, self.session.search)
+
+    def _progress(self) -> str:
+        detections = self.detections if self.session.search else None
+        return self.printer.so_far() + status.progress_line(
+            self.session.health(), self.session.source, detections
+        )

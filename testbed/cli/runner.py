@@ -1,0 +1,119 @@
+"""Running one command, and turning however it ends into a short message and an exit status."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import NoReturn
+
+from testbed.cli.text import note
+from testbed.interrupts import stop_on_signals
+
+
+class UsageError(Exception):
+    """The command line itself is wrong."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """A signal ended a command before its job was done."""
+
+    def __init__(self, number: int = signal.SIGINT) -> None:
+        self.number = number
+
+
+def run_command(function: Callable[..., object], name: str, argv: Sequence[str] | None = None) -> int:
+    """Call a function annotated for typer as the program `name`, and return the exit status."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    return exit_status(lambda: invoke(function, name, list(sys.argv[1:] if argv is None else argv)))
+
+
+def invoke(function: Callable[..., object], name: str, arguments: list[str]) -> None:
+    import typer
+
+    from testbed.cli.help import SectionedCommand
+
+    app = typer.Typer(add_completion=False, rich_markup_mode=None)
+    app.command(cls=SectionedCommand, context_settings={"help_option_names": ["--help", "-h"]})(function)
+    command = typer.main.get_command(app)
+    try:
+        with command.make_context(name, list(arguments), obj=arguments) as context:
+            command.invoke(context)
+    except typer.Exit as stop:
+        raise SystemExit(stop.exit_code) from None
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # typer's releases share no class for usage errors
+            raise
+        message = error.format_message()
+        raise UsageError(f"{message}{'' if message[-1] in '.?' else '.'} See `{name} --help`.") from None
+
+
+def exit_status(job: Callable[[], object]) -> int:
+    """Run `job`. With TESTBED_DEBUG set, an error keeps its traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    warnings = _Warnings(logging.WARNING)
+    loggers = [logging.getLogger(name) for name in ("testbed", "devices", "captures")]
+    for logger in loggers:
+        logger.addHandler(warnings)
+    try:
+        with stop_on_signals(_interrupt):
+            job()
+            sys.stdout.flush()
+        return 0
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except KeyboardInterrupt as stop:
+        note("Interrupted.")
+        return 128 + getattr(stop, "number", signal.SIGINT)
+    except BrokenPipeError:  # as after `| head`: the reader has all that it wants
+        return 0
+    except Exception as error:
+        if os.environ.get("TESTBED_DEBUG"):
+            raise
+        message, status = _explain(error)
+        note(f"Error: {message}")
+        return status
+    finally:
+        for logger in loggers:
+            logger.removeHandler(warnings)
+        _let_go_of_dead_streams()
+
+
+def _interrupt(number: int) -> NoReturn:
+    raise Interrupted(number)
+
+
+def _explain(error: Exception) -> tuple[str, int]:
+    if isinstance(error, UsageError):
+        return str(error), 2
+    from captures.errors import InputError, StorageError
+    from devices.base import DeviceError
+
+    if isinstance(error, InputError):
+        return str(error), 2
+    if isinstance(error, StorageError | DeviceError):
+        return str(error), 1
+    if isinstance(error, MemoryError):
+        return "The computer ran out of memory. Narrow the search, or close other programs.", 1
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename or 'the output'}. Check the disk and the path.", 1
+    cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+    return f"This is a bug ({cause}). Set TESTBED_DEBUG=1 for the details, and please report it.", 1
+
+
+def _let_go_of_dead_streams() -> None:
+    """Python flushes both streams once more as it exits, and complains if it cannot."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            with suppress(OSError), open(os.devnull, "w") as nowhere:
+                os.dup2(nowhere.fileno(), stream.fileno())
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(f"Warning: {record.getMessage()}")
