@@ -6,7 +6,7 @@ import time
 
 from captures.block import Block
 from captures.capture import Capture
-from captures.errors import InputError, MissingSettingError
+from captures.errors import InputError
 from devices.base import RadioSettings, RxDevice
 from devices.limits import block_length
 
@@ -24,17 +24,13 @@ class ReplayDevice(RxDevice):
     def __init__(
         self, capture: Capture, start: int = 0, stop: int | None = None, speed: float | None = None
     ) -> None:
-        info = capture.info
-        if info.sample_rate_hz is None:
-            raise MissingSettingError(
-                f"{capture.path} does not say its sample rate. Give it with --rate.", "sample_rate_hz"
-            )
+        info, rate_hz = capture.info, capture.require_rate()
         self.capture = capture
         self.speed = speed
         self.description = f"replay of {capture.path.name}"
         self.sample_format = "cs16" if info.sample_format == "cs16" else "cf32"
-        self.settings = RadioSettings(info.sample_rate_hz, info.center_hz, None, info.gain_db)
-        size = block_length(info.sample_rate_hz)
+        self.settings = RadioSettings(rate_hz, info.center_hz, None, info.gain_db)
+        size = block_length(rate_hz)
         self._blocks = capture.blocks(start, stop, size if speed else max(size, _FREE_RUNNING_BLOCK))
         self._cancelled = threading.Event()
 

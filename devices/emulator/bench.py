@@ -49,7 +49,7 @@ class Emulator:
 
     def __enter__(self) -> Self:
         importlib.import_module("devices.sim.kernels")  # now, and not while a client waits for an answer
-        self.air.wait_s(0.0)
+        self.air.start_clock()
         try:
             for radio, port in zip(self.radios, self.ports, strict=True):
                 self._servers.append(Server(radio, port, self._injections))

@@ -48,12 +48,16 @@ class Air:
             return max(self.heard_s, time.monotonic() - self._epoch)
         return self.heard_s
 
-    def wait_s(self, time_s: float) -> float:
-        """How long it is on the wall clock until `time_s`. The first call starts that clock."""
+    def start_clock(self, time_s: float = 0.0) -> None:
+        """Tie `time_s` to this moment on the wall clock, unless the clock is running already."""
         with self.lock:
             if self._epoch is None:
-                self._epoch = time.monotonic() - self.heard_s
-            return self._epoch + time_s - time.monotonic()
+                self._epoch = time.monotonic() - time_s
+
+    def wait_s(self, time_s: float) -> float:
+        """How long it is on the wall clock until `time_s`."""
+        assert self._epoch is not None
+        return self._epoch + time_s - time.monotonic()
 
     def advance(self, time_s: float) -> None:
         """Note that a receiver has read up to `time_s`."""

@@ -125,8 +125,10 @@ class SimulatedRx(RxDevice):
             count = min(count, self._kept_until - self._index)
         start = self._index
         samples = self._take(count)
-        if self.live and self._cancelled.wait(self.air.wait_s(self.time_s)):
-            return None
+        if self.live:
+            self.air.start_clock(self._listener.time_s(start))
+            if self._cancelled.wait(self.air.wait_s(self.time_s)):
+                return None
         tuning, self._tuning = self._tuning, None
         expected, self._delivered = self._delivered, self._index
         return Block(samples, start, gap=start != expected or tuning is not None, tuning=tuning)

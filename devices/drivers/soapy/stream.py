@@ -1,0 +1,78 @@
+"""A running SoapySDR stream of complex64 samples. One thread uses it, from start to end."""
+
+import contextlib
+from ctypes import c_int, c_longlong, c_size_t, c_void_p
+from typing import Self
+
+from captures.block import Samples
+from devices.base import DeviceError
+from devices.drivers.soapy import library
+from devices.drivers.soapy.channel import RadioChannel
+
+_TIMEOUT_US = 100_000
+_PASSING = (library.TIMEOUT, library.CORRUPTION, library.OVERFLOW, library.TIME_ERROR, library.UNDERFLOW)
+
+
+class SampleStream:
+    """Reads and writes return a count, or the negative code of a passing trouble. Lasting ones raise."""
+
+    def __init__(self, channel: RadioChannel) -> None:
+        self._channel = channel
+        self._has_status = True
+
+    def __enter__(self) -> Self:
+        channel = self._channel
+        self._stream = channel.call(
+            "setupStream", channel.direction, b"CF32", c_size_t(channel.number), 1, None
+        )
+        try:
+            self.mtu: int = channel.call("getStreamMTU", self._stream)
+            self._checked(channel.call("activateStream", self._stream, 0, 0, 0))
+        except DeviceError:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *exc: object) -> None:
+        with contextlib.suppress(DeviceError):  # a radio that has gone is stopped already
+            self._channel.call("deactivateStream", self._stream, 0, 0)
+        with contextlib.suppress(DeviceError):
+            self._channel.call("closeStream", self._stream)
+
+    def read(self, into: Samples) -> tuple[int, int | None]:
+        """Also returns the first sample's time in nanoseconds, if the radio gave one."""
+        flags, time_ns = c_int(), c_longlong()
+        count = self._channel.call(
+            "readStream", self._stream, _address(into), len(into), flags, time_ns, _TIMEOUT_US
+        )
+        return self._checked(count), time_ns.value if flags.value & library.HAS_TIME else None
+
+    def write(self, samples: Samples, *, last: bool = False) -> int:
+        flags = c_int(library.END_BURST if last else 0)
+        return self._checked(
+            self._channel.call(
+                "writeStream", self._stream, _address(samples), len(samples), flags, 0, _TIMEOUT_US
+            )
+        )
+
+    def reports_overflow(self) -> bool:
+        """Some radios tell of lost samples here and not through `read`."""
+        if not self._has_status:
+            return False
+        status = self._channel.call("readStreamStatus", self._stream, c_size_t(), c_int(), c_longlong(), 0)
+        self._has_status = status != library.NOT_SUPPORTED
+        return status == library.OVERFLOW
+
+    def _checked(self, code: int) -> int:
+        if code < 0 and code not in _PASSING:
+            cause = library.text(library.load().SoapySDR_errToStr(code))
+            raise DeviceError(
+                f"The stream of {self._channel.name} failed with {cause}. Check its cable and its power."
+            )
+        return code
+
+
+def _address(samples: Samples) -> c_void_p:
+    """The library checks neither type nor layout."""
+    assert samples.dtype == "complex64" and samples.flags.c_contiguous
+    return c_void_p(samples.ctypes.data)

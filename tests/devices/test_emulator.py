@@ -1,0 +1,135 @@
+"""The emulator, as somebody's own pyadi-iio script meets it."""
+
+import errno
+import socket
+import time
+
+import numpy as np
+import pytest
+
+from captures.errors import InputError
+from devices import DeviceError, open_rx
+from devices.emulator import Emulator, Injection
+from tests.devices.support import SETTINGS, peak_hz, power_db, read_until, tone, wait_until
+
+
+@pytest.fixture
+def scripts(adi, emulator):
+    radios = [adi.Pluto(uri) for uri in emulator.uris]
+    for sdr in radios:
+        sdr.sample_rate = 2e6
+        sdr.tx_lo = sdr.rx_lo = 915_000_000
+        sdr.gain_control_mode_chan0 = "manual"
+        sdr.rx_hardwaregain_chan0, sdr.tx_hardwaregain_chan0 = 40, -30
+        sdr.rx_buffer_size = 40000
+    yield radios
+    for sdr in radios:
+        sdr.rx_destroy_buffer()
+        sdr.tx_destroy_buffer()
+
+
+def fresh(sdr):
+    sdr.rx_destroy_buffer()
+    return sdr.rx() / 2048
+
+
+def test_a_cyclic_buffer_crosses_the_air_with_the_stated_link_budget(scripts):
+    sender, listener = scripts
+    noise_db = power_db(fresh(listener))
+    sender.tx_cyclic_buffer = True
+    sender.tx(tone(100e3) * 2**15)
+    samples = fresh(listener)
+    assert peak_hz(samples) == pytest.approx(100e3 - 27450, abs=50)
+    assert (power_db(samples), noise_db) == pytest.approx((-26, -44.4), abs=0.3)
+    sender.tx_hardwaregain_chan0 = -89.75
+    assert power_db(fresh(listener)) == pytest.approx(noise_db, abs=0.15)
+    assert "915.0" in repr(sender)
+
+
+def test_the_crystal_trim_takes_out_the_offset_of_a_tone(scripts):
+    sender, listener = scripts
+    sender.dds_single_tone(-125_000, 0.5)
+    listener._ctrl.attrs["xo_correction"].value = str(40_000_000 + 30 * 40)
+    assert peak_hz(fresh(listener)) == pytest.approx(-125e3, abs=50)
+
+
+def test_a_buffer_that_is_not_cyclic_plays_once(scripts):
+    sender, listener = scripts
+    listener._rxadc.set_kernel_buffers_count(200)
+    listener.rx()
+    sender.tx(tone(100e3, 5000) * 2**15)
+    sender.tx(tone(100e3, 5000) * 2**15)
+    heard = 0
+    for _ in range(200):
+        count = np.sum(abs(listener.rx()) > 0.025 * 2048)
+        heard += count
+        if heard > 9900 and not count:
+            break
+    assert heard == pytest.approx(10000, abs=10)
+
+
+def test_automatic_gain_backs_away_from_clipping(scripts):
+    sender, listener = scripts
+    sender.dds_single_tone(125_000, 0.9)
+    listener.rx_hardwaregain_chan0 = 71
+    listener.gain_control_mode_chan0 = "slow_attack"
+    assert abs(fresh(listener).real).max() > 0.99
+    wait_until(lambda: 0.2 < abs(listener.rx().real).max() / 2048 < 0.8)
+
+
+def test_unread_buffers_go_stale_and_then_overflow(scripts):
+    sender, listener = scripts
+    listener.rx()
+    time.sleep(0.15)
+    sender.dds_single_tone(125_000, 0.5)
+    assert listener._rxadc.reg_read(0x80000088) == 4
+    assert [power_db(listener.rx() / 2048) > -35 for _ in range(5)] == [False] * 4 + [True]
+
+
+@pytest.mark.parametrize(("name", "value"), [("rx_lo", 100_000_000), ("tx_hardwaregain_chan0", 3)])
+def test_values_out_of_range_are_refused_as_by_a_pluto(scripts, name, value):
+    with pytest.raises(OSError, match="Invalid argument"):
+        setattr(scripts[0], name, value)
+
+
+def test_nonsense_gets_an_error_and_a_buffer_ends_with_its_client():
+    with Emulator([0]) as emulator:
+        with (
+            socket.create_connection(("127.0.0.1", emulator.ports[0])) as client,
+            client.makefile("rb") as replies,
+        ):
+            for command, code in (
+                (b"DANCE", errno.EINVAL),
+                (b"READBUF iio:device3 64", errno.EINVAL),
+                (b"READ iio:device0 colour", errno.ENOENT),
+                (b"OPEN iio:device3 999999999 00000003", errno.ENOMEM),
+                (b"OPEN iio:device3 1024 00000003", 0),
+                (b"OPEN iio:device3 1024 00000003", errno.EBUSY),
+            ):
+                client.sendall(command + b"\r\n")
+                assert int(replies.readline()) == -code
+        wait_until(lambda: emulator.radios[0].queue is None)
+
+
+def test_a_scheduled_injection_strikes_after_receiving_begins(adi):
+    injections = [Injection.parse("overflow@0.2")]
+    with (
+        Emulator([0], injections=injections) as emulator,
+        open_rx("pluto:" + emulator.uris[0], SETTINGS) as rx,
+    ):
+        assert read_until(rx, lambda block: block.gap)[-1].start > 0
+
+
+def test_injections_and_ports_are_checked():
+    assert Injection.parse("stall@1.5+0.5") == Injection("stall", 1.5, 0.5)
+    for text, message in (
+        ("overflw@1", "Did you mean 'overflow'"),
+        ("stall", "KIND@"),
+        ("stall@1.2.3", "KIND@"),
+    ):
+        with pytest.raises(InputError, match=message):
+            Injection.parse(text)
+    with pytest.raises(InputError, match="port of its own"):
+        Emulator([5000, 5000])
+    with Emulator([0]) as first, pytest.raises(DeviceError, match="already in use"), Emulator(first.ports):
+        pass
