@@ -40,6 +40,8 @@ def reading_errors(path: Path) -> Iterator[None]:
         raise
     except (FileNotFoundError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"Cannot read {error.filename or path}: {error.strerror}. Check the path.") from None
+    except BlockingIOError:
+        raise InputError(f"{path} is locked by a program that is writing it. Close it there first.") from None
     except Exception as error:
         raise damaged(path, _cause(error)) from error
 

@@ -64,6 +64,7 @@ def _dataset(node: h5py.Dataset) -> Dataset | None:
 
     def load() -> Array:
         dataset = of_plausible_size(file[name])
+        _require_filters(dataset)
         if channels:
             return _Channels(dataset, channels)
         return _Transposed(dataset) if matlab_class else dataset
@@ -73,6 +74,16 @@ def _dataset(node: h5py.Dataset) -> Dataset | None:
         return Dataset((len(channels), *node.shape), True, load)
     element = format_of(dtype)
     return Dataset(node.shape, element.is_complex, load) if element else None
+
+
+def _require_filters(dataset: h5py.Dataset) -> None:
+    creation = dataset.id.get_create_plist()
+    for code, *_ in map(creation.get_filter, range(creation.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"{dataset.file.filename} is compressed with HDF5 filter {code}, which is not installed. "
+                "Point HDF5_PLUGIN_PATH at it, or save the file with gzip."
+            )
 
 
 class _Channels:

@@ -15,7 +15,7 @@ from captures.disk import drafts_of, require_room
 from captures.sample_format import SampleFormat
 from captures.store import layout
 
-_HEADROOM_BYTES = 1 << 18  # a fresh chunk for each dataset, and the chunk indexes
+_HEADROOM_BYTES = 2 * layout.CHUNK_SAMPLE_BYTES  # a fresh chunk for each dataset, and the chunk indexes
 
 
 class StoreFile:
@@ -25,6 +25,7 @@ class StoreFile:
         self, path: Path, format: SampleFormat, attributes: dict[str, Any], texts: dict[str, bytes]
     ) -> None:
         self._path = path.absolute()
+        chunk_samples = layout.CHUNK_SAMPLE_BYTES // format.sample_bytes
         # The file gets its name only once it can be opened, so not even an early kill leaves a broken one.
         with ExitStack() as opened, drafts_of(path) as (draft,):
             self._plain = opened.enter_context(draft.open("xb", buffering=0))
@@ -32,7 +33,7 @@ class StoreFile:
             self._file = opened.enter_context(h5py.File(draft, "w", libver=("v110", "v110"), rdcc_nbytes=0))
             self._describe(attributes, texts)
             self._datasets = {
-                "samples": self._growing("samples", format.dtype, layout.CHUNK_SAMPLES, format.is_complex),
+                "samples": self._growing("samples", format.dtype, chunk_samples, format.is_complex),
                 "segments": self._growing("segments", layout.SEGMENT, layout.CHUNK_SEGMENTS),
                 **{name: self._growing(name, np.dtype("u1"), layout.CHUNK_RECORD_BYTES) for name in TABLES},
             }

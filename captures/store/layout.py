@@ -10,7 +10,7 @@ SEGMENT = np.dtype(
     [("start", "<i8"), ("offset", "<i8"), ("length", "<i8"), ("center_hz", "<f8"), ("gain_db", "<f8")]
 )
 
-CHUNK_SAMPLES = 1 << 14
+CHUNK_SAMPLE_BYTES = 1 << 18
 CHUNK_SEGMENTS = 1 << 7
 CHUNK_RECORD_BYTES = 1 << 13
 

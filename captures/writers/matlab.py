@@ -65,7 +65,7 @@ def _write_v73(export: Export, out: Path, format: SampleFormat, settings: dict[s
         with draft.open("xb+") as plain, h5py.File(plain, "w", userblock_size=512) as file:
             for name, value in settings.items():
                 file.create_dataset(name, data=[[value]]).attrs["MATLAB_class"] = np.bytes_("double")
-            iq = file.create_dataset("iq", (1, export.info.stop), element, fill_time="never")
+            iq = file.create_dataset("iq", (1, export.info.stop), element)
             iq.attrs["MATLAB_class"] = np.bytes_("double" if format.bits == 64 else "single")
             iq[0, -1] = np.zeros((), element)  # makes HDF5 give the dataset its place
             offset = iq.id.get_offset()

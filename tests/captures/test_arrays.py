@@ -169,3 +169,10 @@ def test_arrays_in_memory():
     for bad in ([], ["a", "b"], IQ.reshape(6, 100), 3.0):
         with pytest.raises(InputError):
             ArrayCapture(bad, 1e6)
+
+
+def test_a_missing_compression_filter_is_named(tmp_path):
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file.create_dataset("iq", data=IQ, compression=511, allow_unknown_filter=True)
+    with pytest.raises(InputError, match="filter 511"):
+        open_capture(tmp_path / "x.h5")

@@ -102,7 +102,7 @@ def test_recover_saves_the_start_of_a_truncated_copy(tmp_path):
         for start in range(0, len(samples), 10_000):
             writer.write(Block(samples[start : start + 10_000], start))
             writer.add_records("detections", [{"sample": start, "padding": "x" * 1000}])
-    path.write_bytes(path.read_bytes()[:1_000_000])
+    path.write_bytes(path.read_bytes()[:1_200_000])
     with pytest.raises(InputError, match=r"truncated.*testbed recover"):
         open_capture(path)
     saved = read_all(recover(path))
