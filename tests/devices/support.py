@@ -58,8 +58,8 @@ def quiet(block):
     return power_db(block.samples) < -42
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + TIMEOUT_S
+def wait_until(condition, timeout_s=TIMEOUT_S):
+    deadline = time.monotonic() + timeout_s
     while not condition():
         assert time.monotonic() < deadline, "what was waited for never happened"
         time.sleep(0.01)

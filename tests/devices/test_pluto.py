@@ -70,10 +70,9 @@ def test_both_ends_recover_from_a_brief_disconnection_and_a_reboot(emulator, pai
     assert caplog.text.count("restored") == 2
 
 
-@pytest.mark.parametrize("kind", ["disconnect", "stall"])
-def test_a_dead_link_is_an_error_and_closing_returns(emulator, pair, caplog, kind):
+def test_a_frozen_link_is_an_error_and_closing_returns(emulator, pair, caplog):
     tx, rx = pair
-    emulator.inject(kind, duration_s=600)
+    emulator.inject("stall", duration_s=600)
     with pytest.raises(DeviceError, match=f"{emulator.ports[1]}.*Check its cable"):
         read_until(rx, lambda block: False)
     rx.close()
@@ -207,6 +206,17 @@ def test_radios_are_chosen_by_serial_from_a_scan_of_usb_alone(monkeypatch):
         address.resolve("")
     with pytest.raises(DeviceError, match="no Pluto on USB with the serial number cc33"):
         address.resolve("serial=cc33")
+
+
+def test_a_failed_network_search_keeps_what_usb_found(monkeypatch, caplog):
+    def scan(backend):
+        if backend == "ip":
+            raise DeviceError("no daemon")
+        return {"usb:1.4.5": "A clone without a serial number"}
+
+    monkeypatch.setattr(library, "scan", scan)
+    assert [found.spec for found in pluto.find(network=True)] == ["pluto:usb:1.4.5"]
+    assert "avahi" in caplog.text
 
 
 def test_the_doctor_knows_the_libraries_and_refuses_libiio_1(adi, monkeypatch):

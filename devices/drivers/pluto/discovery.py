@@ -1,11 +1,15 @@
 """Finding Plutos, and the reasons why one cannot be found."""
 
+import logging
 import os
 from pathlib import Path
 
+from devices.base import DeviceError
 from devices.drivers.pluto import library
 from devices.drivers.pluto.address import serial_in
 from devices.survey import Finding, Found, LibraryError
+
+log = logging.getLogger(__name__)
 
 _PLUTO_USB_ID = ("0456", "b673")
 
@@ -22,7 +26,10 @@ def find(network: bool) -> list[Found]:
         for (uri, text), serial in zip(radios.items(), serials, strict=True)
     ]
     if network:
-        found += [Found(f"pluto:{uri}", text) for uri, text in library.scan("ip").items()]
+        try:
+            found += [Found(f"pluto:{uri}", text) for uri, text in library.scan("ip").items()]
+        except DeviceError:
+            log.warning("libiio cannot search the network. Start avahi-daemon, or name pluto:ip:HOST.")
     return found
 
 

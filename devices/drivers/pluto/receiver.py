@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from captures.block import Samples
 from captures.errors import InputError
 from devices.base import RadioSettings
 from devices.drivers.pluto import chip
@@ -16,7 +17,6 @@ from devices.streaming import Chunk, Stream, StreamingRx
 
 log = logging.getLogger(__name__)
 
-_FULL_SCALE = 2048
 _KERNEL_BUFFERS = 50  # a second of signal waits in the radio while this computer is busy
 _KERNEL_SAMPLES = 1 << 24
 _PAUSE_S = 0.05
@@ -91,17 +91,16 @@ class PlutoRx(StreamingRx):
         """
         sdr = self._radio.attempt(self._open_buffer)
         try:
-            raw = sdr.rx()
+            samples = _refill(sdr)
             chip.overflowed(sdr)  # the flag was raised while nothing was listening
             while not stopping.is_set():
-                yield Chunk(raw.astype(np.complex64) * np.float32(1 / _FULL_SCALE))
-                raw = sdr.rx()
+                yield Chunk(samples)
+                samples = _refill(sdr)
                 if chip.overflowed(sdr):
                     self._report_overflow()
                     return
         except OSError:
-            if buffer := sdr._rxbuf:
-                buffer.cancel()  # so that destroying it waits for no reply
+            sdr._rxbuf.cancel()  # so that destroying it waits for no reply
             self._radio.drop(sdr)
             stopping.wait(_PAUSE_S)
         finally:
@@ -124,3 +123,10 @@ class PlutoRx(StreamingRx):
 
     def _release(self) -> None:
         self._radio.detach(RX)
+
+
+def _refill(sdr: Sdr) -> Samples:
+    """pyadi-iio's own `rx` costs several times as much, and hides a break by quietly opening a new buffer."""
+    sdr._rxbuf.refill()
+    top_aligned = np.frombuffer(sdr._rxbuf.read(), "<i2") << 4  # only the low 12 bits are defined
+    return (top_aligned * np.float32(2**-15)).view(np.complex64)
