@@ -85,6 +85,13 @@ def nothing_found(health: Health, source: SourceInfo, search: Search, searched: 
 
 
 def _advice(health: Health, source: SourceInfo, search: Search) -> Iterator[str]:
+    shortest = min(
+        search.profile.preamble(user, source.sample_rate_hz).duration for user in search.candidates
+    )
+    if health.analysed_samples < shortest * search.periods:
+        needed = format_duration(shortest * search.periods / source.sample_rate_hz)
+        yield f"The search needs at least {needed} of signal. Check --rate, --duration and --periods."
+        return
     if source.capture is None:
         hint = "is very low: raise --gain, and " if health.level_db < _FAINT_DB else "was heard: "
         yield f"A level of {health.level_db:.0f} dBFS {hint}check that a transmitter is on this frequency."

@@ -18,9 +18,12 @@ from testbed.pipeline.setup import Setup
 if TYPE_CHECKING:
     from testbed.acquisition.acquirer import Acquirer
 
-PATIENCE_S = 2.0  # once a live block has waited this long, analysis skips to the present
+# Once a live block has waited this long, analysis skips to the present. A run of fixed length is a
+# measurement rather than a display, so being complete matters more there than being current.
+PATIENCE_S, FIXED_LENGTH_PATIENCE_S = 2.0, 5.0
+_PAUSE_S = 0.05
 _LIVE_CAPACITY_SAMPLES = 1 << 24
-_WAITING_CAPACITY_SAMPLES = 1 << 17
+_WAITING_CAPACITY_SAMPLES = 1 << 18
 
 
 class Analyser:
@@ -46,8 +49,9 @@ class Analyser:
         self._acquirer: Acquirer | None = None
         self._tuning: Tuning | None = None
         self._position = 0
+        self._patience_s = FIXED_LENGTH_PATIENCE_S if setup.duration_s else PATIENCE_S
         self._fed = False
-        self._stale_before = 0.0
+        self._fed_at = self._stale_before = 0.0
         self._skipped = self._refused = 0  # by this thread, and by the source's
         capacity = _LIVE_CAPACITY_SAMPLES if source.live else _WAITING_CAPACITY_SAMPLES
         self._lane = Lane("analyser", capacity, self._drain, fail)
@@ -72,7 +76,9 @@ class Analyser:
         self._lane.put(self._finish)
 
     def abandon(self) -> None:
-        self._lane.discard()
+        discarded = self._lane.discard()
+        if self._source.live:
+            self._refused += discarded
 
     def close(self) -> None:
         self._lane.put(partial(self._replace, None))
@@ -82,6 +88,8 @@ class Analyser:
         return self._lane.join(timeout_s)
 
     def _build(self, search: Search | None) -> None:
+        if self.ready.is_set() and search == self.search:
+            return
         try:
             acquirer = self._acquirer_for(search) if search else None
         except InputError as error:
@@ -115,19 +123,23 @@ class Analyser:
     def _feed(self, block: Block, tuning: Tuning, queued_at: float) -> None:
         if self._acquirer is None:
             return
-        if self._source.live and time.monotonic() - queued_at > PATIENCE_S:
+        if self._source.live and time.monotonic() - queued_at > self._patience_s:
             self._stale_before = time.monotonic()
         if queued_at < self._stale_before:
             self._skipped += len(block.samples)
             return
-        if self._tuning not in (None, tuning):  # the block that announced it may have been skipped
+        if self._tuning not in (None, tuning):
             block = replace(block, gap=True, tuning=tuning)
         self._tuning, self._position, self._fed = tuning, block.stop, True
         findings = self._acquirer.feed(block)
         self.analysed_samples += len(block.samples)
+        self._fed_at = time.monotonic()
         self._publish(findings, self._acquirer)
 
     def _drain(self) -> None:
+        """Waiting for the frames under way reports a burst sooner, but would slow the reading of a file."""
+        if self._source.capture and time.monotonic() - self._fed_at < _PAUSE_S:
+            return
         if self._acquirer and self._fed:
             self._publish(self._acquirer.drain(), self._acquirer)
 

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
@@ -27,20 +28,21 @@ from testbed.pipeline.waveform import compose
 from testbed.simulation import Scene
 
 _CHECK_S = 0.5  # how often transmitters are asked whether they are still there
-_GLANCE_S = 0.05
+_GLANCE_S, _GRACE_S = 0.05, 0.5
 
 
 class Engine:
     """`run` does it all. The methods that change something are for `commands`, which it works through."""
 
     def __init__(self, setup: Setup) -> None:
-        self.setup = setup  # as last asked for
+        self.setup = setup
         self.state: State = "opening"
         self.error: Exception | None = None
         self.stream: Stream | None = None
         self.mailbox = Mailbox()
         self.taps: list[BlockTap] = []
         self.commands: SimpleQueue[Job] = SimpleQueue()
+        self._search, self._profile, self._tuning = setup.search, setup.profile_in_use, setup.radio
         self._transmitters = Transmitters()
         self._stopping = self._abandoned = False
 
@@ -73,23 +75,18 @@ class Engine:
     def health(self) -> Health:
         if (stream := self.stream) is None:
             return Health(self.state)
+        health = stream.meter.health
+        if isinstance(stream.source, Replay):
+            health = replace(health, position=stream.source.position, paused=stream.source.paused)
         return replace(
-            stream.meter.health,
+            health,
             state=self.state,
             analysed_samples=stream.analyser.analysed_samples,
             skipped_samples=stream.analyser.skipped_samples,
             locks=stream.analyser.locks,
             recording=stream.recorder.status,
             transmitters=self._transmitters.status,
-            paused=isinstance(stream.source, Replay) and stream.source.paused,
         )
-
-    def attempt(self, job: Job) -> None:
-        """A change that cannot be made is reported, and the session goes on."""
-        try:
-            job()
-        except (InputError, StorageError, DeviceError) as error:
-            self._refuse(error)
 
     # Opening and closing
 
@@ -120,7 +117,7 @@ class Engine:
         if not self._stopping:
             if setup.record:
                 self.start_recording(setup.record)
-            self._transmit(setup.transmit)
+            self._transmitters.apply(setup.transmit, self._profile, self._tuning)
             stream.start()
             self.state = "running"
 
@@ -128,7 +125,9 @@ class Engine:
         checked = time.monotonic()
         while not self._stopping:
             with suppress(Empty):
-                self.attempt(self.commands.get(timeout=_CHECK_S))
+                command = self.commands.get(timeout=_CHECK_S)
+                if not self._stopping:
+                    self._attempt(command)
             if time.monotonic() - checked >= _CHECK_S and not self._stopping:
                 self._transmitters.check()
                 checked = time.monotonic()
@@ -136,14 +135,19 @@ class Engine:
     def _wind_down(self, stream: Stream) -> None:
         """Let the receivers finish what was read, unless they are abandoned or never began."""
         self.mailbox.unbound()
+        began = time.monotonic()
         while stream.is_alive():
-            if self._abandoned:
+            if self._gives_up(began):
                 stream.analyser.abandon()
             stream.join(_GLANCE_S)
         stream.analyser.close()
-        while not (stream.analyser.join(_GLANCE_S) or self._abandoned or stream.ident is None):
+        while not (stream.analyser.join(_GLANCE_S) or self._gives_up(began) or stream.ident is None):
             pass
         stream.analyser.abandon()
+
+    def _gives_up(self, since: float) -> bool:
+        """Whether to leave the rest unanalysed. News of an error should not wait long for it."""
+        return self._abandoned or (self.error is not None and time.monotonic() - since > _GRACE_S)
 
     # What the other threads report
 
@@ -163,39 +167,43 @@ class Engine:
     # Commands
 
     def set_radio(self, settings: RadioSettings) -> None:
-        radio = self._radio()
+        """Waits for the receiver, so that a transmitter switched on next has the new frequency."""
+        radio, outcome = self._radio(), Future[None]()
 
         def retune() -> None:
-            before = radio.info.settings.center_hz
-            radio.configure(settings)
-            self.setup = replace(self.setup, radio=settings)
-            if radio.info.settings.center_hz != before:
-                self.commands.put(lambda: self.set_search(self.setup.search))
-                self.commands.put(lambda: self.set_transmit(self.setup.transmit))
+            try:
+                radio.configure(settings)
+                outcome.set_result(None)
+            except (InputError, DeviceError) as error:
+                outcome.set_exception(error)
 
-        self._between_blocks(retune)
+        self._running.between_blocks(retune)
+        while not wait([outcome], _GLANCE_S).done:
+            if self._stopping:
+                return
+        outcome.result()
+        before, self._tuning = self._tuning, settings
+        if replace(before, gain_db=settings.gain_db) != settings:
+            self._running.analyser.set_search(self._full_search())
+            self._change_transmitters(partial(self._transmitters.follow, self._profile, settings))
 
     def set_search(self, search: Search | None) -> None:
-        before = self.setup.profile_in_use
-        self.setup = replace(self.setup, search=search, profile=before)
+        self._search = search
         self._running.analyser.set_search(self._full_search())
-        if self.setup.profile_in_use != before:
-            self.set_transmit(self.setup.transmit)
+        if search and search.profile != self._profile:
+            self._profile = search.profile
+            self._change_transmitters(partial(self._transmitters.follow, self._profile, self._tuning))
 
     def set_transmit(self, wanted: Sequence[Transmit]) -> None:
-        """A real transmitter is slow to set, so it is kept off the source's thread."""
+        """The frequency is the one asked for, never a receiver's default: nobody transmits by accident."""
         self._check_transmit(wanted)
-        source = self._running.source
-        if isinstance(source, Radio) and source.air and all(_simulated(t.device) for t in wanted):
-            self._between_blocks(partial(self._transmit, wanted))
-        else:
-            self._transmit(wanted)
+        self._change_transmitters(partial(self._transmitters.apply, wanted, self._profile, self._tuning))
 
     def set_scene(self, scene: Scene) -> None:
         self._between_blocks(partial(self._radio().play, scene))
 
     def start_recording(self, record: Record) -> None:
-        self._running.recorder.start(record, self.setup.profile_in_use, self._running.analyser.search)
+        self._running.recorder.start(record, self._profile, self._running.analyser.search)
 
     def stop_recording(self) -> None:
         self._running.recorder.stop()
@@ -215,27 +223,37 @@ class Engine:
             raise InputError("A replay keeps the rate, frequency, gain and scene of its recording.")
         return source
 
+    def _attempt(self, job: Job) -> None:
+        """A change that cannot be made is reported, and the session goes on."""
+        try:
+            job()
+        except (InputError, StorageError, DeviceError) as error:
+            self._refuse(error)
+
     def _between_blocks(self, job: Job) -> None:
-        self._running.between_blocks(partial(self.attempt, job))
+        self._running.between_blocks(partial(self._attempt, job))
 
     def _full_search(self) -> Search | None:
-        search, info = self.setup.search, self._running.source.info
+        search, info = self._search, self._running.source.info
         if search and self.setup.auto_offset and info.real_radio:
             return with_default_offset(search, info.settings.center_hz, info.sample_rate_hz)
         return search
 
     def _check_transmit(self, wanted: Sequence[Transmit]) -> None:
-        setup = self.setup
         for transmit in (transmit for transmit in wanted if transmit.on):
-            compose(setup.profile_in_use, transmit.users, setup.radio.sample_rate_hz)
-            if _simulated(transmit.device) and not _simulated(setup.rx):
-                raise InputError("Only --rx sim: can hear a simulated transmitter. Change --rx or --tx.")
+            compose(self._profile, transmit.users, self._tuning.sample_rate_hz)
+            if _simulated(transmit.device) != _simulated(self.setup.rx):
+                raise InputError(
+                    f"--rx and --tx {transmit.device} would not hear each other: only one of them is "
+                    "simulated. Use sim: for both, or for neither."
+                )
 
-    def _transmit(self, wanted: Sequence[Transmit]) -> None:
-        """The frequency is the one asked for, never a receiver's default: nobody transmits by accident."""
-        if not self._stopping:
-            self._transmitters.apply(wanted, self.setup.profile_in_use, self.setup.radio)
-            self.setup = replace(self.setup, transmit=tuple(wanted))
+    def _change_transmitters(self, change: Job) -> None:
+        """Real ones are slow to set, so they stay off the source's thread. Simulated ones must be on it."""
+        if _simulated(self.setup.rx):
+            self._between_blocks(change)
+        else:
+            change()
 
 
 def _simulated(device: object) -> bool:

@@ -40,12 +40,13 @@ class Lane:
                 self._changed.notify_all()
             return True
 
-    def discard(self) -> None:
-        """Take no more samples, and forget those that wait."""
+    def discard(self) -> int:
+        """Take no more samples. Forget those that wait, and say how many they were."""
         with self._changed:
-            self._discarding, self._queued_samples = True, 0
+            discarded, self._queued_samples, self._discarding = self._queued_samples, 0, True
             self._jobs = deque(item for item in self._jobs if not item[1])
             self._changed.notify_all()
+            return discarded
 
     def close(self) -> None:
         """Let the thread end once it has done what is queued."""

@@ -105,6 +105,7 @@ class Replay:
         self._capture, self._owned, self._hold = capture, owned, setup.hold
         self._span = span_of(capture, setup.start_s, setup.duration_s)
         self._device = device = ReplayDevice(capture, *self._span, speed=setup.speed)
+        self.position = self._span[0]
         self._wanted: int | None = None
         self._cancelled = False
         self._changed = threading.Condition()
@@ -121,8 +122,12 @@ class Replay:
 
     def read(self) -> Block | None:
         with self._changed:
-            self._changed.wait_for(lambda: not self.paused or self._wanted is not None or self._cancelled)
-        return self._device.read()
+            self._wait_while_paused()
+        block = self._device.read()
+        with self._changed:
+            if block and self._wanted is None:
+                self.position = block.stop
+        return block
 
     def sent(self, stop: int) -> list[Detection]:
         """None: a capture's truth is read from its table."""
@@ -135,7 +140,7 @@ class Replay:
                 if not self._hold:
                     return False
                 self.paused = True
-                self._changed.wait_for(lambda: not self.paused or self._wanted is not None or self._cancelled)
+                self._wait_while_paused()
             if self._cancelled:
                 return False
             start, self._wanted = self._span[0] if self._wanted is None else self._wanted, None
@@ -149,7 +154,7 @@ class Replay:
 
     def seek(self, sample: int) -> None:
         with self._changed:
-            self._wanted = min(max(int(sample), self._span[0]), self._span[1])
+            self._wanted = self.position = min(max(int(sample), self._span[0]), self._span[1])
             self._device.cancel()
             self._changed.notify_all()
 
@@ -166,6 +171,9 @@ class Replay:
     def close(self) -> None:
         if self._owned:
             self._capture.close()
+
+    def _wait_while_paused(self) -> None:
+        self._changed.wait_for(lambda: not self.paused or self._wanted is not None or self._cancelled)
 
 
 Source = Radio | Replay

@@ -30,7 +30,6 @@ class Stream(threading.Thread):
         self.source, self.recorder, self.analyser = source, recorder, analyser
         self.meter = Meter(source.info)
         self._taps, self._mailbox, self._ended = taps, mailbox, ended
-        self._tuning = Tuning(source.info.settings.center_hz, source.info.settings.gain_db)
         self._jobs: SimpleQueue[Job] = SimpleQueue()
 
     def between_blocks(self, job: Job) -> None:
@@ -48,18 +47,20 @@ class Stream(threading.Thread):
             self._ended(None)
 
     def _play(self) -> None:
+        tuning = Tuning(self.source.info.settings.center_hz, self.source.info.settings.gain_db)
         try:
             while block := self.source.read():
-                self._hand_out(block)
+                tuning = block.tuning or tuning
+                self._hand_out(block, tuning)
                 while not self._jobs.empty():
                     self._jobs.get()()
         finally:
             self.analyser.end_pass()
 
-    def _hand_out(self, block: Block) -> None:
-        self._tuning = block.tuning or self._tuning
-        self.recorder.put(block, self._tuning)
-        self.analyser.put(block, self._tuning)
+    def _hand_out(self, block: Block, tuning: Tuning) -> None:
+        """The tuning goes with every block, since a consumer may miss the one that announced it."""
+        self.recorder.put(block, tuning)
+        self.analyser.put(block, tuning)
         for tap in self._taps:
             tap.put(block)
         self.meter.add(block)

@@ -1,65 +1,76 @@
 """The transmitters of a session, which are silent however it ends."""
 
+import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 from devices import Air, RadioSettings, SimulatedTx, TxDevice, open_tx
 from testbed.pipeline.health import TransmitterStatus
 from testbed.pipeline.setup import Transmit
-from testbed.pipeline.waveform import compose
+from testbed.pipeline.waveform import Sender, Waveform, compose
 from testbed.signals import Profile
 from testbed.simulation.truth import Truth
 
+_Key = tuple[int, str]  # the place in the list and the device, since "sim:" may come twice
+
+
+@dataclass
+class _Transmitter:
+    radio: TxDevice
+    gain_db: float | None
+    users: tuple[Sender, ...] = ()
+    profile: Profile | None = None  # of what it is sending; None while it is silent
+
 
 class Transmitters:
-    """Opens each radio when it is first switched on. One thread at a time may call it."""
+    """Opens each radio when it is first switched on. `status` says what they are really doing."""
 
     def __init__(self, air: Air | None = None, truth: Truth | None = None) -> None:
         self.status: tuple[TransmitterStatus, ...] = ()
         self._air, self._truth = air, truth
-        self._radios: dict[tuple[int, str], TxDevice] = {}  # by place and name: "sim:" may come twice
-        self._sending: dict[TxDevice, object] = {}
+        self._open: dict[_Key, _Transmitter] = {}
+        self._lock = threading.Lock()
 
     def apply(self, wanted: Sequence[Transmit], profile: Profile, tuning: RadioSettings) -> None:
-        """Make the radios do as `wanted` says. Nothing new is sent unless all of them can."""
+        """Make the radios do as `wanted` says. Nothing new is sent unless all of them open and tune."""
         keyed = {(place, transmit.device): transmit for place, transmit in enumerate(wanted)}
-        active = {key: transmit for key, transmit in keyed.items() if transmit.on}
-        try:
-            for key in self._radios.keys() - active.keys():
-                self._silence(self._radios[key])
-            for key in self._radios.keys() - keyed.keys():
-                self._radios.pop(key).close()
-            waveforms = {key: compose(profile, t.users, tuning.sample_rate_hz) for key, t in active.items()}
-            for key, transmit in active.items():
-                self._tune(key, replace(tuning, gain_db=transmit.gain_db))
-            for key, waveform in waveforms.items():
-                radio, content = self._radios[key], (profile, active[key].users)
-                if self._sending.get(radio) != content:
-                    radio.transmit(waveform.samples)
-                    self._sending[radio] = content
-                    if self._truth and isinstance(radio, SimulatedTx):
-                        self._truth.follow(radio, waveform.bursts)
-        finally:
-            self.status = tuple(
-                TransmitterStatus(radio.description, radio in self._sending, keyed[key].users, radio.settings)
-                for key, radio in self._radios.items()
-                if key in keyed
-            )
+        with self._lock:
+            try:
+                for key in list(self._open):
+                    if key not in keyed or not keyed[key].on:
+                        self._silence(self._open[key])
+                    if key not in keyed:
+                        self._open.pop(key).radio.close()
+                self._send({key: transmit for key, transmit in keyed.items() if transmit.on}, profile, tuning)
+            finally:
+                self._note_status()
+
+    def follow(self, profile: Profile, tuning: RadioSettings) -> None:
+        """Move those that are sending to another profile or frequency. The silent ones stay so."""
+        with self._lock:
+            sending = {
+                key: Transmit(key[1], t.users, t.gain_db) for key, t in self._open.items() if t.profile
+            }
+            try:
+                self._send(sending, profile, tuning)
+            finally:
+                self._note_status()
 
     def check(self) -> None:
         """Raise DeviceError if a radio that should be sending has failed."""
-        for radio in list(self._sending):
-            radio.check()
+        with self._lock:
+            for transmitter in self._open.values():
+                if transmitter.profile:
+                    transmitter.radio.check()
 
     def close(self) -> None:
         """Silence and release every radio, even if one of them fails to answer."""
-        with ExitStack() as closing:
-            for radio in self._radios.values():
-                closing.callback(radio.close)
-            self._radios, self._sending = {}, {}
-        self.status = tuple(replace(status, on=False) for status in self.status)
+        with self._lock, ExitStack() as closing:
+            self.status = tuple(replace(status, on=False) for status in self.status)
+            while self._open:
+                closing.callback(self._open.popitem()[1].radio.close)
 
     def __enter__(self) -> Self:
         return self
@@ -67,14 +78,34 @@ class Transmitters:
     def __exit__(self, *exc: object) -> None:
         self.close()
 
-    def _tune(self, key: tuple[int, str], settings: RadioSettings) -> None:
-        if key in self._radios:
-            self._radios[key].configure(settings)
-        else:
-            self._radios[key] = open_tx(key[1], settings, air=self._air)
+    def _send(self, wanted: dict[_Key, Transmit], profile: Profile, tuning: RadioSettings) -> None:
+        waveforms = {key: compose(profile, t.users, tuning.sample_rate_hz) for key, t in wanted.items()}
+        for key, transmit in wanted.items():
+            settings = replace(tuning, gain_db=transmit.gain_db)
+            if key in self._open:
+                self._open[key].radio.configure(settings)
+                self._open[key].gain_db = transmit.gain_db
+            else:
+                self._open[key] = _Transmitter(open_tx(key[1], settings, air=self._air), transmit.gain_db)
+        for key, waveform in waveforms.items():
+            transmitter = self._open[key]
+            if (transmitter.profile, transmitter.users) != (profile, wanted[key].users):
+                self._play(transmitter.radio, waveform)
+                transmitter.profile, transmitter.users = profile, wanted[key].users
 
-    def _silence(self, radio: TxDevice) -> None:
-        radio.stop()
-        self._sending.pop(radio, None)
+    def _play(self, radio: TxDevice, waveform: Waveform) -> None:
+        radio.transmit(waveform.samples)
         if self._truth and isinstance(radio, SimulatedTx):
-            self._truth.forget(radio)
+            self._truth.follow(radio, waveform.bursts)
+
+    def _silence(self, transmitter: _Transmitter) -> None:
+        transmitter.radio.stop()
+        transmitter.profile = None
+        if self._truth and isinstance(transmitter.radio, SimulatedTx):
+            self._truth.forget(transmitter.radio)
+
+    def _note_status(self) -> None:
+        self.status = tuple(
+            TransmitterStatus(t.radio.description, t.profile is not None, t.users, t.radio.settings)
+            for _, t in sorted(self._open.items())
+        )

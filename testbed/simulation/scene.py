@@ -43,10 +43,10 @@ class Scene:
             ("delay spread in chips", self.spread_chips, 0, 1e5),
             ("greatest Doppler shift in Hz", self.max_doppler_hz, 0, 1e9),
             ("carrier offset in Hz", self.offset_hz, -1e9, 1e9),
-            ("seed", self.seed, 0, math.inf),
+            ("seed", self.seed, 0, 2**64),
         ):
             if value is not None and not low <= value <= high:
-                raise InputError(f"A scene's {name} must be from {low:g} to {high:g}, not {value:g}.")
+                raise InputError(f"A scene's {name} must be from {low:g} to {high:g}, not {value}.")
 
     @property
     def candidates(self) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ def doctor() -> None:
     findings = diagnose()
     for finding in findings:
         print(printable(f"{'ok' if finding.ok else 'FIX':4} {finding.subject}: {finding.detail}"))
-        if finding.cure and not finding.ok:
+        if finding.cure:
             print(printable(f"     {finding.cure}"))
     if not all(finding.ok for finding in findings):
         print("\nOnly real radios need these. The simulator and recordings work without them.")

@@ -1,5 +1,6 @@
 """`testbed simulate`."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +8,7 @@ from typing import Annotated
 import typer
 
 from captures import InputError
+from captures.disk import free_bytes
 from testbed.cli.drive import drive
 from testbed.cli.options import (
     ProfileOptions,
@@ -20,6 +22,9 @@ from testbed.cli.options import (
 )
 from testbed.cli.printers import Printer
 from testbed.pipeline import split_spec
+from testbed.units import format_bytes
+
+_SAMPLE_BYTES = 4
 
 
 @with_options
@@ -39,4 +44,10 @@ def simulate(
         raise InputError("`testbed simulate` takes only sim: devices. For real radios, use `testbed record`.")
     wanted = recording.build(file)
     setup = replace(build_setup(radio, scene, preambles), record=wanted, duration_s=duration, paced=False)
+    needed = min(duration * setup.radio.sample_rate_hz * _SAMPLE_BYTES, wanted.max_bytes or math.inf)
+    if needed > (free := free_bytes(file.parent)):
+        raise InputError(
+            f"{duration:g} s would take {format_bytes(needed)}, and the disk has {format_bytes(free)} free. "
+            "Shorten --duration."
+        )
     drive(setup, Printer(), open_ended=False)

@@ -1,0 +1,73 @@
+import dataclasses
+import inspect
+
+import numpy as np
+import pytest
+
+import testbed
+from testbed.signals import load_profile
+from testbed.simulation import Scene, simulate
+
+
+@pytest.fixture(scope="module")
+def air():
+    return simulate(Scene(users=("3",), paths=1, fading=False, snr_db=10), 0.03)
+
+
+def test_the_public_names_are_a_promise():
+    assert testbed.__all__ == ["Detection", "InputError", "Path", "acquire"]
+    assert all(getattr(testbed, name).__doc__ for name in testbed.__all__)
+    assert " ".join(inspect.signature(testbed.acquire).parameters) == (
+        "samples_or_path sample_rate_hz profile template method channels users active max_doppler_hz "
+        "max_offset_hz false_alarm_rate periods repeat_s rule sampler solver exhaustive format offset_hz "
+        "invert dataset row start_s duration_s"
+    )
+    names = [" ".join(f.name for f in dataclasses.fields(kind)) for kind in (testbed.Detection, testbed.Path)]
+    assert names == [
+        "user sample time_s doppler_hz snr_db method paths",
+        "sample doppler_hz power_db phase_rad",
+    ]
+
+
+def test_an_array_and_its_file_give_the_true_bursts(air, tmp_path):
+    np.save(tmp_path / "air.npy", air.samples)
+    found = testbed.acquire(air.samples, sample_rate_hz=2e6, profile="paper", method="csa")
+    assert [(d.user, d.method) for d in found] == [("3", "csa")] * 3
+    assert [d.sample for d in found] == pytest.approx([row.sample for row in air.truth], abs=1)
+    assert testbed.acquire(tmp_path / "air.npy", 2e6, method="csa") == found
+
+
+def test_start_keeps_the_index_and_invert_undoes_a_mirror(air):
+    found = testbed.acquire(air.samples.conj(), 2e6, users=[3], invert=True, start_s=0.009, duration_s=0.01)
+    assert [d.sample for d in found] == pytest.approx([air.truth[1].sample], abs=0.5)
+    assert found[0].doppler_hz == pytest.approx(air.truth[1].doppler_hz, abs=200)
+
+
+def test_templates_are_arrays_or_paths(air, tmp_path):
+    preamble = load_profile("paper").preamble("3", 2e6)
+    np.save(tmp_path / "beacon.npy", preamble.samples())
+    for template, name in (
+        (preamble.samples(), "0"),
+        ({"mine": preamble.samples()}, "mine"),
+        ([tmp_path / "beacon.npy"], "beacon"),
+    ):
+        found = testbed.acquire(air.samples, 2e6, template=template, method="mf")
+        assert [d.user for d in found] == [name] * 3
+        assert found[0].sample == pytest.approx(air.truth[0].sample - preamble.lead, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("samples", "keywords", "message"),
+    [
+        (np.zeros(9000), {"sample_rate_hz": None}, "sample_rate_hz"),
+        (np.full(9000, np.nan), {}, "NaN"),
+        ([], {}, "no samples"),
+        ("missing.h5", {}, "Cannot read"),
+        (np.zeros(9000), {"method": "best"}, "joint"),
+        (np.zeros(9000), {"profile": "paper", "template": np.ones(9)}, "not both"),
+        (np.zeros(9000), {"max_doppler_hz": 5e6}, "max-doppler"),
+    ],
+)
+def test_bad_input_raises_input_error(samples, keywords, message):
+    with pytest.raises(testbed.InputError, match=message):
+        testbed.acquire(samples, **{"sample_rate_hz": 2e6, **keywords})
