@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 _KERNEL_BUFFERS = 50  # a second of signal waits in the radio while this computer is busy
 _KERNEL_SAMPLES = 1 << 24
 _PAUSE_S = 0.05
+_PROMPT_S = 0.2  # less than the kernel buffers hold at any rate
 
 
 class PlutoRx(StreamingRx):
@@ -89,10 +91,13 @@ class PlutoRx(StreamingRx):
         The overflow flag does not say which of the queued buffers the loss follows. All are given up,
         so that the gap is exactly where it is marked.
         """
-        sdr = self._radio.attempt(self._open_buffer)
+        sdr, opened = self._radio.attempt(self._open_buffer)
         try:
             samples = _refill(sdr)
-            chip.overflowed(sdr)  # the flag was raised while nothing was listening
+            # The flag was raised while nothing was listening. Only after a slow start can it mean more.
+            if chip.overflowed(sdr) and time.monotonic() - opened > _PROMPT_S:
+                yield Chunk(samples)  # the oldest buffer is whole either way
+                return
             while not stopping.is_set():
                 yield Chunk(samples)
                 samples = _refill(sdr)
@@ -106,12 +111,13 @@ class PlutoRx(StreamingRx):
         finally:
             sdr.rx_destroy_buffer()
 
-    def _open_buffer(self, sdr: Sdr) -> Sdr:
+    def _open_buffer(self, sdr: Sdr) -> tuple[Sdr, float]:
         length = block_length(self.settings.sample_rate_hz)
         sdr.rx_buffer_size = length
         sdr._rxadc.set_kernel_buffers_count(min(_KERNEL_BUFFERS, _KERNEL_SAMPLES // length))
+        opened = time.monotonic()
         sdr._rx_init_channels()
-        return sdr
+        return sdr, opened
 
     def _report_overflow(self) -> None:
         if not self._overflow_reported:
