@@ -1,0 +1,231 @@
+"""Choosing a source, and keeping it in step with the sidebar."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from captures import CaptureInfo, InputError, MissingSettingError, Reading
+from gui.panels.radio import MAX_PRE_ROLL_S
+from gui.panels.reading_form import ReadingForm
+from gui.panels.sidebar import FILE
+from gui.symbols import icon
+from testbed.acquisition import Search
+from testbed.pipeline import Setup, Transmit, split_spec
+from testbed.simulation import Scene
+from testbed.views.live import LiveWatch
+from testbed.views.replay import FileWatch
+from testbed.views.screen import Notice, Screen
+from testbed.views.stored import search_for
+
+if TYPE_CHECKING:
+    from gui.window import Window
+
+SearchFor = Callable[[CaptureInfo], Search]
+
+
+class SourceControl:
+    """`setup` is what was last asked for. It also carries the flags that have no field in the window."""
+
+    def __init__(self, window: "Window", setup: Setup) -> None:
+        assert setup.search
+        self.setup, self.kind = setup, "sim"
+        self._window, self._sidebar, self._monitor = window, window.sidebar, window.monitor
+        self.search = self._accepted = setup.search  # as asked for, and the last that a radio took
+        self._scene = setup.scene or Scene(setup.search.profile)
+        self._opening: tuple[Path, Setup, SearchFor | None] | None = None
+        self._shown_file: object = None
+        self._screen = Screen()
+        for section, job in (
+            (self._sidebar.radio, self._radio_changed),
+            (self._sidebar.search, self.search_changed),
+            (self._sidebar.scene, self._scene_changed),
+        ):
+            section.changed.connect(partial(window.attempt, job))
+        window.toolbar.source.activated.connect(self._kind_chosen)
+        window.on(window.keys.start, self._start_or_stop)
+        window.on(window.keys.reread, self._ask_how_to_read)
+
+    @property
+    def running(self) -> bool:
+        """Whether a radio is."""
+        return self.kind != FILE and self._screen.path is None and self._screen.health.state != "ended"
+
+    def show_setup(self, setup: Setup) -> None:
+        """Fill in the fields from the command line."""
+        assert setup.search
+        self.search, profile = setup.search, setup.search.profile
+        self._scene = setup.scene or Scene(profile, active=0 if setup.transmit else None)
+        self.setup = setup
+        kind, address = split_spec(str(setup.rx))
+        self.show_kind(kind or "sim")
+        self._sidebar.search.show_search(setup.search, setup.auto_offset)
+        self._sidebar.show_profile(profile)
+        if kind:
+            self._sidebar.radio.address.show_text(address)
+            self._sidebar.radio.show_settings(setup.radio, profile)
+            self._sidebar.scene.show_scene(self._scene)
+            for transmit in setup.transmit[:1]:
+                self._sidebar.transmit.show_transmit(transmit)
+
+    def show_kind(self, kind: str) -> None:
+        """Each kind of radio keeps its own fields."""
+        radios = self._window.preferences.radios
+        if kind != self.kind:
+            if self.kind != FILE:
+                radios[self.kind] = self._sidebar.radio_texts()
+            self._sidebar.show_radio_texts(radios.get(kind, {}))
+            self._sidebar.show_profile(self.search.profile)
+        self.kind = kind
+        for part in (self._sidebar, self._window.toolbar, self._window.transport):
+            part.show_kind(kind)
+
+    def start(self, transmit: tuple[Transmit, ...] = ()) -> None:
+        """Start the radio in the sidebar, with its transmitters off unless they are given here."""
+        sidebar, search = self._sidebar, self._read_search()
+        self.setup = Setup(
+            sidebar.radio.device(self.kind),
+            search,
+            auto_offset=sidebar.search.auto_offset,
+            history_s=MAX_PRE_ROLL_S,
+            radio=sidebar.radio.settings(self.setup.radio, search.profile),
+            transmit=transmit,
+            scene=sidebar.scene.scene(self._scene, search.profile) if self.kind == "sim" else None,
+            seed=self.setup.seed,
+            offset_hz=self.setup.offset_hz if self.setup.rx == sidebar.radio.device(self.kind) else 0.0,
+        )
+        self.search = self._accepted = search
+        self._opening = None
+        self._monitor.open_radio(self.setup)
+
+    def open_file(self, path: Path, setup: Setup | None = None, choose: SearchFor | None = None) -> None:
+        """`choose` gives the search; by default it is the file's own, or else the present one."""
+        speed, loop = self._window.transport.speed.currentData(), self._window.keys.loop.isChecked()
+        setup = replace(
+            setup or Setup(path), speed=speed, loop=loop, auto_offset=self._sidebar.search.auto_offset
+        )
+        self._opening = path, setup, choose
+        self._window.problem.hide()
+        self._monitor.open_file(path, setup, choose or partial(search_for, present=self.search))
+
+    def search_changed(self) -> None:
+        try:
+            search = self._read_search()
+        except InputError:
+            for name, tick in self._sidebar.search.methods.items():
+                tick.setChecked(name in self.search.methods)
+            raise
+        before, self.search = self.search, search
+        auto_offset = self._sidebar.search.auto_offset
+        if self.kind == FILE:
+            self._monitor.ask(lambda watch: watch.set_search(search, auto_offset), FileWatch, "search")
+        elif self.running and (search.profile != before.profile or auto_offset != self.setup.auto_offset):
+            self._restart()
+        elif self.running and isinstance(watch := self._monitor.watch, LiveWatch):
+            watch.session.set_search(search)
+        elif self._screen.failed and self.kind == "sim":
+            self.start()
+
+    def update(self, screen: Screen) -> None:
+        before, self._screen = self._screen, screen
+        if screen.path and screen.source and screen.source is not self._shown_file:
+            self._file_opened(screen)
+        taken = screen.search if screen.search is not before.search else None
+        if taken and replace(taken, max_offset_hz=self.search.max_offset_hz) == self.search:
+            self._accepted = self.search
+        if screen.source and screen.source is not before.source and not screen.path:
+            self._sidebar.radio.show_read_back(screen.source.settings)
+        start, text = self._window.keys.start, "Stop" if self.running else "Start"
+        if start.iconText() != text or start.text() != text:
+            start.setText(text)
+            start.setIconText(text)
+            start.setIcon(icon("stop" if self.running else "play"))
+        start.setEnabled(self.kind != FILE)
+
+    def handles(self, notice: Notice) -> bool:
+        """A file that needs a word of explanation brings up the form; a refused search is taken back."""
+        if isinstance(notice.error, MissingSettingError) and self._opening:
+            self._ask_how_to_read(notice.error)
+            return True
+        if isinstance(notice.error, InputError) and self.running and self._accepted is not self.search:
+            self._sidebar.search.show_search(self._accepted, self.setup.auto_offset)
+            self.search_changed()
+            self._accepted = self.search
+        return False
+
+    def check_fields(self) -> None:
+        """Take the search from the sidebar. Raises InputError if that, or the scene, cannot be made."""
+        search = self._read_search()
+        self._sidebar.scene.scene(self._scene, search.profile)
+        self.search = search
+
+    def _read_search(self) -> Search:
+        self._sidebar.show_profile(self._sidebar.search.profile)
+        return self._sidebar.search.search(self.search)
+
+    def _file_opened(self, screen: Screen) -> None:
+        assert screen.path and screen.source and screen.search
+        self._shown_file, self.search = screen.source, screen.search
+        self._sidebar.search.show_search(screen.search, self._sidebar.search.auto_offset)
+        self._sidebar.file.show_source(screen.source)
+        self.show_kind(FILE)
+        self._window.preferences.remember_file(screen.path)
+
+    def _ask_how_to_read(self, missing: MissingSettingError | None = None) -> None:
+        if self._opening is None:
+            return
+        path, setup, choose = self._opening
+
+        def reopen(reading: Reading, offset_hz: float) -> None:
+            self.open_file(
+                path,
+                replace(setup, reading=reading, offset_hz=offset_hz),
+                choose if missing else lambda _: self.search,
+            )
+
+        form = ReadingForm(self._window, path, setup.reading, setup.offset_hz, missing)
+        form.filled.connect(reopen)
+        self._window.ask(form)
+
+    def _kind_chosen(self) -> None:
+        kind = self._window.toolbar.source.currentData()
+        if kind == FILE:
+            self._window.toolbar.show_kind(self.kind)
+            self._window.keys.open.trigger()
+        elif kind != self.kind:
+            self.show_kind(kind)
+            self._monitor.clear()
+            self._window.attempt(self.start if kind == "sim" else self._sidebar.radio.address.setFocus)
+
+    def _start_or_stop(self) -> None:
+        if self.running:
+            self._monitor.stop()
+        else:
+            self.start()
+
+    def _restart(self) -> None:
+        self.start()
+        if self._screen.health.recording and self._screen.health.recording.active:
+            self._window.tell(
+                Notice("warning", "That change started the radio anew, which ended the recording.")
+            )
+
+    def _radio_changed(self) -> None:
+        settings = self._sidebar.radio.settings(self.setup.radio, self.search.profile)
+        same = (self._sidebar.radio.device(self.kind), settings.sample_rate_hz) == (
+            self.setup.rx,
+            self.setup.radio.sample_rate_hz,
+        )
+        if self.running and same and isinstance(watch := self._monitor.watch, LiveWatch):
+            self.setup = replace(self.setup, radio=settings)
+            watch.session.set_radio(settings)
+        elif self.running or (self._screen.failed and self.kind == "sim"):
+            self._restart()
+
+    def _scene_changed(self) -> None:
+        scene = self._sidebar.scene.scene(self._scene, self.search.profile)
+        if self.running:
+            self._monitor.ask(lambda watch: watch.set_scene(scene), LiveWatch, "scene")
+        elif self._screen.failed:
+            self.start()

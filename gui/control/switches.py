@@ -1,0 +1,136 @@
+"""The two switches that must never lie: Transmit and Record. They show what the pipeline reports."""
+
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PyQt5.QtWidgets import QAction
+
+from captures import InputError
+from gui import theme, wording
+from gui.symbols import icon
+from testbed.pipeline import Record, Session, Transmit
+from testbed.units import format_bytes
+from testbed.views.live import LiveWatch
+from testbed.views.screen import Screen
+
+if TYPE_CHECKING:
+    from gui.window import Window
+
+
+class _Switch:
+    """`on` is what was asked for until the pipeline has obeyed or refused, and then what it reports."""
+
+    def __init__(self, window: "Window", action: QAction) -> None:
+        self.on = False
+        self._window, self._action = window, action
+        self._waiting = False
+
+    def refused(self) -> None:
+        self._waiting = False
+
+    def _session(self) -> Session | None:
+        watch = self._window.monitor.watch
+        return watch.session if isinstance(watch, LiveWatch) else None
+
+    def _asked(self, on: bool) -> None:
+        self.on, self._waiting = on, True
+
+    def _follow(self, reported: bool, screen: Screen) -> None:
+        if reported == self.on or screen.health.state in ("opening", "ended"):
+            self._waiting = False
+        if not self._waiting:
+            self.on = reported
+        self._action.setChecked(self.on or reported)
+        self._action.setEnabled(self._window.source.running or reported)
+
+
+class TransmitSwitch(_Switch):
+    def __init__(self, window: "Window") -> None:
+        super().__init__(window, window.keys.transmit)
+        window.on(window.keys.transmit, lambda: self.switch(not self.on))
+        window.on(window.keys.silence, lambda: self.switch(False))
+        window.sidebar.transmit.changed.connect(partial(window.attempt, lambda: self.switch(self.on)))
+
+    def switch(self, on: bool) -> None:
+        if session := self._session():
+            session.set_transmit(self._wanted() if on else [])
+            self._asked(on)
+            self._window.monitor.ask(LiveWatch.count_afresh, LiveWatch)
+
+    def update(self, screen: Screen) -> None:
+        sending = [status for status in screen.health.transmitters if status.on]
+        self._follow(bool(sending), screen)
+        text = "Transmit: switching on…" if self.on else "Transmit: off"
+        if sending:
+            users, settings = (
+                [sender.user for status in sending for sender in status.users],
+                sending[0].settings,
+            )
+            who = f"user {', '.join(users)}"[:24] if len(users) < 4 else f"{len(users)} users"
+            where = f" at {wording.prefixed(settings.center_hz, 'Hz', 9)}" if settings.center_hz else ""
+            gain = "" if settings.gain_db is None else f", {settings.gain_db:g} dB"
+            text = f"TRANSMITTING {who}{where}{gain}".replace("&", "&&")
+        self._action.setIconText(text)
+        self._window.show_on_air(bool(sending))
+
+    def _wanted(self) -> list[Transmit]:
+        """The first is the sidebar's. The command line may have named more."""
+        source, sidebar = self._window.source, self._window.sidebar
+        first = sidebar.transmit.transmit(source.kind, str(source.setup.rx), source.search.profile)
+        if source.kind != "sim" and source.setup.radio.center_hz is None:
+            raise sidebar.radio.frequency.refusal(
+                "a real transmitter needs one, in a band where you may transmit."
+            )
+        return [first, *(replace(other, gain_db=first.gain_db) for other in source.setup.transmit[1:])]
+
+
+class RecordSwitch(_Switch):
+    def __init__(self, window: "Window") -> None:
+        super().__init__(window, window.keys.record)
+        self._used: set[Path] = set()
+        window.on(window.keys.record, self._toggle)
+        window.keys.record.toggled.connect(
+            lambda on: self._action.setIcon(icon("record", "white" if on else theme.DANGER))
+        )
+        window.sidebar.recording.changed.connect(partial(window.attempt, window.sidebar.recording.pre_roll_s))
+
+    def update(self, screen: Screen) -> None:
+        status = screen.health.recording
+        active = status is not None and status.active
+        self._follow(active, screen)
+        text = "Record"
+        if status and active:
+            text = f"{wording.stopwatch(status.duration_s)}  {format_bytes(status.size_bytes)}"
+        self._action.setIconText(text)
+        sidebar = self._window.sidebar
+        for widget in (
+            self._window.toolbar.notes,
+            sidebar.radio.address,
+            sidebar.radio.rate,
+            sidebar.search.profiles,
+        ):
+            widget.setEnabled(not active)
+
+    def _toggle(self) -> None:
+        session = self._session()
+        if session is None:
+            raise InputError("Nothing is being received. Press Start first.")
+        if self.on:
+            session.stop_recording()
+        else:
+            pre_roll_s = self._window.sidebar.recording.pre_roll_s()
+            session.start_recording(Record(self._new_path(), self._window.toolbar.notes.text(), pre_roll_s))
+        self._asked(not self.on)
+
+    def _new_path(self) -> Path:
+        folder, stem = (
+            Path(self._window.preferences.folder).absolute(),
+            f"capture-{datetime.now():%Y%m%d-%H%M%S}",
+        )
+        paths = (folder / (f"{stem}-{number}.h5" if number > 1 else f"{stem}.h5") for number in count(1))
+        self._used.add(path := next(path for path in paths if path not in self._used))
+        return path

@@ -1,0 +1,1 @@
+"""The controls, tables and readouts around the plots."""

@@ -1,0 +1,151 @@
+"""Fields that take numbers as people type them, and the titled groups that they stand in."""
+
+import re
+from collections.abc import Mapping
+
+from PyQt5.QtCore import QEvent, Qt, pyqtSignal
+from PyQt5.QtGui import QKeyEvent
+from PyQt5.QtWidgets import QCheckBox, QDialog, QFrame, QGridLayout, QLineEdit, QWidget
+
+from captures.errors import InputError
+from gui.widgets import label, plain_tip
+from testbed.units import format_quantity, parse_quantity
+
+_STEPS: dict[int, int] = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1}
+
+
+class Field(QLineEdit):
+    """A change counts at Enter, on leaving, or at once with the up and down keys. Empty is the default."""
+
+    committed = pyqtSignal()
+
+    def __init__(self, name: str, tip: str, empty: str = "", unit: str = "", step: float = 0.0) -> None:
+        super().__init__()
+        self.name, self._unit, self._step = name, unit, step
+        self.setAccessibleName(name)
+        self.setToolTip(plain_tip(tip + ("\nThe up and down keys step it." if step else "")))
+        self.setPlaceholderText(empty)
+        self.setAcceptDrops(False)
+        self.editingFinished.connect(self._commit)
+
+    def number(self) -> float | None:
+        if not self.text().strip():
+            return None
+        try:
+            return self._parsed(self.text())
+        except InputError as error:
+            raise self.refusal(str(error)) from None
+
+    def whole_number(self) -> int | None:
+        number = self.number()
+        if number is not None and not number.is_integer():
+            raise self.refusal(f"{self.text()!r} is not a whole number.")
+        return None if number is None else int(number)
+
+    def names(self) -> tuple[str, ...] | None:
+        """Separated by commas or spaces, except that a comma before "key=" belongs to the name before it."""
+        text = self.text()
+        parts = re.split(r",(?!\s*(?:delay|offset|power)\s*=)" if "," in text else r"\s+", text)
+        return tuple(part.strip() for part in parts if part.strip()) or None
+
+    def refusal(self, why: str) -> InputError:
+        self._mark(invalid=True)
+        return InputError(f"{self.name}: {why}")
+
+    def show_text(self, text: str) -> None:
+        self.setText(text)
+        self.setCursorPosition(0)
+        self._mark(invalid=False)
+
+    def show_number(self, number: float | None) -> None:
+        self.show_text("" if number is None else self._written(number))
+
+    def show_default(self, number: float | None) -> None:
+        """What an empty field stands for."""
+        self.setPlaceholderText("" if number is None else self._written(number))
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        if event and self._step and event.key() in _STEPS:
+            self._nudge(_STEPS[event.key()])
+            return
+        super().keyPressEvent(event)
+        in_dialog = isinstance(self.window(), QDialog)
+        if event and event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and not in_dialog:
+            self.clearFocus()  # hands the keys back to the shortcuts
+
+    def _parsed(self, text: str) -> float:
+        return parse_quantity(text, "Hz" if self._unit == "S/s" else self._unit)
+
+    def _written(self, number: float) -> str:
+        if self._unit in ("Hz", "S/s", "s"):
+            return format_quantity(number, self._unit, 12)
+        return f"{number:g} {self._unit}".strip()
+
+    def _nudge(self, steps: int) -> None:
+        try:
+            number = self._parsed(self.text() or self.placeholderText())
+        except InputError:
+            number = 0.0
+        self.show_number(number + steps * self._step)
+        self.committed.emit()
+
+    def _commit(self) -> None:
+        if self.isModified():
+            self.setModified(False)
+            self._mark(invalid=False)
+            self.committed.emit()
+
+    def _mark(self, invalid: bool) -> None:
+        if bool(self.property("invalid")) != invalid:
+            self.setProperty("invalid", invalid)
+            self.setStyleSheet(self.styleSheet())
+
+
+class Tick(QCheckBox):
+    """A check box that keeps the space bar for itself, but only when the tab key led to it."""
+
+    def __init__(self, text: str, tip: str) -> None:
+        super().__init__(text)
+        self.setToolTip(plain_tip(tip))
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+
+    def event(self, event: QEvent | None) -> bool:
+        if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:
+            event.setAccepted(event.key() == Qt.Key.Key_Space)
+        return super().event(event)
+
+
+class Section(QFrame):
+    """Labelled rows under a title."""
+
+    changed = pyqtSignal()
+
+    def __init__(self, title: str) -> None:
+        super().__init__()
+        self.setObjectName("panel")
+        self.fields: dict[str, Field] = {}
+        self.grid = QGridLayout(self)
+        self.grid.setContentsMargins(7, 4, 6, 5)
+        self.grid.setVerticalSpacing(3)
+        self.grid.setColumnMinimumWidth(0, 80)
+        self.grid.setColumnStretch(1, 1)
+        self.grid.addWidget(label(title.upper(), "title"), 0, 0)
+
+    def add_row(self, name: str, widget: QWidget) -> None:
+        row, caption = self.grid.rowCount(), label(name)
+        caption.setToolTip(widget.toolTip())
+        self.grid.addWidget(caption, row, 0)
+        self.grid.addWidget(widget, row, 1)
+
+    def add_field(self, name: str, tip: str, empty: str = "", unit: str = "", step: float = 0.0) -> Field:
+        field = self.fields[name] = Field(name, tip, empty, unit, step)
+        field.committed.connect(self.changed)
+        self.add_row(name, field)
+        return field
+
+    def texts(self) -> dict[str, str]:
+        return {name: field.text() for name, field in self.fields.items()}
+
+    def show_texts(self, texts: Mapping[str, str]) -> None:
+        for name, field in self.fields.items():
+            field.show_text(texts.get(name, ""))

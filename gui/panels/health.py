@@ -1,0 +1,89 @@
+"""The status bar: rate, level, losses, share analysed, backlog, carrier lock and the recording."""
+
+from PyQt5.QtWidgets import QStatusBar
+
+from gui import theme, wording
+from gui.widgets import Readout, plain_tip
+from testbed.pipeline import RecordingStatus
+from testbed.units import format_bytes, format_duration
+from testbed.views.screen import Screen
+
+_READOUTS = {
+    "rate": (85, "The sample rate, as the source reports it."),
+    "level": (215, "The mean and the peak, in dB below the converter's full scale. At 0 dBFS it clips."),
+    "lost": (150, "Samples that are missing from the stream. In a file, those of the gaps played so far."),
+    "analysed": (
+        115,
+        "The share that the receivers searched. If they fall behind they skip; recording does not.",
+    ),
+    "backlog": (120, "How far the receivers are behind the radio. At 2 s they skip ahead."),
+    "lock": (190, "The carrier lock follows each user's own frequency offset. Lock range sets its reach."),
+    "recording": (0, "The recording's length and size, and how long the disk will last."),
+}
+_LOW_DISK_S = 300.0
+
+Reading = tuple[str, str | None]  # a text and its colour
+
+
+class HealthBar(QStatusBar):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setSizeGripEnabled(False)
+        self.setContentsMargins(8, 0, 8, 0)
+        self.readouts = {
+            name: Readout(width=width, right=not width) for name, (width, _) in _READOUTS.items()
+        }
+        for name, readout in self.readouts.items():
+            readout.setToolTip(plain_tip(_READOUTS[name][1]))
+            self.addPermanentWidget(readout, int(name == "recording"))
+
+    def draw(self, screen: Screen) -> None:
+        readings = _readings(screen) if screen.source and screen.health.samples else {}
+        for name, readout in self.readouts.items():
+            readout.show_text(
+                *readings.get(name, (f"{name} {wording.NOTHING}" * (name != "recording"), theme.FAINT))
+            )
+
+
+def _readings(screen: Screen) -> dict[str, Reading]:
+    assert screen.source
+    health, backlog_s = screen.health, screen.backlog_s
+    level = f"level {health.level_db:.0f} dBFS, " + (
+        "CLIPPING" if health.clipping else f"peak {health.peak_db:.0f}"
+    )
+    gaps = f" in {health.gaps} gap{'s' * (health.gaps > 1)}"
+    lost = f"lost {health.lost_samples:,}{gaps}" if health.lost_samples else f"lost some{gaps}"
+    share = health.analysed_share
+    readings: dict[str, Reading] = {
+        "rate": (wording.prefixed(screen.source.sample_rate_hz, "S/s"), None),
+        "level": (level, theme.DANGER if health.clipping else None),
+        "lost": (lost, theme.WARNING if screen.path else theme.DANGER) if health.gaps else ("lost 0", None),
+        "analysed": (f"analysed {int(100 * share)}%", None if share == 1 else theme.WARNING),
+        "lock": _lock(screen),
+    }
+    if screen.path is None and health.state == "running":
+        colour = theme.GOOD if backlog_s < 0.3 else theme.WARNING if backlog_s < 1.2 else theme.DANGER
+        readings["backlog"] = f"backlog {backlog_s:.1f} s", colour
+    if health.recording and health.recording.active:
+        readings["recording"] = _recording(health.recording)
+    return readings
+
+
+def _lock(screen: Screen) -> Reading:
+    locks = screen.health.locks
+    if len(locks) == 1:
+        return f"locked at {wording.offset(*locks.values())}", theme.GOOD
+    if locks:
+        return f"locked on {len(locks)} users", theme.GOOD
+    if screen.lock_range_hz:
+        return f"no lock within ±{wording.prefixed(screen.lock_range_hz, 'Hz', 3)}", theme.WARNING
+    return "carrier lock off", theme.MUTED
+
+
+def _recording(status: RecordingStatus) -> Reading:
+    text = f"recording {wording.stopwatch(status.duration_s)}, {format_bytes(status.size_bytes)}"
+    if status.dropped_samples:
+        return f"{text}, disk too slow: {status.dropped_samples:,} dropped", theme.DANGER
+    if status.size_bytes:
+        text += f", {format_duration(status.disk_left_s)} left"
+    return text, theme.DANGER if status.disk_left_s < _LOW_DISK_S else theme.TEXT

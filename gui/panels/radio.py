@@ -1,0 +1,119 @@
+"""The sidebar's sections for the receiver, the transmitter and the recording."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from PyQt5.QtWidgets import QToolButton
+
+from gui.panels.fields import Field, Section
+from gui.panels.receivers import users_of
+from gui.widgets import plain_tip
+from testbed.pipeline import RadioSettings, Sender, Transmit
+from testbed.signals import Profile
+
+MAX_PRE_ROLL_S = 4.0
+_DEFAULT_PRE_ROLL_S = 1.0
+_EXAMPLES = {"sim": "sim:", "pluto": "the one on USB", "soapy": "driver=rtlsdr"}
+
+
+class RadioSection(Section):
+    def __init__(self) -> None:
+        super().__init__("Radio")
+        self.address = self.add_field(
+            "Device",
+            "Which radio receives: usb:1.4.5, serial=... or ip:192.168.2.1 for a Pluto, and arguments like "
+            "driver=rtlsdr for SoapySDR. The simulator takes options such as faults=pluto.",
+        )
+        self.frequency = self.add_field("Frequency", "The carrier, such as 915 MHz.", unit="Hz", step=1e5)
+        self.rate = self.add_field("Rate", "Samples a second. A change starts the radio anew.", unit="S/s")
+        self.gain = self.add_field("Gain", "The receiver's gain. Lower it if it clips.", unit="dB", step=1)
+        self.finder = QToolButton()
+        self.finder.setText("Find on USB")
+        self.finder.setObjectName("small")
+        self.finder.setToolTip(plain_tip("Look for radios that are plugged in, and fill in the first."))
+        self.grid.addWidget(self.finder, 0, 1)
+
+    def show_kind(self, kind: str) -> None:
+        self.address.setPlaceholderText(_EXAMPLES.get(kind, ""))
+        self.finder.setVisible(kind != "sim")
+        for field in (self.frequency, self.gain):
+            field.setPlaceholderText("the radio's own")
+
+    def device(self, kind: str) -> str:
+        return _device(self.address, kind)
+
+    def settings(self, before: RadioSettings, profile: Profile) -> RadioSettings:
+        rate_hz = self.rate.number()
+        if rate_hz is not None and rate_hz <= 0:
+            raise self.rate.refusal("it must be above 0, such as 2M.")
+        return replace(
+            before,
+            sample_rate_hz=rate_hz or profile.signal.sample_rate_hz,
+            center_hz=self.frequency.number(),
+            gain_db=self.gain.number(),
+        )
+
+    def show_settings(self, settings: RadioSettings, profile: Profile) -> None:
+        self.frequency.show_number(settings.center_hz)
+        self.gain.show_number(settings.gain_db)
+        own = settings.sample_rate_hz == profile.signal.sample_rate_hz
+        self.rate.show_number(None if own else settings.sample_rate_hz)
+
+    def show_read_back(self, settings: RadioSettings) -> None:
+        self.frequency.show_default(settings.center_hz)
+        self.gain.show_default(settings.gain_db)
+
+
+class TransmitSection(Section):
+    def __init__(self) -> None:
+        super().__init__("Transmit")
+        self.address = self.add_field(
+            "Device", "Which radio transmits. It sends on the receiver's frequency.", "the receiver"
+        )
+        self.users = self.add_field(
+            "Users", "Whose preambles to send: 3, or several such as 3, 5:delay=2us,offset=1k,power=-6."
+        )
+        self.gain = self.add_field(
+            "Gain", "The transmitter's gain. On a cable, keep it low or fit an attenuator.", "low", "dB", 1
+        )
+
+    def transmit(self, kind: str, receiver: str, profile: Profile) -> Transmit:
+        own = "sim:" if kind == "sim" else receiver
+        device = _device(self.address, kind) if self.address.text().strip() else own
+        names = users_of(self.users, profile)
+        senders = tuple(map(Sender.parse, names or [next(iter(profile.users))]))
+        return Transmit(device, senders, self.gain.number())
+
+    def show_transmit(self, transmit: Transmit) -> None:
+        self.address.show_text(transmit.device)
+        self.users.show_text(_written(transmit.users))
+        self.gain.show_number(transmit.gain_db)
+
+
+class RecordingSection(Section):
+    def __init__(self) -> None:
+        super().__init__("Recording")
+        tip = f"A recording begins this long before Record is pressed; {MAX_PRE_ROLL_S:g} s at most."
+        self.pre_roll = self.add_field("Pre-roll", tip, unit="s", step=1)
+        self.pre_roll.show_default(_DEFAULT_PRE_ROLL_S)
+
+    def pre_roll_s(self) -> float:
+        seconds = self.pre_roll.number()
+        if seconds is not None and not 0 <= seconds <= MAX_PRE_ROLL_S:
+            raise self.pre_roll.refusal(f"it must be from 0 to {MAX_PRE_ROLL_S:g} s.")
+        return _DEFAULT_PRE_ROLL_S if seconds is None else seconds
+
+
+def _device(field: Field, kind: str) -> str:
+    """The DEVICE string, whether or not its kind was typed."""
+    text = field.text().strip()
+    return text if text.lower().startswith(tuple(f"{name}:" for name in _EXAMPLES)) else f"{kind}:{text}"
+
+
+def _written(senders: Sequence[Sender]) -> str:
+    texts = []
+    for sender in senders:
+        values = {"delay": sender.delay_s, "offset": sender.offset_hz, "power": sender.power_db}
+        options = ",".join(f"{key}={value:.12g}" for key, value in values.items() if value)
+        texts.append(f"{sender.user}:{options}" if options else sender.user)
+    return ", ".join(texts)

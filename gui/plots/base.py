@@ -1,0 +1,184 @@
+"""A plot that is cheap to redraw, and the pieces that several plots share."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt5.QtCore import QEvent, QPointF, QRectF, QSize, Qt
+from PyQt5.QtGui import QColor, QHelpEvent, QLinearGradient, QPainter, QPaintEvent
+from PyQt5.QtWidgets import QToolTip, QWidget
+
+from gui import theme
+from gui.symbols import symbol
+from gui.widgets import plain_tip
+
+AXIS_WIDTH = 50
+# Brightness alone carries the power, which leaves the other colours to the users.
+COLOUR_MAP = pg.ColorMap([0, 0.35, 0.7, 1], ["#101a2e", "#1f4470", "#5c93b8", "#f2f8fc"])
+_REACH_PIXELS = 8
+
+
+class Plot(pg.PlotWidget):
+    """Its ranges are set by whoever fills it. Resting the pointer on it shows what `describe` says."""
+
+    def __init__(
+        self, x_label: str, y_label: str, view: pg.ViewBox | None = None, **axes: pg.AxisItem
+    ) -> None:
+        super().__init__(viewBox=view, axisItems=axes, enableMenu=False)
+        self.view = self.getViewBox()
+        self.view.disableAutoRange()
+        self.view.setMouseEnabled(False, False)
+        self.hideButtons()
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.setAcceptDrops(False)
+        self.setMinimumSize(120, 60)
+        self.plotItem.layout.setContentsMargins(2, 7, 12, 1)
+        self._labels: dict[str, str] = {}
+        for side, text in (("bottom", x_label), ("left", y_label)):
+            axis = self.getAxis(side)
+            axis.enableAutoSIPrefix(False)
+            axis.setStyle(tickFont=theme.font(10), maxTickLevel=1, maxTextLevel=1, tickLength=3)
+            axis.setPen(theme.FAINT)
+            axis.setTextPen(theme.MUTED)
+            axis.label.setFont(theme.font(10))
+            self.name_axis(side, text)
+        self.getAxis("left").setWidth(AXIS_WIDTH)
+        self.getAxis("left").setStyle(hideOverlappingLabels=False)
+        self.getAxis("bottom").setHeight(30)
+
+    def name_axis(self, side: str, text: str) -> None:
+        if self._labels.get(side) != text:
+            self._labels[side] = text
+            self.getAxis(side).setLabel(text)
+
+    def show_range(self, x: Sequence[float] | None = None, y: Sequence[float] | None = None) -> None:
+        """Costs nothing while the range stays the same."""
+        for wanted, shown, key in zip((x, y), self.view.viewRange(), ("xRange", "yRange"), strict=True):
+            if (
+                wanted is not None
+                and max(abs(wanted[k] - shown[k]) for k in (0, 1)) > (shown[1] - shown[0]) / 1e4
+            ):
+                self.view.setRange(**{key: tuple(wanted)}, padding=0)
+
+    def add_curve(self, colour: str, **options: object) -> pg.PlotCurveItem:
+        curve = pg.PlotCurveItem(pen=pg.mkPen(colour), connect="finite", **options)
+        self.view.addItem(curve, ignoreBounds=True)
+        return curve
+
+    def describe(self, point: QPointF) -> str:
+        return ""
+
+    def viewportEvent(self, event: QEvent) -> bool:
+        if not isinstance(event, QHelpEvent):
+            return super().viewportEvent(event)
+        place = self.mapToScene(event.pos())
+        inside = self.view.sceneBoundingRect().contains(place)
+        text = self.describe(self.view.mapSceneToView(place)) if inside else ""
+        QToolTip.showText(event.globalPos(), plain_tip(text), self)
+        return True
+
+
+class Spot(NamedTuple):
+    x: float
+    y: float
+    shape: str
+    colour: str
+    size: int = 7
+    below_pixels: int = 0
+    hollow: bool = False
+
+
+class Spots(pg.GraphicsObject):
+    """Marker shapes that keep their size at any zoom. A frame of them costs a tenth of a scatter plot's."""
+
+    def __init__(self, view: pg.ViewBox) -> None:
+        super().__init__()
+        self.spots: Sequence[Spot] = ()
+        self._view = view
+        self.setZValue(10)
+        view.addItem(self, ignoreBounds=True)
+
+    def show_spots(self, spots: Sequence[Spot]) -> None:
+        self.spots = spots
+        self.update()
+
+    def nearest(self, point: QPointF) -> int | None:
+        """The index of the spot under a point of the plot, if there is one."""
+        if not self.spots:
+            return None
+        width, height = self._view.viewPixelSize()
+        distances = [
+            np.hypot((spot.x - point.x()) / width, (spot.y - point.y()) / height - spot.below_pixels)
+            for spot in self.spots
+        ]
+        return int(np.argmin(distances)) if min(distances) <= _REACH_PIXELS else None
+
+    def viewTransformChanged(self) -> None:
+        super().viewTransformChanged()
+        self.prepareGeometryChange()
+
+    def boundingRect(self) -> QRectF:
+        return self._view.viewRect()
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        move, ratio = painter.transform(), self.getViewWidget().devicePixelRatioF()
+        x_scale, y_scale, x_shift, y_shift = move.m11(), move.m22(), move.dx(), move.dy()
+        painter.resetTransform()
+        for x, y, shape, colour, size, below_pixels, hollow in self.spots:
+            left, top = x * x_scale + x_shift - size / 2 - 1.5, y * y_scale + y_shift - size / 2 - 1.5
+            if abs(left) < 1e5 and abs(top) < 1e5:
+                painter.drawPixmap(
+                    int(left), int(top) + below_pixels, symbol(shape, colour, size, hollow, ratio)
+                )
+
+
+class ColourScale(QWidget):
+    """Says which power each colour of a picture stands for."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._ends = ("", "")
+        self.setFont(theme.font(10))
+        self.setFixedSize(QSize(150, 12))
+
+    def show_levels(self, low_db: float, high_db: float) -> None:
+        ends = f"{low_db:.0f}", f"{high_db:.0f} dBFS"
+        if ends != self._ends:
+            self._ends = ends
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        if not self._ends[0]:
+            return
+        painter, gradient = QPainter(self), QLinearGradient(32, 0, 88, 0)
+        for share in np.linspace(0, 1, 9):
+            gradient.setColorAt(share, COLOUR_MAP.mapToQColor(share))
+        painter.fillRect(32, 2, 56, 8, gradient)
+        painter.setPen(QColor(theme.MUTED))
+        painter.drawText(0, 0, 28, 12, Qt.AlignmentFlag.AlignRight, self._ends[0])
+        painter.drawText(92, 0, 58, 12, Qt.AlignmentFlag.AlignLeft, self._ends[1])
+
+
+def marker_pair(view: pg.ViewBox) -> pg.LinearRegionItem:
+    """Two markers that can be dragged, A and B, with the span between them shaded. Hidden at first."""
+    pair = pg.LinearRegionItem(
+        brush=pg.mkBrush(255, 255, 255, 28),
+        hoverBrush=pg.mkBrush(255, 255, 255, 40),
+        pen=pg.mkPen(theme.TEXT),
+        hoverPen=pg.mkPen(theme.WARNING, width=2),
+        swapMode="sort",
+    )
+    for line, name in zip(pair.lines, "AB", strict=True):
+        pg.InfLineLabel(line, name, position=0.1, color=theme.TEXT).setFont(theme.font(10))
+    pair.setZValue(20)
+    pair.hide()
+    view.addItem(pair, ignoreBounds=True)
+    return pair
+
+
+def settled_range(shown: Sequence[float], low: float, high: float, step: float) -> tuple[float, float]:
+    """A range in whole steps that holds `low` to `high`: the one shown, unless it is much too wide."""
+    if shown[0] <= low <= shown[0] + 2.5 * step and shown[1] - 2.5 * step <= high <= shown[1]:
+        return shown[0], shown[1]
+    return float(np.floor(low / step - 0.2) * step), float(np.ceil(high / step + 0.2) * step)

@@ -1,0 +1,86 @@
+"""The matched filter's surface around one burst, with each method's paths and the truth on it."""
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt5.QtCore import QPointF, QRectF
+from PyQt5.QtGui import QPainter
+
+from gui import theme, wording
+from gui.legend import Legend
+from gui.plots.base import COLOUR_MAP, ColourScale, Plot, Spot, Spots
+from gui.symbols import GLYPHS
+from gui.widgets import Panel, Readout
+from testbed.views.inspection import Inspection
+from testbed.views.palette import TRUTH, method_name
+
+_TIP = (
+    "What a matched filter for the chosen user puts out at each delay and Doppler shift, for one burst: "
+    "while the stream moves, the strongest in view. "
+    "The shapes are the paths that each method reported; a cross is a path that the simulator really sent. "
+    "Choose the user in the table below."
+)
+_RANGE_DB = 20.0
+_SIZES = {"mf": 17, "dsa": 14, "csa": 13, "joint": 12, TRUTH: 11}
+
+
+class DelayDopplerPlot(Plot):
+    def __init__(self, legend: Legend) -> None:
+        super().__init__("Delay from the strongest path (µs)", "Doppler (kHz)")
+        self.panel = Panel("Delay-Doppler", _TIP, self)
+        self._legend = legend
+        self._scale, self.key = ColourScale(), Readout("caption")
+        self.panel.add_footer(self.key, self._scale)
+        self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+        self.image = pg.ImageItem()
+        self.image.setLookupTable(COLOUR_MAP.getLookupTable(nPts=256, alpha=False))
+        self.view.addItem(self.image, ignoreBounds=True)
+        self.spots = Spots(self.view)
+        self.inspection: Inspection | None = None
+
+    def draw(self, inspection: Inspection | None) -> None:
+        self.inspection = inspection
+        if inspection is None:
+            self.panel.caption.show_text("")
+            self.key.show_text("")
+            return
+        found, peak_db = inspection.detection, float(inspection.power_db.max())
+        x, y = _edges(inspection.delays_s * 1e6), _edges(inspection.doppler_hz / 1e3)
+        self.image.setImage(inspection.power_db, levels=(peak_db - _RANGE_DB, peak_db))
+        self.image.setRect(QRectF(x[0], y[0], x[1] - x[0], y[1] - y[0]))
+        self.show_range(x, y)
+        self._scale.show_levels(peak_db - _RANGE_DB, peak_db)
+        colour = self._legend.colour(found.user)
+        self.spots.show_spots(
+            [
+                Spot(
+                    path.delay_s * 1e6,
+                    path.doppler_hz / 1e3,
+                    path.method,
+                    theme.DANGER if path.method == TRUTH else colour,
+                    _SIZES.get(path.method, 12),
+                    hollow=True,
+                )
+                for path in inspection.paths
+            ]
+        )
+        when = self._legend.clock.with_unit(found.time_s, 4)
+        self.panel.caption.show_text(f"user {found.user} at {when}, SNR {found.snr_db:.1f} dB", colour)
+        methods = {path.method for path in inspection.paths}
+        names = [f"{glyph} {method_name(method)}" for method, glyph in GLYPHS.items() if method in methods]
+        self.key.show_text("    ".join(names))
+
+    def describe(self, point: QPointF) -> str:
+        if self.inspection is None:
+            return ""
+        if (index := self.spots.nearest(point)) is None:
+            return f"{point.x():+.2f} µs, {point.y():+.2f} kHz"
+        path = self.inspection.paths[index]
+        return (
+            f"{method_name(path.method)}: a path of {path.power_db:.1f} dBFS\n"
+            f"{path.delay_s * 1e6:+.3f} µs, {wording.offset(path.doppler_hz)}"
+        )
+
+
+def _edges(middles: np.ndarray) -> tuple[float, float]:
+    half = (middles[1] - middles[0]) / 2 if len(middles) > 1 else 0.5
+    return float(middles[0] - half), float(middles[-1] + half)

@@ -1,0 +1,63 @@
+"""A method's marker shape in a user's colour, and the icons of the buttons. All are drawn, not loaded."""
+
+from functools import lru_cache
+
+from PyQt5.QtCore import QPointF, QRectF, Qt
+from PyQt5.QtGui import QColor, QIcon, QPainter, QPainterPath, QPen, QPixmap, QPolygonF
+
+from gui import theme
+from testbed.views.palette import TRUTH
+
+Corners = tuple[tuple[float, float], ...]
+
+# Outlines within the square from -1 to 1. A shape with none is a circle.
+_SHAPES: dict[str, tuple[Corners, ...]] = {
+    "dsa": (((-0.85, -0.85), (0.85, -0.85), (0.85, 0.85), (-0.85, 0.85)),),
+    "csa": (((0, -1), (1, 0.85), (-1, 0.85)),),
+    "joint": (((0, -1), (1, 0), (0, 1), (-1, 0)),),
+    TRUTH: (((-1, 0), (1, 0)), ((0, -1), (0, 1))),
+    "play": (((-0.6, -0.8), (0.9, 0), (-0.6, 0.8)),),
+    "stop": (((-0.7, -0.7), (0.7, -0.7), (0.7, 0.7), (-0.7, 0.7)),),
+    "pause": tuple(((x, -0.8), (x + 0.45, -0.8), (x + 0.45, 0.8), (x, 0.8)) for x in (-0.7, 0.25)),
+    "next": (((-0.8, -0.8), (0.4, 0), (-0.8, 0.8)), ((0.5, -0.8), (0.8, -0.8), (0.8, 0.8), (0.5, 0.8))),
+    "previous": (
+        ((0.8, -0.8), (-0.4, 0), (0.8, 0.8)),
+        ((-0.5, -0.8), (-0.8, -0.8), (-0.8, 0.8), (-0.5, 0.8)),
+    ),
+}
+GLYPHS = {"mf": "●", "dsa": "■", "csa": "▲", "joint": "◆", TRUTH: "+"}
+
+
+@lru_cache(maxsize=512)
+def symbol(shape: str, colour: str, size: int, hollow: bool = False, pixel_ratio: float = 1.0) -> QPixmap:
+    """A picture `size` + 4 pixels wide, with the shape in its middle."""
+    side = size + 4
+    pixmap = QPixmap(round(side * pixel_ratio), round(side * pixel_ratio))
+    pixmap.setDevicePixelRatio(pixel_ratio)
+    pixmap.fill(Qt.GlobalColor.transparent)
+    painter = QPainter(pixmap)
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    painter.translate(side / 2, side / 2)
+    path = _outline(shape, size / 2)
+    if hollow or shape == TRUTH:
+        painter.strokePath(path, QPen(QColor(theme.PLOT), 3.6))
+        painter.strokePath(path, QPen(QColor(colour), 1.7))
+    else:
+        painter.strokePath(path, QPen(QColor(theme.PLOT), 1.2))
+        painter.fillPath(path, QColor(colour))
+    painter.end()
+    return pixmap
+
+
+def icon(shape: str, colour: str = theme.TEXT) -> QIcon:
+    return QIcon(symbol(shape, colour, 12, pixel_ratio=2.0))
+
+
+def _outline(shape: str, radius: float) -> QPainterPath:
+    path = QPainterPath()
+    if shape not in _SHAPES:
+        path.addEllipse(QRectF(-radius, -radius, 2 * radius, 2 * radius))
+    for corners in _SHAPES.get(shape, ()):
+        path.addPolygon(QPolygonF([QPointF(x * radius, y * radius) for x, y in corners]))
+        path.closeSubpath()
+    return path

@@ -1,0 +1,71 @@
+"""How times, frequencies, sizes and detections are written in the window."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from testbed.units import format_quantity
+from testbed.views.log import Row
+from testbed.views.palette import method_name
+
+NOTHING = "\N{EN DASH}"
+
+_FIELDS = {
+    "--channels": "P",
+    "--false-alarm-rate": "False alarms",
+    "--format": "Sample type",
+    "--frequency": "Frequency",
+    "--max-doppler": "Max Doppler",
+    "--max-offset": "Lock range",
+    "--method": "method",
+    "--profile": "Profile",
+    "--rate": "Rate",
+    "--users": "Candidates",
+}
+
+
+@dataclass
+class Clock:
+    """Writes a time of the stream as seconds from its start or, where that is known and wanted, in UTC."""
+
+    start_utc: datetime | None = None
+    wants_utc: bool = False
+
+    @property
+    def unit(self) -> str:
+        return "UTC" if self.wants_utc and self.start_utc else "s"
+
+    def text(self, time_s: float, decimals: int = 3) -> str:
+        if not (self.wants_utc and self.start_utc):
+            return f"{time_s:.{decimals}f}"
+        moment = (self.start_utc + timedelta(seconds=time_s)).strftime("%H:%M:%S.%f")
+        return moment[: 9 + decimals].rstrip(".")
+
+    def with_unit(self, time_s: float, decimals: int = 3) -> str:
+        return f"{self.text(time_s, decimals)} {self.unit}"
+
+
+def prefixed(value: float, unit: str, digits: int = 4) -> str:
+    return format_quantity(value, unit, digits).replace(" us", " µs")
+
+
+def offset(hertz: float) -> str:
+    return f"{hertz / 1e3:+.2f} kHz"
+
+
+def stopwatch(seconds: float) -> str:
+    minutes, whole = divmod(int(seconds), 60)
+    return f"{minutes:02d}:{whole:02d}" if minutes < 60 else f"{minutes // 60}:{minutes % 60:02d}:{whole:02d}"
+
+
+def in_window_terms(message: str) -> str:
+    """A message that was written for the command line, with the window's fields in place of flags."""
+    return re.sub(r"(?<![\w/-])--[a-z-]+", lambda flag: _FIELDS.get(flag[0], flag[0]), message)
+
+
+def detection(row: Row, time_s: float, clock: Clock) -> str:
+    sample, user, method, doppler_hz, snr_db, _ = row
+    return (
+        f"User {user}, by {method_name(method)}\n{clock.with_unit(time_s, 6)}, sample {sample:.2f}\n"
+        f"SNR {snr_db:.1f} dB, offset {offset(doppler_hz)}"
+    )

@@ -1,0 +1,1 @@
+"""What the window and the reports show, computed without Qt: arrays and rows, ready to draw."""

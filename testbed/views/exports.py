@@ -1,0 +1,74 @@
+"""Writing what is in view to new files. None of them ever replaces a file."""
+
+import csv
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from captures import CaptureWriter, InputError, Reading, Tuning, convert, open_capture, shift_record
+from captures.disk import drafts_of
+from captures.errors import writing_errors
+from testbed.pipeline import SourceInfo
+from testbed.pipeline.stored import extras_for
+from testbed.views.csv_rows import CSV_COLUMNS, csv_row
+from testbed.views.ledger import Ledger
+from testbed.views.log import Row, to_detection
+from testbed.views.recent import HeldSamples
+
+
+def save_csv(path: Path, rows: Sequence[Row], sample_rate_hz: float) -> None:
+    with (
+        drafts_of(path) as (draft,),
+        writing_errors(path),
+        draft.open("w", newline="", encoding="utf-8") as file,
+    ):
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(CSV_COLUMNS)
+        writer.writerows(csv_row(to_detection(row, sample_rate_hz)) for row in rows)
+
+
+def save_bytes(path: Path, data: bytes) -> None:
+    with drafts_of(path) as (draft,), writing_errors(path):
+        draft.write_bytes(data)
+
+
+def save_span(path: Path, source: Path, reading: Reading, span: tuple[int, int]) -> list[str]:
+    """A part of a file. It is opened anew, so that the display may go on to another meanwhile."""
+    with open_capture(source, reading) as capture:
+        return convert(capture, path, start=span[0], stop=span[1])
+
+
+def save_held(
+    path: Path,
+    held: HeldSamples,
+    span: tuple[int, int],
+    ledger: Ledger,
+    source: SourceInfo,
+    start_utc: datetime | None,
+) -> list[str]:
+    """A part of a radio's last seconds, with its detections, as a recording. Each block has its tuning."""
+    start, stop, rate_hz = max(span[0], held.start), min(span[1], held.stop), source.sample_rate_hz
+    blocks = [block for block in held.blocks if block.stop > start and block.start < stop]
+    if start >= stop or not blocks:
+        raise InputError("The span holds no samples. Select one that lies within the overview.")
+    if path.suffix.lower() not in (".h5", ".hdf5"):
+        raise InputError(
+            f"A span from a radio is saved as a recording, so name it {path.with_suffix('.h5')}."
+        )
+    with CaptureWriter(
+        path,
+        sample_rate_hz=rate_hz,
+        sample_format=source.sample_format,
+        tuning=blocks[0].tuning or Tuning(),
+        device=source.description,
+        extras=extras_for(ledger.search.profile, ledger.search, source.real_radio),
+        start_utc=start_utc and start_utc + timedelta(seconds=start / rate_hz),
+        origin=start,
+    ) as writer:
+        for block in blocks:
+            writer.write(replace(block, samples=block.samples[: stop - block.start]))
+        for table, log in (("detections", ledger.log), ("truth", ledger.truth)):
+            rows = [ledger.detection(row).to_dict() for row in log.between(start, stop)]
+            writer.add_records(table, [shift_record(row, start, rate_hz) for row in rows])
+    return []

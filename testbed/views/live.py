@@ -1,0 +1,148 @@
+"""Watching a radio, real or simulated."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from pathlib import Path
+
+from captures import Block, Tuning
+from testbed.acquisition.search import Search
+from testbed.pipeline import Health, RadioSettings, RecordingStatus, Session, Setup, SourceInfo
+from testbed.simulation import Scene
+from testbed.units import format_bytes, format_duration
+from testbed.views.exports import save_held
+from testbed.views.ledger import Ledger
+from testbed.views.overview import overview_of_blocks, presence
+from testbed.views.recent import HeldSamples, RecentSamples
+from testbed.views.screen import Notice, Screen, Strip, notice_of
+from testbed.views.watch import Watch
+
+MEMORY_SAMPLES = 1 << 23
+
+
+class LiveWatch(Watch):
+    """The receivers' news always goes to `_live`. While frozen, a copy of it and of the samples is shown.
+
+    Any thread may steer `session`, so that nothing stands between a switch and the radio.
+    """
+
+    def __init__(self, setup: Setup, notify: Callable[[Notice], None]) -> None:
+        super().__init__(notify, setup.offset_hz)
+        self.session = Session(replace(setup, live=True))
+        self.screen = Screen(Health("opening"))
+        self._tap = self.session.tap(MEMORY_SAMPLES)
+        self._recent = RecentSamples(MEMORY_SAMPLES)
+        self._shown = HeldSamples()
+        self._live: Ledger | None = None
+        self._frozen = False
+        self._recording: RecordingStatus | None = None
+        self._tuning: RadioSettings | None = None
+        self._block_tuning: Tuning | None = None
+        self.session.start()
+
+    def set_scene(self, scene: Scene) -> None:
+        self.session.set_scene(scene)
+        self.count_afresh()
+
+    def count_afresh(self) -> None:
+        if self._live and self._tuning:
+            self._live.count_afresh(self._tuning.center_hz)
+
+    def hold(self, held: bool = True) -> None:
+        if held and not self._frozen and self._live:
+            self._ledger, self._frozen = self._live.frozen(), True
+        elif not held and self._frozen and self._live:
+            self._frozen = False
+            self._adopt(self._live)
+        super().hold(held and self._live is not None)
+
+    def stop(self) -> None:
+        self.session.stop(abandon=self._recording is None)
+
+    def close(self) -> None:
+        self.stop()
+        self.session.wait()
+        for error in self.session.poll().errors:
+            self._notify(notice_of(error))
+        self._watch_recording(self.session.health().recording)
+
+    def span_saver(self, path: Path, start_s: float, stop_s: float) -> Callable[[], list[str]]:
+        assert self._ledger and self.screen.source, "a span can be selected only in an open source"
+        span = round(start_s * self._rate_hz), round(stop_s * self._rate_hz)
+        ledger = self._ledger.frozen()
+        return partial(save_held, path, self._shown, span, ledger, self.screen.source, self.screen.start_utc)
+
+    def _advance(self) -> None:
+        session = self.session
+        health, source, search, news = session.health(), session.source, session.search, session.poll()
+        for error in news.errors:
+            self._notify(notice_of(error))
+        self._watch_recording(health.recording)
+        self._publish(health=health, source=source, searched=session.searched, failed=bool(session.error))
+        if source is None or search is None:
+            return
+        blocks = self._tap.take()
+        self._remember(blocks, source.settings)
+        self._follow_settings(source, search, health)
+        assert self._live
+        self._live.expect(news.truth)
+        self._live.add(
+            [one for one in news.detections if one.method in search.methods],
+            [trace for trace in news.traces if trace.method in search.methods],
+        )
+        behind = health.position - self._live.frontier
+        self._publish(backlog_s=max(0, behind) / self._rate_hz, lock_range_hz=search.max_offset_hz)
+        if not self.held and (blocks or news.traces or self._stale):
+            self._shown = self._recent.snapshot()
+            lag = min(round(2.2 * self._rate_hz), MEMORY_SAMPLES // 2, self._shown.stop - self._shown.start)
+            self._stop = max(self._stop, self._edge(self._live, self._shown.stop, lag))
+            self._changed()
+        if health.state == "ended" and not self.held:
+            self.hold()
+
+    def _remember(self, blocks: list[Block], settings: RadioSettings) -> None:
+        """Each block is kept with the tuning in force, for a span that is saved later."""
+        tuning = self._block_tuning or Tuning(settings.center_hz, settings.gain_db)
+        for block in blocks:
+            tuning = self._block_tuning = block.tuning or tuning
+            self._recent.add(replace(block, tuning=tuning))
+
+    def _follow_settings(self, source: SourceInfo, search: Search, health: Health) -> None:
+        if self._live is None or search is not self._live.search:
+            self._live = Ledger(search, source.sample_rate_hz, source.settings.center_hz)
+            self._live.frontier = self._stop
+            self._frozen = self.held = False
+            self._adopt(self._live)
+        if source.settings != self._tuning:
+            self._tuning = source.settings
+            self._maker.clear_max_hold()
+            self.count_afresh()
+        if self.screen.start_utc is None and health.samples:
+            self._publish(start_utc=datetime.now(UTC) - timedelta(seconds=health.position / self._rate_hz))
+        self._publish(position_s=(self._stop if self.held else health.position) / self._rate_hz)
+
+    def _watch_recording(self, status: RecordingStatus | None) -> None:
+        before, self._recording = self._recording, status
+        if status and not status.active and status != before and status.size_bytes:
+            size = f"{format_duration(status.duration_s)}, {format_bytes(status.size_bytes)}"
+            self._notify(Notice("info", f"Recorded {status.path} ({size}).", capture=status.path))
+
+    def _samples(self) -> HeldSamples:
+        return self._shown
+
+    def _extent(self) -> tuple[int, int]:
+        if self.held:
+            return self._shown.start, self._shown.stop
+        return min(self._shown.start, self._shown.stop - MEMORY_SAMPLES // 2), self._shown.stop
+
+    def _newest(self) -> int:
+        return self._shown.stop
+
+    def _strip(self, ledger: Ledger) -> Strip | None:
+        shown = self._shown
+        if not shown.blocks:
+            return None
+        start = shown.start if self.held else shown.stop - MEMORY_SAMPLES
+        whole = overview_of_blocks(shown, start)
+        return Strip(whole, presence(ledger.log, whole), not self.held)

@@ -1,0 +1,125 @@
+"""Detections in time order, in bounded memory, however often a stretch of a file is played."""
+
+from array import array
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from operator import itemgetter
+
+from testbed.acquisition.results import Detection, Path
+from testbed.views.palette import method_name
+
+# Sample, user, method, Doppler in Hz, SNR in dB, packed paths. Plain tuples of plain values are small, and
+# the garbage collector, which stops the radio's thread too, does not visit them.
+Row = tuple[float, str, str, float, float, bytes]
+SAMPLE, USER, METHOD = itemgetter(0), itemgetter(1), itemgetter(2)
+
+_SAME_SAMPLES = 2.0  # one burst, analysed again from another starting point, lands at least this close
+
+
+def to_row(detection: Detection) -> Row:
+    paths = array("d", [value for path in detection.paths for value in vars(path).values()])
+    found = detection
+    return float(found.sample), found.user, found.method, found.doppler_hz, found.snr_db, paths.tobytes()
+
+
+def to_detection(row: Row, sample_rate_hz: float) -> Detection:
+    sample, user, method, doppler_hz, snr_db, packed = row
+    values = array("d", packed)
+    paths = tuple(Path(*values[k : k + 4]) for k in range(0, len(values), 4))
+    return Detection(user, sample, sample / sample_rate_hz, doppler_hz, snr_db, method, paths)
+
+
+def path_count(row: Row) -> int:
+    return len(row[5]) // 32
+
+
+class DetectionLog:
+    """Holds at most `capacity` rows, and forgets the earliest first."""
+
+    def __init__(self, capacity: int) -> None:
+        self.capacity = capacity
+        self.rows: list[Row] = []
+        self.forgotten = 0
+
+    def add(self, detection: Detection) -> bool:
+        """Whether it is new. One that is known already takes the place of its twin."""
+        row, rows = to_row(detection), self.rows
+        for index in range(*self._bounds(row[0] - _SAME_SAMPLES, row[0] + _SAME_SAMPLES)):
+            if rows[index][1:3] == row[1:3]:
+                del rows[index]
+                rows.insert(bisect_right(rows, row), row)
+                return False
+        rows.insert(bisect_right(rows, row), row)
+        if len(rows) > self.capacity:
+            excess = 1 + self.capacity // 20
+            del rows[:excess]
+            self.forgotten += excess
+        return True
+
+    def copy(self) -> "DetectionLog":
+        twin = DetectionLog(self.capacity)
+        twin.rows, twin.forgotten = self.rows.copy(), self.forgotten
+        return twin
+
+    def between(self, start: float, stop: float, most: int | None = None) -> list[Row]:
+        """The rows in [start, stop). Of more than `most`, short runs spread evenly over the span."""
+        first, last = self._bounds(start, stop)
+        if most is None or last - first <= most:
+            return self.rows[first:last]
+        run = min(8, most)
+        firsts = range(first, last, (last - first) * run // most + 1)
+        return [row for index in firsts for row in self.rows[index : min(last, index + run)]]
+
+    def latest(self, stop: float, count: int) -> list[Row]:
+        """The last `count` rows before the sample `stop`."""
+        last = bisect_left(self.rows, stop, key=SAMPLE)
+        return self.rows[max(0, last - count) : last]
+
+    def neighbour(self, sample: float, forward: bool, user: str | None = None) -> Row | None:
+        """The first row after `sample`, or the last one before it; of `user`, if one is given."""
+        if forward:
+            indices = range(bisect_right(self.rows, sample, key=SAMPLE), len(self.rows))
+        else:
+            indices = range(bisect_left(self.rows, sample, key=SAMPLE) - 1, -1, -1)
+        return next((self.rows[index] for index in indices if user in (None, self.rows[index][1])), None)
+
+    def _bounds(self, start: float, stop: float) -> tuple[int, int]:
+        return bisect_left(self.rows, start, key=SAMPLE), bisect_left(self.rows, stop, key=SAMPLE)
+
+
+def bursts(rows: Iterable[Row], within_samples: float) -> Iterator[list[Row]]:
+    """Rows in time order, in groups that lie within `within_samples` of their first."""
+    group: list[Row] = []
+    for row in rows:
+        if group and row[0] - group[0][0] > within_samples:
+            yield group
+            group = []
+        group.append(row)
+    if group:
+        yield group
+
+
+def filtered(rows: Sequence[Row], text: str, methods: Iterable[str]) -> Sequence[Row]:
+    """The rows that match words such as "3 5 csa >20": users, methods, and the least SNR in dB."""
+    words = text.casefold().replace(",", " ").replace("> ", ">").split()
+    if not words:
+        return rows
+    spellings = {name.casefold(): method for method in methods for name in (method, method_name(method))}
+    wanted = {spellings[word] for word in words if word in spellings}
+    floors = {word: floor for word in words if (floor := _floor_db(word)) is not None}
+    least_db = max(floors.values(), default=float("-inf"))
+    users = {word for word in words if word not in spellings and word not in floors}
+    return [
+        row
+        for row in rows
+        if (not users or row[1].casefold() in users)
+        and (not wanted or row[2] in wanted)
+        and row[4] > least_db
+    ]
+
+
+def _floor_db(word: str) -> float | None:
+    try:
+        return float(word[1:].removesuffix("db")) if word.startswith(">") else None
+    except ValueError:
+        return None

@@ -1,0 +1,145 @@
+"""The one object that a display talks to. None of its methods waits on a radio, a disk or a receiver."""
+
+import logging
+import os
+import traceback
+from collections import deque
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from captures import CaptureInfo, open_capture
+from testbed.acquisition.search import Search
+from testbed.pipeline import Setup
+from testbed.views.live import LiveWatch
+from testbed.views.replay import FileWatch
+from testbed.views.screen import Notice, Screen, notice_of
+from testbed.views.watch import Watch
+from testbed.views.worker import Job, Worker
+
+_LOGGERS = ("testbed", "devices")
+_NOTHING = Screen()
+
+
+class _Warnings(logging.Handler):
+    def __init__(self, notify: Callable[[Notice], None]) -> None:
+        super().__init__(logging.WARNING)
+        self._notify = notify
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._notify(Notice("warning", record.getMessage()))
+
+
+class Monitor:
+    """Watches one source at a time. One thread computes the screens, and another does the slow chores."""
+
+    def __init__(self) -> None:
+        self.watch: Watch | None = None
+        self._notices: deque[Notice] = deque(maxlen=100)
+        self._views, self._chores = Worker("views", self.report), Worker("chores", self.report)
+        self._warnings = _Warnings(self.tell)
+        self._closing = False
+        for name in _LOGGERS:
+            logging.getLogger(name).addHandler(self._warnings)
+
+    @property
+    def screen(self) -> Screen:
+        return watch.screen if (watch := self.watch) else _NOTHING
+
+    def notices(self) -> list[Notice]:
+        """Those that have come since the last call."""
+        return [self._notices.popleft() for _ in range(len(self._notices))]
+
+    def tell(self, notice: Notice) -> None:
+        self._notices.append(notice)
+
+    def report(self, error: Exception) -> None:
+        """With TESTBED_DEBUG set, its traceback is printed too."""
+        if os.environ.get("TESTBED_DEBUG"):
+            traceback.print_exception(error)
+        self.tell(notice_of(error))
+
+    def open_radio(self, setup: Setup) -> None:
+        def switch() -> None:
+            self._release()
+            if not self._closing:
+                self.watch = LiveWatch(setup, self.tell)
+
+        self.stop()
+        self._views.submit(switch, "source")
+
+    def open_file(self, path: Path, setup: Setup, search_for: Callable[[CaptureInfo], Search]) -> None:
+        """A file that cannot be opened leaves the present source running."""
+
+        def switch() -> None:
+            capture = open_capture(path, setup.reading)
+            try:
+                watch = FileWatch(capture, replace(setup, search=search_for(capture.info)), self.tell)
+            except BaseException:
+                capture.close()
+                raise
+            self._release()
+            self.watch = watch
+            self._chores.submit(watch.survey, "survey")
+
+        self._views.submit(switch, "source")
+
+    def stop(self) -> None:
+        """Silence the transmitters and end the stream. What was shown stays."""
+        if watch := self.watch:
+            watch.stop()
+
+    def clear(self) -> None:
+        """Stop, and show nothing."""
+        self.stop()
+        self._views.submit(self._release, "source")
+
+    def ask(self, change: Callable[[Any], object], kind: type = Watch, key: Hashable = None) -> None:
+        """Make a change on the watch's own thread, if it is of this kind by then."""
+        self._views.submit(lambda: isinstance(self.watch, kind) and change(self.watch), key)
+
+    def refresh(self) -> None:
+        """Ask for the next screen."""
+        self.ask(Watch.refresh, key="refresh")
+
+    def chore(self, job: Job, done: Notice | None = None) -> None:
+        """Do something slow, and then tell the user."""
+
+        def work() -> None:
+            job()
+            if done:
+                self.tell(done)
+
+        self._chores.submit(work)
+
+    def save_span(self, path: Path, start_s: float, stop_s: float) -> None:
+        def save(write: Callable[[], list[str]]) -> None:
+            losses = write()
+            self.tell(Notice("info", " ".join([f"Saved {path}.", *losses]), capture=path))
+
+        def begin() -> None:
+            if self.watch:
+                write = self.watch.span_saver(path, start_s, stop_s)
+                self._chores.submit(lambda: save(write))
+
+        self._views.submit(begin)
+
+    def begin_closing(self) -> None:
+        self._closing = True
+        self.clear()
+        self._views.submit(self._chores.close)
+        self._views.close()
+
+    def close(self) -> None:
+        """The one method that waits: until the radios are silent and every file is complete."""
+        self.begin_closing()
+        self._views.wait()
+        self._chores.wait()
+        for name in _LOGGERS:
+            logging.getLogger(name).removeHandler(self._warnings)
+
+    def _release(self) -> None:
+        watch, self.watch = self.watch, None
+        if watch:
+            watch.close()

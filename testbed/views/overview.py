@@ -1,0 +1,69 @@
+"""A whole capture at a glance, from a sample of it: the cost does not grow with its length."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from captures.capture import Capture
+from testbed.views.log import USER, DetectionLog
+from testbed.views.recent import HeldSamples, mean_power
+from testbed.views.spectra import Decibels, decibels
+
+COLUMNS = 400
+COLUMN_SAMPLES = 1 << 15
+_ROWS_A_COLUMN = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """Equal columns from the sample `start` to `stop`."""
+
+    start: int
+    stop: int
+    level_db: Decibels  # the mean power of a column's first samples, in dBFS; NaN where none are stored
+    gaps: NDArray[np.bool_]  # whether a gap touches the column
+
+
+def overview(capture: Capture, start: int, stop: int) -> Overview:
+    edges = np.linspace(start, stop, min(COLUMNS, max(1, stop - start)) + 1).astype(np.int64)
+    power = np.zeros(len(edges) - 1)
+    for column, (first, last) in enumerate(pairwise(edges.tolist())):
+        block = next(capture.blocks(first, last, COLUMN_SAMPLES), None)
+        power[column] = mean_power(block.samples) if block else 0.0
+    gaps = [(before.stop, after.start) for before, after in pairwise(capture.info.segments)]
+    return Overview(start, stop, decibels(power), _touched(edges, gaps))
+
+
+def overview_of_blocks(held: HeldSamples, start: int) -> Overview:
+    """From `start` to the end of what is held, which is at least one block."""
+    edges = np.linspace(start, held.stop, COLUMNS // 2 + 1)
+    starts, stops = np.array([(block.start, block.stop) for block in held.blocks]).T
+    middles = (edges[:-1] + edges[1:]) / 2
+    owners = np.searchsorted(stops, middles, "right")
+    power = np.where(starts[owners] <= middles, np.array(held.powers)[owners], 0.0)
+    return Overview(start, held.stop, decibels(power), _touched(edges, held.gaps()))
+
+
+def _touched(edges: NDArray[np.number], gaps: Sequence[tuple[int, int]]) -> NDArray[np.bool_]:
+    """Whether a gap, from one index to another, reaches into each column. It may have no width."""
+    starts, stops = np.reshape(gaps, (-1, 2)).T
+    begun = np.searchsorted(starts, edges[1:])
+    over = np.searchsorted(np.maximum(stops, starts + 1), edges[:-1], "right")
+    return begun > over
+
+
+def presence(log: DetectionLog, whole: Overview) -> dict[str, NDArray[np.bool_]]:
+    """For each user who was heard, the columns of `whole` in which it was."""
+    columns = len(whole.level_db)
+    heard: dict[str, NDArray[np.bool_]] = {}
+    for column, (first, last) in enumerate(
+        pairwise(np.linspace(whole.start, whole.stop, columns + 1).tolist())
+    ):
+        for user in set(map(USER, log.between(first, last, _ROWS_A_COLUMN))):
+            if user not in heard:
+                heard[user] = np.zeros(columns, bool)
+            heard[user][column] = True
+    return heard

@@ -1,0 +1,23 @@
+"""One colour for each user and one name for each method, wherever they are shown."""
+
+import zlib
+from collections.abc import Sequence
+
+# Okabe and Ito's colours for colour-blind readers, then four of Paul Tol's light ones.
+USER_COLOURS = (
+    *("#56B4E9", "#E69F00", "#009E73", "#F0E442", "#CC79A7", "#D55E00"),
+    *("#DDDDDD", "#BBCC33", "#7788EE", "#FFAABB"),
+)
+TRUTH = "truth"  # stands where a method would, for what the simulator really sent
+
+_METHOD_NAMES = {"mf": "MF", "dsa": "D-SA", "csa": "C-SA", "joint": "Joint", TRUTH: "Truth"}
+
+
+def user_colour(user: str, users: Sequence[str]) -> str:
+    """The colour goes by the user's place in the profile, so it does not depend on who else is heard."""
+    place = users.index(user) if user in users else zlib.crc32(user.encode(errors="replace"))
+    return USER_COLOURS[place % len(USER_COLOURS)]
+
+
+def method_name(method: str) -> str:
+    return _METHOD_NAMES.get(method, method)

@@ -1,0 +1,72 @@
+"""The last seconds of a live stream, kept so that they can be read like a file."""
+
+from bisect import bisect_right
+from collections import deque
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from captures.block import Block, Samples
+
+
+class SampleSource(Protocol):
+    """A capture, or the recent past of a radio."""
+
+    def read(self, start: int, count: int) -> Samples:
+        """Exactly `count` samples from index `start`, with zeros wherever there are none."""
+
+
+def mean_power(samples: Samples) -> float:
+    return float(np.vdot(samples, samples).real) / max(1, len(samples))
+
+
+@dataclass(frozen=True)
+class HeldSamples:
+    """Blocks in order, which no longer change."""
+
+    blocks: tuple[Block, ...] = ()
+    powers: tuple[float, ...] = ()  # the mean of |sample|^2 in each
+
+    @property
+    def start(self) -> int:
+        return self.blocks[0].start if self.blocks else 0
+
+    @property
+    def stop(self) -> int:
+        return self.blocks[-1].stop if self.blocks else 0
+
+    def gaps(self) -> list[tuple[int, int]]:
+        """Where each gap starts and stops."""
+        pairs = zip(self.blocks, self.blocks[1:], strict=False)
+        return [(before.stop, after.start) for before, after in pairs if after.gap]
+
+    def read(self, start: int, count: int) -> Samples:
+        samples, stop = np.zeros(count, np.complex64), start + count
+        for block in self.blocks[bisect_right(self.blocks, start, key=lambda block: block.stop) :]:
+            if block.start >= stop:
+                break
+            first, last = max(start, block.start), min(stop, block.stop)
+            samples[first - start : last - start] = block.samples[first - block.start : last - block.start]
+        return samples
+
+
+class RecentSamples:
+    """The newest blocks, which are shared and not copied. For one thread."""
+
+    def __init__(self, capacity_samples: int) -> None:
+        self._capacity_samples = capacity_samples
+        self._blocks: deque[Block] = deque()
+        self._powers: deque[float] = deque()
+        self._count = 0
+
+    def add(self, block: Block) -> None:
+        self._blocks.append(block)
+        self._powers.append(mean_power(block.samples))
+        self._count += len(block.samples)
+        while self._count > self._capacity_samples and len(self._blocks) > 1:
+            self._count -= len(self._blocks.popleft().samples)
+            self._powers.popleft()
+
+    def snapshot(self) -> HeldSamples:
+        return HeldSamples(tuple(self._blocks), tuple(self._powers))

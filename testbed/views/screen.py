@@ -1,0 +1,95 @@
+"""What a display is handed. Nothing in it changes afterwards, so any thread may draw it."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from captures.errors import InputError, StorageError
+from testbed.acquisition.search import Search
+from testbed.pipeline import DeviceError, Health, SourceInfo
+from testbed.views.inspection import Inspection
+from testbed.views.log import Row
+from testbed.views.overview import Overview
+from testbed.views.summary import UserSummary, Verdict
+from testbed.views.timeline import Timeline
+from testbed.views.trends import Trend
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    methods: tuple[str, ...] = ()
+    users: Sequence[UserSummary] = ()
+    verdict: Verdict = field(default_factory=Verdict)
+    rows: Sequence[Row] = ()  # those of the log that pass the filter, in time order
+    logged: int = 0
+    forgotten: int = 0
+    trends: Sequence[Trend] = ()  # of the chosen user
+    pinned_place: int | None = None  # in `rows`, of the detection under inspection
+
+
+@dataclass(frozen=True, eq=False)
+class Strip:
+    """The overview, and who was heard in each of its columns."""
+
+    overview: Overview
+    heard: dict[str, NDArray[np.bool_]]
+    moving: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Screen:
+    """A part that has not changed is the same object as in the screen before."""
+
+    health: Health = field(default_factory=lambda: Health("ended"))
+    source: SourceInfo | None = None
+    path: Path | None = None  # of a file
+    start_utc: datetime | None = None
+    search: Search | None = None  # the one in force
+    searched: str = ""
+    failed: bool = False
+    held: bool = False  # paused, frozen or ended
+    moving: bool = False  # the timeline's end is the present
+    position_s: float = 0.0
+    backlog_s: float = 0.0  # how far the receivers are behind a radio
+    lock_range_hz: float = 0.0
+    pinned: Row | None = None
+    progress: float | None = None  # of analysing a whole file
+    user: str | None = None
+    timeline: Timeline | None = None
+    tables: Tables = field(default_factory=Tables)
+    inspection: Inspection | None = None
+    strip: Strip | None = None
+
+    @property
+    def center_hz(self) -> float | None:
+        """A file that was retuned has the one of the segment in view."""
+        if self.source and self.source.capture and self.timeline:
+            middle = (self.timeline.start_s + self.timeline.stop_s) / 2 * self.source.sample_rate_hz
+            segments = self.source.capture.segments
+            return segments[
+                max(0, bisect_right(segments, middle, key=lambda one: one.start) - 1)
+            ].tuning.center_hz
+        return self.source.settings.center_hz if self.source else None
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something to tell the user. `capture` is a recording that it is about, which can be opened."""
+
+    level: Literal["info", "warning", "error"]
+    text: str
+    error: Exception | None = None
+    capture: Path | None = None
+
+
+def notice_of(error: Exception) -> Notice:
+    if isinstance(error, InputError | StorageError | DeviceError):
+        return Notice("error", str(error), error)
+    text = f"Something went wrong inside the testbed ({type(error).__name__}: {error}). Please report it."
+    return Notice("error", text, error)

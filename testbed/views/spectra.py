@@ -1,0 +1,113 @@
+"""Spectra and waterfalls, from a bounded number of samples however long the span is.
+
+Power is in dBFS a bin: a full-scale tone reads 0. NaN stands where there are no samples.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft
+
+from captures.block import Samples
+from testbed.views.recent import SampleSource
+
+Decibels = NDArray[np.float32]
+
+SPECTRUM_BINS = 512
+WATERFALL_BINS = 128
+MAX_COLUMN_SAMPLES = 1 << 13  # a column that stands for more than this reads only its first samples
+_SPECTRUM_SAMPLES = 1 << 16
+_SPECTRUM_PIECES = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Waterfall:
+    """`power_db[k]` is the spectrum of the `step` samples from `start + k step`, lowest frequency first."""
+
+    start: int
+    step: int
+    power_db: Decibels
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.step * len(self.power_db)
+
+    def levels_db(self) -> tuple[float, float] | None:
+        """A colour scale from about the noise floor to the strongest signal. None if all is blank."""
+        some = self.power_db[:, ::8]
+        some = some[np.isfinite(some)]
+        if not len(some):
+            return None
+        floor_db, top_db = np.percentile(some, (30, 99.9))
+        return float(floor_db), float(max(top_db, floor_db + 20))
+
+    def shades(self, low_db: float, high_db: float) -> NDArray[np.uint8]:
+        """Indices into a colour map: 1 to 255 between the levels, and 0 for blank."""
+        scaled = np.clip((self.power_db - low_db) * (254 / (high_db - low_db)) + 1, 1, 255)
+        return np.fmax(scaled, 0).astype(np.uint8)
+
+
+def decibels(power: NDArray[np.floating]) -> Decibels:
+    return (10 * np.log10(np.where(power > 0, power, np.nan))).astype(np.float32, copy=False)
+
+
+def frequencies_hz(bins: int, sample_rate_hz: float) -> NDArray[np.float64]:
+    """The middle of each bin, relative to the centre frequency."""
+    return (np.arange(bins) - bins // 2) * sample_rate_hz / bins
+
+
+def spectrum(source: SampleSource, start: int, stop: int) -> Decibels:
+    """The mean spectrum of [start, stop), or of evenly spread pieces of it if it is long."""
+    if stop - start <= _SPECTRUM_SAMPLES:
+        samples = source.read(start, max(1, (stop - start) // SPECTRUM_BINS) * SPECTRUM_BINS)
+    else:
+        size = _SPECTRUM_SAMPLES // _SPECTRUM_PIECES
+        starts = np.linspace(start, stop - size, _SPECTRUM_PIECES).astype(np.int64)
+        samples = np.concatenate([source.read(first, size) for first in starts.tolist()])
+    frames = samples.reshape(-1, SPECTRUM_BINS)
+    if np.any(present := frames.any(axis=1)):
+        frames = frames[present]
+    return decibels(_mean_power(frames))
+
+
+def waterfall(
+    source: SampleSource, start: int, stop: int, columns: int, earlier: Waterfall | None = None
+) -> Waterfall:
+    """At most about `columns` spectra of [start, stop). Those in `earlier` are not computed again."""
+    step = max(1, math.ceil((stop - start) / columns))
+    if step > WATERFALL_BINS // 2:
+        step = math.ceil(step / WATERFALL_BINS) * WATERFALL_BINS
+    first = start // step
+    count = max(1, stop // step - first)
+    power_db = np.empty((count, WATERFALL_BINS), np.float32)
+    low = high = count  # the columns from `low` up to `high` are known
+    if earlier is not None and earlier.step == step and earlier.stop > start and earlier.start < stop:
+        shift = earlier.start // step - first
+        low, high = min(count, max(0, shift)), min(count, shift + len(earlier.power_db))
+        power_db[low:high] = earlier.power_db[low - shift : high - shift]
+    for begin, end in ((0, low), (high, count)):
+        if end > begin:
+            power_db[begin:end] = decibels(_mean_power(_frames(source, first + begin, end - begin, step)))
+    return Waterfall(first * step, step, power_db)
+
+
+def _frames(source: SampleSource, first: int, count: int, step: int) -> Samples:
+    """The samples of `count` columns from column `first`, shaped [column, frame, sample]."""
+    if step < WATERFALL_BINS:
+        samples = source.read(first * step - (WATERFALL_BINS - step) // 2, count * step + WATERFALL_BINS)
+        return sliding_window_view(samples, WATERFALL_BINS)[::step][:count, np.newaxis]
+    if step <= MAX_COLUMN_SAMPLES:
+        samples = source.read(first * step, count * step)
+    else:
+        samples = np.stack([source.read((first + k) * step, MAX_COLUMN_SAMPLES) for k in range(count)])
+    return samples.reshape(count, -1, WATERFALL_BINS)
+
+
+def _mean_power(frames: Samples) -> NDArray[np.float32]:
+    """Hann-windowed spectra along the last axis, averaged over the one before."""
+    window = np.hanning(frames.shape[-1] + 1)[:-1].astype(np.float32)
+    power = np.abs(fft.fft(frames * (window / window.sum()), overwrite_x=True)) ** 2
+    return fft.fftshift(power.mean(axis=-2), axes=-1)

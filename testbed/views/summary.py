@@ -1,0 +1,90 @@
+"""Who is heard, how well, and whether the receivers agree."""
+
+import statistics
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from testbed.acquisition.links import Link
+from testbed.views.ledger import Ledger
+from testbed.views.log import Row, bursts
+from testbed.views.palette import TRUTH
+
+_RECENT_ROWS = 800
+_RECENT_S = 1.0
+
+
+@dataclass(frozen=True)
+class UserSummary:
+    user: str
+    last_s: float | None  # None for a user who sent and was never heard
+    sent: int | None  # None where the truth is unknown
+    links: dict[str, Link]  # by method
+
+    @property
+    def best(self) -> Link | None:
+        """The link as measured by the method that heard it most."""
+        return max(self.links.values(), key=lambda link: link.bursts, default=None)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """About the last second before a point in the stream. None stands for nothing to judge by."""
+
+    users: tuple[str, ...] = ()
+    bursts_per_s: float = 0.0
+    snr_db: float | None = None  # the median
+    agreement: float | None = None  # of the users that any method named in a burst, the share that all did
+    found: tuple[tuple[str, float], ...] = ()  # for each method, the share of the truth that it found
+
+
+def user_summaries(ledger: Ledger) -> list[UserSummary]:
+    """In the profile's order."""
+    links: dict[str, dict[str, Link]] = {user: {} for user in ledger.sent}
+    for link in ledger.meter.links():
+        links.setdefault(link.user, {})[link.method] = link
+    return [
+        UserSummary(
+            user,
+            max((link.last_s for link in links[user].values()), default=None),
+            ledger.sent.get(user, 0) if ledger.sent else None,
+            links[user],
+        )
+        for user in _in_order(ledger, list(links))
+    ]
+
+
+def verdict(ledger: Ledger, sample: float) -> Verdict:
+    start = sample - _RECENT_S * ledger.sample_rate_hz
+    rows = [row for row in ledger.log.latest(sample, _RECENT_ROWS) if row[0] >= start]
+    if not rows:
+        return Verdict()
+    span = rows[0][0] - ledger.burst_samples, rows[-1][0] + ledger.burst_samples
+    groups = list(bursts(sorted(ledger.truth.between(*span) + rows), ledger.burst_samples))
+    if len(rows) == _RECENT_ROWS and len(groups) > 1:
+        start = groups.pop(0)[-1][0]  # it may have been cut in two
+    namings = [methods for group in groups for methods in _methods_by_user(group).values()]
+    heard = [methods - {TRUTH} for methods in namings if methods != {TRUTH}]
+    sent = Counter(method for methods in namings if TRUTH in methods for method in methods)
+    running = ledger.search.methods
+    agreed = sum(methods.issuperset(running) for methods in heard)
+    heard_bursts = sum(any(row[2] != TRUTH for row in group) for group in groups)
+    return Verdict(
+        users=tuple(_in_order(ledger, list({row[1] for row in rows}))),
+        bursts_per_s=heard_bursts * ledger.sample_rate_hz / max(1.0, sample - max(0.0, start)),
+        snr_db=statistics.median(row[4] for row in rows),
+        agreement=agreed / len(heard) if len(running) > 1 and heard else None,
+        found=tuple((method, sent[method] / sent[TRUTH]) for method in running if sent),
+    )
+
+
+def _methods_by_user(burst: Sequence[Row]) -> dict[str, set[str]]:
+    methods: dict[str, set[str]] = {}
+    for row in burst:
+        methods.setdefault(row[1], set()).add(row[2])
+    return methods
+
+
+def _in_order(ledger: Ledger, users: list[str]) -> list[str]:
+    known = ledger.search.profile.users
+    return [user for user in known if user in users] + sorted(set(users).difference(known))

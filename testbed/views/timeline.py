@@ -1,0 +1,128 @@
+"""One span of time as the spectrum, the waterfall and the statistic show it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.views.ledger import Ledger
+from testbed.views.log import Row, bursts
+from testbed.views.recent import SampleSource
+from testbed.views.spectra import SPECTRUM_BINS, Decibels, Waterfall, frequencies_hz, spectrum, waterfall
+
+MAX_MARKS = 600
+_LIVE_SPECTRUM_S = 0.02
+_LEVELS_DRIFT_DB = 3.0  # the colour scale stays put until the signal has moved this far
+
+
+class Mark(NamedTuple):
+    """A detection. Users who share a burst are stacked, and `place` is this one's turn in the stack."""
+
+    row: Row
+    time_s: float
+    place: int
+    burst_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Lane:
+    """One method's statistic, in dB over its threshold; NaN where nothing was analysed."""
+
+    method: str
+    threshold: float | None
+    times_s: NDArray[np.float64]
+    over_db: Decibels
+    marks: list[Mark]
+    peaks_db: list[float]  # the height of the statistic at each mark
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    start_s: float
+    stop_s: float
+    sample_rate_hz: float
+    frequencies_hz: NDArray[np.float64]
+    spectrum_db: Decibels
+    max_hold_db: Decibels
+    waterfall: Waterfall
+    levels_db: tuple[float, float]
+    shades: NDArray[np.uint8]
+    marks: list[Mark]  # one for each user of each burst
+    lanes: list[Lane]
+
+    @property
+    def blank(self) -> bool:
+        return not self.shades.any()
+
+    @property
+    def analysed(self) -> float:
+        """The share of the span for which there is a statistic."""
+        return min((float(np.isfinite(lane.over_db).mean()) for lane in self.lanes), default=0.0)
+
+
+class TimelineMaker:
+    """Remembers what the last timeline computed, the colour scale and the max-hold."""
+
+    def __init__(self) -> None:
+        self._waterfall: Waterfall | None = None
+        self._levels_db = (-100.0, -40.0)
+        self.clear_max_hold()
+
+    def clear_max_hold(self) -> None:
+        self._max_hold_db = np.full(SPECTRUM_BINS, np.nan, np.float32)
+
+    def make(
+        self,
+        source: SampleSource,
+        ledger: Ledger,
+        start: int,
+        stop: int,
+        columns: int,
+        now: int | None = None,
+    ) -> Timeline:
+        """The spectrum is that of the samples just before `now`; without it, that of the whole span."""
+        rate_hz = ledger.sample_rate_hz
+        picture = self._waterfall = waterfall(source, start, stop, columns, self._waterfall)
+        levels_db = picture.levels_db()
+        if levels_db and np.abs(np.subtract(levels_db, self._levels_db)).max() > _LEVELS_DRIFT_DB:
+            self._levels_db = levels_db
+        newest = min(1 << 16, max(SPECTRUM_BINS, round(_LIVE_SPECTRUM_S * rate_hz)))
+        spectrum_db = spectrum(source, start, stop) if now is None else spectrum(source, now - newest, now)
+        self._max_hold_db = np.fmax(self._max_hold_db, spectrum_db)
+        marks = _marks(ledger, start, stop)
+        return Timeline(
+            start / rate_hz,
+            stop / rate_hz,
+            rate_hz,
+            frequencies_hz(SPECTRUM_BINS, rate_hz),
+            spectrum_db,
+            self._max_hold_db,
+            picture,
+            self._levels_db,
+            picture.shades(*self._levels_db),
+            list({(mark.burst_s, mark.place): mark for mark in reversed(marks)}.values()),
+            [_lane(ledger, method, start, stop, columns, marks) for method in ledger.methods],
+        )
+
+
+def _marks(ledger: Ledger, start: int, stop: int) -> list[Mark]:
+    marks, rate_hz = [], ledger.sample_rate_hz
+    for burst in bursts(ledger.log.between(start, stop, MAX_MARKS), ledger.burst_samples):
+        users = sorted({row[1] for row in burst})
+        burst.sort(key=lambda row: row[2])
+        burst_s = burst[0][0] / rate_hz
+        marks += [Mark(row, row[0] / rate_hz, users.index(row[1]), burst_s) for row in burst]
+    return marks
+
+
+def _lane(ledger: Ledger, method: str, start: int, stop: int, points: int, marks: list[Mark]) -> Lane:
+    own = [mark for mark in marks if mark.row[2] == method]
+    history = ledger.statistics.get(method)
+    if history is None:
+        return Lane(method, None, np.zeros(1), np.full(1, np.nan, np.float32), own, [0.0] * len(own))
+    samples, over_db = history.curve(start, stop, points)
+    times_s = samples / ledger.sample_rate_hz
+    near = np.searchsorted(times_s, [mark.burst_s for mark in own])[:, np.newaxis] + np.arange(-2, 2)
+    peaks_db = np.fmax.reduce(over_db.take(near, mode="clip"), axis=1, initial=0.0)
+    return Lane(method, history.threshold, times_s, over_db, own, peaks_db.tolist())

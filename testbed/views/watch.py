@@ -1,0 +1,272 @@
+"""Watching one source: which span is in view, who is chosen, and the screen that follows from that."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from testbed.views.inspection import Inspection, inspect
+from testbed.views.ledger import Ledger
+from testbed.views.log import Row, filtered
+from testbed.views.recent import SampleSource
+from testbed.views.screen import Notice, Screen, Strip, Tables
+from testbed.views.summary import user_summaries, verdict
+from testbed.views.timeline import Timeline, TimelineMaker
+
+_BURSTS_IN_VIEW = 25
+_DEFAULT_SPAN_S = 0.25
+_LEAST_SPAN_SAMPLES = 64
+_INTERVALS_S = {"timeline": 0.0, "inspection": 0.25, "tables": 0.5, "strip": 0.5}
+
+
+class Watch(ABC):
+    """One thread calls its methods, except `stop`. Any thread may read `screen`. Times are in seconds."""
+
+    def __init__(self, notify: Callable[[Notice], None], offset_hz: float) -> None:
+        self.screen = Screen()
+        self.held = False
+        self._notify, self._offset_hz = notify, offset_hz
+        self._ledger: Ledger | None = None  # of what is shown; None until the source is open
+        self._rate_hz = 1.0
+        self._stop = self._span = 0  # the view, in samples
+        self._columns = 500
+        self._maker = TimelineMaker()
+        self._user: str | None = None
+        self._user_was_chosen = False
+        self._pinned: Row | None = None
+        self._filter = ""
+        self._stale = set(_INTERVALS_S)
+        self._due: dict[str, float] = {}
+
+    # What a radio and a file do differently
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Begin to end every session at once. It takes no lock."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Wait for that, and release the source."""
+
+    @abstractmethod
+    def span_saver(self, path: Path, start_s: float, stop_s: float) -> Callable[[], list[str]]:
+        """A job for another thread, which writes a span to a new file and returns what it could not keep."""
+
+    @abstractmethod
+    def _advance(self) -> None:
+        """Take in what the sessions have found, move the view, and publish the health."""
+
+    @abstractmethod
+    def _samples(self) -> SampleSource: ...
+
+    @abstractmethod
+    def _extent(self) -> tuple[int, int]:
+        """The indices that can be shown."""
+
+    @abstractmethod
+    def _strip(self, ledger: Ledger) -> Strip | None: ...
+
+    # What the user asks for
+
+    def hold(self, held: bool = True) -> None:
+        """Pause a file, or freeze the picture of a radio that goes on receiving."""
+        self.held = held
+        self._pinned = self._pinned if held else None
+        self._touch()
+
+    def zoom(self, factor: float, anchor_s: float | None = None) -> None:
+        """`anchor_s` stays in its place; by default, the burst under inspection or else the middle."""
+        first, last = self._extent()
+        span = max(_LEAST_SPAN_SAMPLES, min(round(self._span * factor), last - first))
+        if self.held:
+            anchor = self._focus() if anchor_s is None else anchor_s * self._rate_hz
+            self._look(round(anchor + (self._stop - anchor) * span / max(1, self._span)), span)
+        else:
+            self._span = span
+
+    def pan(self, seconds: float) -> None:
+        self.hold()
+        self._look(self._stop + round(seconds * self._rate_hz), self._span)
+
+    def page(self, share: float) -> None:
+        """Move by this share of the view."""
+        self.go_to((self._stop + (share - 0.5) * self._span) / self._rate_hz)
+
+    def show_span(self, start_s: float = -math.inf, stop_s: float = math.inf) -> None:
+        self.hold()
+        first, last = self._extent()
+        start, stop = round(max(first, start_s * self._rate_hz)), round(min(last, stop_s * self._rate_hz))
+        self._look(stop, max(_LEAST_SPAN_SAMPLES, stop - start))
+
+    def go_to(self, time_s: float) -> None:
+        self.hold()
+        self._centre(time_s * self._rate_hz)
+
+    def choose(self, user: str) -> None:
+        self._user, self._user_was_chosen = user, True
+        if self._pinned and self._pinned[1] != user:
+            self._pinned = self._nearest(self._pinned[0], user)
+        self._touch()
+
+    def pin(self, row: Row) -> None:
+        """Hold the view on one detection, and inspect it."""
+        self.hold()
+        if not self._stop - 0.95 * self._span < row[0] < self._stop - 0.05 * self._span:
+            self._centre(row[0])
+        self._pinned, self._user, self._user_was_chosen = row, row[1], True
+
+    def step(self, forward: bool) -> None:
+        """Go to the next or the previous burst; within it, to the chosen user if that took part."""
+        self.hold()
+        if (ledger := self._ledger) is None:
+            return
+        inspection, reach = self.screen.inspection, ledger.burst_samples
+        here = (
+            self._pinned[0] if self._pinned else inspection.detection.sample if inspection else self._focus()
+        )
+        row = ledger.log.neighbour(here + reach if forward else here - reach, forward)
+        if row is None or row[0] < self._extent()[0] - reach:
+            self._notify(
+                Notice("info", f"There is no {'later' if forward else 'earlier'} detection to go to.")
+            )
+        else:
+            burst = ledger.log.between(row[0] - reach, row[0] + reach)
+            self.pin(max(burst, key=lambda one: (one[1] == self._user, one[4])))
+
+    def fit(self, log_filter: str, columns: int) -> None:
+        """Which rows of the log are wanted, and how many pixels wide the timeline is drawn."""
+        self._filter, self._columns = log_filter, max(16, columns)
+        self._touch()
+
+    def clear_max_hold(self) -> None:
+        self._maker.clear_max_hold()
+        self._touch()
+
+    # The screen
+
+    def refresh(self) -> None:
+        """Bring `screen` up to date: the timeline each time, the slower parts when they are due."""
+        self._advance()
+        self._publish(held=self.held, pinned=self._pinned)
+        if (ledger := self._ledger) is None:
+            return
+        makers = {
+            "timeline": self._timeline,
+            "inspection": self._inspection,
+            "tables": self._tables,
+            "strip": self._strip,
+        }
+        for part, make in makers.items():
+            if part in self._stale and time.monotonic() >= self._due.get(part, 0.0):
+                self._stale.remove(part)
+                self._due[part] = time.monotonic() + _INTERVALS_S[part]
+                made = make(ledger)
+                self._publish(**{part: made}, user=self._user, moving=self._moving())
+
+    def _publish(self, **parts: Any) -> None:
+        self.screen = replace(self.screen, **parts)
+
+    def _adopt(self, ledger: Ledger) -> None:
+        """Show a new, empty ledger."""
+        self._ledger, self._rate_hz, self._pinned = ledger, ledger.sample_rate_hz, None
+        if self._user not in ledger.search.profile.users:
+            self._user, self._user_was_chosen = None, False
+        span_s = _BURSTS_IN_VIEW * ledger.repeat_s if ledger.repeat_s else _DEFAULT_SPAN_S
+        self._span = self._span or max(_LEAST_SPAN_SAMPLES, round(min(span_s, 1.0) * self._rate_hz))
+        self._publish(search=ledger.search, inspection=None, tables=Tables())
+        self._touch()
+
+    def _changed(self) -> None:
+        """There is news, to be shown in due course."""
+        self._stale.update(_INTERVALS_S)
+
+    def _touch(self) -> None:
+        """The user changed something, which is shown at once."""
+        self._changed()
+        self._due.clear()
+
+    def _moving(self) -> bool:
+        return not self.held
+
+    def _now(self) -> int:
+        """Up to where the stream has been shown."""
+        return self._stop
+
+    def _edge(self, ledger: Ledger, position: int, most_lag: int) -> int:
+        """A moving view ends where the receivers are, in whole repetitions so that bursts stand still."""
+        edge = ledger.frontier if 0 <= position - ledger.frontier <= most_lag else position - most_lag
+        period = (ledger.repeat_s or 0.0) * self._rate_hz
+        return round(edge // period * period) if 1 <= period <= self._span else edge
+
+    def _look(self, stop: int, span: int) -> None:
+        first, last = self._extent()
+        self._stop, self._span = min(last, max(first + span, stop)), span
+        if self._pinned and not self._stop - span <= self._pinned[0] <= self._stop:
+            self._pinned = None
+        self._changed()
+
+    def _centre(self, sample: float) -> None:
+        first, last = self._extent()
+        self._look(round(min(last, max(first, sample)) + self._span / 2), self._span)
+
+    def _focus(self) -> float:
+        return self._pinned[0] if self._pinned else self._stop - self._span / 2
+
+    def _nearest(self, sample: float, user: str | None) -> Row | None:
+        if self._ledger is None:
+            return None
+        rows = [self._ledger.log.neighbour(sample + (-1) ** later, later, user) for later in (False, True)]
+        return min(filter(None, rows), key=lambda row: abs(row[0] - sample), default=None)
+
+    def _timeline(self, ledger: Ledger) -> Timeline:
+        now = None if self.held else self._newest()
+        return self._maker.make(
+            self._samples(), ledger, self._stop - self._span, self._stop, self._columns, now
+        )
+
+    def _newest(self) -> int:
+        return self._now()
+
+    def _tables(self, ledger: Ledger) -> Tables:
+        rows = filtered(ledger.log.rows.copy(), self._filter, ledger.methods)
+        place = bisect_left(rows, self._pinned) if self._pinned else len(rows)
+        return Tables(
+            ledger.methods,
+            user_summaries(ledger),
+            verdict(ledger, self._now()),
+            rows,
+            len(ledger.log.rows),
+            ledger.log.forgotten,
+            ledger.trends.of(self._user) if self._user else (),
+            place if place < len(rows) and rows[place] == self._pinned else None,
+        )
+
+    def _inspection(self, ledger: Ledger) -> Inspection | None:
+        self._choose_if_nobody_did(ledger)
+        if self.held:
+            row = self._pinned or self._nearest(self._focus(), self._user)
+        else:
+            stop = self._now() - 2 * ledger.burst_samples
+            own = [row for row in ledger.log.between(stop - self._span, stop, 400) if row[1] == self._user]
+            row = max(own, key=lambda row: row[4], default=None) or ledger.log.neighbour(
+                stop, False, self._user
+            )
+        if row is None or row[1] not in ledger.search.profile.users:
+            return None
+        if row[0] < self._extent()[0] - ledger.burst_samples:
+            return None
+        nearby = ledger.around(row[0])
+        return inspect(
+            self._samples(), ledger.search, self._rate_hz, ledger.detection(row), nearby, self._offset_hz
+        )
+
+    def _choose_if_nobody_did(self, ledger: Ledger) -> None:
+        """The strongest user in view, for as long as it is heard there."""
+        rows = ledger.log.between(self._now() - max(self._span, self._rate_hz), self._stop, 400)
+        if rows and not self._user_was_chosen and all(row[1] != self._user for row in rows):
+            self._user = max(rows, key=lambda row: row[4])[1]
+            self._due.pop("tables", None)
