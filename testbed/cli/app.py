@@ -1,12 +1,10 @@
 """Choosing the command."""
 
 import difflib
-import os
-import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from testbed.cli.runner import UsageError, exit_status, invoke
+from testbed.cli.runner import UsageError, invoke, run_program
 
 # Each is the function of that name in the module of that name in `commands`.
 COMMANDS = {
@@ -31,9 +29,7 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
-    # The receivers run their own threads. This must be set before numpy loads.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    return exit_status(lambda: _dispatch(list(sys.argv[1:] if argv is None else argv)))
+    return run_program(_dispatch, argv)
 
 
 def _dispatch(arguments: list[str]) -> None:

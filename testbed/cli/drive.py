@@ -83,6 +83,8 @@ class _Run:
         self.printer.begin(source, self.session.search)
 
     def _progress(self) -> str:
+        if self.signals and self.session.search:
+            return self.printer.so_far() + "Analysing the last samples. Ctrl-C again leaves them out..."
         detections = self.detections if self.session.search else None
         return self.printer.so_far() + status.progress_line(
             self.session.health(), self.session.source, detections

@@ -4,8 +4,10 @@ import logging
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import NoReturn
 
 from testbed.cli.text import note
@@ -25,8 +27,17 @@ class Interrupted(KeyboardInterrupt):
 
 def run_command(function: Callable[..., object], name: str, argv: Sequence[str] | None = None) -> int:
     """Call a function annotated for typer as the program `name`, and return the exit status."""
+    return run_program(partial(invoke, function, name), argv)
+
+
+def run_program(program: Callable[[list[str]], object], argv: Sequence[str] | None) -> int:
+    """With no `argv`, the process is the program's own."""
+    # The receivers run their own threads. This must be set before numpy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    return exit_status(lambda: invoke(function, name, list(sys.argv[1:] if argv is None else argv)))
+    status = _exit_status(partial(program, list(sys.argv[1:] if argv is None else argv)))
+    if argv is None and any(thread.name == "analyser" for thread in threading.enumerate()):
+        os._exit(status)  # radios and files are closed; Python would wait for the abandoned analysis
+    return status
 
 
 def invoke(function: Callable[..., object], name: str, arguments: list[str]) -> None:
@@ -49,11 +60,9 @@ def invoke(function: Callable[..., object], name: str, arguments: list[str]) -> 
         raise UsageError(f"{message}{'' if message[-1] in '.?' else '.'} See `{name} --help`.") from None
 
 
-def exit_status(job: Callable[[], object]) -> int:
+def _exit_status(job: Callable[[], object]) -> int:
     """Run `job`. With TESTBED_DEBUG set, an error keeps its traceback."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    _prepare_streams()
     warnings = _Warnings(logging.WARNING)
     loggers = [logging.getLogger(name) for name in ("testbed", "devices", "captures")]
     for logger in loggers:
@@ -102,6 +111,14 @@ def _explain(error: Exception) -> tuple[str, int]:
         return f"{error.strerror}: {error.filename or 'the output'}. Check the disk and the path.", 1
     cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
     return f"This is a bug ({cause}). Set TESTBED_DEBUG=1 for the details, and please report it.", 1
+
+
+def _prepare_streams() -> None:
+    for name in ("stdout", "stderr"):
+        if (stream := getattr(sys, name)) is None:  # closed by the shell
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_WRONLY), "w"))
+        elif hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _let_go_of_dead_streams() -> None:

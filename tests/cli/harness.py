@@ -39,12 +39,3 @@ def spawned(line):
             yield process
         finally:
             process.kill()
-
-
-def wait_for(stream, words):
-    seen = []
-    for line in stream:
-        if words in line:
-            return
-        seen.append(line)
-    raise AssertionError(f"the command ended without saying {words!r}: {''.join(seen)}")

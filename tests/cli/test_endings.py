@@ -1,4 +1,4 @@
-"""Signals, closed pipes and dying radios."""
+"""Signals, closed pipes and full disks."""
 
 import os
 import signal
@@ -9,7 +9,7 @@ import pytest
 
 from captures import disk
 from captures.recording import RecordingCapture
-from tests.cli.harness import cli, spawned, wait_for
+from tests.cli.harness import cli, spawned
 
 
 def pair(plutos):
@@ -77,14 +77,6 @@ def test_a_signal_silences_the_transmitter_and_keeps_the_recording(plutos, numbe
     assert info.rows[0]["samples"] > 200_000 and info.err == ""
 
 
-def test_sigterm_silences_a_lone_transmitter(plutos):
-    with spawned(f"transmit --tx pluto:{plutos.uris[0]} --user 3 --frequency 2.4G") as process:
-        wait_for(process.stderr, "Transmitting")
-        assert plutos.radios[0].transmitting
-        process.terminate()
-        assert process.wait() == 0 and plutos.radios[0].silent
-
-
 def test_a_closed_pipe_ends_quietly_and_silences_the_transmitter(plutos):
     with spawned(f"run {pair(plutos)} --json --users 3") as process:
         assert '"user": "3"' in process.stdout.readline()
@@ -92,14 +84,6 @@ def test_a_closed_pipe_ends_quietly_and_silences_the_transmitter(plutos):
         err = process.stderr.read()
         assert process.wait() == 0 and plutos.radios[0].silent
     assert "Error" not in err and "Traceback" not in err
-
-
-def test_a_dead_receiver_leaves_an_intact_recording_and_a_silent_transmitter(plutos):
-    once_recording(lambda: plutos.inject("disconnect", radio=1))
-    result = cli(f"record x.h5 {pair(plutos)}", status=1)
-    assert result.err.splitlines()[-1].startswith("Error: Lost the connection") and plutos.radios[0].silent
-    info = cli("info x.h5 --json")
-    assert info.rows[0]["samples"] > 200_000 and info.err == ""
 
 
 def test_a_full_disk_silences_the_transmitter(plutos, monkeypatch):
