@@ -104,7 +104,8 @@ class Acquirer:
     def _warm_up(self) -> None:
         """Load the compiled loops now, so that the first burst does not wait for them."""
         space = self._space
-        samples = np.pad(space.templates.atoms[0], space.length)
+        after = space.length + (math.ceil(space.period or 0) if space.folds else 0)
+        samples = np.pad(space.templates.atoms[0], (space.length, after))
         frame = Baseband(samples, range(len(samples)), range(space.length, 2 * space.length))
         for receiver in self._receivers.values():
             receiver.detect(frame, [0.0])

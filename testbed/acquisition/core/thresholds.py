@@ -56,6 +56,18 @@ def sum_threshold(chance: float, searches: float, terms: int, *axes: Axis) -> fl
     return _solve(improved, start=2.0 * terms + 20, rounds=200)
 
 
+def persistent_threshold(threshold: float, terms: int, share: float) -> float:
+    """What a `sum_threshold` becomes when `share` of the noise is the same in every term.
+
+    The two are matched by their Chernoff bounds.
+    """
+    rarity = threshold - terms - terms * math.log(threshold / terms)
+    common = 1 + (terms - 1) * share
+    slopes = np.linspace(0.002, 0.998, 499) / common
+    cumulant = -np.log1p(-common * slopes) - (terms - 1) * np.log1p(-(1 - share) * slopes)
+    return max(threshold, float(np.min((rarity + cumulant) / slopes)))
+
+
 def _solve(improved: Callable[[float], float], start: float = 20.0, rounds: int = 6) -> float:
     level = start
     for _ in range(rounds):
