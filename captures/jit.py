@@ -21,7 +21,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 class _CodeCache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
-        source = Path(inspect.getfile(function)).read_bytes()
+        package = function.__module__.partition(".")[0]
+        modules = [
+            m for m in function.__globals__.values() if inspect.ismodule(m) and m.__name__.startswith(package)
+        ]
+        source = [Path(inspect.getfile(part)).read_bytes() for part in (function, *modules)]
         self._identity = (function.__qualname__, source, numba.__version__, np.__version__, sys.version)
 
     def _key(self, signature: Any, codegen: Any) -> str:
@@ -40,7 +44,7 @@ class _CodeCache(caching.NullCache):
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first use, free of the GIL. The function may call compiled functions of its own module."""
+    """Compile on first use, free of the GIL. The cache follows its module, and those it imports whole."""
     dispatcher: Any = numba.njit(nogil=True, fastmath=True, error_model="numpy")(function)
     dispatcher._cache = _CodeCache(function)
     return cast(Function, dispatcher)

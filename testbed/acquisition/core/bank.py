@@ -4,11 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from captures.block import Samples
 from captures.jit import compiled
-from testbed.acquisition.core.dsp import Floats, Indices, excerpt, fast_size, phasors, power, tone
+from testbed.acquisition.core import lanes
+from testbed.acquisition.core.dsp import Floats, Frequencies, Indices, excerpt, fast_size, tone
+from testbed.acquisition.core.simd import LANES
 from testbed.acquisition.core.templates import Templates
 from testbed.acquisition.core.thresholds import llr_to_ratio
 
@@ -44,153 +47,153 @@ class Peaks:
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """The best cell of each user in each run of `Bank.stride` positions."""
+    """The best cell of each user in each run of a few positions."""
 
     cells: Peaks  # each array is [user, run]
     dof: NDArray[np.float64]
-    levels: list[Floats]  # [user][position], for the middle of the band searched
+    levels: Floats  # as `Templates.levels` gives them, within the band searched
 
     def above(self, threshold: float) -> Peaks:
         """The cells whose LLR exceeds `threshold`."""
         return self.cells[self.cells.ratio > llr_to_ratio(threshold, self.dof)[:, None]]
 
 
+def by_band(frequencies: Frequencies, templates: Templates) -> list[tuple[float, Frequencies]]:
+    """Groups of frequencies that are close enough, against the bandwidth, to share a level."""
+    bands = np.floor((frequencies - frequencies.min()) * templates.chip / 0.12)
+    groups = [frequencies[bands == band] for band in sorted(set(bands.tolist()))]
+    return [(float(group.min() + group.max()) / 2, group) for group in groups]
+
+
+def _stride(templates: Templates) -> int:
+    return min(32, max(1, min(stop - first for first, stop in templates.bodies) // 3))
+
+
 class Bank:
-    """Correlates with every template at every delay. `positions` is how many one FFT should yield."""
+    """Correlates a long stretch with every template at every delay."""
 
-    def __init__(self, templates: Templates, positions: int | None = None) -> None:
-        self.templates = templates
-        length = templates.length
-        self.stride = min(32, max(1, min(stop - first for first, stop in templates.bodies) // 3))
-        wanted = max(3500, min(5 * length, max(length, 1 << 16))) if positions is None else positions
-        self.size = fast_size(length + wanted + self.stride)
-        self.hop = (self.size - length + 1) // self.stride * self.stride
-        self._spectra = np.fft.fft(templates.atoms, self.size).conj()
-        self._group = max(1, _CACHE_SAMPLES // self.size)
+    def __init__(self, templates: Templates) -> None:
+        self._templates, self._stride = templates, _stride(templates)
+        self._size = max(1024, 1 << (4 * templates.length).bit_length())
+        self._runs = (self._size - templates.length + 1) // self._stride
+        spectra = np.fft.ifft(templates.atoms, self._size).conj()
+        self._responses = np.ascontiguousarray(spectra[:, lanes.bit_reversed(self._size)])
+        self._turns = lanes.twiddles(self._size)
 
-    def add_ratios(
-        self, chunk: Samples, frequency: float, users: slice, weights: Floats, sums: Floats
-    ) -> None:
-        """To sums[user, position], add the output's power times `weights`, which may have just one row."""
-        spectrum, spectra = np.fft.fft(chunk * tone(-frequency, self.size)), self._spectra[users]
-        weights = np.broadcast_to(weights, sums.shape)
-        for first in range(0, len(spectra), self._group):
-            rows = slice(first, first + self._group)
-            outputs = spectrum * spectra[rows]
-            np.fft.ifft(outputs, out=outputs)
-            sums[rows] += power(outputs[:, : sums.shape[1]]) * weights[rows]
+    def scan(self, samples: Samples, frequencies: Frequencies) -> Scan:
+        """Search every position at which an atom fits in `samples`."""
+        templates, hop = self._templates, self._runs * self._stride
+        count = max(1, len(samples) - templates.length + 1)
+        groups = math.ceil(count / (hop * LANES))
+        padded = excerpt(samples, 0, groups * LANES * hop + self._size)
+        windows = as_strided(padded, (groups, self._size, LANES), (8 * hop * LANES, 8, 8 * hop))
+        work, weights = lanes.scratch(3, self._size), lanes.scratch(templates.level_kinds, hop)
+        weights[:, :, LANES:] = np.arange(hop)[:, None]
 
-    def scan(self, samples: Samples, frequencies: NDArray[np.float64], count: int | None = None) -> Scan:
-        """Search the first `count` positions of `samples`, by default all that an atom fits."""
-        templates, stride = self.templates, self.stride
-        count = max(1, len(samples) - templates.length + 1) if count is None else count
-        chunks = math.ceil(count / self.hop)
-        samples = excerpt(samples, 0, (chunks - 1) * self.hop + self.size)
-        windows = np.lib.stride_tricks.as_strided(samples, (chunks, self.size), (8 * self.hop, 8))
-
-        shape = (templates.count, math.ceil(count / stride))
-        cells = Peaks(
-            np.repeat(np.arange(shape[0]), shape[1]).reshape(shape),
-            np.zeros(shape, np.int64),
-            np.zeros(shape),
-            np.zeros(shape, np.float32),
-            np.ones(shape, np.float32),
-        )
-        product = np.empty((min(self._group, chunks), self.size), np.complex64)
-        bands = self.by_band(frequencies)
-        for band, (centre, group) in enumerate(bands):
+        shape = (groups, templates.count, self._runs)
+        best, parts = np.zeros((*shape, 2 * LANES), np.float32), []
+        best_frequency, best_level = np.zeros((*shape, LANES)), np.ones((*shape, LANES), np.float32)
+        origins = np.arange(groups * LANES).reshape(groups, 1, 1, LANES) * hop
+        for centre, band in by_band(frequencies, templates):
             levels = templates.levels(samples, centre)
-            if band == len(bands) // 2:
-                middle = levels
-            for frequency in group:
-                spectra = np.fft.fft(windows * tone(-frequency, self.size))
-                if chunks == 1 and all(level is levels[0] for level in levels):
-                    outputs = spectra * self._spectra
-                    np.fft.ifft(outputs, out=outputs)
-                    self._keep(outputs, levels[0], cells, 0, 0, count, frequency, by_user=True)
-                    continue
-                for user, level in enumerate(levels):
-                    for first in range(0, chunks, self._group):
-                        part = spectra[first : first + self._group]
-                        outputs = np.multiply(part, self._spectra[user], out=product[: len(part)])
-                        np.fft.ifft(outputs, out=outputs)
-                        self._keep(outputs, level, cells, user, first, count, frequency, by_user=False)
-        return Scan(cells, templates.dof, middle)
+            inverse = np.zeros((len(levels), groups * LANES * hop), np.float32)
+            np.divide(1, levels[:, :count], out=inverse[:, :count])
+            chosen = np.full((*shape, LANES), -1)
+            for group, lanes_of in enumerate(inverse.reshape(-1, groups, LANES, hop).swapaxes(0, 1)):
+                work[2, :, :LANES], work[2, :, LANES:] = windows[group].real, windows[group].imag
+                weights[:, :, :LANES] = lanes_of.swapaxes(1, 2)
+                given = (work[2], band, self._responses, self._turns, weights, templates.level_kind)
+                lanes.scan_lanes(*given, self._stride, work, best[group], chosen[group])
+            positions = origins + best[..., LANES:].astype(np.int64)
+            at = levels.take(positions + (templates.level_kind * levels.shape[1])[:, None, None], mode="clip")
+            np.copyto(best_frequency, band[chosen], where=chosen >= 0)
+            np.copyto(best_level, at, where=chosen >= 0)
+            parts.append(levels)
 
-    def _keep(
-        self,
-        outputs: Samples,
-        level: Floats,
-        cells: Peaks,
-        user: int,
-        chunk: int,
-        count: int,
-        frequency: float,
-        by_user: bool,
-    ) -> None:
-        best = (cells.ratio, cells.position, cells.frequency, cells.level)
-        _keep_best(outputs, level, *best, user, chunk, by_user, self.hop, self.stride, count, frequency)
+        columns = (positions, best_frequency, best[..., :LANES], best_level)
+        runs = math.ceil(count / self._stride)
+        by_user = [c.transpose(1, 0, 3, 2).reshape(templates.count, -1)[:, :runs] for c in columns]
+        users = np.broadcast_to(np.arange(templates.count)[:, None], (templates.count, runs))
+        return Scan(Peaks(users, *by_user), templates.dof, parts[len(parts) // 2])
 
-    def by_band(self, frequencies: NDArray[np.float64]) -> list[tuple[float, NDArray[np.float64]]]:
-        """Groups of frequencies that are close enough, against the bandwidth, to share a level."""
-        bands = np.floor((frequencies - frequencies.min()) * self.templates.chip / 0.12)
-        groups = [frequencies[bands == band] for band in sorted(set(bands.tolist()))]
-        return [(float(group.min() + group.max()) / 2, group) for group in groups]
+
+class ShortBank:
+    """The same for a stretch that one FFT covers: at most `positions` of them."""
+
+    def __init__(self, templates: Templates, positions: int) -> None:
+        self._templates, self._stride = templates, _stride(templates)
+        self.size = fast_size(templates.length + positions + self._stride)
+        self._spectra = np.fft.fft(templates.atoms, self.size).conj()
+
+    def powers(self, samples: Samples, frequency: float, count: int, users: slice = slice(None)) -> Floats:
+        """[user, position] for the first `count` positions."""
+        spectrum = np.fft.fft(excerpt(samples, 0, self.size) * tone(-frequency, self.size))
+        spectra, group = self._spectra[users], max(1, _CACHE_SAMPLES // self.size)
+        result = np.empty((len(spectra), count), np.float32)
+        for first in range(0, len(spectra), group):
+            outputs = spectrum * spectra[first : first + group]
+            np.abs(np.fft.ifft(outputs, out=outputs)[:, :count], out=result[first : first + group])
+        return np.square(result, out=result)
+
+    def scan(self, samples: Samples, frequencies: Frequencies) -> Scan:
+        templates, stride = self._templates, self._stride
+        count = max(1, len(samples) - templates.length + 1)
+        runs = math.ceil(count / stride)
+        users, starts = np.indices((templates.count, runs))
+        cells = Peaks(users, starts * stride, np.zeros(users.shape), *np.zeros((2, *users.shape), np.float32))
+        for centre, band in by_band(frequencies, templates):
+            levels = templates.levels(samples, centre)
+            own = levels[templates.level_kind, : runs * stride]
+            for frequency in band.tolist():
+                ratios = self.powers(samples, frequency, runs * stride) / own
+                ratios[:, count:] = 0
+                positions = starts * stride + ratios.reshape(-1, runs, stride).argmax(axis=2)
+                ratio = ratios[users, positions]
+                better = ratio >= cells.ratio
+                found = (positions, frequency, ratio, own[users, positions])
+                for column, value in zip(list(vars(cells).values())[1:], found, strict=True):
+                    np.copyto(column, value, where=better)
+        return Scan(cells, templates.dof, levels)
 
 
 def sharpened(peaks: Peaks, samples: Samples, templates: Templates, reach: float) -> Peaks:
     """The same peaks, each moved to the best of a few frequencies within +-`reach` of its own."""
-    times = np.arange(templates.length)
-    offsets = np.linspace(-reach, reach, 5)
-    turns = phasors(-offsets, times).T
-    outputs = np.empty((len(peaks), len(offsets)), np.float32)
-    batch = max(1, (1 << 18) // templates.length)
-    for first in range(0, len(peaks), batch):
-        part = slice(first, first + batch)
-        despread = samples.take(peaks.position[part, None] + times, mode="clip")
-        despread *= templates.atoms[peaks.user[part]].conj() * phasors(-peaks.frequency[part], times)
-        outputs[part] = power(despread @ turns)
-    frequency = peaks.frequency + offsets[outputs.argmax(axis=1)]
-    return Peaks(peaks.user, peaks.position, frequency, outputs.max(axis=1) / peaks.level, peaks.level)
+    frequency, ratio = peaks.frequency.copy(), np.empty(len(peaks), np.float32)
+    _sharpen(samples, templates.atoms, peaks.user, peaks.position, reach, frequency, ratio)
+    return Peaks(peaks.user, peaks.position, frequency, ratio / peaks.level, peaks.level)
 
 
 @compiled
-def _keep_best(
-    outputs: Samples,
-    level: Floats,
-    best_ratio: Floats,
-    best_position: Indices,
-    best_frequency: NDArray[np.float64],
-    best_level: Floats,
-    user: int,
-    chunk: int,
-    by_user: bool,
-    hop: int,
-    stride: int,
-    count: int,
-    frequency: float,
+def _sharpen(
+    samples: Samples,
+    atoms: Samples,
+    users: Indices,
+    positions: Indices,
+    reach: float,
+    frequencies: Frequencies,
+    powers: Floats,
 ) -> None:
-    """Fold rows of filter outputs, which belong to successive users or chunks, into the best so far."""
-    ratios = np.empty(hop, np.float32)
-    ranks = ratios.view(np.int32)  # positive floats sort like their bits, and integer maxima vectorise
-    for row in range(len(outputs)):
-        who, start = (user + row, chunk * hop) if by_user else (user, (chunk + row) * hop)
-        values, levels = outputs[row], level[start:]
-        width = min(hop, count - start)
-        for n in range(width):
-            ratios[n] = (values[n].real * values[n].real + values[n].imag * values[n].imag) / levels[n]
-        for first in range(0, width, stride):
-            run = ranks[first : min(first + stride, width)]
-            top = np.int32(0)
-            for n in range(len(run)):
-                top = max(top, run[n])
-            place = 0
-            for n in range(len(run)):
-                place = max(place, n if run[n] == top else 0)
-            place += first
-            cell = (start + first) // stride
-            if ratios[place] > best_ratio[who, cell]:
-                best_ratio[who, cell] = ratios[place]
-                best_position[who, cell] = start + place
-                best_frequency[who, cell] = frequency
-                best_level[who, cell] = levels[place]
+    """Sum short pieces at the peak's own frequency; within one, the small offsets hardly turn."""
+    piece = atoms.shape[1] // 16 + 1
+    turns, sums = np.empty(piece, np.complex64), np.empty(16, np.complex64)
+    for k in range(len(users)):
+        angle = -2 * np.pi * frequencies[k]
+        turn, step = 1 + 0j, complex(math.cos(angle), math.sin(angle))
+        for n in range(piece):
+            turns[n] = turn
+            turn *= step
+        for part in range(16):
+            atom, stretch = atoms[users[k], part * piece :], samples[positions[k] + part * piece :]
+            total = np.complex64(0)
+            for n in range(min(piece, len(atom), len(stretch))):
+                total += stretch[n] * atom[n].conjugate() * turns[n]
+            sums[part] = total
+        centre, powers[k] = frequencies[k], -1
+        for offset in range(-2, 3):
+            frequency = centre + offset * reach / 2
+            angle = -2 * np.pi * frequency * piece
+            output, step = 0j, complex(math.cos(angle), math.sin(angle))
+            for part in range(15, -1, -1):
+                output = output * step + sums[part]
+            if output.real**2 + output.imag**2 > powers[k]:
+                powers[k], frequencies[k] = output.real**2 + output.imag**2, frequency

@@ -10,6 +10,7 @@ from captures.jit import compiled
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
+Frequencies = NDArray[np.float64]
 
 
 def phasors(frequencies: ArrayLike, times: ArrayLike) -> Samples:

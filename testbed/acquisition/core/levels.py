@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.block import Samples
+from captures.jit import compiled
 from testbed.acquisition.core.dsp import Floats, phasors
 
 # Frames are scaled to a peak near 1. Below this level there is only rounding error.
@@ -39,14 +40,23 @@ def independent_share(taps: Samples) -> float:
     return float(1 / np.sum(np.abs(np.correlate(taps, taps, "full")) ** 2))
 
 
-def moving_mean(values: Floats, first: int, width: int) -> Floats:
-    """result[p] is the mean of values[p + first : p + first + width], with zeros beyond either end."""
-    total = np.zeros(len(values) + width + 1)
-    skipped = max(first, 0)
-    kept = values[skipped : len(values) + first + width]
-    total[1 + skipped - first :][: len(kept)] = kept
-    np.cumsum(total, out=total)
-    return ((total[width:-1] - total[: -width - 1]) / width + SILENCE).astype(np.float32)
+@compiled
+def mean_power(samples: Samples, first: int, width: int, result: Floats) -> None:
+    """result[p] is the mean power of samples[p + first : p + first + width], with zeros beyond either end."""
+    count, total, scale = len(samples), 0.0, 1 / width
+    for p in range(-first - width, count):
+        enters, leaves, change = p + first + width - 1, p + first - 1, 0.0
+        if 0 <= enters < count:
+            change += (
+                samples[enters].real * samples[enters].real + samples[enters].imag * samples[enters].imag
+            )
+        if 0 <= leaves < count:
+            change -= (
+                samples[leaves].real * samples[leaves].real + samples[leaves].imag * samples[leaves].imag
+            )
+        total += change
+        if p >= 0:
+            result[p] = max(total, 0.0) * scale + SILENCE
 
 
 def noise_near(levels: Floats, index: int, length: int, valid: range, local: float, dof: float) -> float:

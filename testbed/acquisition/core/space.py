@@ -12,12 +12,10 @@ from numpy.typing import NDArray
 
 from captures.cache import cached
 from captures.errors import InputError
-from testbed.acquisition.core.dsp import phasors, power
+from testbed.acquisition.core.dsp import Frequencies, phasors, power
 from testbed.acquisition.core.templates import Templates
 from testbed.acquisition.core.thresholds import GHOST_PATH, GHOST_USER, Axis, llr_threshold
 from testbed.acquisition.search import Search
-
-Frequencies = NDArray[np.float64]
 
 # Doppler steps, in cycles over one preamble. A coarse step loses at most 1.6 dB between its cells.
 _FINE_CYCLES, _COARSE_CYCLES = 0.125, 0.66

@@ -1,13 +1,13 @@
 """A set of sampled waveforms to correlate with, and what follows from their shape."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from captures.block import Samples
 from testbed.acquisition.core.dsp import Floats, excerpt, filtered, phasors, power
-from testbed.acquisition.core.levels import SILENCE, band_filter, independent_share, moving_mean
+from testbed.acquisition.core.levels import SILENCE, band_filter, independent_share, mean_power
 
 # A level is measured over at least this many chips, or short preambles would have too poor a reference.
 LEAST_LEVEL_CHIPS = 64
@@ -22,8 +22,12 @@ class Templates:
         self.chip = chip
         self.band = band_filter(self.atoms, chip, np.zeros(1))
         self.bodies = [_body(atom) for atom in self.atoms]
-        self._windows = [self._level_window(*body) for body in self.bodies]
-        self.dof = np.array([width for _, width in self._windows]) * independent_share(self.band)
+        windows = [self._level_window(*body) for body in self.bodies]
+        self._windows = list(dict.fromkeys(windows))
+        self.level_kinds = len(self._windows)
+        self.level_kind = np.array([self._windows.index(window) for window in windows])
+        self.dof = np.array([width for _, width in windows]) * independent_share(self.band)
+        self.band_at = lru_cache(8)(self._band_at)
 
     def _level_window(self, first: int, stop: int) -> tuple[int, int]:
         # Bodies that differ by a sample or two share a window, so that their level is computed once.
@@ -32,18 +36,20 @@ class Templates:
         width = max(stop - first, math.ceil(LEAST_LEVEL_CHIPS * self.chip))
         return (first + stop - width) // 2, width
 
-    def band_at(self, frequency: float) -> Samples:
+    def _band_at(self, frequency: float) -> Samples:
         return self.band * phasors(frequency, np.arange(len(self.band))) if frequency else self.band
 
-    def levels(self, samples: Samples, frequency: float = 0.0) -> list[Floats]:
-        """For each user, the level at every position in `samples`, for a signal at `frequency`."""
-        in_band = power(filtered(samples, self.band_at(frequency)))
-        means = {window: moving_mean(in_band, *window) for window in set(self._windows)}
-        return [means[window] for window in self._windows]
+    def levels(self, samples: Samples, frequency: float = 0.0) -> Floats:
+        """[level_kind[user], position]: the level throughout `samples`, for a signal at `frequency`."""
+        in_band = filtered(samples, self.band_at(frequency))
+        levels = np.empty((self.level_kinds, len(samples)), np.float32)
+        for (first, width), row in zip(self._windows, levels, strict=True):
+            mean_power(in_band, first, width, row)
+        return levels
 
     def level(self, samples: Samples, user: int, position: float, frequency: float) -> float:
         """One value of `levels`."""
-        first, width = self._windows[user]
+        first, width = self._windows[self.level_kind[user]]
         skirt = len(self.band) // 2
         stretch = excerpt(samples, round(position) + first - skirt, width + 2 * skirt)
         in_band = filtered(stretch, self.band_at(frequency))[skirt:-skirt]

@@ -42,7 +42,7 @@ class Cancellation:
         local: LocalSearch,
         frame: Baseband,
         carriers: Sequence[float],
-        levels: list[list[Floats]],
+        levels: list[Floats],
         threshold: float,
     ) -> None:
         self._local, self._space, self._frame = local, local.space, frame
@@ -159,7 +159,7 @@ class Cancellation:
 
     def noise(self, user: int, position: float, frequency: float, level: float) -> float:
         nearest = min(range(len(self._carriers)), key=lambda k: abs(self._carriers[k] - frequency))
-        space, levels = self._space, self._levels[nearest][user]
+        space, levels = self._space, self._levels[nearest][self._space.templates.level_kind[user]]
         return noise_near(
             levels, round(position), space.length, self._frame.valid, level, space.templates.dof[user]
         )

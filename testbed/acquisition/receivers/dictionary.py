@@ -9,9 +9,9 @@ import numpy as np
 from captures.block import Samples
 from captures.cache import Arrays, cached
 from captures.errors import InputError
-from testbed.acquisition.core.dsp import Floats, phasors, power
+from testbed.acquisition.core.dsp import Floats, Frequencies, phasors, power
 from testbed.acquisition.core.levels import band_filter, independent_share
-from testbed.acquisition.core.space import Frequencies, Space
+from testbed.acquisition.core.space import Space
 from testbed.acquisition.core.templates import LEAST_LEVEL_CHIPS
 
 MAX_ENTRIES = 24_000_000  # of the dense dictionary, at 8 bytes each

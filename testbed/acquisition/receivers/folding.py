@@ -11,8 +11,8 @@ import numpy as np
 
 from captures.block import Samples
 from testbed.acquisition.core.arrivals import Baseband, Burst, Outcome, active_users
-from testbed.acquisition.core.bank import Bank
-from testbed.acquisition.core.dsp import Floats, excerpt, power
+from testbed.acquisition.core.bank import ShortBank, by_band
+from testbed.acquisition.core.dsp import Floats, power
 from testbed.acquisition.core.fit import PATH_FLOOR, Fitter, Paths
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.core.thresholds import persistent_threshold, sum_threshold
@@ -26,7 +26,7 @@ class FoldingReceiver:
     def __init__(self, space: Space, cancels: bool, reach: float | None = None) -> None:
         assert space.period is not None
         self.space, self.cancels, self.period = space, cancels, space.period
-        self.bank = Bank(space.templates, math.ceil(self.period))
+        self.bank = ShortBank(space.templates, math.ceil(self.period))
         self._dopplers = space.coarse_dopplers(reach)
         if space.search.exhaustive and reach is None:
             self._dopplers = space.dopplers
@@ -73,7 +73,9 @@ class _Folding:
         self._offsets = tuple(receiver.period * k for k in range(count))
         self._fitter = Fitter(self._space, frame.valid, self._offsets)
         # The repetitions just before and after overlap other users' too, so the model includes them.
-        self._whole = Fitter(self._space, frame.valid, (*self._offsets, -receiver.period, receiver.period * count))
+        self._whole = Fitter(
+            self._space, frame.valid, (*self._offsets, -receiver.period, receiver.period * count)
+        )
         self._samples = frame.samples
         self._residual = frame.samples.copy()
         self.found: dict[int, Paths] = {}
@@ -86,14 +88,14 @@ class _Folding:
         """For each frequency, the residual's ratios summed over the repetitions, as [user, delay]."""
         templates, bank, width = self._space.templates, self._receiver.bank, math.ceil(self._receiver.period)
         starts = [self._first + round(offset) for offset in self._offsets]
-        for centre, group in bank.by_band(frequencies):
-            levels = templates.levels(self._residual, centre)[users]
-            rows = levels[:1] if all(level is levels[0] for level in levels) else levels
-            weights = [1 / np.array([level[start : start + width] for level in rows]) for start in starts]
-            for frequency in group:
-                sums = np.zeros((len(levels), width), np.float32)
-                for start, weight in zip(starts, weights, strict=True):
-                    bank.add_ratios(excerpt(self._residual, start, bank.size), frequency, users, weight, sums)
+        for centre, band in by_band(frequencies, templates):
+            levels, kinds = templates.levels(self._residual, centre), templates.level_kind[users]
+            levels = levels[kinds] if len(levels) > 1 else levels
+            for frequency in band:
+                sums = np.zeros((len(kinds), width), np.float32)
+                for start in starts:
+                    powers = bank.powers(self._residual[start:], frequency, width, users)
+                    sums += np.divide(powers, levels[:, start : start + width], out=powers)
                 yield frequency, sums
 
     def peaks(self, frequencies: np.ndarray, users: slice = slice(None)) -> tuple[Floats, Paths]:
@@ -118,7 +120,9 @@ class _Folding:
         while self._receiver.cancels and len(paths) < _MAX_PATHS:
             sums, echo = self.peaks(paths.frequency[:1], slice(user, user + 1))
             apart = np.abs((echo.position - paths.position + period / 2) % period - period / 2).min()
-            faint = power(self._fitter.correlate(self._residual, echo)).mean() < PATH_FLOOR * paths.energy.max()
+            faint = (
+                power(self._fitter.correlate(self._residual, echo)).mean() < PATH_FLOOR * paths.energy.max()
+            )
             if sums[0] < self._threshold or faint or apart < 0.5:
                 break
             self._whole.add(self._residual, modelled, +1)

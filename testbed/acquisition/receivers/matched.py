@@ -1,14 +1,18 @@
 """`mf`: the matched filter bank. It decides from the strongest outputs, and cancels nothing."""
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from captures.block import Samples
 from testbed.acquisition.core.arrivals import Arrival, Burst, Outcome, active_users
-from testbed.acquisition.core.dsp import excerpt, phasors, power
-from testbed.acquisition.core.levels import SILENCE, noise_near
+from testbed.acquisition.core.bank import Peaks
+from testbed.acquisition.core.dsp import Floats, phasors
+from testbed.acquisition.core.levels import noise_near
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.core.thresholds import llr, ratio_to_llr
 from testbed.acquisition.receivers.screen import Screen
@@ -17,6 +21,14 @@ from testbed.acquisition.receivers.sequential import SequentialReceiver, Windows
 _MAX_FILTER_SAMPLES = 1 << 22
 # Paths lie off the grid, so at least this share of a strong user's energy leaks in ways that are not known.
 _UNKNOWN_LEAK = 0.15
+
+
+class _Window(NamedTuple):
+    start: int
+    first: int  # the Doppler of the first row
+    outputs: Samples  # [user, Doppler, delay]
+    tops: Floats  # each user's highest amplitude
+    levels: Floats  # and the level there
 
 
 class MatchedReceiver(SequentialReceiver):
@@ -39,97 +51,73 @@ class MatchedReceiver(SequentialReceiver):
         space, templates = self.space, self.space.templates
         peaks, levels = self._screen.candidates(samples, 0.0, outcome.threshold, outcome)
         starts = self.windows_around(peaks.position, peaks.power, len(samples), space.length + space.delays)
-        statistic, rank, views = np.zeros(len(starts)), np.zeros(len(starts)), []
-        for index, start in enumerate(starts.tolist()):
+        windows = [self._window(samples, start, peaks, levels) for start in starts.tolist()]
+        statistic = [ratio_to_llr(window.tops**2 / window.levels, templates.dof).max() for window in windows]
+        # The single largest output ties between overlapping windows; the sum tells which holds most users.
+        rank = [np.sum(window.tops**2) for window in windows]
+
+        def extract(index: int) -> list[Burst]:
+            window, bursts = windows[index], []
+            found = self._extract(window)
+            explained = sum(abs(arrival.gain) ** 2 for arrivals in found.values() for arrival in arrivals)
+            for user, arrivals in found.items():
+                dof, nearby = templates.dof[user], levels[templates.level_kind[user]]
+                left = max(window.levels[user] - explained / dof, 0.01 * window.levels[user])
+                noise = noise_near(nearby, window.start, space.length, valid, left, dof)
+                bursts.append(Burst(user, tuple(arrivals), left, noise))
+            return bursts
+
+        return Windows(starts, np.array(statistic), np.array(rank), extract)
+
+    def _window(self, samples: Samples, start: int, peaks: Peaks, levels: Floats) -> _Window:
+        space, templates, first = self.space, self.space.templates, 0
+        if self._rows < len(space.dopplers):
             inside = (peaks.position >= start) & (peaks.position < start + space.delays)
             nearest = np.abs(space.dopplers - peaks.frequency[np.argmax(peaks.power * inside)]).argmin()
             first = int(np.clip(nearest - self._rows // 2, 0, len(space.dopplers) - self._rows))
-            outputs = self._outputs(samples, start, first)
-            cells = power(outputs).reshape(templates.count, -1)
-            best = cells.argmax(axis=1)
-            tops = cells[np.arange(templates.count), best]
-            rows, delays = np.divmod(best, space.delays)
-            local = self._levels(samples, levels, start + delays, space.dopplers[first + rows])
-            statistic[index], rank[index] = ratio_to_llr(tops / local, templates.dof).max(), tops.sum()
-            views.append((start, first, outputs, local))
-
-        def extract(index: int) -> list[Burst]:
-            start, first, outputs, local = views[index]
-            return self._extract(outputs, start, first, local, levels, valid)
-
-        return Windows(starts, statistic, rank, extract)
-
-    def _outputs(self, samples: Samples, start: int, first: int) -> Samples:
-        """[user, Doppler, delay] for the window at `start`."""
-        space = self.space
-        stretch = samples[start : start + space.length + space.delays - 1]
-        delayed = np.lib.stride_tricks.as_strided(stretch, (space.delays, space.length), (8, 8)).copy()
         filters = self._filters(first)
-        return (filters.reshape(-1, space.length) @ delayed.T).reshape(*filters.shape[:2], -1)
+        delayed = as_strided(samples[start:], (space.delays, space.length), (8, 8)).copy()
+        outputs = (filters.reshape(-1, space.length) @ delayed.T).reshape(templates.count, self._rows, -1)
 
-    def _levels(
-        self, samples: Samples, levels: list, positions: np.ndarray, dopplers: np.ndarray
-    ) -> np.ndarray:
-        """Each user's level at its own best cell."""
-        templates = self.space.templates
-        cells = enumerate(zip(positions.tolist(), dopplers.tolist(), strict=True))
-        if self.space.max_doppler * templates.chip < 0.06:
-            return np.array([levels[user][position] for user, (position, _) in cells])
-        return np.array([templates.level(samples, user, *cell) for user, cell in cells])
+        amplitudes = np.abs(outputs).reshape(templates.count, -1)
+        rows, delays = np.divmod(amplitudes.argmax(axis=1), space.delays)
+        local = levels[templates.level_kind, start + delays]
+        if space.max_doppler * space.chip > 0.06:  # the band moves noticeably with the Doppler
+            cells = enumerate(zip(start + delays, space.dopplers[first + rows], strict=True))
+            local = np.array([templates.level(samples, user, *cell) for user, cell in cells])
+        return _Window(start, first, outputs, amplitudes.max(axis=1), local)
 
-    def _extract(
-        self, outputs: Samples, start: int, first: int, local: np.ndarray, levels: list, valid: range
-    ) -> list[Burst]:
-        space, dof = self.space, self.space.templates.dof
-        amplitudes = np.abs(outputs)
-        tops = amplitudes.max(axis=(1, 2))
-        named = active_users(tops, space.search)
-        filters = self._filters(first)
-        stronger: list[tuple[int, Samples]] = []  # each path so far: its delay and its signal
-        bursts, explained = [], 0.0
-        for user in np.argsort(-tops, kind="stable").tolist() if named is None else named:
-            level = max(
-                local[user] - (1 - _UNKNOWN_LEAK) * explained / dof[user], _UNKNOWN_LEAK * local[user]
-            )
-            if named is None and bursts and llr(tops[user] ** 2, level, dof[user]) < self._user_llr:
-                break
-            arrivals = []
-            for row, delay in self._peaks(amplitudes[user]):
-                gain = complex(outputs[user, row, delay])
-                leak = sum(
-                    abs(filters[user, row] @ excerpt(s, delay - at, space.length)) for at, s in stronger
-                )
-                clear = llr(max(0, abs(gain) - leak) ** 2, level, dof[user])
-                if arrivals and space.search.rule != "paper" and clear < self._path_llr:
-                    break
-                if not arrivals and named is None and bursts and clear < self._user_llr:
-                    break
-                arrivals.append(Arrival(start + delay, space.dopplers[first + row], gain))
-                stronger.append((delay, gain * filters[user, row].conj()))
+    def _extract(self, window: _Window) -> dict[int, list[Arrival]]:
+        """Go from the strongest user down, allowing for the cross-correlation with the paths so far."""
+        space, filters = self.space, self._filters(window.first)
+        named, by_paper = active_users(window.tops, space.search), space.search.rule == "paper"
+        stronger = np.zeros(space.length + space.delays, np.complex64)
+        found: dict[int, list[Arrival]] = {}
+        explained = 0.0
+        for user in np.argsort(-window.tops, kind="stable").tolist() if named is None else named:
+            dof, whole = float(space.templates.dof[user]), float(window.levels[user])
+            for row, delay in self._peaks(np.abs(window.outputs[user])):
+                gain = complex(window.outputs[user, row, delay])
+                if found and not by_paper and (named is None or user in found):
+                    level = max(whole - (1 - _UNKNOWN_LEAK) * explained / dof, _UNKNOWN_LEAK * whole)
+                    leak = abs(filters[user, row] @ stronger[delay : delay + space.length])
+                    needed = self._path_llr if user in found else self._user_llr
+                    if llr(max(0, abs(gain) - leak) ** 2, level, dof) < needed:
+                        break
+                arrival = Arrival(window.start + delay, space.dopplers[window.first + row], gain)
+                found.setdefault(user, []).append(arrival)
+                stronger[delay : delay + space.length] += gain * filters[user, row].conj()
                 explained += abs(gain) ** 2
-                level = max(
-                    level - (1 - _UNKNOWN_LEAK) * abs(gain) ** 2 / dof[user], _UNKNOWN_LEAK * local[user]
-                )
-            if arrivals:
-                bursts.append((user, tuple(arrivals)))
+        return found
 
-        def burst(user: int, arrivals: tuple[Arrival, ...]) -> Burst:
-            left = max(local[user] - explained / dof[user], 0.01 * local[user], SILENCE)
-            noise = noise_near(levels[user], start, space.length, valid, left, dof[user])
-            return Burst(user, arrivals, left, noise)
-
-        return [burst(*found) for found in bursts]
-
-    def _peaks(self, amplitudes: np.ndarray) -> list[tuple[int, int]]:
+    def _peaks(self, amplitudes: Floats) -> Iterator[tuple[int, int]]:
         """(Doppler, delay) of a user's strongest outputs; by default, at least a chip apart."""
-        space, left, peaks = self.space, amplitudes.copy(), []
-        apart = math.ceil(space.chip)
+        space, apart = self.space, math.ceil(self.space.chip)
         for _ in range(space.search.profile.search.paths_per_user):
-            row, delay = divmod(int(left.argmax()), space.delays)
-            peaks.append((row, delay))
-            left[row, delay] = 0
+            row, delay = divmod(int(amplitudes.argmax()), space.delays)
+            if amplitudes[row, delay] < 0:
+                return
+            yield row, delay
+            amplitudes[row, delay] = -1
             if space.search.rule != "paper":
-                left[:, max(0, delay - apart + 1) : delay + apart] = 0
-            if not left.any():
-                break
-        return peaks
+                amplitudes[:, max(0, delay - apart + 1) : delay + apart] = -1

@@ -1,12 +1,13 @@
 """The compressive front end of `csa`, and a screen that sees nothing but its output."""
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from captures.block import Samples
 from captures.jit import compiled
-from testbed.acquisition.core.dsp import Floats, Indices
+from testbed.acquisition.core.dsp import Floats, Indices, excerpt, fast_size
 from testbed.acquisition.core.levels import SILENCE
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.receivers.dictionary import Dictionary, columns_of
@@ -14,33 +15,39 @@ from testbed.acquisition.receivers.dictionary import Dictionary, columns_of
 _BATCH_ENTRIES = 1 << 17
 
 
-@dataclass(frozen=True, eq=False)
-class Projections:
-    """The paper's c[n]: `parts` is [shift, real or imaginary, channel]."""
+class Sampler:
+    """The paper's P channels, each sampled once a shift.
 
-    parts: Floats
+    The samples are split into one phase for each step within a shift, so that the channels become short
+    filters over shifts, which run by FFT.
+    """
 
-    def at(self, shifts: Indices) -> Samples:
-        return self.parts[shifts, 0] + 1j * self.parts[shifts, 1]
+    def __init__(self, kernels: np.ndarray, shift: int) -> None:
+        self._window, self._channels = kernels.shape
+        self._shift, taps = shift, math.ceil(self._window / shift)
+        self._size = fast_size(4 * taps)
+        self._hop = self._size - taps + 1
+        phases = np.pad(kernels, ((0, taps * shift - self._window), (0, 0))).reshape(taps, shift, -1)
+        self._responses = np.fft.fft(phases, self._size, axis=0).conj().astype(np.complex64)
 
-
-def project(samples: Samples, kernels: np.ndarray, shift: int) -> Projections:
-    """Every window's projections, as real matrix products, which real kernels halve."""
-    window, channels = kernels.shape
-    count = max(0, (len(samples) - window) // shift + 1)
-    planes = np.stack([samples.real, samples.imag])
-    windows = np.lib.stride_tricks.as_strided(planes, (count, 2, window), (4 * shift, planes.strides[0], 4))
-    parts = np.empty((count, 2, channels), np.float32)
-    real = np.ascontiguousarray(kernels.real)
-    batch = max(16, _BATCH_ENTRIES // (2 * window))
-    for first in range(0, count, batch):
-        rows, out = windows[first : first + batch].reshape(-1, window), parts[first : first + batch]
-        np.matmul(rows, real, out=out.reshape(-1, channels))
-        if np.iscomplexobj(kernels):
-            crossed = (rows @ np.ascontiguousarray(kernels.imag)).reshape(out.shape)
-            out[:, 0] += crossed[:, 1]
-            out[:, 1] -= crossed[:, 0]
-    return Projections(parts)
+    def project(self, samples: Samples) -> Floats:
+        """c[n] for every window that fits, as [shift, real or imaginary part, channel]."""
+        shift, hop = self._shift, self._hop
+        count = max(0, (len(samples) - self._window) // shift + 1)
+        chunks = math.ceil(count / hop)
+        padded = excerpt(samples, 0, (chunks * hop + self._size) * shift)
+        pieces = as_strided(padded, (self._size, chunks, shift), (8 * shift, 8 * shift * hop, 8))
+        spectra = np.fft.fft(pieces, axis=0)
+        parts = np.empty((chunks, hop, 2, self._channels), np.float32)
+        batch = max(1, _BATCH_ENTRIES // (self._size * self._channels))
+        for first in range(0, chunks, batch):
+            product = spectra[:, first : first + batch] @ self._responses
+            outputs = np.fft.ifft(product, axis=0, out=product)[:hop].swapaxes(0, 1)
+            parts[first : first + batch, :, 0], parts[first : first + batch, :, 1] = (
+                outputs.real,
+                outputs.imag,
+            )
+        return parts.reshape(-1, 2, self._channels)[:count]
 
 
 class ProjectionScreen:
@@ -56,11 +63,11 @@ class ProjectionScreen:
         columns = columns_of(space, dopplers, self._delays) @ dictionary.kernels.conj()
         columns /= np.linalg.norm(columns, axis=1, keepdims=True) + 1e-12
         self._matrix = np.ascontiguousarray(np.concatenate([columns.real, columns.imag]).T)
+        self.sampler = Sampler(dictionary.kernels, space.shift)
         self._weights = np.tile(dictionary.weights, 2)
 
-    def scan(self, projections: Projections) -> tuple[Floats, Indices, Floats]:
+    def scan(self, parts: Floats) -> tuple[Floats, Indices, Floats]:
         """For each shift: the best column's power, its delay, and the level."""
-        parts = projections.parts
         count, channels = len(parts), parts.shape[2]
         best, column = np.zeros(count, np.float32), np.zeros(count, np.int64)
         batch = max(16, _BATCH_ENTRIES // (2 * self._matrix.shape[1]))

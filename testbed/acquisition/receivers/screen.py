@@ -4,7 +4,7 @@ import numpy as np
 
 from captures.block import Samples
 from testbed.acquisition.core.arrivals import Outcome
-from testbed.acquisition.core.bank import Bank, Peaks, sharpened
+from testbed.acquisition.core.bank import Bank, Peaks, ShortBank, sharpened
 from testbed.acquisition.core.dsp import Floats
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.core.thresholds import llr_to_ratio, ratio_to_llr
@@ -18,15 +18,15 @@ class Screen:
 
     def __init__(self, space: Space, positions: int | None = None) -> None:
         self._templates = space.templates
-        self._bank = Bank(space.templates, positions)
+        self._bank = Bank(space.templates) if positions is None else ShortBank(space.templates, positions)
         self._exhaustive = space.search.exhaustive
         self._dopplers = space.dopplers if self._exhaustive else space.coarse_dopplers()
         self._reach = 0.8 * space.max_doppler / len(self._dopplers)
 
     def candidates(
         self, samples: Samples, carrier: float, threshold: float, outcome: Outcome | None
-    ) -> tuple[Peaks, list[Floats]]:
-        """The cells that may reach `threshold`, and each user's levels. `outcome` receives the trace."""
+    ) -> tuple[Peaks, Floats]:
+        """The cells that may reach `threshold`, and the levels. `outcome` receives the trace."""
         dof = self._templates.dof
         scan = self._bank.scan(samples, carrier + self._dopplers)
         if outcome is not None:

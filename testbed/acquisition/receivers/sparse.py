@@ -26,7 +26,7 @@ from testbed.acquisition.core.space import Space
 from testbed.acquisition.core.thresholds import Axis, llr, ratio_to_llr
 from testbed.acquisition.receivers.dictionary import build_dictionary
 from testbed.acquisition.receivers.omp import pursue
-from testbed.acquisition.receivers.projections import ProjectionScreen, project
+from testbed.acquisition.receivers.projections import ProjectionScreen
 from testbed.acquisition.receivers.screen import Screen
 from testbed.acquisition.receivers.sequential import SequentialReceiver, Windows
 
@@ -97,7 +97,12 @@ class SparseReceiver(SequentialReceiver):
             self.windows_around(peaks.position, peaks.power, len(samples), window),
             lambda starts: samples[starts[:, None] + np.arange(window)],
             lambda start, user, level: noise_near(
-                levels[user], start, space.length, valid, level, self._dictionary.dof
+                levels[space.templates.level_kind[user]],
+                start,
+                space.length,
+                valid,
+                level,
+                self._dictionary.dof,
             ),
         )
 
@@ -105,8 +110,7 @@ class SparseReceiver(SequentialReceiver):
         self, screen: ProjectionScreen, samples: Samples, valid: range, outcome: Outcome
     ) -> Screened:
         dictionary, shift = self._dictionary, self.space.shift
-        assert dictionary.kernels is not None
-        projections = project(samples, dictionary.kernels, shift)
+        projections = screen.sampler.project(samples)
         powers, delays, levels = screen.scan(projections)
         positions = np.arange(len(powers)) * shift + delays
         llrs = ratio_to_llr(powers / levels, dictionary.dof)
@@ -118,7 +122,7 @@ class SparseReceiver(SequentialReceiver):
         length = math.ceil(dictionary.window / shift)
         return (
             self.windows_around(positions[passed], powers[passed], len(samples), dictionary.window),
-            lambda starts: projections.at(starts // shift),
+            lambda starts: projections[starts // shift, 0] + 1j * projections[starts // shift, 1],
             lambda start, _, level: noise_near(levels, start // shift, length, shifts, level, dictionary.dof),
         )
 

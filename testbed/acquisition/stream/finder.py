@@ -15,7 +15,7 @@ from testbed.acquisition.core.thresholds import ratio_to_llr
 from testbed.acquisition.receivers.folding import FoldingReceiver
 
 # Filters a sample that the sweep may spend, with and without a lock, and below which it just does all.
-_BUDGET_LOCKED, _BUDGET_SEARCHING, _BUDGET_ALL = 5, 20, 48
+_BUDGET_LOCKED, _BUDGET_SEARCHING, _BUDGET_ALL = 10, 50, 64
 _DIFFERENTIAL_LLR = 11.5
 
 
@@ -52,7 +52,7 @@ class CarrierFinder:
     def quick(self, frame: Baseband) -> list[Sighting]:
         """One filter a user, whatever the offset. It needs about -3 dB a chip."""
         if self._sweeps_all:
-            return self._searched(frame.samples, self._frequencies, None)
+            return self._searched(frame.samples, self._frequencies)
         sightings = []
         for band in self._bands:
             scan = self._differential_bank.scan(self._differential(frame.samples, band), np.zeros(1))
@@ -70,12 +70,10 @@ class CarrierFinder:
         if cursor == 0 and not locked:
             count = total
         frequencies = self._frequencies.take(cursor + np.arange(count), mode="wrap")
-        return self._searched(frame.samples, frequencies, frame.core.start + span), cursor + count
+        return self._searched(frame.samples[: frame.core.start + span], frequencies), cursor + count
 
-    def _searched(self, samples: Samples, frequencies: np.ndarray, count: int | None) -> list[Sighting]:
-        return self._confirmed(
-            samples, self._bank.scan(samples, frequencies, count).above(0.6 * self._threshold)
-        )
+    def _searched(self, samples: Samples, frequencies: np.ndarray) -> list[Sighting]:
+        return self._confirmed(samples, self._bank.scan(samples, frequencies).above(0.6 * self._threshold))
 
     def _confirmed(self, samples: Samples, peaks: Peaks) -> list[Sighting]:
         space, templates = self._space, self._space.templates

@@ -37,7 +37,7 @@ class Framer:
             self._core = space.period * space.search.periods
             margin = math.ceil(space.period) + 2 * window
         else:
-            core = max(min(_FRAME_SAMPLES, _FRAME_S * space.rate_hz), 12 * space.length)
+            core = max(min(_FRAME_SAMPLES, _FRAME_S * space.rate_hz), 20 * space.length)
             self._core = math.ceil(core / space.shift) * space.shift
             margin = math.ceil(3.2 * window / space.shift) * space.shift
         self._margin = margin * self._factor

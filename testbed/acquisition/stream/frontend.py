@@ -8,7 +8,7 @@ from captures.block import Samples
 from captures.errors import InputError
 from testbed.acquisition.core.arrivals import Baseband
 from testbed.acquisition.core.dsp import decimated, excerpt, mixed, power, tone
-from testbed.acquisition.core.levels import SILENCE, moving_mean
+from testbed.acquisition.core.levels import SILENCE
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.stream.frames import Frame
 
@@ -82,12 +82,11 @@ class FrontEnd:
         wave = tone(rough + float(offsets[strength.argmax()]), len(signal))
 
         sums = self._sums(signal * wave.conj(), step)
-        width = self._memory // step | 1
-        counts = np.minimum(step, len(signal) - step * np.arange(len(sums))).astype(np.float32)
-        real, imaginary, count = (
-            moving_mean(v, -(width // 2), width) for v in (sums.real, sums.imag, counts)
-        )
-        signal -= wave * np.repeat((real + 1j * imaginary) / count, step)[: len(signal)]
+        half, runs = self._memory // step // 2, np.arange(len(sums))
+        low, high = np.maximum(runs - half, 0), np.minimum(runs + half + 1, len(sums))
+        totals = np.append(0, np.cumsum(sums, dtype=complex))
+        means = (totals[high] - totals[low]) / (np.minimum(high * step, len(signal)) - low * step)
+        signal -= wave * np.repeat(means.astype(np.complex64), step)[: len(signal)]
 
     @staticmethod
     def _sums(signal: Samples, step: int) -> Samples:

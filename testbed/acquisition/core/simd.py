@@ -1,0 +1,135 @@
+"""A numba type for eight complex numbers in vector registers, with the few operations that an FFT needs.
+
+In memory such a row is a float32 array of 16: the real parts, then the imaginary parts. Nothing here
+checks bounds. LLVM lowers the vectors to whatever width the processor has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_PAIR = ir.LiteralStructType([_FLOATS, _FLOATS])
+_FAST = ("fast",)
+
+
+class _RowType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("complex_lanes")
+
+
+_ROW = _RowType()
+
+
+@register_model(_RowType)
+class _RowModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, row_type: Any) -> None:
+        super().__init__(manager, row_type, _PAIR)
+
+
+def _split(builder: Any, row: Any) -> tuple[Any, Any]:
+    return builder.extract_value(row, 0), builder.extract_value(row, 1)
+
+
+def _join(builder: Any, real: Any, imaginary: Any) -> Any:
+    return builder.insert_value(builder.insert_value(_PAIR(ir.Undefined), real, 0), imaginary, 1)
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    index = ir.IntType(32)
+    first = builder.insert_element(_FLOATS(ir.Undefined), value, index(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(index, LANES)([0] * LANES))
+
+
+def _halves(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    first = builder.mul(arguments[1], arguments[1].type(2 * LANES))
+    places = (first, builder.add(first, first.type(LANES)))
+    return [builder.bitcast(builder.gep(data, [place]), _FLOATS.as_pointer()) for place in places]
+
+
+@intrinsic
+def load(typing: Any, rows: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        halves = _halves(context, builder, signature, arguments)
+        return _join(builder, *(builder.load(half, align=4, typ=_FLOATS) for half in halves))
+
+    return _ROW(rows, types.intp), emit
+
+
+@intrinsic
+def store(typing: Any, rows: Any, index: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        for value, half in zip(
+            _split(builder, arguments[2]), _halves(context, builder, signature, arguments), strict=True
+        ):
+            builder.store(value, half, align=4)
+        return context.get_dummy_value()
+
+    return types.none(rows, types.intp, row), emit
+
+
+@intrinsic
+def spread(typing: Any, value: Any) -> Any:
+    """The same complex number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _join(builder, *(_spread(builder, part) for part in _split(builder, arguments[0])))
+
+    return _ROW(types.complex64), emit
+
+
+@intrinsic
+def times_j(typing: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        real, imaginary = _split(builder, arguments[0])
+        return _join(builder, builder.fneg(imaginary, flags=_FAST), real)
+
+    return _ROW(row), emit
+
+
+@intrinsic
+def keep_higher(typing: Any, best: Any, row: Any, weights: Any) -> Any:
+    """A running maximum of |row|^2 times the real part of `weights`, tagged with their imaginary part."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (top, tag), (real, imaginary), (weight, place) = (_split(builder, value) for value in arguments)
+        squares = (builder.fmul(part, part, flags=_FAST) for part in (real, imaginary))
+        value = builder.fmul(builder.fadd(*squares, flags=_FAST), weight, flags=_FAST)
+        higher = builder.fcmp_ordered(">", value, top)
+        return _join(builder, builder.select(higher, value, top), builder.select(higher, place, tag))
+
+    return _ROW(best, row, weights), emit
+
+
+def _arithmetic(symbol: Any, combine: Callable[..., tuple[Any, Any]]) -> None:
+    @intrinsic
+    def apply(typing: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            add, sub, mul = (
+                lambda x, y, op=op: op(x, y, flags=_FAST) for op in (builder.fadd, builder.fsub, builder.fmul)
+            )
+            parts = (*_split(builder, arguments[0]), *_split(builder, arguments[1]))
+            return _join(builder, *combine(add, sub, mul, *parts))
+
+        return _ROW(left, right), emit
+
+    @overload(symbol)
+    def resolve(left: Any, right: Any) -> Any:
+        def implementation(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return implementation if left == right == _ROW else None
+
+
+_arithmetic(operator.add, lambda add, sub, mul, a, b, c, d: (add(a, c), add(b, d)))
+_arithmetic(operator.sub, lambda add, sub, mul, a, b, c, d: (sub(a, c), sub(b, d)))
+_arithmetic(
+    operator.mul, lambda add, sub, mul, a, b, c, d: (sub(mul(a, c), mul(b, d)), add(mul(a, d), mul(b, c)))
+)
