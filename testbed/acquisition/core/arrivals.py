@@ -1,16 +1,14 @@
 """What a receiver is given and what it returns, and the rules for who is there."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from captures.block import Samples
 from testbed.acquisition.core.dsp import Floats, Indices
-from testbed.acquisition.core.thresholds import llr
 from testbed.acquisition.search import Search
 
 TRACE_STEP = 512
@@ -107,31 +105,3 @@ def active_users(amplitudes: np.ndarray, search: Search) -> list[int] | None:
     if search.rule == "paper":
         return [user for user in ranked if amplitudes[user] >= PAPER_SHARE * amplitudes.max()]
     return None
-
-
-def significant(
-    gram: np.ndarray,
-    correlations: np.ndarray,
-    levels: np.ndarray,
-    dof: np.ndarray,
-    needed: Callable[[Indices, NDArray[np.float64]], NDArray[np.float64]],
-) -> tuple[Indices, np.ndarray]:
-    """Drop paths, least significant first, until each adds the LLR that `needed(kept, llrs)` asks of it.
-
-    A path's worth is the energy that a least-squares fit would lose without it. That energy goes back into
-    the others' `levels` when it is dropped. Returns the indices kept and their gains.
-    """
-    kept = np.arange(len(correlations))
-    dropped = 0.0
-    while len(kept):
-        inverse = np.linalg.inv(gram[kept][:, kept])
-        gains = inverse @ correlations[kept]
-        worth = np.abs(gains) ** 2 / inverse.diagonal().real
-        llrs = llr(worth, levels[kept] + dropped / dof[kept], dof[kept])
-        failing = np.flatnonzero(llrs < needed(kept, llrs))
-        if not len(failing):
-            return kept, gains
-        weakest = failing[llrs[failing].argmin()]
-        dropped += worth[weakest]
-        kept = np.delete(kept, weakest)
-    return kept, correlations[:0]

@@ -1,21 +1,20 @@
 """A bank of matched filters by overlap-save FFT, and the peaks of its output."""
 
 import math
+import threading
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from captures.block import Samples
 from captures.jit import compiled
 from testbed.acquisition.core import lanes
-from testbed.acquisition.core.dsp import Floats, Frequencies, Indices, excerpt, fast_size, tone
+from testbed.acquisition.core.dsp import Floats, Frequencies, Indices
 from testbed.acquisition.core.simd import LANES
 from testbed.acquisition.core.templates import Templates
 from testbed.acquisition.core.thresholds import llr_to_ratio
-
-_CACHE_SAMPLES = 1 << 16  # filters are run in groups that fit the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,115 +44,66 @@ class Peaks:
         return self.ratio * self.level
 
 
-@dataclass(frozen=True, eq=False)
-class Scan:
-    """The best cell of each user in each run of a few positions."""
+class Scan(NamedTuple):
+    """The best cell in each run of a few positions. The first four arrays are [user, run]."""
 
-    cells: Peaks  # each array is [user, run]
+    position: Indices
+    frequency: Frequencies
+    ratio: Floats
+    level: Floats
     dof: NDArray[np.float64]
-    levels: Floats  # as `Templates.levels` gives them, within the band searched
+    levels: Floats  # as `Templates.levels` gives them, for the middle of the band searched
 
     def above(self, threshold: float) -> Peaks:
         """The cells whose LLR exceeds `threshold`."""
-        return self.cells[self.cells.ratio > llr_to_ratio(threshold, self.dof)[:, None]]
+        cells = np.flatnonzero(self.ratio > llr_to_ratio(threshold, self.dof).astype(np.float32)[:, None])
+        return Peaks(cells // self.ratio.shape[1], *(column.take(cells) for column in self[:4]))
 
 
 def by_band(frequencies: Frequencies, templates: Templates) -> list[tuple[float, Frequencies]]:
     """Groups of frequencies that are close enough, against the bandwidth, to share a level."""
-    bands = np.floor((frequencies - frequencies.min()) * templates.chip / 0.12)
-    groups = [frequencies[bands == band] for band in sorted(set(bands.tolist()))]
-    return [(float(group.min() + group.max()) / 2, group) for group in groups]
-
-
-def _stride(templates: Templates) -> int:
-    return min(32, max(1, min(stop - first for first, stop in templates.bodies) // 3))
+    groups: list[list[float]] = []
+    for frequency in sorted(frequencies.tolist()):
+        if not groups or (frequency - groups[-1][0]) * templates.chip > 0.12:
+            groups.append([])
+        groups[-1].append(frequency)
+    return [((group[0] + group[-1]) / 2, np.array(group)) for group in groups]
 
 
 class Bank:
-    """Correlates a long stretch with every template at every delay."""
+    """Correlates with every template at every delay. If given, no scan spans more than `positions`."""
 
-    def __init__(self, templates: Templates) -> None:
-        self._templates, self._stride = templates, _stride(templates)
-        self._size = max(1024, 1 << (4 * templates.length).bit_length())
-        self._runs = (self._size - templates.length + 1) // self._stride
-        spectra = np.fft.ifft(templates.atoms, self._size).conj()
-        self._responses = np.ascontiguousarray(spectra[:, lanes.bit_reversed(self._size)])
-        self._turns = lanes.twiddles(self._size)
+    def __init__(self, templates: Templates, positions: int | None = None) -> None:
+        self._templates, length = templates, templates.length
+        self._stride = min(32, max(1, min(stop - first for first, stop in templates.bodies) // 3))
+        least = (
+            max(512, 4 * length)
+            if positions is None
+            else max(255, length + positions // LANES + self._stride)
+        )
+        size = 1 << least.bit_length()
+        self._hop = (size - length + 1) // self._stride * self._stride
+        spectra = np.fft.ifft(templates.atoms, size).conj()
+        self._responses = np.ascontiguousarray(spectra[:, lanes.bit_reversed(size)])
+        self._turns = lanes.twiddles(size)
+        self._per_thread = threading.local()
 
     def scan(self, samples: Samples, frequencies: Frequencies) -> Scan:
         """Search every position at which an atom fits in `samples`."""
-        templates, hop = self._templates, self._runs * self._stride
+        templates = self._templates
+        if not hasattr(self._per_thread, "work"):
+            self._per_thread.work = lanes.scratch(3 + templates.level_kinds, self._responses.shape[1])
         count = max(1, len(samples) - templates.length + 1)
-        groups = math.ceil(count / (hop * LANES))
-        padded = excerpt(samples, 0, groups * LANES * hop + self._size)
-        windows = as_strided(padded, (groups, self._size, LANES), (8 * hop * LANES, 8, 8 * hop))
-        work, weights = lanes.scratch(3, self._size), lanes.scratch(templates.level_kinds, hop)
-        weights[:, :, LANES:] = np.arange(hop)[:, None]
-
-        shape = (groups, templates.count, self._runs)
-        best, parts = np.zeros((*shape, 2 * LANES), np.float32), []
-        best_frequency, best_level = np.zeros((*shape, LANES)), np.ones((*shape, LANES), np.float32)
-        origins = np.arange(groups * LANES).reshape(groups, 1, 1, LANES) * hop
-        for centre, band in by_band(frequencies, templates):
+        shape = (templates.count, math.ceil(count / self._stride))
+        best = (np.zeros(shape, np.int64), np.zeros(shape), *np.zeros((2, *shape), np.float32))
+        bands = by_band(frequencies, templates)
+        for index, (centre, band) in enumerate(bands):
             levels = templates.levels(samples, centre)
-            inverse = np.zeros((len(levels), groups * LANES * hop), np.float32)
-            np.divide(1, levels[:, :count], out=inverse[:, :count])
-            chosen = np.full((*shape, LANES), -1)
-            for group, lanes_of in enumerate(inverse.reshape(-1, groups, LANES, hop).swapaxes(0, 1)):
-                work[2, :, :LANES], work[2, :, LANES:] = windows[group].real, windows[group].imag
-                weights[:, :, :LANES] = lanes_of.swapaxes(1, 2)
-                given = (work[2], band, self._responses, self._turns, weights, templates.level_kind)
-                lanes.scan_lanes(*given, self._stride, work, best[group], chosen[group])
-            positions = origins + best[..., LANES:].astype(np.int64)
-            at = levels.take(positions + (templates.level_kind * levels.shape[1])[:, None, None], mode="clip")
-            np.copyto(best_frequency, band[chosen], where=chosen >= 0)
-            np.copyto(best_level, at, where=chosen >= 0)
-            parts.append(levels)
-
-        columns = (positions, best_frequency, best[..., :LANES], best_level)
-        runs = math.ceil(count / self._stride)
-        by_user = [c.transpose(1, 0, 3, 2).reshape(templates.count, -1)[:, :runs] for c in columns]
-        users = np.broadcast_to(np.arange(templates.count)[:, None], (templates.count, runs))
-        return Scan(Peaks(users, *by_user), templates.dof, parts[len(parts) // 2])
-
-
-class ShortBank:
-    """The same for a stretch that one FFT covers: at most `positions` of them."""
-
-    def __init__(self, templates: Templates, positions: int) -> None:
-        self._templates, self._stride = templates, _stride(templates)
-        self.size = fast_size(templates.length + positions + self._stride)
-        self._spectra = np.fft.fft(templates.atoms, self.size).conj()
-
-    def powers(self, samples: Samples, frequency: float, count: int, users: slice = slice(None)) -> Floats:
-        """[user, position] for the first `count` positions."""
-        spectrum = np.fft.fft(excerpt(samples, 0, self.size) * tone(-frequency, self.size))
-        spectra, group = self._spectra[users], max(1, _CACHE_SAMPLES // self.size)
-        result = np.empty((len(spectra), count), np.float32)
-        for first in range(0, len(spectra), group):
-            outputs = spectrum * spectra[first : first + group]
-            np.abs(np.fft.ifft(outputs, out=outputs)[:, :count], out=result[first : first + group])
-        return np.square(result, out=result)
-
-    def scan(self, samples: Samples, frequencies: Frequencies) -> Scan:
-        templates, stride = self._templates, self._stride
-        count = max(1, len(samples) - templates.length + 1)
-        runs = math.ceil(count / stride)
-        users, starts = np.indices((templates.count, runs))
-        cells = Peaks(users, starts * stride, np.zeros(users.shape), *np.zeros((2, *users.shape), np.float32))
-        for centre, band in by_band(frequencies, templates):
-            levels = templates.levels(samples, centre)
-            own = levels[templates.level_kind, : runs * stride]
-            for frequency in band.tolist():
-                ratios = self.powers(samples, frequency, runs * stride) / own
-                ratios[:, count:] = 0
-                positions = starts * stride + ratios.reshape(-1, runs, stride).argmax(axis=2)
-                ratio = ratios[users, positions]
-                better = ratio >= cells.ratio
-                found = (positions, frequency, ratio, own[users, positions])
-                for column, value in zip(list(vars(cells).values())[1:], found, strict=True):
-                    np.copyto(column, value, where=better)
-        return Scan(cells, templates.dof, levels)
+            given = (samples, band, self._responses, self._turns, levels, templates.level_kind)
+            lanes.scan_lanes(*given, count, self._hop, self._stride, self._per_thread.work, *best)
+            if index == len(bands) // 2:
+                middle = levels
+        return Scan(*best, templates.dof, middle)
 
 
 def sharpened(peaks: Peaks, samples: Samples, templates: Templates, reach: float) -> Peaks:

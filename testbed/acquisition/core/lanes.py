@@ -8,15 +8,15 @@ This is several times faster than the same steps through a library's FFT.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from captures.block import Samples
 from captures.jit import compiled
 from testbed.acquisition.core import simd
-from testbed.acquisition.core.dsp import Floats, Indices, phasors
+from testbed.acquisition.core.dsp import Floats, Frequencies, Indices, phasors
 from testbed.acquisition.core.simd import LANES
 
 _BLOCK = 256  # rows that fit the first-level cache
+_POWERS_OF_4 = 0x55555555  # any other size takes one radix-2 stage as well
 
 
 def bit_reversed(size: int) -> Indices:
@@ -63,69 +63,101 @@ def _radix_4(rows: Floats, first: int, stop: int, quarter: int, turns: Samples, 
 
 
 @compiled
-def scan_lanes(
-    chunks: Floats,
-    frequencies: NDArray[np.float64],
-    responses: Samples,
-    turns: Samples,
-    weights: Floats,
-    weight_of: Indices,
-    stride: int,
-    work: Floats,
-    best: Floats,
-    best_frequency: Indices,
-) -> None:
-    """Keep, in best[user, run], the highest weighted power of each run of `stride` outputs and its tag.
-
-    `chunks` is [sample] and `weights` is [weight_of[user], output], both of rows. The transform has a
-    positive exponent both ways, so output n comes out at row -n. `best_frequency` is [user, run, lane].
-    """
-    size = len(chunks)
-    least = 1 if size & 0x55555555 else 2  # an odd power of two starts with a plain radix-2 stage
-    block = min(size, _BLOCK // least)
-    spectrum, outputs = work[0], work[1]
-    before = np.empty(LANES, np.float32)
-    for index in range(len(frequencies)):
-        angle = -2 * np.pi * frequencies[index]
-        turn, step = 1 + 0j, complex(math.cos(angle), math.sin(angle))
-        for n in range(size):
-            simd.store(spectrum, n, simd.load(chunks, n) * simd.spread(np.complex64(turn)))
-            turn *= step
-        quarter = size // 4
-        while quarter >= least:
-            _radix_4(spectrum, np.intp(0), size, quarter, turns, quarter > 0)
-            quarter //= 4
-        for n in range(0, size * (least - 1), 2):
+def _transform(frequency: float, turns: Samples, chunks: Floats, spectrum: Floats) -> None:
+    size = len(spectrum)
+    angle = -2 * np.pi * frequency
+    turn, step = 1 + 0j, complex(math.cos(angle), math.sin(angle))
+    for n in range(size):
+        simd.store(spectrum, n, simd.load(chunks, n) * simd.spread(np.complex64(turn)))
+        turn *= step
+    quarter = size // 4
+    while quarter:
+        _radix_4(spectrum, np.intp(0), size, quarter, turns, quarter > 0)
+        quarter //= 4
+    if not size & _POWERS_OF_4:
+        for n in range(0, size, 2):
             a, b = simd.load(spectrum, n), simd.load(spectrum, n + 1)
             simd.store(spectrum, n, a + b)
             simd.store(spectrum, n + 1, a - b)
 
-        for user in range(len(responses)):
-            response, weight = responses[user], weights[weight_of[user]]
-            for first in range(0, size, block):
-                for n in range(first, first + block, 2):
-                    a = simd.load(spectrum, n) * simd.spread(response[n])
-                    b = simd.load(spectrum, n + 1) * simd.spread(response[n + 1])
-                    if least == 2:
-                        a, b = a + b, a - b
-                    simd.store(outputs, n, a)
-                    simd.store(outputs, n + 1, b)
-                quarter = least
-                while quarter < block:
-                    _radix_4(outputs, first, first + block, quarter, turns, quarter < 0)
-                    quarter *= 4
-            while quarter < size:
-                _radix_4(outputs, np.intp(0), size, quarter, turns, quarter < 0)
-                quarter *= 4
 
-            tops = best[user]
-            for run in range(len(tops)):
+@compiled
+def _filter(spectrum: Floats, response: Samples, turns: Samples, outputs: Floats) -> None:
+    """The exponent is positive both ways, so output n comes out at row -n."""
+    size = len(spectrum)
+    least = 1 if size & _POWERS_OF_4 else 2
+    block, quarter = _BLOCK // least, least
+    for first in range(0, size, block):
+        for n in range(first, first + block, 2):
+            a = simd.load(spectrum, n) * simd.spread(response[np.uint64(n)])
+            b = simd.load(spectrum, n + 1) * simd.spread(response[np.uint64(n + 1)])
+            if least == 2:
+                a, b = a + b, a - b
+            simd.store(outputs, n, a)
+            simd.store(outputs, n + 1, b)
+        quarter = least
+        while quarter < block:
+            _radix_4(outputs, first, first + block, quarter, turns, quarter < 0)
+            quarter *= 4
+    while quarter < size:
+        _radix_4(outputs, np.intp(0), size, quarter, turns, quarter < 0)
+        quarter *= 4
+
+
+@compiled
+def scan_lanes(
+    samples: Samples,
+    frequencies: Frequencies,
+    responses: Samples,
+    turns: Samples,
+    levels: Floats,
+    level_kind: Indices,
+    count: int,
+    hop: int,
+    stride: int,
+    work: Floats,
+    best_position: Indices,
+    best_frequency: Frequencies,
+    best_ratio: Floats,
+    best_level: Floats,
+) -> None:
+    """Raise each best_*[user, run] to the highest power over level in that run of `stride` positions.
+
+    `work` holds three sets of rows, and one more for each row of `levels`.
+    """
+    chunks, spectrum, outputs, size = work[0], work[1], work[2], work.shape[1]
+    top = np.empty((1, 2 * LANES), np.float32)
+    for origin in range(0, count, LANES * hop):
+        for n in range(size):
+            for lane in range(LANES):
+                at = origin + lane * hop + n
+                value = samples[np.uint64(at)] if at < len(samples) else np.complex64(0)
+                chunks[n, lane], chunks[n, LANES + lane] = value.real, value.imag
+        for kind in range(len(levels)):
+            level, weights = levels[kind], work[3 + kind]
+            for n in range(hop):
                 for lane in range(LANES):
-                    before[lane] = tops[run, lane]
-                top = simd.load(tops, run)
-                for n in range(run * stride, (run + 1) * stride):
-                    top = simd.keep_higher(top, simd.load(outputs, -n & (size - 1)), simd.load(weight, n))
-                simd.store(tops, run, top)
-                for lane in range(LANES):
-                    rose = tops[run, lane] > before[lane]
-                    best_frequency[user, run, lane] = index if rose else best_frequency[user, run, lane]
+                    at = origin + lane * hop + n
+                    weights[n, lane] = np.float32(1) / level[np.uint64(at)] if at < count else 0
+                    weights[n, LANES + lane] = n
+
+        for frequency in frequencies:
+            _transform(frequency, turns, chunks, spectrum)
+            for user in range(len(responses)):
+                _filter(spectrum, responses[user], turns, outputs)
+                weights = work[3 + level_kind[user]]
+                for first in range(0, hop, stride):
+                    row = simd.spread(np.complex64(0))
+                    for n in range(first, first + stride):
+                        row = simd.keep_higher(
+                            row, simd.load(outputs, -n & (size - 1)), simd.load(weights, n)
+                        )
+                    simd.store(top, 0, row)
+                    run, runs = (origin + first) // stride, hop // stride
+                    for lane in range(LANES):
+                        if run < best_ratio.shape[1] and top[0, lane] > best_ratio[user, run]:
+                            position = origin + lane * hop + int(top[0, LANES + lane])
+                            best_position[user, run], best_frequency[user, run] = position, frequency
+                            best_ratio[user, run] = top[0, lane]
+                            best_level[user, run] = levels[level_kind[user], position]
+                        run += runs

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from captures.block import Samples
 from captures.jit import compiled
-from testbed.acquisition.core.dsp import Floats, phasors
+from testbed.acquisition.core.dsp import Floats, Frequencies, Indices, phasors
 
 # Frames are scaled to a peak near 1. Below this level there is only rounding error.
 SILENCE = 1e-10
@@ -57,6 +57,32 @@ def mean_power(samples: Samples, first: int, width: int, result: Floats) -> None
         total += change
         if p >= 0:
             result[p] = max(total, 0.0) * scale + SILENCE
+
+
+@compiled
+def band_power(
+    samples: Samples,
+    taps: Samples,
+    windows: Indices,
+    positions: np.ndarray,
+    frequencies: Frequencies,
+    result: np.ndarray,
+) -> None:
+    """result[k] is the mean power over windows[k], a (first, width), after `taps` moved to frequencies[k]."""
+    for k in range(len(result)):
+        start, width = int(positions[k] + 0.5) + windows[k, 0], windows[k, 1]
+        in_band = np.zeros(width, np.complex64)
+        for lag in range(len(taps)):
+            angle = 2 * np.pi * frequencies[k] * lag
+            tap = np.complex64(taps[lag] * complex(math.cos(angle), math.sin(angle)))
+            origin = start + len(taps) // 2 - lag
+            source, out = samples[max(origin, 0) :], in_band[max(-origin, 0) :]
+            for n in range(min(len(source), len(out))):
+                out[n] += tap * source[n]
+        total = np.float32(0)
+        for n in range(width):
+            total += in_band[n].real * in_band[n].real + in_band[n].imag * in_band[n].imag
+        result[k] = total / width + SILENCE
 
 
 def noise_near(levels: Floats, index: int, length: int, valid: range, local: float, dof: float) -> float:

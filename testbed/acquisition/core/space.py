@@ -8,11 +8,10 @@ import math
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from captures.cache import cached
 from captures.errors import InputError
-from testbed.acquisition.core.dsp import Frequencies, phasors, power
+from testbed.acquisition.core.dsp import Floats, Frequencies, phasors, power
 from testbed.acquisition.core.templates import Templates
 from testbed.acquisition.core.thresholds import GHOST_PATH, GHOST_USER, Axis, llr_threshold
 from testbed.acquisition.search import Search
@@ -83,18 +82,19 @@ class Space:
         return (np.arange(count) - (count - 1) / 2) * (2 * reach / count)
 
     @cached_property
-    def fractional_atoms(self) -> NDArray[np.complex64]:
-        """[user, k] is the atom delayed by k / (rows - 1) of a sample, close enough to interpolate."""
+    def fractional_atoms(self) -> Floats:
+        """[user, k, real or imaginary] is the atom delayed by k / (rows - 1) of a sample, close enough to interpolate."""
 
         def compute() -> dict[str, np.ndarray]:
             steps = 32 if self.chip < 3 else 16
             table = np.stack(
                 [self._sampled(k / steps).astype(np.complex64) for k in range(steps + 1)], axis=1
             )
-            return {"table": table / np.linalg.norm(table[:, :1], axis=2, keepdims=True)}
+            table /= np.linalg.norm(table[:, :1], axis=2, keepdims=True)
+            return {"table": np.stack([table.real, table.imag], axis=2)}
 
         identity = (self.templates.atoms, self._sampled(0.4), self.chip)
-        return cached(compute, "fractional atoms 1", *identity)["table"]
+        return cached(compute, "fractional atoms 2", *identity)["table"]
 
     @property
     def horizon(self) -> int:

@@ -6,8 +6,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from captures.block import Samples
-from testbed.acquisition.core.dsp import Floats, excerpt, filtered, phasors, power
-from testbed.acquisition.core.levels import SILENCE, band_filter, independent_share, mean_power
+from testbed.acquisition.core.dsp import Floats, Frequencies, Indices, filtered, phasors, power
+from testbed.acquisition.core.levels import band_filter, band_power, independent_share, mean_power
 
 # A level is measured over at least this many chips, or short preambles would have too poor a reference.
 LEAST_LEVEL_CHIPS = 64
@@ -24,6 +24,7 @@ class Templates:
         self.bodies = [_body(atom) for atom in self.atoms]
         windows = [self._level_window(*body) for body in self.bodies]
         self._windows = list(dict.fromkeys(windows))
+        self._window_of = np.array(windows)
         self.level_kinds = len(self._windows)
         self.level_kind = np.array([self._windows.index(window) for window in windows])
         self.dof = np.array([width for _, width in windows]) * independent_share(self.band)
@@ -47,13 +48,18 @@ class Templates:
             mean_power(in_band, first, width, row)
         return levels
 
+    def levels_at(
+        self, samples: Samples, users: Indices, positions: np.ndarray, frequencies: Frequencies
+    ) -> np.ndarray:
+        """Single values of `levels`, each for its own user, position and frequency."""
+        levels = np.empty(len(users))
+        band_power(samples, self.band, self._window_of[users], positions.astype(float), frequencies, levels)
+        return levels
+
     def level(self, samples: Samples, user: int, position: float, frequency: float) -> float:
-        """One value of `levels`."""
-        first, width = self._windows[self.level_kind[user]]
-        skirt = len(self.band) // 2
-        stretch = excerpt(samples, round(position) + first - skirt, width + 2 * skirt)
-        in_band = filtered(stretch, self.band_at(frequency))[skirt:-skirt]
-        return float(np.vdot(in_band, in_band).real) / width + SILENCE
+        return float(
+            self.levels_at(samples, np.array([user]), np.array([position]), np.array([frequency]))[0]
+        )
 
     @cached_property
     def sidelobe(self) -> float:

@@ -11,22 +11,41 @@ import numpy as np
 
 from captures.block import Samples
 from testbed.acquisition.core.arrivals import Baseband, Burst, Outcome, active_users
-from testbed.acquisition.core.bank import ShortBank, by_band
-from testbed.acquisition.core.dsp import Floats, power
+from testbed.acquisition.core.bank import by_band
+from testbed.acquisition.core.dsp import Floats, excerpt, fast_size, tone
 from testbed.acquisition.core.fit import PATH_FLOOR, Fitter, Paths
 from testbed.acquisition.core.space import Space
+from testbed.acquisition.core.templates import Templates
 from testbed.acquisition.core.thresholds import persistent_threshold, sum_threshold
 
 _TRIAL_SHARE = 0.5  # of the threshold's height above the mean, for a peak that is still on the coarse grid
+_CACHE_SAMPLES = 1 << 16  # filters run in groups that fit the processor's cache
 _MAX_PATHS, _MAX_PASSES = 12, 3
 _RESIDUE = 10**-3.5  # of a modelled signal's power, that may yet show in another user's peak
+
+
+class PeriodBank:
+    """The matched filters' output power over the delays of one period, by one FFT."""
+
+    def __init__(self, templates: Templates, width: int) -> None:
+        self._size, self._width = fast_size(templates.length + width), width
+        self._spectra = np.fft.fft(templates.atoms, self._size).conj()
+
+    def powers(self, samples: Samples, frequency: float, users: slice) -> Floats:
+        spectrum = np.fft.fft(excerpt(samples, 0, self._size) * tone(-frequency, self._size))
+        spectra, group = self._spectra[users], max(1, _CACHE_SAMPLES // self._size)
+        result = np.empty((len(spectra), self._width), np.float32)
+        for first in range(0, len(spectra), group):
+            outputs = spectrum * spectra[first : first + group]
+            np.abs(np.fft.ifft(outputs, out=outputs)[:, : self._width], out=result[first : first + group])
+        return np.square(result, out=result)
 
 
 class FoldingReceiver:
     def __init__(self, space: Space, cancels: bool, reach: float | None = None) -> None:
         assert space.period is not None
         self.space, self.cancels, self.period = space, cancels, space.period
-        self.bank = ShortBank(space.templates, math.ceil(self.period))
+        self.bank = PeriodBank(space.templates, math.ceil(self.period))
         self._dopplers = space.coarse_dopplers(reach)
         if space.search.exhaustive and reach is None:
             self._dopplers = space.dopplers
@@ -70,11 +89,11 @@ class _Folding:
     def __init__(self, receiver: FoldingReceiver, frame: Baseband, count: int, threshold: float) -> None:
         self._receiver, self._space, self._count, self._threshold = receiver, receiver.space, count, threshold
         self._first = frame.core.start - self._space.lead
-        self._offsets = tuple(receiver.period * k for k in range(count))
+        self._offsets = receiver.period * np.arange(count)
         self._fitter = Fitter(self._space, frame.valid, self._offsets)
         # The repetitions just before and after overlap other users' too, so the model includes them.
         self._whole = Fitter(
-            self._space, frame.valid, (*self._offsets, -receiver.period, receiver.period * count)
+            self._space, frame.valid, np.append(self._offsets, [-receiver.period, receiver.period * count])
         )
         self._samples = frame.samples
         self._residual = frame.samples.copy()
@@ -94,7 +113,7 @@ class _Folding:
             for frequency in band:
                 sums = np.zeros((len(kinds), width), np.float32)
                 for start in starts:
-                    powers = bank.powers(self._residual[start:], frequency, width, users)
+                    powers = bank.powers(self._residual[start:], frequency, users)
                     sums += np.divide(powers, levels[:, start : start + width], out=powers)
                 yield frequency, sums
 
@@ -112,7 +131,7 @@ class _Folding:
         """Refine a user's peak and, if it stands, model it with its echoes."""
         user, period = int(trial.user[0]), self._receiver.period
         tolerance = 0.05 * self.level(trial.frequency[0])
-        paths = self._fitter.refine(self._residual, trial, tolerance).paths
+        paths = self._fitter.refine(self._residual, trial, tolerance)[0]
         total = self._sum(paths)
         if total < self._threshold and not forced:
             return
@@ -120,29 +139,29 @@ class _Folding:
         while self._receiver.cancels and len(paths) < _MAX_PATHS:
             sums, echo = self.peaks(paths.frequency[:1], slice(user, user + 1))
             apart = np.abs((echo.position - paths.position + period / 2) % period - period / 2).min()
-            faint = (
-                power(self._fitter.correlate(self._residual, echo)).mean() < PATH_FLOOR * paths.energy.max()
-            )
+            faint = self._fitter.powers(self._residual, echo).mean() < PATH_FLOOR * paths.energy.max()
             if sums[0] < self._threshold or faint or apart < 0.5:
                 break
             self._whole.add(self._residual, modelled, +1)
-            paths = self._fitter.refine(self._residual, paths + echo, tolerance).paths
+            paths = self._fitter.refine(self._residual, paths + echo, tolerance)[0]
             modelled = self._subtract(paths)
         self.found[user], self.sums[user] = paths, total
 
     def _subtract(self, paths: Paths) -> Paths:
-        modelled = self._whole.refine(self._residual, paths, math.inf).paths
+        modelled = self._whole.refine(self._residual, paths, math.inf)[0]
         self._whole.add(self._residual, modelled, -1)
         return modelled
 
     def _sum(self, paths: Paths) -> float:
         """A path's sum of ratios, less what the users found so far may have added to it."""
         user, position, frequency = int(paths.user[0]), paths.position[0], paths.frequency[0]
-        level_at = self._space.templates.level
-        levels = np.array([level_at(self._residual, user, position + at, frequency) for at in self._offsets])
+        each = np.ones(self._count, np.int64)
+        levels = self._space.templates.levels_at(
+            self._residual, user * each, position + self._offsets, frequency * each
+        )
 
         def height(samples: Samples) -> float:
-            return math.sqrt(np.sum(power(self._fitter.correlate(samples, paths))[:, 0] / levels))
+            return math.sqrt(np.sum(self._fitter.powers(samples, paths) / levels))
 
         if self._receiver.cancels:
             clear = height(self._residual)

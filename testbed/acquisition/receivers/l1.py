@@ -151,7 +151,7 @@ def _tangent(columns: Samples, measured: Complexes, point: Lasso) -> tuple[Reals
     units = np.exp(1j * np.angle(point.gains))
     gram, _ = _normal_equations(chosen, measured)
     ones = np.ones(len(sizes), complex)
-    growth, turn = _newton_step(gram, sizes, units, penalty * ones, ones)
+    growth, turn = _newton_step(gram, sizes, units, np.full_like(ones, penalty), ones)
     left = _correlations(columns, measured - point.gains @ chosen)
     slope = _correlations(columns, ((growth + 1j * sizes * turn) * units) @ chosen)
 
@@ -174,7 +174,8 @@ def _settle(
             return None
         sizes, phases = corrected
         if sizes.min(initial=1) <= 0:
-            support, sizes, phases = (np.delete(a, sizes.argmin()) for a in (support, sizes, phases))
+            kept = np.arange(len(sizes)) != sizes.argmin()
+            support, sizes, phases = support[kept], sizes[kept], phases[kept]
             continue
         gains = sizes * np.exp(1j * phases)
         left = _correlations(columns, measured - gains @ columns[support])

@@ -83,8 +83,8 @@ class MatchedReceiver(SequentialReceiver):
         rows, delays = np.divmod(amplitudes.argmax(axis=1), space.delays)
         local = levels[templates.level_kind, start + delays]
         if space.max_doppler * space.chip > 0.06:  # the band moves noticeably with the Doppler
-            cells = enumerate(zip(start + delays, space.dopplers[first + rows], strict=True))
-            local = np.array([templates.level(samples, user, *cell) for user, cell in cells])
+            users = np.arange(templates.count)
+            local = templates.levels_at(samples, users, start + delays, space.dopplers[first + rows])
         return _Window(start, first, outputs, amplitudes.max(axis=1), local)
 
     def _extract(self, window: _Window) -> dict[int, list[Arrival]]:
@@ -96,10 +96,12 @@ class MatchedReceiver(SequentialReceiver):
         explained = 0.0
         for user in np.argsort(-window.tops, kind="stable").tolist() if named is None else named:
             dof, whole = float(space.templates.dof[user]), float(window.levels[user])
+            level = max(whole - (1 - _UNKNOWN_LEAK) * explained / dof, _UNKNOWN_LEAK * whole)
+            if found and named is None and llr(window.tops[user] ** 2, level, dof) < self._user_llr:
+                break
             for row, delay in self._peaks(np.abs(window.outputs[user])):
                 gain = complex(window.outputs[user, row, delay])
                 if found and not by_paper and (named is None or user in found):
-                    level = max(whole - (1 - _UNKNOWN_LEAK) * explained / dof, _UNKNOWN_LEAK * whole)
                     leak = abs(filters[user, row] @ stronger[delay : delay + space.length])
                     needed = self._path_llr if user in found else self._user_llr
                     if llr(max(0, abs(gain) - leak) ** 2, level, dof) < needed:
@@ -108,6 +110,7 @@ class MatchedReceiver(SequentialReceiver):
                 found.setdefault(user, []).append(arrival)
                 stronger[delay : delay + space.length] += gain * filters[user, row].conj()
                 explained += abs(gain) ** 2
+                level = max(level - (1 - _UNKNOWN_LEAK) * abs(gain) ** 2 / dof, _UNKNOWN_LEAK * whole)
         return found
 
     def _peaks(self, amplitudes: Floats) -> Iterator[tuple[int, int]]:

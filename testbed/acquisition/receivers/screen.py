@@ -4,7 +4,7 @@ import numpy as np
 
 from captures.block import Samples
 from testbed.acquisition.core.arrivals import Outcome
-from testbed.acquisition.core.bank import Bank, Peaks, ShortBank, sharpened
+from testbed.acquisition.core.bank import Bank, Peaks, sharpened
 from testbed.acquisition.core.dsp import Floats
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.core.thresholds import llr_to_ratio, ratio_to_llr
@@ -18,7 +18,7 @@ class Screen:
 
     def __init__(self, space: Space, positions: int | None = None) -> None:
         self._templates = space.templates
-        self._bank = Bank(space.templates) if positions is None else ShortBank(space.templates, positions)
+        self._bank = Bank(space.templates, positions)
         self._exhaustive = space.search.exhaustive
         self._dopplers = space.dopplers if self._exhaustive else space.coarse_dopplers()
         self._reach = 0.8 * space.max_doppler / len(self._dopplers)
@@ -30,8 +30,8 @@ class Screen:
         dof = self._templates.dof
         scan = self._bank.scan(samples, carrier + self._dopplers)
         if outcome is not None:
-            best = scan.cells.ratio.argmax(axis=0), np.arange(scan.cells.ratio.shape[1])
-            outcome.trace(scan.cells.position[best], ratio_to_llr(scan.cells.ratio[best], dof[best[0]]))
+            shares = (scan.ratio / dof[:, None].astype(np.float32)).max(axis=0)
+            outcome.trace(scan.position.max(axis=0), ratio_to_llr(shares * dof.max(), dof.max()))
         peaks = scan.above(COARSE_SHARE * threshold)
         if self._exhaustive or not len(peaks):
             return peaks, scan.levels

@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from captures.block import Samples
 from testbed.acquisition.core.arrivals import (
@@ -17,11 +16,11 @@ from testbed.acquisition.core.arrivals import (
     Burst,
     Outcome,
     active_users,
-    significant,
     strongest_first,
 )
 from testbed.acquisition.core.dsp import Floats, Indices
 from testbed.acquisition.core.levels import noise_near
+from testbed.acquisition.core.significance import Rules, significant
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.core.thresholds import Axis, llr, ratio_to_llr
 from testbed.acquisition.receivers.dictionary import build_dictionary
@@ -146,24 +145,21 @@ class SparseReceiver(SequentialReceiver):
         support = self._with_enough_users(measured, np.array(list(dict.fromkeys(support.tolist()))))
         users, dopplers, delays = np.unravel_index(support, self._shape)
         gram, correlations = self._normal_equations(measured, support)
-        kept, gains = np.arange(len(support)), np.linalg.solve(gram, correlations)
+        inverse = np.linalg.inv(gram)
+        kept, gains = np.arange(len(support)), inverse @ correlations
 
         amplitudes = np.zeros(self._shape[0])
         np.maximum.at(amplitudes, users, np.abs(gains) / dictionary.kept[support])
         named = active_users(amplitudes, search)
 
-        def needed(kept: Indices, llrs: NDArray[np.float64]) -> NDArray[np.float64]:
-            who = users[kept]
-            alone = (who[:, None] == who).sum(axis=1) == 1
-            if named is None:
-                return np.where(alone, self._user_llr * (len(kept) > 1), self._path_llr)
-            return np.where(alone, self._user_llr * np.isin(who, named, invert=True), self._path_llr)
-
         if search.rule != "paper":
-            whole = np.vdot(correlations, gains).real
             each = np.ones(len(support))
-            kept, gains = significant(gram, correlations, level * each, dictionary.dof * each, needed)
-            level += (whole - np.vdot(correlations[kept], gains).real) / dictionary.dof
+            protected = np.array([user in (named or ()) for user in users.tolist()])
+            rules = Rules(
+                users, np.zeros(len(support)), protected, math.inf, 0.0, self._user_llr, self._path_llr
+            )
+            kept, gains, dropped = significant(inverse, gains, level * each, dictionary.dof * each, rules)
+            level += dropped / dictionary.dof
 
         paths: dict[int, list[Arrival]] = {}
         for k, gain in zip(kept.tolist(), (gains / dictionary.kept[support[kept]]).tolist(), strict=True):

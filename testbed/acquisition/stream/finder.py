@@ -15,7 +15,7 @@ from testbed.acquisition.core.thresholds import ratio_to_llr
 from testbed.acquisition.receivers.folding import FoldingReceiver
 
 # Filters a sample that the sweep may spend, with and without a lock, and below which it just does all.
-_BUDGET_LOCKED, _BUDGET_SEARCHING, _BUDGET_ALL = 10, 50, 64
+_BUDGET_LOCKED, _BUDGET_SEARCHING, _BUDGET_ALL = 4, 30, 64
 _DIFFERENTIAL_LLR = 11.5
 
 
