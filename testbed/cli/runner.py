@@ -103,7 +103,7 @@ def _explain(error: Exception) -> tuple[str, int]:
 
     if isinstance(error, InputError):
         return str(error), 2
-    if isinstance(error, StorageError | DeviceError):
+    if isinstance(error, StorageError | DeviceError | ChildProcessError):
         return str(error), 1
     if isinstance(error, MemoryError):
         return "The computer ran out of memory. Narrow the search, or close other programs.", 1

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
 from testbed.cli.options.groups import flag
+from testbed.cli.options.reading import ReadingOptions
+from testbed.cli.options.search import SearchOptions
 from testbed.cli.progress import Progress
 from testbed.cli.text import note, printable
+from testbed.experiments.analysis import Analysis
 from testbed.experiments.workers import Progress as Shown
 from testbed.experiments.workers import Workers, open_workers
 
@@ -39,3 +42,11 @@ class WorkerOptions:
 
 def print_written(paths: Sequence[Path]) -> None:
     print(printable(f"Wrote {', '.join(path.name for path in paths)} in {paths[0].parent}."))
+
+
+def build_analysis(reading: ReadingOptions, search: SearchOptions) -> Analysis:
+    """Wrong flags are refused now, but for the users of a profile that each capture brings with it."""
+    given = search.profile is not None or bool(search.template)
+    checked = (search if given else replace(search, users=None, active=None)).build()
+    profile, where = checked.profile if given else None, (reading.offset, reading.start, reading.duration)
+    return Analysis(search.settings(), profile, reading.build(), search.auto_offset, *where)

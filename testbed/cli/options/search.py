@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from captures import CaptureInfo, InputError
 from testbed.acquisition import METHODS, RULES, SAMPLERS, SOLVERS, Search
@@ -103,22 +103,25 @@ class SearchOptions(ProfileOptions):
         return self.max_offset is None
 
     def build(self, capture: CaptureInfo | None = None) -> Search:
-        return Search(
-            self.load(capture),
-            methods=_listed(",".join(self.method).lower()) if self.method else ("joint",),
-            channels=self.channels,
-            users=None if self.users is None else _listed(self.users),
-            active=self._active(),
-            max_doppler_hz=self.max_doppler,
-            max_offset_hz=self.max_offset or 0.0,
-            false_alarm_rate=self.false_alarm_rate,
-            periods=self.periods,
-            repeat_s=self.repeat,
-            rule=self.rule.lower(),
-            sampler=self.sampler.lower(),
-            solver=self.solver.lower(),
-            exhaustive=self.exhaustive,
-        )
+        return Search(self.load(capture), **self.settings())
+
+    def settings(self) -> dict[str, Any]:
+        """Every field of a `Search` but its profile."""
+        return {
+            "methods": _listed(",".join(self.method).lower()) if self.method else ("joint",),
+            "channels": self.channels,
+            "users": None if self.users is None else _listed(self.users),
+            "active": self._active(),
+            "max_doppler_hz": self.max_doppler,
+            "max_offset_hz": self.max_offset or 0.0,
+            "false_alarm_rate": self.false_alarm_rate,
+            "periods": self.periods,
+            "repeat_s": self.repeat,
+            "rule": self.rule.lower(),
+            "sampler": self.sampler.lower(),
+            "solver": self.solver.lower(),
+            "exhaustive": self.exhaustive,
+        }
 
     def _active(self) -> int | Literal["all"] | None:
         if self.active is None:

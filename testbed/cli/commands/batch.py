@@ -1,0 +1,38 @@
+"""`testbed batch`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from captures import InputError
+from testbed.cli.options import ReadingOptions, SearchOptions, with_options
+from testbed.cli.options.jobs import Out, WorkerOptions, build_analysis, print_written
+from testbed.cli.text import count, note
+from testbed.experiments.batch import run_batch
+
+_LISTED = 20
+
+
+@with_options
+def batch(
+    files: Annotated[list[Path], typer.Argument(metavar="FILES...", help="Recordings in any known format.")],
+    out: Out,
+    where: WorkerOptions,
+    reading: ReadingOptions,
+    search: SearchOptions,
+) -> None:
+    """Acquire many recordings into one table, detections.csv, with a summary of each in summary.csv.
+
+    A bad file is reported and the rest go on; the exit status is then 2. The same command resumes after an
+    interruption, and searches only the files that are new, changed or failed.
+    """
+    analysis = build_analysis(reading, search)
+    with where.open() as (workers, progress):
+        done = run_batch(files, analysis, out, workers, progress)
+    for file, message in list(done.failures.items())[:_LISTED]:
+        note(f"Skipped {file}: {message}")
+    print(f"{count(done.detections, 'detection')} in {count(done.files - len(done.failures), 'file')}.")
+    print_written(done.written)
+    if done.failures:
+        raise InputError(f"{len(done.failures)} of {count(done.files, 'file')} failed. summary.csv says why.")

@@ -1,0 +1,28 @@
+"""`testbed report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli.options import ReadingOptions, SearchOptions, with_options
+from testbed.cli.options.jobs import Out, build_analysis, print_written
+from testbed.cli.progress import Progress
+from testbed.experiments.report import write_report
+
+
+@with_options
+def report(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording in any known format.")],
+    out: Out,
+    reading: ReadingOptions,
+    search: SearchOptions,
+) -> None:
+    """Write report.html, one page that needs no other file, and CSV files with its numbers.
+
+    Unless --method chooses, it compares every method that can do the search.
+    """
+    analysis = build_analysis(reading, search)
+    with reading.open(file) as capture, Progress() as progress:
+        written = write_report(capture, analysis, out, progress.share, every_method=not search.method)
+    print_written(written)

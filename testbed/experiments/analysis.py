@@ -1,0 +1,94 @@
+"""Replaying a capture through the pipeline, and the rows in which tables give what it finds."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from captures import Capture, Reading
+from testbed.acquisition import Detection, Search
+from testbed.acquisition.links import Link, LinkMeter, delay_spread_samples, repeat_of
+from testbed.pipeline import Setup, span_of, stored_profile
+from testbed.signals import Profile, profile_to_dict
+
+DETECTION_COLUMNS = (
+    *("user", "sample", "time_s", "doppler_hz", "snr_db", "method"),
+    *("power_db", "phase_rad", "paths", "delay_spread_samples"),
+)
+LINK_COLUMNS = (
+    *("user", "method", "bursts", "first_s", "last_s", "snr_db"),
+    *("offset_hz", "offset_ppm", "delay_spread_s", "clock_ppm"),
+)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """How to read and search a capture."""
+
+    settings: Mapping[str, Any]  # of a `Search`, all but its profile
+    profile: Profile | None = None  # None is each capture's own
+    reading: Reading = field(default_factory=Reading)
+    auto_offset: bool = True
+    offset_hz: float = 0.0
+    start_s: float = 0.0
+    duration_s: float | None = None
+
+    def search_of(self, capture: Capture) -> Search:
+        return Search(self.profile or stored_profile(capture.info), **self.settings)
+
+    def described(self) -> dict[str, Any]:
+        """As JSON values."""
+        rest = {name: getattr(self, name) for name in ("auto_offset", "offset_hz", "start_s", "duration_s")}
+        profile = self.profile and profile_to_dict(self.profile)
+        return {**self.settings, **vars(self.reading), **rest, "profile": profile}
+
+    def setup(self, capture: Capture, threads: int | None = None) -> Setup:
+        return Setup(
+            capture,
+            self.search_of(capture),
+            auto_offset=self.auto_offset,
+            threads=threads,
+            offset_hz=self.offset_hz,
+            start_s=self.start_s,
+            duration_s=self.duration_s,
+        )
+
+    def stretches(self, capture: Capture) -> list[tuple[int, int]]:
+        """The start and stop of each gapless run of samples that is searched."""
+        start, stop = span_of(capture, self.start_s, self.duration_s)
+        cut = ((max(start, segment.start), min(stop, segment.stop)) for segment in capture.info.segments)
+        return [(first, last) for first, last in cut if first < last]
+
+
+def link_meter(capture: Capture, search: Search) -> LinkMeter:
+    rate_hz = capture.require_rate()
+    return LinkMeter(rate_hz, capture.info.center_hz, repeat_of(search, rate_hz))
+
+
+def burst_samples(search: Search, sample_rate_hz: float) -> float:
+    return max(search.profile.preamble(user, sample_rate_hz).duration for user in search.candidates)
+
+
+def wholly_within(
+    rows: Iterable[Detection], stretches: list[tuple[int, int]], length: float
+) -> Iterator[Detection]:
+    """The bursts that no gap or end cuts. Only those can fairly be scored."""
+    for row in rows:
+        before = bisect_right(stretches, (row.sample, math.inf)) - 1
+        if before >= 0 and max(path.sample for path in row.paths) + length <= stretches[before][1]:
+            yield row
+
+
+def detection_row(found: Detection) -> list[object]:
+    outer = (found.user, found.sample, found.time_s, found.doppler_hz, found.snr_db, found.method)
+    top = found.paths[0]
+    return [*outer, top.power_db, top.phase_rad, len(found.paths), round(delay_spread_samples(found), 3)]
+
+
+def link_rows(links: Iterable[Link]) -> list[dict[str, Any]]:
+    ordered = sorted(links, key=lambda link: (len(link.user), link.user, link.method))
+    rows = [{column: getattr(link, column) for column in LINK_COLUMNS} for link in ordered]
+    return [
+        {name: float(f"{v:.8g}") if isinstance(v, float) else v for name, v in row.items()} for row in rows
+    ]

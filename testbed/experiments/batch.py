@@ -1,0 +1,114 @@
+"""Acquisition over many files, into one table."""
+
+import hashlib
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from captures import InputError, open_capture
+from testbed.experiments.analysis import (
+    DETECTION_COLUMNS,
+    LINK_COLUMNS,
+    Analysis,
+    detection_row,
+    link_meter,
+    link_rows,
+)
+from testbed.experiments.folder import Folder
+from testbed.experiments.workers import Progress, Workers
+from testbed.pipeline import Session
+
+_OUTPUTS = ("detections.csv", "summary.csv", "batch.json")
+_SUMMARY_COLUMNS = ("file", "status", "duration_s", *LINK_COLUMNS, "message")
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """A task. Its worker opens the file by its absolute path."""
+
+    path: Path
+    stamp: tuple[int, int] | None  # size and time of change, so that a changed file is searched again
+    settings: str  # a digest that stands for `analysis`, whose templates may be long
+    analysis: Analysis = field(repr=False, compare=False)
+
+    def __call__(self) -> dict[str, Any]:
+        with open_capture(self.path, self.analysis.reading) as capture:
+            setup, rows = self.analysis.setup(capture, threads=1), []
+            meter = link_meter(capture, self.analysis.search_of(capture))
+            with Session(setup) as session:
+                for found in (found for news in session.follow() for found in news.detections):
+                    meter.add(found)
+                    rows.append(detection_row(found))
+            return {
+                "detections": rows,
+                "links": link_rows(meter.links()),
+                "duration_s": session.health().samples / capture.require_rate(),
+                "message": " ".join(capture.info.warnings),
+            }
+
+
+@dataclass
+class Batch:
+    """How a batch ended."""
+
+    files: int
+    detections: int = 0
+    failures: dict[Path, str] = field(default_factory=dict)
+    written: list[Path] = field(default_factory=list)
+
+
+def run_batch(
+    files: Sequence[Path], analysis: Analysis, out: Path, workers: Workers, progress: Progress
+) -> Batch:
+    """Files may be added from one run to the next, and those that failed are tried again."""
+    described = analysis.described()
+    digest = hashlib.sha256(ascii(described).encode()).hexdigest()
+    names = {Path(os.path.abspath(file)): file for file in files}
+    tasks = {file: Acquisition(path, _stamp(path), digest, analysis) for path, file in names.items()}
+    with Folder(out) as folder:
+        folder.begin("a batch", described, _OUTPUTS)
+        for path in folder.get("tabled", ()):
+            if Path(path) not in names:
+                raise InputError(
+                    f"The table in {out} also covers {path}. Name it too, or choose another --out."
+                )
+        errors = dict(folder.complete(list(tasks.values()), workers, partial(progress, "files")))
+        failures = {file: _message(errors[task]) for file, task in tasks.items() if task in errors}
+        batch = Batch(len(tasks), failures=failures, written=folder.written)
+        _write_tables(folder, tasks, batch)
+        folder["tabled"] = [str(task.path) for task in tasks.values() if task in folder]
+        folder.write_settings("batch.json", {**described, "files": list(map(str, tasks))})
+    return batch
+
+
+def _write_tables(folder: Folder, tasks: dict[Path, Acquisition], batch: Batch) -> None:
+    summary: list[dict[str, Any]] = []
+    with folder.table("detections.csv", ("file", *DETECTION_COLUMNS)) as add:
+        for file, task in tasks.items():
+            if file in batch.failures:
+                summary.append({"file": str(file), "status": "failed", "message": batch.failures[file]})
+                continue
+            result = folder[task]
+            for row in result["detections"]:
+                add([str(file), *row])
+            batch.detections += len(result["detections"])
+            facts = {"file": str(file), "status": "ok"} | {
+                key: result[key] for key in ("duration_s", "message")
+            }
+            summary += [facts | link for link in result["links"] or [{"bursts": 0}]]
+    folder.write_table("summary.csv", _SUMMARY_COLUMNS, summary)
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:  # the worker will say what is wrong, or may see a disk that this machine does not
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def _message(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError | OSError) else f"{type(error).__name__}: {error}"

@@ -1,0 +1,60 @@
+"""The workers of a dask.distributed scheduler."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from functools import partial
+from typing import Any
+
+from captures.errors import InputError
+from testbed.experiments.workers import Failure, Task, Workers, attempt, worker_lost
+
+_CONNECT_S = 5
+
+
+class Cluster(Workers):
+    """The scheduler hands a dead worker's tasks to the others."""
+
+    def __init__(self, address: str) -> None:
+        if not address.strip():
+            raise InputError("--scheduler is empty. Give the address that `dask scheduler` prints.")
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                "--scheduler needs dask. Install it with: pip install 'sdr-link-testbed[cluster]'"
+            ) from None
+        self._address = address
+        try:
+            self._client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except (OSError, ValueError, TypeError):
+            raise InputError(
+                f"No dask scheduler answers at {address}. Give the address that `dask scheduler` prints, "
+                "such as tcp://127.0.0.1:8786."
+            ) from None
+        if not self._client.nthreads():
+            logging.getLogger("testbed").warning(f"Waiting for a worker. Start one: dask worker {address}")
+
+    def run(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
+        from distributed import KilledWorker, as_completed
+
+        # In their own order, so that a worker meets tasks that use the same receiver one after another.
+        indices = {
+            self._client.submit(partial(attempt, task), pure=False, priority=-index): index
+            for index, task in enumerate(tasks)
+        }
+        for future in as_completed(indices, loop=self._client.loop):
+            try:
+                result = future.result()
+            except KilledWorker:
+                result = worker_lost()
+            except (CancelledError, OSError):
+                raise ChildProcessError(
+                    f"Lost the dask scheduler at {self._address}. Start it again, and then this command."
+                ) from None
+            except Exception as error:
+                result = Failure(error)
+            yield indices.pop(future), result
+
+    def close(self) -> None:
+        self._client.close()

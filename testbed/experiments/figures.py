@@ -1,0 +1,184 @@
+"""Curves with confidence bands, as figures fit to print and as the rows of a table."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from testbed.experiments.folder import Folder
+from testbed.experiments.intervals import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+PANEL_INCHES = (3.5, 2.8)  # the width of one column of a journal
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": "#e4e4e4",
+    "grid.linewidth": 0.6,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.8,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+    "savefig.dpi": 200,
+    "figure.constrained_layout.use": True,
+}
+
+# Each method has a colour of Okabe and Ito's. Its variants also differ in marker and dashes, for grey print.
+_SHADES = {
+    "mf": ("#0072B2", "#56B4E9", "#003A5C"),
+    "dsa": ("#D55E00", "#E69F00", "#7A3600"),
+    "csa": ("#009E73", "#8DB600", "#004D38", "#8C6BB1", "#777777"),
+    "joint": ("#CC79A7", "#882255", "#E8B4D0"),
+}
+_MARKERS = {"mf": "sPX", "dsa": "DdH", "csa": "ov^<>", "joint": "*ph"}
+_DASHES = ("-", "--", "-.", ":")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    column: str  # its name in a table
+    label: str  # on an axis
+    log: bool = False
+    reach: float | None = None  # the axis runs from zero to at least this
+
+
+@dataclass(frozen=True)
+class Curve:
+    """With no `method`, it is a bound or a guide. `variant` tells curves of one method apart."""
+
+    label: str
+    x: Sequence[float]
+    y: Sequence[Estimate]
+    method: str | None = None
+    variant: int = 0
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    x: Quantity
+    y: Quantity
+    curves: Sequence[Curve]
+
+
+def method_colour(method: str, variant: int = 0) -> str:
+    return _SHADES[method][variant % len(_SHADES[method])]
+
+
+@contextmanager
+def new_figure(width_inches: float, height_inches: float) -> Iterator["Figure"]:
+    """A figure in the house style. Save it before leaving the block."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield Figure((width_inches, height_inches))
+
+
+def plain(text: str, longest: int = 60) -> str:
+    """A name from a file, such that matplotlib prints it and does not take it for a formula."""
+    text = "".join(c if c.isprintable() else "?" for c in text)
+    text = text if len(text) <= longest else text[: longest - 1] + "…"
+    return text.replace("$", r"\$")
+
+
+def write_figure(folder: Folder, name: str, panels: Sequence[Panel], columns: int, caption: str) -> None:
+    """NAME.png and NAME.pdf, with one legend for all panels and `caption` in small print."""
+    rows = math.ceil(len(panels) / columns)
+    with new_figure(PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows + 0.6) as figure:
+        lines: dict[str, Any] = {}
+        for place, panel in enumerate(panels):
+            lines = lines | _draw(figure.add_subplot(rows, columns, place + 1), panel)
+        per_row = math.ceil(len(lines) / math.ceil(sum(len(label) + 10 for label in lines) / (46 * columns)))
+        figure.legend(lines.values(), lines, loc="outside upper center", ncols=per_row, handlelength=2.8)
+        figure.supxlabel(caption, fontsize=7, color="#555555")
+        with folder.draft(f"{name}.png") as draft:
+            figure.savefig(draft, format="png")
+        with folder.draft(f"{name}.pdf") as draft:
+            figure.savefig(draft, format="pdf", metadata={"CreationDate": None})
+
+
+def _draw(axes: "Axes", panel: Panel) -> dict[str, Any]:
+    """Returns each curve's line by its label."""
+    lines, drawn = {}, False
+    for curve in panel.curves:
+        points = np.array([point[:3] for point in curve.y], float)
+        value, low, high = np.where((points > 0) | (not panel.y.log), points, np.nan).T
+        style, drawn = _line_style(curve), drawn or np.isfinite(value + curve.x).any()
+        (lines[plain(curve.label)],) = axes.plot(curve.x, value, **style)
+        if len(curve.x) > 1:
+            axes.fill_between(curve.x, low, high, color=style["color"], alpha=0.12, linewidth=0)
+        else:
+            axes.vlines(curve.x, low, high, color=style["color"], alpha=0.4)
+    axes.set(title=plain(panel.title, 48), xlabel=panel.x.label, ylabel=panel.y.label)
+    if drawn:
+        _scale(axes, panel)
+    else:
+        axes.text(0.5, 0.5, "too few detections", transform=axes.transAxes, ha="center", color="#555555")
+        axes.set(xticks=[], yticks=[])
+    return lines
+
+
+def _scale(axes: "Axes", panel: Panel) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    places = sorted({x for curve in panel.curves for x in curve.x if math.isfinite(x)})
+    axes.update_datalim([(x, 1.0) for x in places], updatey=False)
+    axes.set(xscale="log" if panel.x.log else "linear", yscale="log" if panel.y.log else "linear")
+    axes.autoscale_view()
+    if panel.x.log or (len(places) <= 9 and all(x == round(x) for x in places)):
+        axes.set_xticks(places, [f"{x:g}".replace("-", "\N{MINUS SIGN}") for x in places])
+        axes.set_xticks([], minor=True)
+    bottom, top = axes.get_ylim()
+    if panel.y.log:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if top < 500 * bottom else (1,)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    elif panel.y.reach:
+        top = max(panel.y.reach, axes.dataLim.y1)
+        axes.set_ylim(-0.02 * top, 1.02 * top)
+
+
+def _line_style(curve: Curve) -> dict[str, Any]:
+    dashes = _DASHES[curve.variant % len(_DASHES)]
+    if curve.method is None:
+        return {"color": "black", "linestyle": dashes, "linewidth": 0.9, "zorder": 3}
+    markers = _MARKERS[curve.method]
+    marker = markers[curve.variant % len(markers)]
+    style = {"color": method_colour(curve.method, curve.variant), "linestyle": dashes, "marker": marker}
+    return style | {"markersize": 5.5} if marker == "*" else style
+
+
+def panel_rows(panels: Sequence[Panel]) -> Iterator[dict[str, object]]:
+    """One row for each point that is drawn."""
+    for panel in panels:
+        for curve in panel.curves:
+            for x, point in zip(curve.x, curve.y, strict=True):
+                names = {"panel": panel.title, "curve": curve.label, "method": curve.method}
+                numbers = {name: rounded(getattr(point, name)) for name in ("value", "low", "high")}
+                yield names | {
+                    panel.x.column: x,
+                    "quantity": panel.y.column,
+                    **numbers,
+                    "trials": point.trials,
+                }
+
+
+def rounded(value: float) -> float:
+    """To as many digits as an estimate deserves."""
+    return float(f"{value:.5g}")

@@ -1,0 +1,93 @@
+"""Estimates with their 95% confidence intervals."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+_TAILS = (0.025, 0.975)
+_Z = float(special.ndtri(_TAILS[1]))
+_RESAMPLES = 400
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+    trials: int | None = None
+
+
+UNKNOWN = Estimate(math.nan, math.nan, math.nan, 0)
+
+
+def exactly(value: float) -> Estimate:
+    """Something computed, not measured."""
+    return Estimate(value, value, value)
+
+
+def proportion(successes: int, trials: int) -> Estimate:
+    """Wilson's interval."""
+    if not trials:
+        return UNKNOWN
+    share = successes / trials
+    middle = (successes + _Z**2 / 2) / (trials + _Z**2)
+    reach = _Z * math.sqrt(successes * (1 - share) + _Z**2 / 4) / (trials + _Z**2)
+    return Estimate(share, min(max(middle - reach, 0.0), share), max(min(middle + reach, 1.0), share), trials)
+
+
+def rate(events: int, exposure: float) -> Estimate:
+    """Events for each unit of `exposure`, with Garwood's interval for a Poisson count."""
+    if not exposure:
+        return UNKNOWN
+    low = special.gammaincinv(events, _TAILS[0]) if events else 0.0
+    high = special.gammaincinv(events + 1, _TAILS[1])
+    return Estimate(events / exposure, float(low / exposure), float(high / exposure))
+
+
+def geometric_mean(values: Sequence[float]) -> Estimate:
+    """Student's interval on the logarithms, which suits run times."""
+    logs, count = np.log(np.maximum(values, 1e-12)), len(values)
+    reach = (
+        special.stdtrit(count - 1, _TAILS[1]) * logs.std(ddof=1) / math.sqrt(count) if count > 1 else np.nan
+    )
+    value, low, high = np.exp(logs.mean() + np.array([0, -reach, reach])).tolist()
+    return Estimate(value, low, high, count)
+
+
+def root_mean_square(squares: np.ndarray, counts: np.ndarray) -> Estimate:
+    """From each trial's sum of squared errors and how many it holds. Whole trials are resampled, since the
+    errors within one are not independent."""
+    squares, counts = squares[counts > 0], counts[counts > 0]
+    if not len(counts):
+        return UNKNOWN
+    generator = np.random.default_rng(0)
+    picks = (generator.integers(len(counts), size=len(counts)) for _ in range(_RESAMPLES))
+    again = [math.sqrt(squares[pick].sum() / counts[pick].sum()) for pick in picks]
+    value, (low, high) = math.sqrt(squares.sum() / counts.sum()), np.quantile(again, _TAILS).tolist()
+    return Estimate(value, min(low, value), max(high, value), len(counts))
+
+
+def detection_curve(signal: np.ndarray, noise: np.ndarray, false_alarms: Sequence[float]) -> list[Estimate]:
+    """The share of `signal` statistics above what each share of `noise` statistics exceeds.
+
+    The threshold is an estimate too, so both are resampled. Where all trials or none succeed, resampling
+    shows no doubt, so the interval is never narrower than Wilson's.
+    """
+
+    def detected(signal: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        return (signal[:, None] > np.quantile(noise, 1 - np.array(false_alarms))).sum(axis=0)
+
+    generator, count = np.random.default_rng(0), len(signal)
+    again = np.array(
+        [
+            detected(generator.choice(signal, count), generator.choice(noise, len(noise)))
+            for _ in range(_RESAMPLES)
+        ]
+    )
+    plain = [proportion(successes, count) for successes in detected(signal, noise).tolist()]
+    return [
+        Estimate(point.value, min(point.low, low), max(point.high, high), count)
+        for point, low, high in zip(plain, *np.quantile(again / count, _TAILS, axis=0).tolist(), strict=True)
+    ]

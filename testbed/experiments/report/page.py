@@ -1,0 +1,176 @@
+"""What a report says, section by section."""
+
+from collections.abc import Iterator, Sequence
+from importlib.resources import files
+from itertools import islice
+from string import Template
+from typing import Any
+
+from testbed.experiments.analysis import link_rows
+from testbed.experiments.folder import VERSION
+from testbed.experiments.report import plots
+from testbed.experiments.report.markup import Html, escaped, facts, image, paragraph, section, table
+from testbed.experiments.report.survey import MOST_COMPARED, Survey
+from testbed.units import format_duration, format_quantity
+from testbed.views.palette import method_name
+
+Rows = Sequence[dict[str, Any]]
+
+_LISTED_GAPS = 20
+_GAP_COLUMNS = {
+    "sample": ("Gap at sample", ","),
+    "time_s": ("Time (s)", ".6f"),
+    "missing_samples": ("Samples missing", ","),
+    "retuned": ("Retuned", ""),
+}
+_USER_COLUMNS = {
+    "user": ("User", ""),
+    "bursts": ("Bursts", ","),
+    "first_s": ("First (s)", ".4f"),
+    "last_s": ("Last (s)", ".4f"),
+    "snr_db": ("SNR (dB)", ".1f"),
+    "offset_hz": ("Offset (Hz)", "+z,.0f"),
+    "offset_ppm": ("Offset (ppm)", "+z.2f"),
+    "clock_ppm": ("Clock (ppm)", "+z.2f"),
+    "delay_spread_us": ("Delay spread (µs)", ".2f"),
+}
+_METHOD_COLUMNS = {
+    "method": ("Method", ""),
+    "detections": ("Detections", ","),
+    "users": ("Users", ","),
+    "snr_db": ("Median SNR (dB)", ".1f"),
+    "agreement": ("Agreement", ".1%"),
+}
+_SCORE_COLUMNS = {
+    "method": ("Method", ""),
+    "sent": ("Sent", ","),
+    "detection_rate": ("Found", ".1%"),
+    "exact_rate": ("Exact set", ".1%"),
+    "wrong_users": ("Wrong users", ","),
+    "false_alarms": ("False alarms", ","),
+    "median_delay_error_samples": ("Delay error (samples)", ".3f"),
+    "median_doppler_error_hz": ("Doppler error (Hz)", ",.0f"),
+}
+
+
+def page(survey: Survey, methods: Rows) -> str:
+    """`methods` are the rows of `compare_methods`."""
+    named = [row | {"method": method_name(row["method"])} for row in methods]
+    sections = [
+        section("Capture", _capture(survey)),
+        section("Search", *_search(survey)),
+        section("Health", *_health(survey)),
+        section("Waterfall", image(plots.waterfall_png(survey), "Power over time and frequency")),
+        *(_findings(survey, named) if survey.links else ()),
+        *([section("Against the truth", *_score(named))] if "sent" in methods[0] else ()),
+    ]
+    template = Template(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    title, headline = escaped(survey.capture.path.name), escaped(_headline(survey))
+    return template.substitute(title=title, headline=headline, sections="\n".join(sections), version=VERSION)
+
+
+def _headline(survey: Survey) -> str:
+    length = format_duration(survey.health.samples / survey.rate_hz)
+    links = survey.lead_links(len(survey.links))
+    if not links:
+        return (
+            f"Nothing was detected in {length} of signal. Check --profile or --template, --rate and "
+            "--offset; for a carrier far from the centre, try --max-offset 125k."
+        )
+    bursts = sum(link.bursts for link in links)
+    return (
+        f"{method_name(survey.lead_method)} found {bursts:,} burst{'s' * (bursts > 1)} from {len(links)} "
+        f"user{'s' * (len(links) > 1)} in {length} of signal."
+    )
+
+
+def _capture(survey: Survey) -> Html:
+    info = survey.capture.info
+    return facts(
+        {
+            "Format": f"{info.container}, {info.sample_format}",
+            "Length": f"{format_duration(info.samples / survey.rate_hz)}, {info.samples:,} samples",
+            "Sample rate": format_quantity(survey.rate_hz, "S/s", 10),
+            "Centre": "unknown" if info.center_hz is None else format_quantity(info.center_hz, "Hz", 10),
+            "Gain": info.gain_db is not None and f"{info.gain_db:g} dB",
+            "Device": info.device,
+            "Started": info.start_utc and info.start_utc.isoformat(" ", "seconds"),
+            "Notes": info.notes,
+        }
+    )
+
+
+def _search(survey: Survey) -> Iterator[Html]:
+    search, analysis, (start, stop) = survey.search, survey.analysis, survey.span
+    yield paragraph(survey.searched, "plain")
+    channels = f"P = {search.channels}" if search.channels else "the default P"
+    yield facts(
+        {
+            "Span": f"{start / survey.rate_hz:g} s to {stop / survey.rate_hz:g} s",
+            "Signal at": analysis.offset_hz and format_quantity(analysis.offset_hz, "Hz", 10),
+            "Samples": analysis.reading.invert and "conjugated",
+            "Dataset": analysis.reading.dataset,
+            "Row": analysis.reading.row is not None and str(analysis.reading.row),
+            "Active users": search.active or "unknown",
+            "Rule": search.rule + ", without screening" * search.exhaustive,
+            "C-SA": "csa" in search.methods and f"{channels}, {search.sampler} sampler",
+            "Solver": bool({"csa", "dsa"} & set(search.methods)) and search.solver,
+        }
+    )
+    for reason in survey.left_out.values():
+        yield paragraph(f"Left out: {reason}")
+
+
+def _health(survey: Survey) -> Iterator[Html]:
+    health, info, gaps = survey.health, survey.capture.info, sum(1 for _ in survey.gaps())
+    clipped = f"{health.clipped_samples:,} samples ({health.clipped_samples / max(health.samples, 1):.3%})"
+    unclipped = "not judged: floats have no full scale" if "f" in info.sample_format else "none"
+    for warning in info.warnings:
+        yield paragraph(warning, "warning")
+    if health.clipped_samples:
+        yield paragraph("The receiver clipped. Lower its gain, or the transmitter's.", "warning")
+    yield facts(
+        {
+            "Gaps": f"{gaps:,}" if gaps else "none",
+            "Clipping": clipped if health.clipped_samples else unclipped,
+        }
+    )
+    if gaps:
+        yield table(_GAP_COLUMNS, islice(survey.gaps(), _LISTED_GAPS))
+    if gaps > _LISTED_GAPS:
+        yield paragraph("gaps.csv lists them all.")
+
+
+def _findings(survey: Survey, methods: Rows) -> Iterator[Html]:
+    lead, links = method_name(survey.lead_method), survey.lead_links(len(survey.links))
+    users = [row | {"delay_spread_us": 1e6 * row["delay_spread_s"]} for row in link_rows(links)]
+    drawn = f" Figures show the {plots.MOST_USERS} with most bursts." * (len(links) > plots.MOST_USERS)
+    yield section(
+        "Users",
+        table(_USER_COLUMNS, users),
+        paragraph(
+            f"As {lead} measured them; users.csv has every method. SNR is the strongest path's whole energy "
+            f"over N0. SNR, offset and delay spread are medians over the latest bursts.{drawn}"
+        ),
+    )
+    yield section("Delay profiles", image(plots.profiles_png(survey), "Mean power against delay"))
+    yield section(
+        "Over time", image(plots.trends_png(survey), "SNR, carrier offset and delay spread over time")
+    )
+    cut = f" Methods are compared on the first {MOST_COMPARED:,} detections." * (
+        len(survey.first) == MOST_COMPARED
+    )
+    yield section(
+        "Methods",
+        table(_METHOD_COLUMNS, methods),
+        paragraph(f"Agreement is the share of {lead}'s detections that a method also made.{cut}"),
+        image(plots.methods_png(survey), "Bursts of each user that each method found"),
+    )
+
+
+def _score(methods: Rows) -> Iterator[Html]:
+    yield table(_SCORE_COLUMNS, methods)
+    yield paragraph(
+        "Sent counts each user of each burst that no gap cuts. A wrong user is named during a burst, a false "
+        "alarm between bursts. Errors are medians, with each true path matched to the nearest reported one."
+    )

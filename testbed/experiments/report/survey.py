@@ -1,0 +1,120 @@
+"""One pass over a capture that gathers, in bounded memory, all that a report shows."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+from captures import Capture, InputError
+from testbed.acquisition import METHODS, Detection, Search
+from testbed.acquisition.links import Link
+from testbed.experiments.analysis import Analysis, link_meter
+from testbed.pipeline import Health, Session, span_of
+
+MOST_COMPARED = 100_000  # detections
+_MOST_PLOTTED = 1000  # bursts of one user and method
+_EXACTNESS = ("mf", "csa", "dsa", "joint")
+
+
+@dataclass
+class Trend:
+    """An even selection of one user's detections: whenever it is full, every other one goes."""
+
+    kept: list[Detection] = field(default_factory=list)
+    seen: int = 0
+    stride: int = 1
+
+    def add(self, detection: Detection) -> None:
+        if self.seen % self.stride == 0:
+            self.kept.append(detection)
+        self.seen += 1
+        if len(self.kept) > _MOST_PLOTTED:
+            self.kept, self.stride = self.kept[::2], 2 * self.stride
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    capture: Capture
+    analysis: Analysis
+    search: Search  # as it ran
+    searched: str
+    left_out: dict[str, str]  # the methods that cannot do this search, and why
+    health: Health
+    links: list[Link]
+    trends: dict[tuple[str, str], Trend]  # by user and method
+    first: list[Detection]  # up to `MOST_COMPARED`
+
+    @property
+    def rate_hz(self) -> float:
+        return self.capture.require_rate()
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return span_of(self.capture, self.analysis.start_s, self.analysis.duration_s)
+
+    @property
+    def lead_method(self) -> str:
+        """The one whose measurements are drawn: the most exact of those that found anything."""
+        return max((link.method for link in self.links), key=_EXACTNESS.index, default=self.search.methods[0])
+
+    def lead_links(self, most: int) -> list[Link]:
+        """The lead method's links with the most bursts, in the profile's order."""
+        own = sorted(
+            (link for link in self.links if link.method == self.lead_method), key=lambda k: -k.bursts
+        )
+        return sorted(own[:most], key=lambda link: self.search.candidates.index(link.user))
+
+    def gaps(self) -> Iterator[dict[str, Any]]:
+        """Those within the span. The number of samples missing is None where it is unknown."""
+        start, stop = self.span
+        for before, after in pairwise(self.capture.info.segments):
+            if start < after.start and before.stop < stop:
+                yield {
+                    "sample": before.stop,
+                    "time_s": before.stop / self.rate_hz,
+                    "missing_samples": after.start - before.stop or None,
+                    "retuned": "yes" if after.tuning != before.tuning else "no",
+                }
+
+
+def survey_capture(
+    capture: Capture,
+    analysis: Analysis,
+    every_method: bool,
+    found: Callable[[Detection], object],
+    progress: Callable[[int, int], object],
+) -> Survey:
+    """`found` is shown every detection, in time order."""
+    setup, search = analysis.setup(capture), analysis.search_of(capture)
+    left_out = _unable(capture, analysis) if every_method else {}
+    if every_method:
+        search = replace(search, methods=tuple(method for method in METHODS if method not in left_out))
+    meter, first = link_meter(capture, search), list[Detection]()
+    trends: dict[tuple[str, str], Trend] = defaultdict(Trend)
+    total = sum(stop - start for start, stop in analysis.stretches(capture))
+    with Session(replace(setup, search=search)) as session:
+        for news in session.follow():
+            for detection in news.detections:
+                found(detection)
+                meter.add(detection)
+                trends[detection.user, detection.method].add(detection)
+            first += news.detections[: MOST_COMPARED - len(first)]
+            progress(session.health().analysed_samples, total)
+    ran = session.search or search
+    return Survey(
+        capture, analysis, ran, session.searched, left_out, session.health(), meter.links(), trends, first
+    )
+
+
+def _unable(capture: Capture, analysis: Analysis) -> dict[str, str]:
+    """Why each method that was not asked for cannot do the search, where it cannot."""
+    from testbed.acquisition.acquirer import Acquirer
+
+    search, reasons = analysis.search_of(capture), {}
+    for method in (method for method in METHODS if method not in search.methods):
+        try:
+            Acquirer(replace(search, methods=(method,)), capture.require_rate(), threads=1).close()
+        except InputError as error:
+            reasons[method] = str(error)
+    return reasons

@@ -1,0 +1,63 @@
+"""The studies of Li, Rueetschi, Scaglione and Eldar (2013), run on the product's own receivers.
+
+Each is a module with `panels(design, measure)`, which gives what to draw, and `COLUMNS` of panels.
+"""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+
+from captures.errors import InputError
+from testbed.experiments.figures import panel_rows, write_figure
+from testbed.experiments.folder import VERSION, Folder
+from testbed.experiments.studies import cost, identification, rmse, roc, samplers, solvers
+from testbed.experiments.studies.design import Design, Measure
+from testbed.experiments.workers import Progress, Workers
+
+STUDIES = {
+    "roc": roc,
+    "identification": identification,
+    "rmse": rmse,
+    "samplers": samplers,
+    "solvers": solvers,
+    "cost": cost,
+}
+
+
+def studies_named(name: str) -> list[str]:
+    if name.lower() not in (*STUDIES, "all"):
+        raise InputError(f"There is no experiment {name!r}. Choose from: {', '.join(STUDIES)}, all.")
+    return [study for study in STUDIES if name.lower() in (study, "all")]
+
+
+def run_studies(
+    names: Sequence[str], design: Design, out: Path, workers: Workers, progress: Progress
+) -> list[Path]:
+    """Write NAME.csv, .png, .pdf and .json for each study, and return their paths."""
+    with Folder(out) as folder:
+        for name in names:
+            folder.begin(name, asdict(design), [f"{name}.{end}" for end in ("csv", "png", "pdf", "json")])
+        for place, name in enumerate(names, 1):
+            stage = f"{name} ({place} of {len(names)})" if len(names) > 1 else name
+            _run(
+                name,
+                design,
+                folder,
+                partial(folder.results, workers=workers, progress=partial(progress, stage)),
+            )
+        return folder.written
+
+
+def _run(name: str, design: Design, folder: Folder, measure: Measure) -> None:
+    study = STUDIES[name]
+    panels = study.panels(design, measure)
+    inputs = dict.fromkeys(panel.x.column for panel in panels)
+    columns = ("panel", "curve", "method", *inputs, "quantity", "value", "low", "high", "trials", "seed")
+    folder.write_table(f"{name}.csv", columns, (row | {"seed": design.seed} for row in panel_rows(panels)))
+    method = " ".join(str(study.__doc__).split())
+    folder.write_settings(
+        f"{name}.json", {"study": name, "profile": "paper", **asdict(design), "method": method}
+    )
+    caption = f"Bands are 95% confidence intervals. testbed {VERSION}: experiment {name} {design.flags()}"
+    write_figure(folder, name, panels, study.COLUMNS, caption)

@@ -1,0 +1,40 @@
+"""How large a study is."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from captures.errors import InputError
+from testbed.experiments.figures import Quantity
+from testbed.experiments.workers import Task
+
+Measure = Callable[[Sequence[Task]], list[Any]]  # the results of tasks, in their order
+
+DEFAULT_TRIALS = 300
+PAPER_SNRS_DB = tuple(float(snr_db) for snr_db in range(-12, 21, 4))
+SNR = Quantity("snr_db", "SNR per chip (dB)")
+
+_LIMITS = {"--trials": (1, 1_000_000), "--seed": (0, 2**63), "--snr": (-60, 40), "--chips": (63, 2047)}
+
+
+@dataclass(frozen=True)
+class Design:
+    """An empty tuple leaves the choice to each study."""
+
+    trials: int = DEFAULT_TRIALS  # scenes for each point
+    seed: int = 0
+    snrs_db: tuple[float, ...] = ()
+    chips: tuple[int, ...] = ()  # the preamble lengths of `cost`
+
+    def __post_init__(self) -> None:
+        for flag, value in self._flagged():
+            low, high = _LIMITS[flag]
+            if not low <= value <= high:
+                raise InputError(f"{flag} must be from {low:,} to {high:,}, not {value}.")
+
+    def flags(self) -> str:
+        return " ".join(f"{flag} {str(value).removesuffix('.0')}" for flag, value in self._flagged())
+
+    def _flagged(self) -> list[tuple[str, float]]:
+        lists = [("--snr", value) for value in self.snrs_db] + [("--chips", value) for value in self.chips]
+        return [("--trials", self.trials), ("--seed", self.seed), *lists]

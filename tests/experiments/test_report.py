@@ -1,0 +1,88 @@
+"""`testbed report`."""
+
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from testbed.experiments.report.survey import Trend
+from testbed.simulation import Scene, simulate
+from tests.cli.harness import cli
+from tests.experiments.support import read_table
+
+NAME, NOTES = "=<i>$\\x$", "</dd><script>alert(1)</script>"
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.texts = set(), [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """The report on a recording with gaps, a known channel, and markup for a user's name and for notes."""
+    folder = tmp_path_factory.mktemp("report")
+    (folder / "p.toml").write_text(
+        f"[signal]\nchip_rate_hz = 1e6\nrepeat_s = 0.01\n[users]\n'{NAME}' = {{ polynomial = 0x11D }}\n"
+    )
+    cli(
+        f"run --rx sim:drop_probability=0.3,seed=1 --tx sim:doppler_hz=900 --user '{NAME}' --duration 0.16 "
+        f"--profile {folder}/p.toml --record {folder}/x.h5 --notes '{NOTES}'"
+    )
+    cli(f"report {folder}/x.h5 --out {folder}")
+    return folder
+
+
+def test_the_page_is_whole_in_itself_and_text_stays_text(folder):
+    page = Page(folder / "report.html")
+    assert {NAME, NOTES, "Waterfall", "Delay profiles", "Over time", "Against the truth"} <= set(page.texts)
+    assert not page.tags & {"script", "i", "link"}
+    assert [link[:22] for link in page.links] == ["data:image/png;base64,"] * 4
+    assert {row["user"] for row in read_table(folder / "detections.csv")} == {f"'{NAME}"}
+
+
+def test_every_method_is_scored_on_the_bursts_that_no_gap_took(folder):
+    lost = sum(int(gap["missing_samples"]) for gap in read_table(folder / "gaps.csv"))
+    assert lost
+    methods = read_table(folder / "methods.csv")
+    assert [row["method"] for row in methods] == ["mf", "dsa", "csa", "joint"]
+    for row in methods:
+        assert 0 < int(row["sent"]) <= 16 - lost // 20_000
+        assert (row["found"], row["false_alarms"], row["agreement"]) == (row["sent"], "0", "1")
+    assert [float(row["offset_hz"]) for row in read_table(folder / "users.csv")] == pytest.approx(
+        [900] * 4, abs=150
+    )
+
+
+def test_another_search_does_not_replace_a_report(folder):
+    before = (folder / "report.html").read_bytes()
+    assert "another --out" in cli(f"report {folder}/x.h5 --out {folder} --method mf", status=2).err
+    assert (folder / "report.html").read_bytes() == before
+
+
+def test_a_foreign_file_with_clipping_and_nobody_in_it(tmp_path):
+    noise = simulate(Scene(active=0), 0.02).samples.view(np.float32)
+    np.clip(noise * 4e6, -32768, 32767).astype("<i2").tofile(tmp_path / "x.cs16")
+    assert "--rate" in cli(f"report {tmp_path}/x.cs16 --out {tmp_path}/out", status=2).err
+    assert not (tmp_path / "out").exists()
+    cli(f"report {tmp_path}/x.cs16 --rate 2M --periods 2 --out {tmp_path}/out")
+    text = " ".join(Page(tmp_path / "out/report.html").texts)
+    for words in ("Nothing was detected", "The receiver clipped", "Left out: csa cannot sum --periods"):
+        assert words in text
+    assert "Against the truth" not in text
+
+
+def test_a_long_trend_is_thinned_evenly():
+    trend = Trend()
+    for number in range(10_000):
+        trend.add(number)
+    assert trend.kept == list(range(0, 10_000, 16))

@@ -1,0 +1,127 @@
+"""The paper's studies: their files, their statistics and their seeds."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+from testbed.experiments.studies import STUDIES, trials
+from testbed.experiments.studies.design import Design
+from testbed.experiments.studies.rmse import cramer_rao_bound
+from testbed.experiments.studies.trials import Case, Receiver, Trials, run_cases
+from testbed.signals import load_profile
+from tests.cli.harness import cli
+from tests.experiments.support import read_table
+
+
+def in_turn(tasks):
+    return [task() for task in tasks]
+
+
+def outcomes(case, count, seed=0):
+    return run_cases({case: count}, seed, in_turn)[case]
+
+
+def test_a_study_writes_its_data_figure_and_settings_and_resumes(tmp_path, monkeypatch):
+    line = f"experiment roc --out {tmp_path} --trials 10 --seed 5 --snr 0 --snr -30 --workers 1"
+    cli(line)
+    rows = [row for row in read_table(tmp_path / "roc.csv") if row["false_alarm_probability"] == "0.1"]
+    assert {row["method"] for row in rows} == {"mf", "dsa", "csa", "joint"}
+    for row in rows:
+        assert float(row["low"]) <= float(row["value"]) <= float(row["high"])
+        assert float(row["value"]) >= 0.9 if row["panel"] == "SNR 0 dB" else float(row["value"]) <= 0.5
+        assert (row["trials"], row["seed"]) == ("10", "5")
+    assert json.loads((tmp_path / "roc.json").read_text())["snrs_db"] == [-30, 0]
+    assert (tmp_path / "roc.pdf").read_bytes().startswith(b"%PDF")
+
+    picture = (tmp_path / "roc.png").read_bytes()
+    (tmp_path / "roc.png").unlink()
+    monkeypatch.delattr(trials, "simulate")
+    cli(line)
+    assert (tmp_path / "roc.png").read_bytes() == picture
+    assert "trials (10, now 11)" in cli(line.replace("10 --seed", "11 --seed"), status=2).err
+
+
+@pytest.mark.parametrize(
+    ("name", "curves"),
+    [
+        ("identification", {"MF", "D-SA", "C-SA, P = 60", "C-SA, P = 80", "C-SA, P = 100"}),
+        ("rmse", {"Cramér-Rao bound"}),
+        ("samplers", {"C-SA, KL", "C-SA, Gaussian", "C-SA, Bernoulli", "C-SA, DFT"}),
+        ("solvers", {"C-SA, OMP", "C-SA, SpaRSA"}),
+    ],
+)
+def test_each_curve_has_a_receiver_of_its_own(name, curves):
+    asked = []
+
+    def measure(tasks):
+        asked.extend(task.case.receiver for task in tasks)
+        fields = ("exact", "paths", "delay_squares", "doppler_squares", "statistic", "cpu_s")
+        return [{field: [1.0] * task.count for field in fields} for task in tasks]
+
+    panels = STUDIES[name].panels(Design(trials=2, snrs_db=(8.0,)), measure)
+    drawn = {curve.label: curve.method for panel in panels for curve in panel.curves}
+    assert curves <= set(drawn)
+    assert "joint" in drawn.values()
+    searches = {receiver.search(load_profile("paper")).methods for receiver in asked}
+    assert searches == {(method,) for method in drawn.values() if method}
+    kinds = {(receiver.method, receiver.channels, receiver.sampler, receiver.solver) for receiver in asked}
+    assert len(kinds) >= sum(method is not None for method in drawn.values())
+
+
+def test_cost_counts_the_dictionary_that_direct_projections_need():
+    panels = {panel.title: panel for panel in STUDIES["cost"].panels(Design(trials=1, chips=(63,)), in_turn)}
+    storage = {curve.label: curve.y[0].value for curve in panels.pop("Storage").curves}
+    window = 2 * (63 + 12) + 28
+    assert storage["MF, direct"] == pytest.approx(3080 * window * 8e-6)
+    assert storage["MF, by FFT"] < storage["C-SA"] < storage["MF, direct"]
+    assert all(curve.y[0].value > 0 for panel in panels.values() for curve in panel.curves)
+
+
+@pytest.mark.parametrize(("active", "expected"), [(4, 0.95), (None, 0.76)])
+def test_identification_agrees_with_an_independent_implementation(active, expected):
+    """The expected rates are from plain numpy code that is handed the right window, over 1500 trials."""
+    found = outcomes(Case(Receiver("csa", 80, active=active), 8.0), 200).identification()
+    assert abs(found.value - expected) < 3 * math.sqrt(expected * (1 - expected) / 200)
+
+
+def test_a_record_of_noise_has_about_the_false_alarm_probability_that_is_set():
+    receiver = Receiver("mf")
+    search = receiver.search(load_profile("paper"))
+    threshold = trials.timed_search(search, np.zeros(4000, np.complex64))[0].traces[0].threshold
+    assert 0.04 < np.mean(outcomes(Case(receiver, scene="noise"), 200).statistic > threshold) < 0.2
+
+
+def test_the_bound_matches_the_closed_forms():
+    """Kay's for a tone of steady amplitude, and the RMS bandwidth of a raised-cosine spectrum."""
+    energy, rolloff = 255 * 10, 0.35
+    bandwidth = math.sqrt(1 / 12 + rolloff**2 * (1 / 4 - 2 / math.pi**2))
+    delay, doppler = cramer_rao_bound(load_profile("paper").preamble("0", 2e6), 10)
+    assert delay / 2 == pytest.approx(1 / (2 * math.pi * bandwidth * math.sqrt(2 * energy)), rel=0.02)
+    assert doppler == pytest.approx(math.sqrt(6 / energy) / (2 * math.pi * 510), rel=0.02)
+
+
+def test_a_task_depends_on_its_seed_and_not_on_what_ran_before():
+    def statistics(seed, part):
+        return Trials(Case(Receiver("mf"), 0.0), seed, part, 3)()["statistic"]
+
+    first = statistics(1, 0)
+    assert first != statistics(2, 0) != statistics(1, 1) != first
+    assert statistics(1, 0) == first
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("rok", "roc, identification"),
+        ("roc --trials 0", "--trials"),
+        ("roc --seed -1", "--seed"),
+        ("cost --chips 9999", "--chips"),
+        ("roc --workers 0", "--workers"),
+        ("roc --workers 2 --scheduler tcp://127.0.0.1:1", "not both"),
+    ],
+)
+def test_bad_flags_are_refused_before_anything_is_made(tmp_path, flags, words):
+    assert words in cli(f"experiment {flags} --out {tmp_path}/out", status=2).err
+    assert not (tmp_path / "out").exists()

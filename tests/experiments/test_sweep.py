@@ -1,0 +1,140 @@
+"""`testbed sweep`, on simulated radios and on emulated Plutos."""
+
+import ctypes.util
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from captures import InputError, open_capture
+from devices.emulator import Emulator
+from testbed.acquisition import Detection
+from testbed.acquisition import Path as Arrival
+from testbed.experiments.sweep.bench import Bench
+from testbed.experiments.sweep.plan import load_plan
+from testbed.experiments.sweep.schedule import fitted_schedule
+from testbed.pipeline import Sender
+from testbed.simulation import score
+from tests.cli.harness import cli, spawned
+from tests.experiments.support import read_table, wait_until
+
+EXAMPLE = Path(__file__).parents[2] / "docs" / "sweep.toml"
+PLAN = """
+tx = "sim:delay_samples=7.3"
+rx = "sim:"
+frequency_hz = "915MHz"
+users = "3"
+tx_gain_db = [-40, -70]
+settle_s = 0.02
+duration_s = "60ms"
+"""
+needs_libiio = pytest.mark.skipif(not ctypes.util.find_library("iio"), reason="libiio is not installed")
+
+
+def plan_file(folder, *changes, receivers=("joint",)):
+    keys = {change.partition(" ")[0] for change in changes}
+    lines = [line for line in PLAN.splitlines() if line.partition(" ")[0] not in keys]
+    lines += [change for change in changes if "=" in change]
+    (folder / "plan.toml").write_text(
+        "\n".join([*lines, *(f'[[receivers]]\nmethod = "{m}"' for m in receivers)])
+    )
+    return folder / "plan.toml"
+
+
+def test_the_example_plan_can_run():
+    points = list(Bench(load_plan(EXAMPLE)).points())
+    assert [point.tx_gain_db for point in points[:3]] == [None, -42, -44]
+    assert len(points) == 2 * 14
+
+
+def test_detection_falls_with_gain_and_other_receivers_reuse_the_captures(tmp_path):
+    out = tmp_path / "out"
+    cli(f"sweep {plan_file(tmp_path)} --out {out} --workers 1")
+    off, loud, faint = read_table(out / "sweep.csv")
+    assert (off["users"], off["sent"], off["false_alarms"]) == ("off", "0", "0")
+    assert (loud["sent"], loud["detection_rate"], faint["detection_rate"]) == ("6", "1", "0")
+    assert (loud["reference"], loud["snr_source"], faint["snr_source"]) == ("truth", "measured", "from gain")
+    with open_capture(out / read_table(out / "captures.csv")[2]["file"]) as capture:
+        assert float(faint["snr_db"]) == pytest.approx(next(capture.records("truth"))["snr_db"], abs=0.7)
+    assert float(loud["delay_rmse_samples"]) < 0.1
+
+    kept = {path: path.stat().st_mtime_ns for path in (out / "captures").iterdir()}
+    cli(f"sweep {plan_file(tmp_path, receivers=('mf', 'csa'))} --out {out} --workers 1")
+    assert [row["receiver"] for row in read_table(out / "sweep.csv")] == ["MF", "C-SA"] * 3
+    assert {path: path.stat().st_mtime_ns for path in (out / "captures").iterdir()} == kept
+    assert "settle_s" in cli(f"sweep {plan_file(tmp_path, 'settle_s = 1')} --out {out}", status=2).err
+
+
+def test_it_steps_frequency_and_users(tmp_path):
+    steps = ('frequency_hz = ["915M", "2.4G"]', 'users = [[1, "5:delay=2us,offset=1k"]]', "tx_gain_db = -40")
+    cli(f"sweep {plan_file(tmp_path, *steps)} --out {tmp_path} --workers 1")
+    rows = [(row["frequency_hz"], row["found"]) for row in read_table(tmp_path / "sweep.csv")]
+    assert rows == [("915000000", "0"), ("915000000", "12"), ("2400000000", "0"), ("2400000000", "12")]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ("tx_gain_db", "does not say tx_gain_db"),
+        ("frequency_hz", "does not say frequency_hz"),
+        ("repeat = 2", "Did you mean repeats"),
+        ("channels = 60", "under [[receivers]]"),
+        ("tx_gain_db = []", "tx_gain_db"),
+        ("tx_gain_db = [-40, 20]", "gain of 20 dB"),
+        ("tx_gain_db = { from = 0, to = -9, step = 0 }", "make the step larger"),
+        ("tx_gain_db = nan", "not a number"),
+        ('frequency_hz = "fast"', "not a number"),
+        ('users = "11"', "no user '11'"),
+        ("users = [[3, 3]]", "twice"),
+        ("duration_s = 0.001", "at least 0.03"),
+        ('rx = "old.h5"', "not files"),
+        ("repeats = = 1", "not valid TOML"),
+    ],
+)
+def test_a_bad_plan_is_refused_before_anything_is_recorded(tmp_path, change, words):
+    assert words in cli(f"sweep {plan_file(tmp_path, change)} --out {tmp_path}/out", status=2).err
+    assert not list(tmp_path.rglob("*.h5"))
+
+
+def test_a_receiver_that_cannot_run_is_named(tmp_path):
+    with pytest.raises(InputError, match="receiver best"):
+        Bench(load_plan(plan_file(tmp_path, receivers=("best",))))
+
+
+def test_a_range_never_goes_beyond_its_end(tmp_path):
+    plan = load_plan(plan_file(tmp_path, "tx_gain_db = { from = -40, to = -30, step = 4 }"))
+    assert plan.tx_gain_db == (-40, -36, -32)
+
+
+def test_a_schedule_follows_the_clock_through_misses_and_false_alarms():
+    def heard(sample, snr_db):
+        return Detection("3", sample, 0, 700.0, snr_db, "mf", (Arrival(sample, 700.0, 0, 0),))
+
+    rng, period = np.random.default_rng(0), 20_000 * (1 + 90e-6)
+    real = [heard(5000 + n * period + rng.normal(0, 0.1), 20) for n in range(0, 8000, 4)]
+    detections = real + [heard(sample, 13) for sample in rng.uniform(0, 8000 * period, 100)]
+    rows = fitted_schedule(detections, [Sender("3")], (0, round(8000 * period)), 20_000, 2e6)
+    result = score(real, rows, 510)
+    assert (result.sent, result.found) == (8000, 2000)
+    assert np.std(result.delay_errors_samples) == pytest.approx(0.1, rel=0.1)
+
+
+@needs_libiio
+def test_on_emulated_plutos_a_signal_silences_it_and_it_resumes(tmp_path):
+    with Emulator([0, 0], ppm=30) as emulator:
+        radios = "--tx pluto:{} --rx pluto:{}".format(*emulator.uris)
+        plan = plan_file(tmp_path, "settle_s = 0.4", "duration_s = 0.2")
+        line, transmitter = f"sweep {plan} {radios} --out {tmp_path}/out --workers 1", emulator.radios[0]
+        with spawned(line) as process:
+            wait_until(lambda: transmitter.transmitting)
+            process.send_signal(signal.SIGTERM)
+            assert process.wait(60) == 128 + signal.SIGTERM
+            assert "resume" in process.stderr.read()
+        assert transmitter.silent
+        cli(line)
+        assert transmitter.silent
+    assert len(list(tmp_path.glob("out/captures/*off*"))) == 1
+    off, loud, faint = read_table(tmp_path / "out/sweep.csv")
+    assert (off["false_alarms"], loud["reference"], faint["found"]) == ("0", "fitted", "0")
+    assert float(loud["detection_rate"]) >= 0.9
