@@ -25,7 +25,9 @@ class _CodeCache(caching.NullCache):
         modules = [
             m for m in function.__globals__.values() if inspect.ismodule(m) and m.__name__.startswith(package)
         ]
-        source = [Path(inspect.getfile(part)).read_bytes() for part in (function, *modules)]
+        source = [
+            Path(name).read_bytes() for name in (inspect.getfile(function), *map(inspect.getfile, modules))
+        ]
         self._identity = (function.__qualname__, source, numba.__version__, np.__version__, sys.version)
 
     def _key(self, signature: Any, codegen: Any) -> str:

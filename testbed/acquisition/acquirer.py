@@ -5,6 +5,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -20,7 +21,7 @@ from testbed.acquisition.stream.finder import make_finder
 from testbed.acquisition.stream.frames import Frame, Framer
 from testbed.acquisition.stream.frontend import FrontEnd
 from testbed.acquisition.stream.lock import Locks
-from testbed.acquisition.stream.report import Merger, Reporter
+from testbed.acquisition.stream.report import Merger, Report, Reporter
 
 _MAX_THREADS = 4  # beyond this, threads mostly wait for Python's lock
 
@@ -42,7 +43,7 @@ class Acquirer:
         threads: int | None = None,
     ) -> None:
         self._space = space = Space(search, sample_rate_hz, offset_hz, is_complex)
-        self._working: deque[tuple[Future[Findings], int]] = deque()
+        self._working: deque[tuple[Future[Report], int]] = deque()
         self.reset()
         self._front_end = FrontEnd(space)
         self._receivers = {method: make_receiver(method, space) for method in search.methods}
@@ -61,12 +62,12 @@ class Acquirer:
 
     def describe(self) -> str:
         space, search = self._space, self._space.search
-        users = ", ".join(space.users) if len(space.users) <= 4 else f"{len(space.users)} users"
+        users = f"{len(space.users)} users" if len(space.users) > 4 else f"user {', '.join(space.users)}"
         lock = f" of a carrier within +-{search.max_offset_hz:g} Hz" if search.max_offset_hz else ""
         periods = f", summed over {search.periods} periods" if search.periods > 1 else ""
         return (
-            f"Searched for {'user ' * (len(space.users) <= 4)}{users} of profile {search.profile.name} with "
-            f"{', '.join(self._receivers)}, within +-{space.max_doppler * space.rate_hz:g} Hz{lock}{periods}, "
+            f"Searched for {users} of profile {search.profile.name} with {', '.join(self._receivers)}, "
+            f"within +-{space.max_doppler * space.rate_hz:g} Hz{lock}{periods}, "
             f"at {search.false_alarm_rate:g} false alarms a second."
         )
 
@@ -81,7 +82,7 @@ class Acquirer:
     def finish(self) -> Findings:
         """The stream has ended."""
         findings = self._collect(self._submit(self._framer.finish()), leave=0)
-        findings.detections += self._merger.add([], math.inf)
+        findings.detections += self._merger.add(Report(), math.inf)
         return findings
 
     def reset(self) -> None:
@@ -116,8 +117,8 @@ class Acquirer:
         findings = Findings()
         for frame in frames:
             before, self._next_locks = self._next_locks, Future()
-            job = (self._analyse, frame, before, self._next_locks)
-            result = self._pool.submit(*job) if self._pool else _resolved(*job)
+            job = partial(self._analyse, frame, before, self._next_locks)
+            result = self._pool.submit(job) if self._pool else _resolved(job)
             self._working.append((result, frame.start + frame.core.stop))
             self._collect(findings, leave=2 * self._threads)
         return self._collect(findings, leave=2 * self._threads)
@@ -126,13 +127,13 @@ class Acquirer:
         while self._working and (len(self._working) > leave or self._working[0][0].done()):
             result, core_stop = self._working.popleft()
             found = result.result()
-            findings.detections += self._merger.add(found.detections, core_stop)
+            findings.detections += self._merger.add(found, core_stop)
             findings.traces += found.traces
         if self._next_locks.done():
             self._locks = self._next_locks.result()
         return findings
 
-    def _analyse(self, frame: Frame, before: Future[Locks], after: Future[Locks]) -> Findings:
+    def _analyse(self, frame: Frame, before: Future[Locks], after: Future[Locks]) -> Report:
         """Frames depend on each other only through the locks, which each hands to the next."""
         locks = Locks()
         try:
@@ -140,13 +141,11 @@ class Acquirer:
             locks = self._lock(frame, baseband, before)
         finally:
             after.set_result(locks)
-        reporter, findings = Reporter(self._space, baseband, frame.start, scale), Findings()
+        reporter, report = Reporter(self._space, baseband, frame.start, scale), Report()
         carriers = locks.carriers(self._space)
         for method, receiver in self._receivers.items():
-            found = reporter.findings(method, receiver.detect(baseband, carriers))
-            findings.detections += found.detections
-            findings.traces += found.traces
-        return findings
+            reporter.add(report, method, receiver.detect(baseband, carriers))
+        return report
 
     def _lock(self, frame: Frame, baseband: Baseband, before: Future[Locks]) -> Locks:
         if self._finder is None:
@@ -157,9 +156,9 @@ class Acquirer:
         return locks.updated(self._space, sightings + weak, frame.start / self._space.sample_rate_hz, cursor)
 
 
-def _resolved(function: Callable[..., object], *arguments: object) -> Future:
+def _resolved(function: Callable[[], object]) -> Future:
     future: Future = Future()
-    future.set_result(function(*arguments))
+    future.set_result(function())
     return future
 
 

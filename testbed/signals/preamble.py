@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Times = NDArray[np.float64]
+Times = NDArray[np.floating]
 Values = NDArray[np.inexact]
 
 _SINC_SPAN = 12  # samples on each side; the error is below -60 dB over 80% of the band
@@ -110,6 +110,6 @@ def template_preamble(iq: Values, stretch: float = 1.0) -> Preamble:
 
 def _occupied_share(iq: Values) -> float:
     """The width of the flat band that has the same RMS bandwidth, as a share of the sample rate."""
-    neighbours = min(1.0, abs(np.vdot(iq[:-1], iq[1:])) / np.vdot(iq, iq).real)
+    neighbours = min(1.0, float(abs(np.vdot(iq[:-1], iq[1:])) / np.vdot(iq, iq).real))
     shares = np.linspace(1, 0, 1001)
     return max(float(np.interp(neighbours, np.sinc(shares), shares)), 4 / len(iq))

@@ -23,7 +23,7 @@ class Peaks:
 
     user: Indices
     position: Indices
-    frequency: NDArray[np.float64]
+    frequency: Frequencies
     ratio: Floats
     level: Floats
 
@@ -57,7 +57,7 @@ class Scan(NamedTuple):
     def above(self, threshold: float) -> Peaks:
         """The cells whose LLR exceeds `threshold`."""
         cells = np.flatnonzero(self.ratio > llr_to_ratio(threshold, self.dof).astype(np.float32)[:, None])
-        return Peaks(cells // self.ratio.shape[1], *(column.take(cells) for column in self[:4]))
+        return Peaks(cells // self.ratio.shape[1], *(np.asarray(column).take(cells) for column in self[:4]))
 
 
 def by_band(frequencies: Frequencies, templates: Templates) -> list[tuple[float, Frequencies]]:
@@ -95,7 +95,8 @@ class Bank:
             self._per_thread.work = lanes.scratch(3 + templates.level_kinds, self._responses.shape[1])
         count = max(1, len(samples) - templates.length + 1)
         shape = (templates.count, math.ceil(count / self._stride))
-        best = (np.zeros(shape, np.int64), np.zeros(shape), *np.zeros((2, *shape), np.float32))
+        ratio, level = np.zeros((2, *shape), np.float32)
+        best = (np.zeros(shape, np.int64), np.zeros(shape), ratio, level)
         bands = by_band(frequencies, templates)
         for index, (centre, band) in enumerate(bands):
             levels = templates.levels(samples, centre)

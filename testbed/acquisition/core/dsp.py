@@ -10,7 +10,7 @@ from captures.jit import compiled
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
-Frequencies = NDArray[np.float64]
+Frequencies = NDArray[np.floating]
 
 
 def phasors(frequencies: ArrayLike, times: ArrayLike) -> Samples:
@@ -33,7 +33,7 @@ def mixed(samples: Samples, frequency: float, start: int = 0) -> Samples:
     return samples * tone(-frequency, len(samples), start) if frequency else samples
 
 
-def power(samples: Samples) -> Floats:
+def power(samples: np.ndarray) -> Floats:
     return np.square(samples.real) + np.square(samples.imag)
 
 

@@ -19,25 +19,26 @@ USER_FLOOR, PATH_FLOOR = 10**-3.8, 10**-2.7
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Parallel arrays. `gain` is [repetition, path]: a path keeps its delay and frequency, not its gain."""
+    """Parallel arrays. A path keeps its delay and frequency from one repetition to the next, not its gain."""
 
     user: Indices
     position: NDArray[np.float64]
     frequency: NDArray[np.float64]
-    gain: NDArray[np.complex128]
+    gain: NDArray[np.complex128]  # [repetition, path]
+    coverage: NDArray[np.float64]  # likewise: the share of the atom's energy that falls on valid samples
 
     @classmethod
     def guess(cls, user: object, position: object, frequency: object, repetitions: int = 1) -> "Paths":
         users = np.array(user, np.int64, ndmin=1)
         places, turns = np.array(position, float, ndmin=1), np.array(frequency, float, ndmin=1)
-        return cls(users, places, turns, np.zeros((repetitions, len(users)), complex))
+        shape = (repetitions, len(users))
+        return cls(users, places, turns, np.zeros(shape, complex), np.ones(shape))
 
     def __len__(self) -> int:
         return len(self.user)
 
     def __getitem__(self, which: np.ndarray) -> "Paths":
-        gain = np.ascontiguousarray(self.gain[:, which])
-        return Paths(self.user[which], self.position[which], self.frequency[which], gain)
+        return Paths(*(np.ascontiguousarray(column[..., which]) for column in vars(self).values()))
 
     def __add__(self, other: "Paths") -> "Paths":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -52,13 +53,13 @@ class Paths:
 
     @property
     def energy(self) -> NDArray[np.float64]:
-        return np.square(np.abs(self.gain)).sum(axis=0) / len(self.gain)
+        return (np.square(np.abs(self.gain)) * self.coverage).sum(axis=0) / self.coverage.sum(axis=0)
 
 
 class Fitter:
     """Fits paths that recur at `offsets` to samples that exist only within `valid`."""
 
-    def __init__(self, space: Space, valid: range, offsets: NDArray[np.float64] | None = None) -> None:
+    def __init__(self, space: Space, valid: range, offsets: np.ndarray | None = None) -> None:
         self._chip = space.chip
         self._offsets = np.zeros(1) if offsets is None else offsets
         self._shape = (space.fractional_atoms, space.lead, float(space.duration), valid.start, valid.stop)
@@ -76,20 +77,13 @@ class Fitter:
 
         Also returns the inverse of their Gram matrix in the first repetition.
         """
-        count = len(paths)
-        fitted = Paths(
-            paths.user,
-            paths.position.copy(),
-            paths.frequency.copy(),
-            np.zeros((len(self._offsets), count), complex),
-        )
-        inverse = np.zeros((count, count), complex)
-        gauss_newton.refine(
-            self._shape, self._offsets, *vars(fitted).values(), samples, tolerance, self._chip, inverse
-        )
+        fitted = Paths.guess(paths.user, paths.position, paths.frequency, len(self._offsets))
+        inverse = np.zeros((len(paths), len(paths)), complex)
+        moved = (fitted.user, fitted.position, fitted.frequency, fitted.gain, fitted.coverage)
+        gauss_newton.refine(self._shape, self._offsets, *moved, samples, tolerance, self._chip, inverse)
         return fitted, inverse
 
     def powers(self, samples: Samples, path: Paths) -> NDArray[np.float64]:
-        """The energy that a single path explains in each repetition, where it is."""
+        """The power of a single path's matched filter in each repetition."""
         fitted, _ = self.refine(samples, path, math.inf)
-        return np.abs(fitted.gain[:, 0]) ** 2
+        return np.abs(fitted.gain[:, 0] * fitted.coverage[:, 0]) ** 2

@@ -71,7 +71,7 @@ def add_paths(
 
 
 @compiled
-def _inner(left: Floats, right: Floats, lag: int) -> complex:
+def _inner(left: Floats, right: Floats, lag: int | np.intp) -> complex:
     """left^H right, where `right` begins `lag` samples after `left`."""
     a, b = left[0, max(lag, 0) :], left[1, max(lag, 0) :]
     c, d = right[0, max(-lag, 0) :], right[1, max(-lag, 0) :]
@@ -143,6 +143,7 @@ def refine(
     positions: np.ndarray,
     frequencies: Frequencies,
     gains: np.ndarray,
+    coverage: np.ndarray,
     samples: Samples,
     tolerance: float,
     chip: float,
@@ -159,6 +160,8 @@ def refine(
         system, explained = np.zeros((2 * count + 1, 2 * count + 1), np.complex128), 0.0
         for repetition in range(len(offsets) - 1, -1, -1):
             matrix = _normal_equations(shape, users, places, turns, offsets[repetition], samples)
+            for k in range(count):
+                coverage[repetition, k] = matrix[k, k].real
             _pivot(matrix, count)
             explained -= matrix[-1, -1].real
             for i in range(2 * count):

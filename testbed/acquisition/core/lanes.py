@@ -40,8 +40,13 @@ def scratch(*shape: int) -> Floats:
 
 
 @compiled
-def _radix_4(rows: Floats, first: int, stop: int, quarter: int, turns: Samples, forward: bool) -> None:
-    """Two stages of butterflies on rows[first:stop]. Going forward, this is the inverse's transpose."""
+def _radix_4(
+    rows: Floats, first: int | np.intp, stop: int, quarter: int, turns: Samples, forward: bool
+) -> None:
+    """Two stages of butterflies on rows[first:stop]. Going forward, this is the inverse's transpose.
+
+    Callers pass no literal arguments, for each of which numba would compile the function anew.
+    """
     for group in range(first, stop, 4 * quarter):
         for k in range(quarter):
             n, at = group + k, np.uint64(3 * (quarter + k))

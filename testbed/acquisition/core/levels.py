@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from captures.block import Samples
 from captures.jit import compiled
-from testbed.acquisition.core.dsp import Floats, Frequencies, Indices, phasors
+from testbed.acquisition.core.dsp import Floats, Frequencies, phasors
 
 # Frames are scaled to a peak near 1. Below this level there is only rounding error.
 SILENCE = 1e-10
@@ -41,48 +41,44 @@ def independent_share(taps: Samples) -> float:
 
 
 @compiled
-def mean_power(samples: Samples, first: int, width: int, result: Floats) -> None:
-    """result[p] is the mean power of samples[p + first : p + first + width], with zeros beyond either end."""
-    count, total, scale = len(samples), 0.0, 1 / width
+def add_mean_power(samples: Samples, first: int, width: int, weight: float, result: Floats) -> None:
+    """Add to result[p] `weight` times the mean power of samples[p + first : p + first + width]."""
+    count, total, scale = len(samples), 0.0, weight / width
     for p in range(-first - width, count):
         enters, leaves, change = p + first + width - 1, p + first - 1, 0.0
         if 0 <= enters < count:
-            change += (
-                samples[enters].real * samples[enters].real + samples[enters].imag * samples[enters].imag
-            )
+            change += np.float64(samples[enters].real) ** 2 + np.float64(samples[enters].imag) ** 2
         if 0 <= leaves < count:
-            change -= (
-                samples[leaves].real * samples[leaves].real + samples[leaves].imag * samples[leaves].imag
-            )
+            change -= np.float64(samples[leaves].real) ** 2 + np.float64(samples[leaves].imag) ** 2
         total += change
         if p >= 0:
-            result[p] = max(total, 0.0) * scale + SILENCE
+            result[p] += max(total, 0.0) * scale
 
 
 @compiled
 def band_power(
     samples: Samples,
     taps: Samples,
-    windows: Indices,
+    windows: Floats,
+    first: int,
     positions: np.ndarray,
     frequencies: Frequencies,
     result: np.ndarray,
 ) -> None:
-    """result[k] is the mean power over windows[k], a (first, width), after `taps` moved to frequencies[k]."""
+    """result[k] is the power after `taps` moved to frequencies[k], weighted by windows[k] from `first` on."""
     for k in range(len(result)):
-        start, width = int(positions[k] + 0.5) + windows[k, 0], windows[k, 1]
-        in_band = np.zeros(width, np.complex64)
+        in_band = np.zeros(windows.shape[1], np.complex64)
         for lag in range(len(taps)):
             angle = 2 * np.pi * frequencies[k] * lag
             tap = np.complex64(taps[lag] * complex(math.cos(angle), math.sin(angle)))
-            origin = start + len(taps) // 2 - lag
+            origin = math.floor(positions[k] + 0.5) + first + len(taps) // 2 - lag
             source, out = samples[max(origin, 0) :], in_band[max(-origin, 0) :]
             for n in range(min(len(source), len(out))):
                 out[n] += tap * source[n]
         total = np.float32(0)
-        for n in range(width):
-            total += in_band[n].real * in_band[n].real + in_band[n].imag * in_band[n].imag
-        result[k] = total / width + SILENCE
+        for n in range(len(in_band)):
+            total += windows[k, n] * (in_band[n].real * in_band[n].real + in_band[n].imag * in_band[n].imag)
+        result[k] = total + SILENCE
 
 
 def noise_near(levels: Floats, index: int, length: int, valid: range, local: float, dof: float) -> float:

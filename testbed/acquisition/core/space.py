@@ -47,7 +47,7 @@ class Space:
         self.max_offset = search.max_offset_hz / self.rate_hz
         if 2 * (self.max_doppler + self.max_offset) * self.duration * len(self.users) > _MAX_FILTERS:
             raise InputError(
-                f"This search needs over {_MAX_FILTERS} filters. Narrow --max-doppler, --max-offset or --users."
+                f"This needs over {_MAX_FILTERS} filters. Narrow --max-doppler, --max-offset or --users."
             )
         self.dopplers = self._fine_dopplers()
 
@@ -83,7 +83,7 @@ class Space:
 
     @cached_property
     def fractional_atoms(self) -> Floats:
-        """[user, k, real or imaginary] is the atom delayed by k / (rows - 1) of a sample, close enough to interpolate."""
+        """[user, k, real or imaginary] is the atom delayed by k steps, which span one sample in all."""
 
         def compute() -> dict[str, np.ndarray]:
             steps = 32 if self.chip < 3 else 16
@@ -119,8 +119,8 @@ class Space:
         return Axis(len(dopplers), float(np.abs(turned).mean()))
 
     def off_grid_axes(self, delays: float, reach: float | None = None) -> tuple[Axis, Axis]:
-        """The axes of a search whose estimates may leave the grid, and its range by a little."""
-        reach = (self.max_doppler if reach is None else reach) + 0.15 / self.duration
+        """The axes of a search whose estimates leave the grid. They roam over one coarse cell at least."""
+        reach = max(self.max_doppler if reach is None else reach, 0.25 / self.duration)
         count = math.ceil(2 * reach * self.duration / _FINE_CYCLES) + 1
         spacing = self.doppler_axis(np.linspace(-reach, reach, count))
         return self.delay_axis(delays).continuous(), spacing.continuous()
@@ -172,6 +172,6 @@ def _period(search: Search, duration: float, rate_hz: float) -> float | None:
         return duration if search.profile.signal.back_to_back or search.periods > 1 else None
     if repeat_s * rate_hz < duration - 1:
         raise InputError(
-            f"Preambles that last {duration / rate_hz:g} s cannot repeat every {repeat_s:g} s. Check --repeat."
+            f"A preamble of {duration / rate_hz:g} s cannot repeat every {repeat_s:g} s. Check --repeat."
         )
     return repeat_s * rate_hz

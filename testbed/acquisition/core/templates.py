@@ -7,10 +7,18 @@ import numpy as np
 
 from captures.block import Samples
 from testbed.acquisition.core.dsp import Floats, Frequencies, Indices, filtered, phasors, power
-from testbed.acquisition.core.levels import band_filter, band_power, independent_share, mean_power
+from testbed.acquisition.core.levels import (
+    SILENCE,
+    add_mean_power,
+    band_filter,
+    band_power,
+    independent_share,
+)
 
 # A level is measured over at least this many chips, or short preambles would have too poor a reference.
 LEAST_LEVEL_CHIPS = 64
+# This much of it is measured over the pulse's skirts too, or they alone could raise a peak over silence.
+_SKIRT_WEIGHT = 0.01
 
 
 class Templates:
@@ -24,7 +32,10 @@ class Templates:
         self.bodies = [_body(atom) for atom in self.atoms]
         windows = [self._level_window(*body) for body in self.bodies]
         self._windows = list(dict.fromkeys(windows))
-        self._window_of = np.array(windows)
+        self._first = min(0, *(first for first, _ in windows))
+        span = np.arange(self._first, max(self.length, *(first + width for first, width in windows)))
+        inside = np.array([((span >= first) & (span < first + width)) / width for first, width in windows])
+        self._weights = ((1 - _SKIRT_WEIGHT) * inside + _SKIRT_WEIGHT / len(span)).astype(np.float32)
         self.level_kinds = len(self._windows)
         self.level_kind = np.array([self._windows.index(window) for window in windows])
         self.dof = np.array([width for _, width in windows]) * independent_share(self.band)
@@ -43,9 +54,11 @@ class Templates:
     def levels(self, samples: Samples, frequency: float = 0.0) -> Floats:
         """[level_kind[user], position]: the level throughout `samples`, for a signal at `frequency`."""
         in_band = filtered(samples, self.band_at(frequency))
-        levels = np.empty((self.level_kinds, len(samples)), np.float32)
+        levels = np.full((self.level_kinds, len(samples)), SILENCE, np.float32)
+        add_mean_power(in_band, self._first, self._weights.shape[1], _SKIRT_WEIGHT, levels[0])
+        levels[1:] = levels[0]
         for (first, width), row in zip(self._windows, levels, strict=True):
-            mean_power(in_band, first, width, row)
+            add_mean_power(in_band, first, width, 1 - _SKIRT_WEIGHT, row)
         return levels
 
     def levels_at(
@@ -53,7 +66,15 @@ class Templates:
     ) -> np.ndarray:
         """Single values of `levels`, each for its own user, position and frequency."""
         levels = np.empty(len(users))
-        band_power(samples, self.band, self._window_of[users], positions.astype(float), frequencies, levels)
+        band_power(
+            samples,
+            self.band,
+            self._weights[users],
+            self._first,
+            positions.astype(float),
+            frequencies,
+            levels,
+        )
         return levels
 
     def level(self, samples: Samples, user: int, position: float, frequency: float) -> float:
@@ -62,11 +83,12 @@ class Templates:
         )
 
     @cached_property
-    def sidelobe(self) -> float:
-        """The highest power of an autocorrelation away from its peak: near 1 for a periodic template."""
+    def inner_period(self) -> float:
+        """The least lag, past its main lobe, at which an atom nearly repeats; infinite if none does."""
         spectra = np.fft.fft(self.atoms, 1 << (2 * self.length).bit_length())
-        correlation = np.fft.ifft(power(spectra))[:, math.ceil(3 * self.chip) : self.length]
-        return float(power(correlation).max(initial=0))
+        alike = power(np.fft.ifft(power(spectra))[:, : self.length]).max(axis=0) > 0.2
+        lags = np.flatnonzero(alike[1:] & ~alike[:-1]) + 1
+        return float(min(lags[lags > 3 * self.chip], default=math.inf))
 
 
 def _body(atom: Samples) -> tuple[int, int]:

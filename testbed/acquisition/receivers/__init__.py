@@ -17,4 +17,4 @@ def make_receiver(method: str, space: Space) -> Receiver:
         return FoldingReceiver(space, cancels=method == "joint")
     if method in ("dsa", "csa"):
         return SparseReceiver(space, compress=method == "csa")
-    return {"mf": MatchedReceiver, "joint": JointReceiver}[method](space)
+    return MatchedReceiver(space) if method == "mf" else JointReceiver(space)

@@ -18,7 +18,7 @@ from testbed.acquisition.receivers.screen import Screen
 _MAX_ROUNDS, _MAX_PATHS, _MAX_PEAKS = 16, 40, 24  # around one peak
 # A peak may be tried on this share of the LLR that it will need: it is off the grid, and in a loud stretch
 # the level still holds the paths that have yet to be found.
-_TRIAL_SHARE, _LOUD_TRIAL_SHARE = 0.68, 0.5
+_TRIAL_SHARE, _LOUD_TRIAL_SHARE = 0.62, 0.5
 # A peak below this share of the strongest may be that one's cross-correlation, and waits for its removal.
 _COMPANION_SHARE = 0.3
 
@@ -102,16 +102,24 @@ class Cancellation:
                 users[k] == users[j] or abs(positions[k] - positions[j]) > space.duration / 2 for j in chosen
             ):
                 continue
-            beside = [user for user, at, _ in known if abs(at - positions[k]) <= self._local.near]
-            needed = self._path_llr if users[k] in beside else self._user_llr if beside else self._threshold
-            residue = (
-                USER_FLOOR * energy for _, at, energy in known if abs(at - positions[k]) < space.duration
-            )
-            if llrs[k] > (_LOUD_TRIAL_SHARE if loud else _TRIAL_SHARE) * needed and powers[k] > max(
-                residue, default=0
-            ):
+            llr_share = llrs[k] / self._needed(users[k], positions[k], powers[k], known)
+            if llr_share > (_LOUD_TRIAL_SHARE if loud else _TRIAL_SHARE):
                 chosen.append(k)
         return chosen
+
+    def _needed(self, user: int, position: int, power: float, known: list[tuple[int, float, float]]) -> float:
+        """The LLR that a peak will need among the `known` (user, position, energy). It may be infinite."""
+        needed, space = self._threshold, self._space
+        for other, at, energy in known:
+            apart = abs(at - position)
+            if apart < space.duration and power < USER_FLOOR * energy:
+                return math.inf
+            # Shifted copies of a periodic template could combine to fit single symbols of a payload.
+            if other == user and space.templates.inner_period / 2 < apart < 0.95 * space.durations[user]:
+                return math.inf
+            if apart <= self._local.near:
+                needed = min(needed, self._path_llr if other == user else self._user_llr)
+        return needed
 
     def _try(self, trials: Peaks) -> bool:
         """Refit the paths that overlap `trials` together with them. Say whether that was progress."""

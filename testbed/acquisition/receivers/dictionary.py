@@ -89,14 +89,14 @@ def _is_real(space: Space) -> bool:
 def _affordable_dopplers(space: Space, method: str) -> Frequencies:
     """The profile's Doppler grid, thinned if that makes the dictionary fit, down to two cells a cycle."""
     dopplers, window = space.dopplers, window_of(space)
-    most = MAX_ENTRIES // (len(space.users) * space.delays * window)
+    per_doppler = len(space.users) * space.delays
+    most = MAX_ENTRIES // (per_doppler * window)
     if len(dopplers) <= most and window <= MAX_WINDOW:
         return dopplers
     if window > MAX_WINDOW or most < max(2, 4 * space.max_doppler * space.duration):
         raise InputError(
-            f"{method} cannot hold a dictionary of {len(space.users) * len(dopplers) * space.delays} columns of "
-            f"{window} samples. Use --method joint or mf, or narrow --users or --max-doppler (--max-offset "
-            "covers a carrier offset cheaply)."
+            f"{method} cannot hold a dictionary of {len(dopplers) * per_doppler} columns of {window} samples. "
+            "Use --method joint or mf, or narrow --users or --max-doppler."
         )
     dopplers = np.linspace(dopplers[0], dopplers[-1], most)
     step_hz = (dopplers[1] - dopplers[0]) * space.rate_hz
@@ -119,7 +119,7 @@ def _sampler(columns: Samples, taps: Samples, channels: int | None, kind: str, r
     """Orthonormal kernels, turned among themselves so that the level is a weighted sum of their powers."""
     window = columns.shape[1]
     lags = np.subtract.outer(np.arange(window), np.arange(window)) + len(taps)
-    in_band = np.pad(np.correlate(taps, taps, "full"), 1).take(lags, mode="clip")
+    in_band: np.ndarray = np.pad(np.correlate(taps, taps, "full"), 1).take(lags, mode="clip")
     in_band = in_band.real if real else in_band
 
     if kind == "kl" or channels is None:

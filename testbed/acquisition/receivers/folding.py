@@ -16,7 +16,7 @@ from testbed.acquisition.core.dsp import Floats, excerpt, fast_size, tone
 from testbed.acquisition.core.fit import PATH_FLOOR, Fitter, Paths
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.core.templates import Templates
-from testbed.acquisition.core.thresholds import persistent_threshold, sum_threshold
+from testbed.acquisition.core.thresholds import persistent_threshold, ratio_to_llr, sum_threshold
 
 _TRIAL_SHARE = 0.5  # of the threshold's height above the mean, for a peak that is still on the coarse grid
 _CACHE_SAMPLES = 1 << 16  # filters run in groups that fit the processor's cache
@@ -153,15 +153,16 @@ class _Folding:
         return modelled
 
     def _sum(self, paths: Paths) -> float:
-        """A path's sum of ratios, less what the users found so far may have added to it."""
+        """A path's sum of LLRs, less what the users found so far may have added to it."""
         user, position, frequency = int(paths.user[0]), paths.position[0], paths.frequency[0]
+        dof = self._space.templates.dof[user]
         each = np.ones(self._count, np.int64)
         levels = self._space.templates.levels_at(
             self._residual, user * each, position + self._offsets, frequency * each
         )
 
         def height(samples: Samples) -> float:
-            return math.sqrt(np.sum(self._fitter.powers(samples, paths) / levels))
+            return math.sqrt(np.sum(ratio_to_llr(self._fitter.powers(samples, paths) / levels, dof)))
 
         if self._receiver.cancels:
             clear = height(self._residual)
@@ -179,7 +180,8 @@ class _Folding:
         worst = persistent_threshold(self._threshold, count, 1.0)
         for user in [user for user in self.found if self.sums[user] < worst and count > 1]:
             ((_, sums),) = self._folded(self.found[user].frequency[:1], slice(None))
-            excess = (count * sums.var() / sums.mean() ** 2 - 1) / (count - 1)
+            chance = 2 * math.sqrt((2 + 6 / count) * self._space.chip / sums.size)  # two standard errors
+            excess = (count * sums.var() / sums.mean() ** 2 - 1 - chance) / (count - 1)
             share = math.sqrt(np.clip(excess, 0, 1))
             if self.sums[user] < persistent_threshold(self._threshold, count, share):
                 del self.found[user]

@@ -16,6 +16,7 @@ from testbed.acquisition.core.thresholds import llr
 from testbed.acquisition.receivers.cancellation import Cancellation, LocalSearch
 from testbed.acquisition.receivers.screen import Screen
 
+_ON_GRID = 0.88  # of its LLR, a path between two samples shows on the grid
 _SAME_BURST = 0.95  # of a preamble: any closer, a path is an echo and not the next repetition
 
 
@@ -28,7 +29,9 @@ class JointReceiver:
     def detect(self, frame: Baseband, carriers: Sequence[float]) -> Outcome:
         space = self._space
         outcome = Outcome.empty(frame, self._threshold + math.log(len(carriers)))
-        screened = [self._screen.candidates(frame.samples, c, outcome.threshold, outcome) for c in carriers]
+        screened = [
+            self._screen.candidates(frame.samples, c, _ON_GRID * outcome.threshold, outcome) for c in carriers
+        ]
         peaks = Peaks.joined([found for found, _ in screened])
         work = Cancellation(
             self._local, frame, carriers, [levels for _, levels in screened], outcome.threshold

@@ -30,11 +30,12 @@ from testbed.acquisition.receivers.screen import Screen
 from testbed.acquisition.receivers.sequential import SequentialReceiver, Windows
 
 _BATCH = 128
+_RESIDUE = 10 ** (-22 / 20)  # what the grid cannot fit of a strong path is no user, up to this amplitude
 # Shares of the threshold that the screen of `csa` asks for, and asks where the projections are loud: among
 # many paths, even the strongest holds a small part of the energy.
 _QUIET_SHARE, _LOUD_SHARE, _LOUD = 0.52, 0.36, 1.6
 
-# What a screen gives: window starts, a way to measure them, and the noise near a start given a user and level.
+# What a screen gives: window starts, a way to measure them, and noise(start, user, level).
 Screened = tuple[Indices, Callable[[Indices], Samples], Callable[[int, int, float], float]]
 
 
@@ -160,6 +161,8 @@ class SparseReceiver(SequentialReceiver):
             )
             kept, gains, dropped = significant(inverse, gains, level * each, dictionary.dof * each, rules)
             level += dropped / dictionary.dof
+            if named is None:
+                named = users[kept[np.abs(gains) >= _RESIDUE * np.abs(gains).max()]].tolist()
 
         paths: dict[int, list[Arrival]] = {}
         for k, gain in zip(kept.tolist(), (gains / dictionary.kept[support[kept]]).tolist(), strict=True):

@@ -3,14 +3,24 @@
 import cmath
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 from testbed.acquisition.core.arrivals import TRACE_STEP, Arrival, Baseband, Burst, Outcome
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.results import Detection, Findings, Path, Trace
 
-# Data made of the same pieces as a periodic template matches it in part. A loud stretch counts as a
-# preamble only if the match holds this much of what stands above the noise, against what it leaves.
-_PERIODIC_SIDELOBE, _PERIODIC_MATCH = 0.4, 0.6
+# A payload made of the same pieces as a periodic template matches it in part. So a match is set against
+# what it leaves unexplained above the noise: too poor, it is dropped, and middling, it is doubtful. A
+# doubtful one is dropped if it follows a better one within the length of a packet.
+_POOR_MATCH, _GOOD_MATCH = 0.4, 2.0
+_PACKET_PREAMBLES, _STRONGER_DB = 64, 1.5
+
+
+@dataclass
+class Report(Findings):
+    """The findings of one frame."""
+
+    doubtful: set[Detection] = field(default_factory=set)
 
 
 def slack(space: Space) -> float:
@@ -24,13 +34,18 @@ class Reporter:
     def __init__(self, space: Space, frame: Baseband, start: int, scale: float) -> None:
         self._space, self._frame, self._start, self._scale = space, frame, start, scale
 
-    def findings(self, method: str, outcome: Outcome) -> Findings:
+    def add(self, report: Report, method: str, outcome: Outcome) -> None:
         space, core = self._space, self._frame.core
         first, stop = ((edge - space.lead) // TRACE_STEP for edge in (core.start, core.stop))
         values = outcome.statistic[max(first, 0) : stop + 1]
         start = self._start + (max(first, 0) * TRACE_STEP + space.lead) * space.decimation
-        trace = Trace(method, start, TRACE_STEP * space.decimation, values, outcome.threshold)
-        return Findings([self._detection(method, burst) for burst in self._ours(outcome.bursts)], [trace])
+        report.traces.append(Trace(method, start, TRACE_STEP * space.decimation, values, outcome.threshold))
+        for burst in self._ours(outcome.bursts):
+            match = self._match(burst)
+            if match > _POOR_MATCH:
+                report.detections.append(self._detection(method, burst))
+                if match < _GOOD_MATCH:
+                    report.doubtful.add(report.detections[-1])
 
     def _ours(self, bursts: list[Burst]) -> Iterator[Burst]:
         """The bursts that begin in this frame's core, and that no gap or end cuts."""
@@ -41,14 +56,15 @@ class Reporter:
             whole = frame.valid.start - spare <= burst.position + first
             whole &= burst.position + stop <= frame.valid.stop + spare
             begins = frame.core.start - slack(space) <= burst.position + space.lead < frame.core.stop
-            if whole and (begins or space.folds) and self._convincing(burst):
+            if whole and (begins or space.folds):
                 yield burst
 
-    def _convincing(self, burst: Burst) -> bool:
+    def _match(self, burst: Burst) -> float:
         templates = self._space.templates
-        if templates.sidelobe < _PERIODIC_SIDELOBE:
-            return True
-        return burst.energy > _PERIODIC_MATCH * templates.dof[burst.user] * (burst.level - 1.5 * burst.noise)
+        unexplained = templates.dof[burst.user] * (burst.level - 1.5 * burst.noise)
+        if math.isinf(templates.inner_period) or unexplained <= 0:
+            return math.inf
+        return burst.energy / (unexplained + sum(abs(echo.gain) ** 2 for echo in burst.arrivals[1:]))
 
     def _detection(self, method: str, burst: Burst) -> Detection:
         space = self._space
@@ -78,21 +94,22 @@ class Merger:
 
     def __init__(self, space: Space) -> None:
         self._slack = slack(space) * space.decimation
-        self._last: list[Detection] = []
+        self._packet = _PACKET_PREAMBLES * space.duration * space.decimation
+        self._latest: dict[tuple[str, str], tuple[Detection, bool]] = {}
         self._held: list[Detection] = []
 
-    def add(self, detections: list[Detection], core_stop: float) -> list[Detection]:
-        """Take a frame's detections, and return those that no later frame can precede."""
-        edge = min((found.sample for found in detections), default=0) - self._slack
-        recent = [old for old in self._last if old.sample >= edge]
-        self._held += [new for new in detections if not any(self._same(old, new) for old in recent)]
-        self._last = detections
+    def add(self, report: Report, core_stop: float) -> list[Detection]:
+        """Take a frame's report, and return the detections that no later frame can precede."""
+        for new in sorted(report.detections, key=lambda found: found.sample):
+            key, doubtful = (new.user, new.method), new in report.doubtful
+            if key not in self._latest or not self._explains(*self._latest[key], new, doubtful):
+                self._latest[key] = new, doubtful
+                self._held.append(new)
         self._held.sort(key=lambda found: found.sample)
         ready = sum(found.sample < core_stop - self._slack for found in self._held)
         released, self._held = self._held[:ready], self._held[ready:]
         return released
 
-    def _same(self, old: Detection, new: Detection) -> bool:
-        return (old.user, old.method) == (new.user, new.method) and abs(
-            old.sample - new.sample
-        ) <= self._slack
+    def _explains(self, old: Detection, old_doubtful: bool, new: Detection, doubtful: bool) -> bool:
+        better = not old_doubtful or old.paths[0].power_db > new.paths[0].power_db + _STRONGER_DB
+        return new.sample - old.sample <= (self._packet if doubtful and better else self._slack)

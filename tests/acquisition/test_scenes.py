@@ -1,0 +1,126 @@
+"""Accuracy on the paper's signals, made by the independent reference."""
+
+import numpy as np
+import pytest
+
+from testbed.acquisition import METHODS
+from tests.acquisition.reference import add_path, by_scene, exact_rate, noise, run, scenes
+
+
+@pytest.fixture(scope="module")
+def at_20_db():
+    return scenes(seed=1, count=300, snr_db=20)
+
+
+def lone_bursts(seed, count, snr_db):
+    generator = np.random.default_rng(seed)
+    samples, truth = noise(generator, count * 4000, snr_db), []
+    for k in range(count):
+        when, doppler_hz = k * 4000 + generator.uniform(1000, 1500), generator.uniform(-2500, 2500)
+        truth.append((int(generator.integers(10)), when, doppler_hz, np.exp(2j * np.pi * generator.random())))
+        add_path(samples, *truth[-1])
+    return samples, truth
+
+
+@pytest.mark.parametrize(
+    ("method", "settings", "least"),
+    [
+        ("csa", {"active": 4, "channels": 100}, 0.94),
+        ("dsa", {"active": 4}, 0.96),
+        ("mf", {"active": 4}, 0.65),
+        ("joint", {"active": 4}, 0.98),
+        ("csa", {}, 0.93),
+        ("dsa", {}, 0.93),
+        ("joint", {}, 0.98),
+        ("csa", {"active": 4, "channels": 100, "sampler": "gaussian"}, 0.93),
+        ("csa", {"active": 4, "channels": 100, "sampler": "bernoulli"}, 0.93),
+        ("csa", {"active": 4, "channels": 100, "sampler": "dft"}, 0.85),
+    ],
+)
+def test_names_the_exact_set(at_20_db, method, settings, least):
+    samples, truth = at_20_db
+    assert exact_rate(run(samples, method, **settings), truth) >= least
+
+
+@pytest.mark.parametrize(("method", "published"), [("csa", 0.8), ("dsa", 0.81), ("mf", 0.26)])
+def test_the_papers_rule_gives_the_papers_rate(at_20_db, method, published):
+    samples, truth = at_20_db
+    assert exact_rate(run(samples, method, rule="paper"), truth) == pytest.approx(published, abs=0.07)
+
+
+def test_joint_at_8_db():
+    samples, truth = scenes(seed=2, count=400, snr_db=8)
+    assert exact_rate(run(samples, "joint"), truth) >= 0.93
+
+
+def test_joint_median_errors(at_20_db):
+    samples, truth = at_20_db
+    errors = []
+    for found, paths in zip(by_scene(run(samples, "joint"), len(truth)), truth, strict=True):
+        for user, sample, doppler_hz, _ in paths:
+            candidates = [path for d in found if d.user == str(user) for path in d.paths]
+            if nearest := min(candidates, key=lambda path: abs(path.sample - sample), default=None):
+                errors.append((abs(nearest.sample - sample) / 2, abs(nearest.doppler_hz - doppler_hz)))
+    chips, hertz = np.median(errors, axis=0)
+    assert chips <= 0.015
+    assert hertz <= 45
+
+
+@pytest.mark.parametrize("snr_db", [0, 20])
+def test_joint_nears_the_cramer_rao_bound(snr_db):
+    samples, truth = lone_bursts(3, 150, snr_db)
+    found = run(samples, "joint")
+    errors = [(d.sample - t[1], d.doppler_hz - t[2]) for d, t in zip(found, truth, strict=True)]
+    energy = 255 * 10 ** (snr_db / 10)
+    rms_bandwidth = np.sqrt(1 / 12 + 0.35**2 * (1 / 4 - 2 / np.pi**2)) / 2  # of a raised cosine, a sample
+    bounds = np.array([1 / rms_bandwidth, np.sqrt(12) / 255e-6]) / (2 * np.pi * np.sqrt(2 * energy))
+    assert np.all(np.sqrt(np.mean(np.square(errors), axis=0)) < 1.3 * bounds)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_lone_transmitter_gives_one_true_line_a_burst(method):
+    samples, truth = lone_bursts(4, 100, 10)
+    found = run(samples, method)
+    assert [d.user for d in found] == [str(t[0]) for t in truth]
+    for detection, (_, sample, doppler_hz, gain) in zip(found, truth, strict=True):
+        assert detection.sample == pytest.approx(sample, abs=1)
+        assert detection.time_s == pytest.approx(detection.sample / 2e6)
+        assert detection.doppler_hz == pytest.approx(doppler_hz, abs=500)
+        assert abs(np.angle(np.exp(1j * detection.paths[0].phase_rad) / gain)) < 0.5
+    on_grid_loss = 0.2 if method == "joint" else 2.5
+    assert np.median([d.snr_db for d in found]) == pytest.approx(10 + 10 * np.log10(255), abs=on_grid_loss)
+    assert np.median([d.paths[0].power_db for d in found]) == pytest.approx(0, abs=on_grid_loss)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_known_set_is_always_named(method):
+    samples, _ = lone_bursts(5, 1, 10)
+    add_path(samples, 9, 3000.0)
+    found = run(samples[2500:], method, users=("2", "9"), active="all")
+    assert sorted(d.user for d in found) == ["2", "9"]
+    assert max(found, key=lambda d: d.snr_db).user == "9"
+
+
+@pytest.mark.parametrize("apart", [8, 500])
+def test_joint_uncovers_a_user_30_db_below_another(apart):
+    generator = np.random.default_rng(6)
+    samples, truth = noise(generator, 100 * 4000, 35), []
+    for k in range(100):
+        users, when = generator.choice(10, 2, replace=False).tolist(), k * 4000 + 1500 + generator.random()
+        times, dopplers = (when, when + generator.uniform(-apart, apart)), generator.uniform(-2500, 2500, 2)
+        truth.append(list(zip(users, times, dopplers, (1, 10**-1.5), strict=True)))
+        for path in truth[-1]:
+            add_path(samples, *path)
+    assert exact_rate(run(samples, "joint"), truth) >= 0.97
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_screening_loses_few_marginal_bursts(method):
+    """Half a decibel costs about a tenth of the bursts on this part of the curve."""
+    generator = np.random.default_rng(7)
+    samples = noise(generator, 120 * 1300, -7.5 if method == "csa" else -9.5)
+    for k in range(120):
+        add_path(samples, k % 10, k * 1300 + 300 + 20 * generator.random(), generator.uniform(-2500, 2500))
+    full = len(run(samples, method, exhaustive=True))
+    assert 40 < full < 110
+    assert len(run(samples, method)) >= full - 7
