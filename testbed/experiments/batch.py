@@ -21,6 +21,7 @@ from testbed.experiments.folder import Folder
 from testbed.experiments.workers import Progress, Workers
 from testbed.pipeline import Session
 
+_JOB = "a batch"
 _OUTPUTS = ("detections.csv", "summary.csv", "batch.json")
 _SUMMARY_COLUMNS = ("file", "status", "duration_s", *LINK_COLUMNS, "message")
 
@@ -69,7 +70,7 @@ def run_batch(
     names = {Path(os.path.abspath(file)): file for file in files}
     tasks = {file: Acquisition(path, _stamp(path), digest, analysis) for path, file in names.items()}
     with Folder(out) as folder:
-        folder.begin("a batch", described, _OUTPUTS)
+        folder.begin(_JOB, described, _OUTPUTS)
         for path in folder.get("tabled", ()):
             if Path(path) not in names:
                 raise InputError(
@@ -81,6 +82,8 @@ def run_batch(
         _write_tables(folder, tasks, batch)
         folder["tabled"] = [str(task.path) for task in tasks.values() if task in folder]
         folder.write_settings("batch.json", {**described, "files": list(map(str, tasks))})
+        if len(failures) == len(tasks):
+            folder.release(_JOB)
     return batch
 
 

@@ -20,14 +20,18 @@ class Cluster(Workers):
             raise InputError("--scheduler is empty. Give the address that `dask scheduler` prints.")
         try:
             from distributed import Client
+            from distributed.comm import resolve_address
         except ImportError:
             raise InputError(
                 "--scheduler needs dask. Install it with: pip install 'sdr-link-testbed[cluster]'"
             ) from None
         self._address = address
+        # The client would log a traceback for each failure that we put into a sentence.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
+            resolve_address(address)  # given a malformed one, the client hangs as it is collected
             self._client = Client(address, timeout=_CONNECT_S, set_as_default=False)
-        except (OSError, ValueError, TypeError):
+        except (OSError, ValueError, TypeError, OverflowError):
             raise InputError(
                 f"No dask scheduler answers at {address}. Give the address that `dask scheduler` prints, "
                 "such as tcp://127.0.0.1:8786."

@@ -93,7 +93,7 @@ def new_figure(width_inches: float, height_inches: float) -> Iterator["Figure"]:
 def plain(text: str, longest: int = 60) -> str:
     """A name from a file, such that matplotlib prints it and does not take it for a formula."""
     text = "".join(c if c.isprintable() else "?" for c in text)
-    text = text if len(text) <= longest else text[: longest - 1] + "…"
+    text = text if len(text) <= longest else f"{text[: longest // 3]}…{text[-2 * longest // 3 :]}"
     return text.replace("$", r"\$")
 
 

@@ -114,7 +114,7 @@ class Folder:
     def begin(self, job: str, settings: Mapping[str, Any], outputs: Iterable[str]) -> None:
         """Refuse, before any work is done, to mix settings or to write over someone else's files."""
         settings, key = json.loads(json.dumps({"version": VERSION, **settings})), ("settings", job)
-        before = self.get(key, settings)
+        before = self.get(key, None) or settings
         for name in (name for name in {**settings, **before} if settings.get(name) != before.get(name)):
             change = f" ({before.get(name)}, now {settings.get(name)})"
             raise InputError(
@@ -124,6 +124,10 @@ class Folder:
         for name in outputs:
             self._require_ours(name)
         self._unsaved.append((key, settings))  # until there is a result, a mistake can still be corrected
+
+    def release(self, job: str) -> None:
+        """The job came to nothing, so the next run may have other settings."""
+        self["settings", job] = None
 
     def complete(
         self, tasks: Sequence[Task], workers: Workers, progress: Callable[[int, int], object]

@@ -72,3 +72,9 @@ def test_each_capture_brings_its_own_profile(files):
 def test_a_wrong_flag_is_refused_once_and_not_for_each_file(files):
     assert "--method" in cli("batch a.npy =b.npy --method best --out out", status=2).err
     assert not (files / "out").exists()
+
+
+def test_a_forgotten_flag_can_be_added(files):
+    assert "--rate" in cli("batch a.npy --out out --workers 1", status=2).err
+    cli("batch a.npy --rate 2M --out out --workers 1")
+    assert len(read_table(files / "out/detections.csv")) == 3

@@ -51,7 +51,11 @@ def profiles_png(survey: Survey) -> bytes:
             delays_us, powers_db = 1e6 * link.delays_s[shown], link.powers_db[shown]
             axes.vlines(delays_us, _FLOOR_DB, powers_db, color=method_colour("mf"), linewidth=0.8)
             axes.plot(delays_us, powers_db, "o", color=method_colour("mf"), markersize=2)
-            axes.set(title=f"User {plain(link.user, 24)}", xlim=(-reach_us, reach_us), ylim=(_FLOOR_DB, 3))
+            axes.set(
+                title=f"User {plain(link.user, 88 // columns)}",
+                xlim=(-reach_us, reach_us),
+                ylim=(_FLOOR_DB, 3),
+            )
         figure.supxlabel("Delay from the strongest path (µs)", fontsize="medium")
         figure.supylabel("Mean power (dB)", fontsize="medium")
         return _png(figure)
@@ -72,13 +76,14 @@ def trends_png(survey: Survey) -> bytes:
             ]
             times_s, *series = zip(*points, strict=True)
             for axes, values in zip(panels, series, strict=True):
-                axes.plot(times_s, values, ".", color=colour, label=f"User {plain(link.user, 24)}")
+                axes.plot(times_s, values, ".", color=colour, label=f"User {plain(link.user, 27)}")
         for axes, label in zip(
             panels, ("SNR (dB)", "Carrier offset (kHz)", "Delay spread (µs)"), strict=True
         ):
             axes.set(ylabel=label, xlim=[edge / rate_hz for edge in survey.span])
             axes.ticklabel_format(useOffset=False)
-        panels[-1].set(xlabel="Time (s)")
+        top_us = max(panels[-1].dataLim.y1, 1e6 / rate_hz)
+        panels[-1].set(xlabel="Time (s)", ylim=(-0.05 * top_us, 1.05 * top_us))
         figure.align_ylabels()
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper", markerscale=2.5)
         return _png(figure)

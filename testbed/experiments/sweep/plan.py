@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, ValidationError
 
 from captures.errors import InputError
 from captures.text import read_text
@@ -56,6 +56,7 @@ def _user_sets(value: Any) -> list[tuple[str, ...]]:
 Hertz = Annotated[float, BeforeValidator(_number("Hz"))]
 Seconds = Annotated[float, BeforeValidator(_number("s"))]
 Decibels = Annotated[float, BeforeValidator(_number("dB"))]
+Keyword = Annotated[str, StringConstraints(to_lower=True, strip_whitespace=True)]
 Whole = Annotated[int, Field(strict=True)]
 
 
@@ -66,16 +67,16 @@ class _Table(BaseModel):
 class Receiver(_Table):
     """One way to search the captures. The keys are those of `testbed acquire`, with their units."""
 
-    method: str = "joint"
+    method: Keyword = "joint"
     channels: Whole | None = None
     users: Annotated[tuple[str, ...], BeforeValidator(_names)] | None = None
     active: Whole | Literal["all"] | None = None
     max_doppler_hz: Hertz | None = None
     max_offset_hz: Hertz | None = None
     false_alarm_rate: Annotated[float, BeforeValidator(_number(""))] = Search.false_alarm_rate
-    rule: str = Search.rule
-    sampler: str = Search.sampler
-    solver: str = Search.solver
+    rule: Keyword = Search.rule
+    sampler: Keyword = Search.sampler
+    solver: Keyword = Search.solver
     exhaustive: bool = False
 
     @property
