@@ -1,9 +1,17 @@
+import contextlib
+import importlib
 import os
 from pathlib import Path
 
 import pytest
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ.setdefault("TESTBED_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "testbed"))
+
+# pytest-qt stops the whole run if Qt cannot load. Without it, the window's tests skip.
+with contextlib.suppress(ImportError):
+    importlib.import_module("PyQt5.QtWidgets")
+    pytest_plugins = ["pytestqt.plugin"]
 
 
 @pytest.fixture(scope="session")

@@ -21,6 +21,7 @@ COMMANDS = {
     "batch": "Acquire many recordings into one table",
     "sweep": "Measure detection against gain, frequency or users, unattended",
     "experiment": "Reproduce the paper's studies, with figures and data",
+    "bench": "Measure the speed of each receiver on this computer",
     "emulate": "Run emulated Plutos on this computer",
     "devices": "List the radios that are plugged in",
     "doctor": "Check libraries and permissions, and say how to mend them",

@@ -57,7 +57,8 @@ class Scan(NamedTuple):
     def above(self, threshold: float) -> Peaks:
         """The cells whose LLR exceeds `threshold`."""
         cells = np.flatnonzero(self.ratio > llr_to_ratio(threshold, self.dof).astype(np.float32)[:, None])
-        return Peaks(cells // self.ratio.shape[1], *(np.asarray(column).take(cells) for column in self[:4]))
+        found = (self.position.take(cells), self.frequency.take(cells), self.ratio.take(cells))
+        return Peaks(cells // self.ratio.shape[1], *found, self.level.take(cells))
 
 
 def by_band(frequencies: Frequencies, templates: Templates) -> list[tuple[float, Frequencies]]:
@@ -84,7 +85,7 @@ class Bank:
         size = 1 << least.bit_length()
         self._hop = (size - length + 1) // self._stride * self._stride
         spectra = np.fft.ifft(templates.atoms, size).conj()
-        self._responses = np.ascontiguousarray(spectra[:, lanes.bit_reversed(size)])
+        self._responses: np.ndarray = np.ascontiguousarray(spectra[:, lanes.bit_reversed(size)])
         self._turns = lanes.twiddles(size)
         self._per_thread = threading.local()
 

@@ -48,6 +48,13 @@ def excerpt(samples: Samples, start: int, count: int) -> Samples:
     return result
 
 
+def fft(samples: np.ndarray, size: int | None = None, axis: int = -1) -> Samples:
+    """numpy's transform stays in single precision, and is several times faster, only when it scales."""
+    spectrum = np.fft.fft(samples, size, axis, norm="forward")
+    spectrum *= np.float32(spectrum.shape[axis])
+    return spectrum.astype(np.complex64, copy=False)
+
+
 def fast_size(least: int) -> int:
     """The smallest power of two, or three times one, that is at least `least`."""
     size = 1 << (least - 1).bit_length()

@@ -20,7 +20,7 @@ _POWERS_OF_4 = 0x55555555  # any other size takes one radix-2 stage as well
 
 
 def bit_reversed(size: int) -> Indices:
-    order = np.zeros(1, np.int64)
+    order: Indices = np.zeros(1, np.int64)
     while len(order) < size:
         order = np.concatenate([2 * order, 2 * order + 1])
     return order

@@ -8,7 +8,6 @@ its meaning under any gain, gain step, receive filter or burst of interference.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from captures.block import Samples
 from captures.jit import compiled
@@ -20,7 +19,7 @@ SILENCE = 1e-10
 _SMOOTHING_CHIPS = 5
 
 
-def band_filter(atoms: Samples, chip: float, dopplers: NDArray[np.float64]) -> Samples:
+def band_filter(atoms: Samples, chip: float, dopplers: Frequencies) -> Samples:
     """Unit-energy taps whose power response is the smoothed mean spectrum of `atoms` at `dopplers`."""
     half = max(2, math.ceil(_SMOOTHING_CHIPS * chip))
     size = 1 << (2 * max(atoms.shape[1], 8 * half)).bit_length()

@@ -95,8 +95,8 @@ def _affordable_dopplers(space: Space, method: str) -> Frequencies:
         return dopplers
     if window > MAX_WINDOW or most < max(2, 4 * space.max_doppler * space.duration):
         raise InputError(
-            f"{method} cannot hold a dictionary of {len(dopplers) * per_doppler} columns of {window} samples. "
-            "Use --method joint or mf, or narrow --users or --max-doppler."
+            f"{method} cannot hold a dictionary of {len(dopplers) * per_doppler} columns of {window} "
+            "samples. Use --method joint or mf, or narrow --users or --max-doppler."
         )
     dopplers = np.linspace(dopplers[0], dopplers[-1], most)
     step_hz = (dopplers[1] - dopplers[0]) * space.rate_hz

@@ -12,7 +12,7 @@ import numpy as np
 from captures.block import Samples
 from testbed.acquisition.core.arrivals import Baseband, Burst, Outcome, active_users
 from testbed.acquisition.core.bank import by_band
-from testbed.acquisition.core.dsp import Floats, excerpt, fast_size, tone
+from testbed.acquisition.core.dsp import Floats, excerpt, fast_size, fft, tone
 from testbed.acquisition.core.fit import PATH_FLOOR, Fitter, Paths
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.core.templates import Templates
@@ -29,14 +29,14 @@ class PeriodBank:
 
     def __init__(self, templates: Templates, width: int) -> None:
         self._size, self._width = fast_size(templates.length + width), width
-        self._spectra = np.fft.fft(templates.atoms, self._size).conj()
+        self._spectra = fft(templates.atoms, self._size).conj()
 
     def powers(self, samples: Samples, frequency: float, users: slice) -> Floats:
-        spectrum = np.fft.fft(excerpt(samples, 0, self._size) * tone(-frequency, self._size))
+        spectrum = fft(excerpt(samples, 0, self._size) * tone(-frequency, self._size))
         spectra, group = self._spectra[users], max(1, _CACHE_SAMPLES // self._size)
         result = np.empty((len(spectra), self._width), np.float32)
         for first in range(0, len(spectra), group):
-            outputs = spectrum * spectra[first : first + group]
+            outputs: np.ndarray = spectrum * spectra[first : first + group]
             np.abs(np.fft.ifft(outputs, out=outputs)[:, : self._width], out=result[first : first + group])
         return np.square(result, out=result)
 

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from captures.block import Samples
 from captures.jit import compiled
-from testbed.acquisition.core.dsp import Floats, Indices, excerpt, fast_size
+from testbed.acquisition.core.dsp import Floats, Indices, excerpt, fast_size, fft
 from testbed.acquisition.core.levels import SILENCE
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.receivers.dictionary import Dictionary, columns_of
@@ -28,7 +28,7 @@ class Sampler:
         self._size = fast_size(4 * taps)
         self._hop = self._size - taps + 1
         phases = np.pad(kernels, ((0, taps * shift - self._window), (0, 0))).reshape(taps, shift, -1)
-        self._responses = np.fft.fft(phases, self._size, axis=0).conj().astype(np.complex64)
+        self._responses = fft(phases, self._size, axis=0).conj()
 
     def project(self, samples: Samples) -> Floats:
         """c[n] for every window that fits, as [shift, real or imaginary part, channel]."""
@@ -37,11 +37,11 @@ class Sampler:
         chunks = math.ceil(count / hop)
         padded = excerpt(samples, 0, (chunks * hop + self._size) * shift)
         pieces = as_strided(padded, (self._size, chunks, shift), (8 * shift, 8 * shift * hop, 8))
-        spectra = np.fft.fft(pieces, axis=0)
+        spectra = fft(pieces, axis=0)
         parts = np.empty((chunks, hop, 2, self._channels), np.float32)
         batch = max(1, _BATCH_ENTRIES // (self._size * self._channels))
         for first in range(0, chunks, batch):
-            product = spectra[:, first : first + batch] @ self._responses
+            product: np.ndarray = spectra[:, first : first + batch] @ self._responses
             outputs = np.fft.ifft(product, axis=0, out=product)[:hop].swapaxes(0, 1)
             parts[first : first + batch, :, 0], parts[first : first + batch, :, 1] = (
                 outputs.real,

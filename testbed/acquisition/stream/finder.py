@@ -8,7 +8,7 @@ import numpy as np
 from captures.block import Samples
 from testbed.acquisition.core.arrivals import Baseband, local_best
 from testbed.acquisition.core.bank import Bank, Peaks
-from testbed.acquisition.core.dsp import excerpt, fast_size, filtered, power
+from testbed.acquisition.core.dsp import excerpt, fast_size, fft, filtered, power
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.core.templates import Templates
 from testbed.acquisition.core.thresholds import ratio_to_llr
@@ -85,7 +85,7 @@ class CarrierFinder:
         sightings = []
         for user, position in zip(peaks.user.tolist(), peaks.position.tolist(), strict=True):
             stretches = np.array([excerpt(samples, position + late, space.length) for late in (-1, 0, 1)])
-            spectrum = power(np.fft.fft(stretches * templates.atoms[user].conj(), size)).max(axis=0) * within
+            spectrum = power(fft(stretches * templates.atoms[user].conj(), size)).max(axis=0) * within
             best = int(spectrum.argmax())
             before, top, after = np.sqrt(spectrum.take([best - 1, best, best + 1], mode="wrap"))
             frequency = float(

@@ -7,7 +7,7 @@ import numpy as np
 from captures.block import Samples
 from captures.errors import InputError
 from testbed.acquisition.core.arrivals import Baseband
-from testbed.acquisition.core.dsp import decimated, excerpt, mixed, power, tone
+from testbed.acquisition.core.dsp import decimated, excerpt, fft, mixed, power, tone
 from testbed.acquisition.core.levels import SILENCE
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.stream.frames import Frame
@@ -23,7 +23,7 @@ class FrontEnd:
         self._bins = max(32, 1 << int(math.log2(min(128 * space.chip, min(space.durations)))))
         self._window = np.hanning(self._bins + 2)[1:-1].astype(np.float32)
         band = space.templates.band
-        self._weights = np.abs(np.fft.fft(band, self._bins * len(band)))[:: len(band)] ** 2 + 0.02
+        self._weights = np.abs(fft(band, self._bins * len(band)))[:: len(band)] ** 2 + 0.02
         self._memory = max(4096, 8 * space.length)
 
     def condition(self, frame: Frame) -> tuple[Baseband, float]:
@@ -54,7 +54,7 @@ class FrontEnd:
         if count < 4 * max(4, self._space.length / self._bins):
             return []
         pieces = signal[: count * self._bins].reshape(count, -1)[:: max(1, count // 48)]
-        spectra = np.sort(power(np.fft.fft(pieces * self._window)), axis=0)
+        spectra = np.sort(power(fft(pieces * self._window)), axis=0)
         spectrum = spectra[len(spectra) // 2] + SILENCE
         around = spectrum.take(
             np.arange(self._bins) + np.array([[-4], [-3], [3], [4], [-1], [1]]), mode="wrap"
@@ -78,7 +78,7 @@ class FrontEnd:
         sums = self._sums(mixed(signal, rough), step)
         size = 1 << (4 * len(sums)).bit_length()
         offsets = np.fft.fftfreq(size, step)
-        strength = power(np.fft.fft(sums, size)) * (np.abs(offsets) <= 1 / self._bins)
+        strength = power(fft(sums, size)) * (np.abs(offsets) <= 1 / self._bins)
         wave = tone(rough + float(offsets[strength.argmax()]), len(signal))
 
         sums = self._sums(signal * wave.conj(), step)

@@ -1,0 +1,57 @@
+"""`testbed bench`."""
+
+import json
+from typing import Annotated, Any
+
+from captures import InputError
+from testbed.acquisition import METHODS, Search
+from testbed.benchmark.suite import run_suite
+from testbed.cli.options import flag, quantity
+from testbed.cli.text import note, table
+from testbed.signals import load_profile
+from testbed.units import format_bytes
+
+
+def bench(
+    method: Annotated[
+        list[str] | None, flag("--method", "NAME", None, "Repeatable. Default: all four.")
+    ] = None,
+    duration: Annotated[float, quantity("--duration", "s", None, "Signal in each file. Default: 10.")] = 10.0,
+    as_json: Annotated[bool, flag("--json", None, None, "Print one JSON object.")] = False,
+) -> None:
+    """Measure each method from file to detections, beside a scipy and a GNU Radio filter bank.
+
+    The search is that of the paper profile, at 10 dB with a burst every 10 ms. Start-up is left out. It
+    needs about 1.2 GB in the temporary folder, and an otherwise idle computer.
+    """
+    if not 0.05 <= duration <= 600:
+        raise InputError(f"--duration must be from 0.05 to 600 seconds, not {duration:g}.")
+    methods = Search(load_profile("paper"), tuple(method or METHODS)).methods
+    results = run_suite(methods, duration, lambda step: note(f"{step}..."))
+    print(json.dumps(results) if as_json else _for_people(results))
+
+
+def _for_people(results: dict[str, Any]) -> str:
+    scipy_hz, gnuradio_hz = results["scipy_hz"], results["gnuradio_hz"]
+    rows = [
+        (
+            row["method"],
+            row["scene"],
+            f"{row['rate_hz'] / 1e6:.1f}",
+            f"{row['rate_hz'] / scipy_hz:.1f}",
+            f"{row['rate_hz'] / gnuradio_hz:.1f}" if gnuradio_hz else "-",
+            row["detections"],
+            format_bytes(row["peak_bytes"]) if row["peak_bytes"] else "-",
+        )
+        for row in results["acquisition"]
+    ]
+    heading = ("method", "scene", "MS/s", "x scipy", "x GNU Radio", "detections", "peak memory")
+    gnuradio = (
+        f"{gnuradio_hz / 1e6:.2f} MS/s" if gnuradio_hz else "not measured; install the gnuradio package"
+    )
+    others = [
+        ("scipy bank of 110 filters", f"{scipy_hz / 1e6:.2f} MS/s"),
+        ("GNU Radio bank of 110 filters", gnuradio),
+        ("recording 16-bit IQ", f"{results['recording_hz'] / 1e6:.0f} MS/s"),
+    ]
+    return f"{table([heading, *rows], left=2)}\n\n{table(others, left=2)}"

@@ -1,0 +1,125 @@
+"""The fast loops against slow, obvious references."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from testbed.acquisition import Search
+from testbed.acquisition.core.arrivals import Baseband, local_best
+from testbed.acquisition.core.bank import Bank
+from testbed.acquisition.core.dsp import decimated, filtered
+from testbed.acquisition.core.space import Space
+from testbed.acquisition.core.templates import Templates
+from testbed.acquisition.receivers import make_receiver
+from testbed.acquisition.receivers.dictionary import build_dictionary
+from testbed.acquisition.receivers.omp import pursue
+from testbed.acquisition.receivers.projections import Sampler
+from testbed.signals import profile_from_dict
+from tests.acquisition.reference import PAPER, RATE, noise, scenes
+
+
+def space(**settings):
+    return Space(Search(PAPER, **settings), RATE)
+
+
+def test_filtering_and_decimation():
+    generator = np.random.default_rng(0)
+    samples, taps = noise(generator, 3000), noise(generator, 21)
+    assert filtered(samples, taps) == pytest.approx(np.convolve(samples, taps, "same"), abs=1e-4)
+    n = np.arange(3000)
+    kept, stopped = np.exp(2j * np.pi * 0.12 * n), np.exp(2j * np.pi * 0.22 * n)
+    assert decimated((kept + stopped).astype(np.complex64), 3)[20:-20] == pytest.approx(
+        kept[::3][20:-20], abs=5e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("length", "count", "positions"),
+    [(40, 9000, None), (300, 20_001, None), (534, 70_000, None), (300, 900, 601)],
+)
+def test_the_bank_finds_the_best_cell_of_each_run(length, count, positions):
+    generator = np.random.default_rng(length)
+    templates = Templates(noise(generator, 3 * length).reshape(3, -1), chip=1.0)
+    samples, frequencies = noise(generator, count), np.array([-0.004, 0.0013])
+    scan = Bank(templates, positions).scan(samples, frequencies)
+    for user, atom in enumerate(templates.atoms):
+        turned = atom * np.exp(2j * np.pi * np.outer(frequencies, np.arange(length)))
+        powers = np.abs([signal.correlate(samples, row, "valid") for row in turned]) ** 2
+        ratios = powers / scan.levels[templates.level_kind[user], : powers.shape[1]]
+        stride = min(32, length // 3)
+        best = np.maximum.reduceat(ratios.max(axis=0), np.arange(0, ratios.shape[1], stride))
+        assert scan.ratio[user] == pytest.approx(best, rel=1e-3)
+        found = ratios[np.searchsorted(frequencies, scan.frequency[user]), scan.position[user]]
+        assert found == pytest.approx(best, rel=1e-3)
+
+
+def test_the_level_is_the_correlators_mean_output_in_coloured_noise():
+    templates = space().templates
+    samples = signal.lfilter(signal.firwin(31, 0.3), 1, noise(np.random.default_rng(1), 200_000)).astype(
+        np.complex64
+    )
+    output = np.mean(np.abs([signal.correlate(samples, atom, "valid") for atom in templates.atoms]) ** 2)
+    levels = templates.levels(samples)[0]
+    assert levels[:-600].mean() == pytest.approx(output, rel=0.04)
+    assert templates.level(samples, 2, 777, 0.0) == pytest.approx(levels[777], rel=1e-3)
+
+
+@pytest.mark.parametrize(("channels", "share"), [(60, 0.561), (80, 0.666), (100, 0.747)])
+def test_kl_kernels_keep_the_energy_of_the_leading_eigenvalues(channels, share):
+    dictionary = build_dictionary(space(channels=channels), compress=True)
+    assert (dictionary.window, len(dictionary.columns)) == (562, 3080)
+    assert dictionary.kernels.conj().T @ dictionary.kernels == pytest.approx(np.eye(channels), abs=1e-4)
+    assert np.mean(dictionary.kept**2) == pytest.approx(share, abs=0.003)
+
+
+def test_the_default_channels_leave_no_blind_column():
+    users = {"a": {"polynomial": 0x211}, "b": {"polynomial": 0x221}}
+    profile = profile_from_dict(
+        {"signal": {"chip_rate_hz": 1e6}, "search": {"max_doppler_hz": 12e3}, "users": users}
+    )
+    kept = build_dictionary(Space(Search(profile), RATE), compress=True).kept ** 2
+    assert kept.mean() >= 2 / 3
+    assert 0.4 <= kept.min() < 0.5
+
+
+@pytest.mark.parametrize("sampler", ["kl", "dft"])
+def test_the_sampler_projects_every_window(sampler):
+    kernels = build_dictionary(space(sampler=sampler), compress=True).kernels
+    samples = noise(np.random.default_rng(2), 9000)
+    expected = np.lib.stride_tricks.sliding_window_view(samples, 562)[::20] @ kernels.conj()
+    parts = Sampler(kernels, 20).project(samples)
+    assert parts[:, 0] + 1j * parts[:, 1] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("settings", [{}, {"max_doppler_hz": 4000, "channels": 80}], ids=["Gram", "no Gram"])
+def test_omp(settings):
+    dictionary = build_dictionary(space(**settings), compress=True)
+    measurements = noise(np.random.default_rng(3), 3 * 80).reshape(3, 80)
+    pursuit, columns = pursue(dictionary, measurements, 8), dictionary.columns.astype(complex)
+    for k, measured in enumerate(measurements):
+        residual, support = measured, []
+        for _ in range(8):
+            support.append(np.argmax(np.abs(columns.conj() @ residual)))
+            residual = measured - columns[support].T @ np.linalg.lstsq(columns[support].T, measured)[0]
+        assert pursuit.support[k].tolist() == support
+        assert pursuit.explained[k, -1] == pytest.approx(np.sum(np.abs(measured - residual) ** 2), rel=1e-3)
+        assert pursuit.levels[k, -1] == pytest.approx(dictionary.weights @ np.abs(residual) ** 2, rel=1e-3)
+
+
+def test_csa_decides_from_its_projections_and_nothing_else(monkeypatch):
+    samples, _ = scenes(seed=4, count=3, snr_db=10)
+    receiver, whole = make_receiver("csa", space()), range(len(samples))
+    expected = receiver.detect(Baseband(samples, whole, whole), [0.0]).bursts
+    assert len(expected) >= 10
+    project = Sampler.project
+    monkeypatch.setattr(Sampler, "project", lambda sampler, _: project(sampler, samples))
+    assert receiver.detect(Baseband(np.full_like(samples, np.nan), whole, whole), [0.0]).bursts == expected
+
+
+def test_the_best_within_a_horizon():
+    generator = np.random.default_rng(5)
+    positions, scores = generator.choice(5000, 200, replace=False), generator.random(200)
+    expected = [
+        k for k in np.argsort(positions) if scores[k] == scores[np.abs(positions - positions[k]) <= 90].max()
+    ]
+    assert local_best(positions, scores, 90).tolist() == expected

@@ -1,0 +1,79 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from captures import cache
+
+PROGRAM = """
+from captures.jit import compiled
+
+@compiled
+def double(x):
+    return 2 * x
+
+print(double(21), sum(double.stats.cache_hits.values()))
+"""
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("TESTBED_CACHE_DIR", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def counted(calls):
+    return lambda: calls.append(1) or {"a": np.arange(100), "b": np.ones(3)}
+
+
+def test_a_result_is_computed_once_for_each_key(folder):
+    calls = []
+    for key in (np.arange(3), np.arange(3), np.arange(4)):
+        assert cache.cached(counted(calls), "test", key)["a"].sum() == 4950
+    assert len(calls) == 2
+
+
+def test_damage_anywhere_only_costs_time(folder):
+    cache.cached(counted([]), "test")
+    (entry,) = folder.iterdir()
+    whole = entry.read_bytes()
+    for place in range(0, len(whole), 13):
+        for damaged in (whole[:place], whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :]):
+            entry.write_bytes(damaged)
+            result = cache.cached(counted([]), "test")
+            assert {name: array.tolist() for name, array in result.items()} == {
+                "a": [*range(100)],
+                "b": [1] * 3,
+            }
+
+
+def test_a_folder_that_cannot_be_written_only_costs_time(folder):
+    folder.write_text("a file is in the way")
+    calls = []
+    assert [cache.cached(counted(calls), "test")["b"].sum() for _ in range(2)] == [3, 3]
+    assert len(calls) == 2
+
+
+def test_the_oldest_entries_go_and_other_files_stay(folder, monkeypatch):
+    cache.cached(counted([]), "old")
+    (old,) = folder.iterdir()
+    os.utime(old, (0, 0))
+    (folder / "mine.npz").write_bytes(bytes(10_000))
+    monkeypatch.setattr(cache, "MAX_CACHE_BYTES", old.stat().st_size + 10)
+    cache.cached(counted([]), "new")
+    assert not old.exists()
+    assert len(list(folder.iterdir())) == 2
+
+
+def test_compiled_code_is_kept_and_survives_damage(folder, tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM)
+
+    def run():
+        return subprocess.check_output([sys.executable, tmp_path / "program.py"], text=True).split()
+
+    assert [run(), run()] == [["42", "0"], ["42", "1"]]
+    for entry in folder.iterdir():
+        entry.write_bytes(entry.read_bytes().replace(b"ELF", b"ELK"))
+    assert run() == ["42", "0"]
