@@ -32,7 +32,7 @@ class Actions:
         self.folder = add("Folder for recordings…", "", "Choose where recordings go.")
         self.quit = add("Quit", "Ctrl+Q", "Silence the transmitter, keep the recording, and close.")
         self.start = add(
-            "Start", "Ctrl+Return", "Start or stop the radio. Stopping silences the transmitter."
+            "Start or stop", "Ctrl+Return", "Start or stop the radio. Stopping silences the transmitter."
         )
         self.record = add("Record", "Ctrl+R", "Record to a new file, or stop recording.", False)
         self.transmit = add("Transmit", "Ctrl+T", "Switch the transmitter on or off.", False)
@@ -40,7 +40,9 @@ class Actions:
         self.analyse = add("Analyse again", "F5", "Search the whole file with the present settings.")
         self.recount = add("Count afresh", "Ctrl+L", "Set the table of users back to zero.")
         self.play = add(
-            "Play", "Space", "Play or pause a file. With a radio, freeze the picture; receiving goes on."
+            "Play, pause or freeze",
+            "Space",
+            "Play or pause a file. With a radio, freeze the picture; receiving goes on.",
         )
         self.previous = add("Previous detection", "P", "Go to the burst before.")
         self.next = add("Next detection", "N", "Go to the next burst.")
@@ -140,7 +142,7 @@ class Actions:
     def _add(self, text: str, key: str, tip: str, checked: bool | None = None) -> QAction:
         action = QAction(text, self._owner)
         action.setIconText(text)
-        action.setWhatsThis(tip)
+        action.setWhatsThis(text.rstrip("…"))
         action.setToolTip(plain_tip(f"{tip} ({key})" if key else tip))
         action.setCheckable(checked is not None)
         action.setChecked(bool(checked))

@@ -61,8 +61,8 @@ def run(app: QApplication, launch: Launch) -> None:
 def _begin(app: QApplication, window: Window, launch: Launch) -> None:
     screen = app.primaryScreen()
     if screen and app.platformName() != "offscreen" and not window.preferences.geometry:
-        room = screen.availableGeometry()
-        window.resize(room.size() if launch.screenshot else window.size().boundedTo(room.size()))
+        room = screen.availableGeometry().size()
+        window.resize(room if launch.screenshot else window.size().expandedTo(room * 0.85).boundedTo(room))
     window.show()
     if launch.path:
         window.source.open_file(launch.path, launch.setup, launch.search_for)

@@ -8,7 +8,7 @@ def _not_running(screen: Screen) -> str:
     if screen.health.samples or (screen.path and screen.held and not screen.failed):
         return ""
     if screen.failed:
-        return "Nothing could be received. The message above says why, and what to do."
+        return "This could not run. The message above says why, and what to do."
     if screen.health.state == "opening":
         return "Opening the source…"
     if screen.health.state == "ended":
@@ -21,6 +21,8 @@ def no_samples(screen: Screen) -> str:
 
 
 def no_statistic(screen: Screen) -> str:
+    if screen.analysing and screen.progress is None:
+        return "Analysing…"
     if not screen.path:
         return _not_running(screen) or "The receivers did not get to this span. Fewer methods keep up better."
     return (

@@ -37,7 +37,7 @@ def gui(
     search: SearchOptions,
     scene: SceneOptions,
     reading: ReadingOptions,
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A recording to open.")] = None,
+    file: Annotated[Path | None, typer.Argument(metavar="FILE", help="A recording to open.")] = None,
     screenshot: Annotated[
         Path | None, flag("--screenshot", "FILE.png", "Window", "Save a picture of the window, and quit.")
     ] = None,
@@ -47,12 +47,15 @@ def gui(
 ) -> None:
     """Watch, record and replay detections in a window. It opens on the simulated scene, with MF and C-SA.
 
+    With a profile or templates of your own, the default method is joint.
+
     For example: testbed-gui --rx pluto:usb:1.4.5 --frequency 915MHz
     """
     _check_screenshot(screenshot, after)
     path = _file_of(file, radio)
     flagged = search != SearchOptions()
-    search = replace(search, method=search.method or list(DEFAULT_METHODS))
+    if not (search.method or search.template) and search.profile in (None, "paper") and search.periods == 1:
+        search = replace(search, method=list(DEFAULT_METHODS))  # otherwise joint, which can do any search
     if path is None:
         setup = build_setup(replace(radio, rx=radio.rx or "sim:"), scene, search, reading)
         flagged = flagged or scene != SceneOptions() or radio != RadioOptions(radio.context)

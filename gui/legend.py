@@ -1,15 +1,16 @@
 """What all views must show alike: the colour of each user, and the way that time is written."""
 
-from dataclasses import dataclass, field
+from functools import lru_cache, partial
 
 from gui.wording import Clock
 from testbed.views.palette import user_colour
 
 
-@dataclass
 class Legend:
-    users: tuple[str, ...] = ()
-    clock: Clock = field(default_factory=Clock)
+    def __init__(self) -> None:
+        self.clock = Clock()
+        self.show_users(())
 
-    def colour(self, user: str) -> str:
-        return user_colour(user, self.users)
+    def show_users(self, users: tuple[str, ...]) -> None:
+        """From now on, `colour(user)` goes by these."""
+        self.colour = lru_cache(256)(partial(user_colour, users=users))

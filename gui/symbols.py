@@ -16,6 +16,7 @@ _SHAPES: dict[str, tuple[Corners, ...]] = {
     "csa": (((0, -1), (1, 0.85), (-1, 0.85)),),
     "joint": (((0, -1), (1, 0), (0, 1), (-1, 0)),),
     TRUTH: (((-1, 0), (1, 0)), ((0, -1), (0, 1))),
+    "swatch": (((-0.45, -1), (0.45, -1), (0.45, 1), (-0.45, 1)),),
     "play": (((-0.6, -0.8), (0.9, 0), (-0.6, 0.8)),),
     "stop": (((-0.7, -0.7), (0.7, -0.7), (0.7, 0.7), (-0.7, 0.7)),),
     "pause": tuple(((x, -0.8), (x + 0.45, -0.8), (x + 0.45, 0.8), (x, 0.8)) for x in (-0.7, 0.25)),
@@ -50,7 +51,9 @@ def symbol(shape: str, colour: str, size: int, hollow: bool = False, pixel_ratio
 
 
 def icon(shape: str, colour: str = theme.TEXT) -> QIcon:
-    return QIcon(symbol(shape, colour, 12, pixel_ratio=2.0))
+    picture = QIcon(symbol(shape, colour, 12, pixel_ratio=2.0))
+    picture.addPixmap(symbol(shape, theme.FAINT, 12, pixel_ratio=2.0), QIcon.Mode.Disabled)
+    return picture
 
 
 def _outline(shape: str, radius: float) -> QPainterPath:

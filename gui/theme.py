@@ -20,7 +20,9 @@ RED = "#c62f28"
 CHOSEN = "#1f4a63"
 
 _STYLE = f"""
-QMainWindow, QDialog {{ background: {BACKGROUND}; }}
+QMainWindow {{ background: {BACKGROUND}; }}
+QDialog {{ background: {PANEL}; border: 1px solid {FAINT}; }}
+QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
 QMenuBar {{ background: {BACKGROUND}; }}
 QMenuBar::item:selected, QMenu::item:selected {{ background: {BORDER}; }}
 QToolBar {{ background: {PANEL}; border: 0; padding: 3px 6px; spacing: 5px; }}
@@ -33,7 +35,7 @@ QFrame#panel, QFrame#tile {{ background: {PANEL}; border-radius: 4px; }}
 QLabel#title {{ color: {MUTED}; font-size: 10px; font-weight: bold; }}
 #caption {{ color: {MUTED}; font-size: 11px; }}
 #answer {{ font-size: 15px; font-weight: bold; }}
-QLabel#hint {{ color: {MUTED}; background: rgba(11, 14, 18, 215); padding: 8px; }}
+QLabel#hint {{ color: {MUTED}; padding: 8px; }}
 QPushButton, QToolButton {{
     background: {RAISED}; border: 1px solid {BORDER}; border-radius: 3px; padding: 3px 8px;
 }}
@@ -46,7 +48,9 @@ QToolButton#small {{ padding: 0 5px; font-size: 11px; }}
 QToolButton#record:checked {{ background: {RED}; border-color: {DANGER}; color: white; }}
 QToolButton#transmit:checked {{ background: {WARNING}; border-color: {WARNING}; color: black; }}
 QToolButton#transmit {{ font-weight: bold; }}
-QLineEdit {{ color: white; background: {PLOT}; border: 1px solid {BORDER}; border-radius: 3px; padding: 2px 4px; }}
+QLineEdit {{
+    color: white; background: {PLOT}; border: 1px solid {BORDER}; border-radius: 3px; padding: 2px 4px;
+}}
 QLineEdit:focus {{ border-color: {ACCENT}; }}
 QLineEdit:disabled {{ color: {FAINT}; background: {PANEL}; }}
 QLineEdit[invalid="true"] {{ border-color: {DANGER}; }}

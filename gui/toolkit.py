@@ -49,8 +49,14 @@ def start_qt(needs_display: bool) -> "QApplication":
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_UseHighDpiPixmaps)
     app = QApplication(["testbed-gui"])
-    qInstallMessageHandler(None)
+    qInstallMessageHandler(_pass_on)
     return app
+
+
+def _pass_on(kind: object, context: object, message: str | None) -> None:
+    """Qt's own warnings, but for the offscreen platform's remarks on what it has no need of."""
+    if message and not message.startswith("This plugin does not support"):
+        note(message)
 
 
 def _choose_platform(needs_display: bool) -> None:

@@ -15,7 +15,7 @@ from gui.plots.waterfall import WaterfallPlot
 from gui.widgets import Panel, button
 from testbed.views.screen import Screen
 
-_SHARES = {"across": [560, 500], "left": [270, 290, 440], "right": [335, 375, 290]}
+_SIZES = {"across": [594, 530], "left": [156, 172, 256], "right": [198, 210, 176]}  # at 1366 x 768
 
 
 def _splitter(orientation: Qt.Orientation, *parts: QWidget) -> QSplitter:
@@ -55,6 +55,8 @@ class Views:
         self.panels = timely | {"Delay-Doppler map": self.map.panel, "Users": self.users.panel} | tabbed
         left = _splitter(Qt.Orientation.Vertical, *timely.values())
         right = _splitter(Qt.Orientation.Vertical, self.map.panel, self.users.panel, self.tabs)
+        for place, stretch in enumerate((1, 0, 1)):
+            right.setStretchFactor(place, stretch)
         self.widget = _splitter(Qt.Orientation.Horizontal, left, right)
         self.splitters = {"across": self.widget, "left": left, "right": right}
         self._legend = legend
@@ -69,7 +71,7 @@ class Views:
         for name, splitter in self.splitters.items():
             wanted = sizes.get(name, [])
             usable = len(wanted) == splitter.count() and all(0 < size < 1 << 14 for size in wanted)
-            splitter.setSizes([8 * size for size in (wanted if usable else _SHARES[name])])
+            splitter.setSizes(wanted if usable else _SIZES[name])
 
     def enlarge(self, panel: Panel | None) -> None:
         """Give all the room to one view; with None, share it again. The waterfall keeps its time axis."""
@@ -125,11 +127,9 @@ class Views:
                     plot.draw(timeline)
         blank = hints.no_samples(screen) if timeline is None or timeline.blank else ""
         self.spectrum.panel.explain(blank if timeline is None else "")
-        self.waterfall.panel.explain(blank)
-        seen = timeline and any(lane.marks for lane in timeline.lanes)
-        self.statistic.panel.explain(
-            "" if seen or (timeline and timeline.analysed) else blank or hints.no_statistic(screen)
-        )
+        self.waterfall.panel.explain(blank, covering=timeline is None)
+        seen = timeline and timeline.searched
+        self.statistic.panel.explain("" if seen else blank or hints.no_statistic(screen), timeline is None)
 
     def _is_new(self, panel: Panel, content: object) -> bool:
         if not panel.isVisible() or (panel in self._drawn and self._drawn[panel] is content):

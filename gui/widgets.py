@@ -16,6 +16,8 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
+from gui import theme
+
 
 def plain_tip(text: str) -> str:
     """A tooltip that wraps, and in which markup shows as it was typed."""
@@ -67,7 +69,7 @@ class Readout(QWidget):
         painter = QPainter(self)
         painter.setPen(QColor(self.colour) if self.colour else self.palette().color(QPalette.ColorRole.Text))
         line = self.fontMetrics().elidedText(
-            " ".join(self.text.splitlines()), Qt.TextElideMode.ElideRight, self.width()
+            " ".join(self.text.splitlines()), Qt.TextElideMode.ElideMiddle, self.width()
         )
         painter.drawText(self.rect(), int(self._align) | int(Qt.AlignmentFlag.AlignVCenter), line)
 
@@ -113,9 +115,10 @@ class Panel(QFrame):
             row.addWidget(widget)
         self._column.addLayout(row)
 
-    def explain(self, why_empty: str) -> None:
-        """An empty text takes the hint away."""
+    def explain(self, why_empty: str, covering: bool = True) -> None:
+        """An empty text takes the hint away. A `covering` one hides whatever the view last showed."""
         if why_empty != self.hint.text():
+            self.hint.setStyleSheet(f"background: {theme.PLOT if covering else 'transparent'}")
             self.hint.setText(why_empty)
             self.hint.setVisible(bool(why_empty))
 

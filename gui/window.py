@@ -137,15 +137,16 @@ class Window(QMainWindow):
         super().closeEvent(event)
 
     def _tick(self) -> None:
+        notices = self.monitor.notices()  # first, so that none is newer than the screen
         before, screen = self._screen, self.monitor.screen
         self._screen = screen
         self.legend.clock.start_utc = screen.start_utc
         if screen.search and screen.search is not before.search:
-            self.legend.users = tuple(screen.search.profile.users)
+            self.legend.show_users(tuple(screen.search.profile.users))
         self.views.draw(screen)
         self.transport.draw(screen)
         self.source.update(screen)
-        for notice in self.monitor.notices():
+        for notice in notices:
             self._receive(notice)
         changed = (screen.held, screen.health.state) != (before.held, before.health.state)
         if changed or self._ticks % _FRAMES_A_READOUT == 0:

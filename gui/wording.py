@@ -18,6 +18,7 @@ _FIELDS = {
     "--max-doppler": "Max Doppler",
     "--max-offset": "Lock range",
     "--method": "method",
+    "--periods": "Periods",
     "--profile": "Profile",
     "--rate": "Rate",
     "--users": "Candidates",
@@ -60,6 +61,7 @@ def stopwatch(seconds: float) -> str:
 
 def in_window_terms(message: str) -> str:
     """A message that was written for the command line, with the window's fields in place of flags."""
+    message = re.sub(r"--method (mf|dsa|csa|joint)\b", lambda flag: method_name(flag[1]), message)
     return re.sub(r"(?<![\w/-])--[a-z-]+", lambda flag: _FIELDS.get(flag[0], flag[0]), message)
 
 

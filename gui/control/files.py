@@ -50,8 +50,8 @@ class FileControl(QObject):
     ) -> QFileDialog:
         """With a `suggested` name, it asks for a new file."""
         preferences = self._window.preferences
-        folder = str(Path(preferences.recent[0]).parent) if preferences.recent else preferences.folder
-        dialog = QFileDialog(self._window, title, folder, kinds)
+        folder = Path(preferences.recent[0]).parent if preferences.recent else Path(preferences.folder)
+        dialog = QFileDialog(self._window, title, str(folder.absolute()), kinds)
         dialog.setFileMode(QFileDialog.FileMode.AnyFile if suggested else QFileDialog.FileMode.ExistingFile)
         if suggested:
             dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from gui.window import Window
 
 SearchFor = Callable[[CaptureInfo], Search]
+_Request = tuple[Path, Setup, SearchFor | None]  # to open a file
 
 
 class SourceControl:
@@ -34,7 +35,8 @@ class SourceControl:
         self._window, self._sidebar, self._monitor = window, window.sidebar, window.monitor
         self.search = self._accepted = setup.search  # as asked for, and the last that a radio took
         self._scene = setup.scene or Scene(setup.search.profile)
-        self._opening: tuple[Path, Setup, SearchFor | None] | None = None
+        self._opening: _Request | None = None
+        self._opened: _Request | None = None
         self._shown_file: object = None
         self._screen = Screen()
         for section, job in (
@@ -45,7 +47,7 @@ class SourceControl:
             section.changed.connect(partial(window.attempt, job))
         window.toolbar.source.activated.connect(self._kind_chosen)
         window.on(window.keys.start, self._start_or_stop)
-        window.on(window.keys.reread, self._ask_how_to_read)
+        window.on(window.keys.reread, lambda: self._opened and self._ask_how_to_read(self._opened))
 
     @property
     def running(self) -> bool:
@@ -84,16 +86,19 @@ class SourceControl:
     def start(self, transmit: tuple[Transmit, ...] = ()) -> None:
         """Start the radio in the sidebar, with its transmitters off unless they are given here."""
         sidebar, search = self._sidebar, self._read_search()
+        device = sidebar.radio.device(self.kind)
+        flags = self.setup if self.setup.rx == device else Setup(device)
         self.setup = Setup(
-            sidebar.radio.device(self.kind),
+            device,
             search,
             auto_offset=sidebar.search.auto_offset,
             history_s=MAX_PRE_ROLL_S,
             radio=sidebar.radio.settings(self.setup.radio, search.profile),
             transmit=transmit,
             scene=sidebar.scene.scene(self._scene, search.profile) if self.kind == "sim" else None,
-            seed=self.setup.seed,
-            offset_hz=self.setup.offset_hz if self.setup.rx == sidebar.radio.device(self.kind) else 0.0,
+            seed=flags.seed,
+            duration_s=flags.duration_s,
+            offset_hz=flags.offset_hz,
         )
         self.search = self._accepted = search
         self._opening = None
@@ -118,9 +123,10 @@ class SourceControl:
             raise
         before, self.search = self.search, search
         auto_offset = self._sidebar.search.auto_offset
+        relock = auto_offset != self.setup.auto_offset and self.kind != "sim"
         if self.kind == FILE:
             self._monitor.ask(lambda watch: watch.set_search(search, auto_offset), FileWatch, "search")
-        elif self.running and (search.profile != before.profile or auto_offset != self.setup.auto_offset):
+        elif self.running and (search.profile != before.profile or relock):
             self._restart()
         elif self.running and isinstance(watch := self._monitor.watch, LiveWatch):
             watch.session.set_search(search)
@@ -146,7 +152,7 @@ class SourceControl:
     def handles(self, notice: Notice) -> bool:
         """A file that needs a word of explanation brings up the form; a refused search is taken back."""
         if isinstance(notice.error, MissingSettingError) and self._opening:
-            self._ask_how_to_read(notice.error)
+            self._ask_how_to_read(self._opening, notice.error)
             return True
         if isinstance(notice.error, InputError) and self.running and self._accepted is not self.search:
             self._sidebar.search.show_search(self._accepted, self.setup.auto_offset)
@@ -166,16 +172,15 @@ class SourceControl:
 
     def _file_opened(self, screen: Screen) -> None:
         assert screen.path and screen.source and screen.search
-        self._shown_file, self.search = screen.source, screen.search
+        self._shown_file, self._opened, self.search = screen.source, self._opening, screen.search
         self._sidebar.search.show_search(screen.search, self._sidebar.search.auto_offset)
         self._sidebar.file.show_source(screen.source)
         self.show_kind(FILE)
+        self._window.problem.hide()
         self._window.preferences.remember_file(screen.path)
 
-    def _ask_how_to_read(self, missing: MissingSettingError | None = None) -> None:
-        if self._opening is None:
-            return
-        path, setup, choose = self._opening
+    def _ask_how_to_read(self, request: _Request, missing: MissingSettingError | None = None) -> None:
+        path, setup, choose = request
 
         def reopen(reading: Reading, offset_hz: float) -> None:
             self.open_file(

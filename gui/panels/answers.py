@@ -10,6 +10,7 @@ from testbed.views.palette import method_name
 from testbed.views.screen import Screen
 
 _WAITING = {"opening": "Opening…", "preparing": "Preparing…", "stopping": "Stopping…"}
+_MAX_NAMES_LENGTH = 10
 _WEAK_SNR_DB = 16.0
 _GOOD_AGREEMENT = 0.9
 
@@ -40,22 +41,22 @@ def _source(screen: Screen) -> Answer:
 
 
 def _signal(screen: Screen) -> Answer:
-    verdict = screen.tables.verdict
+    verdict, timeline = screen.tables.verdict, screen.timeline
     if verdict.users:
-        return Answer("Present", f"{verdict.bursts_per_s:.0f} bursts a second", theme.GOOD)
-    return (
-        Answer("Not found", "nothing over the threshold", theme.WARNING)
-        if screen.health.samples
-        else Answer()
-    )
+        rate = verdict.bursts_per_s
+        detail = f"{rate:.{int(rate < 10)}f} bursts a second" if rate else "one burst"
+        return Answer("Present", detail, theme.GOOD)
+    if timeline and timeline.analysed:
+        return Answer("Not found", "no preamble over the threshold", theme.WARNING)
+    return Answer(detail="not analysed yet" if timeline else "")
 
 
 def _users(screen: Screen) -> Answer:
     users = screen.tables.verdict.users
-    if len(users) > 3:
-        return Answer(f"{len(users)} users", " ".join(users), theme.TEXT)
+    if len(", ".join(users)) > _MAX_NAMES_LENGTH:
+        return Answer(f"{len(users)} user{'s' * (len(users) > 1)}", " ".join(users), theme.TEXT)
     if users and screen.search:
-        detail = f"of {len(screen.search.candidates)} in {screen.search.profile.name}"
+        detail = f"of {len(screen.search.candidates)} searched for"
         return Answer(f"User{'s' * (len(users) > 1)} {', '.join(users)}", detail, theme.TEXT)
     return Answer()
 
@@ -68,7 +69,7 @@ def _link(screen: Screen) -> Answer:
     detail = ""
     if link:
         ppm = "" if link.offset_ppm is None else f", {link.offset_ppm:+.1f} ppm"
-        detail = f"user {link.user}: {wording.offset(link.offset_hz)}{ppm}"
+        detail = f"{wording.offset(link.offset_hz)}{ppm}, user {link.user}"
     return Answer(f"SNR {snr_db:.0f} dB", detail, theme.GOOD if snr_db >= _WEAK_SNR_DB else theme.WARNING)
 
 
@@ -123,5 +124,7 @@ class Answers(QWidget):
     def draw(self, screen: Screen) -> None:
         for title, (_, answer_to) in _QUESTIONS.items():
             answer = answer_to(screen)
+            if title != "Source" and screen.path is None and screen.health.state == "ended":
+                answer = answer._replace(colour=theme.FAINT)  # it is about the past
             self.tiles[title][0].show_text(answer.text, answer.colour)
             self.tiles[title][1].show_text(answer.detail, theme.MUTED)

@@ -92,6 +92,7 @@ class Field(QLineEdit):
     def _commit(self) -> None:
         if self.isModified():
             self.setModified(False)
+            self.setCursorPosition(0)
             self._mark(invalid=False)
             self.committed.emit()
 

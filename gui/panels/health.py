@@ -17,7 +17,7 @@ _READOUTS = {
         "The share that the receivers searched. If they fall behind they skip; recording does not.",
     ),
     "backlog": (120, "How far the receivers are behind the radio. At 2 s they skip ahead."),
-    "lock": (190, "The carrier lock follows each user's own frequency offset. Lock range sets its reach."),
+    "lock": (205, "The carrier lock follows each user's own frequency offset. Lock range sets its reach."),
     "recording": (0, "The recording's length and size, and how long the disk will last."),
 }
 _LOW_DISK_S = 300.0
@@ -60,6 +60,7 @@ def _readings(screen: Screen) -> dict[str, Reading]:
         "lost": (lost, theme.WARNING if screen.path else theme.DANGER) if health.gaps else ("lost 0", None),
         "analysed": (f"analysed {int(100 * share)}%", None if share == 1 else theme.WARNING),
         "lock": _lock(screen),
+        "backlog": ("", None),
     }
     if screen.path is None and health.state == "running":
         colour = theme.GOOD if backlog_s < 0.3 else theme.WARNING if backlog_s < 1.2 else theme.DANGER
@@ -71,10 +72,10 @@ def _readings(screen: Screen) -> dict[str, Reading]:
 
 def _lock(screen: Screen) -> Reading:
     locks = screen.health.locks
-    if len(locks) == 1:
-        return f"locked at {wording.offset(*locks.values())}", theme.GOOD
-    if locks:
-        return f"locked on {len(locks)} users", theme.GOOD
+    if screen.user in locks:
+        return f"locked at {wording.offset(locks[screen.user])}, user {screen.user}", theme.GOOD
+    if heard := [user for user in screen.tables.verdict.users if user in locks]:
+        return f"locked on user {', '.join(heard)}", theme.GOOD
     if screen.lock_range_hz:
         return f"no lock within ±{wording.prefixed(screen.lock_range_hz, 'Hz', 3)}", theme.WARNING
     return "carrier lock off", theme.MUTED

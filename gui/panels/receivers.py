@@ -12,7 +12,6 @@ from testbed.acquisition import METHODS, Search
 from testbed.signals import BUILT_IN_PROFILES, Profile, load_profile
 from testbed.simulation import Scene
 from testbed.views.palette import method_name
-from testbed.views.stored import with_profile
 
 METHOD_TIPS = {
     "mf": "Matched filter: one correlator for each user and Doppler shift. Strong users can hide weak ones.",
@@ -28,6 +27,7 @@ class SearchSection(Section):
     def __init__(self, search: Search) -> None:
         super().__init__("Receivers")
         self.profile = search.profile
+        self.auto_offset = True  # unless a 0 was typed, which turns the lock off for a real radio too
         self.profiles = QComboBox()
         self.profiles.setToolTip(plain_tip("The users' preambles, and how they are sent and searched for."))
         self.profiles.setFocusPolicy(Qt.FocusPolicy.TabFocus)
@@ -51,6 +51,9 @@ class SearchSection(Section):
         self.false_alarms = self.add_field(
             "False alarms", "How often a second noise alone may trigger a method. It sets the thresholds."
         )
+        self.periods = self.add_field(
+            "Periods", "Sum this many repetitions before deciding, for signals as weak as GPS.", "1", step=1
+        )
         self.candidates = self.add_field("Candidates", "The users to search for, such as 1, 5.", "all")
         self.max_doppler = self.add_field(
             "Max Doppler", "How far to search on each side of the carrier.", unit="Hz", step=500
@@ -65,16 +68,17 @@ class SearchSection(Section):
         self.false_alarms.show_default(Search.false_alarm_rate)
         self.show_search(search)
 
-    @property
-    def auto_offset(self) -> bool:
-        return not self.max_offset.text().strip()
-
     def search(self, before: Search) -> Search:
         """What has no field here stays as it was, unless it belonged to another profile."""
-        false_alarms = self.false_alarms.number()
+        false_alarms, periods = self.false_alarms.number(), self.periods.whole_number()
+        self.auto_offset = self.max_offset.number() != 0
+        if self.profile != before.profile:
+            before = replace(before, active=None, repeat_s=None)
         return replace(
-            with_profile(before, self.profile),
+            before,
+            profile=self.profile,
             methods=tuple(name for name, tick in self.methods.items() if tick.isChecked()),
+            periods=1 if periods is None else periods,
             channels=self.channels.whole_number(),
             users=users_of(self.candidates, self.profile),
             false_alarm_rate=Search.false_alarm_rate if false_alarms is None else false_alarms,
@@ -84,6 +88,8 @@ class SearchSection(Section):
 
     def show_search(self, search: Search, auto_offset: bool = True) -> None:
         self.show_profile(search.profile)
+        self.auto_offset = auto_offset or search.max_offset_hz > 0
+        self.periods.show_number(None if search.periods == 1 else search.periods)
         for name, tick in self.methods.items():
             tick.setChecked(name in search.methods)
         self.channels.show_number(search.channels)
@@ -101,6 +107,7 @@ class SearchSection(Section):
         self.profiles.setCurrentIndex(place)
         if profile != self.profile:
             self.candidates.show_text("")
+            self.periods.show_text("")
         self.profile = profile
         self.channels.show_default(profile.search.channels)
         self.max_doppler.show_default(profile.search.max_doppler_hz)

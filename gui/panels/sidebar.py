@@ -21,7 +21,7 @@ class FileSection(Section):
     def __init__(self, reread: QAction) -> None:
         super().__init__("File")
         self.grid.setColumnMinimumWidth(0, 56)
-        names = ("Name", "Format", "Rate", "Centre", "Length", "Gaps", "Started", "Device")
+        names = ("Name", "Format", "Samples", "Rate", "Centre", "Length", "Gaps", "Started", "Device")
         self.facts = {name: Readout() for name in names}
         for name, readout in self.facts.items():
             self.add_row(name, readout)
@@ -38,7 +38,8 @@ class FileSection(Section):
             return
         facts = {
             "Name": source.description,
-            "Format": f"{info.sample_format}, {info.container}",
+            "Format": info.container.partition(",")[0],
+            "Samples": info.sample_format,
             "Rate": wording.prefixed(source.sample_rate_hz, "S/s", 9),
             "Centre": info.center_hz and wording.prefixed(info.center_hz, "Hz", 10),
             "Length": format_duration(info.stop / source.sample_rate_hz),

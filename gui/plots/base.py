@@ -1,22 +1,20 @@
 """A plot that is cheap to redraw, and the pieces that several plots share."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt5.QtCore import QEvent, QPointF, QRectF, QSize, Qt
+from PyQt5.QtCore import QEvent, QPointF, QSize, Qt
 from PyQt5.QtGui import QColor, QHelpEvent, QLinearGradient, QPainter, QPaintEvent
-from PyQt5.QtWidgets import QToolTip, QWidget
+from PyQt5.QtWidgets import QGraphicsItem, QToolTip, QWidget
 
 from gui import theme
-from gui.symbols import symbol
 from gui.widgets import plain_tip
 
 AXIS_WIDTH = 50
 # Brightness alone carries the power, which leaves the other colours to the users.
-COLOUR_MAP = pg.ColorMap([0, 0.35, 0.7, 1], ["#101a2e", "#1f4470", "#5c93b8", "#f2f8fc"])
-_REACH_PIXELS = 8
+_MAP = pg.ColorMap([0, 0.35, 0.7, 1], ["#101a2e", "#1f4470", "#5c93b8", "#f2f8fc"])
+COLOURS = [colour.rgb() for colour in _MAP.getLookupTable(nPts=256, mode=pg.ColorMap.QCOLOR)]
 
 
 class Plot(pg.PlotWidget):
@@ -39,6 +37,7 @@ class Plot(pg.PlotWidget):
             axis = self.getAxis(side)
             axis.enableAutoSIPrefix(False)
             axis.setStyle(tickFont=theme.font(10), maxTickLevel=1, maxTextLevel=1, tickLength=3)
+            axis.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
             axis.setPen(theme.FAINT)
             axis.setTextPen(theme.MUTED)
             axis.label.setFont(theme.font(10))
@@ -61,11 +60,6 @@ class Plot(pg.PlotWidget):
             ):
                 self.view.setRange(**{key: tuple(wanted)}, padding=0)
 
-    def add_curve(self, colour: str, **options: object) -> pg.PlotCurveItem:
-        curve = pg.PlotCurveItem(pen=pg.mkPen(colour), connect="finite", **options)
-        self.view.addItem(curve, ignoreBounds=True)
-        return curve
-
     def describe(self, point: QPointF) -> str:
         return ""
 
@@ -77,60 +71,6 @@ class Plot(pg.PlotWidget):
         text = self.describe(self.view.mapSceneToView(place)) if inside else ""
         QToolTip.showText(event.globalPos(), plain_tip(text), self)
         return True
-
-
-class Spot(NamedTuple):
-    x: float
-    y: float
-    shape: str
-    colour: str
-    size: int = 7
-    below_pixels: int = 0
-    hollow: bool = False
-
-
-class Spots(pg.GraphicsObject):
-    """Marker shapes that keep their size at any zoom. A frame of them costs a tenth of a scatter plot's."""
-
-    def __init__(self, view: pg.ViewBox) -> None:
-        super().__init__()
-        self.spots: Sequence[Spot] = ()
-        self._view = view
-        self.setZValue(10)
-        view.addItem(self, ignoreBounds=True)
-
-    def show_spots(self, spots: Sequence[Spot]) -> None:
-        self.spots = spots
-        self.update()
-
-    def nearest(self, point: QPointF) -> int | None:
-        """The index of the spot under a point of the plot, if there is one."""
-        if not self.spots:
-            return None
-        width, height = self._view.viewPixelSize()
-        distances = [
-            np.hypot((spot.x - point.x()) / width, (spot.y - point.y()) / height - spot.below_pixels)
-            for spot in self.spots
-        ]
-        return int(np.argmin(distances)) if min(distances) <= _REACH_PIXELS else None
-
-    def viewTransformChanged(self) -> None:
-        super().viewTransformChanged()
-        self.prepareGeometryChange()
-
-    def boundingRect(self) -> QRectF:
-        return self._view.viewRect()
-
-    def paint(self, painter: QPainter, *_: object) -> None:
-        move, ratio = painter.transform(), self.getViewWidget().devicePixelRatioF()
-        x_scale, y_scale, x_shift, y_shift = move.m11(), move.m22(), move.dx(), move.dy()
-        painter.resetTransform()
-        for x, y, shape, colour, size, below_pixels, hollow in self.spots:
-            left, top = x * x_scale + x_shift - size / 2 - 1.5, y * y_scale + y_shift - size / 2 - 1.5
-            if abs(left) < 1e5 and abs(top) < 1e5:
-                painter.drawPixmap(
-                    int(left), int(top) + below_pixels, symbol(shape, colour, size, hollow, ratio)
-                )
 
 
 class ColourScale(QWidget):
@@ -153,7 +93,7 @@ class ColourScale(QWidget):
             return
         painter, gradient = QPainter(self), QLinearGradient(32, 0, 88, 0)
         for share in np.linspace(0, 1, 9):
-            gradient.setColorAt(share, COLOUR_MAP.mapToQColor(share))
+            gradient.setColorAt(share, QColor(COLOURS[round(255 * share)]))
         painter.fillRect(32, 2, 56, 8, gradient)
         painter.setPen(QColor(theme.MUTED))
         painter.drawText(0, 0, 28, 12, Qt.AlignmentFlag.AlignRight, self._ends[0])

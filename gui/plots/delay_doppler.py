@@ -1,13 +1,13 @@
 """The matched filter's surface around one burst, with each method's paths and the truth on it."""
 
 import numpy as np
-import pyqtgraph as pg
 from PyQt5.QtCore import QPointF, QRectF
 from PyQt5.QtGui import QPainter
 
 from gui import theme, wording
 from gui.legend import Legend
-from gui.plots.base import COLOUR_MAP, ColourScale, Plot, Spot, Spots
+from gui.plots.base import COLOURS, ColourScale, Plot
+from gui.plots.layers import Picture, Spot, Spots
 from gui.symbols import GLYPHS
 from gui.widgets import Panel, Readout
 from testbed.views.inspection import Inspection
@@ -17,10 +17,10 @@ _TIP = (
     "What a matched filter for the chosen user puts out at each delay and Doppler shift, for one burst: "
     "while the stream moves, the strongest in view. "
     "The shapes are the paths that each method reported; a cross is a path that the simulator really sent. "
-    "Choose the user in the table below."
+    "Choose the user in the table below. The wheel zooms."
 )
 _RANGE_DB = 20.0
-_SIZES = {"mf": 17, "dsa": 14, "csa": 13, "joint": 12, TRUTH: 11}
+_SIZES = {"mf": 24, "dsa": 18, "csa": 17, "joint": 12, TRUTH: 9}  # they nest where methods agree
 
 
 class DelayDopplerPlot(Plot):
@@ -31,23 +31,26 @@ class DelayDopplerPlot(Plot):
         self._scale, self.key = ColourScale(), Readout("caption")
         self.panel.add_footer(self.key, self._scale)
         self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
-        self.image = pg.ImageItem()
-        self.image.setLookupTable(COLOUR_MAP.getLookupTable(nPts=256, alpha=False))
-        self.view.addItem(self.image, ignoreBounds=True)
+        self.view.setMouseEnabled(True, True)
+        self.picture = Picture(self.view, COLOURS)
         self.spots = Spots(self.view)
         self.inspection: Inspection | None = None
 
     def draw(self, inspection: Inspection | None) -> None:
-        self.inspection = inspection
+        before, self.inspection = self.inspection, inspection
         if inspection is None:
             self.panel.caption.show_text("")
             self.key.show_text("")
             return
         found, peak_db = inspection.detection, float(inspection.power_db.max())
         x, y = _edges(inspection.delays_s * 1e6), _edges(inspection.doppler_hz / 1e3)
-        self.image.setImage(inspection.power_db, levels=(peak_db - _RANGE_DB, peak_db))
-        self.image.setRect(QRectF(x[0], y[0], x[1] - x[0], y[1] - y[0]))
-        self.show_range(x, y)
+        shades = np.interp(inspection.power_db, (peak_db - _RANGE_DB, peak_db), (0, 255)).astype(np.uint8)
+        self.picture.show_shades(shades, QRectF(x[0], y[0], x[1] - x[0], y[1] - y[0]))
+        if before is None or before.detection != found:
+            # Even about zero, so that the axis stands still from one burst to the next.
+            reach = round(float(np.ptp(inspection.delays_s)) * 1e6 / 2, 6)
+            self.view.setLimits(xMin=-reach, xMax=reach, yMin=y[0], yMax=y[1])
+            self.show_range((-reach, reach), y)
         self._scale.show_levels(peak_db - _RANGE_DB, peak_db)
         colour = self._legend.colour(found.user)
         self.spots.show_spots(

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
+from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QHBoxLayout, QWidget
 
 from gui import theme, wording
 from gui.legend import Legend
-from gui.plots.base import Plot, Spot, Spots
+from gui.plots.base import Plot
+from gui.plots.layers import Curve, Spot, Spots
 from gui.plots.time_plot import TimeAxis
 from gui.symbols import GLYPHS
 from gui.widgets import Panel
@@ -29,7 +31,7 @@ class DelayProfilePlot(Plot):
         super().__init__("Delay from the strongest path (µs)", "Power (dB)")
         self.panel = Panel("Mean power by delay", _PROFILE_TIP, self)
         self._legend = legend
-        self.stems = self.add_curve(theme.FAINT)
+        self.stems = Curve(self.view, theme.FAINT)
         self.spots = Spots(self.view)
         self.show_range(y=(_PROFILE_FLOOR_DB, 5))
 
@@ -42,8 +44,8 @@ class DelayProfilePlot(Plot):
             if power_db > _PROFILE_FLOOR_DB
         ]
         delays = [spot.x for spot in spots]
-        heights = [height for spot in spots for height in (_PROFILE_FLOOR_DB, spot.y)]
-        self.stems.setData(np.repeat(delays, 2), np.array(heights), connect="pairs")
+        heights = [height for spot in spots for height in (_PROFILE_FLOOR_DB, spot.y, np.nan)]
+        self.stems.show_values(np.repeat(delays, 3), np.array(heights))
         self.spots.show_spots(spots)
         self.show_range(x=(np.floor(min(delays, default=0)) - 1, np.ceil(max(delays, default=0)) + 1))
         spreads = [
@@ -57,12 +59,13 @@ class _TrendPlot(Plot):
     def __init__(self, y_label: str, least_range: float, legend: Legend) -> None:
         super().__init__("Time (s)", y_label, bottom=TimeAxis(legend.clock))
         self._least_range = least_range
-        self.curve = self.add_curve(theme.FAINT)
+        self.curve = Curve(self.view, theme.FAINT)
         self.spots = Spots(self.view)
 
     def draw(self, lines: Sequence[tuple[str, np.ndarray, np.ndarray]], colour: str) -> None:
         times_s, values = (np.concatenate([np.append(line[k], np.nan) for line in lines]) for k in (1, 2))
-        self.curve.setData(times_s, values, pen=f"{colour}90", connect="finite")
+        self.curve.pen.setColor(QColor(colour).darker(150))
+        self.curve.show_values(times_s, values)
         self.spots.show_spots(
             [
                 Spot(x, y, method, colour, hollow=number > 0)

@@ -8,6 +8,7 @@ from PyQt5.QtWidgets import QGraphicsRectItem
 
 from gui import theme
 from gui.legend import Legend
+from gui.plots.layers import Curve
 from gui.plots.time_plot import TimePlot
 from testbed.views.overview import Overview
 from testbed.views.screen import Strip
@@ -27,7 +28,7 @@ class OverviewPlot(TimePlot):
         self.setMinimumSize(120, 52)
         self.setFixedHeight(52)
         self.show_range(y=(0, 1))
-        self.level = self.add_curve(theme.MUTED)
+        self.level = Curve(self.view, theme.MUTED)
         self.lanes, self.gaps = pg.ImageItem(), pg.ImageItem()
         self.in_view = QGraphicsRectItem()
         self.in_view.setPen(pg.mkPen("white"))
@@ -49,7 +50,7 @@ class OverviewPlot(TimePlot):
         low_db = np.fmin.reduce(whole.level_db)
         range_db = np.fmax(10, np.fmax.reduce(whole.level_db) - low_db)
         heights = 0.04 + (whole.level_db - low_db) / range_db * (_LEVEL_SHARE - 0.08)
-        self.level.setData(left + (np.arange(columns) + 0.5) * (right - left) / columns, heights)
+        self.level.show_values(left + (np.arange(columns) + 0.5) * (right - left) / columns, heights)
         lanes = np.zeros((max(_LEAST_LANES, len(heard)), columns, 4), np.uint8)
         for lane, user in zip(lanes[::-1], sorted(heard), strict=False):
             lane[heard[user]] = (*pg.mkColor(self.legend.colour(user)).getRgb()[:3], 190)

@@ -7,6 +7,7 @@ from PyQt5.QtWidgets import QAction
 
 from gui import theme, wording
 from gui.plots.base import Plot, marker_pair, settled_range
+from gui.plots.layers import Curve
 from gui.widgets import Panel, button
 from testbed.views.timeline import Timeline
 
@@ -23,8 +24,8 @@ class SpectrumPlot(Plot):
         self.panel.header.addWidget(button(max_hold, "small"))
         self.view.setMouseEnabled(True, False)
         self.showGrid(True, True, 0.25)
-        self.held_curve = self.add_curve("#a87f32")
-        self.curve = self.add_curve(theme.ACCENT)
+        self.held_curve = Curve(self.view, "#a87f32")
+        self.curve = Curve(self.view, theme.ACCENT)
         self.markers = marker_pair(self.view)
         self.markers.sigRegionChanged.connect(self._caption)
         self._max_hold = max_hold
@@ -42,11 +43,11 @@ class SpectrumPlot(Plot):
             self.show_range(x=band_mhz)
             self.show_markers(self.markers.isVisible())
         self.name_axis("bottom", "Frequency (MHz)" if center_hz else "Frequency from the centre (MHz)")
-        self.curve.setData(megahertz, timeline.spectrum_db)
-        self.held_curve.setData(megahertz, timeline.max_hold_db)
+        self.curve.show_values(megahertz, timeline.spectrum_db)
+        self.held_curve.show_values(megahertz, timeline.max_hold_db)
         known = np.sort(timeline.spectrum_db[np.isfinite(timeline.spectrum_db)])
         if len(known):
-            top_db = np.nanmax(timeline.max_hold_db) if self._max_hold.isChecked() else known[-1]
+            top_db = np.fmax.reduce(timeline.max_hold_db) if self._max_hold.isChecked() else known[-1]
             low_db = max(known[len(known) // 50], top_db - 120)
             self.show_range(y=settled_range(self.view.viewRange()[1], float(low_db), float(top_db), 10))
         self._caption()
@@ -61,7 +62,7 @@ class SpectrumPlot(Plot):
         return f"{point.x():.4f} MHz\n{self._power_db(point.x()):.1f} dBFS" if self._bin_hz else ""
 
     def _power_db(self, megahertz: float) -> float:
-        return float(np.interp(megahertz, *self.curve.getData()))
+        return float(np.interp(megahertz, self.curve.x_values, self.curve.y_values))
 
     def _caption(self, _: pg.LinearRegionItem | None = None) -> None:
         if self._bin_hz and self.markers.isVisible():

@@ -6,10 +6,11 @@ from PyQt5.QtCore import Qt
 
 from gui import theme
 from gui.legend import Legend
-from gui.plots.base import Spot
+from gui.plots.layers import Curve, Spot
 from gui.plots.time_plot import GESTURES, STACK_PIXELS, TimePlot
 from gui.symbols import GLYPHS
 from gui.widgets import Panel
+from testbed.acquisition import METHODS
 from testbed.views.palette import method_name
 from testbed.views.timeline import Lane, Timeline
 
@@ -19,25 +20,33 @@ _TIP = (
     f"The marks are the users that it then named.\n{GESTURES}"
 )
 _FLOOR_DB = -8.0
-_CURVE_SHARE = 0.62  # of a lane; the marks and its name stand above
+_ROOM_PIXELS = 44  # above a curve, for the marks and its name, if the lane is high enough
 
 
 class _LaneItems:
     def __init__(self, plot: TimePlot, method: str) -> None:
-        self.curve = plot.add_curve("#7f9db3")
+        self.curve = Curve(plot.view, "#7f9db3")
         self.threshold = pg.InfiniteLine(angle=0, pen=pg.mkPen(theme.DANGER, style=Qt.PenStyle.DashLine))
         self.name = pg.TextItem(color=theme.TEXT, anchor=(0, 0.1), fill=theme.PLOT)
         self.name.setZValue(15)
         self.name.textItem.document().setDocumentMargin(1)
         self.name.setFont(theme.font(10))
         self._title = f"{GLYPHS[method]} {method_name(method)}"
+        self._place: object = None
         for item in (self.threshold, self.name):
             plot.view.addItem(item, ignoreBounds=True)
+        self.show(False)
+
+    def show(self, shown: bool) -> None:
+        for item in (self.curve, self.threshold, self.name):
+            item.setVisible(shown)
 
     def place(self, lane: Lane, left: float, zero: float, top: float) -> None:
         self.threshold.setValue(zero)
-        self.name.setPos(left, top)
-        self.name.setText(self._title + (f"   threshold {lane.threshold:.3g}" if lane.threshold else ""))
+        if (place := (left, top, lane.threshold)) != self._place:
+            self._place = place
+            self.name.setPos(left, top)
+            self.name.setText(self._title + (f"   threshold {lane.threshold:.3g}" if lane.threshold else ""))
 
 
 class StatisticPlot(TimePlot):
@@ -45,23 +54,27 @@ class StatisticPlot(TimePlot):
         super().__init__("dB over threshold", legend)
         self.panel = Panel("Statistic", _TIP, self)
         self.plotItem.layout.setContentsMargins(2, 2, 12, 1)
-        self.lanes: dict[str, _LaneItems] = {}
+        self._items = {method: _LaneItems(self, method) for method in METHODS}
+        self.lanes: dict[str, _LaneItems] = {}  # those in use
         self._top_db = 10.0
         self._ticks: list[tuple[float, str]] = []
 
     def draw(self, timeline: Timeline) -> None:
         self._keep_lanes([lane.method for lane in timeline.lanes])
+        for items in self.lanes.values():
+            items.show(timeline.searched)  # otherwise a hint stands there
         peak_db = max(float(np.fmax.reduce(lane.over_db, initial=5.0)) for lane in timeline.lanes)
         if not self._top_db - 9 < peak_db <= self._top_db:
             self._top_db = 2 * np.ceil(peak_db / 2)
-        height, origin_s = (self._top_db - _FLOOR_DB) / _CURVE_SHARE, self.view.origin_s
+        lane_pixels = max(1.0, self.view.height() / len(timeline.lanes))
+        room_pixels = min(_ROOM_PIXELS, 0.42 * lane_pixels)
+        height, origin_s = (self._top_db - _FLOOR_DB) / (1 - room_pixels / lane_pixels), self.view.origin_s
         self.show_range(y=(0, height * len(timeline.lanes)))
-        room_pixels = (1 - _CURVE_SHARE) * self.view.height() / len(timeline.lanes)
         rise = int(min(STACK_PIXELS, max(3, room_pixels / 4)))
         marks, spots, zeros = [], [], []
         for number, lane in enumerate(reversed(timeline.lanes)):
             items, zero = self.lanes[lane.method], number * height - _FLOOR_DB
-            items.curve.setData(lane.times_s - origin_s, np.maximum(lane.over_db, _FLOOR_DB + 0.5) + zero)
+            items.curve.show_values(lane.times_s - origin_s, np.maximum(lane.over_db, _FLOOR_DB + 0.5) + zero)
             items.place(lane, self.view.viewRange()[0][0], zero, (number + 1) * height)
             zeros.append(zero)
             marks += lane.marks
@@ -81,12 +94,10 @@ class StatisticPlot(TimePlot):
         self._label_lanes(zeros, height)
 
     def _keep_lanes(self, methods: list[str]) -> None:
-        for method in set(self.lanes).difference(methods):
-            gone = self.lanes.pop(method)
-            for item in (gone.curve, gone.threshold, gone.name):
-                self.view.removeItem(item)
-        for method in set(methods).difference(self.lanes):
-            self.lanes[method] = _LaneItems(self, method)
+        if methods != list(self.lanes):
+            self.lanes = {method: self._items[method] for method in methods}
+            for method, items in self._items.items():
+                items.show(method in methods)
 
     def _label_lanes(self, zeros: list[float], height: float) -> None:
         pixels_a_db = self.view.height() / (height * len(zeros))

@@ -10,7 +10,8 @@ from pyqtgraph.GraphicsScene.mouseEvents import MouseClickEvent, MouseDragEvent
 
 from gui import theme, wording
 from gui.legend import Legend
-from gui.plots.base import Plot, Spots, marker_pair
+from gui.plots.base import Plot, marker_pair
+from gui.plots.layers import Spots
 from testbed.views.timeline import Mark
 
 GESTURES = "Wheel: zoom at the pointer. Drag: pan. Shift-drag: select a span. Click a mark: inspect it."

@@ -6,7 +6,8 @@ from PyQt5.QtCore import QPointF, QRectF
 
 from gui import theme
 from gui.legend import Legend
-from gui.plots.base import COLOUR_MAP, ColourScale, Spot
+from gui.plots.base import COLOURS, ColourScale
+from gui.plots.layers import Picture, Spot
 from gui.plots.time_plot import GESTURES, STACK_PIXELS, TimePlot
 from gui.widgets import Panel
 from testbed.views.timeline import Timeline
@@ -22,19 +23,15 @@ class WaterfallPlot(TimePlot):
         self.panel.header.addWidget(self._scale)
         self.hideAxis("bottom")  # the statistic, right below, has the same one
         self.plotItem.layout.setContentsMargins(2, 4, 12, 6)
-        self.image = pg.ImageItem(axisOrder="col-major")
-        blank = np.array(pg.mkColor(theme.PLOT).getRgb()[:3], np.uint8)
-        self.image.setLookupTable(np.vstack([blank, COLOUR_MAP.getLookupTable(nPts=255, alpha=False)]))
-        self.view.addItem(self.image, ignoreBounds=True)
+        self.picture = Picture(self.view, [pg.mkColor(theme.PLOT).rgb(), *COLOURS[1:]])
         self._timeline: Timeline | None = None
 
     def draw(self, timeline: Timeline) -> None:
         self._timeline = timeline
         picture, rate_hz, origin_s = timeline.waterfall, timeline.sample_rate_hz, self.view.origin_s
         half_mhz = rate_hz / 2e6
-        self.image.setImage(timeline.shades, autoLevels=False, levels=None)
-        width_s = (picture.stop - picture.start) / rate_hz
-        self.image.setRect(QRectF(picture.start / rate_hz - origin_s, -half_mhz, width_s, 2 * half_mhz))
+        left_s, width_s = picture.start / rate_hz - origin_s, (picture.stop - picture.start) / rate_hz
+        self.picture.show_shades(timeline.shades.T, QRectF(left_s, -half_mhz, width_s, 2 * half_mhz))
         self.show_range(y=(-half_mhz, half_mhz))
         self._scale.show_levels(*timeline.levels_db)
         self.marks = timeline.marks
@@ -50,10 +47,11 @@ class WaterfallPlot(TimePlot):
         text = super().describe(point)
         if self._timeline is None or self.spots.nearest(point) is not None:
             return text
-        power_db, pixel = self._timeline.waterfall.power_db, self.image.mapFromView(point)
-        if 0 <= pixel.x() < power_db.shape[0] and 0 <= pixel.y() < power_db.shape[1]:
-            there_db = power_db[int(pixel.x()), int(pixel.y())]
-            text += f"\n{point.y():+.3f} MHz, " + (
-                f"{there_db:.1f} dBFS" if np.isfinite(there_db) else "no samples"
-            )
-        return text
+        power_db, place = self._timeline.waterfall.power_db, self.picture.place
+        shares = (point.x() - place.x()) / place.width(), (point.y() - place.y()) / place.height()
+        if not all(0 <= share < 1 for share in shares):
+            return text
+        there_db = power_db[int(shares[0] * power_db.shape[0]), int(shares[1] * power_db.shape[1])]
+        return f"{text}\n{point.y():+.3f} MHz, " + (
+            f"{there_db:.1f} dBFS" if np.isfinite(there_db) else "a gap"
+        )

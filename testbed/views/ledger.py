@@ -76,7 +76,7 @@ class Ledger:
     def around(self, sample: float) -> list[Detection]:
         """What every method found of the burst at `sample`, and what was really sent."""
         span = sample - self.burst_samples, sample + self.burst_samples
-        return [self.detection(row) for log in (self.truth, self.log) for row in log.between(*span)]
+        return [self.detection(row) for log in (self.log, self.truth) for row in log.between(*span)]
 
     def frozen(self) -> "Ledger":
         """A copy that stays as it is while this one goes on."""

@@ -19,6 +19,7 @@ from testbed.views.screen import Notice, Screen, Strip, notice_of
 from testbed.views.watch import Watch
 
 MEMORY_SAMPLES = 1 << 23
+_MOST_LAG_S = 3.0  # the picture waits this long for receivers that are behind
 
 
 class LiveWatch(Watch):
@@ -95,7 +96,11 @@ class LiveWatch(Watch):
         self._publish(backlog_s=max(0, behind) / self._rate_hz, lock_range_hz=search.max_offset_hz)
         if not self.held and (blocks or news.traces or self._stale):
             self._shown = self._recent.snapshot()
-            lag = min(round(2.2 * self._rate_hz), MEMORY_SAMPLES // 2, self._shown.stop - self._shown.start)
+            lag = min(
+                round(_MOST_LAG_S * self._rate_hz),
+                MEMORY_SAMPLES * 3 // 4,
+                self._shown.stop - self._shown.start,
+            )
             self._stop = max(self._stop, self._edge(self._live, self._shown.stop, lag))
             self._changed()
         if health.state == "ended" and not self.held:

@@ -18,8 +18,8 @@ _SAME_SAMPLES = 2.0  # one burst, analysed again from another starting point, la
 
 def to_row(detection: Detection) -> Row:
     paths = array("d", [value for path in detection.paths for value in vars(path).values()])
-    found = detection
-    return float(found.sample), found.user, found.method, found.doppler_hz, found.snr_db, paths.tobytes()
+    sample, doppler_hz, snr_db = map(float, (detection.sample, detection.doppler_hz, detection.snr_db))
+    return sample, detection.user, detection.method, doppler_hz, snr_db, paths.tobytes()
 
 
 def to_detection(row: Row, sample_rate_hz: float) -> Detection:

@@ -5,11 +5,12 @@ import os
 import traceback
 from collections import deque
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from captures import CaptureInfo, open_capture
+from captures import CaptureInfo, InputError, open_capture
 from testbed.acquisition.search import Search
 from testbed.pipeline import Setup
 from testbed.views.live import LiveWatch
@@ -18,17 +19,17 @@ from testbed.views.screen import Notice, Screen, notice_of
 from testbed.views.watch import Watch
 from testbed.views.worker import Job, Worker
 
-_LOGGERS = ("testbed", "devices")
+_LOGGERS = ("testbed", "devices", "captures")
 _NOTHING = Screen()
 
 
 class _Warnings(logging.Handler):
-    def __init__(self, notify: Callable[[Notice], None]) -> None:
+    def __init__(self, notify: Callable[[str], None]) -> None:
         super().__init__(logging.WARNING)
         self._notify = notify
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._notify(Notice("warning", record.getMessage()))
+        self._notify(record.getMessage())
 
 
 class Monitor:
@@ -38,7 +39,8 @@ class Monitor:
         self.watch: Watch | None = None
         self._notices: deque[Notice] = deque(maxlen=100)
         self._views, self._chores = Worker("views", self.report), Worker("chores", self.report)
-        self._warnings = _Warnings(self.tell)
+        self._warnings = _Warnings(self._warn)
+        self._said: set[str] = set()
         self._closing = False
         for name in _LOGGERS:
             logging.getLogger(name).addHandler(self._warnings)
@@ -49,7 +51,11 @@ class Monitor:
 
     def notices(self) -> list[Notice]:
         """Those that have come since the last call."""
-        return [self._notices.popleft() for _ in range(len(self._notices))]
+        taken = []
+        with suppress(IndexError):
+            while True:
+                taken.append(self._notices.popleft())
+        return taken
 
     def tell(self, notice: Notice) -> None:
         self._notices.append(notice)
@@ -81,7 +87,7 @@ class Monitor:
                 raise
             self._release()
             self.watch = watch
-            self._chores.submit(watch.survey, "survey")
+            self._chores.submit(lambda: self._survey(watch), "survey")
 
         self._views.submit(switch, "source")
 
@@ -139,7 +145,24 @@ class Monitor:
         for name in _LOGGERS:
             logging.getLogger(name).removeHandler(self._warnings)
 
+    def _warn(self, text: str) -> None:
+        """A file is opened for each span that is analysed, but what is odd about it is said once."""
+        if text not in self._said:
+            self.tell(Notice("warning", text))
+        if not isinstance(self.watch, LiveWatch):
+            self._said.add(text)
+
+    def _survey(self, watch: FileWatch) -> None:
+        try:
+            watch.survey()
+        except InputError:
+            if watch is self.watch:  # otherwise it was merely closed meanwhile
+                raise
+
     def _release(self) -> None:
         watch, self.watch = self.watch, None
+        self._said.clear()
         if watch:
             watch.close()
+        if isinstance(watch, FileWatch):  # what was wrong with it no longer matters
+            self._notices.extend([notice for notice in self.notices() if notice.error is None])

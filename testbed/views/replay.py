@@ -4,16 +4,16 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 from pathlib import Path
 
 from captures import Capture
-from testbed.acquisition import Detection, Search
-from testbed.pipeline import Health, RadioSettings, Session, Setup, SourceInfo, span_of, stored_rows
+from testbed.acquisition import Search
+from testbed.pipeline import Health, RadioSettings, Session, Setup, SourceInfo, span_of
 from testbed.views.exports import save_span
 from testbed.views.ledger import Ledger
 from testbed.views.overview import Overview, overview, presence
 from testbed.views.screen import Notice, Screen, Strip, notice_of
+from testbed.views.stored import load_stored, search_for
 from testbed.views.watch import Watch
 
 _MOST_LAG_S = 0.15
@@ -46,7 +46,7 @@ class FileWatch(Watch):
         )
         self.screen = Screen(Health("preparing"), source, capture.path, info.start_utc)
         self._start_over(setup.search)
-        self._loading: Iterator[None] = self._load(detections=True)
+        self._loading: Iterator[None] = self._load(detections=search_for(info, setup.search) == setup.search)
         self._look(self._first, min(self._span, self._last - self._first))
         self._play()
 
@@ -86,8 +86,7 @@ class FileWatch(Watch):
         if held and not was_held and self._player:
             self._player.pause()
         elif was_held and not held:
-            if not self._stop - self._span <= self._position <= self._stop:
-                self._position = self._stop - self._span
+            self._keep_position_in_view()
             if self._position >= self._last:
                 self._position = self._first
                 self._look(self._first, self._span)
@@ -124,42 +123,35 @@ class FileWatch(Watch):
         self._adopt(ledger)
 
     def _load(self, detections: bool) -> Iterator[None]:
-        """Takes in the stored rows, a few at each step."""
-        ledger = self._ledger
-        assert ledger
-        tables: dict[str, Callable[[list[Detection]], None]] = {
-            "truth": ledger.add_truth,
-            **({"detections": ledger.add} if detections else {}),
-        }
-        sources = {table: islice(stored_rows(self._capture, table), ledger.log.capacity) for table in tables}
-        while sources:
-            for table, rows in list(sources.items()):
-                tables[table](batch := list(islice(rows, 100)))
-                if not batch:
-                    del sources[table]
+        assert self._ledger
+        for _ in load_stored(self._capture, self._ledger, detections):
             self._changed()
             yield
-        if len(ledger.log.rows) + ledger.log.forgotten >= ledger.log.capacity:
-            text = f"The log holds the first {ledger.log.capacity:,} detections. Play on to see later ones."
-            self._notify(Notice("warning", text))
 
     def _play(self) -> None:
         if self._player is None or self._player.wait(0):
             self._player = Session(replace(self._setup, hold=True))
             self._player.start()
         self._sought = time.monotonic(), self._player.health().samples
-        self._player.seek(self._position)
+        self._player.seek(self._aligned(self._position))
         self._player.pause(False)
 
     def _analyse(self, start: int, stop: int) -> None:
         """A margin is read too, so that a burst at the edge is seen whole."""
         assert self._ledger
         self._retire_analysis()
-        margin = round(8 * self._ledger.burst_samples * self._ledger.search.periods)
-        first, last = max(self._first, start - margin), min(self._last, stop + margin)
+        margin = round(2 * self._ledger.burst_samples * (3 + self._ledger.search.periods))
+        first, last = self._aligned(start - margin), min(self._last, stop + margin)
         span = replace(self._setup, start_s=first / self._rate_hz, duration_s=(last - first) / self._rate_hz)
         self._analysis = Session(replace(span, speed=None, loop=False, hold=False))
         self._analysis.start()
+
+    def _aligned(self, sample: int) -> int:
+        """Where to begin, at or before `sample`, so that the same repetitions are summed every time."""
+        assert self._ledger
+        periods, ahead = self._ledger.search.periods, max(0, sample - self._first)
+        group = periods * (self._ledger.repeat_s or 0.0) * self._rate_hz if periods > 1 else 0.0
+        return self._first + (round(ahead // group * group) if group else ahead)
 
     def _retire_analysis(self) -> None:
         self._retire(self._analysis)
@@ -181,9 +173,20 @@ class FileWatch(Watch):
             self._follow_analysis(self._analysis)
         if self._player:
             self._follow_player(self._player)
-        if self.held and self._analysis is None and not self.screen.failed:
+        health = self._player.health() if self._player else Health()
+        analysing = self._analysis is not None or health.analysed_samples < health.samples
+        self._publish(analysing=analysing)
+        if self.held and not (analysing or self.screen.failed):
             self._analyse_at_rest()
+        if self.held:
+            self._keep_position_in_view()
         self._publish(position_s=self._position / self._rate_hz)
+
+    def _keep_position_in_view(self) -> None:
+        if self._pinned:
+            self._position = max(self._first, int(self._pinned[0]))
+        elif not self._stop - self._span <= self._position <= self._stop:
+            self._position = max(self._first, self._stop - self._span)
 
     def _take_news(self, session: Session) -> Health:
         assert self._ledger
@@ -227,7 +230,7 @@ class FileWatch(Watch):
         if health.position < self._position:  # the loop has come round
             self._position = self._stop = self._first
         self._position = max(self._position, self._edge(self._ledger, health.position, lag))
-        if health.paused and health.position >= self._last:
+        if health.paused and health.position >= self._last and health.analysed_samples >= health.samples:
             self._position = self._last
             self.hold()
         self._look(max(self._stop, self._position), self._span)

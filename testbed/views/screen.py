@@ -59,6 +59,7 @@ class Screen:
     backlog_s: float = 0.0  # how far the receivers are behind a radio
     lock_range_hz: float = 0.0
     pinned: Row | None = None
+    analysing: bool = False  # receivers are at work on some of a file
     progress: float | None = None  # of analysing a whole file
     user: str | None = None
     timeline: Timeline | None = None

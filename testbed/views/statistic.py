@@ -7,7 +7,8 @@ from testbed.acquisition.results import Trace
 from testbed.views.spectra import Decibels, decibels
 
 _CELLS = 1 << 16
-_SCALES = (1, 16, 256, 4096)
+_SCALES = (1, 32, 1024)
+_PARTS = 4  # of a trace's step, which need not begin where a cell does
 _LEAST_RATIO = 1e-3
 
 
@@ -36,15 +37,15 @@ class StatisticHistory:
 
     def __init__(self, first: Trace) -> None:
         self.threshold = first.threshold
-        self._levels = [_Level(first.step * scale) for scale in _SCALES]
+        self._levels = [_Level(max(1, first.step // _PARTS) * scale) for scale in _SCALES]
         self.add(first)
 
     def add(self, trace: Trace) -> None:
         if not len(trace.values):
             return
         self.threshold = trace.threshold
-        samples = trace.start + trace.step * np.arange(len(trace.values))
-        ratios = np.fmax(trace.values / np.float32(trace.threshold), np.float32(_LEAST_RATIO))
+        samples = trace.start + (2 * np.arange(_PARTS * len(trace.values)) + 1) * trace.step // (2 * _PARTS)
+        ratios = np.fmax(trace.values / np.float32(trace.threshold), np.float32(_LEAST_RATIO)).repeat(_PARTS)
         for level in self._levels:
             level.add(samples, ratios)
 

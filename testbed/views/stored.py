@@ -1,18 +1,25 @@
-"""Which search a file is first shown with."""
+"""What a recording brings along: the search that it was made with, its detections and its truth."""
 
-from dataclasses import replace
+import logging
+import math
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
-from captures import CaptureInfo
-from testbed.acquisition.search import Search
-from testbed.pipeline import stored_profile
-from testbed.signals import Profile
+from captures import Capture, CaptureInfo
+from captures.errors import damaged
+from testbed.acquisition import METHODS, Detection, Search
+from testbed.pipeline import stored_profile, stored_rows
+from testbed.views.ledger import Ledger
+from testbed.views.palette import TRUTH
+
+_ROWS_A_STEP = 100
 
 
 def search_for(info: CaptureInfo, present: Search) -> Search:
     """The one that it was recorded with, so that its stored detections and new ones match.
 
-    A file without one gets `present`, on the file's own profile if it has one.
+    A file without one gets `present`, unless it has another profile: then the default search for that.
     """
     if "profile" not in info.extras:
         return present
@@ -24,11 +31,30 @@ def search_for(info: CaptureInfo, present: Search) -> Search:
         }
         return Search(profile, **stored)
     except (AttributeError, KeyError, TypeError, ValueError):
-        return with_profile(present, profile)
+        return present if profile == present.profile else Search(profile)
 
 
-def with_profile(search: Search, profile: Profile) -> Search:
-    """The same search for other preambles, less the settings that went with the old ones."""
-    if profile == search.profile:
-        return search
-    return replace(search, profile=profile, users=None, active=None, periods=1, repeat_s=None)
+def load_stored(capture: Capture, ledger: Ledger, detections: bool) -> Iterator[None]:
+    """Put the truth, and if wanted the detections, into `ledger`: a few at each step, until it is full."""
+    truth = _checked_rows(capture, "truth", (TRUTH,))
+    found = _checked_rows(capture, "detections", METHODS) if detections else iter(())
+    for _ in range(ledger.log.capacity // _ROWS_A_STEP):
+        sent, heard = list(islice(truth, _ROWS_A_STEP)), list(islice(found, _ROWS_A_STEP))
+        if not (sent or heard):
+            return
+        ledger.add_truth(sent)
+        ledger.add(heard)
+        yield
+    if next(found, None):
+        text = f"The log holds the first {ledger.log.capacity:,} detections. Play on to see later ones."
+        logging.getLogger("testbed").warning(text)
+
+
+def _checked_rows(capture: Capture, table: str, methods: tuple[str, ...]) -> Iterator[Detection]:
+    for row in stored_rows(capture, table):
+        numbers = [row.sample, row.time_s, row.doppler_hz, row.snr_db]
+        numbers += [value for path in row.paths for value in vars(path).values()]
+        numeric = all(isinstance(value, int | float) and not math.isnan(value) for value in numbers)
+        if not (numeric and row.paths and isinstance(row.user, str) and row.method in methods):
+            raise damaged(capture.path, f"a row of its {table} makes no sense")
+        yield row

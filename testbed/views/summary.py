@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from testbed.acquisition import METHODS
 from testbed.acquisition.links import Link
 from testbed.views.ledger import Ledger
 from testbed.views.log import Row, bursts
@@ -12,6 +13,7 @@ from testbed.views.palette import TRUTH
 
 _RECENT_ROWS = 800
 _RECENT_S = 1.0
+_METHOD_ORDER = {method: place for place, method in enumerate(METHODS)}
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,10 @@ class UserSummary:
 
 @dataclass(frozen=True)
 class Verdict:
-    """About the last second before a point in the stream. None stands for nothing to judge by."""
+    """None stands for nothing to judge by."""
 
     users: tuple[str, ...] = ()
-    bursts_per_s: float = 0.0
+    bursts_per_s: float | None = None
     snr_db: float | None = None  # the median
     agreement: float | None = None  # of the users that any method named in a burst, the share that all did
     found: tuple[tuple[str, float], ...] = ()  # for each method, the share of the truth that it found
@@ -41,7 +43,7 @@ class Verdict:
 def user_summaries(ledger: Ledger) -> list[UserSummary]:
     """In the profile's order."""
     links: dict[str, dict[str, Link]] = {user: {} for user in ledger.sent}
-    for link in ledger.meter.links():
+    for link in sorted(ledger.meter.links(), key=lambda link: _METHOD_ORDER.get(link.method, -1)):
         links.setdefault(link.user, {})[link.method] = link
     return [
         UserSummary(
@@ -54,24 +56,25 @@ def user_summaries(ledger: Ledger) -> list[UserSummary]:
     ]
 
 
-def verdict(ledger: Ledger, sample: float) -> Verdict:
-    start = sample - _RECENT_S * ledger.sample_rate_hz
-    rows = [row for row in ledger.log.latest(sample, _RECENT_ROWS) if row[0] >= start]
+def verdict(ledger: Ledger, start: float, stop: float) -> Verdict:
+    """From the last detections between two samples, and from at least a second."""
+    start = min(start, stop - _RECENT_S * ledger.sample_rate_hz)
+    rows = [row for row in ledger.log.latest(stop, _RECENT_ROWS) if row[0] >= start]
     if not rows:
         return Verdict()
     span = rows[0][0] - ledger.burst_samples, rows[-1][0] + ledger.burst_samples
     groups = list(bursts(sorted(ledger.truth.between(*span) + rows), ledger.burst_samples))
     if len(rows) == _RECENT_ROWS and len(groups) > 1:
-        start = groups.pop(0)[-1][0]  # it may have been cut in two
+        del groups[0]  # it may have been cut in two
     namings = [methods for group in groups for methods in _methods_by_user(group).values()]
     heard = [methods - {TRUTH} for methods in namings if methods != {TRUTH}]
     sent = Counter(method for methods in namings if TRUTH in methods for method in methods)
     running = ledger.search.methods
     agreed = sum(methods.issuperset(running) for methods in heard)
-    heard_bursts = sum(any(row[2] != TRUTH for row in group) for group in groups)
+    times = [group[0][0] for group in groups if any(row[2] != TRUTH for row in group)]
     return Verdict(
         users=tuple(_in_order(ledger, list({row[1] for row in rows}))),
-        bursts_per_s=heard_bursts * ledger.sample_rate_hz / max(1.0, sample - max(0.0, start)),
+        bursts_per_s=(len(times) - 1) * ledger.sample_rate_hz / (times[-1] - times[0]) if times[1:] else None,
         snr_db=statistics.median(row[4] for row in rows),
         agreement=agreed / len(heard) if len(running) > 1 and heard else None,
         found=tuple((method, sent[method] / sent[TRUTH]) for method in running if sent),

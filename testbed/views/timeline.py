@@ -1,6 +1,7 @@
 """One span of time as the spectrum, the waterfall and the statistic show it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,11 @@ class Timeline:
         return not self.shades.any()
 
     @property
+    def searched(self) -> bool:
+        """Whether there is a statistic or a detection anywhere in the span."""
+        return bool(self.marks) or self.analysed > 0
+
+    @cached_property
     def analysed(self) -> float:
         """The share of the span for which there is a statistic."""
         return min((float(np.isfinite(lane.over_db).mean()) for lane in self.lanes), default=0.0)

@@ -1,5 +1,6 @@
 """SNR and carrier offset over time, for each user and method, in bounded memory."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,10 +38,10 @@ class Trends:
             row[:] = step, 0, 0, 0, 0
         row[1:] += 1, detection.time_s, detection.snr_db, detection.doppler_hz
 
-    def of(self, user: str) -> list[Trend]:
+    def of(self, user: str, methods: Sequence[str]) -> list[Trend]:
         trends = []
-        for (owner, method), ring in self._rings.items():
-            if owner == user:
+        for method in methods:
+            if (ring := self._rings.get((user, method))) is not None:
                 rows = ring[ring[:, 1] > 0]
                 rows = rows[rows[:, 0] > rows[:, 0].max() - POINTS]
                 rows = rows[np.argsort(rows[:, 0])]

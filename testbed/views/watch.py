@@ -21,6 +21,7 @@ _BURSTS_IN_VIEW = 25
 _DEFAULT_SPAN_S = 0.25
 _LEAST_SPAN_SAMPLES = 64
 _INTERVALS_S = {"timeline": 0.0, "inspection": 0.25, "tables": 0.5, "strip": 0.5}
+_CORE_SHARE = 0.015  # a slow part that would take more than this comes less often
 
 
 class Watch(ABC):
@@ -161,11 +162,12 @@ class Watch(ABC):
             "strip": self._strip,
         }
         for part, make in makers.items():
-            if part in self._stale and time.monotonic() >= self._due.get(part, 0.0):
+            began_s, used_s = time.monotonic(), time.thread_time()
+            if part in self._stale and began_s >= self._due.get(part, 0.0):
                 self._stale.remove(part)
-                self._due[part] = time.monotonic() + _INTERVALS_S[part]
-                made = make(ledger)
-                self._publish(**{part: made}, user=self._user, moving=self._moving())
+                self._publish(**{part: make(ledger)}, user=self._user, moving=self._moving())
+                if interval_s := _INTERVALS_S[part]:
+                    self._due[part] = began_s + max(interval_s, (time.thread_time() - used_s) / _CORE_SHARE)
 
     def _publish(self, **parts: Any) -> None:
         self.screen = replace(self.screen, **parts)
@@ -223,7 +225,7 @@ class Watch(ABC):
         return min(filter(None, rows), key=lambda row: abs(row[0] - sample), default=None)
 
     def _timeline(self, ledger: Ledger) -> Timeline:
-        now = None if self.held else self._newest()
+        now = self._newest() if not self.held and self._newest() > self._extent()[0] else None
         return self._maker.make(
             self._samples(), ledger, self._stop - self._span, self._stop, self._columns, now
         )
@@ -237,11 +239,15 @@ class Watch(ABC):
         return Tables(
             ledger.methods,
             user_summaries(ledger),
-            verdict(ledger, self._now()),
+            verdict(
+                ledger,
+                self._stop - self._span,
+                self._stop if self.held else min(self._now(), ledger.frontier),
+            ),
             rows,
             len(ledger.log.rows),
             ledger.log.forgotten,
-            ledger.trends.of(self._user) if self._user else (),
+            ledger.trends.of(self._user, ledger.methods) if self._user else (),
             place if place < len(rows) and rows[place] == self._pinned else None,
         )
 

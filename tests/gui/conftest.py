@@ -1,0 +1,76 @@
+import pytest
+
+from captures import Block, CaptureWriter
+from devices import DeviceError
+from devices.drivers.pluto.library import load_adi
+from devices.emulator import Emulator
+from testbed.simulation import Scene, simulate
+
+# Kept, or the garbage collector might destroy their Qt objects from some later test's thread.
+_FINISHED = []
+
+
+@pytest.fixture(autouse=True)
+def away_from_the_real_settings(tmp_path, monkeypatch):
+    pytest.importorskip("PyQt5.QtWidgets", exc_type=ImportError)
+    pytest.importorskip("pyqtgraph")
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
+    monkeypatch.setattr("gui.preferences.default_path", lambda: tmp_path / "config" / "window.json")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def open_window(qtbot, qapp):
+    """Makes a window in which nothing runs yet, and returns the hands that work it."""
+    from gui.preferences import Preferences
+    from gui.theme import apply_theme
+    from gui.window import Window
+    from tests.gui.hands import Hands
+
+    windows = []
+
+    def make(preferences=None):
+        apply_theme(qapp)
+        windows.append(window := Window(preferences or Preferences()))
+        qtbot.addWidget(window)
+        window.show()
+        return Hands(qtbot, window)
+
+    yield make
+    for window in windows:
+        window.monitor.close()
+    _FINISHED.extend(windows)
+
+
+@pytest.fixture
+def hands(open_window):
+    hands = open_window()
+    yield hands
+    assert not [notice.text for notice in hands.notices if "inside the testbed" in notice.text]
+
+
+@pytest.fixture
+def plutos():
+    """Two emulated Plutos, the second 30 ppm fast."""
+    try:
+        load_adi()
+    except DeviceError as error:
+        pytest.skip(str(error))
+    with Emulator([0, 0], ppm=30) as emulator:
+        yield emulator
+
+
+@pytest.fixture(scope="session")
+def two_users():
+    """Users 3 and 5 send 20 bursts each."""
+    return simulate(Scene(users=("3", "5"), fading=False, paths=1), 0.2)
+
+
+@pytest.fixture
+def recording(two_users, tmp_path):
+    """Those samples, with the ones from 0.1 s to 0.12 s lost."""
+    path = tmp_path / "two users.h5"
+    with CaptureWriter(path, sample_rate_hz=2e6, notes="<b>roof</b> & yard") as writer:
+        writer.write(Block(two_users.samples[:200_000], 0))
+        writer.write(Block(two_users.samples[240_000:], 240_000, gap=True))
+    return path

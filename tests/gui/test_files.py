@@ -1,0 +1,156 @@
+"""Journeys through files: ours, other people's, and broken ones."""
+
+import numpy as np
+import pytest
+
+from captures import open_capture
+
+Qt = pytest.importorskip("PyQt5.QtCore").Qt
+
+
+def play_to_the_end(hands, detections=72):
+    hands.until(lambda: hands.answer("Source") == "Paused" and hands.screen.tables.logged >= detections)
+
+
+def span_in_view(hands):
+    return hands.window.views.statistic.view.viewRange()[0]
+
+
+def test_a_foreign_raw_file_brings_up_the_form(hands, two_users, tmp_path):
+    (two_users.samples.view(np.float32) * 32767).astype("<i2").tofile(tmp_path / "borrowed.dat")
+    hands.open(tmp_path / "borrowed.dat")
+    form = hands.dialog()
+    hands.type(form.rate, "2M")
+    assert "does not say what type" in form.message.text()
+    hands.choose(form.format, "cs16")
+    hands.type(form.rate, "2M")
+    play_to_the_end(hands, 80)
+    assert hands.answer("Who") == "Users 3, 5"
+    assert hands.window.sidebar.file.facts["Rate"].text == "2 MS/s"
+    assert not hands.problem()
+
+
+@pytest.mark.parametrize("damage", ["cut", "empty", "nan"])
+def test_a_broken_file_is_explained_and_the_next_one_opens(hands, recording, tmp_path, damage):
+    path = tmp_path / ("g001_868M_2048k.cf32" if damage == "nan" else "x.h5")
+    contents = {"cut": recording.read_bytes()[:900], "empty": b"", "nan": np.full(99_999, np.nan, "c8").data}
+    path.write_bytes(contents[damage])
+    hands.open(path)
+    assert path.name in hands.until(hands.problem)
+    hands.drop(recording)
+    hands.until(lambda: hands.answer("Who") == "Users 3, 5")
+    assert not hands.problem()
+
+
+def test_a_dropped_file_shows_its_gap_and_its_notes_and_becomes_recent(hands, recording):
+    window = hands.window
+    hands.drop(recording)
+    play_to_the_end(hands)
+    assert window.sidebar.file.notes.toPlainText() == "<b>roof</b> & yard"
+    hands.until(lambda: hands.reading("lost") == "lost 40,000 in 1 gap" and hands.screen.strip)
+    overview = window.transport.overview
+    assert "A gap" in hands.tooltip(overview, hands.point(overview, 0.11))
+    assert "A gap" not in hands.tooltip(overview, hands.point(overview, 0.05))
+    window.keys.recent.aboutToShow.emit()
+    assert [action.text() for action in window.keys.recent.actions()] == [str(recording)]
+
+
+def test_looping_counts_each_burst_once(hands, recording):
+    hands.press(hands.window.keys.open)
+    hands.name_file(recording)
+    play_to_the_end(hands)
+    hands.choose(hands.window.transport.speed, "max")
+    hands.press(hands.window.keys.loop)
+    hands.press(hands.window.keys.play)
+    hands.until(lambda: hands.screen.health.samples > 4 * 360_000)
+    rows = hands.cells(hands.window.views.users)
+    assert [(row["User"], row["● MF bursts"], row["▲ C-SA bursts"]) for row in rows] == [
+        ("3", "18", "18"),
+        ("5", "18", "18"),
+    ]
+
+
+def test_inspect_filter_zoom_and_step(hands, recording, two_users):
+    window, views = hands.window, hands.window.views
+    hands.drop(recording)
+    play_to_the_end(hands)
+    hands.type(views.detections.filter, "5 c-sa")
+    hands.until(lambda: len(hands.cells(views.detections)) == 18)
+    hands.click_row(views.detections, 4)
+    sent = [burst for burst in two_users.truth if burst.user == "5"]
+    hands.until(lambda: views.map.inspection.detection.sample == pytest.approx(sent[4].sample, abs=1))
+    assert views.map.inspection.detection.user == "5"
+
+    plot, pointer = views.waterfall, hands.point(views.waterfall, sent[4].time_s)
+    for _ in range(2):
+        width_s = np.ptp(span_in_view(hands))
+        hands.wheel(plot, pointer, 4)
+        hands.until(lambda width_s=width_s: np.ptp(span_in_view(hands)) < width_s / 2)
+    assert hands.point(plot, sent[4].time_s).x() == pytest.approx(pointer.x(), abs=8)
+
+    hands.press(window.keys.next)
+    hands.until(lambda: views.map.inspection.detection.sample == pytest.approx(sent[5].sample, abs=1))
+    spot, mark = next(
+        pair for pair in zip(plot.spots.spots, plot.marks, strict=True) if pair[1].row[1] == "3"
+    )
+    place = hands.point(plot, spot.x, spot.y)
+    place.setY(place.y() + spot.below_pixels)
+    assert "User 3" in hands.tooltip(plot, place)
+    hands.click_plot(plot, place)
+    hands.until(lambda: views.map.inspection.detection.sample == mark.row[0])
+
+    hands.type(views.detections.filter, ">90")
+    hands.until(lambda: "passes the filter" in views.detections.panel.hint.text())
+
+
+def test_select_a_span_then_zoom_to_it_and_save_it(hands, recording, tmp_path):
+    window, plot = hands.window, hands.window.views.statistic
+    hands.drop(recording)
+    play_to_the_end(hands)
+    hands.drag(plot, hands.point(plot, 0.03), hands.point(plot, 0.08), Qt.ShiftModifier)
+    start_s, stop_s = window.navigation.selection
+    assert (start_s, stop_s) == pytest.approx((0.03, 0.08), abs=1e-3)
+    assert f"{(stop_s - start_s) * 1e3:.5g} ms" in plot.panel.caption.text
+    hands.press(window.keys.zoom_span)
+    hands.until(lambda: span_in_view(hands) == pytest.approx([start_s, stop_s], abs=1e-5))
+
+    hands.press(window.keys.save_span)
+    hands.name_file(tmp_path / "part.sigmf-meta")
+    hands.until(lambda: hands.remark().startswith("Saved"))
+    with open_capture(recording) as whole, open_capture(tmp_path / "part.sigmf-meta") as part:
+        count = round(stop_s * 2e6) - round(start_s * 2e6)
+        assert part.info.samples == count
+        assert np.array_equal(part.read(0, count), whole.read(round(start_s * 2e6), count))
+
+    before = recording.read_bytes()
+    hands.press(window.keys.save_span)
+    hands.name_file(recording)
+    hands.until(lambda: "already exists" in hands.problem())
+    assert recording.read_bytes() == before
+
+
+def test_a_paused_view_is_analysed_by_itself_after_a_change(hands, recording, tmp_path):
+    window = hands.window
+    hands.drop(recording)
+    play_to_the_end(hands)
+    hands.type(window.sidebar.search.candidates, "5")
+    hands.until(lambda: hands.answer("Who") == "User 5" and hands.screen.tables.logged == 36)
+    assert hands.answer("Source") == "Paused"
+
+    next(action for action in window.keys.images.actions() if action.text() == "Trends…").trigger()
+    hands.name_file(tmp_path / "trends")
+    hands.until(lambda: hands.remark().startswith("Saved"))
+    assert (tmp_path / "trends.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_template_names_its_user_in_plain_text(hands, recording, tmp_path):
+    preamble = hands.window.source.search.profile.preamble("3", 2e6)
+    np.save(tmp_path / "<i>mine.npy", preamble.samples().astype(np.complex64))
+    hands.drop(recording)
+    play_to_the_end(hands)
+    hands.click(hands.window.sidebar.search.methods["csa"])
+    hands.choose(hands.window.sidebar.search.profiles, "From a file")
+    hands.name_file(tmp_path / "<i>mine.npy")
+    hands.until(lambda: hands.answer("Who") == "User <i>mine")
+    table = hands.window.views.users
+    assert "&lt;i&gt;mine" in hands.until(lambda: table.model().index(0, 0).data(Qt.ToolTipRole))

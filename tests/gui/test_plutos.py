@@ -1,0 +1,77 @@
+"""Journeys with emulated Plutos, through the real driver."""
+
+import pytest
+
+from captures import open_capture
+
+
+def receive(hands, plutos, frequency="2.4GHz"):
+    window = hands.window
+    hands.choose(window.toolbar.source, "Pluto")
+    hands.click(window.sidebar.search.methods["csa"])
+    hands.type(window.sidebar.radio.address, plutos.uris[1])
+    hands.type(window.sidebar.radio.frequency, frequency)
+    hands.type(window.sidebar.transmit.address, plutos.uris[0])
+    hands.type(window.sidebar.transmit.users, "3")
+    assert window.monitor.watch is None
+    hands.click(window.toolbar.start)
+    hands.until(lambda: hands.answer("Source") == "Receiving")
+
+
+def transmit_and_record(hands):
+    hands.click(hands.window.toolbar.transmit)
+    hands.until(lambda: "TRANSMITTING" in hands.window.toolbar.transmit.text())
+    hands.click(hands.window.toolbar.record)
+    hands.until(lambda: hands.reading("recording").endswith("left"))
+    return hands.screen.health.recording
+
+
+def test_one_pluto_hears_the_other(hands, plutos):
+    window, sender = hands.window, plutos.radios[0]
+    receive(hands, plutos, frequency="")
+    hands.click(window.toolbar.transmit)
+    assert "Frequency: a real transmitter needs one" in hands.problem()
+    hands.until(lambda: not window.toolbar.transmit.isChecked())
+    assert not sender.transmitting
+
+    hands.type(window.sidebar.radio.frequency, "2.4GHz")
+    hands.click(window.toolbar.transmit)
+    hands.until(lambda: hands.answer("Who") == "User 3" and hands.reading("lock").startswith("locked at"))
+    (row,) = hands.until(lambda: hands.cells(window.views.users))
+    assert float(row["Offset (kHz)"].lstrip("*")) == pytest.approx(-72, abs=1)
+    assert sender.transmitting
+
+    plutos.inject("overflow", radio=1)
+    hands.until(lambda: "gap" in hands.reading("lost"))
+    hands.click(window.toolbar.transmit)
+    hands.until(lambda: sender.silent and window.toolbar.transmit.text() == "Transmit: off")
+
+
+def test_a_radio_that_dies(hands, plutos):
+    window = hands.window
+    receive(hands, plutos)
+    recording = transmit_and_record(hands)
+    plutos.inject("disconnect", radio=1, duration_s=600)
+    assert plutos.uris[1] in hands.until(hands.problem)
+    hands.until(lambda: hands.answer("Source") == "Failed" and window.toolbar.start.text() == "Start")
+    hands.until(lambda: not (window.toolbar.transmit.isChecked() or window.toolbar.record.isChecked()))
+    assert plutos.radios[0].silent
+    with open_capture(recording.path) as capture:
+        assert capture.info.samples >= recording.duration_s * 2e6 - 1
+        assert not capture.info.warnings
+
+    hands.choose(window.toolbar.source, "Simulated")
+    hands.until(lambda: hands.answer("Source") == "Receiving" and not hands.problem())
+
+
+def test_closing_while_recording_and_transmitting(hands, plutos):
+    receive(hands, plutos)
+    recording = transmit_and_record(hands)
+    assert plutos.radios[0].transmitting
+    hands.press(hands.window.keys.quit)
+    assert not hands.window.isVisible()
+    hands.until(lambda: plutos.radios[0].silent)
+    hands.window.monitor.close()
+    with open_capture(recording.path) as capture:
+        assert capture.info.samples >= recording.duration_s * 2e6 - 1
+        assert not capture.info.warnings

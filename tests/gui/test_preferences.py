@@ -1,0 +1,54 @@
+"""What is remembered, and what never is."""
+
+import pytest
+
+from gui import preferences
+
+
+def test_layout_and_settings_come_back_but_no_radio_does(open_window, tmp_path):
+    first = open_window()
+    window, place = first.window, tmp_path / "window.json"
+    first.type(window.sidebar.search.channels, "100")
+    first.click(window.sidebar.search.methods["joint"])
+    first.press(window.keys.max_hold)
+    first.choose(window.toolbar.source, "Pluto")
+    first.type(window.sidebar.radio.address, "ip:127.0.0.1:9")
+    window.views.tabs.setCurrentIndex(2)
+    window.views.splitters["left"].setSizes([300, 120, 150])
+    sizes = window.views.splitters["left"].sizes()
+    window.close()
+    preferences.save(window.preferences, place)
+
+    second = open_window(preferences.load(place))
+    window = second.window
+    assert (window.source.search.channels, window.source.search.methods) == (100, ("mf", "csa", "joint"))
+    assert (window.keys.max_hold.isChecked(), window.views.tabs.currentIndex()) == (False, 2)
+    again = window.views.splitters["left"].sizes()
+    assert again[0] / sum(again) == pytest.approx(sizes[0] / sum(sizes), abs=0.08)
+    assert (window.toolbar.source.currentText(), window.sidebar.radio.address.text()) == ("Simulated", "")
+    second.choose(window.toolbar.source, "Pluto")
+    assert window.sidebar.radio.address.text() == "ip:127.0.0.1:9"
+    second.qtbot.wait(100)
+    assert window.monitor.watch is None
+
+
+@pytest.mark.parametrize("contents", [b"", b"\xff\x00{", b"[]", b'{"tab": "x"}', b'{"recent": 3}'])
+def test_a_damaged_file_gives_the_defaults(tmp_path, contents):
+    (tmp_path / "window.json").write_bytes(contents)
+    assert preferences.load(tmp_path / "window.json") == preferences.Preferences()
+
+
+def test_remembered_nonsense_gives_way_to_the_defaults(open_window):
+    window = open_window(
+        preferences.Preferences(
+            geometry="é?",
+            splitters={"left": [-1, 10**30]},
+            tab=10**30,
+            profile="gone.toml",
+            methods=["radar"],
+            sections={"search": {"P": "many"}},
+            radios={"sim": {"radio": {"Device": "pluto:ip:127.0.0.1:9"}}},
+        )
+    ).window
+    assert (window.source.search.profile.name, window.source.search.methods) == ("paper", ("mf", "csa"))
+    assert window.sidebar.search.channels.text() == window.sidebar.radio.address.text() == ""

@@ -1,0 +1,85 @@
+"""The monitor and its worker, without a window."""
+
+import threading
+from functools import partial
+
+import numpy as np
+import pytest
+
+from captures import Block, CaptureWriter
+from testbed.acquisition import Search
+from testbed.pipeline import Setup
+from testbed.pipeline.stored import extras_for
+from testbed.signals import load_profile
+from testbed.simulation import Scene
+from testbed.views.monitor import Monitor
+from testbed.views.stored import search_for
+from testbed.views.worker import Worker
+from tests.views.support import found, refresh_until
+
+SEARCH = Search(load_profile("paper"), ("mf",))
+
+
+@pytest.fixture
+def monitor():
+    monitor = Monitor()
+    yield monitor
+    monitor.close()
+
+
+def record(path, rows):
+    search = Search(SEARCH.profile, ("mf",), users=("3", "4"))
+    with CaptureWriter(path, sample_rate_hz=2e6, extras=extras_for(search.profile, search, False)) as writer:
+        writer.write(Block(np.zeros(20_000, np.complex64), 0))
+        writer.add_records("detections", rows)
+    return path
+
+
+def test_a_worker_keeps_the_latest_job_of_a_key_and_survives_a_failure():
+    done, errors, gate = [], [], threading.Event()
+    worker = Worker("test", errors.append)
+    worker.submit(gate.wait)
+    worker.submit(lambda: 1 / 0)
+    for number in range(3):
+        worker.submit(partial(done.append, number), key="same")
+    worker.close()
+    worker.submit(partial(done.append, "too late"))
+    gate.set()
+    assert worker.wait(60)
+    assert (done, [type(error) for error in errors]) == ([2], [ZeroDivisionError])
+
+
+def test_a_stuck_view_costs_no_samples_and_does_not_delay_stopping(monitor):
+    monitor.open_radio(Setup("sim:", SEARCH, scene=Scene(active=0)))
+    refresh_until(monitor, lambda: monitor.screen.timeline)
+    session, gate = monitor.watch.session, threading.Event()
+    monitor.ask(lambda watch: gate.wait())
+    try:
+        stuck_at = session.health().position
+        refresh_until(monitor, lambda: session.health().position > stuck_at + 400_000)
+        monitor.stop()
+        assert session.wait(60)
+        assert session.health().gaps == 0
+    finally:
+        gate.set()
+
+
+def test_stored_detections_are_shown_only_under_the_search_that_made_them(monitor, tmp_path):
+    path = record(tmp_path / "x.h5", [found(5000.0).to_dict()])
+    for choose, users, logged in (
+        (partial(search_for, present=SEARCH), ("3", "4"), 1),
+        (lambda _: SEARCH, None, 0),
+    ):
+        monitor.open_file(path, Setup(path), choose)
+        refresh_until(
+            monitor, lambda users=users: monitor.screen.held and monitor.screen.search.users == users
+        )
+        assert monitor.screen.tables.logged == logged
+
+
+@pytest.mark.parametrize("change", [{"user": 3}, {"snr_db": "loud"}, {"paths": []}, {"method": "radar"}])
+def test_a_senseless_stored_row_is_reported_and_the_samples_still_show(monitor, tmp_path, change):
+    path = record(tmp_path / "x.h5", [found(5000.0).to_dict() | change])
+    monitor.open_file(path, Setup(path), partial(search_for, present=SEARCH))
+    refresh_until(monitor, lambda: monitor.screen.timeline)
+    assert ["is damaged" in notice.text for notice in monitor.notices()] == [True]
