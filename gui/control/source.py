@@ -135,7 +135,7 @@ class SourceControl:
 
     def update(self, screen: Screen) -> None:
         before, self._screen = self._screen, screen
-        if screen.path and screen.source and screen.source is not self._shown_file:
+        if self._opening and screen.path and screen.source is not self._shown_file:
             self._file_opened(screen)
         taken = screen.search if screen.search is not before.search else None
         if taken and replace(taken, max_offset_hz=self.search.max_offset_hz) == self.search:
@@ -199,6 +199,7 @@ class SourceControl:
             self._window.toolbar.show_kind(self.kind)
             self._window.keys.open.trigger()
         elif kind != self.kind:
+            self._opening = None
             self.show_kind(kind)
             self._monitor.clear()
             self._window.attempt(self.start if kind == "sim" else self._sidebar.radio.address.setFocus)
@@ -232,5 +233,5 @@ class SourceControl:
         scene = self._sidebar.scene.scene(self._scene, self.search.profile)
         if self.running:
             self._monitor.ask(lambda watch: watch.set_scene(scene), LiveWatch, "scene")
-        elif self._screen.failed:
+        elif self._screen.failed and self.kind == "sim":
             self.start()

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from PyQt5.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout, QWidget
 
 from gui import theme, wording
+from gui.symbols import GLYPHS
 from gui.widgets import Readout, label, plain_tip
 from testbed.views.palette import method_name
 from testbed.views.screen import Screen
@@ -24,7 +25,7 @@ class Answer(NamedTuple):
 def _source(screen: Screen) -> Answer:
     name, state = screen.source.description if screen.source else "", screen.health.state
     if screen.failed:
-        return Answer("Failed", name, theme.DANGER)
+        return Answer("Not analysed" if screen.path else "Failed", name, theme.DANGER)
     if screen.progress is not None:
         return Answer(f"Analysing {screen.progress:.0%}", name, theme.ACCENT)
     if screen.path and screen.held:
@@ -75,7 +76,8 @@ def _link(screen: Screen) -> Answer:
 
 def _receivers(screen: Screen) -> Answer:
     verdict = screen.tables.verdict
-    found = ", ".join(f"{method_name(method)} {share:.0%}" for method, share in verdict.found)
+    named = method_name if len(verdict.found) < 3 else GLYPHS.get
+    found = ", ".join(f"{named(method)} {share:.0%}" for method, share in verdict.found)
     if verdict.agreement is not None:
         colour = theme.GOOD if verdict.agreement >= _GOOD_AGREEMENT else theme.WARNING
         return Answer(

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from PyQt5.QtCore import QEvent, Qt, pyqtSignal
 from PyQt5.QtGui import QKeyEvent
-from PyQt5.QtWidgets import QCheckBox, QDialog, QFrame, QGridLayout, QLineEdit, QWidget
+from PyQt5.QtWidgets import QCheckBox, QDialog, QFrame, QGridLayout, QLineEdit, QSizePolicy, QWidget
 
 from captures.errors import InputError
 from gui.widgets import label, plain_tip
@@ -124,6 +124,7 @@ class Section(QFrame):
     def __init__(self, title: str) -> None:
         super().__init__()
         self.setObjectName("panel")
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         self.fields: dict[str, Field] = {}
         self.grid = QGridLayout(self)
         self.grid.setContentsMargins(7, 4, 6, 5)

@@ -3,7 +3,9 @@
 import copy
 from collections import deque
 from collections.abc import Iterable
+from contextlib import suppress
 
+from captures import InputError
 from testbed.acquisition.links import LinkMeter, repeat_of
 from testbed.acquisition.results import Detection, Trace
 from testbed.acquisition.search import METHODS, Search
@@ -30,12 +32,16 @@ class Ledger:
         self.frontier = 0  # the index at which the latest trace ends
         self._unbroken_from = 0  # every sample from here up to the frontier was analysed
         self._expected: deque[Detection] = deque(maxlen=LIVE_ROWS)
-        self.repeat_s = repeat_of(search, sample_rate_hz)
+        self.repeat_s: float | None = None
+        self.burst_samples = 1.0  # arrivals that are closer than this belong to one burst
+        with suppress(
+            InputError
+        ):  # a rate too low for the profile: its samples can be looked at all the same
+            self.burst_samples = search.profile.preamble(search.candidates[0], sample_rate_hz).duration / 2
+            self.repeat_s = repeat_of(search, sample_rate_hz)
         self.count_afresh(center_hz)
         self.trends = Trends(duration_s / (POINTS - 1) if duration_s else _LIVE_TREND_STEP_S)
         self._methods = set(search.methods)
-        # Arrivals that are closer than this belong to one burst.
-        self.burst_samples = search.profile.preamble(search.candidates[0], sample_rate_hz).duration / 2
 
     @property
     def methods(self) -> tuple[str, ...]:

@@ -27,8 +27,8 @@ class Overview:
     gaps: NDArray[np.bool_]  # whether a gap touches the column
 
 
-def overview(capture: Capture, start: int, stop: int) -> Overview:
-    edges = np.linspace(start, stop, min(COLUMNS, max(1, stop - start)) + 1).astype(np.int64)
+def overview(capture: Capture, start: int, stop: int, columns: int = COLUMNS) -> Overview:
+    edges = np.linspace(start, stop, min(columns, max(1, stop - start)) + 1).astype(np.int64)
     power = np.zeros(len(edges) - 1)
     for column, (first, last) in enumerate(pairwise(edges.tolist())):
         block = next(capture.blocks(first, last, COLUMN_SAMPLES), None)

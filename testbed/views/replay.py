@@ -11,7 +11,7 @@ from testbed.acquisition import Search
 from testbed.pipeline import Health, RadioSettings, Session, Setup, SourceInfo, span_of
 from testbed.views.exports import save_span
 from testbed.views.ledger import Ledger
-from testbed.views.overview import Overview, overview, presence
+from testbed.views.overview import COLUMNS, Overview, overview, presence
 from testbed.views.screen import Notice, Screen, Strip, notice_of
 from testbed.views.stored import load_stored, search_for
 from testbed.views.watch import Watch
@@ -51,9 +51,11 @@ class FileWatch(Watch):
         self._play()
 
     def survey(self) -> None:
-        """Read the overview. It may take a while on a slow disk, so another thread may call it."""
-        self._overview = overview(self._capture, self._first, self._last)
-        self._stale.add("strip")
+        """Read the overview, roughly at first. A disk may be slow, so another thread may call it."""
+        for columns in (COLUMNS // 8, COLUMNS):
+            self._overview = overview(self._capture, self._first, self._last, columns)
+            self._stale.add("strip")
+            self._due.pop("strip", None)
 
     def set_search(self, search: Search, auto_offset: bool) -> None:
         """What was found under the old settings is dropped."""

@@ -19,8 +19,8 @@ Decibels = NDArray[np.float32]
 SPECTRUM_BINS = 512
 WATERFALL_BINS = 128
 MAX_COLUMN_SAMPLES = 1 << 13  # a column that stands for more than this reads only its first samples
-_SPECTRUM_SAMPLES = 1 << 16
-_SPECTRUM_PIECES = 16
+_SPECTRUM_SAMPLES = 1 << 19
+_SPECTRUM_PIECES = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +60,13 @@ def frequencies_hz(bins: int, sample_rate_hz: float) -> NDArray[np.float64]:
 
 
 def spectrum(source: SampleSource, start: int, stop: int) -> Decibels:
-    """The mean spectrum of [start, stop), or of evenly spread pieces of it if it is long."""
+    """The mean spectrum of [start, stop), or of scattered pieces of it if it is long."""
     if stop - start <= _SPECTRUM_SAMPLES:
         samples = source.read(start, max(1, (stop - start) // SPECTRUM_BINS) * SPECTRUM_BINS)
     else:
         size = _SPECTRUM_SAMPLES // _SPECTRUM_PIECES
-        starts = np.linspace(start, stop - size, _SPECTRUM_PIECES).astype(np.int64)
+        shares = np.random.default_rng(0).random(_SPECTRUM_PIECES)  # even steps could miss every burst
+        starts = start + (np.sort(shares) * (stop - size - start)).astype(np.int64)
         samples = np.concatenate([source.read(first, size) for first in starts.tolist()])
     frames = samples.reshape(-1, SPECTRUM_BINS)
     if np.any(present := frames.any(axis=1)):

@@ -167,7 +167,8 @@ class Watch(ABC):
                 self._stale.remove(part)
                 self._publish(**{part: make(ledger)}, user=self._user, moving=self._moving())
                 if interval_s := _INTERVALS_S[part]:
-                    self._due[part] = began_s + max(interval_s, (time.thread_time() - used_s) / _CORE_SHARE)
+                    fair_s = (time.thread_time() - used_s) / _CORE_SHARE
+                    self._due[part] = began_s + min(max(interval_s, fair_s), 3 * interval_s)
 
     def _publish(self, **parts: Any) -> None:
         self.screen = replace(self.screen, **parts)

@@ -26,6 +26,7 @@ from gui.theme import apply_theme
 from gui.toolkit import start_qt
 from gui.window import Window, default_setup
 from testbed.simulation import Scene, simulate
+from testbed.views.overview import COLUMNS
 
 
 class Frames(QObject):
@@ -109,8 +110,11 @@ def opening(window, path):
     wait_until(lambda: window.monitor.screen.path and window.monitor.screen.timeline and frames.times)
     first = time.monotonic() - began
     wait_until(lambda: window.transport.overview.plotItem.isVisible())
+    rough = time.monotonic() - began
+    wait_until(lambda: len(window.monitor.screen.strip.overview.level_db) == COLUMNS)
     whole = time.monotonic() - began
-    print(f"{path.stat().st_size / 1e9:.1f} GB shows after {first:.2f} s, its overview after {whole:.2f} s")
+    print(f"{path.stat().st_size / 1e9:.1f} GB shows after {first:.2f} s")
+    print(f"its overview shows after {rough:.2f} s, and in full detail after {whole:.2f} s")
 
 
 def main():

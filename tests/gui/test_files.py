@@ -42,6 +42,13 @@ def test_a_broken_file_is_explained_and_the_next_one_opens(hands, recording, tmp
     assert not hands.problem()
 
 
+def test_a_file_too_slow_for_the_profile_can_still_be_looked_at(hands, two_users, tmp_path):
+    two_users.samples.tofile(tmp_path / "g001_433M_250k.cf32")
+    hands.drop(tmp_path / "g001_433M_250k.cf32")
+    hands.until(lambda: "Check Rate and Profile" in hands.problem() and hands.screen.strip)
+    assert not hands.screen.timeline.blank
+
+
 def test_a_dropped_file_shows_its_gap_and_its_notes_and_becomes_recent(hands, recording):
     window = hands.window
     hands.drop(recording)

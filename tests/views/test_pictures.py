@@ -25,7 +25,7 @@ class Endless:
         return np.ones(count, np.complex64)
 
 
-@pytest.mark.parametrize("count", [2_000, 300_000])
+@pytest.mark.parametrize("count", [2_000, 600_000])
 def test_a_tone_shows_at_its_frequency_and_level(count):
     power_db = spectrum(ArrayCapture(tone(-0.125, count, 0.1), 2e6), 0, count)
     peak = np.nanargmax(power_db)
@@ -57,7 +57,7 @@ def test_a_span_of_a_terabyte_reads_only_a_few_megabytes():
     source = Endless()
     waterfall(source, 0, 250 * 10**9, 200)
     spectrum(source, 0, 250 * 10**9)
-    assert source.samples_read < 2_000_000
+    assert source.samples_read < 2_500_000
 
 
 def test_an_overview_marks_levels_and_gaps_of_any_width(tmp_path):
