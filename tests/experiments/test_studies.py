@@ -75,7 +75,7 @@ def test_cost_counts_the_dictionary_that_direct_projections_need():
     storage = {curve.label: curve.y[0].value for curve in panels.pop("Storage").curves}
     window = 2 * (63 + 12) + 28
     assert storage["MF, direct"] == pytest.approx(3080 * window * 8e-6)
-    assert storage["MF, by FFT"] < storage["C-SA"] < storage["MF, direct"]
+    assert storage["MF, by FFT"] < storage["C-SA, P = 80"] < storage["MF, direct"]
     assert all(curve.y[0].value > 0 for panel in panels.values() for curve in panel.curves)
 
 

@@ -41,7 +41,7 @@ def panels(design: Design, measure: Measure) -> list[Panel]:
         quantity, estimate = (_STORAGE, exactly) if title == "Storage" else (_TIME, geometric_mean)
         curves = [
             Curve(
-                "MF, by FFT" if label == "MF" else label,
+                {"MF": "MF, by FFT", "C-SA": "C-SA, P = 80"}.get(label, label),
                 lengths,
                 [estimate(result[title][label]) for result in results],
                 *_STYLES[label],
