@@ -47,7 +47,7 @@ class SourceControl:
             section.changed.connect(partial(window.attempt, job))
         window.toolbar.source.activated.connect(self._kind_chosen)
         window.on(window.keys.start, self._start_or_stop)
-        window.on(window.keys.reread, lambda: self._opened and self._ask_how_to_read(self._opened))
+        window.on(window.keys.reread, self._reread)
 
     @property
     def running(self) -> bool:
@@ -126,12 +126,9 @@ class SourceControl:
         relock = auto_offset != self.setup.auto_offset and self.kind != "sim"
         if self.kind == FILE:
             self._monitor.ask(lambda watch: watch.set_search(search, auto_offset), FileWatch, "search")
-        elif self.running and (search.profile != before.profile or relock):
-            self._restart()
-        elif self.running and isinstance(watch := self._monitor.watch, LiveWatch):
-            watch.session.set_search(search)
-        elif self._screen.failed and self.kind == "sim":
-            self.start()
+        else:
+            anew = search.profile != before.profile or relock
+            self._apply(None if anew else lambda watch: watch.session.set_search(search))
 
     def update(self, screen: Screen) -> None:
         before, self._screen = self._screen, screen
@@ -179,6 +176,10 @@ class SourceControl:
         self._window.problem.hide()
         self._window.preferences.remember_file(screen.path)
 
+    def _reread(self) -> None:
+        if self._opened:
+            self._ask_how_to_read(self._opened)
+
     def _ask_how_to_read(self, request: _Request, missing: MissingSettingError | None = None) -> None:
         path, setup, choose = request
 
@@ -210,28 +211,29 @@ class SourceControl:
         else:
             self.start()
 
-    def _restart(self) -> None:
-        self.start()
-        if self._screen.health.recording and self._screen.health.recording.active:
-            self._window.tell(
-                Notice("warning", "That change started the radio anew, which ended the recording.")
-            )
+    def _apply(self, change: Callable[[LiveWatch], object] | None) -> None:
+        """Make a change to the running radio. None is one for which it must start anew."""
+        watch, recording = self._monitor.watch, self._screen.health.recording
+        if self._monitor.starting or (self._screen.failed and self.kind == "sim"):
+            self.start()
+        elif isinstance(watch, LiveWatch) and watch.session.health().state not in ("stopping", "ended"):
+            if change:
+                change(watch)
+                return
+            self.start()
+            if recording and recording.active:
+                self._window.tell(Notice("warning", "That started the radio anew, and ended the recording."))
 
     def _radio_changed(self) -> None:
-        settings = self._sidebar.radio.settings(self.setup.radio, self.search.profile)
-        same = (self._sidebar.radio.device(self.kind), settings.sample_rate_hz) == (
-            self.setup.rx,
-            self.setup.radio.sample_rate_hz,
-        )
-        if self.running and same and isinstance(watch := self._monitor.watch, LiveWatch):
-            self.setup = replace(self.setup, radio=settings)
-            watch.session.set_radio(settings)
-        elif self.running or (self._screen.failed and self.kind == "sim"):
-            self._restart()
+        radio, before = self._sidebar.radio, self.setup
+        settings = radio.settings(before.radio, self.search.profile)
+        if radio.device(self.kind) != before.rx or settings.sample_rate_hz != before.radio.sample_rate_hz:
+            self._apply(None)
+        else:
+            self.setup = replace(before, radio=settings)
+            self._apply(lambda watch: watch.session.set_radio(settings))
 
     def _scene_changed(self) -> None:
         scene = self._sidebar.scene.scene(self._scene, self.search.profile)
-        if self.running:
-            self._monitor.ask(lambda watch: watch.set_scene(scene), LiveWatch, "scene")
-        elif self._screen.failed and self.kind == "sim":
-            self.start()
+        self._apply(lambda watch: watch.session.set_scene(scene))
+        self._monitor.ask(LiveWatch.count_afresh, LiveWatch)

@@ -9,7 +9,6 @@ from pathlib import Path
 from captures import Block, Tuning
 from testbed.acquisition.search import Search
 from testbed.pipeline import Health, RadioSettings, RecordingStatus, Session, Setup, SourceInfo
-from testbed.simulation import Scene
 from testbed.units import format_bytes, format_duration
 from testbed.views.exports import save_held
 from testbed.views.ledger import Ledger
@@ -41,10 +40,6 @@ class LiveWatch(Watch):
         self._tuning: RadioSettings | None = None
         self._block_tuning: Tuning | None = None
         self.session.start()
-
-    def set_scene(self, scene: Scene) -> None:
-        self.session.set_scene(scene)
-        self.count_afresh()
 
     def count_afresh(self) -> None:
         if self._live and self._tuning:

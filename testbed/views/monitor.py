@@ -41,13 +41,19 @@ class Monitor:
         self._views, self._chores = Worker("views", self.report), Worker("chores", self.report)
         self._warnings = _Warnings(self._warn)
         self._said: set[str] = set()
-        self._closing = False
+        self._wanted: Setup | None = None  # the radio that was last asked for
+        self._opened: Setup | None = None
         for name in _LOGGERS:
             logging.getLogger(name).addHandler(self._warnings)
 
     @property
     def screen(self) -> Screen:
         return watch.screen if (watch := self.watch) else _NOTHING
+
+    @property
+    def starting(self) -> bool:
+        """Whether a radio is waiting for the source before it to close."""
+        return self._wanted is not None and self._wanted is not self._opened
 
     def notices(self) -> list[Notice]:
         """Those that have come since the last call."""
@@ -69,10 +75,12 @@ class Monitor:
     def open_radio(self, setup: Setup) -> None:
         def switch() -> None:
             self._release()
-            if not self._closing:
+            if self._wanted is setup:
                 self.watch = LiveWatch(setup, self.tell)
+            self._opened = setup
 
         self.stop()
+        self._wanted = setup
         self._views.submit(switch, "source")
 
     def open_file(self, path: Path, setup: Setup, search_for: Callable[[CaptureInfo], Search]) -> None:
@@ -89,10 +97,12 @@ class Monitor:
             self.watch = watch
             self._chores.submit(lambda: self._survey(watch), "survey")
 
+        self._wanted = None
         self._views.submit(switch, "source")
 
     def stop(self) -> None:
         """Silence the transmitters and end the stream. What was shown stays."""
+        self._wanted = None
         if watch := self.watch:
             watch.stop()
 
@@ -132,7 +142,6 @@ class Monitor:
         self._views.submit(begin)
 
     def begin_closing(self) -> None:
-        self._closing = True
         self.clear()
         self._views.submit(self._chores.close)
         self._views.close()

@@ -187,7 +187,7 @@ class FileWatch(Watch):
     def _keep_position_in_view(self) -> None:
         if self._pinned:
             self._position = max(self._first, int(self._pinned[0]))
-        elif not self._stop - self._span <= self._position <= self._stop:
+        elif not self._in_view(self._position):
             self._position = max(self._first, self._stop - self._span)
 
     def _take_news(self, session: Session) -> Health:

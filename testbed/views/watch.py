@@ -109,8 +109,9 @@ class Watch(ABC):
 
     def choose(self, user: str) -> None:
         self._user, self._user_was_chosen = user, True
-        if self._pinned and self._pinned[1] != user:
-            self._pinned = self._nearest(self._pinned[0], user)
+        pinned, self._pinned = self._pinned, None
+        if pinned and (row := self._nearest(pinned[0], user)) and self._in_view(row[0]):
+            self._pinned = row
         self._touch()
 
     def pin(self, row: Row) -> None:
@@ -125,15 +126,17 @@ class Watch(ABC):
         self.hold()
         if (ledger := self._ledger) is None:
             return
-        inspection, reach = self.screen.inspection, ledger.burst_samples
-        here = (
-            self._pinned[0] if self._pinned else inspection.detection.sample if inspection else self._focus()
-        )
+        here, reach = self._focus(), ledger.burst_samples
+        if (
+            self._pinned is None
+            and (shown := self.screen.inspection)
+            and self._in_view(shown.detection.sample)
+        ):
+            here = shown.detection.sample
         row = ledger.log.neighbour(here + reach if forward else here - reach, forward)
         if row is None or row[0] < self._extent()[0] - reach:
-            self._notify(
-                Notice("info", f"There is no {'later' if forward else 'earlier'} detection to go to.")
-            )
+            side = "later" if forward else "earlier"
+            self._notify(Notice("info", f"There is no {side} detection to go to."))
         else:
             burst = ledger.log.between(row[0] - reach, row[0] + reach)
             self.pin(max(burst, key=lambda one: (one[1] == self._user, one[4])))
@@ -174,7 +177,7 @@ class Watch(ABC):
         self.screen = replace(self.screen, **parts)
 
     def _adopt(self, ledger: Ledger) -> None:
-        """Show a new, empty ledger."""
+        """Show this ledger from now on."""
         self._ledger, self._rate_hz, self._pinned = ledger, ledger.sample_rate_hz, None
         if self._user not in ledger.search.profile.users:
             self._user, self._user_was_chosen = None, False
@@ -208,13 +211,16 @@ class Watch(ABC):
     def _look(self, stop: int, span: int) -> None:
         first, last = self._extent()
         self._stop, self._span = min(last, max(first + span, stop)), span
-        if self._pinned and not self._stop - span <= self._pinned[0] <= self._stop:
+        if self._pinned and not self._in_view(self._pinned[0]):
             self._pinned = None
         self._changed()
 
     def _centre(self, sample: float) -> None:
         first, last = self._extent()
         self._look(round(min(last, max(first, sample)) + self._span / 2), self._span)
+
+    def _in_view(self, sample: float) -> bool:
+        return self._stop - self._span <= sample <= self._stop
 
     def _focus(self) -> float:
         return self._pinned[0] if self._pinned else self._stop - self._span / 2
@@ -237,14 +243,11 @@ class Watch(ABC):
     def _tables(self, ledger: Ledger) -> Tables:
         rows = filtered(ledger.log.rows.copy(), self._filter, ledger.methods)
         place = bisect_left(rows, self._pinned) if self._pinned else len(rows)
+        analysed = self._stop if self.held else min(self._now(), ledger.frontier)
         return Tables(
             ledger.methods,
             user_summaries(ledger),
-            verdict(
-                ledger,
-                self._stop - self._span,
-                self._stop if self.held else min(self._now(), ledger.frontier),
-            ),
+            verdict(ledger, self._stop - self._span, analysed),
             rows,
             len(ledger.log.rows),
             ledger.log.forgotten,
@@ -259,9 +262,8 @@ class Watch(ABC):
         else:
             stop = self._now() - 2 * ledger.burst_samples
             own = [row for row in ledger.log.between(stop - self._span, stop, 400) if row[1] == self._user]
-            row = max(own, key=lambda row: row[4], default=None) or ledger.log.neighbour(
-                stop, False, self._user
-            )
+            strongest = max(own, key=lambda row: row[4], default=None)
+            row = strongest or ledger.log.neighbour(stop, False, self._user)
         if row is None or row[1] not in ledger.search.profile.users:
             return None
         if row[0] < self._extent()[0] - ledger.burst_samples:

@@ -90,9 +90,10 @@ def test_changes_apply_while_running(hands):
     hands.until(lambda: "CLIPPING" in hands.reading("level"))
     assert window.monitor.watch is watch
 
-    hands.type(sidebar.radio.gain, "40")
     hands.type(sidebar.radio.rate, "3M")
+    hands.type(sidebar.radio.gain, "35")
     hands.until(lambda: hands.reading("rate") == "3 MS/s" and hands.answer("Who") == "User 7")
+    hands.until(lambda: hands.screen.source.settings.gain_db == 35)
 
 
 def test_a_refused_value_is_explained_and_the_stream_goes_on(hands):
