@@ -23,6 +23,7 @@ from testbed.acquisition.stream.frontend import FrontEnd
 from testbed.acquisition.stream.lock import Locks
 from testbed.acquisition.stream.report import Merger, Report, Reporter
 
+_MAX_LIVE_TAPS = 1 << 20  # a larger bank is far from real time, and a rehearsal would only add to the wait
 _MAX_THREADS = 4  # beyond this, threads mostly wait for Python's lock
 
 
@@ -105,6 +106,8 @@ class Acquirer:
     def _warm_up(self) -> None:
         """Load the compiled loops now, so that the first burst does not wait for them."""
         space = self._space
+        if space.templates.atoms.size * len(space.coarse_dopplers()) > _MAX_LIVE_TAPS:
+            return
         after = space.length + (math.ceil(space.period or 0) if space.folds else 0)
         samples = np.pad(space.templates.atoms[0], (space.length, after))
         frame = Baseband(samples, range(len(samples)), range(space.length, 2 * space.length))

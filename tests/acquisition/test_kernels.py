@@ -119,7 +119,9 @@ def test_csa_decides_from_its_projections_and_nothing_else(monkeypatch):
 def test_the_best_within_a_horizon():
     generator = np.random.default_rng(5)
     positions, scores = generator.choice(5000, 200, replace=False), generator.random(200)
-    expected = [
-        k for k in np.argsort(positions) if scores[k] == scores[np.abs(positions - positions[k]) <= 90].max()
-    ]
+    expected = []
+    for k in np.argsort(-scores):
+        if all(abs(positions[k] - positions[better]) > 90 for better in expected):
+            expected.append(k)
+    expected.sort(key=lambda k: positions[k])
     assert local_best(positions, scores, 90).tolist() == expected

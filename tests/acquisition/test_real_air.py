@@ -8,7 +8,7 @@ from devices import TYPICAL_PLUTO
 from testbed.acquisition import METHODS
 from testbed.signals import profile_from_dict
 from testbed.simulation import Scene, simulate
-from tests.acquisition.reference import add_path, noise, run
+from tests.acquisition.reference import add_path, noise, run, spoiled
 
 
 def counts(found):
@@ -17,13 +17,6 @@ def counts(found):
 
 def template(iq):
     return profile_from_dict({"users": {"t": {"iq": np.stack([iq.real, iq.imag], axis=1).tolist()}}})
-
-
-def spoiled(samples):
-    """A receive filter, DC, a tone, and 26 dB gain steps."""
-    n = np.arange(len(samples))
-    filtered = signal.oaconvolve(samples, signal.firwin(63, 0.7), "same")
-    return (filtered + 3 + 5 * np.exp(0.39j * n)) * 20.0 ** (n // 130_003 % 2)
 
 
 def test_false_alarms_come_at_the_rate_asked_for():
@@ -109,6 +102,26 @@ def test_a_sounder_is_reported_once_a_period(method, degree, per_chip):
         for detection in found:
             delays = [path.sample - detection.sample for path in detection.paths]
             assert delays[:3] == pytest.approx([0, 3 * per_chip, 9 * per_chip], abs=0.3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_template_of_two_periods_is_found_all_along_a_sounder(method):
+    period, samples = sounder(7, 2, periods=120)
+    starts = np.array([d.sample for d in run(samples, method, profile=template(np.tile(period, 2)))])
+    assert (starts - 37) / len(period) == pytest.approx(np.rint((starts - 37) / len(period)), abs=0.004)
+    assert len(starts) >= 45
+    assert np.diff(starts).max() < 4.1 * len(period)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_very_short_preamble_raises_no_false_alarms_at_the_ends(method):
+    profile = profile_from_dict({"signal": {"chip_rate_hz": 1e6}, "users": {"a": {"polynomial": 0xB}}})
+    wave, generator = profile.preamble("a", 2e6).samples(), np.random.default_rng(13)
+    for _ in range(15):
+        samples = noise(generator, 1000, 15)
+        samples[400:][: len(wave)] += wave
+        (found,) = run(samples, method, profile=profile, threads=1)
+        assert found.sample == pytest.approx(412, abs=1)
 
 
 @pytest.mark.parametrize("method", ["mf", "joint"])

@@ -4,22 +4,22 @@ import numpy as np
 import pytest
 
 from testbed.acquisition import METHODS
-from tests.acquisition.reference import add_path, by_scene, exact_rate, noise, run, scenes
+from tests.acquisition.reference import (
+    add_path,
+    exact_rate,
+    lone_bursts,
+    near_and_far,
+    noise,
+    over_the_bound,
+    path_errors,
+    run,
+    scenes,
+)
 
 
 @pytest.fixture(scope="module")
 def at_20_db():
     return scenes(seed=1, count=300, snr_db=20)
-
-
-def lone_bursts(seed, count, snr_db):
-    generator = np.random.default_rng(seed)
-    samples, truth = noise(generator, count * 4000, snr_db), []
-    for k in range(count):
-        when, doppler_hz = k * 4000 + generator.uniform(1000, 1500), generator.uniform(-2500, 2500)
-        truth.append((int(generator.integers(10)), when, doppler_hz, np.exp(2j * np.pi * generator.random())))
-        add_path(samples, *truth[-1])
-    return samples, truth
 
 
 @pytest.mark.parametrize(
@@ -55,26 +55,14 @@ def test_joint_at_8_db():
 
 def test_joint_median_errors(at_20_db):
     samples, truth = at_20_db
-    errors = []
-    for found, paths in zip(by_scene(run(samples, "joint"), len(truth)), truth, strict=True):
-        for user, sample, doppler_hz, _ in paths:
-            candidates = [path for d in found if d.user == str(user) for path in d.paths]
-            if nearest := min(candidates, key=lambda path: abs(path.sample - sample), default=None):
-                errors.append((abs(nearest.sample - sample) / 2, abs(nearest.doppler_hz - doppler_hz)))
-    chips, hertz = np.median(errors, axis=0)
+    chips, hertz = np.median(path_errors(run(samples, "joint"), truth), axis=0)
     assert chips <= 0.015
     assert hertz <= 45
 
 
 @pytest.mark.parametrize("snr_db", [0, 20])
 def test_joint_nears_the_cramer_rao_bound(snr_db):
-    samples, truth = lone_bursts(3, 150, snr_db)
-    found = run(samples, "joint")
-    errors = [(d.sample - t[1], d.doppler_hz - t[2]) for d, t in zip(found, truth, strict=True)]
-    energy = 255 * 10 ** (snr_db / 10)
-    rms_bandwidth = np.sqrt(1 / 12 + 0.35**2 * (1 / 4 - 2 / np.pi**2)) / 2  # of a raised cosine, a sample
-    bounds = np.array([1 / rms_bandwidth, np.sqrt(12) / 255e-6]) / (2 * np.pi * np.sqrt(2 * energy))
-    assert np.all(np.sqrt(np.mean(np.square(errors), axis=0)) < 1.3 * bounds)
+    assert np.all(over_the_bound(snr_db, 150) < 1.3)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -103,14 +91,7 @@ def test_a_known_set_is_always_named(method):
 
 @pytest.mark.parametrize("apart", [8, 500])
 def test_joint_uncovers_a_user_30_db_below_another(apart):
-    generator = np.random.default_rng(6)
-    samples, truth = noise(generator, 100 * 4000, 35), []
-    for k in range(100):
-        users, when = generator.choice(10, 2, replace=False).tolist(), k * 4000 + 1500 + generator.random()
-        times, dopplers = (when, when + generator.uniform(-apart, apart)), generator.uniform(-2500, 2500, 2)
-        truth.append(list(zip(users, times, dopplers, (1, 10**-1.5), strict=True)))
-        for path in truth[-1]:
-            add_path(samples, *path)
+    samples, truth = near_and_far(6, 100, apart)
     assert exact_rate(run(samples, "joint"), truth) >= 0.97
 
 

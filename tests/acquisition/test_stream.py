@@ -7,7 +7,7 @@ from captures.block import Block, Tuning
 from captures.errors import InputError
 from testbed.acquisition import METHODS, Search
 from testbed.acquisition.acquirer import Acquirer
-from tests.acquisition.reference import PAPER, RATE, add_path, noise, run, scenes
+from tests.acquisition.reference import PAPER, RATE, add_path, noise, run, scenes, two_transmitters
 
 
 def feed(blocks, methods=METHODS, **settings):
@@ -87,14 +87,6 @@ def test_nan_is_refused_by_its_index():
     samples[61_234] = np.nan
     with pytest.raises(InputError, match="61234"):
         run(samples, "mf", max_offset_hz=1e4)
-
-
-def two_transmitters(snr_db, apart, count=30):
-    samples = noise(np.random.default_rng(5), count * 20_000, snr_db)
-    for k in range(count):
-        add_path(samples, 2, k * 20_000 + 1000.3, -87e3)
-        add_path(samples, 7, k * 20_000 + 1000.7 + apart, 42e3)
-    return samples
 
 
 @pytest.mark.parametrize(("snr_db", "apart"), [(5, 0), (5, 300), (-4, 7000)])

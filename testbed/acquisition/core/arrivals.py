@@ -1,6 +1,7 @@
 """What a receiver is given and what it returns, and the rules for who is there."""
 
 import math
+from bisect import bisect_left, insort
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -80,21 +81,22 @@ def strongest_first(arrivals: Sequence[Arrival]) -> tuple[Arrival, ...]:
 
 
 def local_best(positions: np.ndarray, scores: np.ndarray, horizon: float, share: float = 1.0) -> Indices:
-    """Indices of the items that score at least `share` of every other within `horizon`, by position."""
-    order = np.argsort(positions, kind="stable")
-    places, values = positions[order], scores[order]
-    lows, highs = (
-        np.searchsorted(places, places - horizon),
-        np.searchsorted(places, places + horizon, "right"),
-    )
-    if not len(order):
-        return order
-    bounds = np.stack([lows, highs], axis=1).ravel()
-    tops = np.maximum.reduceat(np.append(values, 0), bounds)[::2]
-    kept = np.flatnonzero(values >= share * tops)
-    if share == 1:  # of equals, the first
-        kept = kept[np.diff(places[kept], prepend=-math.inf) > horizon]
-    return order[kept]
+    """Indices, by position, of the items that no better one within `horizon` silences.
+
+    Only an item that nothing better lies near can silence, so a train of equal peaks is thinned and not
+    wiped out. With a `share` below 1, rivals that score at least that much of it are spared.
+    """
+    places, values = positions.tolist(), scores.tolist()
+    leaders: list[tuple[float, float]] = []
+    kept = []
+    for k in np.argsort(-scores, kind="stable").tolist():
+        low = bisect_left(leaders, (places[k] - horizon, -math.inf))
+        near = [score for place, score in leaders[low : low + 3] if place <= places[k] + horizon]
+        if not near:
+            insort(leaders, (places[k], values[k]))
+        if not near or (share < 1 and values[k] >= share * max(near)):
+            kept.append(k)
+    return np.array(sorted(kept, key=places.__getitem__), np.int64)
 
 
 def active_users(amplitudes: np.ndarray, search: Search) -> list[int] | None:

@@ -77,12 +77,8 @@ class Bank:
     def __init__(self, templates: Templates, positions: int | None = None) -> None:
         self._templates, length = templates, templates.length
         self._stride = min(32, max(1, min(stop - first for first, stop in templates.bodies) // 3))
-        least = (
-            max(512, 4 * length)
-            if positions is None
-            else max(255, length + positions // LANES + self._stride)
-        )
-        size = 1 << least.bit_length()
+        wanted = min(3 * length, max(12_000, length // 2)) if positions is None else positions // LANES
+        size = max(256, 1 << (length + wanted + self._stride).bit_length())
         self._hop = (size - length + 1) // self._stride * self._stride
         spectra = np.fft.ifft(templates.atoms, size).conj()
         self._responses: np.ndarray = np.ascontiguousarray(spectra[:, lanes.bit_reversed(size)])

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 from testbed.acquisition.core.arrivals import TRACE_STEP, Arrival, Baseband, Burst, Outcome
 from testbed.acquisition.core.space import Space
+from testbed.acquisition.core.templates import LEAST_LEVEL_CHIPS
+from testbed.acquisition.core.thresholds import llr
 from testbed.acquisition.results import Detection, Findings, Path, Trace
 
 # A payload made of the same pieces as a periodic template matches it in part. So a match is set against
@@ -42,7 +44,7 @@ class Reporter:
         report.traces.append(Trace(method, start, TRACE_STEP * space.decimation, values, outcome.threshold))
         for burst in self._ours(outcome.bursts):
             match = self._match(burst)
-            if match > _POOR_MATCH:
+            if match > _POOR_MATCH and self._stands_at_edge(burst, outcome.threshold):
                 report.detections.append(self._detection(method, burst))
                 if match < _GOOD_MATCH:
                     report.doubtful.add(report.detections[-1])
@@ -58,6 +60,16 @@ class Reporter:
             begins = frame.core.start - slack(space) <= burst.position + space.lead < frame.core.stop
             if whole and (begins or space.folds):
                 yield burst
+
+    def _stands_at_edge(self, burst: Burst, threshold: float) -> bool:
+        """A short preamble's level is measured around it, and reads low where the stream ends nearby."""
+        templates, valid = self._space.templates, self._frame.valid
+        first, stop = (burst.position + edge for edge in templates.bodies[burst.user])
+        reference = LEAST_LEVEL_CHIPS * templates.chip
+        seen = min(valid.stop - first, stop - valid.start) / reference
+        if seen >= 1 or stop - first >= 0.8 * reference:
+            return True
+        return bool(llr(burst.energy, burst.level / seen, templates.dof[burst.user] * seen) > threshold)
 
     def _match(self, burst: Burst) -> float:
         templates = self._space.templates
