@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 from captures import cache
 
@@ -37,7 +38,7 @@ class _CodeCache(caching.NullCache):
         stored = cache.load(self._key(sig, target_context.codegen()))
         if stored is None:
             return None
-        target_context.refresh()
+        rtsys.initialize(target_context)  # all that loading needs; the whole compiler takes half a second
         return compiler.CompileResult._rebuild(target_context, *pickle.loads(stored["code"].tobytes()))
 
     def save_overload(self, sig: Any, cres: Any) -> None:
