@@ -170,6 +170,17 @@ def test_the_gain_range_is_that_of_the_band(emulator, specs):
         assert emulator.radios[0].attributes.number(at.RX_LO, "frequency") == 915e6
 
 
+def test_older_firmware_that_lists_attenuation_for_gain_still_transmits(emulator, specs, monkeypatch):
+    radio = emulator.radios[0]
+    read, listing = radio.read, (at.TX, "hardwaregain_available")
+    monkeypatch.setattr(radio, "read", lambda *key: "[0 250 89750]" if key == listing else read(*key))
+    with open_tx(specs[0], replace(SETTINGS, gain_db=-20)) as tx:
+        tx.transmit(tone(100e3))
+        assert radio.attributes.number(at.TX, "hardwaregain") == -20
+        with pytest.raises(InputError, match="to 0 dB"):
+            tx.configure(replace(SETTINGS, gain_db=20))
+
+
 @pytest.mark.parametrize(("reads", "accepted"), [("914999998", True), ("2400000000", False)])
 def test_reading_back_allows_for_rounding_and_no_more(emulator, specs, monkeypatch, reads, accepted):
     radio = emulator.radios[0]

@@ -13,6 +13,8 @@ Sdr = Any
 QUIETEST_DB = -89.75
 # The radio's own list of rates leaves out those that need the FIR filter, which pyadi-iio loads.
 _RATES_HZ = (521e3, 61.44e6)
+# Older firmware lists this range as attenuation, in thousandths of a decibel.
+_TX_GAINS_DB = (QUIETEST_DB, 0.0)
 _ROUNDING_HZ = 5.0  # the synthesisers land within a few hertz of what was asked
 _STATUS_REGISTER, _OVERFLOW = 0x80000088, 4
 
@@ -47,12 +49,12 @@ def limits(sdr: Sdr, side: Side) -> Limits:
     """The receiver's gain range is left open here, because it depends on the band."""
     bandwidths = _range(_path(sdr, side)["rf_bandwidth_available"])
     ranges = Limits(_RATES_HZ, _range(_oscillator(sdr, side)["frequency_available"]), bandwidths)
-    return replace(ranges, gain_db=gain_range(sdr, side)) if side is TX else ranges
+    return replace(ranges, gain_db=_TX_GAINS_DB) if side is TX else ranges
 
 
-def gain_range(sdr: Sdr, side: Side) -> Range:
+def rx_gain_range(sdr: Sdr) -> Range:
     """At the present frequency."""
-    return _range(_path(sdr, side)["hardwaregain_available"])
+    return _range(_path(sdr, RX)["hardwaregain_available"])
 
 
 def is_powered(sdr: Sdr, side: Side) -> bool:

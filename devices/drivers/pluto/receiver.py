@@ -69,7 +69,7 @@ class PlutoRx(StreamingRx):
     def _set(self, sdr: Sdr, settings: RadioSettings) -> RadioSettings:
         assert settings.gain_db is not None
         tuned = self._radio.tune(sdr, RX, self._limits, settings)
-        Limits(gain_db=chip.gain_range(sdr, RX)).check(settings, "the Pluto's receiver in this band")
+        Limits(gain_db=chip.rx_gain_range(sdr)).check(settings, "the Pluto's receiver in this band")
         return replace(tuned, gain_db=chip.set_gain(sdr, RX, settings.gain_db))
 
     def _restore(self, sdr: Sdr) -> None:
