@@ -31,7 +31,7 @@ class Loopback : public SoapySDR::Device {
     Kwargs args;
     std::mutex mutex;
     std::deque<Sample> air;
-    bool automatic = true, lost = false, unreported = false;
+    bool automatic = true, clocked = false, lost = false, unreported = false;
     int early_timeouts = 0;
 
     std::string arg(const std::string &key) const { return args.count(key) ? args.at(key) : ""; }
@@ -70,7 +70,7 @@ public:
     double getGain(int d, size_t) const override { return sides[d].gain; }
     bool hasGainMode(int d, size_t) const override { return d == SOAPY_SDR_RX; }
     void setGainMode(int, size_t, bool on) override { automatic = on; }
-    void setSampleRate(int d, size_t, double rate) override { sides[d].rate = rate; }
+    void setSampleRate(int d, size_t, double rate) override { sides[d].rate = rate, clocked = true; }
     void setBandwidth(int d, size_t, double bandwidth) override { sides[d].bandwidth = bandwidth; }
     void setFrequency(int d, size_t, double frequency, const Kwargs &) override {
         if (frequency == 666e6) throw std::runtime_error("the PLL did not lock");
@@ -87,6 +87,7 @@ public:
     }
     void closeStream(Stream *) override {}
     int activateStream(Stream *stream, int, long long, size_t) override {
+        if (!clocked) throw std::runtime_error("the sample rate was never set");
         side(stream).count = 0;
         side(stream).start = Clock::now();
         if (&side(stream) == &sides[SOAPY_SDR_TX]) note("started");

@@ -36,6 +36,11 @@ def test_a_loss_is_a_gap_whose_length_is_known_from_timestamps(soapy, habits, ju
     assert after.start == stop + jump
 
 
+def test_the_rate_is_set_even_if_the_module_claims_to_have_it(soapy):
+    with open_rx(soapy, replace(SETTINGS, sample_rate_hz=1e6)) as rx:
+        assert len(rx.read().samples) == 20000
+
+
 def test_a_reader_that_is_far_too_late_gets_a_gap_of_the_right_length(soapy, monkeypatch):
     monkeypatch.setattr("devices.streaming._BACKLOG_S", 0.04)
     with open_rx(soapy, SETTINGS) as rx:

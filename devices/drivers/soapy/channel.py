@@ -116,7 +116,8 @@ class RadioChannel:
     def tune(self, settings: RadioSettings) -> RadioSettings:
         """Set all but the gain, and read it back. With no frequency the radio stays where it is."""
         rate_hz, center_hz = settings.sample_rate_hz, settings.center_hz
-        if abs(self._ask("getSampleRate") - rate_hz) > 1e-6 * rate_hz:
+        # Some modules report a rate that the hardware was never given, so only a shared clock is left alone.
+        if not self._shares_radio() or abs(self._ask("getSampleRate") - rate_hz) > 1e-6 * rate_hz:
             self._ask("setSampleRate", rate_hz)
         if bandwidths := self._ranges["Bandwidth"]:
             wide_enough = [span for span in bandwidths if span[1] >= rate_hz] or bandwidths
@@ -128,6 +129,10 @@ class RadioChannel:
             self._confirmed("Frequency", "frequency", center_hz, "Hz", near=10e3),
             self._ask("getBandwidth") or None,
         )
+
+    def _shares_radio(self) -> bool:
+        with _control:
+            return sum(handle == self.handle for handle, _, _ in _in_use) > 1
 
     def _confirmed(self, name: str, what: str, asked: float | None, unit: str, near: float) -> float:
         actual: float = self._ask(f"get{name}")
