@@ -5,6 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from devices import DeviceError
+from devices.drivers.pluto.library import load_adi
+from devices.emulator import Emulator
+
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("TESTBED_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "testbed"))
 
@@ -21,6 +25,17 @@ def test_data():
     if not (folder / "recordings" / "truth.json").exists():
         pytest.skip("third-party data is absent: set TESTBED_TEST_DATA to its folder")
     return folder
+
+
+@pytest.fixture
+def plutos():
+    """Two emulated Plutos, the second 30 ppm fast."""
+    try:
+        load_adi()
+    except DeviceError as error:
+        pytest.skip(str(error))
+    with Emulator([0, 0], ppm=30) as emulator:
+        yield emulator
 
 
 @pytest.hookimpl(wrapper=True)

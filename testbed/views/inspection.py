@@ -29,11 +29,6 @@ class Inspection:
     power_db: NDArray[np.floating]  # [doppler, delay], in dBFS
     paths: tuple[PathMark, ...]
 
-    @property
-    def profile_db(self) -> NDArray[np.floating]:
-        """The strongest output at each delay, relative to the peak."""
-        return self.power_db.max(axis=0) - self.power_db.max()
-
 
 def inspect(
     source: SampleSource,

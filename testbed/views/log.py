@@ -11,7 +11,7 @@ from testbed.views.palette import method_name
 # Sample, user, method, Doppler in Hz, SNR in dB, packed paths. Plain tuples of plain values are small, and
 # the garbage collector, which stops the radio's thread too, does not visit them.
 Row = tuple[float, str, str, float, float, bytes]
-SAMPLE, USER, METHOD = itemgetter(0), itemgetter(1), itemgetter(2)
+SAMPLE, USER = itemgetter(0), itemgetter(1)
 
 _SAME_SAMPLES = 2.0  # one burst, analysed again from another starting point, lands at least this close
 

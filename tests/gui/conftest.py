@@ -1,9 +1,6 @@
 import pytest
 
 from captures import Block, CaptureWriter
-from devices import DeviceError
-from devices.drivers.pluto.library import load_adi
-from devices.emulator import Emulator
 from testbed.simulation import Scene, simulate
 
 # Kept, or the garbage collector might destroy their Qt objects from some later test's thread.
@@ -47,17 +44,6 @@ def hands(open_window):
     hands = open_window()
     yield hands
     assert not [notice.text for notice in hands.notices if "inside the testbed" in notice.text]
-
-
-@pytest.fixture
-def plutos():
-    """Two emulated Plutos, the second 30 ppm fast."""
-    try:
-        load_adi()
-    except DeviceError as error:
-        pytest.skip(str(error))
-    with Emulator([0, 0], ppm=30) as emulator:
-        yield emulator
 
 
 @pytest.fixture(scope="session")
