@@ -73,6 +73,10 @@ def recover(
         source = RecordingCapture(path, store_recording(path, file, state), Reading(), resources)
     target = path.with_name(f"{path.stem}.recovered.h5") if out is None else Path(out)
     with source, writing_errors(target):
+        if not source.info.samples:
+            raise InputError(
+                f"No samples survive in {path}. Copy it again from the original, or record anew."
+            )
         store.write(Export(source, 0, None, None, progress), target)
     return target
 

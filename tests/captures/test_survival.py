@@ -109,6 +109,16 @@ def test_recover_saves_the_start_of_a_truncated_copy(tmp_path):
     assert len(saved) > 200_000 and np.array_equal(saved, samples[: len(saved)])
 
 
+def test_recover_makes_no_copy_when_nothing_survives(tmp_path):
+    path = tmp_path / "x.h5"
+    with CaptureWriter(path, sample_rate_hz=1e5) as writer:
+        writer.write(Block(recorder.signal(0, 10_000), 0))
+    path.write_bytes(path.read_bytes()[:20_000])
+    with pytest.raises(InputError, match="No samples survive"):
+        recover(path)
+    assert list(tmp_path.iterdir()) == [path]
+
+
 def test_recover_refuses_foreign_files_and_overwrites_nothing(tmp_path):
     for name in ("foreign.hdf5", "x.wav"):
         with pytest.raises(InputError, match="not a capture that the testbed recorded"):
