@@ -31,7 +31,8 @@ def progress_line(health: Health, source: SourceInfo | None, detections: int | N
         return "Preparing the receivers. The first time, this compiles them..."
     (start, stop), rate_hz = source.span, source.sample_rate_hz
     total = f" of {(stop - start) / rate_hz:.4g}" if stop else ""
-    parts = [f"{(health.position - start) / rate_hz:.1f}{total} s"]
+    decimals = 3 if stop and stop - start < rate_hz else 1
+    parts = [f"{(health.position - start) / rate_hz:.{decimals}f}{total} s"]
     if detections is not None:
         parts.append(count(detections, "detection"))
     if not source.capture:
