@@ -35,6 +35,8 @@ MISTAKES = {
     "run --rx sim: --tx sim: --user 33 --record x.h5": "'33'",
     "run --rx sim: --tx sim:": "--user",
     "run --rx sim: --tx sim: --user 3 --snr 5": "--snr",
+    "run --rx sim: --frequency 2.4 --record x.h5": "2.4GHz",
+    "transmit --tx sim: --user 3 --frequency 915": "915MHz",
     "run --rx sim: --invert": "--invert",
     "run --rx sim: --around 1ms": "--record",
     "run --rx zeros.cf32 --rate 2M --tx sim: --user 3": "simulated",

@@ -15,6 +15,7 @@ from testbed.signals import Profile
 from testbed.simulation import TYPICAL_PLUTO, Scene
 
 _RADIO, _SCENE, _RECORDING = "Radios", "The scene that sim: plays when there is no --tx", "Recording"
+_LEAST_CARRIER_HZ = 10e3
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,11 @@ class TransmitOptions:
     def tuning(self, profile: Profile) -> RadioSettings:
         if self.rate is not None and not self.rate > 0:
             raise InputError(f"--rate must be above 0, not {self.rate:g}. Write --rate 2M, for instance.")
+        if self.frequency is not None and 0 < self.frequency < _LEAST_CARRIER_HZ:
+            raise InputError(
+                f"--frequency {self.frequency:g} is in hertz, too low for a carrier. "
+                "Give the unit, as in 915MHz or 2.4GHz."
+            )
         return RadioSettings(self.rate or profile.signal.sample_rate_hz, self.frequency, self.bandwidth)
 
     def transmitters(self) -> tuple[Transmit, ...]:
