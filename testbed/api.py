@@ -57,6 +57,9 @@ def acquire(
     Returns one detection for each user, burst and method, in time order. Raises `InputError`, which is a
     `ValueError`, for a bad file or setting.
     """
+    _require_numbers(
+        sample_rate_hz=sample_rate_hz, offset_hz=offset_hz, start_s=start_s, duration_s=duration_s
+    )
     with _open(samples_or_path, Reading(format, sample_rate_hz, invert, dataset, row)) as capture:
         search = Search(
             _profile(profile, template, capture),
@@ -84,6 +87,12 @@ def acquire(
         )
         with Session(setup) as session:
             return [detection for news in session.follow() for detection in news.detections]
+
+
+def _require_numbers(**settings: object) -> None:
+    for name, value in settings.items():
+        if isinstance(value, str):
+            raise InputError(f"{name} must be a number, such as 2e6 or 0.5, not the text {value!r}.")
 
 
 def _open(source: Source, reading: Reading) -> Capture:

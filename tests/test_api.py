@@ -60,6 +60,8 @@ def test_templates_are_arrays_or_paths(air, tmp_path):
     ("samples", "keywords", "message"),
     [
         (np.zeros(9000), {"sample_rate_hz": None}, "sample_rate_hz"),
+        (np.zeros(9000), {"sample_rate_hz": "2M"}, "sample_rate_hz must be a number"),
+        (np.zeros(9000), {"duration_s": "20ms"}, "duration_s must be a number"),
         (np.full(9000, np.nan), {}, "NaN"),
         ([], {}, "no samples"),
         ("missing.h5", {}, "Cannot read"),
