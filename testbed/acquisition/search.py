@@ -72,4 +72,5 @@ def _within(flag: str, value: float | None, low: float, high: float, whole: bool
         return
     if isinstance(value, str) or not low <= value <= high or (whole and value != math.floor(value)):
         kind = "a whole number" if whole else "a number"
-        raise InputError(f"{flag} must be {kind} from {low:g} to {high:g}, not {value}.")
+        shown = repr(value) if isinstance(value, str) else f"{value:g}"
+        raise InputError(f"{flag} must be {kind} from {low:g} to {high:g}, not {shown}.")

@@ -65,6 +65,8 @@ def profile_from_dict(data: Any, origin: str = "The stored profile") -> Profile:
             raise InputError(f"{origin} has the key {place} in the wrong section.")
         cure = f"Did you mean {guess[0]}?" if guess else "Remove it."
         raise InputError(f"{origin} has an unknown key {place}. {cure}")
+    if place == "users":
+        raise InputError(f"{origin} names no user. Under [users], add one like a = {{ polynomial = 0x11D }}.")
     message = problem["msg"].removeprefix("Value error, ").rstrip(".")
     raise InputError(f"{origin}: {place + ': ' if place else ''}{message}.")
 

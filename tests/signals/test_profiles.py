@@ -49,6 +49,7 @@ def test_a_stored_profile_holds_its_templates(folder):
         ("polynomial", "polynomal", "Did you mean polynomial"),
         ("[users]", "[user]", "Did you mean users"),
         ("[users]", "channels = 9\n[users]", "wrong section"),
+        (TEXT, "", "names no user"),
         ("500e3", "-1", "chip_rate_hz"),
         ("500e3", "nan", "chip_rate_hz"),
         ("500e3", "500 k", "line 3"),

@@ -139,7 +139,7 @@ class Space:
 
 def _check_band(search: Search, sample_rate_hz: float, offset_hz: float, max_doppler_hz: float) -> None:
     if not 0 < sample_rate_hz < 1e12:
-        raise InputError(f"The sample rate must be a positive number of hertz, not {sample_rate_hz:g}.")
+        raise InputError(f"The sample rate must lie between 0 and 1e12 Hz, not {sample_rate_hz:g}.")
     ranges = {"--offset": offset_hz, "--max-doppler": max_doppler_hz, "--max-offset": search.max_offset_hz}
     for flag, hertz in ranges.items():
         if not abs(hertz) <= sample_rate_hz / 2:
