@@ -31,7 +31,8 @@ class Acquirer:
     """Runs a search over a stream. One thread calls its methods.
 
     Detections come in time order, and depend neither on how the stream is cut into blocks nor on the timing
-    of threads. Building one loads or computes kernels, so do it before a live radio starts.
+    of threads. Building one loads or computes kernels, so do it before a live radio starts. `ready` is
+    called, from any thread, whenever `collect` may have more.
     """
 
     def __init__(
@@ -42,10 +43,12 @@ class Acquirer:
         offset_hz: float = 0.0,
         is_complex: bool = True,
         threads: int | None = None,
+        ready: Callable[[], object] = lambda: None,
     ) -> None:
         self._space = space = Space(search, sample_rate_hz, offset_hz, is_complex)
         self._working: deque[tuple[Future[Report], int]] = deque()
         self.reset()
+        self._ready = ready
         self._front_end = FrontEnd(space)
         self._receivers = {method: make_receiver(method, space) for method in search.methods}
         self._finder = make_finder(space)
@@ -76,9 +79,9 @@ class Acquirer:
         """Take a block, and return what is final so far. Waits only when every thread is busy."""
         return self._submit(self._framer.feed(block))
 
-    def drain(self) -> Findings:
-        """Wait for the frames under way."""
-        return self._collect(Findings(), leave=0)
+    def collect(self) -> Findings:
+        """What has become final since the last call. Never waits."""
+        return self._collect(Findings(), leave=len(self._working))
 
     def finish(self) -> Findings:
         """The stream has ended."""
@@ -122,6 +125,7 @@ class Acquirer:
             before, self._next_locks = self._next_locks, Future()
             job = partial(self._analyse, frame, before, self._next_locks)
             result = self._pool.submit(job) if self._pool else _resolved(job)
+            result.add_done_callback(lambda _: self._ready())
             self._working.append((result, frame.start + frame.core.stop))
             self._collect(findings, leave=2 * self._threads)
         return self._collect(findings, leave=2 * self._threads)

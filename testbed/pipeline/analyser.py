@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 # Once a live block has waited this long, analysis skips to the present. A run of fixed length is a
 # measurement rather than a display, so being complete matters more there than being current.
 PATIENCE_S, FIXED_LENGTH_PATIENCE_S = 2.0, 5.0
-_PAUSE_S = 0.05
 _LIVE_CAPACITY_SAMPLES = 1 << 24
 _WAITING_CAPACITY_SAMPLES = 1 << 18
 
@@ -51,10 +50,10 @@ class Analyser:
         self._position = 0
         self._patience_s = FIXED_LENGTH_PATIENCE_S if setup.duration_s else PATIENCE_S
         self._fed = False
-        self._fed_at = self._stale_before = 0.0
+        self._stale_before = 0.0
         self._skipped = self._refused = 0  # by this thread, and by the source's
         capacity = _LIVE_CAPACITY_SAMPLES if source.live else _WAITING_CAPACITY_SAMPLES
-        self._lane = Lane("analyser", capacity, self._drain, fail)
+        self._lane = Lane("analyser", capacity, self._collect, fail)
 
     @property
     def skipped_samples(self) -> int:
@@ -113,6 +112,7 @@ class Analyser:
             offset_hz=self._setup.offset_hz,
             is_complex=capture is None or capture.is_complex,
             threads=self._setup.threads,
+            ready=partial(self._lane.put, self._collect),
         )
 
     def _replace(self, acquirer: "Acquirer | None") -> None:
@@ -133,15 +133,11 @@ class Analyser:
         self._tuning, self._position, self._fed = tuning, block.stop, True
         findings = self._acquirer.feed(block)
         self.analysed_samples += len(block.samples)
-        self._fed_at = time.monotonic()
         self._publish(findings, self._acquirer)
 
-    def _drain(self) -> None:
-        """Waiting for the frames under way reports a burst sooner, but would slow the reading of a file."""
-        if self._source.capture and time.monotonic() - self._fed_at < _PAUSE_S:
-            return
+    def _collect(self) -> None:
         if self._acquirer and self._fed:
-            self._publish(self._acquirer.drain(), self._acquirer)
+            self._publish(self._acquirer.collect(), self._acquirer)
 
     def _finish(self) -> None:
         if self._acquirer and self._fed:

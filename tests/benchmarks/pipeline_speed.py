@@ -1,43 +1,49 @@
 """A live 2 MS/s stream with carrier lock and recording: the share analysed, and how soon a burst is reported.
 
-python -m tests.benchmarks.pipeline_speed [SECONDS]
+python -m tests.benchmarks.pipeline_speed [SECONDS [METHOD,METHOD]]
 """
 
+import os
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
 from testbed.acquisition import Search
+from testbed.benchmark.suite import SCENES
 from testbed.pipeline import Record, Session, Setup
-from testbed.simulation import Scene
 
 
-def live(methods, duration_s, folder):
+def live(methods, name, duration_s, folder):
     """Latency runs from each burst's time zero on the simulated air to its arrival in the caller's hands."""
-    scene = Scene(snr_db=10, offset_hz=72e3)
+    scene = replace(SCENES[name], offset_hz=72e3)
     search = Search(scene.profile, methods, max_offset_hz=144e3)
     record = Record(Path(folder) / "live.h5")
     reported, origin = [], np.inf
     with Session(
         Setup("sim:", search, scene=scene, duration_s=duration_s, live=True, record=record)
     ) as session:
-        for news in session.follow(0.005):
+        for news in session.follow(0.05):
             position, now = session.health().position, time.monotonic()
             origin = min(origin, now - position / 2e6) if position else origin
             reported += [now - detection.time_s for detection in news.detections]
     health, latency_ms = session.health(), 1e3 * (np.array(reported) - origin)
     median, most, worst = np.quantile(latency_ms, [0.5, 0.99, 1])
     print(
-        f"{'+'.join(methods)}: analysed {health.analysed_samples} of {health.samples} samples; "
+        f"{'+'.join(methods)}, {name}: analysed {health.analysed_samples} of {health.samples} samples; "
         f"reported after {median:.0f} ms, 99% within {most:.0f} ms, all within {worst:.0f} ms; "
         f"{np.mean(latency_ms > 100):.2%} later than 100 ms"
     )
 
 
 if __name__ == "__main__":
-    for methods in (("mf", "csa"), ("joint",)):
-        with tempfile.TemporaryDirectory() as folder:
-            live(methods, float(sys.argv[1]) if sys.argv[1:] else 10, folder)
+    seconds = float(sys.argv[1]) if sys.argv[1:] else 10
+    for methods in sys.argv[2:] or ("mf,csa", "joint"):
+        for name in SCENES:
+            with tempfile.TemporaryDirectory() as folder:
+                live(tuple(methods.split(",")), name, seconds, folder)

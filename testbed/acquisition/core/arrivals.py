@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from captures.block import Samples
+from captures.jit import compiled
 from testbed.acquisition.core.dsp import Floats, Indices
 from testbed.acquisition.search import Search
 
@@ -64,9 +65,26 @@ class Outcome:
     def empty(cls, frame: Baseband, threshold: float) -> "Outcome":
         return cls(threshold, np.zeros(len(frame.samples) // TRACE_STEP + 1, np.float32))
 
-    def trace(self, positions: np.ndarray, values: np.ndarray) -> None:
-        steps = np.clip(positions.astype(np.int64) // TRACE_STEP, 0, len(self.statistic) - 1)
-        np.maximum.at(self.statistic, steps, values.astype(np.float32))
+    def trace(self, positions: Sequence[float], llrs: Sequence[float]) -> None:
+        for position, value in zip(positions, llrs, strict=True):
+            step = min(max(int(position) // TRACE_STEP, 0), len(self.statistic) - 1)
+            self.statistic[step] = max(self.statistic[step], value)
+
+    def trace_ratios(self, positions: Indices, ratios: Floats, dof: np.ndarray) -> None:
+        """For a screen's many cells, as [row, cell] with a `dof` for each row."""
+        _trace_ratios(positions, ratios, dof, self.statistic)
+
+
+@compiled
+def _trace_ratios(positions: Indices, ratios: Floats, dof: np.ndarray, statistic: Floats) -> None:
+    for row in range(len(ratios)):
+        tops = np.zeros(len(statistic), np.float32)
+        for cell in range(ratios.shape[1]):
+            step = min(positions[row, cell] // TRACE_STEP, len(tops) - 1)
+            tops[step] = max(tops[step], ratios[row, cell])
+        for step in range(len(tops)):
+            value = (1 - dof[row]) * math.log1p(-min(tops[step] / dof[row], 0.999))
+            statistic[step] = max(statistic[step], value)
 
 
 class Receiver(Protocol):

@@ -47,7 +47,7 @@ class JointReceiver:
             outcome.bursts += self._active(scene)
         for burst in outcome.bursts:
             value = llr(burst.energy, burst.level, space.templates.dof[burst.user])
-            outcome.trace(np.array([burst.position]), np.array([value]))
+            outcome.trace([burst.position], [float(value)])
         return outcome
 
     def _bursts(self, work: Cancellation) -> list[Burst]:

@@ -25,7 +25,7 @@ class Sampler:
     def __init__(self, kernels: np.ndarray, shift: int) -> None:
         self._window, self._channels = kernels.shape
         self._shift, taps = shift, math.ceil(self._window / shift)
-        self._size = fast_size(4 * taps)
+        self._size = fast_size(8 * taps)
         self._hop = self._size - taps + 1
         phases = np.pad(kernels, ((0, taps * shift - self._window), (0, 0))).reshape(taps, shift, -1)
         self._responses = fft(phases, self._size, axis=0).conj()
@@ -59,36 +59,50 @@ class ProjectionScreen:
         self._mirrored = not np.iscomplexobj(dictionary.kernels)
         dopplers = space.coarse_dopplers()
         dopplers = dopplers[dopplers >= 0] if self._mirrored else dopplers
-        self._delays = range(space.spread // 2, space.spread // 2 + space.shift)
-        columns = columns_of(space, dopplers, self._delays) @ dictionary.kernels.conj()
+        self._first_delay, self._shift = space.spread // 2, space.shift
+        delays = range(self._first_delay, self._first_delay + space.shift)
+        columns = columns_of(space, dopplers, delays) @ dictionary.kernels.conj()
         columns /= np.linalg.norm(columns, axis=1, keepdims=True) + 1e-12
         self._matrix = np.ascontiguousarray(np.concatenate([columns.real, columns.imag]).T)
         self.sampler = Sampler(dictionary.kernels, space.shift)
-        self._weights = np.tile(dictionary.weights, 2)
+        self._weights = dictionary.weights
 
-    def scan(self, parts: Floats) -> tuple[Floats, Indices, Floats]:
-        """For each shift: the best column's power, its delay, and the level."""
+    def scan(self, parts: Floats) -> tuple[Indices, Floats, Floats]:
+        """For each shift: the best column's position, its power over the level, and the level."""
         count, channels = len(parts), parts.shape[2]
-        best, column = np.zeros(count, np.float32), np.zeros(count, np.int64)
-        batch = max(16, _BATCH_ENTRIES // (2 * self._matrix.shape[1]))
+        positions, ratios, levels = (
+            np.empty(count, np.int64),
+            np.empty(count, np.float32),
+            np.empty(count, np.float32),
+        )
+        batch = max(16, _BATCH_ENTRIES // self._matrix.shape[1])
         for first in range(0, count, batch):
-            rows = slice(first, first + batch)
-            _best_columns(
-                parts[rows].reshape(-1, channels) @ self._matrix, self._mirrored, best[rows], column[rows]
-            )
-        levels = np.square(parts).reshape(count, 2 * channels) @ self._weights + SILENCE
-        return best, self._delays.start + column % len(self._delays), levels
+            products = parts[first : first + batch].reshape(-1, channels) @ self._matrix
+            given = (parts, self._weights, products, self._mirrored, first, self._first_delay, self._shift)
+            _best_columns(*given, positions, ratios, levels)
+        return positions, ratios, levels
 
 
 @compiled
-def _best_columns(products: Floats, mirrored: bool, best: Floats, column: Indices) -> None:
-    """`products` holds the four real products of each shift's two parts with each column's two parts."""
+def _best_columns(
+    parts: Floats,
+    weights: Floats,
+    products: Floats,
+    mirrored: bool,
+    first: int,
+    first_delay: int,
+    shift: int,
+    positions: Indices,
+    ratios: Floats,
+    levels: Floats,
+) -> None:
+    """`products` holds, from shift `first` on, the four products of its two parts with each column's two."""
     count = products.shape[1] // 2
     scores = np.empty(count, np.float32)
     ranks = scores.view(np.int32)  # positive floats sort like their bits, and integer maxima vectorise
-    for shift in range(len(best)):
-        rr, ri = products[2 * shift, :count], products[2 * shift, count:]
-        ir, ii = products[2 * shift + 1, :count], products[2 * shift + 1, count:]
+    for row in range(len(products) // 2):
+        rr, ri = products[2 * row, :count], products[2 * row, count:]
+        ir, ii = products[2 * row + 1, :count], products[2 * row + 1, count:]
         for j in range(count):
             a, b, c, d = rr[j] + ii[j], ir[j] - ri[j], rr[j] - ii[j], ir[j] + ri[j]
             scores[j] = max(a * a + b * b, c * c + d * d if mirrored else np.float32(0))
@@ -97,4 +111,8 @@ def _best_columns(products: Floats, mirrored: bool, best: Floats, column: Indice
             top = max(top, ranks[j])
         for j in range(count):
             chosen = max(chosen, j if ranks[j] == top else 0)
-        best[shift], column[shift] = scores[chosen], chosen
+        at, level = first + row, np.float32(SILENCE)
+        for p in range(len(weights)):
+            level += weights[p] * (parts[at, 0, p] * parts[at, 0, p] + parts[at, 1, p] * parts[at, 1, p])
+        positions[at] = at * shift + first_delay + chosen % shift
+        ratios[at], levels[at] = scores[chosen] / level, level

@@ -1,13 +1,11 @@
 """Screening with a coarse filter bank, so that the full search runs only where something may be."""
 
-import numpy as np
-
 from captures.block import Samples
 from testbed.acquisition.core.arrivals import Outcome
 from testbed.acquisition.core.bank import Bank, Peaks, sharpened
 from testbed.acquisition.core.dsp import Floats
 from testbed.acquisition.core.space import Space
-from testbed.acquisition.core.thresholds import llr_to_ratio, ratio_to_llr
+from testbed.acquisition.core.thresholds import llr_to_ratio
 
 # Shares of the final threshold that a cell needs on the coarse Doppler grid, and then on a finer one.
 COARSE_SHARE, FINE_SHARE = 0.48, 0.66
@@ -30,8 +28,7 @@ class Screen:
         dof = self._templates.dof
         scan = self._bank.scan(samples, carrier + self._dopplers)
         if outcome is not None:
-            shares = (scan.ratio / dof[:, None].astype(np.float32)).max(axis=0)
-            outcome.trace(scan.position.max(axis=0), ratio_to_llr(shares * dof.max(), dof.max()))
+            outcome.trace_ratios(scan.position, scan.ratio, dof)
         peaks = scan.above(COARSE_SHARE * threshold)
         if self._exhaustive or not len(peaks):
             return peaks, scan.levels

@@ -41,7 +41,7 @@ class SequentialReceiver(ABC):
         bursts: list[Burst] = []
         for carrier in carriers:
             windows = self.search(mixed(frame.samples, carrier), frame.valid, outcome)
-            outcome.trace(windows.start, windows.statistic)
+            outcome.trace(windows.start.tolist(), windows.statistic.tolist())
             crossing = np.flatnonzero(windows.statistic > outcome.threshold)
             for kept in crossing[
                 local_best(windows.start[crossing], windows.rank[crossing], self.space.horizon)

@@ -22,7 +22,7 @@ from testbed.acquisition.core.dsp import Floats, Indices
 from testbed.acquisition.core.levels import noise_near
 from testbed.acquisition.core.significance import Rules, significant
 from testbed.acquisition.core.space import Space
-from testbed.acquisition.core.thresholds import Axis, llr, ratio_to_llr
+from testbed.acquisition.core.thresholds import Axis, llr, llr_to_ratio
 from testbed.acquisition.receivers.dictionary import build_dictionary
 from testbed.acquisition.receivers.omp import pursue
 from testbed.acquisition.receivers.projections import ProjectionScreen
@@ -33,7 +33,7 @@ _BATCH = 128
 _RESIDUE = 10 ** (-22 / 20)  # what the grid cannot fit of a strong path is no user, up to this amplitude
 # Shares of the threshold that the screen of `csa` asks for, and asks where the projections are loud: among
 # many paths, even the strongest holds a small part of the energy.
-_QUIET_SHARE, _LOUD_SHARE, _LOUD = 0.52, 0.36, 1.6
+_QUIET_SHARE, _LOUD_SHARE, _LOUD = 0.56, 0.36, 1.6
 
 # What a screen gives: window starts, a way to measure them, and noise(start, user, level).
 Screened = tuple[Indices, Callable[[Indices], Samples], Callable[[int, int, float], float]]
@@ -111,17 +111,23 @@ class SparseReceiver(SequentialReceiver):
     ) -> Screened:
         dictionary, shift = self._dictionary, self.space.shift
         projections = screen.sampler.project(samples)
-        powers, delays, levels = screen.scan(projections)
-        positions = np.arange(len(powers)) * shift + delays
-        llrs = ratio_to_llr(powers / levels, dictionary.dof)
-        outcome.trace(positions, llrs)
+        positions, ratios, levels = screen.scan(projections)
+        outcome.trace_ratios(positions[None], ratios[None], np.array([dictionary.dof]))
 
         shifts = range(math.ceil(valid.start / shift), valid.stop // shift)
-        loud = levels > _LOUD * np.sort(levels[shifts.start : shifts.stop + 1])[len(shifts) // 3 :][:1].sum()
-        passed = llrs > np.where(loud, _LOUD_SHARE, _QUIET_SHARE) * outcome.threshold
+        usual = np.sort(levels[shifts.start : shifts.stop + 1 : 16])
+        least = llr_to_ratio(
+            np.array([_LOUD_SHARE, _QUIET_SHARE]) * outcome.threshold, dictionary.dof
+        ).tolist()
+        passed = np.flatnonzero(ratios > least[0])
+        passed = passed[
+            (ratios[passed] > least[1]) | (levels[passed] > _LOUD * usual[len(usual) // 3 :][:1].sum())
+        ]
         length = math.ceil(dictionary.window / shift)
         return (
-            self.windows_around(positions[passed], powers[passed], len(samples), dictionary.window),
+            self.windows_around(
+                positions[passed], ratios[passed] * levels[passed], len(samples), dictionary.window
+            ),
             lambda starts: projections[starts // shift, 0] + 1j * projections[starts // shift, 1],
             lambda start, _, level: noise_near(levels, start // shift, length, shifts, level, dictionary.dof),
         )

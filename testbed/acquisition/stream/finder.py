@@ -8,7 +8,7 @@ import numpy as np
 from captures.block import Samples
 from testbed.acquisition.core.arrivals import Baseband, local_best
 from testbed.acquisition.core.bank import Bank, Peaks
-from testbed.acquisition.core.dsp import excerpt, fast_size, fft, filtered, power
+from testbed.acquisition.core.dsp import excerpt, fast_size, fft, filtered
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.core.templates import Templates
 from testbed.acquisition.core.thresholds import ratio_to_llr
@@ -37,6 +37,9 @@ class CarrierFinder:
         self._threshold = space.burst_threshold(*space.off_grid_axes(space.rate_hz, self._reach)) + 1.5
         self._bank = Bank(templates)
         self._sweeps_all = len(self._frequencies) * (templates.count + 1) <= _BUDGET_ALL
+
+        size = fast_size(5 * space.length // 2)
+        self._within = np.abs(np.fft.fftfreq(size)) <= self._reach + 2 / size
 
         self._lag = max(1, round(space.chip))
         products = np.array([self._differential(atom, 0.0) for atom in templates.atoms])
@@ -76,30 +79,32 @@ class CarrierFinder:
         return self._confirmed(samples, self._bank.scan(samples, frequencies).above(0.6 * self._threshold))
 
     def _confirmed(self, samples: Samples, peaks: Peaks) -> list[Sighting]:
-        space, templates = self._space, self._space.templates
+        """Each user's strongest peak that stands."""
         # A user's sidelobes and its cross-correlation with others lie far below the peak they come from.
-        peaks = peaks[local_best(peaks.position, peaks.power, space.duration, share=0.2)]
-        size = fast_size(4 * space.length)
-        frequencies = np.fft.fftfreq(size)
-        within = np.abs(frequencies) <= self._reach + 1 / size
-        sightings = []
-        for user, position in zip(peaks.user.tolist(), peaks.position.tolist(), strict=True):
-            stretches = np.array([excerpt(samples, position + late, space.length) for late in (-1, 0, 1)])
-            spectrum = power(fft(stretches * templates.atoms[user].conj(), size)).max(axis=0) * within
-            best = int(spectrum.argmax())
-            before, top, after = np.sqrt(spectrum.take([best - 1, best, best + 1], mode="wrap"))
-            frequency = float(
-                frequencies[best] + (after - before) / (4 * top - 2 * (before + after) + 1e-20) / size
-            )
-            ratio = top**2 / templates.level(samples, user, position, frequency)
-            if ratio_to_llr(ratio, templates.dof[user]) > self._threshold:
-                sightings.append(Sighting(position, user, frequency, float(top**2)))
-        return [one for one in sightings if not any(self._explains(other, one) for other in sightings)]
+        peaks = peaks[local_best(peaks.position, peaks.power, self._space.duration, share=0.2)]
+        sightings: dict[int, Sighting] = {}
+        for k in np.argsort(-peaks.power, kind="stable").tolist():
+            user = int(peaks.user[k])
+            if user not in sightings and (found := self._sighting(samples, user, int(peaks.position[k]))):
+                sightings[user] = found
+        every = sightings.values()
+        return [one for one in every if not any(self._explains(other, one) for other in every)]
+
+    def _sighting(self, samples: Samples, user: int, position: int) -> Sighting | None:
+        """A coherent search of all frequencies, at this position and its two neighbours."""
+        templates, size = self._space.templates, len(self._within)
+        stretches = np.array([excerpt(samples, position + late, templates.length) for late in (-1, 0, 1)])
+        spectrum = np.abs(fft(stretches * templates.atoms[user].conj(), size)).max(axis=0) * self._within
+        best = int(spectrum.argmax())
+        before, top, after = spectrum.take([best - 1, best, best + 1], mode="wrap").tolist()
+        place = best + (after - before) / (4 * top - 2 * (before + after) + 1e-20)
+        frequency = (place / size + 0.5) % 1 - 0.5
+        ratio = top**2 / templates.level(samples, user, position, frequency)
+        stands = ratio_to_llr(ratio, templates.dof[user]) > self._threshold
+        return Sighting(position, user, frequency, top**2) if stands else None
 
     def _explains(self, strong: Sighting, weak: Sighting) -> bool:
-        if abs(strong.position - weak.position) >= self._space.duration:
-            return False
-        return strong.power > weak.power * (1 if strong.user == weak.user else 4)
+        return abs(strong.position - weak.position) < self._space.duration and strong.power > 4 * weak.power
 
 
 class FoldingFinder:

@@ -10,6 +10,7 @@ from captures.block import Block, Samples
 from captures.errors import InputError
 from testbed.acquisition.core.dsp import excerpt
 from testbed.acquisition.core.space import Space
+from testbed.acquisition.core.templates import LEAST_LEVEL_CHIPS
 
 _FRAME_SAMPLES, _FRAME_S = 52_000, 0.03
 _MAX_FRAME_SAMPLES = 1 << 25
@@ -31,7 +32,7 @@ class Framer:
 
     def __init__(self, space: Space) -> None:
         self._factor = space.decimation
-        window = space.length + space.delays + math.ceil(64 * space.chip)
+        window = max(space.length + space.delays, math.ceil(LEAST_LEVEL_CHIPS * space.chip))
         if space.folds:
             assert space.period is not None
             self._core = space.period * space.search.periods
