@@ -161,7 +161,7 @@ def test_a_periodic_preamble_before_a_payload_is_reported_once(method, header):
     generator = np.random.default_rng(11)
     samples = noise(generator, 20 * 30_000, 25)
     for k in range(20):
-        packet = oqpsk([0] * 8 + [7, 10] + generator.integers(16, size=120).tolist())
+        packet = oqpsk([0] * 8 + [7, 10] + generator.integers(16, size=254).tolist())
         samples[k * 30_000 + 5000 :][: len(packet)] += packet * np.exp(
             2j * np.pi * 3e-3 * np.arange(len(packet))
         )

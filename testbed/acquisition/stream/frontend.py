@@ -13,6 +13,7 @@ from testbed.acquisition.core.space import Space
 from testbed.acquisition.stream.frames import Frame
 
 _MAX_TONES = 8
+_NEIGHBOURS = np.array([[-4], [-3], [3], [4], [-1], [1]])  # the floor on either side, then the next bins
 _TONE_SHARE = 0.02  # of the power in the band; a weaker tone costs under 0.1 dB
 
 
@@ -49,18 +50,18 @@ class FrontEnd:
         return Baseband(samples, valid, core), scale
 
     def _tones(self, signal: Samples) -> list[float]:
-        """Rough frequencies of the narrow peaks that last for most of the frame, strongest first."""
+        """Rough frequencies of the narrow peaks that last throughout the frame, strongest first."""
         count = len(signal) // self._bins
         if count < 4 * max(4, self._space.length / self._bins):
             return []
         pieces = signal[: count * self._bins].reshape(count, -1)[:: max(1, count // 48)]
         spectra = np.sort(power(fft(pieces * self._window)), axis=0)
-        spectrum = spectra[len(spectra) // 2] + SILENCE
-        around = spectrum.take(
-            np.arange(self._bins) + np.array([[-4], [-3], [3], [4], [-1], [1]]), mode="wrap"
-        )
-        sides = np.maximum(around[:2].mean(axis=0), around[2:4].mean(axis=0))
-        peaks = np.flatnonzero((spectrum > 3 * sides) & (spectrum >= around[4]) & (spectrum > around[5]))
+        # The quietest moments must show a tone too, or it is a line in the spectrum of some packets.
+        both = spectra[[len(spectra) // 2, len(spectra) // 8]] + SILENCE
+        around = both.take(np.arange(self._bins) + _NEIGHBOURS, axis=1, mode="wrap")
+        prominent = 2 * both > 3 * np.maximum(around[:, 0] + around[:, 1], around[:, 2] + around[:, 3])
+        spectrum = both[0]
+        peaks = np.flatnonzero(prominent.all(axis=0) & (spectrum >= around[0, 4]) & (spectrum > around[0, 5]))
         if len(peaks) > _MAX_TONES:  # a comb is a periodic signal
             peaks = peaks[spectrum[peaks] > 10 * np.median(spectrum[peaks])]
 

@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from testbed.acquisition.core.arrivals import TRACE_STEP, Arrival, Baseband, Burst, Outcome
 from testbed.acquisition.core.space import Space
@@ -15,14 +16,27 @@ from testbed.acquisition.results import Detection, Findings, Path, Trace
 # what it leaves unexplained above the noise: too poor, it is dropped, and middling, it is doubtful. A
 # doubtful one is dropped if it follows a better one within the length of a packet.
 _POOR_MATCH, _GOOD_MATCH = 0.4, 2.0
-_PACKET_PREAMBLES, _STRONGER_DB = 64, 1.5
+_PACKET_PREAMBLES, _STRONGER = 64, 1.4
+
+
+class Match(NamedTuple):
+    """Energies at full scale: of a burst's strongest path and its echoes, left by the fit, and of noise."""
+
+    path: float
+    echoes: float
+    left: float
+    noise: float
+
+    def quality(self, noise: float) -> float:
+        unexplained = self.left - 1.5 * noise
+        return self.path / (unexplained + self.echoes) if unexplained > 0 else math.inf
 
 
 @dataclass
 class Report(Findings):
-    """The findings of one frame."""
+    """The findings of one frame. Only periodic templates have `matches`."""
 
-    doubtful: set[Detection] = field(default_factory=set)
+    matches: dict[Detection, Match] = field(default_factory=dict)
 
 
 def slack(space: Space) -> float:
@@ -43,11 +57,10 @@ class Reporter:
         start = self._start + (max(first, 0) * TRACE_STEP + space.lead) * space.decimation
         report.traces.append(Trace(method, start, TRACE_STEP * space.decimation, values, outcome.threshold))
         for burst in self._ours(outcome.bursts):
-            match = self._match(burst)
-            if match > _POOR_MATCH and self._stands_at_edge(burst, outcome.threshold):
+            if self._stands_at_edge(burst, outcome.threshold):
                 report.detections.append(self._detection(method, burst))
-                if match < _GOOD_MATCH:
-                    report.doubtful.add(report.detections[-1])
+                if math.isfinite(space.templates.inner_period):
+                    report.matches[report.detections[-1]] = self._match(burst)
 
     def _ours(self, bursts: list[Burst]) -> Iterator[Burst]:
         """The bursts that begin in this frame's core, and that no gap or end cuts."""
@@ -71,12 +84,10 @@ class Reporter:
             return True
         return bool(llr(burst.energy, burst.level / seen, templates.dof[burst.user] * seen) > threshold)
 
-    def _match(self, burst: Burst) -> float:
-        templates = self._space.templates
-        unexplained = templates.dof[burst.user] * (burst.level - 1.5 * burst.noise)
-        if math.isinf(templates.inner_period) or unexplained <= 0:
-            return math.inf
-        return burst.energy / (unexplained + sum(abs(echo.gain) ** 2 for echo in burst.arrivals[1:]))
+    def _match(self, burst: Burst) -> Match:
+        dof, echoes = self._space.templates.dof[burst.user], burst.arrivals[1:]
+        energies = (burst.energy, sum(abs(e.gain) ** 2 for e in echoes), dof * burst.level, dof * burst.noise)
+        return Match(*(float(energy) * self._scale**2 for energy in energies))
 
     def _detection(self, method: str, burst: Burst) -> Detection:
         space = self._space
@@ -107,21 +118,28 @@ class Merger:
     def __init__(self, space: Space) -> None:
         self._slack = slack(space) * space.decimation
         self._packet = _PACKET_PREAMBLES * space.duration * space.decimation
-        self._latest: dict[tuple[str, str], tuple[Detection, bool]] = {}
+        self._latest: dict[tuple[str, str], tuple[Detection, Match | None]] = {}
         self._held: list[Detection] = []
 
     def add(self, report: Report, core_stop: float) -> list[Detection]:
         """Take a frame's report, and return the detections that no later frame can precede."""
         for new in sorted(report.detections, key=lambda found: found.sample):
-            key, doubtful = (new.user, new.method), new in report.doubtful
-            if key not in self._latest or not self._explains(*self._latest[key], new, doubtful):
-                self._latest[key] = new, doubtful
+            key, match = (new.user, new.method), report.matches.get(new)
+            old, old_match = self._latest.get(key, (None, None))
+            since = new.sample - old.sample if old else math.inf
+            if since > self._slack and not (
+                match and _is_payload(match, old_match if since < self._packet else None)
+            ):
+                self._latest[key] = new, match
                 self._held.append(new)
         self._held.sort(key=lambda found: found.sample)
         ready = sum(found.sample < core_stop - self._slack for found in self._held)
         released, self._held = self._held[:ready], self._held[ready:]
         return released
 
-    def _explains(self, old: Detection, old_doubtful: bool, new: Detection, doubtful: bool) -> bool:
-        better = not old_doubtful or old.paths[0].power_db > new.paths[0].power_db + _STRONGER_DB
-        return new.sample - old.sample <= (self._packet if doubtful and better else self._slack)
+
+def _is_payload(match: Match, before: Match | None) -> bool:
+    """`before` is the match that may have begun the packet. Far into one, only it has seen the noise."""
+    noise = min(match.noise, before.noise) if before else match.noise
+    better = before and (before.quality(noise) >= _GOOD_MATCH or before.path > _STRONGER * match.path)
+    return match.quality(noise) < (_GOOD_MATCH if better else _POOR_MATCH)
