@@ -7,6 +7,7 @@ import inspect
 import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -18,6 +19,9 @@ from numba.core.runtime import rtsys
 from captures import cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# The cache calls private methods of numba. A release that changes them then only costs time.
+_OTHER_NUMBA = (AttributeError, TypeError)
 
 
 class _CodeCache(caching.NullCache):
@@ -35,15 +39,17 @@ class _CodeCache(caching.NullCache):
         return cache.cache_key((*self._identity, str(signature), codegen.magic_tuple()))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        stored = cache.load(self._key(sig, target_context.codegen()))
-        if stored is None:
-            return None
-        rtsys.initialize(target_context)  # all that loading needs; the whole compiler takes half a second
-        return compiler.CompileResult._rebuild(target_context, *pickle.loads(stored["code"].tobytes()))
+        with suppress(*_OTHER_NUMBA):
+            if stored := cache.load(self._key(sig, target_context.codegen())):
+                rtsys.initialize(target_context)  # enough for loading; the compiler takes half a second
+                parts = pickle.loads(stored["code"].tobytes())
+                return compiler.CompileResult._rebuild(target_context, *parts)
+        return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        code = np.frombuffer(serialize.dumps(cres._reduce()), np.uint8)
-        cache.save(self._key(sig, cres.codegen), {"code": code})
+        with suppress(*_OTHER_NUMBA):
+            code = np.frombuffer(serialize.dumps(cres._reduce()), np.uint8)
+            cache.save(self._key(sig, cres.codegen), {"code": code})
 
 
 def compiled(function: Function) -> Function:

@@ -2,13 +2,16 @@
 
 import atexit
 import logging
+from abc import abstractmethod
+from contextlib import suppress
 
 import numpy as np
 
 from captures.block import Samples
 from captures.errors import InputError
-from devices.base import RadioSettings, TxDevice
+from devices.base import DeviceError, RadioSettings, TxDevice
 from devices.limits import checked_waveform
+from devices.patience import CLOSE_DEAD_S, CLOSE_S, within
 
 log = logging.getLogger(__name__)
 
@@ -44,10 +47,30 @@ def within_full_scale(waveform: Samples) -> Samples:
     return samples
 
 
-def close_at_exit(transmitter: TxDevice) -> None:
-    """The last resort for a program that ends without closing its transmitter."""
-    atexit.register(transmitter.close)
+class GuardedTx(TxDevice):
+    """A real transmitter. It is closed at exit, as the last resort for a program that does not close it."""
 
+    def __init__(self) -> None:
+        self._closed = False
+        atexit.register(self.close)
 
-def closed(transmitter: TxDevice) -> None:
-    atexit.unregister(transmitter.close)
+    @abstractmethod
+    def _is_dead(self) -> bool:
+        """Whether the radio has stopped answering."""
+
+    @abstractmethod
+    def _release(self) -> None:
+        """Let go of the radio, after `stop`. A dead one may block until its library gives up."""
+
+    def _require_open(self) -> None:
+        if self._closed:
+            raise DeviceError(f"{self.description} is closed. Open it again.")
+
+    def close(self) -> None:
+        if self._closed:
+            return
+        self.stop()
+        self._closed = True
+        atexit.unregister(self.close)
+        with suppress(TimeoutError):
+            within(CLOSE_DEAD_S if self._is_dead() else CLOSE_S, self._release)

@@ -6,6 +6,7 @@ from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QIcon, QPainter, QPainterPath, QPen, QPixmap, QPolygonF
 
 from gui import theme
+from testbed.acquisition import METHODS
 from testbed.views.palette import TRUTH
 
 Corners = tuple[tuple[float, float], ...]
@@ -26,7 +27,7 @@ _SHAPES: dict[str, tuple[Corners, ...]] = {
         ((-0.5, -0.8), (-0.8, -0.8), (-0.8, 0.8), (-0.5, 0.8)),
     ),
 }
-GLYPHS = {"mf": "●", "dsa": "■", "csa": "▲", "joint": "◆", TRUTH: "+"}
+GLYPHS = dict.fromkeys(METHODS, "●") | {"dsa": "■", "csa": "▲", "joint": "◆", TRUTH: "+"}
 
 
 @lru_cache(maxsize=512)

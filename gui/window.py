@@ -148,8 +148,7 @@ class Window(QMainWindow):
         self.source.update(screen)
         for notice in notices:
             self._receive(notice)
-        changed = (screen.held, screen.health.state) != (before.held, before.health.state)
-        if changed or self._ticks % _FRAMES_A_READOUT == 0:
+        if _urgent(screen) != _urgent(before) or self._ticks % _FRAMES_A_READOUT == 0:
             for control in (self.navigation, self.transmit, self.record):
                 control.update(screen)
             self.answers.draw(screen)
@@ -206,6 +205,11 @@ class Window(QMainWindow):
         memory.restore_settings(self)
         self.sidebar.transmit.show_texts({})
         self.source.start()
+
+
+def _urgent(screen: Screen) -> object:
+    """What the readouts must show at once."""
+    return screen.held, screen.health.state, screen.health.transmitters
 
 
 def _dropped(event: QDropEvent) -> Path | None:

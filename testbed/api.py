@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from captures import ArrayCapture, Capture, InputError, Reading, open_capture
 from testbed.acquisition import Detection, Path, Search
@@ -85,7 +86,8 @@ def acquire(
             start_s=start_s,
             duration_s=duration_s,
         )
-        with Session(setup) as session:
+        # The receivers hold BLAS to one thread. This gives the caller its own setting back.
+        with threadpool_limits(), Session(setup) as session:
             return [detection for news in session.follow() for detection in news.detections]
 
 

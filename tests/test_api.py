@@ -3,6 +3,7 @@ import inspect
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import testbed
 from testbed.signals import load_profile
@@ -35,6 +36,13 @@ def test_an_array_and_its_file_give_the_true_bursts(air, tmp_path):
     assert [(d.user, d.method) for d in found] == [("3", "csa")] * 3
     assert [d.sample for d in found] == pytest.approx([row.sample for row in air.truth], abs=1)
     assert testbed.acquire(tmp_path / "air.npy", 2e6, method="csa") == found
+
+
+def test_the_caller_keeps_its_blas_threads(air):
+    with threadpool_limits(2, "blas"):
+        before = threadpool_info()
+        testbed.acquire(air.samples, 2e6, method="mf")
+        assert all(pool in threadpool_info() for pool in before)
 
 
 def test_start_keeps_the_index_and_invert_undoes_a_mirror(air):

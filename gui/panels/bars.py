@@ -18,9 +18,10 @@ from gui.legend import Legend
 from gui.panels.sidebar import FILE
 from gui.plots.overview import OverviewPlot
 from gui.widgets import Readout, button, label, plain_tip
+from testbed.pipeline import schemes
 from testbed.views.screen import Screen, Strip
 
-_SOURCES = {"sim": "Simulated", "pluto": "Pluto", "soapy": "SoapySDR", FILE: "File"}
+_SOURCES = {"sim": "Simulated", "pluto": "Pluto", "soapy": "SoapySDR"}
 _SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0, None)
 
 
@@ -31,8 +32,9 @@ class Toolbar(QToolBar):
         self.setIconSize(QSize(14, 14))
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.PreventContextMenu)
         self.source = _choice("Where the samples come from. A real radio waits for Start.")
-        for kind, name in _SOURCES.items():
-            self.source.addItem(name, kind)
+        for kind in dict.fromkeys([*_SOURCES, *schemes()]):
+            self.source.addItem(_SOURCES.get(kind, kind), kind)
+        self.source.addItem("File", FILE)
         self.start, self.opener = button(actions.start), button(actions.open)
         self.record, self.transmit = button(actions.record, "record"), button(actions.transmit, "transmit")
         self.analyse = button(actions.analyse)

@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QToolButton
 from gui.panels.fields import Field, Section
 from gui.panels.receivers import users_of
 from gui.widgets import plain_tip
-from testbed.pipeline import RadioSettings, Sender, Transmit
+from testbed.pipeline import RadioSettings, Sender, Transmit, schemes
 from testbed.signals import Profile
 
 MAX_PRE_ROLL_S = 4.0
@@ -107,7 +107,7 @@ class RecordingSection(Section):
 def _device(field: Field, kind: str) -> str:
     """The DEVICE string, whether or not its kind was typed."""
     text = field.text().strip()
-    return text if text.lower().startswith(tuple(f"{name}:" for name in _EXAMPLES)) else f"{kind}:{text}"
+    return text if text.lower().startswith(tuple(f"{name}:" for name in schemes())) else f"{kind}:{text}"
 
 
 def _written(senders: Sequence[Sender]) -> str:

@@ -8,17 +8,10 @@ from PyQt5.QtWidgets import QComboBox, QGridLayout
 from gui.panels.fields import Field, Section, Tick
 from gui.symbols import GLYPHS
 from gui.widgets import plain_tip
-from testbed.acquisition import METHODS, Search
+from testbed.acquisition import METHODS, Search, methods
 from testbed.signals import BUILT_IN_PROFILES, Profile, load_profile
 from testbed.simulation import Scene
 from testbed.views.palette import method_name
-
-METHOD_TIPS = {
-    "mf": "Matched filter: one correlator for each user and Doppler shift. Strong users can hide weak ones.",
-    "dsa": "Direct sparsity-aware: finds the few paths that best explain all the samples of a window.",
-    "csa": "Compressive sparsity-aware: does the same from only P projections of each window.",
-    "joint": "Fits every path off the grid, and cancels strong users to uncover weak ones.",
-}
 
 
 class SearchSection(Section):
@@ -38,7 +31,7 @@ class SearchSection(Section):
         self.profiles.activated.connect(self._profile_chosen)
         self.add_row("Profile", self.profiles)
         self.methods = {
-            name: Tick(f"{GLYPHS[name]} {method_name(name)}", METHOD_TIPS[name]) for name in METHODS
+            name: Tick(f"{GLYPHS[name]} {method_name(name)}", methods.load(name).SUMMARY) for name in METHODS
         }
         ticks = QGridLayout()
         for number, tick in enumerate(self.methods.values()):

@@ -1,7 +1,6 @@
 """Blocks in, detections out: frames, conditioning, carrier lock and the receivers, on several cores."""
 
 import math
-import os
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,16 +11,18 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from captures.block import Block
-from testbed.acquisition.core.arrivals import Baseband
+from testbed.acquisition import methods
+from testbed.acquisition.core.arrivals import Baseband, Receiver
 from testbed.acquisition.core.space import Space
-from testbed.acquisition.receivers import make_receiver
 from testbed.acquisition.results import Findings
 from testbed.acquisition.search import Search
 from testbed.acquisition.stream.finder import make_finder
 from testbed.acquisition.stream.frames import Frame, Framer
 from testbed.acquisition.stream.frontend import FrontEnd
 from testbed.acquisition.stream.lock import Locks
-from testbed.acquisition.stream.report import Merger, Report, Reporter
+from testbed.acquisition.stream.merge import Merger
+from testbed.acquisition.stream.report import Report, Reporter
+from testbed.cores import usable_cores
 
 _MAX_LIVE_TAPS = 1 << 20  # a larger bank is far from real time, and a rehearsal would only add to the wait
 _MAX_THREADS = 4  # beyond this, threads mostly wait for Python's lock
@@ -50,11 +51,13 @@ class Acquirer:
         self.reset()
         self._ready = ready
         self._front_end = FrontEnd(space)
-        self._receivers = {method: make_receiver(method, space) for method in search.methods}
+        self._receivers: dict[str, Receiver] = {
+            name: methods.load(name).build(space) for name in search.methods
+        }
         self._finder = make_finder(space)
         # Frames run side by side; threads within each matrix product would only get in their way.
         threadpool_limits(1, "blas")
-        self._threads = threads or min(_MAX_THREADS, _cores())
+        self._threads = threads or min(_MAX_THREADS, usable_cores())
         self._pool = ThreadPoolExecutor(self._threads, "acquire") if self._threads > 1 else None
         self._warm_up()
 
@@ -167,7 +170,3 @@ def _resolved(function: Callable[[], object]) -> Future:
     future: Future = Future()
     future.set_result(function())
     return future
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

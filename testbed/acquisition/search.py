@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from captures.errors import InputError
+from testbed.acquisition.methods import METHODS
 from testbed.signals import Profile
 
-METHODS = ("mf", "dsa", "csa", "joint")
 RULES = ("significance", "paper")
 SAMPLERS = ("kl", "gaussian", "bernoulli", "dft")
 SOLVERS = ("omp", "sparsa", "homotopy")

@@ -1,5 +1,6 @@
 """Running a session from a terminal."""
 
+import gc
 import sys
 from dataclasses import dataclass, field
 
@@ -76,6 +77,8 @@ class _Run:
         source = self.session.source
         assert source, "samples have come from it"
         self.begun = True
+        if source.live:
+            gc.freeze()  # a full collection would walk every library, and hold up the radio's thread
         if self.open_ended and not source.capture:
             for transmitter in self.session.health().transmitters:
                 note(status.transmitting(transmitter))

@@ -5,11 +5,11 @@ import json
 import sys
 from collections.abc import Sequence
 
-from captures.text import csv_text
 from testbed.acquisition import Detection, Search
 from testbed.acquisition.links import Link, LinkMeter, repeat_of
 from testbed.cli.text import count, table
 from testbed.pipeline import SourceInfo
+from testbed.views.csv_rows import CSV_COLUMNS, csv_row
 
 _LISTED, _LISTED_OF_MANY = 32, 8
 
@@ -42,26 +42,17 @@ class JsonPrinter(Printer):
 
 
 class CsvPrinter(Printer):
-    """One row for each detection. Of its paths, the row describes the strongest and counts the rest."""
-
     streams = True
 
     def __init__(self) -> None:
         self._writer = csv.writer(sys.stdout, lineterminator="\n")
 
     def begin(self, source: SourceInfo, search: Search | None) -> None:
-        self._writer.writerow(
-            ("user", "sample", "time_s", "doppler_hz", "snr_db", "method", "power_db", "phase_rad", "paths")
-        )
+        self._writer.writerow(CSV_COLUMNS)
         sys.stdout.flush()
 
     def add(self, detections: Sequence[Detection]) -> None:
-        for found in detections:
-            outer = (found.sample, found.time_s, found.doppler_hz, found.snr_db, found.method)
-            top = found.paths[0]
-            self._writer.writerow(
-                (csv_text(found.user), *outer, top.power_db, top.phase_rad, len(found.paths))
-            )
+        self._writer.writerows(map(csv_row, detections))
         sys.stdout.flush()
 
 

@@ -93,6 +93,9 @@ def _advice(health: Health, source: SourceInfo, search: Search) -> Iterator[str]
         needed = format_duration(shortest * search.periods / source.sample_rate_hz)
         yield f"The search needs at least {needed} of signal. Check --rate, --duration and --periods."
         return
+    if health.all_zero:
+        yield "Every sample is zero. Check that the radio or the recorder was running."
+        return
     if source.capture is None:
         hint = "is very low: raise --gain, and " if health.level_db < _FAINT_DB else "was heard: "
         yield f"A level of {health.level_db:.0f} dBFS {hint}check that a transmitter is on this frequency."

@@ -11,11 +11,9 @@ from testbed.acquisition import Detection, Search
 from testbed.acquisition.links import Link, LinkMeter, delay_spread_samples, repeat_of
 from testbed.pipeline import Setup, span_of, stored_profile
 from testbed.signals import Profile, profile_to_dict
+from testbed.views.csv_rows import CSV_COLUMNS, row_values
 
-DETECTION_COLUMNS = (
-    *("user", "sample", "time_s", "doppler_hz", "snr_db", "method"),
-    *("power_db", "phase_rad", "paths", "delay_spread_samples"),
-)
+DETECTION_COLUMNS = (*CSV_COLUMNS, "delay_spread_samples")
 LINK_COLUMNS = (
     *("user", "method", "bursts", "first_s", "last_s", "snr_db"),
     *("offset_hz", "offset_ppm", "delay_spread_s", "clock_ppm"),
@@ -81,9 +79,7 @@ def wholly_within(
 
 
 def detection_row(found: Detection) -> list[object]:
-    outer = (found.user, found.sample, found.time_s, found.doppler_hz, found.snr_db, found.method)
-    top = found.paths[0]
-    return [*outer, top.power_db, top.phase_rad, len(found.paths), round(delay_spread_samples(found), 3)]
+    return [*row_values(found), round(delay_spread_samples(found), 3)]
 
 
 def link_rows(links: Iterable[Link]) -> list[dict[str, Any]]:

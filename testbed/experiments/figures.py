@@ -43,6 +43,7 @@ _SHADES = {
     "joint": ("#CC79A7", "#882255", "#E8B4D0"),
 }
 _MARKERS = {"mf": "sPX", "dsa": "DdH", "csa": "ov^<>", "joint": "*ph"}
+_OTHER_SHADES, _OTHER_MARKERS = ("#444444", "#999933"), "x+"  # for a method that is not listed here
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -74,7 +75,8 @@ class Panel:
 
 
 def method_colour(method: str, variant: int = 0) -> str:
-    return _SHADES[method][variant % len(_SHADES[method])]
+    shades = _SHADES.get(method, _OTHER_SHADES)
+    return shades[variant % len(shades)]
 
 
 @contextmanager
@@ -158,7 +160,7 @@ def _line_style(curve: Curve) -> dict[str, Any]:
     dashes = _DASHES[curve.variant % len(_DASHES)]
     if curve.method is None:
         return {"color": "black", "linestyle": dashes, "linewidth": 0.9, "zorder": 3}
-    markers = _MARKERS[curve.method]
+    markers = _MARKERS.get(curve.method, _OTHER_MARKERS)
     marker = markers[curve.variant % len(markers)]
     style = {"color": method_colour(curve.method, curve.variant), "linestyle": dashes, "marker": marker}
     return style | {"markersize": 5.5} if marker == "*" else style

@@ -1,7 +1,6 @@
 """Where tasks run: in this process, on the local cores, or on a dask cluster."""
 
 import multiprocessing
-import os
 import signal
 import threading
 from collections import deque
@@ -12,6 +11,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any, Self, cast
 
 from captures.errors import InputError
+from testbed.cores import usable_cores
 
 # A task can be pickled, has a repr that holds all that its result depends on, and returns JSON values.
 Task = Callable[[], Any]
@@ -66,7 +66,7 @@ def open_workers(count: int | None = None, scheduler: str | None = None) -> Work
 
         return Cluster(scheduler)
     if count is None:
-        count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        count = usable_cores()
     elif not 1 <= count <= _MOST_WORKERS:
         raise InputError(f"--workers must be from 1 to {_MOST_WORKERS}, not {count}.")
     return Workers() if count == 1 else Processes(count)

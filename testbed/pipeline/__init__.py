@@ -4,6 +4,7 @@
 """
 
 from devices import DeviceError, RadioSettings, list_devices, split_spec
+from devices.drivers import schemes
 from testbed.interrupts import stop_on_signals
 from testbed.pipeline.health import Health, RecordingStatus, SourceInfo, TransmitterStatus
 from testbed.pipeline.news import News
@@ -31,6 +32,7 @@ __all__ = [
     "TransmitterStatus",
     "Transmitters",
     "list_devices",
+    "schemes",
     "span_of",
     "split_spec",
     "stop_on_signals",

@@ -1,14 +1,15 @@
-"""The receivers, on a thread of their own."""
+"""Handing blocks to the receivers, which run in a process of their own if the source is live."""
 
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from captures import Block, Tuning
 from captures.errors import InputError
+from testbed.acquisition.remote import RemoteAcquirer
 from testbed.acquisition.results import Findings
 from testbed.acquisition.search import Search
 from testbed.pipeline.health import SourceInfo
@@ -45,7 +46,7 @@ class Analyser:
         self.analysed_samples = 0
         self.ready = threading.Event()
         self._setup, self._source, self._report, self._refuse = setup, source, report, refuse
-        self._acquirer: Acquirer | None = None
+        self._acquirer: Acquirer | RemoteAcquirer | None = None
         self._tuning: Tuning | None = None
         self._position = 0
         self._patience_s = FIXED_LENGTH_PATIENCE_S if setup.duration_s else PATIENCE_S
@@ -102,11 +103,9 @@ class Analyser:
         self.locks, self.analysed_samples, self._skipped, self._refused = {}, 0, 0, 0
         self.ready.set()
 
-    def _acquirer_for(self, search: Search) -> "Acquirer":
-        from testbed.acquisition.acquirer import Acquirer
-
+    def _acquirer_for(self, search: Search) -> "Acquirer | RemoteAcquirer":
         capture = self._source.capture
-        return Acquirer(
+        return (RemoteAcquirer if self._source.live else _local_acquirer)(
             search,
             self._source.sample_rate_hz,
             offset_hz=self._setup.offset_hz,
@@ -115,7 +114,7 @@ class Analyser:
             ready=partial(self._lane.put, self._collect),
         )
 
-    def _replace(self, acquirer: "Acquirer | None") -> None:
+    def _replace(self, acquirer: "Acquirer | RemoteAcquirer | None") -> None:
         if self._acquirer:
             self._acquirer.close()
         self._acquirer = acquirer
@@ -145,6 +144,13 @@ class Analyser:
             self._publish(self._acquirer.finish(), self._acquirer)
             self._acquirer.reset()
 
-    def _publish(self, findings: Findings, acquirer: "Acquirer") -> None:
+    def _publish(self, findings: Findings, acquirer: "Acquirer | RemoteAcquirer") -> None:
         self.locks = dict(acquirer.locks)
         self._report(findings, self._position)
+
+
+def _local_acquirer(*arguments: Any, **options: Any) -> "Acquirer":
+    """Imported only when needed, since that loads numba."""
+    from testbed.acquisition.acquirer import Acquirer
+
+    return Acquirer(*arguments, **options)

@@ -58,6 +58,7 @@ class Health:
     samples: int = 0
     level_db: float = _SILENCE_DB  # mean power relative to full scale, over the last quarter second or so
     peak_db: float = _SILENCE_DB  # of I or Q, in the latest block
+    all_zero: bool = True  # every sample so far
     clipping: bool = False  # within the last second
     clipped_samples: int = 0
     gaps: int = 0  # not counting retunes
@@ -104,6 +105,7 @@ class Meter:
             samples=before.samples + count,
             level_db=_decibels(self._power),
             peak_db=_decibels(peak**2),
+            all_zero=before.all_zero and not peak,
             clipping=before.samples - self._last_clipped < self._rate_hz,
             clipped_samples=before.clipped_samples + clipped,
             gaps=before.gaps + (block.gap and block.tuning is None),

@@ -89,7 +89,7 @@ class Session:
 
     @property
     def error(self) -> Exception | None:
-        """What ended the session: InputError, StorageError or DeviceError; anything else is a bug."""
+        """What ended the session: an InputError, StorageError, DeviceError or ChildProcessError, or a bug."""
         return self._engine.error
 
     @property

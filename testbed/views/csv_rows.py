@@ -1,4 +1,4 @@
-"""A detection as a row of a CSV file."""
+"""A detection as a row of a table. It describes the strongest path, and counts them all."""
 
 from captures.text import csv_text
 from testbed.acquisition.results import Detection
@@ -6,7 +6,11 @@ from testbed.acquisition.results import Detection
 CSV_COLUMNS = ("user", "sample", "time_s", "doppler_hz", "snr_db", "method", "power_db", "phase_rad", "paths")
 
 
-def csv_row(found: Detection) -> tuple[object, ...]:
-    """It describes the strongest path, and counts them all."""
-    outer = found.sample, found.time_s, found.doppler_hz, found.snr_db, csv_text(found.method)
-    return csv_text(found.user), *outer, found.paths[0].power_db, found.paths[0].phase_rad, len(found.paths)
+def row_values(found: Detection) -> list[object]:
+    outer = found.user, found.sample, found.time_s, found.doppler_hz, found.snr_db, found.method
+    return [*outer, found.paths[0].power_db, found.paths[0].phase_rad, len(found.paths)]
+
+
+def csv_row(found: Detection) -> list[object]:
+    """With names that a spreadsheet keeps as text."""
+    return [csv_text(value) if isinstance(value, str) else value for value in row_values(found)]

@@ -7,8 +7,9 @@ from contextlib import suppress
 
 from captures import InputError
 from testbed.acquisition.links import LinkMeter, repeat_of
+from testbed.acquisition.methods import METHODS
 from testbed.acquisition.results import Detection, Trace
-from testbed.acquisition.search import METHODS, Search
+from testbed.acquisition.search import Search
 from testbed.views.log import DetectionLog, Row, to_detection
 from testbed.views.statistic import StatisticHistory
 from testbed.views.trends import POINTS, Trends

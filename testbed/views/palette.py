@@ -3,14 +3,15 @@
 import zlib
 from collections.abc import Sequence
 
+from testbed.acquisition import methods
+
 # Okabe and Ito's colours for colour-blind readers, then four of Paul Tol's light ones.
 USER_COLOURS = (
     *("#56B4E9", "#E69F00", "#009E73", "#F0E442", "#CC79A7", "#D55E00"),
     *("#DDDDDD", "#BBCC33", "#7788EE", "#FFAABB"),
 )
 TRUTH = "truth"  # stands where a method would, for what the simulator really sent
-
-_METHOD_NAMES = {"mf": "MF", "dsa": "D-SA", "csa": "C-SA", "joint": "Joint", TRUTH: "Truth"}
+_TITLES = {method: methods.load(method).TITLE for method in methods.METHODS} | {TRUTH: "Truth"}
 
 
 def user_colour(user: str, users: Sequence[str]) -> str:
@@ -20,4 +21,4 @@ def user_colour(user: str, users: Sequence[str]) -> str:
 
 
 def method_name(method: str) -> str:
-    return _METHOD_NAMES.get(method, method)
+    return _TITLES.get(method, method)

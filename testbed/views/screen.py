@@ -90,7 +90,7 @@ class Notice:
 
 
 def notice_of(error: Exception) -> Notice:
-    if isinstance(error, InputError | StorageError | DeviceError):
+    if isinstance(error, InputError | StorageError | DeviceError | ChildProcessError):
         return Notice("error", str(error), error)
     text = f"Something went wrong inside the testbed ({type(error).__name__}: {error}). Please report it."
     return Notice("error", text, error)

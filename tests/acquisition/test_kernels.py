@@ -8,12 +8,14 @@ from testbed.acquisition import Search
 from testbed.acquisition.core.arrivals import Baseband, local_best
 from testbed.acquisition.core.bank import Bank
 from testbed.acquisition.core.dsp import decimated, filtered
+from testbed.acquisition.core.lanes import correlations
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.core.templates import Templates
-from testbed.acquisition.receivers import make_receiver
-from testbed.acquisition.receivers.dictionary import build_dictionary
-from testbed.acquisition.receivers.omp import pursue
-from testbed.acquisition.receivers.projections import Sampler
+from testbed.acquisition.methods import csa
+from testbed.acquisition.receivers.sparse.dictionary import build_dictionary, columns_of
+from testbed.acquisition.receivers.sparse.omp import pursue
+from testbed.acquisition.receivers.sparse.sampler import Sampler
+from testbed.acquisition.receivers.sparse.screen import ProjectionScreen
 from testbed.signals import profile_from_dict
 from tests.acquisition.reference import PAPER, RATE, noise, scenes
 
@@ -82,13 +84,47 @@ def test_the_default_channels_leave_no_blind_column():
     assert 0.4 <= kept.min() < 0.5
 
 
-@pytest.mark.parametrize("sampler", ["kl", "dft"])
-def test_the_sampler_projects_every_window(sampler):
-    kernels = build_dictionary(space(sampler=sampler), compress=True).kernels
-    samples = noise(np.random.default_rng(2), 9000)
-    expected = np.lib.stride_tricks.sliding_window_view(samples, 562)[::20] @ kernels.conj()
-    parts = Sampler(kernels, 20).project(samples)
-    assert parts[:, 0] + 1j * parts[:, 1] == pytest.approx(expected, abs=1e-3)
+@pytest.mark.parametrize(
+    ("window", "channels", "shift", "count"),
+    [(562, 80, 20, 56_000), (70, 5, 1, 3000), (33, 7, 40, 999), (90, 4, 8, 50)],
+)
+def test_the_sampler_projects_every_window(window, channels, shift, count):
+    generator = np.random.default_rng(2)
+    kernels, samples = noise(generator, window * channels).reshape(window, -1), noise(generator, count)
+    expected = [samples[at : at + window] @ kernels.conj() for at in range(0, count - window + 1, shift)]
+    projections = Sampler(kernels, shift).project(samples)
+    assert projections.count == len(expected)
+    assert (
+        np.abs(projections.at(np.arange(len(expected))) - np.reshape(expected, (-1, channels))).max(initial=0)
+        < 1e-3
+    )
+
+
+@pytest.mark.parametrize(("sampler", "channels"), [("kl", 80), ("dft", 61)])
+def test_the_integer_screen_finds_each_shifts_best_column_at_any_level(sampler, channels):
+    searched = space(sampler=sampler, channels=channels)
+    dictionary = build_dictionary(searched, compress=True)
+    scene = scenes(seed=4, count=3, snr_db=30)[0]
+    samples = np.concatenate([scene, np.zeros(2000), 1e-3 * scene]).astype(np.complex64) / np.abs(scene).max()
+    screen = ProjectionScreen(searched, dictionary)
+    projections = screen.sampler.project(samples)
+    positions, ratios, levels = screen.scan(projections)
+
+    shifts = np.arange(projections.count)
+    measured = projections.at(shifts).astype(complex)
+    columns = columns_of(searched, searched.coarse_dopplers(), range(4, 24)) @ dictionary.kernels.conj()
+    powers = np.abs(measured @ (columns.T.conj() / np.linalg.norm(columns, axis=1))) ** 2
+    by_delay = powers.reshape(len(shifts), -1, 20).max(axis=1)
+    assert levels == pytest.approx(np.abs(measured) ** 2 @ dictionary.weights + 1e-10, rel=1e-4)
+    assert ratios == pytest.approx(powers.max(axis=1) / levels, rel=2e-3, abs=1e-6)
+    assert ratios == pytest.approx(by_delay[shifts, positions - 20 * shifts - 4] / levels, rel=2e-3, abs=1e-6)
+
+
+@pytest.mark.parametrize(("count", "width", "vectors"), [(1, 1, 1), (7, 80, 8), (30, 33, 19)])
+def test_correlations(count, width, vectors):
+    generator = np.random.default_rng(6)
+    columns, rows = (noise(generator, n * width).reshape(n, width) for n in (count, vectors))
+    assert correlations(columns, rows) == pytest.approx(rows @ columns.conj().T, abs=1e-4)
 
 
 @pytest.mark.parametrize("settings", [{}, {"max_doppler_hz": 4000, "channels": 80}], ids=["Gram", "no Gram"])
@@ -108,7 +144,7 @@ def test_omp(settings):
 
 def test_csa_decides_from_its_projections_and_nothing_else(monkeypatch):
     samples, _ = scenes(seed=4, count=3, snr_db=10)
-    receiver, whole = make_receiver("csa", space()), range(len(samples))
+    receiver, whole = csa.build(space()), range(len(samples))
     expected = receiver.detect(Baseband(samples, whole, whole), [0.0]).bursts
     assert len(expected) >= 10
     project = Sampler.project

@@ -6,8 +6,8 @@ import pytest
 import testbed
 from testbed.acquisition import Search
 from testbed.acquisition.core.space import Space
-from testbed.acquisition.receivers.dictionary import build_dictionary
-from testbed.acquisition.receivers.l1 import l1_support, lasso
+from testbed.acquisition.receivers.sparse.dictionary import build_dictionary
+from testbed.acquisition.receivers.sparse.l1 import l1_support, lasso
 from testbed.signals import load_profile
 from testbed.simulation import Scene, score, simulate
 

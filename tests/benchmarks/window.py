@@ -1,6 +1,6 @@
 """How the window keeps up: frames a second, lost samples, memory, and the time to open a large capture.
 
-    xvfb-run -a -s "-screen 0 1366x768x24" python tests/benchmarks/window.py --minutes 10
+    xvfb-run -a -s "-screen 0 1366x768x24" python -m tests.benchmarks.window --minutes 10
 
 It receives and records 2 MS/s with MF and C-SA, from the simulated scene or from --rx DEVICE. Both files,
 0.5 GB a minute and --gigabytes, go to a temporary folder and are deleted.
@@ -27,6 +27,7 @@ from gui.toolkit import start_qt
 from gui.window import Window, default_setup
 from testbed.simulation import Scene, simulate
 from testbed.views.overview import COLUMNS
+from tests.acquisition.processes import hosts
 
 
 class Frames(QObject):
@@ -58,7 +59,11 @@ def wait_until(condition):
 
 
 def resident_mb():
-    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+    """Of the window and of the receivers' process."""
+    pages = sum(
+        int(Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in (os.getpid(), *hosts(os.getpid()))
+    )
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
 def cpu_s():

@@ -7,6 +7,7 @@ import pytest
 
 from captures import InputError
 from testbed.acquisition.acquirer import Acquirer
+from testbed.acquisition.remote import RemoteAcquirer
 from testbed.pipeline import RadioSettings, Record, Sender, Setup, Transmit, analyser, with_default_offset
 from testbed.simulation import Scene, simulate
 from tests.pipeline.support import LONE, PAPER, QUICK, Watched, contents, finished
@@ -109,8 +110,11 @@ def test_a_failed_start_transmits_and_records_nothing(tmp_path):
 @pytest.fixture
 def gate(monkeypatch):
     """Holds the receivers up until it is set."""
-    opened, feed = threading.Event(), Acquirer.feed
-    monkeypatch.setattr(Acquirer, "feed", lambda self, block: opened.wait(120) and feed(self, block))
+    opened = threading.Event()
+    for kind in (Acquirer, RemoteAcquirer):
+        monkeypatch.setattr(
+            kind, "feed", lambda self, block, feed=kind.feed: opened.wait(120) and feed(self, block)
+        )
     monkeypatch.setattr(analyser, "PATIENCE_S", 0.1)
     yield opened
     opened.set()

@@ -1,6 +1,5 @@
 """A Pluto's transmitter, which repeats a waveform from its own memory."""
 
-import contextlib
 import math
 from dataclasses import replace
 
@@ -9,12 +8,12 @@ import numpy as np
 from captures.block import Samples
 from captures.errors import InputError
 from devices import safety
-from devices.base import DeviceError, RadioSettings, TxDevice
+from devices.base import DeviceError, RadioSettings
 from devices.drivers.pluto import chip
 from devices.drivers.pluto.chip import TX, Sdr
 from devices.drivers.pluto.connection import Connection
 from devices.limits import DEFAULT_TX_GAIN_DB
-from devices.patience import CLOSE_DEAD_S, CLOSE_S, SETUP_S, SILENT_S, within
+from devices.patience import CLOSE_DEAD_S, CLOSE_S, SETUP_S, SILENT_S
 
 CABLE_SAFE_DB = -10.0
 _GAIN_STEP_DB = 0.25
@@ -23,7 +22,7 @@ _LEAST_SAMPLES, _MOST_SAMPLES = 1 << 10, 1 << 24
 _UPLOAD_SAMPLES_PER_S = 1e6  # well below what USB manages
 
 
-class PlutoTx(TxDevice):
+class PlutoTx(safety.GuardedTx):
     """While silent it is held at its least gain, whatever `settings` says."""
 
     def __init__(self, uri: str, settings: RadioSettings) -> None:
@@ -31,10 +30,9 @@ class PlutoTx(TxDevice):
         self._applied: RadioSettings | None = None
         self._gain_db = chip.QUIETEST_DB
         self._may_be_on = self._warned = False
-        self._closed = False
         self._radio = Connection.attach(uri, TX, self._restore)
         self.description = self._radio.identity
-        safety.close_at_exit(self)
+        super().__init__()
         try:
             self._limits = self._radio.call(lambda sdr: chip.limits(sdr, TX))
             self._validate(settings)
@@ -45,8 +43,7 @@ class PlutoTx(TxDevice):
             raise
 
     def _validate(self, settings: RadioSettings) -> None:
-        if self._closed:
-            raise DeviceError(f"{self.description} is closed. Open it again.")
+        self._require_open()
         safety.required_frequency(settings)
         self._radio.validate(TX, self._limits, settings)
 
@@ -109,14 +106,11 @@ class PlutoTx(TxDevice):
                     self._warned = True
                     safety.warn_not_silenced(self._radio.description)
 
-    def close(self) -> None:
-        if self._closed:
-            return
-        self.stop()
-        self._closed = True
-        safety.closed(self)
-        with contextlib.suppress(TimeoutError):
-            within(CLOSE_DEAD_S if self._radio.lost else CLOSE_S, lambda: self._radio.detach(TX))
+    def _is_dead(self) -> bool:
+        return self._radio.lost
+
+    def _release(self) -> None:
+        self._radio.detach(TX)
 
 
 def _for_converter(waveform: Samples) -> Samples:

@@ -1,6 +1,5 @@
 """A SoapySDR transmitter. The library cannot repeat a waveform, so a thread keeps writing it."""
 
-import contextlib
 import logging
 import threading
 import time
@@ -10,11 +9,11 @@ import numpy as np
 
 from captures.block import Samples
 from devices import safety
-from devices.base import DeviceError, RadioSettings, TxDevice
+from devices.base import DeviceError, RadioSettings
 from devices.drivers.soapy import library
 from devices.drivers.soapy.channel import RadioChannel
 from devices.drivers.soapy.stream import SampleStream
-from devices.patience import CLOSE_DEAD_S, CLOSE_S, SILENT_S, SLICE_S, within
+from devices.patience import CLOSE_S, SILENT_S, SLICE_S
 
 log = logging.getLogger(__name__)
 
@@ -42,9 +41,8 @@ class _Writer(threading.Thread):
                     self._repeat(stream)
                 finally:
                     self._channel.set_gain(self._channel.gain_range[0])
-                stream.write(
-                    np.zeros(16, np.complex64), last=True
-                )  # short: some radios miss a long one's end
+                # The last write is short, since some radios miss the end of a long one.
+                stream.write(np.zeros(16, np.complex64), last=True)
         except Exception as error:
             self.failure = self.failure or error
         self.settled.set()
@@ -69,16 +67,15 @@ class _Writer(threading.Thread):
                 log.warning(f"{self._channel.name} ran out of samples to send. Lower the sample rate.")
 
 
-class SoapyTx(TxDevice):
+class SoapyTx(safety.GuardedTx):
     """While silent it is held at its least gain, whatever `settings` says."""
 
     def __init__(self, address: str, settings: RadioSettings) -> None:
         self._writer: _Writer | None = None
-        self._closed = False
         self._channel = RadioChannel(address, library.TX)
         self._gain_db = self._channel.gain_range[0]
         self.description = self._channel.description
-        safety.close_at_exit(self)
+        super().__init__()
         try:
             self.configure(settings)
         except BaseException:
@@ -86,7 +83,8 @@ class SoapyTx(TxDevice):
             raise
 
     def configure(self, settings: RadioSettings) -> None:
-        channel = self._open_channel()
+        self._require_open()
+        channel = self._channel
         safety.required_frequency(settings)
         channel.validate(settings)
         least, top = channel.gain_range
@@ -101,9 +99,10 @@ class SoapyTx(TxDevice):
             self.transmit(waveform)
 
     def transmit(self, waveform: Samples) -> None:
-        channel, samples = self._open_channel(), safety.within_full_scale(waveform)
+        self._require_open()
+        samples = safety.within_full_scale(waveform)
         self._stop_or_raise()
-        self._writer = _Writer(channel, samples, self._gain_db)
+        self._writer = _Writer(self._channel, samples, self._gain_db)
         self._writer.start()
         self._writer.settled.wait(SILENT_S)
         self.check()
@@ -128,19 +127,8 @@ class SoapyTx(TxDevice):
         if (writer := self._writer) and not self._ended(writer):
             raise DeviceError(f"{self._channel.name} does not answer. Check its cable and its power.")
 
-    def _open_channel(self) -> RadioChannel:
-        if self._closed:
-            raise DeviceError(f"{self.description} is closed. Open it again.")
-        return self._channel
-
-    def close(self) -> None:
-        if self._closed:
-            return
-        self.stop()
-        self._closed = True
-        safety.closed(self)
-        with contextlib.suppress(TimeoutError):  # a dead radio is let go of when its library gives up
-            within(CLOSE_DEAD_S if self._writer else CLOSE_S, self._release)
+    def _is_dead(self) -> bool:
+        return self._writer is not None
 
     def _release(self) -> None:
         if writer := self._writer:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from captures.block import Samples
 from captures.jit import compiled
-from testbed.acquisition.core import lanes
+from testbed.acquisition.core import lanes, simd
 from testbed.acquisition.core.dsp import Floats, Frequencies, Indices
 from testbed.acquisition.core.simd import LANES
 from testbed.acquisition.core.templates import Templates
@@ -80,8 +80,7 @@ class Bank:
         wanted = min(3 * length, max(12_000, length // 2)) if positions is None else positions // LANES
         size = max(256, 1 << (length + wanted + self._stride).bit_length())
         self._hop = (size - length + 1) // self._stride * self._stride
-        spectra = np.fft.ifft(templates.atoms, size).conj()
-        self._responses: np.ndarray = np.ascontiguousarray(spectra[:, lanes.bit_reversed(size)])
+        self._responses = lanes.responses_of(templates.atoms, size)
         self._turns = lanes.twiddles(size)
         self._per_thread = threading.local()
 
@@ -98,10 +97,69 @@ class Bank:
         for index, (centre, band) in enumerate(bands):
             levels = templates.levels(samples, centre)
             given = (samples, band, self._responses, self._turns, levels, templates.level_kind)
-            lanes.scan_lanes(*given, count, self._hop, self._stride, self._per_thread.work, *best)
+            _scan(*given, count, self._hop, self._stride, self._per_thread.work, *best)
             if index == len(bands) // 2:
                 middle = levels
         return Scan(*best, templates.dof, middle)
+
+
+@compiled
+def _scan(
+    samples: Samples,
+    frequencies: Frequencies,
+    responses: Samples,
+    turns: Samples,
+    levels: Floats,
+    level_kind: Indices,
+    count: int,
+    hop: int,
+    stride: int,
+    work: Floats,
+    best_position: Indices,
+    best_frequency: Frequencies,
+    best_ratio: Floats,
+    best_level: Floats,
+) -> None:
+    """Raise each best_*[user, run] to the highest power over level in that run of `stride` positions.
+
+    `work` holds three sets of rows, and one more for each row of `levels`.
+    """
+    chunks, spectrum, outputs, size = work[0], work[1], work[2], work.shape[1]
+    top = np.empty((1, 2 * LANES), np.float32)
+    for origin in range(0, count, LANES * hop):
+        for n in range(size):
+            for lane in range(LANES):
+                at = origin + lane * hop + n
+                value = samples[np.uint64(at)] if at < len(samples) else np.complex64(0)
+                chunks[n, lane], chunks[n, LANES + lane] = value.real, value.imag
+        for kind in range(len(levels)):
+            level, weights = levels[kind], work[3 + kind]
+            for n in range(hop):
+                for lane in range(LANES):
+                    at = origin + lane * hop + n
+                    weights[n, lane] = np.float32(1) / level[np.uint64(at)] if at < count else 0
+                    weights[n, LANES + lane] = n
+
+        for frequency in frequencies:
+            lanes.transform(frequency, turns, chunks, spectrum)
+            for user in range(len(responses)):
+                lanes.filter_back(spectrum, responses[user], turns, outputs)
+                weights = work[3 + level_kind[user]]
+                for first in range(0, hop, stride):
+                    row = simd.spread(np.complex64(0))
+                    for n in range(first, first + stride):
+                        row = simd.keep_higher(
+                            row, simd.load(outputs, -n & (size - 1)), simd.load(weights, n)
+                        )
+                    simd.store(top, 0, row)
+                    run, runs = (origin + first) // stride, hop // stride
+                    for lane in range(LANES):
+                        if run < best_ratio.shape[1] and top[0, lane] > best_ratio[user, run]:
+                            position = origin + lane * hop + int(top[0, LANES + lane])
+                            best_position[user, run], best_frequency[user, run] = position, frequency
+                            best_ratio[user, run] = top[0, lane]
+                            best_level[user, run] = levels[level_kind[user], position]
+                        run += runs
 
 
 def sharpened(peaks: Peaks, samples: Samples, templates: Templates, reach: float) -> Peaks:

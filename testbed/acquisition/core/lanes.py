@@ -1,4 +1,4 @@
-"""The inner loop of the filter bank: mix, FFT, multiply, inverse FFT and peak search, fused.
+"""Transforms and products of eight signals at once, for the compiled loops of the receivers.
 
 Eight overlap-save chunks run side by side, one in each vector lane, so no step shuffles data. The forward
 transform leaves its bins in bit-reversed order and the inverse takes them so, which spares a permutation.
@@ -12,14 +12,14 @@ import numpy as np
 from captures.block import Samples
 from captures.jit import compiled
 from testbed.acquisition.core import simd
-from testbed.acquisition.core.dsp import Floats, Frequencies, Indices, phasors
+from testbed.acquisition.core.dsp import Floats, Indices, phasors
 from testbed.acquisition.core.simd import LANES
 
 _BLOCK = 256  # rows that fit the first-level cache
 _POWERS_OF_4 = 0x55555555  # any other size takes one radix-2 stage as well
 
 
-def bit_reversed(size: int) -> Indices:
+def _bit_reversed(size: int) -> Indices:
     order: Indices = np.zeros(1, np.int64)
     while len(order) < size:
         order = np.concatenate([2 * order, 2 * order + 1])
@@ -68,7 +68,8 @@ def _radix_4(
 
 
 @compiled
-def _transform(frequency: float, turns: Samples, chunks: Floats, spectrum: Floats) -> None:
+def transform(frequency: float, turns: Samples, chunks: Floats, spectrum: Floats) -> None:
+    """The spectrum of `chunks` with `frequency` moved to zero."""
     size = len(spectrum)
     angle = -2 * np.pi * frequency
     turn, step = 1 + 0j, complex(math.cos(angle), math.sin(angle))
@@ -87,11 +88,11 @@ def _transform(frequency: float, turns: Samples, chunks: Floats, spectrum: Float
 
 
 @compiled
-def _filter(spectrum: Floats, response: Samples, turns: Samples, outputs: Floats) -> None:
+def filter_back(spectrum: Floats, response: Samples, turns: Samples, outputs: Floats) -> None:
     """The exponent is positive both ways, so output n comes out at row -n."""
     size = len(spectrum)
     least = 1 if size & _POWERS_OF_4 else 2
-    block, quarter = _BLOCK // least, least
+    block, quarter = min(size, _BLOCK // least), least
     for first in range(0, size, block):
         for n in range(first, first + block, 2):
             a = simd.load(spectrum, n) * simd.spread(response[np.uint64(n)])
@@ -109,60 +110,43 @@ def _filter(spectrum: Floats, response: Samples, turns: Samples, outputs: Floats
         quarter *= 4
 
 
+def responses_of(taps: np.ndarray, size: int) -> Samples:
+    """What `filter_back` needs to correlate with each row of `taps`, in the order of `transform`'s bins."""
+    return np.ascontiguousarray(np.fft.ifft(taps, size).conj()[..., _bit_reversed(size)], np.complex64)
+
+
+def correlations(columns: Samples, vectors: Samples) -> Samples:
+    """[vector, column]: column^H vector. For a few vectors, BLAS would spend its time packing `columns`."""
+    result = np.empty((len(vectors), len(columns)), np.complex64)
+    _correlate(columns, np.ascontiguousarray(vectors), scratch(columns.shape[1] + 4), result)
+    return result
+
+
 @compiled
-def scan_lanes(
-    samples: Samples,
-    frequencies: Frequencies,
-    responses: Samples,
-    turns: Samples,
-    levels: Floats,
-    level_kind: Indices,
-    count: int,
-    hop: int,
-    stride: int,
-    work: Floats,
-    best_position: Indices,
-    best_frequency: Frequencies,
-    best_ratio: Floats,
-    best_level: Floats,
-) -> None:
-    """Raise each best_*[user, run] to the highest power over level in that run of `stride` positions.
-
-    `work` holds three sets of rows, and one more for each row of `levels`.
-    """
-    chunks, spectrum, outputs, size = work[0], work[1], work[2], work.shape[1]
-    top = np.empty((1, 2 * LANES), np.float32)
-    for origin in range(0, count, LANES * hop):
-        for n in range(size):
+def _correlate(columns: Samples, vectors: Samples, rows: Floats, result: Samples) -> None:
+    """Conjugating the vectors and the sums spares the columns that."""
+    count, width = columns.shape
+    for first in range(0, len(vectors), LANES):
+        used = min(LANES, len(vectors) - first)
+        for n in range(width):
             for lane in range(LANES):
-                at = origin + lane * hop + n
-                value = samples[np.uint64(at)] if at < len(samples) else np.complex64(0)
-                chunks[n, lane], chunks[n, LANES + lane] = value.real, value.imag
-        for kind in range(len(levels)):
-            level, weights = levels[kind], work[3 + kind]
-            for n in range(hop):
-                for lane in range(LANES):
-                    at = origin + lane * hop + n
-                    weights[n, lane] = np.float32(1) / level[np.uint64(at)] if at < count else 0
-                    weights[n, LANES + lane] = n
-
-        for frequency in frequencies:
-            _transform(frequency, turns, chunks, spectrum)
-            for user in range(len(responses)):
-                _filter(spectrum, responses[user], turns, outputs)
-                weights = work[3 + level_kind[user]]
-                for first in range(0, hop, stride):
-                    row = simd.spread(np.complex64(0))
-                    for n in range(first, first + stride):
-                        row = simd.keep_higher(
-                            row, simd.load(outputs, -n & (size - 1)), simd.load(weights, n)
-                        )
-                    simd.store(top, 0, row)
-                    run, runs = (origin + first) // stride, hop // stride
-                    for lane in range(LANES):
-                        if run < best_ratio.shape[1] and top[0, lane] > best_ratio[user, run]:
-                            position = origin + lane * hop + int(top[0, LANES + lane])
-                            best_position[user, run], best_frequency[user, run] = position, frequency
-                            best_ratio[user, run] = top[0, lane]
-                            best_level[user, run] = levels[level_kind[user], position]
-                        run += runs
+                value = vectors[first + min(lane, used - 1), n]
+                rows[n, lane], rows[n, LANES + lane] = value.real, -value.imag
+        for j in range(0, count, 4):
+            p, q, r = min(j + 1, count - 1), min(j + 2, count - 1), min(j + 3, count - 1)
+            a = b = c = d = simd.spread(np.complex64(0))
+            for n in range(width):
+                row = simd.load(rows, n)
+                a = simd.add_product(a, row, simd.spread(columns[np.uint64(j), n]))
+                b = simd.add_product(b, row, simd.spread(columns[np.uint64(p), n]))
+                c = simd.add_product(c, row, simd.spread(columns[np.uint64(q), n]))
+                d = simd.add_product(d, row, simd.spread(columns[np.uint64(r), n]))
+            simd.store(rows, width, a)
+            simd.store(rows, width + 1, b)
+            simd.store(rows, width + 2, c)
+            simd.store(rows, width + 3, d)
+            for lane in range(used):
+                for k in range(min(4, count - j)):
+                    result[first + lane, j + k] = complex(
+                        rows[width + k, lane], -rows[width + k, LANES + lane]
+                    )

@@ -11,7 +11,7 @@ import numpy as np
 
 from captures.block import Samples
 from captures.jit import compiled
-from testbed.acquisition.core.dsp import Floats, Frequencies, phasors
+from testbed.acquisition.core.dsp import Floats, Frequencies, Indices, phasors
 
 # Frames are scaled to a peak near 1. Below this level there is only rounding error.
 SILENCE = 1e-10
@@ -40,18 +40,29 @@ def independent_share(taps: Samples) -> float:
 
 
 @compiled
-def add_mean_power(samples: Samples, first: int, width: int, weight: float, result: Floats) -> None:
-    """Add to result[p] `weight` times the mean power of samples[p + first : p + first + width]."""
-    count, total, scale = len(samples), 0.0, weight / width
-    for p in range(-first - width, count):
-        enters, leaves, change = p + first + width - 1, p + first - 1, 0.0
-        if 0 <= enters < count:
-            change += np.float64(samples[enters].real) ** 2 + np.float64(samples[enters].imag) ** 2
-        if 0 <= leaves < count:
-            change -= np.float64(samples[leaves].real) ** 2 + np.float64(samples[leaves].imag) ** 2
-        total += change
-        if p >= 0:
-            result[p] += max(total, 0.0) * scale
+def mean_powers(samples: Samples, windows: Indices, skirt_weight: float, result: Floats) -> None:
+    """result[k, p] is the mean power of samples[p + first :][:width], for (first, width) in windows[k].
+
+    The last window, which holds all the others, has `skirt_weight` in each.
+    """
+    count, (skirt_first, skirt_width) = len(samples), windows[-1]
+    sums, total = np.empty(count + skirt_width), 0.0  # of the samples before index + skirt_first
+    for index in range(len(sums)):
+        sums[index], at = total, index + skirt_first
+        if 0 <= at < count:
+            value = samples[np.uint64(at)]
+            total += np.float64(value.real * value.real + value.imag * value.imag)
+    for k in range(len(result)):
+        first, width = windows[k]
+        low, high, last, row = (
+            sums[first - skirt_first :],
+            sums[first - skirt_first + width :],
+            sums[skirt_width:],
+            result[k],
+        )
+        weight, skirt = (1 - skirt_weight) / width, skirt_weight / skirt_width
+        for p in range(count):
+            row[p] = SILENCE + max(0.0, (high[p] - low[p]) * weight + (last[p] - sums[p]) * skirt)
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""A numba type for eight complex numbers in vector registers, with the few operations that an FFT needs.
+"""A numba type for eight complex numbers in vector registers, with the few operations that the loops need.
 
 In memory such a row is a float32 array of 16: the real parts, then the imaginary parts. Nothing here
 checks bounds. LLVM lowers the vectors to whatever width the processor has.
@@ -6,10 +6,12 @@ checks bounds. LLVM lowers the vectors to whatever width the processor has.
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 LANES = 8
@@ -19,6 +21,7 @@ intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _PAIR = ir.LiteralStructType([_FLOATS, _FLOATS])
+_WORDS, _SHORTS = ir.VectorType(ir.IntType(32), LANES), ir.VectorType(ir.IntType(16), 2 * LANES)
 _FAST = ("fast",)
 
 
@@ -111,13 +114,88 @@ def keep_higher(typing: Any, best: Any, row: Any, weights: Any) -> Any:
     return _ROW(best, row, weights), emit
 
 
+@intrinsic
+def add_product(typing: Any, total: Any, left: Any, right: Any) -> Any:
+    """total + left * right, in an order that makes four fused multiply-adds of it."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (real, imaginary), (a, b), (c, d) = (_split(builder, value) for value in arguments)
+        add, sub, mul = (
+            partial(op, flags=("contract",)) for op in (builder.fadd, builder.fsub, builder.fmul)
+        )
+        return _join(builder, sub(add(real, mul(a, c)), mul(b, d)), add(add(imaginary, mul(a, d)), mul(b, c)))
+
+    return _ROW(total, left, right), emit
+
+
+# A row's 16 words can also hold integers: sums, or two 16-bit factors each. Processors multiply those
+# twice as fast as floats. Rows of integers are only loaded, stored and passed to the functions below.
+
+
+@intrinsic
+def paired(typing: Any, low: Any, high: Any) -> Any:
+    """Two rows of floats, cut to 16-bit integers, as one row of pairs."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def pair(*parts: Any) -> Any:
+            first, second = (builder.fptosi(part, _WORDS) for part in parts)
+            first, second = (
+                builder.and_(first, _WORDS([0xFFFF] * LANES)),
+                builder.shl(second, _WORDS([16] * LANES)),
+            )
+            return builder.bitcast(builder.or_(first, second), _FLOATS)
+
+        return _join(builder, *map(pair, *(_split(builder, row) for row in arguments)))
+
+    return _ROW(low, high), emit
+
+
+def _inner_products(context: Any, builder: Any, shorts: list[Any]) -> Any:
+    """AVX2 has one instruction for this, which LLVM does not find by itself."""
+    if "+avx2" in context.codegen().magic_tuple()[2].split(","):
+        kind = ir.FunctionType(_WORDS, [_SHORTS, _SHORTS])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.pmadd.wd"), shorts
+        )
+    products = builder.mul(
+        *(builder.sext(vector, ir.VectorType(_WORDS.element, 2 * LANES)) for vector in shorts)
+    )
+    places = (_WORDS(list(range(first, 2 * LANES, 2))) for first in (0, 1))
+    return builder.add(*(builder.shuffle_vector(products, products, which) for which in places))
+
+
+@intrinsic
+def add_pairs(typing: Any, total: Any, pairs: Any, weights: Any) -> Any:
+    """The integer sums in `total`, plus the inner product of each pair with the one pair in `weights`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def added(sums: Any, pairs: Any) -> Any:
+            shorts = [builder.bitcast(words, _SHORTS) for words in (pairs, factors)]
+            products = _inner_products(context, builder, shorts)
+            return builder.bitcast(builder.add(builder.bitcast(sums, _WORDS), products), _FLOATS)
+
+        factors = _spread(builder, builder.bitcast(arguments[2], ir.FloatType()))
+        return _join(builder, *map(added, *(_split(builder, row) for row in arguments[:2])))
+
+    return _ROW(total, pairs, types.int32), emit
+
+
+@intrinsic
+def floated(typing: Any, sums: Any) -> Any:
+    """A row of integer sums as floats."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = (builder.bitcast(part, _WORDS) for part in _split(builder, arguments[0]))
+        return _join(builder, *(builder.sitofp(part, _FLOATS) for part in parts))
+
+    return _ROW(sums), emit
+
+
 def _arithmetic(symbol: Any, combine: Callable[..., tuple[Any, Any]]) -> None:
     @intrinsic
     def apply(typing: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            add, sub, mul = (
-                lambda x, y, op=op: op(x, y, flags=_FAST) for op in (builder.fadd, builder.fsub, builder.fmul)
-            )
+            add, sub, mul = (partial(op, flags=_FAST) for op in (builder.fadd, builder.fsub, builder.fmul))
             parts = (*_split(builder, arguments[0]), *_split(builder, arguments[1]))
             return _join(builder, *combine(add, sub, mul, *parts))
 
@@ -136,3 +214,4 @@ _arithmetic(operator.sub, lambda add, sub, mul, a, b, c, d: (sub(a, c), sub(b, d
 _arithmetic(
     operator.mul, lambda add, sub, mul, a, b, c, d: (sub(mul(a, c), mul(b, d)), add(mul(a, d), mul(b, c)))
 )
+_arithmetic(operator.and_, lambda add, sub, mul, a, b, c, d: (mul(a, c), mul(b, d)))  # part by part

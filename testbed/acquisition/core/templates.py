@@ -8,11 +8,10 @@ import numpy as np
 from captures.block import Samples
 from testbed.acquisition.core.dsp import Floats, Frequencies, Indices, filtered, phasors, power
 from testbed.acquisition.core.levels import (
-    SILENCE,
-    add_mean_power,
     band_filter,
     band_power,
     independent_share,
+    mean_powers,
 )
 
 # A level is measured over at least this many chips, or short preambles would have too poor a reference.
@@ -31,13 +30,14 @@ class Templates:
         self.band = band_filter(self.atoms, chip, np.zeros(1))
         self.bodies = [_body(atom) for atom in self.atoms]
         windows = [self._level_window(*body) for body in self.bodies]
-        self._windows = list(dict.fromkeys(windows))
+        kinds = list(dict.fromkeys(windows))
         self._first = min(0, *(first for first, _ in windows))
         span = np.arange(self._first, max(self.length, *(first + width for first, width in windows)))
         inside = np.array([((span >= first) & (span < first + width)) / width for first, width in windows])
         self._weights = ((1 - _SKIRT_WEIGHT) * inside + _SKIRT_WEIGHT / len(span)).astype(np.float32)
-        self.level_kinds = len(self._windows)
-        self.level_kind = np.array([self._windows.index(window) for window in windows])
+        self._windows = np.array([*kinds, (self._first, len(span))])
+        self.level_kinds = len(kinds)
+        self.level_kind = np.array([kinds.index(window) for window in windows])
         self.dof = np.array([width for _, width in windows]) * independent_share(self.band)
         self.band_at = lru_cache(8)(self._band_at)
 
@@ -53,12 +53,8 @@ class Templates:
 
     def levels(self, samples: Samples, frequency: float = 0.0) -> Floats:
         """[level_kind[user], position]: the level throughout `samples`, for a signal at `frequency`."""
-        in_band = filtered(samples, self.band_at(frequency))
-        levels = np.full((self.level_kinds, len(samples)), SILENCE, np.float32)
-        add_mean_power(in_band, self._first, self._weights.shape[1], _SKIRT_WEIGHT, levels[0])
-        levels[1:] = levels[0]
-        for (first, width), row in zip(self._windows, levels, strict=True):
-            add_mean_power(in_band, first, width, 1 - _SKIRT_WEIGHT, row)
+        levels = np.empty((self.level_kinds, len(samples)), np.float32)
+        mean_powers(filtered(samples, self.band_at(frequency)), self._windows, _SKIRT_WEIGHT, levels)
         return levels
 
     def levels_at(

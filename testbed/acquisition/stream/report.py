@@ -1,35 +1,16 @@
-"""From receivers' bursts to detections in the stream's own units, each once and in time order."""
+"""From one frame's bursts to detections in the stream's own units."""
 
 import cmath
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from testbed.acquisition.core.arrivals import TRACE_STEP, Arrival, Baseband, Burst, Outcome
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.core.templates import LEAST_LEVEL_CHIPS
 from testbed.acquisition.core.thresholds import llr
 from testbed.acquisition.results import Detection, Findings, Path, Trace
-
-# A payload made of the same pieces as a periodic template matches it in part. So a match is set against
-# what it leaves unexplained above the noise: too poor, it is dropped, and middling, it is doubtful. A
-# doubtful one is dropped if it follows a better one within the length of a packet.
-_POOR_MATCH, _GOOD_MATCH = 0.4, 2.0
-_PACKET_PREAMBLES, _STRONGER = 64, 1.4
-
-
-class Match(NamedTuple):
-    """Energies at full scale: of a burst's strongest path and its echoes, left by the fit, and of noise."""
-
-    path: float
-    echoes: float
-    left: float
-    noise: float
-
-    def quality(self, noise: float) -> float:
-        unexplained = self.left - 1.5 * noise
-        return self.path / (unexplained + self.echoes) if unexplained > 0 else math.inf
+from testbed.acquisition.stream.payload import Match
 
 
 @dataclass
@@ -110,36 +91,3 @@ class Reporter:
 
 def _decibels(ratio: float) -> float:
     return 10 * math.log10(max(ratio, 1e-200))
-
-
-class Merger:
-    """Joins the findings of successive frames, whose edges overlap by `slack`."""
-
-    def __init__(self, space: Space) -> None:
-        self._slack = slack(space) * space.decimation
-        self._packet = _PACKET_PREAMBLES * space.duration * space.decimation
-        self._latest: dict[tuple[str, str], tuple[Detection, Match | None]] = {}
-        self._held: list[Detection] = []
-
-    def add(self, report: Report, core_stop: float) -> list[Detection]:
-        """Take a frame's report, and return the detections that no later frame can precede."""
-        for new in sorted(report.detections, key=lambda found: found.sample):
-            key, match = (new.user, new.method), report.matches.get(new)
-            old, old_match = self._latest.get(key, (None, None))
-            since = new.sample - old.sample if old else math.inf
-            if since > self._slack and not (
-                match and _is_payload(match, old_match if since < self._packet else None)
-            ):
-                self._latest[key] = new, match
-                self._held.append(new)
-        self._held.sort(key=lambda found: found.sample)
-        ready = sum(found.sample < core_stop - self._slack for found in self._held)
-        released, self._held = self._held[:ready], self._held[ready:]
-        return released
-
-
-def _is_payload(match: Match, before: Match | None) -> bool:
-    """`before` is the match that may have begun the packet. Far into one, only it has seen the noise."""
-    noise = min(match.noise, before.noise) if before else match.noise
-    better = before and (before.quality(noise) >= _GOOD_MATCH or before.path > _STRONGER * match.path)
-    return match.quality(noise) < (_GOOD_MATCH if better else _POOR_MATCH)

@@ -14,7 +14,7 @@ from testbed.pipeline import Health, Session, span_of
 
 MOST_COMPARED = 100_000  # detections
 _MOST_PLOTTED = 1000  # bursts of one user and method
-_EXACTNESS = ("mf", "csa", "dsa", "joint")
+_EXACTNESS = {"csa": 1, "dsa": 2, "joint": 3}
 
 
 @dataclass
@@ -56,7 +56,8 @@ class Survey:
     @property
     def lead_method(self) -> str:
         """The one whose measurements are drawn: the most exact of those that found anything."""
-        return max((link.method for link in self.links), key=_EXACTNESS.index, default=self.search.methods[0])
+        heard = [link.method for link in self.links] or self.search.methods[:1]
+        return max(heard, key=lambda method: _EXACTNESS.get(method, 0))
 
     def lead_links(self, most: int) -> list[Link]:
         """The lead method's links with the most bursts, in the profile's order."""

@@ -63,7 +63,7 @@ class Cost:
     def __call__(self) -> dict[str, dict[str, Any]]:
         from testbed.acquisition.core.bank import Bank
         from testbed.acquisition.core.space import Space
-        from testbed.acquisition.receivers.dictionary import build_dictionary, columns_of
+        from testbed.acquisition.receivers.sparse.dictionary import build_dictionary, columns_of
 
         profile = self._profile()
         samples = simulate(Scene(profile, 10.0, active=1, seed=self.seed), _DURATION_S).samples

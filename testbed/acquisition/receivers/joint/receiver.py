@@ -13,7 +13,7 @@ from testbed.acquisition.core.bank import Peaks
 from testbed.acquisition.core.fit import USER_FLOOR
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.core.thresholds import llr
-from testbed.acquisition.receivers.cancellation import Cancellation, LocalSearch
+from testbed.acquisition.receivers.joint.cancellation import Cancellation, LocalSearch
 from testbed.acquisition.receivers.screen import Screen
 
 _ON_GRID = 0.88  # of its LLR, a path between two samples shows on the grid

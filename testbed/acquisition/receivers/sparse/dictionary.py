@@ -55,7 +55,11 @@ def columns_of(space: Space, dopplers: Frequencies, delays: range) -> Samples:
 
 
 def build_dictionary(space: Space, compress: bool) -> Dictionary:
-    window, dopplers = window_of(space), _affordable_dopplers(space, "csa" if compress else "dsa")
+    method = "csa" if compress else "dsa"
+    if space.folds:
+        cause = "sum --periods" if space.search.periods > 1 else "search every delay of a continuous code"
+        raise InputError(f"{method} cannot {cause}. Use --method joint or --method mf.")
+    window, dopplers = window_of(space), _affordable_dopplers(space, method)
     taps = band_filter(space.templates.atoms, space.chip, dopplers)
     channels = _channels(space, window) if compress else None
 

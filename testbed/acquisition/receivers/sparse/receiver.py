@@ -11,23 +11,17 @@ from collections.abc import Callable
 import numpy as np
 
 from captures.block import Samples
-from testbed.acquisition.core.arrivals import (
-    Arrival,
-    Burst,
-    Outcome,
-    active_users,
-    strongest_first,
-)
+from testbed.acquisition.core.arrivals import Arrival, Burst, Outcome, active_users, strongest_first
 from testbed.acquisition.core.dsp import Floats, Indices
 from testbed.acquisition.core.levels import noise_near
 from testbed.acquisition.core.significance import Rules, significant
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.core.thresholds import Axis, llr, llr_to_ratio
-from testbed.acquisition.receivers.dictionary import build_dictionary
-from testbed.acquisition.receivers.omp import pursue
-from testbed.acquisition.receivers.projections import ProjectionScreen
 from testbed.acquisition.receivers.screen import Screen
 from testbed.acquisition.receivers.sequential import SequentialReceiver, Windows
+from testbed.acquisition.receivers.sparse.dictionary import build_dictionary
+from testbed.acquisition.receivers.sparse.omp import pursue
+from testbed.acquisition.receivers.sparse.screen import ProjectionScreen
 
 _BATCH = 128
 _RESIDUE = 10 ** (-22 / 20)  # what the grid cannot fit of a strong path is no user, up to this amplitude
@@ -128,7 +122,7 @@ class SparseReceiver(SequentialReceiver):
             self.windows_around(
                 positions[passed], ratios[passed] * levels[passed], len(samples), dictionary.window
             ),
-            lambda starts: projections[starts // shift, 0] + 1j * projections[starts // shift, 1],
+            lambda starts: projections.at(starts // shift),
             lambda start, _, level: noise_near(levels, start // shift, length, shifts, level, dictionary.dof),
         )
 
@@ -137,7 +131,7 @@ class SparseReceiver(SequentialReceiver):
         solver, columns = self.space.search.solver, self._dictionary.columns
         if solver == "omp":
             return None
-        from testbed.acquisition.receivers.l1 import l1_support
+        from testbed.acquisition.receivers.sparse.l1 import l1_support
 
         allowed = np.zeros((len(measurements), len(columns)), np.float32)
         for row, measured in zip(allowed, measurements, strict=True):

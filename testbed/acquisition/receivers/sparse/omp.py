@@ -6,9 +6,10 @@ import numpy as np
 
 from captures.block import Samples
 from captures.jit import compiled
+from testbed.acquisition.core import lanes
 from testbed.acquisition.core.dsp import Floats, Indices, filtered, power
 from testbed.acquisition.core.levels import SILENCE
-from testbed.acquisition.receivers.dictionary import Dictionary
+from testbed.acquisition.receivers.sparse.dictionary import Dictionary
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ def pursue(
     """`allowed[window, column]` is 1 for the columns that may be chosen, by default all, and else 0."""
     columns, (count, width) = dictionary.columns, measurements.shape
     skirt = len(dictionary.taps) // 2
-    correlations = (measurements.conj() @ columns.T).conj()
+    correlations = lanes.correlations(columns, measurements)
     support = np.zeros((count, steps), np.int64)
     explained = np.zeros((count, steps), np.float32)
     residuals = np.zeros((count, steps, width + skirt), np.complex64)

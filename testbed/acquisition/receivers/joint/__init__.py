@@ -1,0 +1,1 @@
+"""`joint`: paths off the grid, found and cancelled in turn."""

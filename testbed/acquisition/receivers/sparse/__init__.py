@@ -1,0 +1,1 @@
+"""`dsa` and `csa`: a dictionary, the solvers that search it, and the sampler that compresses it."""
