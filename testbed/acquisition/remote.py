@@ -75,7 +75,12 @@ class RemoteAcquirer:
     """Takes the arguments of `Acquirer`, and gives the same findings. An error comes with a later call."""
 
     def __init__(
-        self, search: Search, sample_rate_hz: float, *, ready: Callable[[], object], **options: Any
+        self,
+        search: Search,
+        sample_rate_hz: float,
+        *,
+        ready: Callable[[], object] | None = None,
+        **options: Any,
     ) -> None:
         self.locks: dict[str, float] = {}
         self._findings = Findings()

@@ -22,7 +22,7 @@ MF = Search(PAPER, ("mf",))
 needs_proc = pytest.mark.skipif(not Path("/proc/self/stat").exists(), reason="processes are found in /proc")
 
 
-def remote(search=MF, ready=lambda: None):
+def remote(search=MF, ready=None):
     return closing(RemoteAcquirer(search, RATE, ready=ready))
 
 

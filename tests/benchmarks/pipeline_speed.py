@@ -3,6 +3,7 @@
 python -m tests.benchmarks.pipeline_speed [SECONDS [METHOD,METHOD]]
 """
 
+import gc
 import os
 import sys
 import tempfile
@@ -30,6 +31,8 @@ def live(methods, name, duration_s, folder):
     ) as session:
         for news in session.follow(0.05):
             position, now = session.health().position, time.monotonic()
+            if position and origin == np.inf:
+                gc.freeze()  # as `testbed run` does
             origin = min(origin, now - position / 2e6) if position else origin
             reported += [now - detection.time_s for detection in news.detections]
     health, latency_ms = session.health(), 1e3 * (np.array(reported) - origin)

@@ -84,17 +84,10 @@ def decimated(samples: Samples, factor: int) -> Samples:
 @compiled
 def _convolve(padded: Samples, taps: Samples, result: Samples) -> None:
     """Add the part of the convolution where `taps` lies wholly within `padded`."""
-    source = np.empty((2, 1024 + len(taps)), np.float32)  # with the parts apart, nothing needs shuffling
-    real, imaginary = np.empty(1024, np.float32), np.empty(1024, np.float32)
     for start in range(0, len(result), 1024):
-        out, stretch = result[start : start + 1024], padded[start:]
-        for n in range(len(out) + len(taps) - 1):
-            source[0, n], source[1, n] = stretch[n].real, stretch[n].imag
-        real[:] = imaginary[:] = 0
+        out = result[start : start + 1024]
         for k in range(len(taps)):
-            tap, a, b = taps[len(taps) - 1 - k], source[0, k:], source[1, k:]
+            tap = taps[len(taps) - 1 - k]
+            source = padded[start + k :]
             for n in range(len(out)):
-                real[n] += tap.real * a[n] - tap.imag * b[n]
-                imaginary[n] += tap.real * b[n] + tap.imag * a[n]
-        for n in range(len(out)):
-            out[n] += np.complex64(complex(real[n], imaginary[n]))
+                out[n] += tap * source[n]

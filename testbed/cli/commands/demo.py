@@ -1,11 +1,14 @@
 """`testbed demo`."""
 
 import tempfile
+import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from captures import open_capture
 from testbed.acquisition import Detection, Search
+from testbed.acquisition.remote import RemoteAcquirer
 from testbed.cli.text import table
 from testbed.pipeline import Record, Session, Setup, stored_rows
 from testbed.simulation import Scene, score
@@ -26,6 +29,7 @@ _NEXT = [
 def demo() -> None:
     """Transmit from simulated radios, record, replay, and set what two receivers find beside the truth."""
     scene = Scene()
+    threading.Thread(target=_fill_cache, args=(Search(scene.profile, ("csa",)),), daemon=True).start()
     print(
         f"1. Transmit: every 10 ms, {scene.active_count} of {len(scene.candidates)} simulated radios send "
         f"their preambles at once, over fading paths, at {scene.snr_db:g} dB.",
@@ -45,6 +49,12 @@ def demo() -> None:
         f"\nAll bursts, with neither receiver told how many users there are:\n{_scores(scene, truth, found)}"
     )
     print(f"\nTry next:\n{table([('  ' + command, purpose) for command, purpose in _NEXT], left=2)}")
+
+
+def _fill_cache(search: Search) -> None:
+    """A first run is mostly compiling. Another process does this search's share of that meanwhile."""
+    with suppress(OSError):
+        RemoteAcquirer(search, search.profile.signal.sample_rate_hz).close()
 
 
 def _run(setup: Setup) -> list[Detection]:
