@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Self
@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from captures.block import Block
 from testbed.acquisition import methods
-from testbed.acquisition.core.arrivals import Baseband, Receiver
+from testbed.acquisition.core.arrivals import Baseband, Outcome, Receiver
 from testbed.acquisition.core.space import Space
 from testbed.acquisition.results import Findings
 from testbed.acquisition.search import Search
@@ -153,9 +153,16 @@ class Acquirer:
             after.set_result(locks)
         reporter, report = Reporter(self._space, baseband, frame.start, scale), Report()
         carriers = locks.carriers(self._space)
-        for method, receiver in self._receivers.items():
-            reporter.add(report, method, receiver.detect(baseband, carriers))
+        jobs = [partial(receiver.detect, baseband, carriers) for receiver in self._receivers.values()]
+        for method, outcome in zip(self._receivers, self._shared_out(jobs), strict=True):
+            reporter.add(report, method, outcome)
         return report
+
+    def _shared_out(self, jobs: list[Callable[[], Outcome]]) -> Iterator[Outcome]:
+        """Offer all but the first to idle threads, and do here whatever none of them has begun."""
+        offers = [self._pool.submit(job) if self._pool and place else None for place, job in enumerate(jobs)]
+        for job, offer in zip(jobs, offers, strict=True):
+            yield job() if offer is None or offer.cancel() else offer.result()
 
     def _lock(self, frame: Frame, baseband: Baseband, before: Future[Locks]) -> Locks:
         if self._finder is None:
