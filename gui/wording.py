@@ -51,7 +51,7 @@ def prefixed(value: float, unit: str, digits: int = 4) -> str:
 
 
 def offset(hertz: float) -> str:
-    return f"{hertz / 1e3:+.2f} kHz"
+    return f"{hertz / 1e3:+z.2f} kHz"
 
 
 def stopwatch(seconds: float) -> str:

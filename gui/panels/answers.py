@@ -69,7 +69,7 @@ def _link(screen: Screen) -> Answer:
         return Answer()
     detail = ""
     if link:
-        ppm = "" if link.offset_ppm is None else f", {link.offset_ppm:+.1f} ppm"
+        ppm = "" if link.offset_ppm is None else f", {link.offset_ppm:+z.1f} ppm"
         detail = f"{wording.offset(link.offset_hz)}{ppm}, user {link.user}"
     return Answer(f"SNR {snr_db:.0f} dB", detail, theme.GOOD if snr_db >= _WEAK_SNR_DB else theme.WARNING)
 

@@ -45,7 +45,9 @@ class UsersTable(Table):
             Column(
                 "Offset\n(kHz)",
                 "Its carrier against the receiver's: Doppler shift and oscillator error. * means locked.",
-                lambda one: f"{'*' * (one.user in locks)}{one.best.offset_hz / 1e3:+.2f}" if one.best else "",
+                lambda one: (
+                    f"{'*' * (one.user in locks)}{one.best.offset_hz / 1e3:+z.2f}" if one.best else ""
+                ),
             ),
         ]
         if any(one.sent is not None for one in users):
@@ -111,7 +113,9 @@ class DetectionsTable(Table):
                 "The start of its preamble.",
                 lambda row: clock.text(row[0] / rate_hz, 3 if clock.unit == "UTC" else 6),
             ),
-            Column("Offset (kHz)", "Doppler shift and oscillator error.", lambda row: f"{row[3] / 1e3:+.2f}"),
+            Column(
+                "Offset (kHz)", "Doppler shift and oscillator error.", lambda row: f"{row[3] / 1e3:+z.2f}"
+            ),
             Column(
                 "SNR (dB)", "Of its strongest path, over the whole preamble.", lambda row: f"{row[4]:.1f}"
             ),

@@ -38,6 +38,7 @@ class DelayDopplerPlot(Plot):
 
     def draw(self, inspection: Inspection | None) -> None:
         before, self.inspection = self.inspection, inspection
+        self._scale.setVisible(inspection is not None)
         if inspection is None:
             self.panel.caption.show_text("")
             self.key.show_text("")

@@ -47,7 +47,7 @@ class Acquirer:
         ready: Callable[[], object] = lambda: None,
     ) -> None:
         self._space = space = Space(search, sample_rate_hz, offset_hz, is_complex)
-        self._working: deque[tuple[Future[Report], int]] = deque()
+        self._working: deque[tuple[Future[Report], Future[Locks], int]] = deque()
         self.reset()
         self._ready = ready
         self._front_end = FrontEnd(space)
@@ -129,18 +129,16 @@ class Acquirer:
             job = partial(self._analyse, frame, before, self._next_locks)
             result = self._pool.submit(job) if self._pool else _resolved(job)
             result.add_done_callback(lambda _: self._ready())
-            self._working.append((result, frame.start + frame.core.stop))
+            self._working.append((result, self._next_locks, frame.start + frame.core.stop))
             self._collect(findings, leave=2 * self._threads)
         return self._collect(findings, leave=2 * self._threads)
 
     def _collect(self, findings: Findings, leave: int) -> Findings:
         while self._working and (len(self._working) > leave or self._working[0][0].done()):
-            result, core_stop = self._working.popleft()
-            found = result.result()
+            result, locks, core_stop = self._working.popleft()
+            found, self._locks = result.result(), locks.result()
             findings.detections += self._merger.add(found, core_stop)
             findings.traces += found.traces
-        if self._next_locks.done():
-            self._locks = self._next_locks.result()
         return findings
 
     def _analyse(self, frame: Frame, before: Future[Locks], after: Future[Locks]) -> Report:

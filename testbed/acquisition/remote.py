@@ -1,4 +1,4 @@
-"""An `Acquirer` in a process of its own, so that a live search shares Python's lock with nobody.
+"""An `Acquirer` in a process of its own, so that the search shares Python's lock with nobody.
 
 Beside a window or a recorder, it would wait for that lock after each of a frame's hundreds of steps.
 `host.py` is the other end of the pipes.

@@ -1,4 +1,4 @@
-"""Handing blocks to the receivers, which run in a process of their own if the source is live."""
+"""Handing blocks to the receivers, in this process or in one of their own."""
 
 import threading
 import time
@@ -51,7 +51,8 @@ class Analyser:
         self._position = 0
         self._patience_s = FIXED_LENGTH_PATIENCE_S if setup.duration_s else PATIENCE_S
         self._fed = False
-        self._stale_before = 0.0
+        self._wanted: Search | None = None
+        self._stale_before = self._began = 0.0
         self._skipped = self._refused = 0  # by this thread, and by the source's
         capacity = _LIVE_CAPACITY_SAMPLES if source.live else _WAITING_CAPACITY_SAMPLES
         self._lane = Lane("analyser", capacity, self._collect, fail)
@@ -61,7 +62,11 @@ class Analyser:
         return self._skipped + self._refused
 
     def set_search(self, search: Search | None) -> None:
-        """An impossible search fails the session if it is the first, and is refused otherwise."""
+        """An impossible search fails the session if it is the first, and is refused otherwise.
+
+        One that a later call has overtaken is never built.
+        """
+        self._wanted = search
         self._lane.put(partial(self._build, search))
 
     def put(self, block: Block, tuning: Tuning) -> None:
@@ -88,7 +93,7 @@ class Analyser:
         return self._lane.join(timeout_s)
 
     def _build(self, search: Search | None) -> None:
-        if self.ready.is_set() and search == self.search:
+        if self.ready.is_set() and (search == self.search or search is not self._wanted):
             return
         try:
             acquirer = self._acquirer_for(search) if search else None
@@ -101,11 +106,12 @@ class Analyser:
         self._replace(acquirer)
         self.search, self.description = search, acquirer.describe() if acquirer else ""
         self.locks, self.analysed_samples, self._skipped, self._refused = {}, 0, 0, 0
+        self._began = time.monotonic()
         self.ready.set()
 
     def _acquirer_for(self, search: Search) -> "Acquirer | RemoteAcquirer":
-        capture = self._source.capture
-        return (RemoteAcquirer if self._source.live else _local_acquirer)(
+        capture, apart = self._source.capture, self._source.live or self._setup.apart
+        return (RemoteAcquirer if apart else _local_acquirer)(
             search,
             self._source.sample_rate_hz,
             offset_hz=self._setup.offset_hz,
@@ -125,7 +131,8 @@ class Analyser:
         if self._source.live and time.monotonic() - queued_at > self._patience_s:
             self._stale_before = time.monotonic()
         if queued_at < self._stale_before:
-            self._skipped += len(block.samples)
+            if queued_at >= self._began:  # an older block is the backlog of the search before
+                self._skipped += len(block.samples)
             return
         if self._tuning not in (None, tuning):
             block = replace(block, gap=True, tuning=tuning)

@@ -66,6 +66,7 @@ class Setup:
     search: Search | None = None  # None analyses nothing
     auto_offset: bool = True  # for real radios, a search with no `max_offset_hz` gets 60 ppm of the carrier
     threads: int | None = None  # for the receivers; None is one for each core
+    apart: bool = False  # give them a process of their own, as a live source always does
     duration_s: float | None = None  # of signal
     record: Record | None = None  # from the first sample; when it ends or fails, so does the session
     history_s: float = 0.0  # how much is remembered for the pre-roll of a later recording

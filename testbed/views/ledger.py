@@ -32,7 +32,7 @@ class Ledger:
         self.statistics: dict[str, StatisticHistory] = {}
         self.frontier = 0  # the index at which the latest trace ends
         self._unbroken_from = 0  # every sample from here up to the frontier was analysed
-        self._expected: deque[Detection] = deque(maxlen=LIVE_ROWS)
+        self.expected: deque[Detection] = deque(maxlen=LIVE_ROWS)  # truth that lies ahead of the frontier
         self.repeat_s: float | None = None
         self.burst_samples = 1.0  # arrivals that are closer than this belong to one burst
         with suppress(
@@ -75,7 +75,7 @@ class Ledger:
 
     def expect(self, bursts: Iterable[Detection]) -> None:
         """Truth that counts once the receivers get there, and not at all if they skip it."""
-        self._expected.extend(bursts)
+        self.expected.extend(bursts)
 
     def detection(self, row: Row) -> Detection:
         return to_detection(row, self.sample_rate_hz)
@@ -96,6 +96,6 @@ class Ledger:
         if trace.start > self.frontier + trace.step:
             self._unbroken_from = trace.start
         self.frontier = trace.start + trace.step * len(trace.values)
-        while self._expected and self._expected[0].sample < self.frontier:
-            if (burst := self._expected.popleft()).sample >= self._unbroken_from:
+        while self.expected and self.expected[0].sample < self.frontier:
+            if (burst := self.expected.popleft()).sample >= self._unbroken_from:
                 self.add_truth([burst])

@@ -110,7 +110,9 @@ class LiveWatch(Watch):
 
     def _follow_settings(self, source: SourceInfo, search: Search, health: Health) -> None:
         if self._live is None or search is not self._live.search:
+            ahead = self._live.expected if self._live else ()
             self._live = Ledger(search, source.sample_rate_hz, source.settings.center_hz)
+            self._live.expect(ahead)
             self._live.frontier = self._stop
             self._frozen = self.held = False
             self._adopt(self._live)

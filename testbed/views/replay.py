@@ -132,7 +132,7 @@ class FileWatch(Watch):
 
     def _play(self) -> None:
         if self._player is None or self._player.wait(0):
-            self._player = Session(replace(self._setup, hold=True))
+            self._player = Session(replace(self._setup, hold=True, apart=True))
             self._player.start()
         self._sought = time.monotonic(), self._player.health().samples
         self._player.seek(self._aligned(self._position))
@@ -145,7 +145,8 @@ class FileWatch(Watch):
         margin = round(2 * self._ledger.burst_samples * (3 + self._ledger.search.periods))
         first, last = self._aligned(start - margin), min(self._last, stop + margin)
         span = replace(self._setup, start_s=first / self._rate_hz, duration_s=(last - first) / self._rate_hz)
-        self._analysis = Session(replace(span, speed=None, loop=False, hold=False))
+        apart = stop - start > _MOST_SAMPLES_AT_REST  # less is done before a process has started
+        self._analysis = Session(replace(span, speed=None, loop=False, hold=False, apart=apart))
         self._analysis.start()
 
     def _aligned(self, sample: int) -> int:

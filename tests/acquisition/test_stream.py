@@ -97,6 +97,12 @@ def test_lock_finds_each_users_own_carrier_from_the_first_burst(snr_db, apart):
     assert all(d.doppler_hz == pytest.approx(locks[d.user], abs=1100) for d in found)
 
 
+def test_locks_show_while_frames_are_still_waiting():
+    with Acquirer(Search(PAPER, max_offset_hz=125e3), RATE, threads=2) as acquirer:
+        assert acquirer.feed(Block(two_transmitters(5, 0), 0)).detections
+        assert set(acquirer.locks) == {"2", "7"}
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_a_plain_wide_doppler_search(method):
     samples = two_transmitters(5, 7000, count=2)

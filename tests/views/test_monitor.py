@@ -64,6 +64,16 @@ def test_a_stuck_view_costs_no_samples_and_does_not_delay_stopping(monitor):
         gate.set()
 
 
+def test_after_a_change_of_search_the_truth_covers_all_that_is_heard(monitor):
+    monitor.open_radio(Setup("sim:", SEARCH, scene=Scene(users=("3",), fading=False)))
+    refresh_until(monitor, lambda: monitor.screen.tables.users)
+    for method in ("dsa", "csa"):
+        monitor.watch.session.set_search(Search(SEARCH.profile, (method,), users=("3",)))
+    refresh_until(monitor, lambda: monitor.screen.tables.methods == ("csa",) and monitor.screen.tables.users)
+    (user,) = monitor.screen.tables.users
+    assert user.sent >= user.links["csa"].bursts - 3  # within one frame
+
+
 def test_stored_detections_are_shown_only_under_the_search_that_made_them(monitor, tmp_path):
     path = record(tmp_path / "x.h5", [found(5000.0).to_dict()])
     for choose, users, logged in (
