@@ -123,6 +123,11 @@ class RemoteAcquirer:
         else:
             self._process.kill()
 
+    def kill(self) -> None:
+        """Any thread may call this. A call under way then fails."""
+        self._idle = False
+        self._process.kill()
+
     def _call(self, method: str, *arguments: object) -> Any:
         self._process.ask(method, *arguments)
         while (message := self._process.inbox.get())[0] != "reply":

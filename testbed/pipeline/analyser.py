@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 # Once a live block has waited this long, analysis skips to the present. A run of fixed length is a
 # measurement rather than a display, so being complete matters more there than being current.
 PATIENCE_S, FIXED_LENGTH_PATIENCE_S = 2.0, 5.0
+_LAST_WORK_S = 1.0
 _LIVE_CAPACITY_SAMPLES = 1 << 24
 _WAITING_CAPACITY_SAMPLES = 1 << 18
 
@@ -50,12 +51,14 @@ class Analyser:
         self._tuning: Tuning | None = None
         self._position = 0
         self._patience_s = FIXED_LENGTH_PATIENCE_S if setup.duration_s else PATIENCE_S
-        self._fed = False
+        self._fed = self._left = False
         self._wanted: Search | None = None
         self._stale_before = self._began = 0.0
         self._skipped = self._refused = 0  # by this thread, and by the source's
         capacity = _LIVE_CAPACITY_SAMPLES if source.live else _WAITING_CAPACITY_SAMPLES
-        self._lane = Lane("analyser", capacity, self._collect, fail)
+        self._lane = Lane(
+            "analyser", capacity, self._collect, lambda error: None if self._left else fail(error)
+        )
 
     @property
     def skipped_samples(self) -> int:
@@ -91,6 +94,17 @@ class Analyser:
 
     def join(self, timeout_s: float) -> bool:
         return self._lane.join(timeout_s)
+
+    def leave(self) -> None:
+        """Nobody waits for the findings any more. A process that is still at work soon after is ended."""
+        self.abandon()
+        self._left = True
+        if not self.join(0):
+            threading.Thread(target=self._end_process, daemon=True).start()
+
+    def _end_process(self) -> None:
+        if not self.join(_LAST_WORK_S) and isinstance(acquirer := self._acquirer, RemoteAcquirer):
+            acquirer.kill()
 
     def _build(self, search: Search | None) -> None:
         if self.ready.is_set() and (search == self.search or search is not self._wanted):

@@ -143,7 +143,7 @@ class Engine:
         stream.analyser.close()
         while not (stream.analyser.join(_GLANCE_S) or self._gives_up(began) or stream.ident is None):
             pass
-        stream.analyser.abandon()
+        stream.analyser.leave()
 
     def _gives_up(self, since: float) -> bool:
         """Whether to leave the rest unanalysed. News of an error should not wait long for it."""

@@ -15,8 +15,10 @@ import pytest
 from captures import Block, InputError
 from testbed.acquisition import Search
 from testbed.acquisition.remote import RemoteAcquirer
+from testbed.pipeline import Setup
 from tests.acquisition.processes import hosts
 from tests.acquisition.reference import PAPER, RATE, run, scenes
+from tests.pipeline.support import Watched
 
 MF = Search(PAPER, ("mf",))
 needs_proc = pytest.mark.skipif(not Path("/proc/self/stat").exists(), reason="processes are found in /proc")
@@ -64,6 +66,17 @@ def test_a_process_is_used_again_and_its_death_is_an_error():
             os.kill(pid, signal.SIGKILL)
         with pytest.raises(ChildProcessError, match="status -9"):
             acquirer.finish()
+
+
+@needs_proc
+def test_an_abandoned_search_does_not_go_on_working():
+    heavy = Search(PAPER, ("csa",), solver="homotopy", exhaustive=True)
+    with Watched(Setup("sim:", heavy, live=True)) as session:
+        session.advance(0.1)
+        before = set(hosts(os.getpid()))
+        session.stop(abandon=True)
+    session.until(lambda: set(hosts(os.getpid())) < before)
+    assert session.error is None
 
 
 @needs_proc
