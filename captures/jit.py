@@ -54,8 +54,6 @@ class _CodeCache(caching.NullCache):
 
 def compiled(function: Function) -> Function:
     """Compile on first use, free of the GIL. The cache follows its module, and those it imports whole."""
-    dispatcher: Any = numba.njit(nogil=True, fastmath=True, error_model="numpy", no_cfunc_wrapper=True)(
-        function
-    )
+    dispatcher: Any = numba.njit(nogil=True, fastmath=True, error_model="numpy")(function)
     dispatcher._cache = _CodeCache(function)
     return cast(Function, dispatcher)

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Self
@@ -156,7 +156,7 @@ class Acquirer:
             reporter.add(report, method, outcome)
         return report
 
-    def _shared_out(self, jobs: list[Callable[[], Outcome]]) -> Iterator[Outcome]:
+    def _shared_out(self, jobs: Sequence[Callable[[], Outcome]]) -> Iterator[Outcome]:
         """Offer all but the first to idle threads, and do here whatever none of them has begun."""
         offers = [self._pool.submit(job) if self._pool and place else None for place, job in enumerate(jobs)]
         for job, offer in zip(jobs, offers, strict=True):

@@ -1,7 +1,8 @@
 """A numba type for eight complex numbers in vector registers, with the few operations that the loops need.
 
 In memory such a row is a float32 array of 16: the real parts, then the imaginary parts. Nothing here
-checks bounds. LLVM lowers the vectors to whatever width the processor has.
+checks bounds. `a & b` multiplies real by real and imaginary by imaginary parts.
+LLVM lowers the vectors to whatever width the processor has.
 """
 
 import operator
@@ -214,4 +215,4 @@ _arithmetic(operator.sub, lambda add, sub, mul, a, b, c, d: (sub(a, c), sub(b, d
 _arithmetic(
     operator.mul, lambda add, sub, mul, a, b, c, d: (sub(mul(a, c), mul(b, d)), add(mul(a, d), mul(b, c)))
 )
-_arithmetic(operator.and_, lambda add, sub, mul, a, b, c, d: (mul(a, c), mul(b, d)))  # part by part
+_arithmetic(operator.and_, lambda add, sub, mul, a, b, c, d: (mul(a, c), mul(b, d)))

@@ -15,7 +15,7 @@ from testbed.acquisition.receivers.sparse.dictionary import Dictionary, columns_
 from testbed.acquisition.receivers.sparse.sampler import Projections, Sampler
 
 # Columns and projections are scaled to this length and cut to 16-bit integers. No inner product of two can
-# then overflow, and the error lies 70 dB below the projection's energy.
+# then overflow, and the error lies about 70 dB or more below the projection's energy.
 _LENGTH = 32_000
 
 
@@ -60,7 +60,10 @@ def _scan(
     ratios: Floats,
     levels: Floats,
 ) -> None:
-    """`pairs` is [column, real or imaginary part, pair of channels]. Two rows share each pass over it."""
+    """`pairs` is [column, real or imaginary part, pair of channels]. Two rows share each pass over it.
+
+    For each of the two, `work` holds what `_quantise` gives, and then a row of the best powers and columns.
+    """
     hop, width, zero = rows.shape[1], pairs.shape[2], simd.spread(np.complex64(0))
     for sweep in range(len(rows)):
         for k in range(0, hop, 2):
@@ -77,10 +80,8 @@ def _scan(
                 a, b = simd.floated(a), simd.times_j(simd.floated(b))
                 other_a, other_b = simd.floated(other_a), simd.times_j(simd.floated(other_b))
                 tag = simd.spread(np.complex64(complex(1, column)))
-                best, other_best = (
-                    simd.keep_higher(best, a - b, tag),
-                    simd.keep_higher(other_best, other_a - other_b, tag),
-                )
+                best = simd.keep_higher(best, a - b, tag)
+                other_best = simd.keep_higher(other_best, other_a - other_b, tag)
                 if mirrored:
                     best = simd.keep_higher(best, a + b, tag)
                     other_best = simd.keep_higher(other_best, other_a + other_b, tag)
@@ -89,13 +90,9 @@ def _scan(
             for twin in range(min(2, hop - k)):
                 for lane in range(LANES):
                     at = (sweep * LANES + lane) * hop + k + twin
-                    level = work[twin, width, lane] + work[twin, width, LANES + lane] + SILENCE
+                    levels[at] = work[twin, width, lane] + work[twin, width, LANES + lane] + SILENCE
                     power = work[twin, width + 2, lane] / (_LENGTH * work[twin, width + 1, lane]) ** 2
-                    columns[at], ratios[at], levels[at] = (
-                        work[twin, width + 2, LANES + lane],
-                        power / level,
-                        level,
-                    )
+                    columns[at], ratios[at] = work[twin, width + 2, LANES + lane], power / levels[at]
 
 
 @compiled
