@@ -1,7 +1,7 @@
 """Measurements of each user's link, gathered from its detections in bounded memory."""
 
 import math
-from collections import deque
+from array import array
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -37,7 +37,8 @@ class Link:
 class _History:
     first_s: float
     bursts: int = 0
-    recent: deque[tuple[float, float, float, float]] = field(default_factory=lambda: deque(maxlen=_RECENT))
+    # Sample, SNR, offset and delay spread of each burst, end to end: numpy reads that at once.
+    recent: "array[float]" = field(default_factory=lambda: array("d"))
     profile: dict[int, float] = field(default_factory=dict)
 
 
@@ -68,9 +69,11 @@ class LinkMeter:
             self._histories[key] = _History(detection.time_s)
         history = self._histories[key]
         history.bursts += 1
-        history.recent.append(
+        history.recent.extend(
             (detection.sample, detection.snr_db, detection.doppler_hz, delay_spread_samples(detection))
         )
+        if len(history.recent) > 8 * _RECENT:
+            del history.recent[: -4 * _RECENT]
         for path in detection.paths:
             place = round((path.sample - detection.sample) / _BIN_SAMPLES)
             history.profile[place] = history.profile.get(place, 0.0) + 10 ** (path.power_db / 10)
@@ -79,7 +82,7 @@ class LinkMeter:
         return [self._link(*key, history) for key, history in self._histories.items()]
 
     def _link(self, user: str, method: str, history: _History) -> Link:
-        recent = np.array(history.recent)
+        recent = np.frombuffer(history.recent[-4 * _RECENT :]).reshape(-1, 4)
         snr_db, offset_hz, spread = np.median(recent[:, 1:], axis=0).tolist()
         places, powers = np.array(sorted(history.profile.items())).T
         return Link(
@@ -112,5 +115,6 @@ class LinkMeter:
         steady = jitter < np.clip(8 * np.median(jitter), 1.5, 10)
         if steady.mean() < 0.6 or abs(rough) > _MAX_CLOCK_ERROR:
             return None
-        times, slips = np.cumsum(nominal[steady]), np.cumsum(errors[steady])
-        return float(-1e6 * np.polyfit(np.append(0, times), np.append(0, slips), 1)[0])
+        times, slips = (np.append(0, np.cumsum(part[steady])) for part in (nominal, errors))
+        times -= times.mean()
+        return float(-1e6 * (times @ slips) / (times @ times))

@@ -5,6 +5,7 @@ from testbed.acquisition import Search
 from testbed.acquisition.links import LinkMeter, repeat_of
 from testbed.acquisition.surface import delay_doppler_map, surface_span
 from tests.acquisition.reference import PAPER, RATE, add_path, noise, run, scenes
+from tests.views.support import found
 
 
 def links_of(samples, **settings):
@@ -44,3 +45,12 @@ def test_the_map_peaks_at_the_path():
     assert surface.samples[column] == 1203
     assert surface.doppler_hz[row] == pytest.approx(71_500, abs=150)
     assert surface.power_db.max() == pytest.approx(-20, abs=0.1)
+
+
+def test_medians_look_back_over_the_last_2000_bursts():
+    meter = LinkMeter(RATE)
+    for count in range(1, 4102):
+        meter.add(found(20_000.0 * count, snr_db=count))
+        if count in (3, 2001, 4000, 4001, 4101):
+            (link,) = meter.links()
+            assert (link.bursts, link.snr_db) == (count, (max(1, count - 1999) + count) / 2)
