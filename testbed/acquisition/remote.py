@@ -44,8 +44,12 @@ class _Process:
                 "OPENBLAS_NUM_THREADS": "1",
             },
             start_new_session=True,  # Ctrl-C is for this program, which still wants the last findings
-            pipesize=_PIPE_BYTES,
         )
+        if sys.platform == "linux" and self.child.stdin:
+            import fcntl
+
+            with suppress(OSError):  # over the user's quota, which only costs time
+                fcntl.fcntl(self.child.stdin, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
         self.kill = weakref.finalize(self, self.child.kill)
         threading.Thread(target=self._listen, name="receivers", daemon=True).start()
 
