@@ -54,11 +54,17 @@ class _Host(logging.Handler):
         while self._ready.wait():
             self._ready.clear()
             with self._guarded():
-                self._tell(self._acquirer.collect() if self._acquirer else Findings())
+                if self._acquirer:
+                    self._tell(self._acquirer.collect())
+
+    @property
+    def _built(self) -> Acquirer:
+        assert self._acquirer, "build comes first"
+        return self._acquirer
 
     def _tell(self, findings: Findings) -> None:
-        if self._acquirer and (findings.detections or findings.traces):
-            send(self._pipe, "findings", (findings, self._acquirer.locks))
+        if findings.detections or findings.traces:
+            send(self._pipe, "findings", (findings, self._built.locks))
 
     def _build(self, search: Search, sample_rate_hz: float, options: dict[str, Any]) -> None:
         self._acquirer = Acquirer(search, sample_rate_hz, ready=self._ready.set, **options)
@@ -66,22 +72,18 @@ class _Host(logging.Handler):
         send(self._pipe, "reply", self._acquirer.describe())
 
     def _feed(self, block: Block) -> None:
-        assert self._acquirer
-        self._tell(self._acquirer.feed(block))
+        self._tell(self._built.feed(block))
 
     def _finish(self) -> None:
-        assert self._acquirer
-        self._tell(self._acquirer.finish())
+        self._tell(self._built.finish())
         send(self._pipe, "reply", None)
 
     def _reset(self) -> None:
-        assert self._acquirer
-        self._acquirer.reset()
+        self._built.reset()
         send(self._pipe, "reply", None)
 
     def _close(self) -> None:
-        assert self._acquirer
-        self._acquirer.close()
+        self._built.close()
         self._acquirer = None
         gc.unfreeze()
         gc.collect()

@@ -166,7 +166,7 @@ class Analyser:
             self._acquirer.reset()
 
     def _publish(self, findings: Findings, acquirer: "Acquirer | RemoteAcquirer") -> None:
-        self.locks = dict(acquirer.locks)
+        self.locks = acquirer.locks
         self._report(findings, self._position)
 
 
