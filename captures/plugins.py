@@ -1,13 +1,23 @@
-"""Readers and writers are found by listing their folders, so adding one is adding a module."""
+"""Plug-ins (file formats, radio drivers, methods) are found by listing a package: to add one, add a module.
+
+Each module imports its heavy libraries only when it is used, so that loading all of them stays quick.
+"""
 
 import importlib
 import pkgutil
-from functools import cache
 from types import ModuleType
 
 
-@cache
+def names_in(package: str) -> list[str]:
+    """The names of a package's plug-ins, sorted. Modules that begin with an underscore are helpers."""
+    modules = pkgutil.iter_modules(importlib.import_module(package).__path__)
+    return sorted(module.name for module in modules if not module.name.startswith("_"))
+
+
+def load_plugin(package: str, name: str) -> ModuleType:
+    return importlib.import_module(f"{package}.{name}")
+
+
 def modules_in(package: str) -> tuple[ModuleType, ...]:
-    """The public modules of a package. Each imports its heavy libraries only when it is used."""
-    names = (module.name for module in pkgutil.iter_modules(importlib.import_module(package).__path__))
-    return tuple(importlib.import_module(f"{package}.{name}") for name in names if not name.startswith("_"))
+    """All of a package's plug-ins, loaded."""
+    return tuple(load_plugin(package, name) for name in names_in(package))

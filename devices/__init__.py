@@ -1,27 +1,26 @@
 """IQ in motion: simulated radios, Pluto, SoapySDR and replay behind one interface each way."""
 
 from devices.base import Device, DeviceError, RadioSettings, RxDevice, TxDevice
+from devices.discovery import Diagnosis, FoundDevice, diagnose, list_devices
 from devices.opening import open_rx, open_tx, split_spec
 from devices.replay import ReplayDevice
 from devices.sim.air import Air
 from devices.sim.channels import Channel, FixedChannel, RayleighChannel, Tap
 from devices.sim.faults import TYPICAL_PLUTO, Faults
-from devices.sim.link import Arrival
+from devices.sim.propagation import TrueArrival
 from devices.sim.receiver import SimulatedRx
 from devices.sim.transmitter import SimulatedTx
-from devices.survey import Finding, Found, diagnose, list_devices
 
 __all__ = [
     "TYPICAL_PLUTO",
     "Air",
-    "Arrival",
     "Channel",
     "Device",
     "DeviceError",
+    "Diagnosis",
     "Faults",
-    "Finding",
     "FixedChannel",
-    "Found",
+    "FoundDevice",
     "RadioSettings",
     "RayleighChannel",
     "ReplayDevice",
@@ -29,6 +28,7 @@ __all__ = [
     "SimulatedRx",
     "SimulatedTx",
     "Tap",
+    "TrueArrival",
     "TxDevice",
     "diagnose",
     "list_devices",

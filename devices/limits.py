@@ -7,6 +7,7 @@ import numpy as np
 
 from captures.block import Samples
 from captures.errors import InputError
+from captures.units import format_exact
 from devices.base import DeviceError, RadioSettings
 
 DEFAULT_CENTER_HZ = 2.4e9
@@ -36,20 +37,12 @@ class Limits:
             ("gain", settings.gain_db, self.gain_db, "dB"),
         ):
             if value is not None and not (math.isfinite(value) and low <= value <= high):
-                span = f"from {quantity(low, unit)} to {quantity(high, unit)}"
+                span = f"from {format_exact(low, unit)} to {format_exact(high, unit)}"
                 if math.isinf(high):
-                    span = "that is finite" if math.isinf(low) else f"of at least {quantity(low, unit)}"
+                    span = "that is finite" if math.isinf(low) else f"of at least {format_exact(low, unit)}"
                 raise InputError(
-                    f"A {name} of {quantity(value, unit)} is out of range for {radio}. Choose one {span}."
+                    f"A {name} of {format_exact(value, unit)} is out of range for {radio}. Choose one {span}."
                 )
-
-
-def quantity(value: float, unit: str) -> str:
-    """2.4e9 and "Hz" give "2.4 GHz"."""
-    for prefix, scale in (("G", 1e9), ("M", 1e6), ("k", 1e3)):
-        if scale <= abs(value) < math.inf and unit != "dB":
-            return f"{value / scale:.10g} {prefix}{unit}"
-    return f"{value:.10g} {unit}"
 
 
 def block_length(sample_rate_hz: float) -> int:
@@ -71,7 +64,7 @@ def confirmed(asked: float, actual: float, *, exact: float, near: float, what: s
     """A setting as read back. Within `exact` it counts as the one asked for; beyond `near` it has failed."""
     if not abs(actual - asked) <= max(exact, near):
         raise DeviceError(
-            f"{what} was set to {quantity(asked, unit)} but reads back {quantity(actual, unit)}. "
+            f"{what} was set to {format_exact(asked, unit)} but reads back {format_exact(actual, unit)}. "
             "Choose another value, and close any other program that uses the radio."
         )
     return asked if abs(actual - asked) <= exact else actual

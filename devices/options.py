@@ -1,14 +1,12 @@
 """The `key=value,...` part of a DEVICE string."""
 
-import math
-import re
 from collections.abc import Collection
 from difflib import get_close_matches
 
 from captures.errors import InputError
+from captures.units import parse_quantity
 
-_NUMBER = re.compile(r"(.*?)\s*([kKMG]?)(?i:hz|db|dbfs|ppm|deg)?")
-_SCALES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_UNITS = {"hz": "Hz", "db": "dB", "ppm": "ppm", "deg": "deg"}  # by the last word of a key
 _SWITCHES = {"1": True, "true": True, "yes": True, "on": True} | dict.fromkeys(
     ("0", "false", "no", "off"), False
 )
@@ -36,15 +34,11 @@ def parse_options(text: str, scheme: str, known: Collection[str] | None = None) 
 
 
 def number(key: str, text: str) -> float:
-    """A finite number, typed as 72000, 72e3, 72k or 72 kHz."""
-    match = _NUMBER.fullmatch(text)
+    """A finite number in the unit that ends the key's name: `offset_hz` takes 72k or 72kHz, not 30ppm."""
     try:
-        value = float(match[1]) * _SCALES[match[2]] if match else math.nan
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{key}={text} is not a number. Write one such as -3, 2.5e3 or 72k.")
-    return value
+        return parse_quantity(text, _UNITS.get(key.rpartition("_")[2], ""))
+    except InputError as error:
+        raise InputError(f"In {key}={text}, {error}") from None
 
 
 def whole_number(key: str, text: str) -> int:

@@ -11,7 +11,7 @@ from captures.block import Samples
 from captures.errors import InputError
 from devices.base import DeviceError, RadioSettings, TxDevice
 from devices.limits import checked_waveform
-from devices.patience import CLOSE_DEAD_S, CLOSE_S, within
+from devices.timeouts import CLOSE_DEAD_S, CLOSE_S, call_with_timeout
 
 log = logging.getLogger(__name__)
 
@@ -73,4 +73,4 @@ class GuardedTx(TxDevice):
         self._closed = True
         atexit.unregister(self.close)
         with suppress(TimeoutError):
-            within(CLOSE_DEAD_S if self._is_dead() else CLOSE_S, self._release)
+            call_with_timeout(CLOSE_DEAD_S if self._is_dead() else CLOSE_S, self._release)

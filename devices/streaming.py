@@ -13,7 +13,7 @@ import numpy as np
 from captures.block import Block, Samples, Tuning
 from devices.base import DeviceError, RadioSettings, RxDevice
 from devices.limits import BLOCK_S, block_length
-from devices.patience import CLOSE_DEAD_S, CLOSE_S, SETUP_S, SILENT_S, SLICE_S, within
+from devices.timeouts import CLOSE_DEAD_S, CLOSE_S, SETUP_S, SILENT_S, SLICE_S, call_with_timeout
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ class Chunk:
 Stream = Generator[Chunk, None, None]
 
 
-class _Pump(threading.Thread):
+class _ReaderThread(threading.Thread):
     """Moves a stream into a queue. What a late reader leaves no room for is counted as lost."""
 
     def __init__(self, stream: Callable[[threading.Event], Stream], capacity: int) -> None:
@@ -61,7 +61,7 @@ class StreamingRx(RxDevice):
     """A driver supplies the four abstract methods. Streaming begins with the first `read`."""
 
     def __init__(self) -> None:
-        self._pump: _Pump | None = None
+        self._reader: _ReaderThread | None = None
         self._cancelled = threading.Event()
         self._failure: Exception | None = None
         self._closed = False
@@ -90,13 +90,13 @@ class StreamingRx(RxDevice):
         if self._closed:
             raise DeviceError(f"{self.description} is closed. Open it again.")
         self._validate(settings)
-        if self._pump:
-            self._pump.stopping.set()
-            self._pump.join(SILENT_S)
-            if self._pump.is_alive():
+        if self._reader:
+            self._reader.stopping.set()
+            self._reader.join(SILENT_S)
+            if self._reader.is_alive():
                 self._failure = self._silence_error()
                 raise self._failure
-            self._pump, self._interrupted = None, bool(self._index)
+            self._reader, self._interrupted = None, bool(self._index)
         self.settings = self._apply(settings)
         self._clipping_reported = False
         if self._index:
@@ -117,25 +117,27 @@ class StreamingRx(RxDevice):
         while not self._cancelled.is_set():
             if self._failure:
                 raise self._failure
-            pump = self._pump = self._pump or self._start_pump()
+            reader = self._reader = self._reader or self._start_reader()
             try:
-                item = pump.chunks.get(timeout=SLICE_S)
+                item = reader.chunks.get(timeout=SLICE_S)
             except queue.Empty:
                 waited_s += SLICE_S
-                if waited_s < (SILENT_S if pump.delivered else SETUP_S):
+                if waited_s < (SILENT_S if reader.delivered else SETUP_S):
                     continue
                 item = self._silence_error()
             if isinstance(item, Chunk):
                 return item
             self._failure = item
-            pump.stopping.set()
+            reader.stopping.set()
         return None
 
-    def _start_pump(self) -> _Pump:
+    def _start_reader(self) -> _ReaderThread:
         length = block_length(self.settings.sample_rate_hz)
-        pump = _Pump(self._stream, max(2, min(round(_BACKLOG_S / BLOCK_S), _BACKLOG_SAMPLES // length)))
-        pump.start()
-        return pump
+        reader = _ReaderThread(
+            self._stream, max(2, min(round(_BACKLOG_S / BLOCK_S), _BACKLOG_SAMPLES // length))
+        )
+        reader.start()
+        return reader
 
     def _silence_error(self) -> DeviceError:
         return DeviceError(f"{self.description} stopped sending samples. Check its cable and its power.")
@@ -148,8 +150,8 @@ class StreamingRx(RxDevice):
 
     def cancel(self) -> None:
         self._cancelled.set()
-        if pump := self._pump:
-            pump.stopping.set()
+        if reader := self._reader:
+            reader.stopping.set()
 
     def close(self) -> None:
         if self._closed:
@@ -157,10 +159,10 @@ class StreamingRx(RxDevice):
         self._closed = True
         self.cancel()
         with contextlib.suppress(TimeoutError):  # a dead radio is let go of when its library gives up
-            within(CLOSE_DEAD_S if self._failure else CLOSE_S, self._finish)
+            call_with_timeout(CLOSE_DEAD_S if self._failure else CLOSE_S, self._finish)
 
     def _finish(self) -> None:
-        if self._pump:
-            self._pump.stopping.set()
-            self._pump.join()
+        if self._reader:
+            self._reader.stopping.set()
+            self._reader.join()
         self._release()

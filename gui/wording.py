@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from testbed.units import format_quantity
+from captures.units import format_quantity
 from testbed.views.log import Row
 from testbed.views.palette import method_name
 

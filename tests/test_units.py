@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from captures import InputError
-from testbed.units import format_bytes, format_duration, format_quantity, parse_quantity
+from captures.units import format_bytes, format_duration, format_exact, format_quantity, parse_quantity
 
 
 @pytest.mark.parametrize(
@@ -23,6 +23,7 @@ from testbed.units import format_bytes, format_duration, format_quantity, parse_
         ("5min", "s", 300),
         ("-6dB", "dB", -6),
         ("500MB", "B", 5e8),
+        ("0.5deg", "deg", 0.5),
         ("1e-3", "", 0.001),
     ],
 )
@@ -38,6 +39,8 @@ def test_numbers_are_read_as_typed(text, unit, value):
         ("1e99999999", "Hz"),
         ("2,4G", "Hz"),
         ("2 s", "Hz"),
+        ("30ppm", "Hz"),
+        ("3dB", ""),
         ("5m", "s"),
         ("3k", "dB"),
     ],
@@ -55,5 +58,7 @@ def test_what_is_printed_reads_back(value, unit):
 
 def test_formatting():
     assert format_quantity(2399999998, "Hz") == "2.4 GHz"
+    assert format_exact(2399999998, "Hz") == "2.399999998 GHz"
+    assert format_quantity(2000, "dB") == "2000 dB"
     assert format_bytes(999_900) == "1 MB"
     assert [format_duration(s) for s in (0.02, 4.5, 720, 11160)] == ["20 ms", "4.5 s", "12 min", "3.1 h"]

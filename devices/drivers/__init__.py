@@ -1,17 +1,17 @@
 """One module for each scheme of DEVICE strings, named after it. Adding a module here adds a driver.
 
 A driver defines `open_rx(address, settings, air)` and `open_tx(address, settings, air)`, where `address`
-is what follows the colon. It may define `find(network)` and `diagnose()`, as `devices.survey` describes.
+is what follows the colon. It may define `find(network)` and `diagnose()`, as `devices.discovery` describes.
 """
 
-import importlib
-import pkgutil
 from types import ModuleType
+
+from captures.plugins import load_plugin, names_in
 
 
 def schemes() -> list[str]:
-    return sorted(module.name for module in pkgutil.iter_modules(__path__) if module.name[0] != "_")
+    return names_in(__name__)
 
 
 def load(scheme: str) -> ModuleType:
-    return importlib.import_module(f"{__name__}.{scheme}")
+    return load_plugin(__name__, scheme)

@@ -5,13 +5,13 @@ from typing import Any
 
 from captures.errors import InputError
 from devices.base import RadioSettings
+from devices.discovery import FoundDevice
 from devices.options import number, parse_options, suggestion, switch, whole_number
 from devices.sim.air import Air
 from devices.sim.channels import Channel, FixedChannel, RayleighChannel, Tap
 from devices.sim.faults import IDEAL, TWELVE_BITS, TYPICAL_PLUTO, Faults
 from devices.sim.receiver import DEFAULT_NOISE_DB, SimulatedRx
 from devices.sim.transmitter import SimulatedTx
-from devices.survey import Found
 
 _PRESETS = {"none": IDEAL, "pluto": TYPICAL_PLUTO}
 _FAULTS = ("carrier_ppm", "clock_ppm", "offset_hz", "dc", "iq_gain_db", "iq_phase_deg", "phase_noise_deg")
@@ -39,8 +39,8 @@ def open_tx(address: str, settings: RadioSettings, air: Air | None) -> Simulated
     return SimulatedTx(air, settings, channel=channel, faults=_faults(options, IDEAL), seed=_seed(options))
 
 
-def find(network: bool) -> list[Found]:
-    return [Found("sim:", "simulated radio")]
+def find(network: bool) -> list[FoundDevice]:
+    return [FoundDevice("sim:", "simulated radio")]
 
 
 def _options(address: str, known: tuple[str, ...], other_end: str) -> dict[str, str]:

@@ -13,7 +13,7 @@ from devices.sim.air import Air
 from devices.sim.channels import Tap
 from devices.sim.emission import Emission
 from devices.sim.faults import PHASE_NOISE_RATE_HZ, TWELVE_BITS, Faults
-from devices.sim.link import Arrival, Link, Listener
+from devices.sim.propagation import Propagation, ReceiverTuning, TrueArrival
 from devices.sim.transmitter import SimulatedTx
 
 DEFAULT_NOISE_DB = -45.0
@@ -51,7 +51,7 @@ class SimulatedRx(RxDevice):
         self._index = self._delivered = 0
         self._kept_until = 0  # no sample before this index is dropped
         self._tuning: Tuning | None = None
-        self._links: dict[Emission, Link] = {}
+        self._propagations: dict[Emission, Propagation] = {}
         self._tune(settings or RadioSettings(air.sample_rate_hz), air.now_s())
 
     @property
@@ -68,29 +68,29 @@ class SimulatedRx(RxDevice):
     @property
     def noise_power(self) -> float:
         """The mean of |sample|^2 with nothing on the air, at the present gain, rounding included."""
-        thermal = 0.0 if self._noise_db is None else 10 ** (self._noise_db / 10) * self._listener.amplitude**2
+        thermal = 0.0 if self._noise_db is None else 10 ** (self._noise_db / 10) * self._rx.amplitude**2
         return thermal + (1 / (6 * self.faults.levels**2) if self.faults.levels else 0.0)
 
-    def arrival(self, tx: SimulatedTx, cycle: int, tap: Tap, point: float = 0.0) -> Arrival:
+    def arrival(self, tx: SimulatedTx, cycle: int, tap: Tap, point: float = 0.0) -> TrueArrival:
         """Where sample `point` of a cycle of `tx` lands over `tap`, as this receiver is tuned now."""
         emission = tx.emission(cycle)
         position = cycle * len(emission.cycle) + point
-        return self._listener.arrival(emission, position, tap, self.air.sample_rate_hz)
+        return self._rx.arrival(emission, position, tap, self.air.sample_rate_hz)
 
     def cycle_at(self, tx: SimulatedTx, sample: float) -> int:
         """The cycle that `tx` is sending while this receiver takes the sample of that index."""
         emission = tx.emission(0)
-        return math.floor(emission.position(self._listener.time_s(sample)) / len(emission.cycle))
+        return math.floor(emission.position(self._rx.time_s(sample)) / len(emission.cycle))
 
     @property
     def time_s(self) -> float:
         """The air's time at the next sample."""
-        return self._listener.time_s(self._index)
+        return self._rx.time_s(self._index)
 
     def skip_to(self, time_s: float) -> None:
         """Lose the samples before `time_s`."""
-        self._index = max(self._index, math.ceil(self._listener.index(time_s)))
-        self._links = {}
+        self._index = max(self._index, math.ceil(self._rx.index(time_s)))
+        self._propagations = {}
 
     def configure(self, settings: RadioSettings) -> None:
         before = self.settings
@@ -106,7 +106,7 @@ class SimulatedRx(RxDevice):
         bandwidth_hz = settings.bandwidth_hz or rate_hz
         clock_hz = self.faults.clock_hz(rate_hz)
         self.settings = RadioSettings(rate_hz, center_hz, bandwidth_hz, gain_db)
-        self._listener = Listener(
+        self._rx = ReceiverTuning(
             origin_s=now_s - self._index / clock_hz,
             clock_hz=clock_hz,
             nominal_rate_hz=rate_hz,
@@ -114,7 +114,7 @@ class SimulatedRx(RxDevice):
             bandwidth_hz=min(bandwidth_hz, rate_hz),
             amplitude=10 ** ((gain_db - DEFAULT_RX_GAIN_DB) / 20),
         )
-        self._links = {}
+        self._propagations = {}
 
     def read(self) -> Block | None:
         if self._cancelled.is_set():
@@ -126,7 +126,7 @@ class SimulatedRx(RxDevice):
         start = self._index
         samples = self._take(count)
         if self.live:
-            self.air.start_clock(self._listener.time_s(start))
+            self.air.start_clock(self._rx.time_s(start))
             if self._cancelled.wait(self.air.wait_s(self.time_s)):
                 return None
         tuning, self._tuning = self._tuning, None
@@ -145,25 +145,25 @@ class SimulatedRx(RxDevice):
     def _take(self, count: int) -> Samples:
         from devices.sim import kernels
 
-        listener, faults, start = self._listener, self.faults, self._index
+        rx, faults, start = self._rx, self.faults, self._index
         samples = np.zeros(count, np.complex64)
         if (noise_db := self._noise_db) is not None:
             self._noise.standard_normal(dtype=np.float32, out=samples.view(np.float32))
             samples.view(np.float32)[:] *= math.sqrt(10 ** (noise_db / 10) / 2)
         with self.air.lock:
-            self._links = {
-                emission: self._links.get(emission)
-                or Link(emission, listener, self.air.sample_rate_hz, start)
+            self._propagations = {
+                emission: self._propagations.get(emission)
+                or Propagation(emission, rx, self.air.sample_rate_hz, start)
                 for emission in self.air.emissions
             }
-            for link in self._links.values():
-                link.add_to(samples, start)
+            for propagation in self._propagations.values():
+                propagation.add_to(samples, start)
             self._index += count
             self.air.advance(self.time_s)
         if len(self._phase_noise):
-            knot = (0.0, PHASE_NOISE_RATE_HZ / listener.clock_hz)
+            knot = (0.0, PHASE_NOISE_RATE_HZ / rx.clock_hz)
             kernels.add_phase_noise(samples, start, self._phase_noise, knot)
-        kernels.convert(samples, listener.amplitude, faults.q_axis, complex(faults.dc), faults.levels)
+        kernels.convert(samples, rx.amplitude, faults.q_axis, complex(faults.dc), faults.levels)
         return samples
 
     def cancel(self) -> None:

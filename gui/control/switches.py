@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 from PyQt5.QtWidgets import QAction
 
 from captures import InputError
+from captures.units import format_bytes
 from gui import theme, wording
 from gui.symbols import icon
 from testbed.pipeline import Record, Session, Transmit
-from testbed.units import format_bytes
 from testbed.views.live import LiveWatch
 from testbed.views.screen import Screen
 

@@ -8,8 +8,8 @@ from PyQt5.QtGui import QKeyEvent
 from PyQt5.QtWidgets import QCheckBox, QDialog, QFrame, QGridLayout, QLineEdit, QSizePolicy, QWidget
 
 from captures.errors import InputError
+from captures.units import format_quantity, parse_quantity
 from gui.widgets import label, plain_tip
-from testbed.units import format_quantity, parse_quantity
 
 _STEPS: dict[int, int] = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1}
 

@@ -2,10 +2,10 @@
 
 from PyQt5.QtWidgets import QStatusBar
 
+from captures.units import format_bytes, format_duration
 from gui import theme, wording
 from gui.widgets import Readout, plain_tip
 from testbed.pipeline import RecordingStatus
-from testbed.units import format_bytes, format_duration
 from testbed.views.screen import Screen
 
 _READOUTS = {

@@ -3,6 +3,7 @@
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QAction, QPlainTextEdit, QScrollArea, QVBoxLayout, QWidget
 
+from captures.units import format_duration
 from gui import wording
 from gui.panels.fields import Section
 from gui.panels.radio import RadioSection, RecordingSection, TransmitSection
@@ -11,7 +12,6 @@ from gui.widgets import Readout, button, plain_tip
 from testbed.acquisition import Search
 from testbed.pipeline import SourceInfo
 from testbed.signals import Profile
-from testbed.units import format_duration
 
 FILE = "file"  # the kind of source that is no radio
 _MAX_NOTES_SHOWN = 4000

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from captures import Block, Capture, open_capture
 from captures.errors import InputError
+from captures.units import format_duration
 from devices import Air, RadioSettings, ReplayDevice, RxDevice, SimulatedRx, open_rx, split_spec
 from devices.options import parse_options, whole_number
 from testbed.acquisition.results import Detection
@@ -15,7 +16,6 @@ from testbed.simulation import Scene
 from testbed.simulation.scene import PLAIN_RECEIVER
 from testbed.simulation.stage import Stage
 from testbed.simulation.truth import Truth
-from testbed.units import format_duration
 
 
 class Radio:

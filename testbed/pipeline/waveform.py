@@ -10,10 +10,10 @@ import numpy as np
 
 from captures import Samples
 from captures.errors import InputError
+from captures.units import parse_quantity
 from testbed.signals import Profile, transmission
 from testbed.signals.transmission import MAX_CYCLE_SAMPLES
 from testbed.simulation.truth import Burst
-from testbed.units import parse_quantity
 
 _USER_PEAK = 0.5  # of full scale, at a power of 0 dB
 _HIGHEST_PEAK = 0.9

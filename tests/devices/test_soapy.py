@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from captures.errors import InputError
-from devices import DeviceError, Found, diagnose, list_devices, open_rx, open_tx
+from devices import DeviceError, FoundDevice, diagnose, list_devices, open_rx, open_tx
 from devices.drivers.soapy import find, library
 from tests.devices.support import SETTINGS, read_until, take, tone, wait_until
 
@@ -107,7 +107,7 @@ def test_a_half_duplex_radio_does_one_thing_at_a_time(soapy):
 def test_discovery_asks_a_network_driver_only_on_request(soapy, monkeypatch):
     assert "loopback" in next(f.detail for f in diagnose() if f.subject == "SoapySDR modules")
     monkeypatch.setattr(library, "drivers", lambda: {"loopback": "", "spyserver": ""})  # both are the test's
-    radio = Found("soapy:driver=loopback,serial=0001", "Loopback radio")
+    radio = FoundDevice("soapy:driver=loopback,serial=0001", "Loopback radio")
     assert [found for found in list_devices() if found.spec.startswith("soapy:")] == [radio]
-    assert find(network=True) == [radio, Found("soapy:driver=spyserver", "Pretend network radio")]
+    assert find(network=True) == [radio, FoundDevice("soapy:driver=spyserver", "Pretend network radio")]
     open_rx(radio.spec).close()

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from typing import ClassVar, TypeVar
 
 from captures.errors import InputError
+from captures.units import format_exact
 from devices.base import DeviceError, RadioSettings
 from devices.drivers.pluto import address, chip, library
 from devices.drivers.pluto.chip import Sdr, Side
-from devices.limits import Limits, quantity
-from devices.patience import RECONNECT_S, SETUP_S, within
+from devices.limits import Limits
+from devices.timeouts import RECONNECT_S, SETUP_S, call_with_timeout
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +49,7 @@ class Connection:
         self._users: dict[Side, _User] = {}
         library.load_adi()
         try:
-            self._sdr: Sdr = within(SETUP_S, self._connect)  # None while the link is broken
+            self._sdr: Sdr = call_with_timeout(SETUP_S, self._connect)  # None while the link is broken
         except OSError as error:
             cure = _CURES.get(
                 error.errno or 0, "Check the address and the cable; testbed devices lists radios."
@@ -96,7 +97,7 @@ class Connection:
         other = self._users.get(chip.TX if side is chip.RX else chip.RX)
         if other and other.sample_rate_hz and abs(other.sample_rate_hz - settings.sample_rate_hz) > 1:
             raise InputError(
-                f"A Pluto sends and receives at one rate, now {quantity(other.sample_rate_hz, 'S/s')}. "
+                f"A Pluto sends and receives at one rate, now {format_exact(other.sample_rate_hz, 'S/s')}. "
                 "Use that rate, or close its other side first."
             )
 
@@ -112,7 +113,7 @@ class Connection:
     def call(self, action: Callable[[Sdr], T], seconds: float = SETUP_S) -> T:
         """`attempt`, but never for longer than `seconds`."""
         try:
-            return within(seconds, lambda: self.attempt(action))
+            return call_with_timeout(seconds, lambda: self.attempt(action))
         except TimeoutError:
             raise self._gone("it does not answer") from None
 

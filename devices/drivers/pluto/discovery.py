@@ -5,21 +5,21 @@ import os
 from pathlib import Path
 
 from devices.base import DeviceError
+from devices.discovery import Diagnosis, FoundDevice, LibraryError
 from devices.drivers.pluto import library
 from devices.drivers.pluto.address import serial_in
-from devices.survey import Finding, Found, LibraryError
 
 log = logging.getLogger(__name__)
 
 _PLUTO_USB_ID = ("0456", "b673")
 
 
-def find(network: bool) -> list[Found]:
+def find(network: bool) -> list[FoundDevice]:
     radios = library.scan("usb")
     serials = [serial_in(description) for description in radios.values()]
     # A USB address changes on replugging, so a radio goes by its serial number where that tells it apart.
     found = [
-        Found(
+        FoundDevice(
             f"pluto:serial={serial}" if serial and serials.count(serial) == 1 else f"pluto:{uri}",
             f"{text}, at {uri}",
         )
@@ -27,13 +27,13 @@ def find(network: bool) -> list[Found]:
     ]
     if network:
         try:
-            found += [Found(f"pluto:{uri}", text) for uri, text in library.scan("ip").items()]
+            found += [FoundDevice(f"pluto:{uri}", text) for uri, text in library.scan("ip").items()]
         except DeviceError:
             log.warning("libiio cannot search the network. Start avahi-daemon, or name pluto:ip:HOST.")
     return found
 
 
-def diagnose() -> list[Finding]:
+def diagnose() -> list[Diagnosis]:
     try:
         iio, adi = library.load_iio(), library.load_adi()
     except LibraryError as error:
@@ -41,15 +41,15 @@ def diagnose() -> list[Finding]:
     detail = f"version {iio.version[0]}.{iio.version[1]}, with the backends {', '.join(iio.backends)}"
     usb = "usb" in iio.backends
     return [
-        Finding(
+        Diagnosis(
             "libiio", usb, detail, "" if usb else "Install a libiio built with USB, or use pluto:ip:HOST."
         ),
-        Finding("pyadi-iio", True, f"version {adi.__version__}"),
+        Diagnosis("pyadi-iio", True, f"version {adi.__version__}"),
         *usb_permissions(),
     ]
 
 
-def usb_permissions(root: Path = Path("/")) -> list[Finding]:
+def usb_permissions(root: Path = Path("/")) -> list[Diagnosis]:
     """Whether this user may open each Pluto that Linux sees on USB."""
     findings = []
     for device in sorted((root / "sys/bus/usb/devices").glob("*")):
@@ -64,8 +64,8 @@ def usb_permissions(root: Path = Path("/")) -> list[Finding]:
     return findings
 
 
-def _permission(node: Path) -> Finding:
+def _permission(node: Path) -> Diagnosis:
     if os.access(node, os.R_OK | os.W_OK):
-        return Finding("Pluto on USB", True, f"{node} may be opened")
+        return Diagnosis("Pluto on USB", True, f"{node} may be opened")
     cure = "Install the udev rule (sudo apt install libiio-utils) and replug. A container needs --device."
-    return Finding("Pluto on USB", False, f"this user may not open {node}", cure)
+    return Diagnosis("Pluto on USB", False, f"this user may not open {node}", cure)

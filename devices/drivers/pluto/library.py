@@ -4,7 +4,7 @@ import ctypes.util
 from types import ModuleType
 
 from devices.base import DeviceError
-from devices.survey import LibraryError
+from devices.discovery import LibraryError
 
 _PIP_CURE = "Run: pip install pyadi-iio 'pylibiio>=0.25,<1'"
 _SYSTEM_CURE = "Install libiio 0.x; on Debian or Ubuntu: sudo apt install libiio0 libiio-utils"

@@ -13,7 +13,7 @@ from devices.drivers.pluto import chip
 from devices.drivers.pluto.chip import TX, Sdr
 from devices.drivers.pluto.connection import Connection
 from devices.limits import DEFAULT_TX_GAIN_DB
-from devices.patience import CLOSE_DEAD_S, CLOSE_S, SETUP_S, SILENT_S
+from devices.timeouts import CLOSE_DEAD_S, CLOSE_S, SETUP_S, SILENT_S
 
 CABLE_SAFE_DB = -10.0
 _GAIN_STEP_DB = 0.25

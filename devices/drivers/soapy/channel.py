@@ -6,10 +6,11 @@ from ctypes import c_size_t
 from typing import Any
 
 from captures.errors import InputError
+from captures.units import format_exact
 from devices.base import DeviceError, RadioSettings
 from devices.drivers.soapy import library
 from devices.drivers.soapy.library import RX, TX
-from devices.limits import ANY, Limits, Range, confirmed, quantity
+from devices.limits import ANY, Limits, Range, confirmed
 from devices.options import parse_options, suggestion, whole_number
 
 log = logging.getLogger(__name__)
@@ -106,8 +107,8 @@ class RadioChannel:
         ):
             if value is not None and abs((nearest := _nearest(self._ranges[name], value)) - value) > 1:
                 raise InputError(
-                    f"A {what} of {quantity(value, unit)} is out of range for {self.name}. "
-                    f"The nearest that it has is {quantity(nearest, unit)}."
+                    f"A {what} of {format_exact(value, unit)} is out of range for {self.name}. "
+                    f"The nearest that it has is {format_exact(nearest, unit)}."
                 )
         if bandwidths := self._ranges["Bandwidth"]:
             span = min(low for low, _ in bandwidths), max(high for _, high in bandwidths)

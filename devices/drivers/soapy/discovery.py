@@ -1,7 +1,7 @@
 """Finding SoapySDR's radios, one driver at a time so that the network is searched only on request."""
 
+from devices.discovery import Diagnosis, FoundDevice, LibraryError
 from devices.drivers.soapy import library
-from devices.survey import Finding, Found, LibraryError
 
 _ON_NETWORK = {"remote", "netsdr", "rfspace", "redpitaya", "iris", "rtltcp", "spyserver", "afedri", "hpsdr"}
 _USB_ONLY = {"uhd": ",type=b200"}  # drivers that search both, and what keeps them to USB
@@ -9,18 +9,18 @@ _LEFT_OUT = {"plutosdr", "audio"}  # Plutos are listed under pluto:, and sound c
 _IDENTIFYING = ("serial", "addr", "remote", "remote:driver")
 
 
-def find(network: bool) -> list[Found]:
+def find(network: bool) -> list[FoundDevice]:
     found = []
     for driver, error in library.drivers().items():
         if error or driver in _LEFT_OUT or (driver in _ON_NETWORK and not network):
             continue
         for radio in library.radios(f"driver={driver}{'' if network else _USB_ONLY.get(driver, '')}"):
             keys = "".join(f",{key}={radio[key]}" for key in _IDENTIFYING if radio.get(key))
-            found.append(Found(f"soapy:driver={driver}{keys}", radio.get("label", driver)))
+            found.append(FoundDevice(f"soapy:driver={driver}{keys}", radio.get("label", driver)))
     return found
 
 
-def diagnose() -> list[Finding]:
+def diagnose() -> list[Diagnosis]:
     try:
         version, drivers = library.text(library.load().SoapySDR_getLibVersion()), library.drivers()
     except LibraryError as error:
@@ -29,12 +29,12 @@ def diagnose() -> list[Finding]:
     install = "Install your radio's, for instance: sudo apt install soapysdr0.8-module-rtlsdr"
     rebuild = "Install the module that was built for this version of SoapySDR."
     return [
-        Finding("SoapySDR", True, f"version {version}"),
-        Finding(
+        Diagnosis("SoapySDR", True, f"version {version}"),
+        Diagnosis(
             "SoapySDR modules", bool(working), working or "none is installed", "" if working else install
         ),
         *(
-            Finding(f"SoapySDR module {name}", False, error, rebuild)
+            Diagnosis(f"SoapySDR module {name}", False, error, rebuild)
             for name, error in drivers.items()
             if error
         ),

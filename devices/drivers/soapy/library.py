@@ -6,7 +6,7 @@ import os
 from ctypes import POINTER, c_bool, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_void_p
 from typing import Any
 
-from devices.survey import LibraryError
+from devices.discovery import LibraryError
 
 TX, RX = 0, 1
 END_BURST, HAS_TIME = 1 << 1, 1 << 2

@@ -13,7 +13,7 @@ from devices.base import DeviceError, RadioSettings
 from devices.drivers.soapy import library
 from devices.drivers.soapy.channel import RadioChannel
 from devices.drivers.soapy.stream import SampleStream
-from devices.patience import CLOSE_S, SILENT_S, SLICE_S
+from devices.timeouts import CLOSE_S, SILENT_S, SLICE_S
 
 log = logging.getLogger(__name__)
 

@@ -7,12 +7,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from captures import open_capture
+from captures.units import format_bytes
 from testbed.acquisition import Detection, Search
 from testbed.acquisition.remote import RemoteAcquirer
 from testbed.cli.text import table
 from testbed.pipeline import Record, Session, Setup, stored_rows
 from testbed.simulation import Scene, score
-from testbed.units import format_bytes
 
 _DURATION_S = 0.5
 _METHODS = {"mf": "MF", "csa": "C-SA"}

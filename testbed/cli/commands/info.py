@@ -9,10 +9,10 @@ from typing import Annotated, Any
 import typer
 
 from captures import Capture, MissingSettingError, Segment
+from captures.units import format_duration, format_quantity
 from testbed.cli.options import ReadingOptions, flag, with_options
 from testbed.cli.text import note, table
 from testbed.pipeline import span_of
-from testbed.units import format_duration, format_quantity
 
 _LISTED = 8
 

@@ -9,6 +9,7 @@ import typer
 
 from captures import InputError
 from captures.disk import free_bytes
+from captures.units import format_bytes
 from testbed.cli.drive import drive
 from testbed.cli.options import (
     ProfileOptions,
@@ -22,7 +23,6 @@ from testbed.cli.options import (
 )
 from testbed.cli.printers import Printer
 from testbed.pipeline import split_spec
-from testbed.units import format_bytes
 
 _SAMPLE_BYTES = 4
 

@@ -9,7 +9,7 @@ from typing import Any
 import typer
 
 from captures.errors import InputError
-from testbed.units import parse_quantity
+from captures.units import parse_quantity
 
 _METAVARS = {"Hz": "HZ", "s": "S", "dB": "DB", "B": "BYTES"}
 

@@ -10,9 +10,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstr
 
 from captures.errors import InputError
 from captures.text import read_text
+from captures.units import parse_quantity
 from testbed.acquisition import Search
 from testbed.signals import BUILT_IN_PROFILES
-from testbed.units import parse_quantity
 from testbed.views.palette import method_name
 
 MOST_STEPS = 1000

@@ -7,7 +7,7 @@ from devices.base import DeviceError
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundDevice:
     """A radio, and the DEVICE string that opens it."""
 
     spec: str
@@ -15,7 +15,7 @@ class Found:
 
 
 @dataclass(frozen=True)
-class Finding:
+class Diagnosis:
     """One thing that was checked. `cure` says what to do about it, if anything."""
 
     subject: str
@@ -24,12 +24,12 @@ class Finding:
     cure: str = ""
 
 
-def list_devices(network: bool = False) -> list[Found]:
+def list_devices(network: bool = False) -> list[FoundDevice]:
     """The radios that each driver's `find` sees: on USB, and on the network only if asked.
 
     A driver whose library is missing sees none; `diagnose` says why.
     """
-    found: list[Found] = []
+    found: list[FoundDevice] = []
     for driver in map(drivers.load, drivers.schemes()):
         if hasattr(driver, "find"):
             try:
@@ -39,7 +39,7 @@ def list_devices(network: bool = False) -> list[Found]:
     return found
 
 
-def diagnose() -> list[Finding]:
+def diagnose() -> list[Diagnosis]:
     """What each driver's `diagnose` says of its libraries and permissions. It never touches the network."""
     modules = map(drivers.load, drivers.schemes())
     return [finding for driver in modules if hasattr(driver, "diagnose") for finding in driver.diagnose()]
@@ -50,4 +50,4 @@ class LibraryError(DeviceError):
 
     def __init__(self, subject: str, detail: str, cure: str) -> None:
         super().__init__(f"{subject} {detail}. {cure}")
-        self.finding = Finding(subject, False, detail, cure)
+        self.finding = Diagnosis(subject, False, detail, cure)

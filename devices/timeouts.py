@@ -16,7 +16,7 @@ SLICE_S = 0.1  # waits are counted in slices, so that a suspended process does n
 T = TypeVar("T")
 
 
-def within(seconds: float, action: Callable[[], T]) -> T:
+def call_with_timeout(seconds: float, action: Callable[[], T]) -> T:
     """The result of `action`, or TimeoutError while it carries on in the background."""
     outcome: Future[T] = Future()
 

@@ -17,7 +17,7 @@ _TOLERATED_WIDTH = 1.2  # an emission within this many receiver bandwidths needs
 
 
 @dataclass(frozen=True)
-class Arrival:
+class TrueArrival:
     """One point of a waveform, over one path, as a receiver's samples show it.
 
     Around index `sample`, they hold the waveform times gain * exp(j 2 pi frequency_hz (n - sample) / rate),
@@ -30,7 +30,7 @@ class Arrival:
 
 
 @dataclass(frozen=True)
-class Listener:
+class ReceiverTuning:
     """A receiver's true clock and tuning. At this clock, its sample 0 was taken at `origin_s`."""
 
     origin_s: float
@@ -46,33 +46,33 @@ class Listener:
     def index(self, time_s: float) -> float:
         return (time_s - self.origin_s) * self.clock_hz
 
-    def arrival(self, emission: Emission, position: float, tap: Tap, air_rate_hz: float) -> Arrival:
+    def arrival(self, emission: Emission, position: float, tap: Tap, air_rate_hz: float) -> TrueArrival:
         time_s = emission.time_s(position) + tap.delay_samples / air_rate_hz
         shift_hz = emission.carrier_hz - self.carrier_hz + tap.doppler_hz
         gain = tap.gain * emission.amplitude * self.amplitude * cmath.exp(2j * math.pi * shift_hz * time_s)
-        return Arrival(self.index(time_s), shift_hz * self.nominal_rate_hz / self.clock_hz, gain)
+        return TrueArrival(self.index(time_s), shift_hz * self.nominal_rate_hz / self.clock_hz, gain)
 
 
-class Link:
+class Propagation:
     """Renders consecutive blocks from index `start` on, as they are before the receiver's own gain."""
 
-    def __init__(self, emission: Emission, listener: Listener, air_rate_hz: float, start: int) -> None:
-        self._emission, self._listener, self._air_rate_hz = emission, listener, air_rate_hz
-        self._offset_hz = emission.carrier_hz - listener.carrier_hz
+    def __init__(self, emission: Emission, rx: ReceiverTuning, air_rate_hz: float, start: int) -> None:
+        self._emission, self._rx, self._air_rate_hz = emission, rx, air_rate_hz
+        self._offset_hz = emission.carrier_hz - rx.carrier_hz
         repeats = (
             -(-_LEAST_PERIOD // len(emission.cycle)) if isinstance(emission.channel, FixedChannel) else 1
         )
         self._period = repeats * len(emission.cycle)
         self._spans = self._in_band(np.tile(emission.cycle, repeats))
-        self._leakage = emission.leakage if abs(self._offset_hz) < listener.bandwidth_hz / 2 else 0
+        self._leakage = emission.leakage if abs(self._offset_hz) < rx.bandwidth_hz / 2 else 0
         self._overhang = max([0, *(-offset for offset, _ in self._spans)])
-        present = math.floor(emission.position(listener.time_s(start)) / self._period)
+        present = math.floor(emission.position(rx.time_s(start)) / self._period)
         self._next_cycle = max(emission.first // self._period, present - _LOOK_BACK_CYCLES)
         self._in_flight: list[tuple[int, Tap]] = []
 
     def _in_band(self, samples: Samples) -> list[Span]:
         center = -self._offset_hz / self._emission.clock_hz
-        width = self._listener.bandwidth_hz / self._emission.clock_hz
+        width = self._rx.bandwidth_hz / self._emission.clock_hz
         if abs(center) - 0.5 >= width / 2:
             return []
         spans = audible_spans(samples)
@@ -85,7 +85,7 @@ class Link:
 
         emission = self._emission
         reach = REACH + self._overhang
-        horizon = emission.position(self._listener.time_s(start + len(out)))
+        horizon = emission.position(self._rx.time_s(start + len(out)))
         while (position := self._next_cycle * self._period) < min(horizon + reach, emission.stop):
             self._in_flight += [(position, tap) for tap in emission.channel(self._next_cycle)]
             self._next_cycle += 1
@@ -100,12 +100,12 @@ class Link:
     def _add_cycle(self, out: Samples, start: int, position: int, tap: Tap) -> None:
         from devices.sim import kernels
 
-        emission, listener = self._emission, self._listener
-        sent_s = listener.origin_s - tap.delay_samples / self._air_rate_hz  # what arrives as sample 0
-        heard, step = emission.position(sent_s), emission.clock_hz / listener.clock_hz
+        emission, rx = self._emission, self._rx
+        sent_s = rx.origin_s - tap.delay_samples / self._air_rate_hz  # what arrives as sample 0
+        heard, step = emission.position(sent_s), emission.clock_hz / rx.clock_hz
         shift_hz = self._offset_hz + tap.doppler_hz
-        turns = (shift_hz * listener.origin_s, shift_hz / listener.clock_hz)
-        knot = (sent_s * PHASE_NOISE_RATE_HZ, PHASE_NOISE_RATE_HZ / listener.clock_hz)
+        turns = (shift_hz * rx.origin_s, shift_hz / rx.clock_hz)
+        knot = (sent_s * PHASE_NOISE_RATE_HZ, PHASE_NOISE_RATE_HZ / rx.clock_hz)
         gain = complex(tap.gain * emission.amplitude)
         for offset, samples in self._spans:
             at = position + offset
