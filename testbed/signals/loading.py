@@ -11,12 +11,14 @@ from pydantic import ValidationError
 import captures
 from captures.errors import InputError
 from captures.text import read_text
-from testbed.signals.profile import MAX_PREAMBLE_SAMPLES, Grid, Profile, Signal, User
+from testbed.signals import limits
+from testbed.signals.profile import Grid, Profile, Signal, User, ZadoffChu
 
 _FOLDER = Path(__file__).parent / "profiles"
 BUILT_IN_PROFILES = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
 
-_KEYS = ["template", *(key for model in (Profile, Signal, Grid, User) for key in model.model_fields)]
+_MODELS = (Profile, Signal, Grid, User, ZadoffChu)
+_KEYS = ["template", *(field.alias or key for model in _MODELS for key, field in model.model_fields.items())]
 
 
 def load_profile(source: str | Path | Profile) -> Profile:
@@ -28,20 +30,34 @@ def load_profile(source: str | Path | Profile) -> Profile:
         raise InputError(
             f"There is no profile {str(source)!r}. Choose {', '.join(BUILT_IN_PROFILES)} or a TOML file."
         )
+    if (size := path.stat().st_size) > limits.MAX_PROFILE_BYTES:
+        raise InputError(
+            f"Profile {path} has {size} bytes, over the limit of {limits.MAX_PROFILE_BYTES >> 20} MiB. "
+            "Save a long preamble as a template."
+        )
+    return profile_from_toml(read_text(path), path)
+
+
+def profile_from_toml(text: str, path: Path = Path("custom.toml")) -> Profile:
+    """A profile from the text of the file at `path`, which gives its name and its templates' folder."""
+    limits.check_keys(text, f"Profile {path}")
     try:
-        data = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        data = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"Profile {path} is not valid TOML: {error}.") from None
-    users = data.get("users")
-    for user in users.values() if isinstance(users, dict) else ():
-        if isinstance(user, dict) and "template" in user:
-            user["iq"] = _read_template(path.parent / str(user.pop("template")))
+    users = data["users"].values() if isinstance(data.get("users"), dict) else ()
+    with_template = [user for user in users if isinstance(user, dict) and "template" in user]
+    templates = _read_templates([path.parent / str(user.pop("template")) for user in with_template])
+    for user, iq in zip(with_template, templates, strict=True):
+        user["iq"] = iq
     return profile_from_dict({"name": path.stem, **data}, f"Profile {path}")
 
 
 def template_profile(paths: Sequence[str | Path]) -> Profile:
     """One user for each IQ file, named by its stem. The files are taken to be at the capture's rate."""
-    users = {Path(path).stem.replace(",", "_"): {"iq": _read_template(Path(path))} for path in paths}
+    files = [Path(path) for path in paths]
+    templates = zip(files, _read_templates(files), strict=True)
+    users = {path.stem.replace(",", "_"): {"iq": iq} for path, iq in templates}
     if len(users) < len(paths):
         raise InputError("Two templates have the same name, and the name is the user's. Rename one.")
     return profile_from_dict({"name": "templates", "users": users}, "Template")
@@ -49,7 +65,7 @@ def template_profile(paths: Sequence[str | Path]) -> Profile:
 
 def profile_to_dict(profile: Profile) -> dict[str, Any]:
     """The whole profile, templates included, as JSON values."""
-    return profile.model_dump(mode="json", exclude_none=True)
+    return profile.model_dump(mode="json", exclude_none=True, by_alias=True)
 
 
 def profile_from_dict(data: Any, origin: str = "The stored profile") -> Profile:
@@ -65,16 +81,27 @@ def profile_from_dict(data: Any, origin: str = "The stored profile") -> Profile:
             raise InputError(f"{origin} has the key {place} in the wrong section.")
         cure = f"Did you mean {guess[0]}?" if guess else "Remove it."
         raise InputError(f"{origin} has an unknown key {place}. {cure}")
-    if place == "users":
+    if place == "users" and problem["type"] != "value_error":
         raise InputError(f"{origin} names no user. Under [users], add one like a = {{ polynomial = 0x11D }}.")
     message = problem["msg"].removeprefix("Value error, ").rstrip(".")
     raise InputError(f"{origin}: {place + ': ' if place else ''}{message}.")
 
 
+def _read_templates(paths: Sequence[Path]) -> list[list[list[float]]]:
+    """The samples of each file as pairs of I and Q. No file is read until all are known to be in limits."""
+    limits.check_user_count(len(paths))
+    lengths = []
+    for path in paths:
+        with captures.open_capture(path) as capture:
+            lengths.append(capture.info.stop)
+        if lengths[-1] > limits.MAX_SYMBOLS:
+            raise InputError(
+                f"Template {path} is longer than {limits.MAX_SYMBOLS} samples. Cut it to the preamble."
+            )
+        limits.check_lengths(lengths)
+    return [_read_template(path) for path in paths]
+
+
 def _read_template(path: Path) -> list[list[float]]:
     with captures.open_capture(path) as capture:
-        if capture.info.stop > MAX_PREAMBLE_SAMPLES // 4:
-            raise InputError(
-                f"Template {path} is longer than {MAX_PREAMBLE_SAMPLES // 4} samples. Cut it to the preamble."
-            )
         return capture.read(0, capture.info.stop).view("float32").reshape(-1, 2).tolist()

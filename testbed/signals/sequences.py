@@ -1,5 +1,6 @@
-"""Spreading codes as chips of +1 and -1. A zero bit is sent as +1."""
+"""Spreading codes as chips of unit magnitude. In the binary ones, a zero bit is sent as +1."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +18,37 @@ _GPS_DELAYS = (
     *(5, 6, 7, 8, 17, 18, 139, 140, 141, 251, 252, 254, 255, 256, 257, 258),
     *(469, 470, 471, 472, 473, 474, 509, 512, 513, 514, 515, 516, 859, 860, 861, 862),
 )
+_BARKER_CODES = {
+    len(code): code for code in ("+-", "++-", "++-+", "+++-+", "+++--+-", "+++---+--+-", "+++++--++-+-+")
+}
+
+
+def signs(text: str) -> Chips:
+    """Chips from text such as "++-"."""
+    return np.array([1.0 if sign == "+" else -1.0 for sign in text])
+
+
+def barker_code(length: int) -> Chips:
+    """A code whose aperiodic autocorrelation is at most 1 in magnitude at every lag but zero."""
+    if length not in _BARKER_CODES:
+        lengths = ", ".join(map(str, _BARKER_CODES))
+        raise InputError(f"There is no Barker code of length {length}. Choose from: {lengths}.")
+    return signs(_BARKER_CODES[length])
+
+
+def zadoff_chu(root: int, length: int) -> NDArray[np.complex128]:
+    """x[n] = exp(-j pi u n (n + N mod 2) / N), for root u and length N.
+
+    Its cyclic autocorrelation is zero at every lag but zero.
+    """
+    if not 0 < root < length or math.gcd(root, length) != 1:
+        raise InputError(
+            f"The root of a Zadoff-Chu sequence must be below its length and share no factor with it, "
+            f"which {root} and {length} do not meet. Try root 25 and length 63."
+        )
+    n = np.arange(length, dtype=np.int64)
+    half_turns = root * n * (n + length % 2) % (2 * length)  # reduced while it is still exact
+    return np.exp(-1j * np.pi * half_turns / length)
 
 
 def m_sequence(polynomial: int, state: Sequence[int] | None = None) -> Chips:
@@ -52,7 +84,8 @@ def gold_code(first: int, second: int, delay: int = 0) -> Chips:
     """The product of two M-sequences, the second delayed. A preferred pair gives a Gold code."""
     if first.bit_length() != second.bit_length() or first == second:
         raise InputError(f"A Gold code needs two polynomials of one degree, not {first:#x} and {second:#x}.")
-    return m_sequence(first) * np.roll(m_sequence(second), delay)
+    chips = m_sequence(first)
+    return chips * np.roll(m_sequence(second), delay % len(chips))
 
 
 def gps_code(prn: int) -> Chips:

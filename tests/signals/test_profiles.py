@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 
 from captures.errors import InputError
-from testbed.signals import load_profile, profile_from_dict, profile_to_dict, template_profile, transmission
+from testbed.signals import (
+    BUILT_IN_PROFILES,
+    load_profile,
+    profile_from_dict,
+    profile_from_toml,
+    profile_to_dict,
+    profile_to_toml,
+    save_profile,
+    template_profile,
+    transmission,
+)
 from tests.acquisition.reference import add_path
 
 TEXT = """# Café
@@ -63,7 +73,7 @@ def test_a_mistake_is_named(folder, old, new, named):
 
 
 def test_an_unknown_profile_lists_the_built_in_ones():
-    with pytest.raises(InputError, match="gps-l1ca, paper"):
+    with pytest.raises(InputError, match="barker13, gps-l1ca, ieee802154, lte-pss, paper, wifi"):
         load_profile("papr")
 
 
@@ -104,3 +114,83 @@ def test_a_period_that_is_no_even_number_of_samples_is_sent_several_times():
     assert len(sent.samples) % 2 == 0
     assert np.diff(sent.time_zeros) == pytest.approx(2500.5)
     assert np.mean(np.abs(sent.samples) ** 2) > 0.8
+
+
+@pytest.mark.parametrize("pulse", ["rrc", "rectangular"])
+def test_complex_chips_keep_their_phase_and_have_unit_power(pulse):
+    signal = {"chip_rate_hz": 1e6, "pulse": pulse}
+    chips = 3 * np.exp(0.5j * np.pi * np.random.default_rng(1).integers(4, size=200))
+    real, imaginary, both = (
+        profile_from_dict({"signal": signal, "users": {"a": {"chips": list(part)}}}).preamble("a", 4.5e6)
+        for part in (chips.real, chips.imag, chips)
+    )
+    expected = real.samples() * chips.real.std() + 1j * imaginary.samples() * chips.imag.std()
+    assert both.samples() == pytest.approx(expected / 3, abs=0.02)
+    assert np.sum(np.abs(both.samples()) ** 2) == pytest.approx(both.duration, rel=0.1)
+
+
+def test_a_profile_knows_whether_it_set_a_doppler_range(folder):
+    unset, own = load(folder, TEXT), load(folder, TEXT + "[search]\nmax_doppler_hz = 2500")
+    assert unset != own
+    for profile, expected in ((unset, None), (own, 2500)):
+        stored = profile_from_dict(profile_to_dict(profile))
+        assert (stored.search.own_max_doppler_hz, stored.search.max_doppler_hz) == (expected, 2500)
+    assert template_profile([folder / "bob.npy"]).search.own_max_doppler_hz is None
+
+
+@pytest.mark.parametrize("name", BUILT_IN_PROFILES)
+def test_a_built_in_profile_loads_back_from_toml(name):
+    assert profile_from_toml(profile_to_toml(load_profile(name))) == load_profile(name)
+
+
+def test_a_saved_profile_loads_back_with_any_names_and_kinds(folder):
+    data = profile_to_dict(load(folder, TEXT)) | {"name": 'say "é"\\\n\x7f😀'}
+    data["users"] |= {
+        "gold": {"gold": [0x25, 0x3D], "delay": -3},
+        "a.b c": {"zadoff_chu": {"root": 5, "length": 16}},
+        "." * 40: {"chips": [1e-20, "0.1-3j"]},
+    }
+    save_profile(profile_from_dict(data), folder / "saved.toml")
+    assert load_profile(folder / "saved.toml") == profile_from_dict(data)
+
+
+def test_a_long_template_is_saved_beside_its_profile(tmp_path, monkeypatch):
+    monkeypatch.setattr("testbed.signals.saving.MAX_PROFILE_BYTES", 1000)
+    np.save(tmp_path / "long.npy", np.exp(0.002j * np.arange(200) ** 2))
+    profile = template_profile([tmp_path / "long.npy"])
+    save_profile(profile, tmp_path / "saved.toml")
+    assert (tmp_path / "saved.toml").stat().st_size < 1000
+    assert load_profile(tmp_path / "saved.toml") == profile
+
+
+def many_users(count):
+    return "".join(f"u{number} = {{ polynomial = 0x1100B }}\n" for number in range(count))
+
+
+@pytest.mark.parametrize(
+    ("more", "named"),
+    [
+        (lambda: many_users(5000), "limit of 4096"),
+        (lambda: many_users(100), "limit of 4194304"),
+        (lambda: "c = { chips = [" + "1," * 12_000_000 + "] }", "limit of 4 MiB"),
+        (lambda: "a." * 100_000 + "a = 1", "16 dotted parts"),
+        (lambda: "[" + '"a" . ' * 100_000 + "a]", "16 dotted parts"),
+        (lambda: "c = { zadoff_chu = { root = 1, length = 1_000_000_000 } }", "1048576"),
+        (lambda: "c = { gps = " + "9" * 5000 + " }", "not valid TOML"),
+        (lambda: "c = " + "[" * 100_000, "not valid TOML"),
+    ],
+)
+def test_an_absurd_profile_is_refused_before_a_sequence_is_made(folder, monkeypatch, more, named):
+    monkeypatch.delattr("testbed.signals.sequences.m_sequence")
+    with pytest.raises(InputError, match=named):
+        load(folder, TEXT + more())
+
+
+def test_templates_are_measured_before_one_is_read(tmp_path):
+    for name, length in [("long", 2**20 + 1), *((name, 2**20) for name in "abcde")]:
+        with open(tmp_path / f"{name}.cs8", "wb") as file:
+            file.truncate(2 * length)
+    with pytest.raises(InputError, match="longer than 1048576"):
+        template_profile([tmp_path / "long.cs8"])
+    with pytest.raises(InputError, match="limit of 4194304"):
+        template_profile([tmp_path / f"{name}.cs8" for name in "abcde"])

@@ -44,6 +44,30 @@ def test_gps_codes_begin_as_is_gps_200_lists(prn, octal):
     assert "".join("01"[int(chip < 0)] for chip in chips(gps=prn)[:10]) == f"{int(octal, 8):b}"
 
 
+@pytest.mark.parametrize("length", [2, 3, 4, 5, 7, 11, 13])
+def test_barker_codes_have_sidelobes_of_at_most_one(length):
+    code = chips(barker=length)
+    assert len(code) == length
+    assert np.abs(np.correlate(code, code, "full")[length:]).max() == 1
+
+
+@pytest.mark.parametrize(("root", "length"), [(25, 63), (7, 64), (129, 839), (99_999, 100_003)])
+def test_zadoff_chu_sequences_have_a_flat_spectrum(root, length):
+    sequence = chips(zadoff_chu={"root": root, "length": length})
+    assert np.allclose(np.abs(sequence), 1)
+    assert np.allclose(np.abs(np.fft.fft(sequence)), np.sqrt(length))
+    assert sequence[1] == pytest.approx(np.exp(-1j * np.pi * root * (1 + length % 2) / length))
+
+
+def test_complex_chips_are_pairs_or_text():
+    assert (
+        chips(chips=[[1, 0], [0, 1], -1]).tolist()
+        == chips(chips=[1, "1i", "-1 + 0j"]).tolist()
+        == [1, 1j, -1]
+    )
+    assert chips(chips=[[1, 0], [0, 0]]).tolist() == [1, 0]
+
+
 def test_bits_are_sent_with_zero_as_plus_one():
     assert chips(chips=[0, 1, 1]).tolist() == chips(chips=[1, -1, -1]).tolist() == [1, -1, -1]
 
@@ -60,6 +84,13 @@ def test_bits_are_sent_with_zero_as_plus_one():
         ({"gps": 1, "polynomial": 0x25}, "exactly one"),
         ({"gps": 1, "delay": 2}, "delay goes with gold"),
         ({"chips": [0, 0]}, "all zeros"),
+        ({"chips": [1, "one"]}, "chip 1 is no number"),
+        ({"chips": [1, [1, 2, 3]]}, "chip 1 is no number"),
+        ({"chips": [1, float("nan")]}, "finite"),
+        ({"chips": [1e200, 1]}, "Scale it"),
+        ({"barker": 12}, "no Barker code of length 12"),
+        ({"zadoff_chu": {"root": 21, "length": 63}}, "share no factor"),
+        ({"standard": "lte"}, "Choose from: wifi, lte-pss-0"),
     ],
 )
 def test_a_wrong_code_is_refused_by_name(user, named):
