@@ -6,7 +6,7 @@ from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QIcon, QPainter, QPainterPath, QPen, QPixmap, QPolygonF
 
 from gui import theme
-from testbed.acquisition import METHODS
+from testbed.methods import METHODS
 from testbed.views.palette import TRUTH
 
 Corners = tuple[tuple[float, float], ...]

@@ -32,8 +32,8 @@ from gui.panels.health import HealthBar
 from gui.panels.sidebar import Sidebar
 from gui.preferences import Preferences
 from gui.views import Views
-from testbed.acquisition import Search
 from testbed.pipeline import Setup
+from testbed.search import Search
 from testbed.signals import load_profile
 from testbed.views.monitor import Monitor
 from testbed.views.screen import Notice, Screen

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from captures import ArrayCapture, Capture, InputError, Reading, open_capture
-from testbed.acquisition import Detection, Path, Search
 from testbed.pipeline import Session, Setup, stored_profile
+from testbed.results import Detection, Path
+from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_from_dict, template_profile
 from testbed.signals.profile import MAX_PREAMBLE_SAMPLES
 

@@ -26,11 +26,11 @@ def read(path, reading, resources):
     recording = interleaved(path, "mine", source, SampleFormat.parse("cs16"), 1, None)
     return recording.described(sample_rate_hz=2e6)
 """,
-    "testbed/acquisition/methods/mine.py": """
+    "testbed/methods/mine.py": """
 TITLE, SUMMARY = "My own", "The matched filter once more."
 
 def build(space):
-    from testbed.acquisition.receivers.matched import MatchedReceiver
+    from testbed.receivers.matched import MatchedReceiver
     return MatchedReceiver(space)
 """,
 }

@@ -11,8 +11,8 @@ from gui.panels.radio import MAX_PRE_ROLL_S
 from gui.panels.reading_form import ReadingForm
 from gui.panels.sidebar import FILE
 from gui.symbols import icon
-from testbed.acquisition import Search
 from testbed.pipeline import Setup, Transmit, split_spec
+from testbed.search import Search
 from testbed.simulation import Scene
 from testbed.views.live import LiveWatch
 from testbed.views.replay import FileWatch

@@ -8,7 +8,9 @@ from PyQt5.QtWidgets import QComboBox, QGridLayout
 from gui.panels.fields import Field, Section, Tick
 from gui.symbols import GLYPHS
 from gui.widgets import plain_tip
-from testbed.acquisition import METHODS, Search, methods
+from testbed import methods
+from testbed.methods import METHODS
+from testbed.search import Search
 from testbed.signals import BUILT_IN_PROFILES, Profile, load_profile
 from testbed.simulation import Scene
 from testbed.views.palette import method_name

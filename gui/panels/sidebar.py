@@ -9,8 +9,8 @@ from gui.panels.fields import Section
 from gui.panels.radio import RadioSection, RecordingSection, TransmitSection
 from gui.panels.receivers import SceneSection, SearchSection
 from gui.widgets import Readout, button, plain_tip
-from testbed.acquisition import Search
 from testbed.pipeline import SourceInfo
+from testbed.search import Search
 from testbed.signals import Profile
 
 FILE = "file"  # the kind of source that is no radio

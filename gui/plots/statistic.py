@@ -10,7 +10,7 @@ from gui.plots.layers import Curve, Spot
 from gui.plots.time_plot import GESTURES, STACK_PIXELS, TimePlot
 from gui.symbols import GLYPHS
 from gui.widgets import Panel
-from testbed.acquisition import METHODS
+from testbed.methods import METHODS
 from testbed.views.palette import method_name
 from testbed.views.timeline import Lane, Timeline
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from captures import ArrayCapture, Block
-from testbed.acquisition import Search
 from testbed.pipeline import Record, Session, Setup
+from testbed.search import Search
 from testbed.signals import load_profile
 
 FASTEST_RADIO_HZ = 61.44e6

@@ -5,10 +5,11 @@ import json
 import sys
 from collections.abc import Sequence
 
-from testbed.acquisition import Detection, Search
-from testbed.acquisition.links import Link, LinkMeter, repeat_of
 from testbed.cli.text import count, table
+from testbed.links import Link, LinkMeter, repeat_of
 from testbed.pipeline import SourceInfo
+from testbed.results import Detection
+from testbed.search import Search
 from testbed.views.csv_rows import CSV_COLUMNS, csv_row
 
 _LISTED, _LISTED_OF_MANY = 32, 8

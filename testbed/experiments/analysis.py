@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from captures import Capture, Reading
-from testbed.acquisition import Detection, Search
-from testbed.acquisition.links import Link, LinkMeter, delay_spread_samples, repeat_of
+from testbed.links import Link, LinkMeter, delay_spread_samples, repeat_of
 from testbed.pipeline import Setup, span_of, stored_profile
+from testbed.results import Detection
+from testbed.search import Search
 from testbed.signals import Profile, profile_to_dict
 from testbed.views.csv_rows import CSV_COLUMNS, row_values
 

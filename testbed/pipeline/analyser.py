@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from captures import Block, Tuning
 from captures.errors import InputError
-from testbed.acquisition.remote import RemoteAcquirer
-from testbed.acquisition.results import Findings
-from testbed.acquisition.search import Search
 from testbed.pipeline.health import SourceInfo
 from testbed.pipeline.lane import Lane
+from testbed.pipeline.remote import RemoteAcquirer
 from testbed.pipeline.setup import Setup
+from testbed.results import Findings
+from testbed.search import Search
 
 if TYPE_CHECKING:
-    from testbed.acquisition.acquirer import Acquirer
+    from testbed.stream.acquirer import Acquirer
 
 # Once a live block has waited this long, analysis skips to the present. A run of fixed length is a
 # measurement rather than a display, so being complete matters more there than being current.
@@ -172,6 +172,6 @@ class Analyser:
 
 def _local_acquirer(*arguments: Any, **options: Any) -> "Acquirer":
     """Imported only when needed, since that loads numba."""
-    from testbed.acquisition.acquirer import Acquirer
+    from testbed.stream.acquirer import Acquirer
 
     return Acquirer(*arguments, **options)

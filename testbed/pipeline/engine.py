@@ -11,8 +11,6 @@ from queue import Empty, SimpleQueue
 
 from captures.errors import InputError, StorageError
 from devices import DeviceError, RadioSettings, split_spec
-from testbed.acquisition.results import Findings
-from testbed.acquisition.search import Search
 from testbed.pipeline.analyser import Analyser
 from testbed.pipeline.health import Health, State
 from testbed.pipeline.lane import Job
@@ -25,6 +23,8 @@ from testbed.pipeline.stream import Stream
 from testbed.pipeline.taps import BlockTap
 from testbed.pipeline.transmitters import Transmitters
 from testbed.pipeline.waveform import compose
+from testbed.results import Findings
+from testbed.search import Search
 from testbed.simulation import Scene
 
 _CHECK_S = 0.5  # how often transmitters are asked whether they are still there

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from testbed.acquisition.results import Detection, Trace
+from testbed.results import Detection, Trace
 
 _CAPACITY = 50_000  # of each kind
 

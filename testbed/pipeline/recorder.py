@@ -9,12 +9,12 @@ from functools import partial
 
 from captures import Block, Tuning
 from captures.errors import InputError, StorageError
-from testbed.acquisition.results import Detection
-from testbed.acquisition.search import Search
 from testbed.pipeline.health import RecordingStatus, SourceInfo
 from testbed.pipeline.lane import Job, Lane
 from testbed.pipeline.setup import Record
 from testbed.pipeline.take import Take
+from testbed.results import Detection
+from testbed.search import Search
 from testbed.signals import Profile
 
 _LIVE_CAPACITY_SAMPLES = 1 << 25  # half a second at the highest rate of a Pluto
@@ -178,6 +178,6 @@ def _burst_samples(search: Search, rate_hz: float) -> float:
     length = max(search.profile.preamble(user, rate_hz).length for user in search.candidates)
     if search.periods == 1:
         return length
-    from testbed.acquisition.links import repeat_of
+    from testbed.links import repeat_of
 
     return length + (search.periods - 1) * (repeat_of(search, rate_hz) or 0) * rate_hz

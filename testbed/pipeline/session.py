@@ -7,12 +7,12 @@ from functools import partial
 from typing import Self
 
 from devices import RadioSettings
-from testbed.acquisition.search import Search
 from testbed.pipeline.engine import Engine
 from testbed.pipeline.health import Health, SourceInfo
 from testbed.pipeline.news import News
 from testbed.pipeline.setup import Record, Setup, Transmit
 from testbed.pipeline.taps import BlockTap
+from testbed.search import Search
 from testbed.simulation import Scene
 
 

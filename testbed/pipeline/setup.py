@@ -8,8 +8,8 @@ from captures import Capture, Reading
 from captures.disk import require_new, require_room
 from captures.errors import InputError
 from devices import RadioSettings
-from testbed.acquisition.search import Search
 from testbed.pipeline.waveform import Sender
+from testbed.search import Search
 from testbed.signals import Profile, load_profile
 from testbed.simulation import Scene
 

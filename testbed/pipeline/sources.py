@@ -9,9 +9,9 @@ from captures.errors import InputError
 from captures.units import format_duration
 from devices import Air, RadioSettings, ReplayDevice, RxDevice, SimulatedRx, open_rx, split_spec
 from devices.options import parse_options, whole_number
-from testbed.acquisition.results import Detection
 from testbed.pipeline.health import SourceInfo
 from testbed.pipeline.setup import Setup
+from testbed.results import Detection
 from testbed.simulation import Scene
 from testbed.simulation.scene import PLAIN_RECEIVER
 from testbed.simulation.stage import Stage

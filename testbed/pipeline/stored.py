@@ -6,8 +6,8 @@ from typing import Any
 
 from captures import Capture, CaptureInfo
 from captures.errors import damaged
-from testbed.acquisition.results import Detection
-from testbed.acquisition.search import Search
+from testbed.results import Detection
+from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 
 _CRYSTAL_ERROR = 60e-6  # between two radios

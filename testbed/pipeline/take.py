@@ -8,11 +8,11 @@ from pathlib import Path
 
 from captures import Block, CaptureWriter, Tuning, shift_record
 from captures.sample_format import SampleFormat
-from testbed.acquisition.results import Detection
-from testbed.acquisition.search import Search
 from testbed.pipeline.health import RecordingStatus, SourceInfo
 from testbed.pipeline.setup import Record
 from testbed.pipeline.stored import extras_for
+from testbed.results import Detection
+from testbed.search import Search
 from testbed.signals import Profile
 
 _SIZE_MARGIN_BYTES = 1 << 18  # for the last chunk, the index and rows that are still to come

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.acquisition.results import Detection
+from testbed.results import Detection
 
 
 @dataclass(frozen=True, eq=False)

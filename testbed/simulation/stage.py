@@ -11,7 +11,7 @@ import numpy as np
 from captures.block import Block, Samples
 from captures.errors import InputError
 from devices import Air, Channel, RadioSettings, SimulatedRx, SimulatedTx, Tap
-from testbed.acquisition.results import Detection
+from testbed.results import Detection
 from testbed.signals import Preamble, Profile, transmission
 from testbed.simulation.scene import Scene
 from testbed.simulation.truth import Burst, Truth

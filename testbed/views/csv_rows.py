@@ -1,7 +1,7 @@
 """A detection as a row of a table. It describes the strongest path, and counts them all."""
 
 from captures.text import csv_text
-from testbed.acquisition.results import Detection
+from testbed.results import Detection
 
 CSV_COLUMNS = ("user", "sample", "time_s", "doppler_hz", "snr_db", "method", "power_db", "phase_rad", "paths")
 

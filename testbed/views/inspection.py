@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.acquisition.results import Detection
-from testbed.acquisition.search import Search
+from testbed.results import Detection
+from testbed.search import Search
 from testbed.views.recent import SampleSource
 
 
@@ -39,7 +39,7 @@ def inspect(
     offset_hz: float = 0.0,
 ) -> Inspection:
     """`nearby` is whatever any method, or the truth, has around that time; other users are left out."""
-    from testbed.acquisition.surface import delay_doppler_map, surface_span
+    from testbed.views.surface import delay_doppler_map, surface_span
 
     user, sample = detection.user, detection.sample
     start, stop = surface_span(search, sample_rate_hz, user, sample)

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from captures import InputError
-from testbed.acquisition.links import LinkMeter, repeat_of
-from testbed.acquisition.methods import METHODS
-from testbed.acquisition.results import Detection, Trace
-from testbed.acquisition.search import Search
+from testbed.links import LinkMeter, repeat_of
+from testbed.methods import METHODS
+from testbed.results import Detection, Trace
+from testbed.search import Search
 from testbed.views.log import DetectionLog, Row, to_detection
 from testbed.views.statistic import StatisticHistory
 from testbed.views.trends import POINTS, Trends

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from captures import Block, Tuning
 from captures.units import format_bytes, format_duration
-from testbed.acquisition.search import Search
 from testbed.pipeline import Health, RadioSettings, RecordingStatus, Session, Setup, SourceInfo
+from testbed.search import Search
 from testbed.views.exports import save_held
 from testbed.views.ledger import Ledger
 from testbed.views.overview import overview_of_blocks, presence

@@ -5,7 +5,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 
-from testbed.acquisition.results import Detection, Path
+from testbed.results import Detection, Path
 from testbed.views.palette import method_name
 
 # Sample, user, method, Doppler in Hz, SNR in dB, packed paths. Plain tuples of plain values are small, and

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from captures import CaptureInfo, InputError, open_capture
-from testbed.acquisition.search import Search
 from testbed.pipeline import Setup
+from testbed.search import Search
 from testbed.views.live import LiveWatch
 from testbed.views.replay import FileWatch
 from testbed.views.screen import Notice, Screen, notice_of

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Sequence
 
-from testbed.acquisition import methods
+from testbed import methods
 
 # Okabe and Ito's colours for colour-blind readers, then four of Paul Tol's light ones.
 USER_COLOURS = (

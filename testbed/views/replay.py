@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 
 from captures import Capture
-from testbed.acquisition import Search
 from testbed.pipeline import Health, RadioSettings, Session, Setup, SourceInfo, span_of
+from testbed.search import Search
 from testbed.views.exports import save_span
 from testbed.views.ledger import Ledger
 from testbed.views.overview import COLUMNS, Overview, overview, presence

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.errors import InputError, StorageError
-from testbed.acquisition.search import Search
 from testbed.pipeline import DeviceError, Health, SourceInfo
+from testbed.search import Search
 from testbed.views.inspection import Inspection
 from testbed.views.log import Row
 from testbed.views.overview import Overview

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.acquisition.results import Trace
+from testbed.results import Trace
 from testbed.views.spectra import Decibels, decibels
 
 _CELLS = 1 << 16

@@ -8,8 +8,10 @@ from typing import Any
 
 from captures import Capture, CaptureInfo
 from captures.errors import damaged
-from testbed.acquisition import METHODS, Detection, Search
+from testbed.methods import METHODS
 from testbed.pipeline import stored_profile, stored_rows
+from testbed.results import Detection
+from testbed.search import Search
 from testbed.views.ledger import Ledger
 from testbed.views.palette import TRUTH
 

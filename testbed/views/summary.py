@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from testbed.acquisition import METHODS
-from testbed.acquisition.links import Link
+from testbed.links import Link
+from testbed.methods import METHODS
 from testbed.views.ledger import Ledger
 from testbed.views.log import Row, bursts
 from testbed.views.palette import TRUTH

@@ -5,7 +5,7 @@ import pytest
 
 from testbed.benchmark.baselines import bank_taps, scipy_bank
 from testbed.cli import main
-from tests.acquisition.reference import PAPER, add_path
+from tests.receivers.reference import PAPER, add_path
 
 
 def test_the_baseline_is_the_whole_matched_filter_bank():

@@ -5,9 +5,9 @@ python -m tests.benchmarks.accuracy
 
 import numpy as np
 
-from testbed.acquisition import METHODS
-from tests.acquisition import reference
-from tests.acquisition.reference import exact_rate, noise, run
+from testbed.methods import METHODS
+from tests.receivers import reference
+from tests.receivers.reference import exact_rate, noise, run
 
 
 def row(title, values):

@@ -15,9 +15,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
-from testbed.acquisition import Search
 from testbed.benchmark.suite import SCENES
 from testbed.pipeline import Record, Session, Setup
+from testbed.search import Search
 
 
 def live(methods, name, duration_s, folder):

@@ -27,7 +27,7 @@ from gui.toolkit import start_qt
 from gui.window import Window, default_setup
 from testbed.simulation import Scene, simulate
 from testbed.views.overview import COLUMNS
-from tests.acquisition.processes import hosts
+from tests.pipeline.processes import hosts
 
 
 class Frames(QObject):

@@ -3,8 +3,8 @@
 import time
 
 from captures import open_capture
-from testbed.acquisition import Search
 from testbed.pipeline import News, Session, stored_rows
+from testbed.search import Search
 from testbed.signals import load_profile
 from testbed.simulation import Scene
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from captures import InputError
-from testbed.acquisition.acquirer import Acquirer
-from testbed.acquisition.remote import RemoteAcquirer
 from testbed.pipeline import RadioSettings, Record, Sender, Setup, Transmit, analyser, with_default_offset
+from testbed.pipeline.remote import RemoteAcquirer
 from testbed.simulation import Scene, simulate
+from testbed.stream.acquirer import Acquirer
 from tests.pipeline.support import LONE, PAPER, QUICK, Watched, contents, finished
 from tests.simulation.reference import energy_db, rendered
 

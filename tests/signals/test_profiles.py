@@ -15,7 +15,7 @@ from testbed.signals import (
     template_profile,
     transmission,
 )
-from tests.acquisition.reference import add_path
+from tests.receivers.reference import add_path
 
 TEXT = """# Café
 [signal]

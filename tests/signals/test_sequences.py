@@ -4,7 +4,7 @@ from scipy.signal import max_len_seq
 
 from captures.errors import InputError
 from testbed.signals import load_profile, profile_from_dict
-from tests.acquisition.reference import chips as reference_chips
+from tests.receivers.reference import chips as reference_chips
 
 # One primitive polynomial of each degree from 3 to 16.
 PRIMITIVE = [0xB, 0x13, 0x25, 0x43, 0x83, 0x11D, 0x211, 0x409, 0x805, 0x1053, 0x201B, 0x4443, 0x8003, 0x1100B]

@@ -1,6 +1,6 @@
 import math
 
-from testbed.acquisition import Detection, Path
+from testbed.results import Detection, Path
 from testbed.simulation import score
 
 

@@ -1,6 +1,6 @@
 import time
 
-from testbed.acquisition import Detection, Path
+from testbed.results import Detection, Path
 
 
 def found(sample, user="3", method="mf", snr_db=30.0, doppler_hz=0.0):

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from captures import InputError
-from testbed.acquisition import Search, Trace
+from testbed.results import Trace
+from testbed.search import Search
 from testbed.signals import load_profile
 from testbed.views.exports import save_csv
 from testbed.views.ledger import Ledger

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from captures import Block, CaptureWriter
-from testbed.acquisition import Search
 from testbed.pipeline import Setup
 from testbed.pipeline.stored import extras_for
+from testbed.search import Search
 from testbed.signals import load_profile
 from testbed.simulation import Scene
 from testbed.views.monitor import Monitor

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from captures import ArrayCapture, Block, CaptureWriter, open_capture
-from testbed.acquisition import Trace
+from testbed.results import Trace
 from testbed.views.overview import overview, overview_of_blocks
 from testbed.views.recent import RecentSamples
 from testbed.views.spectra import frequencies_hz, spectrum, waterfall

@@ -5,10 +5,11 @@ from typing import Annotated, Any
 
 from captures import InputError
 from captures.units import format_bytes
-from testbed.acquisition import METHODS, Search
 from testbed.benchmark.suite import run_suite
 from testbed.cli.options import flag, quantity
 from testbed.cli.text import note, table
+from testbed.methods import METHODS
+from testbed.search import Search
 from testbed.signals import load_profile
 
 

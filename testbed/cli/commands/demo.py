@@ -8,10 +8,11 @@ from pathlib import Path
 
 from captures import open_capture
 from captures.units import format_bytes
-from testbed.acquisition import Detection, Search
-from testbed.acquisition.remote import RemoteAcquirer
 from testbed.cli.text import table
 from testbed.pipeline import Record, Session, Setup, stored_rows
+from testbed.pipeline.remote import RemoteAcquirer
+from testbed.results import Detection
+from testbed.search import Search
 from testbed.simulation import Scene, score
 
 _DURATION_S = 0.5

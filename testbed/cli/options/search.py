@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from captures import CaptureInfo, InputError
-from testbed.acquisition import METHODS, RULES, SAMPLERS, SOLVERS, Search
 from testbed.cli.options.groups import flag, quantity
+from testbed.methods import METHODS
 from testbed.pipeline import stored_profile
+from testbed.search import RULES, SAMPLERS, SOLVERS, Search
 from testbed.signals import BUILT_IN_PROFILES, Profile, load_profile, template_profile
 
 _SEARCH = "Search"

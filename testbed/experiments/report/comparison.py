@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from testbed.acquisition import Detection
 from testbed.experiments.analysis import burst_samples, wholly_within
 from testbed.experiments.figures import rounded
 from testbed.experiments.report.survey import MOST_COMPARED, Survey
 from testbed.pipeline import stored_rows
+from testbed.results import Detection
 from testbed.simulation import score
 
 METHOD_COLUMNS = (

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from testbed.acquisition.links import delay_spread_samples
 from testbed.experiments.figures import method_colour, new_figure, plain
 from testbed.experiments.report.survey import Survey
+from testbed.links import delay_spread_samples
 from testbed.views.palette import method_name
 from testbed.views.spectra import frequencies_hz, spectrum, waterfall
 

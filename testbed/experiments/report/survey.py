@@ -7,10 +7,12 @@ from itertools import pairwise
 from typing import Any
 
 from captures import Capture, InputError
-from testbed.acquisition import METHODS, Detection, Search
-from testbed.acquisition.links import Link
 from testbed.experiments.analysis import Analysis, link_meter
+from testbed.links import Link
+from testbed.methods import METHODS
 from testbed.pipeline import Health, Session, span_of
+from testbed.results import Detection
+from testbed.search import Search
 
 MOST_COMPARED = 100_000  # detections
 _MOST_PLOTTED = 1000  # bursts of one user and method
@@ -110,7 +112,7 @@ def survey_capture(
 
 def _unable(capture: Capture, analysis: Analysis) -> dict[str, str]:
     """Why each method that was not asked for cannot do the search, where it cannot."""
-    from testbed.acquisition.acquirer import Acquirer
+    from testbed.stream.acquirer import Acquirer
 
     search, reasons = analysis.search_of(capture), {}
     for method in (method for method in METHODS if method not in search.methods):

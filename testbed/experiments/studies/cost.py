@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from captures import Samples
-from testbed.acquisition import METHODS, Search
 from testbed.experiments.figures import Curve, Panel, Quantity
 from testbed.experiments.intervals import exactly, geometric_mean
 from testbed.experiments.studies.design import Design, Measure
 from testbed.experiments.studies.trials import RATE_HZ, timed_search
+from testbed.methods import METHODS
+from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.simulation import Scene, simulate
 from testbed.views.palette import method_name
@@ -61,9 +62,9 @@ class Cost:
     seed: int
 
     def __call__(self) -> dict[str, dict[str, Any]]:
-        from testbed.acquisition.core.bank import Bank
-        from testbed.acquisition.core.space import Space
-        from testbed.acquisition.receivers.sparse.dictionary import build_dictionary, columns_of
+        from testbed.receivers.bank import Bank
+        from testbed.receivers.space import Space
+        from testbed.receivers.sparse.dictionary import build_dictionary, columns_of
 
         profile = self._profile()
         samples = simulate(Scene(profile, 10.0, active=1, seed=self.seed), _DURATION_S).samples

@@ -8,12 +8,12 @@ that was asked for.
 import math
 from dataclasses import replace
 
-from testbed.acquisition import Search
 from testbed.experiments.figures import Curve, Panel, Quantity
 from testbed.experiments.intervals import geometric_mean
 from testbed.experiments.studies.design import Design, Measure
 from testbed.experiments.studies.identification import IDENTIFICATION
 from testbed.experiments.studies.trials import Case, Receiver, run_cases
+from testbed.search import Search
 
 COLUMNS = 2
 

@@ -14,16 +14,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from captures import Block, Samples
-from testbed.acquisition import Detection, Findings, Search, Trace
 from testbed.experiments.figures import Curve
 from testbed.experiments.intervals import Estimate, proportion, root_mean_square
 from testbed.experiments.studies.design import Measure
+from testbed.results import Detection, Findings, Trace
+from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.simulation import Scene, score, simulate
 from testbed.views.palette import method_name
 
 if TYPE_CHECKING:
-    from testbed.acquisition.acquirer import Acquirer
+    from testbed.stream.acquirer import Acquirer
 
 RATE_HZ, SAMPLES_A_CHIP, PREAMBLE_SAMPLES = 2e6, 2, 510  # of the profile `paper`
 _PERIOD_SAMPLES = 3000  # six preambles: each scene is alone within every horizon
@@ -150,7 +151,7 @@ def timed_search(search: Search, samples: Samples) -> tuple[Findings, float]:
 
 def _acquirer(search: Search) -> "Acquirer":
     """Each thread keeps its latest, since successive tasks mostly share one."""
-    from testbed.acquisition.acquirer import Acquirer
+    from testbed.stream.acquirer import Acquirer
 
     if getattr(_latest, "search", None) != search:
         _latest.acquirer, _latest.search = Acquirer(search, RATE_HZ, threads=1), search

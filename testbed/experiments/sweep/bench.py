@@ -10,13 +10,13 @@ from pathlib import Path
 from captures.disk import require_room
 from captures.errors import InputError, writing_errors
 from devices import open_tx
-from testbed.acquisition import Search
-from testbed.acquisition.links import repeat_of
 from testbed.experiments.folder import Folder
 from testbed.experiments.sweep.plan import Plan
 from testbed.experiments.workers import Progress
+from testbed.links import repeat_of
 from testbed.pipeline import RadioSettings, Record, Sender, Session, Setup, Transmit, split_spec
 from testbed.pipeline.waveform import compose
+from testbed.search import Search
 from testbed.signals import load_profile
 
 CAPTURES = "captures"
@@ -138,7 +138,7 @@ class Bench:
                 raise InputError(f"The set {', '.join(users)} names a user twice. A sweep scores each once.")
 
     def _check_receivers(self) -> None:
-        from testbed.acquisition.acquirer import Acquirer
+        from testbed.stream.acquirer import Acquirer
 
         for receiver in self.plan.receivers:
             try:

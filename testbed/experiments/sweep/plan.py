@@ -11,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstr
 from captures.errors import InputError
 from captures.text import read_text
 from captures.units import parse_quantity
-from testbed.acquisition import Search
+from testbed.search import Search
 from testbed.signals import BUILT_IN_PROFILES
 from testbed.views.palette import method_name
 

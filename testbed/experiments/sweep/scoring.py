@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from captures import Capture, open_capture
-from testbed.acquisition import Detection, Search
-from testbed.acquisition.links import repeat_of
 from testbed.experiments.analysis import Analysis, burst_samples, wholly_within
 from testbed.experiments.sweep.bench import Point
 from testbed.experiments.sweep.plan import Receiver
 from testbed.experiments.sweep.schedule import fitted_schedule
+from testbed.links import repeat_of
 from testbed.pipeline import Session, stored_profile, stored_rows
+from testbed.results import Detection
+from testbed.search import Search
 from testbed.simulation import score
 
 COUNTS = ("bursts", "sent", "found", "wrong_users", "false_alarms")

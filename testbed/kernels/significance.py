@@ -1,0 +1,80 @@
+"""Which paths of a least-squares fit are more than noise."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from captures.jit import compiled
+from testbed.kernels.dsp import Indices
+
+
+class Rules(NamedTuple):
+    """The LLR that a path needs. Beside paths that stand, noise has far fewer cells in which to peak."""
+
+    user: Indices
+    position: np.ndarray
+    protected: np.ndarray  # the path's user is known to be there, and keeps at least one
+    near: float  # paths within this many samples are beside each other
+    alone_llr: float
+    user_llr: float  # beside other users' paths
+    path_llr: float  # beside another of its own user's
+
+
+def significant(
+    inverse: np.ndarray, gains: np.ndarray, levels: np.ndarray, dof: np.ndarray, rules: Rules
+) -> tuple[Indices, np.ndarray, float]:
+    """Drop paths, least significant first, until each has the LLR that it needs.
+
+    `inverse` is that of the paths' Gram matrix. A path's worth is the energy that the fit would lose
+    without it, which goes back into the others' `levels` when it is dropped. Returns the indices kept,
+    their gains, and the energy dropped.
+    """
+    standing, gains = np.ones(len(gains), np.bool_), gains.copy()
+    dropped = _eliminate(inverse.copy(), gains, levels, dof, *rules, standing)
+    return np.flatnonzero(standing), gains[standing], dropped
+
+
+@compiled
+def _eliminate(
+    inverse: np.ndarray,
+    gains: np.ndarray,
+    levels: np.ndarray,
+    dof: np.ndarray,
+    user: Indices,
+    position: np.ndarray,
+    protected: np.ndarray,
+    near: float,
+    alone_llr: float,
+    user_llr: float,
+    path_llr: float,
+    standing: np.ndarray,
+) -> float:
+    count, dropped = len(gains), 0.0
+    worth, llrs = np.empty(count), np.empty(count)
+    while True:
+        for k in range(count):
+            worth[k] = (gains[k].real ** 2 + gains[k].imag ** 2) / max(inverse[k, k].real, 1e-30)
+            llrs[k] = (dof[k] - 1) * math.log1p(worth[k] / (levels[k] * dof[k] + dropped))
+        weakest = -1
+        for k in range(count):
+            together, beside, own = llrs[k], False, False
+            for other in range(count):
+                if other != k and standing[other] and abs(position[other] - position[k]) <= near:
+                    together += max(llrs[other] - path_llr, 0.0)
+                    beside, own = True, own or user[other] == user[k]
+            needed = alone_llr
+            if beside and together > alone_llr:
+                needed = path_llr if own else 0.0 if protected[k] else user_llr
+            if standing[k] and llrs[k] < needed and (weakest < 0 or llrs[k] < llrs[weakest]):
+                weakest = k
+        if weakest < 0:
+            return dropped
+        standing[weakest] = False
+        dropped += worth[weakest]
+        for k in range(count):
+            if standing[k]:
+                share = inverse[k, weakest] * (1 / inverse[weakest, weakest].real)
+                gains[k] -= share * gains[weakest]
+                for other in range(count):
+                    inverse[k, other] -= share * inverse[weakest, other]

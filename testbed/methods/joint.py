@@ -1,0 +1,17 @@
+"""`--method joint`."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from testbed.receivers.arrivals import Receiver
+    from testbed.receivers.space import Space
+
+TITLE = "Joint"
+SUMMARY = "Fits every path off the grid, and cancels strong users to uncover weak ones."
+
+
+def build(space: "Space") -> "Receiver":
+    from testbed.receivers.folding import FoldingReceiver
+    from testbed.receivers.joint.receiver import JointReceiver
+
+    return FoldingReceiver(space, cancels=True) if space.folds else JointReceiver(space)

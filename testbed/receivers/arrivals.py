@@ -1,0 +1,127 @@
+"""What a receiver is given and what it returns, and the rules for who is there."""
+
+import math
+from bisect import bisect_left, insort
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from captures.block import Samples
+from captures.jit import compiled
+from testbed.kernels.dsp import Floats, Indices
+from testbed.search import Search
+
+TRACE_STEP = 512
+PAPER_SHARE = 0.3  # of the strongest amplitude
+
+
+@dataclass(frozen=True, eq=False)
+class Baseband:
+    """A conditioned frame. Only `valid` holds signal, and `core` is the part that this frame answers for."""
+
+    samples: Samples
+    valid: range
+    core: range
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """A path: `gain` times the unit-energy atom at `position`, turning at `frequency` from its time zero."""
+
+    position: float
+    frequency: float
+    gain: complex
+
+
+@dataclass(frozen=True)
+class Burst:
+    """One user's paths, strongest first, with the level that they leave behind and that of the noise."""
+
+    user: int
+    arrivals: tuple[Arrival, ...]
+    level: float
+    noise: float
+
+    @property
+    def position(self) -> float:
+        return self.arrivals[0].position
+
+    @property
+    def energy(self) -> float:
+        return abs(self.arrivals[0].gain) ** 2
+
+
+@dataclass(eq=False)
+class Outcome:
+    """A receiver's answer for one frame. `statistic` has a value for each `TRACE_STEP` positions."""
+
+    threshold: float
+    statistic: Floats
+    bursts: list[Burst] = field(default_factory=list)
+
+    @classmethod
+    def empty(cls, frame: Baseband, threshold: float) -> "Outcome":
+        return cls(threshold, np.zeros(len(frame.samples) // TRACE_STEP + 1, np.float32))
+
+    def trace(self, positions: Sequence[float], llrs: Sequence[float]) -> None:
+        for position, value in zip(positions, llrs, strict=True):
+            step = min(max(int(position) // TRACE_STEP, 0), len(self.statistic) - 1)
+            self.statistic[step] = max(self.statistic[step], value)
+
+    def trace_ratios(self, positions: Indices, ratios: Floats, dof: np.ndarray) -> None:
+        """For a screen's many cells, as [row, cell] with a `dof` for each row."""
+        _trace_ratios(positions, ratios, dof, self.statistic)
+
+
+@compiled
+def _trace_ratios(positions: Indices, ratios: Floats, dof: np.ndarray, statistic: Floats) -> None:
+    for row in range(len(ratios)):
+        tops = np.zeros(len(statistic), np.float32)
+        for cell in range(ratios.shape[1]):
+            step = min(positions[row, cell] // TRACE_STEP, len(tops) - 1)
+            tops[step] = max(tops[step], ratios[row, cell])
+        for step in range(len(tops)):
+            value = (1 - dof[row]) * math.log1p(-min(tops[step] / dof[row], 0.999))
+            statistic[step] = max(statistic[step], value)
+
+
+class Receiver(Protocol):
+    """A method. It keeps no state between frames, so that frames can run side by side."""
+
+    def detect(self, frame: Baseband, carriers: Sequence[float]) -> Outcome:
+        """Search around each of `carriers`."""
+
+
+def strongest_first(arrivals: Sequence[Arrival]) -> tuple[Arrival, ...]:
+    return tuple(sorted(arrivals, key=lambda arrival: -abs(arrival.gain)))
+
+
+def local_best(positions: np.ndarray, scores: np.ndarray, horizon: float, share: float = 1.0) -> Indices:
+    """Indices, by position, of the items that no better one within `horizon` silences.
+
+    Only an item that nothing better lies near can silence, so a train of equal peaks is thinned and not
+    wiped out. With a `share` below 1, rivals that score at least that much of it are spared.
+    """
+    places, values = positions.tolist(), scores.tolist()
+    leaders: list[tuple[float, float]] = []
+    kept = []
+    for k in np.argsort(-scores, kind="stable").tolist():
+        low = bisect_left(leaders, (places[k] - horizon, -math.inf))
+        near = [score for place, score in leaders[low : low + 3] if place <= places[k] + horizon]
+        if not near:
+            insort(leaders, (places[k], values[k]))
+        if not near or (share < 1 and values[k] >= share * max(near)):
+            kept.append(k)
+    return np.array(sorted(kept, key=places.__getitem__), np.int64)
+
+
+def active_users(amplitudes: np.ndarray, search: Search) -> list[int] | None:
+    """Who is there, where each user's strongest amplitude settles it; None where significance has to."""
+    ranked = np.argsort(-amplitudes, kind="stable").tolist()
+    if search.active_count is not None:
+        return ranked[: search.active_count]
+    if search.rule == "paper":
+        return [user for user in ranked if amplitudes[user] >= PAPER_SHARE * amplitudes.max()]
+    return None

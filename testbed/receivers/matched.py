@@ -1,0 +1,126 @@
+"""`mf`: the matched filter bank. It decides from the strongest outputs, and cancels nothing."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from captures.block import Samples
+from testbed.algorithms.thresholds import llr, ratio_to_llr
+from testbed.kernels.dsp import Floats, phasors
+from testbed.kernels.levels import noise_near
+from testbed.receivers.arrivals import Arrival, Burst, Outcome, active_users
+from testbed.receivers.bank import Peaks
+from testbed.receivers.screen import Screen
+from testbed.receivers.sequential import SequentialReceiver, Windows
+from testbed.receivers.space import Space
+
+_MAX_FILTER_SAMPLES = 1 << 22
+# Paths lie off the grid, so at least this share of a strong user's energy leaks in ways that are not known.
+_UNKNOWN_LEAK = 0.15
+
+
+class _Window(NamedTuple):
+    start: int
+    first: int  # the Doppler of the first row
+    outputs: Samples  # [user, Doppler, delay]
+    tops: Floats  # each user's highest amplitude
+    levels: Floats  # and the level there
+
+
+class MatchedReceiver(SequentialReceiver):
+    def __init__(self, space: Space) -> None:
+        dopplers = space.doppler_axis(space.dopplers)
+        super().__init__(space, space.burst_threshold(space.delay_axis(space.rate_hz), dopplers))
+        self._user_llr, self._path_llr = space.member_thresholds(space.delay_axis(space.delays), dopplers)
+        self._screen = Screen(space)
+        # Where all the filters would not fit in memory, a window takes the Dopplers around its peak.
+        self._rows = min(len(space.dopplers), max(7, _MAX_FILTER_SAMPLES // space.templates.atoms.size))
+        self._filters = lru_cache(4)(self._make_filters)
+
+    def _make_filters(self, first: int) -> Samples:
+        """[user, Doppler, sample], conjugated."""
+        space = self.space
+        turns = phasors(space.dopplers[first : first + self._rows], np.arange(space.length) - space.lead)
+        return (space.templates.atoms[:, None] * turns).conj()
+
+    def search(self, samples: Samples, valid: range, outcome: Outcome) -> Windows:
+        space, templates = self.space, self.space.templates
+        peaks, levels = self._screen.candidates(samples, 0.0, outcome.threshold, outcome)
+        starts = self.windows_around(peaks.position, peaks.power, len(samples), space.length + space.delays)
+        windows = [self._window(samples, start, peaks, levels) for start in starts.tolist()]
+        statistic = [ratio_to_llr(window.tops**2 / window.levels, templates.dof).max() for window in windows]
+        # The single largest output ties between overlapping windows; the sum tells which holds most users.
+        rank = [np.sum(window.tops**2) for window in windows]
+
+        def extract(index: int) -> list[Burst]:
+            window, bursts = windows[index], []
+            found = self._extract(window)
+            explained = sum(abs(arrival.gain) ** 2 for arrivals in found.values() for arrival in arrivals)
+            for user, arrivals in found.items():
+                dof, nearby = templates.dof[user], levels[templates.level_kind[user]]
+                left = max(window.levels[user] - explained / dof, 0.01 * window.levels[user])
+                noise = noise_near(nearby, window.start, space.length, valid, left, dof)
+                bursts.append(Burst(user, tuple(arrivals), left, noise))
+            return bursts
+
+        return Windows(starts, np.array(statistic), np.array(rank), extract)
+
+    def _window(self, samples: Samples, start: int, peaks: Peaks, levels: Floats) -> _Window:
+        space, templates, first = self.space, self.space.templates, 0
+        if self._rows < len(space.dopplers):
+            inside = (peaks.position >= start) & (peaks.position < start + space.delays)
+            nearest = np.abs(space.dopplers - peaks.frequency[np.argmax(peaks.power * inside)]).argmin()
+            first = int(np.clip(nearest - self._rows // 2, 0, len(space.dopplers) - self._rows))
+        filters = self._filters(first)
+        delayed = as_strided(samples[start:], (space.delays, space.length), (8, 8)).copy()
+        outputs = (filters.reshape(-1, space.length) @ delayed.T).reshape(templates.count, self._rows, -1)
+
+        amplitudes = np.abs(outputs).reshape(templates.count, -1)
+        rows, delays = np.divmod(amplitudes.argmax(axis=1), space.delays)
+        local = levels[templates.level_kind, start + delays]
+        if space.max_doppler * space.chip > 0.06:  # the band moves noticeably with the Doppler
+            users = np.arange(templates.count)
+            local = templates.levels_at(samples, users, start + delays, space.dopplers[first + rows])
+        return _Window(start, first, outputs, amplitudes.max(axis=1), local)
+
+    def _extract(self, window: _Window) -> dict[int, list[Arrival]]:
+        """Go from the strongest user down, allowing for the cross-correlation with the paths so far."""
+        space, filters = self.space, self._filters(window.first)
+        named, by_paper = active_users(window.tops, space.search), space.search.rule == "paper"
+        stronger = np.zeros(space.length + space.delays, np.complex64)
+        found: dict[int, list[Arrival]] = {}
+        explained = 0.0
+        for user in np.argsort(-window.tops, kind="stable").tolist() if named is None else named:
+            dof, whole = float(space.templates.dof[user]), float(window.levels[user])
+            level = max(whole - (1 - _UNKNOWN_LEAK) * explained / dof, _UNKNOWN_LEAK * whole)
+            if found and named is None and llr(window.tops[user] ** 2, level, dof) < self._user_llr:
+                break
+            for row, delay in self._peaks(np.abs(window.outputs[user])):
+                gain = complex(window.outputs[user, row, delay])
+                if found and not by_paper and (named is None or user in found):
+                    leak = abs(filters[user, row] @ stronger[delay : delay + space.length])
+                    needed = self._path_llr if user in found else self._user_llr
+                    if llr(max(0, abs(gain) - leak) ** 2, level, dof) < needed:
+                        break
+                arrival = Arrival(window.start + delay, space.dopplers[window.first + row], gain)
+                found.setdefault(user, []).append(arrival)
+                stronger[delay : delay + space.length] += gain * filters[user, row].conj()
+                explained += abs(gain) ** 2
+                level = max(level - (1 - _UNKNOWN_LEAK) * abs(gain) ** 2 / dof, _UNKNOWN_LEAK * whole)
+        return found
+
+    def _peaks(self, amplitudes: Floats) -> Iterator[tuple[int, int]]:
+        """(Doppler, delay) of a user's strongest outputs; by default, at least a chip apart."""
+        space, apart = self.space, math.ceil(self.space.chip)
+        for _ in range(space.search.profile.search.paths_per_user):
+            row, delay = divmod(int(amplitudes.argmax()), space.delays)
+            if amplitudes[row, delay] < 0:
+                return
+            yield row, delay
+            amplitudes[row, delay] = -1
+            if space.search.rule != "paper":
+                amplitudes[:, max(0, delay - apart + 1) : delay + apart] = -1

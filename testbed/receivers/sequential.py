@@ -1,0 +1,80 @@
+"""The paper's sequential test: a window moves on by one shift, and the best of each horizon is kept."""
+
+import cmath
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from captures.block import Samples
+from testbed.kernels.dsp import Indices, mixed
+from testbed.receivers.arrivals import Arrival, Baseband, Burst, Outcome, local_best
+from testbed.receivers.space import Space
+
+# Screening leaves the windows around peaks that are at least this strong against the horizon's best.
+_RIVAL_SHARE = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """The windows that were searched in full, as parallel arrays."""
+
+    start: Indices
+    statistic: np.ndarray  # tested against the threshold
+    rank: np.ndarray  # decides among those that cross it
+    extract: Callable[[int], list[Burst]]  # who is in the window with this index
+
+
+class SequentialReceiver(ABC):
+    def __init__(self, space: Space, threshold: float) -> None:
+        self.space = space
+        self._threshold = threshold
+
+    @abstractmethod
+    def search(self, samples: Samples, valid: range, outcome: Outcome) -> Windows:
+        """Screen `samples`, which are centred on a carrier, and search the windows that pass."""
+
+    def detect(self, frame: Baseband, carriers: Sequence[float]) -> Outcome:
+        outcome = Outcome.empty(frame, self._threshold + math.log(len(carriers)))
+        bursts: list[Burst] = []
+        for carrier in carriers:
+            windows = self.search(mixed(frame.samples, carrier), frame.valid, outcome)
+            outcome.trace(windows.start.tolist(), windows.statistic.tolist())
+            crossing = np.flatnonzero(windows.statistic > outcome.threshold)
+            for kept in crossing[
+                local_best(windows.start[crossing], windows.rank[crossing], self.space.horizon)
+            ]:
+                bursts += [self._moved(burst, carrier) for burst in windows.extract(kept)]
+        outcome.bursts = bursts if len(carriers) == 1 else self._once(bursts)
+        return outcome
+
+    def windows_around(self, positions: Indices, strength: np.ndarray, total: int, width: int) -> Indices:
+        """Starts of the windows of `width` samples whose delays cover the leading `positions`."""
+        space = self.space
+        if not space.search.exhaustive:
+            positions = positions[local_best(positions, strength, space.horizon - space.delays, _RIVAL_SHARE)]
+        starts = (
+            positions[:, None] // space.shift - np.arange(space.delays // space.shift + 2)
+        ) * space.shift
+        covers = (positions[:, None] - starts < space.delays) & (starts >= 0) & (starts + width <= total)
+        return np.array(sorted(set(starts[covers].tolist())), np.int64)
+
+    def _moved(self, burst: Burst, carrier: float) -> Burst:
+        """The burst as it was before `carrier` was mixed to zero."""
+
+        def moved(path: Arrival) -> Arrival:
+            turn = cmath.exp(2j * math.pi * carrier * (path.position + self.space.lead))
+            return Arrival(path.position, path.frequency + carrier, path.gain * turn)
+
+        return replace(burst, arrivals=tuple(map(moved, burst.arrivals))) if carrier else burst
+
+    def _once(self, bursts: list[Burst]) -> list[Burst]:
+        """A user near two carriers is seen from both: keep the better view."""
+        kept: list[Burst] = []
+        for burst in sorted(bursts, key=lambda found: -found.energy):
+            near = self.space.durations[burst.user] / 2
+            if not any(old.user == burst.user and abs(old.position - burst.position) < near for old in kept):
+                kept.append(burst)
+        return kept
