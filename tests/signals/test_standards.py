@@ -34,14 +34,13 @@ def test_wifi_and_lte_agree_with_independent_templates(test_data):
 
 def test_wifi_matches_real_packets(test_data):
     air = np.fromfile(test_data / "packets/dot11n_6.5mbps.dat", "<i2").astype(float).view(complex)
-    long_fields = json.loads((test_data / "packets/expected.json").read_text())["dot11n_6.5mbps.dat"][
-        "starts"
-    ]
+    cases = json.loads((test_data / "packets/expected.json").read_text())
+    long_fields = np.array(cases["dot11n_6.5mbps.dat"]["starts"])
+    packets = air[long_fields[:, None] + np.arange(-160, 160)]
     wifi = samples("wifi", "wifi", 20e6)
-    for start in long_fields:
-        packet = air[start - 160 : start + 160]
-        best = np.abs(np.fft.fft(packet * wifi.conj(), 4096)).max()
-        assert best / np.linalg.norm(packet) / np.linalg.norm(wifi) > 0.6
+    at_best_offset = np.abs(np.fft.fft(packets * wifi.conj(), 4096)).max(axis=1)
+    # The median, because a fifth of the packets in this recording are faint or distorted.
+    assert np.median(at_best_offset / np.linalg.norm(packets, axis=1) / np.linalg.norm(wifi)) > 0.8
 
 
 def test_ieee802154_sends_the_chips_of_the_standards_table():
