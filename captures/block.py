@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from captures.compression import Measurements
+
 Samples = NDArray[np.complex64]
 
 
@@ -24,12 +26,16 @@ class Block:
     continue the ones before: `start` jumps by the number lost where that is known, and simply carries
     on where it is not. `tuning` is set on the first block after a change of frequency or gain, and that
     block has `gap` set too.
+
+    A compressed capture has no samples. Its blocks carry the `measurements` of every sampler block that they
+    reach into, for the receivers, and hold the back-projection of those in `samples`, for display alone.
     """
 
     samples: Samples
     start: int
     gap: bool = False
     tuning: Tuning | None = None
+    measurements: Measurements | None = None
 
     @property
     def stop(self) -> int:

@@ -1,5 +1,6 @@
 """What receivers report."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -28,9 +29,12 @@ class Detection:
     snr_db: float  # the path's whole energy over N0
     method: str
     paths: tuple[Path, ...]  # strongest first
+    match: float | None = None  # the share of the energy over the preamble's span that the fit explains
 
     def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "paths": [dict(vars(path)) for path in self.paths]}
+        """Truth, and detections that an earlier release stored, have no `match`."""
+        fields = {**vars(self), "paths": [dict(vars(path)) for path in self.paths]}
+        return {key: value for key, value in fields.items() if value is not None}
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> Self:
@@ -51,9 +55,34 @@ class Trace:
     threshold: float
 
 
+@dataclass(frozen=True)
+class Candidate:
+    """A peak of the correlation that was not reported, and the LLR that it would have needed."""
+
+    user: str
+    time_s: float
+    doppler_hz: float
+    llr: float
+    threshold: float
+
+
 @dataclass
 class Findings:
-    """What became final since the last call, in time order."""
+    """What became final since the last call, in time order. The tables have an entry for each method."""
 
     detections: list[Detection] = field(default_factory=list)
     traces: list[Trace] = field(default_factory=list)
+    # Spans of sample indices whose detections have now all been given, here or earlier.
+    analysed: list[range] = field(default_factory=list)
+    processor_s: dict[str, float] = field(default_factory=dict)
+    held_back: Counter[str] = field(default_factory=Counter)  # by `min_match` or the guard against payloads
+    candidates: list[Candidate] = field(default_factory=list)  # from frames in which nothing was found
+
+    def extend(self, later: "Findings") -> None:
+        self.detections += later.detections
+        self.traces += later.traces
+        self.analysed += later.analysed
+        self.held_back += later.held_back
+        self.candidates += later.candidates
+        for method, seconds in later.processor_s.items():
+            self.processor_s[method] = self.processor_s.get(method, 0.0) + seconds

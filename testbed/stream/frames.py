@@ -7,82 +7,84 @@ from dataclasses import dataclass
 import numpy as np
 
 from captures.block import Block, Samples
-from captures.errors import InputError
-from testbed.kernels.dsp import excerpt
-from testbed.receivers.space import Space
-from testbed.receivers.templates import LEAST_LEVEL_CHIPS
-
-_FRAME_SAMPLES, _FRAME_S = 52_000, 0.03
-_MAX_FRAME_SAMPLES = 1 << 25
+from captures.compression import Measurements
+from testbed.stream.plan import Framing
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """`samples[0]` has the stream's index `start`. Beyond `valid` lie zeros, in place of a gap or an end."""
+    """A stretch of the stream. All ranges are of the stream's own indices.
 
+    A frame of a compressed capture has `measurements` and no `samples`.
+    """
+
+    span: range
+    valid: range  # beyond this lie zeros, in place of a gap or an end
+    core: range  # the part that this frame answers for
     samples: Samples
-    start: int
-    valid: range
-    core: range
-    retuned: bool
+    measurements: Measurements | None = None
+    retuned: bool = False
+    last: bool = False  # before a gap or the end
 
 
 class Framer:
     """The cores of the frames tile each gapless segment from its first sample on."""
 
-    def __init__(self, space: Space) -> None:
-        self._factor = space.decimation
-        window = max(space.length + space.delays, math.ceil(LEAST_LEVEL_CHIPS * space.chip))
-        if space.folds:
-            assert space.period is not None
-            self._core = space.period * space.search.periods
-            margin = math.ceil(space.period) + 2 * window
-        else:
-            core = max(min(_FRAME_SAMPLES, _FRAME_S * space.rate_hz), 20 * space.length)
-            self._core = math.ceil(core / space.shift) * space.shift
-            margin = math.ceil(3.2 * window / space.shift) * space.shift
-        self._margin = margin * self._factor
-        if (self._core + 2 * margin) * self._factor > _MAX_FRAME_SAMPLES:
-            raise InputError(
-                f"This search would hold over {_MAX_FRAME_SAMPLES} samples at once. "
-                "Lower --periods or the sample rate."
-            )
-        self._pieces: list[Samples] = []
-        self._origin = self._held_from = self._stop = self._count = 0
+    def __init__(self, framing: Framing) -> None:
+        self._framing = framing
+        self._blocks: list[Block] = []
+        self._origin = self._stop = self._count = 0
         self._retuned = False
 
     def feed(self, block: Block) -> Iterator[Frame]:
-        if block.gap or block.start != self._stop or not self._pieces:
+        if block.gap or block.start != self._stop or not self._blocks:
             yield from self.finish()
-            self._origin = self._held_from = block.start
+            self._origin = block.start
         self._retuned |= block.tuning is not None
-        self._pieces.append(block.samples)
+        self._blocks.append(block)
         self._stop = block.stop
-        while self._edge(self._count + 1) + self._margin <= self._stop:
+        while self._edge(self._count + 1) + self._framing.margin <= self._stop:
             yield self._cut()
 
     def finish(self) -> Iterator[Frame]:
         """The frames that the end of the segment completes."""
-        while self._pieces and self._edge(self._count) < self._stop:
+        while self._blocks and self._edge(self._count) < self._stop:
             yield self._cut()
-        self._pieces, self._count = [], 0
+        self._blocks, self._count = [], 0
 
     def _edge(self, number: int) -> int:
-        return self._origin + round(number * self._core) * self._factor
+        step = self._framing.step
+        return self._origin + round(number * self._framing.core / step) * step
 
     def _cut(self) -> Frame:
-        held = self._pieces[0] if len(self._pieces) == 1 else np.concatenate(self._pieces)
+        step, margin = self._framing.step, self._framing.margin
         low, high = self._edge(self._count), self._edge(self._count + 1)
-        high = min(high, low + math.ceil((self._stop - low) / self._factor) * self._factor)
-        start, stop = low - self._margin, high + self._margin
-        frame = Frame(
-            excerpt(held, start - self._held_from, stop - start),
-            start,
-            range(max(start, self._origin) - start, min(stop, self._stop) - start),
-            range(low - start, high - start),
-            self._retuned,
-        )
-        keep_from = max(self._held_from, high - self._margin)
-        self._pieces, self._held_from = [held[keep_from - self._held_from :]], keep_from
+        high = min(high, low + math.ceil((self._stop - low) / step) * step)
+        span = range(low - margin, high + margin)
+        valid = range(max(span.start, self._origin), min(span.stop, self._stop))
+        measurements = self._measurements(span)
+        samples = self._samples(span if measurements is None else range(0))
+        frame = Frame(span, valid, range(low, high), samples, measurements, self._retuned, high >= self._stop)
+        self._blocks = [block for block in self._blocks[:-1] if block.stop > high - margin] + self._blocks[
+            -1:
+        ]
         self._count, self._retuned = self._count + 1, False
         return frame
+
+    def _samples(self, span: range) -> Samples:
+        samples = np.zeros(len(span), np.complex64)
+        for block in self._blocks:
+            low, high = max(block.start, span.start), min(block.stop, span.stop)
+            if low < high:
+                samples[low - span.start : high - span.start] = block.samples[
+                    low - block.start : high - block.start
+                ]
+        return samples
+
+    def _measurements(self, span: range) -> Measurements | None:
+        joined, length = None, self._framing.block
+        for block in self._blocks:
+            if block.measurements is not None:
+                part = block.measurements.between(span.start // length, math.ceil(span.stop / length))
+                joined = joined.followed_by(part) if joined else part
+        return joined

@@ -32,13 +32,16 @@ class FrontEnd:
         space, parts = self._space, frame.samples.view(np.float32)
         peak = float(max(parts.max(), -parts.min()))
         if not math.isfinite(peak):
-            first = frame.start + int(np.flatnonzero(~np.isfinite(frame.samples))[0])
+            first = frame.span.start + int(np.flatnonzero(~np.isfinite(frame.samples))[0])
             raise InputError(f"Sample {first} is NaN or infinite. Check the format, or repair the samples.")
         scale = 2.0 ** min(max(math.frexp(peak)[1], -120), 120)
         samples = frame.samples * np.float32(1 / scale)
-        samples = mixed(samples, space.offset_hz / space.sample_rate_hz, frame.start)
+        samples = mixed(samples, space.offset_hz / space.sample_rate_hz, frame.span.start)
         valid, core = (
-            range(span.start // space.decimation, math.ceil(span.stop / space.decimation))
+            range(
+                (span.start - frame.span.start) // space.decimation,
+                math.ceil((span.stop - frame.span.start) / space.decimation),
+            )
             for span in (frame.valid, frame.core)
         )
         if space.decimation > 1:

@@ -1,50 +1,55 @@
-"""Carrier lock: what is known of each user's offset, and the carriers that receivers should search."""
+"""Carrier lock: the carriers on which users have been seen, and the centres that receivers should search."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from testbed.receivers.space import Space
-from testbed.stream.finder import Sighting
+from testbed.stream.plan import Plan
 
 _MEMORY_S = 10.0
-_SMOOTHING = 0.2
+_SMOOTHING = 0.2  # the weight of a new sighting: more follows drift sooner, and less averages noise better
+
+
+class Sighting(NamedTuple):
+    """One burst of a user, seen at this carrier offset."""
+
+    user: str
+    offset_hz: float
 
 
 @dataclass(frozen=True)
 class Lock:
-    frequency: float
-    count: int
+    user: str
+    offset_hz: float
+    count: int  # of its sightings
     seen_s: float
 
 
-@dataclass(frozen=True)
-class Locks:
-    """The state after some frame. It follows from the samples alone, so a replay repeats a live run."""
+Locks = tuple[Lock, ...]  # a user may have several, one for each carrier
 
-    users: dict[int, Lock] = field(default_factory=dict)
-    cursor: int = 0  # of the finder's sweep
 
-    def updated(self, space: Space, sightings: Iterable[Sighting], time_s: float, cursor: int) -> "Locks":
-        users = {user: lock for user, lock in self.users.items() if time_s - lock.seen_s < _MEMORY_S}
-        jump = 2 * space.max_doppler + 0.5 / space.duration
-        for _, user, frequency, _ in sorted(sightings):
-            old = users.get(user)
-            if old is None or abs(frequency - old.frequency) > jump:
-                users[user] = Lock(frequency, 1, time_s)
-            else:
-                weight = max(_SMOOTHING, 1 / (old.count + 1))
-                users[user] = Lock(
-                    old.frequency + weight * (frequency - old.frequency), old.count + 1, time_s
-                )
-        return Locks(users, cursor)
+def updated(locks: Locks, sightings: Iterable[Sighting], time_s: float, plan: Plan) -> Locks:
+    """The locks after a frame. They follow from the samples alone, so a replay repeats a live run."""
+    alive = [lock for lock in locks if time_s - lock.seen_s < _MEMORY_S]
+    reach_hz = 2 * plan.max_doppler_hz + 0.5 * plan.resolution_hz
+    for user, offset_hz in sightings:
+        own = [lock for lock in alive if lock.user == user and abs(lock.offset_hz - offset_hz) <= reach_hz]
+        old = min(own, key=lambda lock: abs(lock.offset_hz - offset_hz), default=None)
+        if old is None:
+            alive.append(Lock(user, offset_hz, 1, time_s))
+        else:
+            moved = max(_SMOOTHING, 1 / (old.count + 1)) * (offset_hz - old.offset_hz)
+            alive[alive.index(old)] = Lock(user, old.offset_hz + moved, old.count + 1, time_s)
+    return tuple(alive)
 
-    def carriers(self, space: Space) -> list[float]:
-        """As few centres as keep every locked user well within the Doppler range of one."""
-        width = max(1.6 * space.max_doppler, 0.25 / space.duration)
-        groups: list[list[float]] = []
-        for frequency in sorted(lock.frequency for lock in self.users.values()):
-            if groups and frequency - groups[-1][0] <= width:
-                groups[-1].append(frequency)
-            else:
-                groups.append([frequency])
-        return [(group[0] + group[-1]) / 2 for group in groups] or [0.0]
+
+def carriers_hz(locks: Locks, plan: Plan) -> list[float]:
+    """As few centres as keep every lock well within the Doppler range of one."""
+    width_hz = max(1.6 * plan.max_doppler_hz, 0.25 * plan.resolution_hz)
+    groups: list[list[float]] = []
+    for offset_hz in sorted(lock.offset_hz for lock in locks):
+        if groups and offset_hz - groups[-1][0] <= width_hz:
+            groups[-1].append(offset_hz)
+        else:
+            groups.append([offset_hz])
+    return [(group[0] + group[-1]) / 2 for group in groups] or [0.0]

@@ -1,34 +1,35 @@
-"""From the reports of overlapping frames to one stream of detections, each once and in time order."""
+"""From the findings of overlapping frames to one stream of detections, each once and in time order."""
 
 import math
+from dataclasses import replace
 
-from testbed.receivers.space import Space
-from testbed.results import Detection
-from testbed.stream.payload import PACKET_PREAMBLES, Match, is_payload
-from testbed.stream.report import Report, slack
+from testbed.results import Detection, Findings
+from testbed.stream.frames import Frame
 
 
 class Merger:
-    """Joins the findings of successive frames, whose edges overlap by `slack`."""
+    """Joins the findings of successive frames, whose edges overlap by `slack` samples."""
 
-    def __init__(self, space: Space) -> None:
-        self._slack = slack(space) * space.decimation
-        self._packet = PACKET_PREAMBLES * space.duration * space.decimation
-        self._latest: dict[tuple[str, str], tuple[Detection, Match | None]] = {}
-        self._held: list[Detection] = []
+    def __init__(self, slack: float) -> None:
+        self._slack = slack
+        self._latest: dict[tuple[str, str], float] = {}  # for each user and method, from the frames before
+        self._waiting: list[Detection] = []
+        self._final_from: int | None = None
 
-    def add(self, report: Report, core_stop: float) -> list[Detection]:
-        """Take a frame's report, and return the detections that no later frame can precede."""
-        for new in sorted(report.detections, key=lambda found: found.sample):
-            key, match = (new.user, new.method), report.matches.get(new)
-            old, old_match = self._latest.get(key, (None, None))
-            since = new.sample - old.sample if old else math.inf
-            if since > self._slack and not (
-                match and is_payload(match, old_match if since < self._packet else None)
-            ):
-                self._latest[key] = new, match
-                self._held.append(new)
-        self._held.sort(key=lambda found: found.sample)
-        ready = sum(found.sample < core_stop - self._slack for found in self._held)
-        released, self._held = self._held[:ready], self._held[ready:]
-        return released
+    def add(self, findings: Findings, frame: Frame) -> Findings:
+        """Take a frame's findings, and return them with the detections that no later frame can precede."""
+        new = [
+            found
+            for found in sorted(findings.detections, key=lambda found: found.sample)
+            if found.sample - self._latest.get((found.user, found.method), -math.inf) > self._slack
+        ]
+        self._latest.update({(found.user, found.method): found.sample for found in new})
+        waiting = sorted(self._waiting + new, key=lambda found: found.sample)
+
+        start = frame.core.start if self._final_from is None else self._final_from
+        stop = frame.valid.stop if frame.last else frame.core.stop - math.ceil(self._slack)
+        ready = len(waiting) if frame.last else sum(found.sample < stop for found in waiting)
+        self._waiting, self._final_from = waiting[ready:], stop
+        if frame.last:
+            self._latest, self._final_from = {}, None
+        return replace(findings, detections=waiting[:ready], analysed=[range(start, stop)])

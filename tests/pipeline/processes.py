@@ -6,7 +6,7 @@ def hosts(parent):
     found = []
     for folder in Path("/proc").glob("[0-9]*"):
         try:
-            if b"acquisition.host" in (folder / "cmdline").read_bytes():
+            if b"pipeline.host" in (folder / "cmdline").read_bytes():
                 found += [int(folder.name)] * (f"PPid:\t{parent}\n" in (folder / "status").read_text())
         except OSError:
             continue
