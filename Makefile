@@ -1,5 +1,10 @@
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := .venv/Scripts
+else
 PYTHON ?= python3
 BIN := .venv/bin
+endif
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
 .PHONY: demo gui test lint
@@ -17,22 +22,24 @@ lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
 	$(BIN)/lint-imports
 
-$(BIN)/python:
+.venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
 
-.venv/installed-core: pyproject.toml | $(BIN)/python
+.venv/installed-core: pyproject.toml | .venv/pyvenv.cfg
 	@echo "Installing into .venv, which takes about a minute..."
 	@$(INSTALL) .
 	@touch $@
 
 # PyQt5 has no wheel for ARM Linux. Without it, the window's tests skip.
-.venv/installed-test: pyproject.toml | $(BIN)/python
+.venv/installed-test: pyproject.toml | .venv/pyvenv.cfg
 	$(INSTALL) '.[test,cluster]'
 	-$(INSTALL) '.[gui]' --only-binary PyQt5
 	@touch $@
 
-.venv/installed-%: pyproject.toml | $(BIN)/python
+.venv/installed-%: pyproject.toml | .venv/pyvenv.cfg
 	$(INSTALL) '.[$*]'
 	@touch $@

@@ -37,7 +37,10 @@ def require_room(path: Path, needed_bytes: int) -> None:
 
 @contextmanager
 def drafts_of(*paths: Path) -> Iterator[list[Path]]:
-    """Hidden names to write under. The files get their real names together, and only if all went well."""
+    """Hidden names to write under. The files get their real names together, and only if all went well.
+
+    Close each file before the block ends: Windows neither renames nor deletes one that is open.
+    """
     for path in paths:
         require_new(path)
     drafts = [path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.partial") for path in paths]

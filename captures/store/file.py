@@ -2,7 +2,8 @@
 
 import errno
 import os
-from contextlib import ExitStack
+import time
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from captures.sample_format import SampleFormat
 from captures.store import layout
 
 _HEADROOM_BYTES = 2 * layout.CHUNK_SAMPLE_BYTES  # a fresh chunk for each dataset, and the chunk indexes
+_OPEN_ATTEMPTS, _OPEN_PAUSE_S = 40, 0.05
 
 
 class StoreFile:
@@ -27,19 +29,23 @@ class StoreFile:
         self._path = path.absolute()
         chunk_samples = layout.CHUNK_SAMPLE_BYTES // format.sample_bytes
         # The file gets its name only once it can be opened, so not even an early kill leaves a broken one.
-        with ExitStack() as opened, drafts_of(path) as (draft,):
-            self._plain = opened.enter_context(draft.open("xb", buffering=0))
+        # Windows renames no open file, so the draft is closed for that, and then opened again.
+        with drafts_of(path) as (draft,), draft.open("xb", buffering=0) as self._plain:
             self._reserve(0, sum(map(len, texts.values())))
-            self._file = opened.enter_context(h5py.File(draft, "w", libver=("v110", "v110"), rdcc_nbytes=0))
-            self._describe(attributes, texts)
-            self._datasets = {
-                "samples": self._growing("samples", format.dtype, chunk_samples, format.is_complex),
-                "segments": self._growing("segments", layout.SEGMENT, layout.CHUNK_SEGMENTS),
-                **{name: self._growing(name, np.dtype("u1"), layout.CHUNK_RECORD_BYTES) for name in TABLES},
-            }
-            self._file.swmr_mode = True
-            self._file.flush()
+            with h5py.File(draft, "w", libver=("v110", "v110")) as self._file:
+                self._describe(attributes, texts)
+                datasets = {
+                    "samples": self._growing("samples", format.dtype, chunk_samples, format.is_complex),
+                    "segments": self._growing("segments", layout.SEGMENT, layout.CHUNK_SEGMENTS),
+                    **{n: self._growing(n, np.dtype("u1"), layout.CHUNK_RECORD_BYTES) for n in TABLES},
+                }
+        with ExitStack() as undo, ExitStack() as opened:
+            undo.callback(path.unlink)
+            self._plain = opened.enter_context(path.open("r+b", buffering=0))
+            self._file = opened.enter_context(_open_to_append(path))
+            self._datasets = {name: self._file[name] for name in datasets}
             self._opened = opened.pop_all()
+            undo.pop_all()
 
     @property
     def size_bytes(self) -> int:
@@ -89,6 +95,19 @@ class StoreFile:
     def _growing(self, name: str, dtype: np.dtype[Any], chunk: int, pairs: bool = False) -> h5py.Dataset:
         row = (2,) if pairs else ()
         return self._file.create_dataset(name, (0, *row), dtype, maxshape=(None, *row), chunks=(chunk, *row))
+
+
+def _open_to_append(path: Path) -> h5py.File:
+    """Open as the single writer in one step, so that the file is never marked as one that cannot be read."""
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    access.set_libver_bounds(h5py.h5f.LIBVER_V110, h5py.h5f.LIBVER_V110)
+    access.set_cache(0, 521, 0, 0.75)  # no chunk cache: what is written goes straight to the file
+    arguments = os.fsencode(path), h5py.h5f.ACC_RDWR | h5py.h5f.ACC_SWMR_WRITE, access
+    for _ in range(_OPEN_ATTEMPTS):  # a virus scanner or a viewer may hold a new file for a moment
+        with suppress(BlockingIOError, PermissionError):
+            return h5py.File(h5py.h5f.open(*arguments))
+        time.sleep(_OPEN_PAUSE_S)
+    return h5py.File(h5py.h5f.open(*arguments))
 
 
 def _fixed(text: bytes) -> NDArray[Any]:

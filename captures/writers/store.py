@@ -35,9 +35,11 @@ def write(export: Export, out: Path) -> None:
             writer.add_records(table, export.records(table))
         writer.close()
     except BaseException as error:
-        out.unlink()
-        with suppress(StorageError):
-            writer.close()
+        try:
+            with suppress(StorageError):
+                writer.close()
+        finally:
+            out.unlink()  # after closing, as Windows deletes no open file
         if isinstance(error, StorageError) and error.__cause__:
             raise error.__cause__ from None  # without the writer's word that the samples so far are kept
         raise
