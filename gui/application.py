@@ -13,12 +13,12 @@ from PyQt5.QtWidgets import QApplication
 from gui import preferences
 from gui.control.files import png_of
 from gui.control.source import SearchFor
+from gui.model.exports import save_bytes
+from gui.model.snapshot import Notice
 from gui.theme import apply_theme
 from gui.window import FRAME_MS, Window
 from testbed.cli.text import note
 from testbed.pipeline import Setup, stop_on_signals
-from testbed.views.exports import save_bytes
-from testbed.views.screen import Notice
 
 
 @dataclass(frozen=True)
@@ -111,8 +111,8 @@ class _Camera:
             self._error, self._due = notice.error, time.monotonic() + 0.3
 
     def _look(self) -> None:
-        screen = self._window.monitor.screen
-        if self._due is None and screen.timeline and screen.health.samples:
+        snapshot = self._window.monitor.snapshot
+        if self._due is None and snapshot.timeline and snapshot.health.samples:
             self._due = time.monotonic() + self._after_s
         if self._due is not None and time.monotonic() >= self._due:
             self._timer.stop()

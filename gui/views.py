@@ -1,4 +1,4 @@
-"""The views, their layout, and drawing a screen on them. A view is drawn only if it is seen and has news."""
+"""The views, and drawing a snapshot on them. A view is drawn only if it is seen and has news."""
 
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QSplitter, QTabWidget, QWidget
@@ -6,6 +6,7 @@ from PyQt5.QtWidgets import QSplitter, QTabWidget, QWidget
 from gui import hints, theme, wording
 from gui.actions import Actions
 from gui.legend import Legend
+from gui.model.snapshot import Snapshot
 from gui.panels.tables import DetectionsTable, UsersTable
 from gui.plots.delay_doppler import DelayDopplerPlot
 from gui.plots.link import DelayProfilePlot, TrendsView
@@ -13,7 +14,6 @@ from gui.plots.spectrum import SpectrumPlot
 from gui.plots.statistic import StatisticPlot
 from gui.plots.waterfall import WaterfallPlot
 from gui.widgets import Panel, button
-from testbed.views.screen import Screen
 
 _SIZES = {"across": [594, 530], "left": [156, 172, 256], "right": [198, 210, 176]}  # at 1366 x 768
 
@@ -95,41 +95,41 @@ class Views:
             text = f"A {self._legend.clock.with_unit(span_s[0], 6)}   B \N{MINUS SIGN} A {length}"
         self.statistic.panel.caption.show_text(text, theme.TEXT)
 
-    def draw(self, screen: Screen) -> None:
-        self._draw_timeline(screen)
-        tables = screen.tables
-        summary = next((one for one in tables.users if one.user == screen.user and one.links), None)
-        if self._is_new(self.map.panel, screen.inspection):
-            self.map.draw(screen.inspection)
+    def draw(self, snapshot: Snapshot) -> None:
+        self._draw_timeline(snapshot)
+        tables = snapshot.tables
+        summary = next((one for one in tables.users if one.user == snapshot.user and one.links), None)
+        if self._is_new(self.map.panel, snapshot.delay_doppler):
+            self.map.draw(snapshot.delay_doppler)
         for table in (self.users, self.detections):
             if self._is_new(table.panel, tables):
-                table.draw(screen)
+                table.draw(snapshot)
         if self._is_new(self.profile.panel, tables) and summary:
             self.profile.draw(summary)
         if self._is_new(self.trends.panel, tables) and summary and tables.trends:
             self.trends.draw(summary.user, tables.trends)
-        nobody = hints.nobody(screen)
+        nobody = hints.nobody(snapshot)
         self.users.panel.explain("" if tables.users else nobody)
-        self.detections.panel.explain("" if tables.rows else hints.no_rows(screen))
-        self.map.panel.explain("" if screen.inspection else hints.no_burst(screen))
+        self.detections.panel.explain("" if tables.rows else hints.no_rows(snapshot))
+        self.map.panel.explain("" if snapshot.delay_doppler else hints.no_burst(snapshot))
         for view in (self.profile, self.trends):
-            view.panel.explain("" if summary else hints.no_link(screen))
+            view.panel.explain("" if summary else hints.no_link(snapshot))
 
-    def _draw_timeline(self, screen: Screen) -> None:
-        timeline = screen.timeline
-        if timeline and screen.source:
+    def _draw_timeline(self, snapshot: Snapshot) -> None:
+        timeline = snapshot.timeline
+        if timeline and snapshot.source:
             if self._is_new(self.spectrum.panel, timeline):
-                self.spectrum.draw(timeline, screen.center_hz)
+                self.spectrum.draw(timeline, snapshot.center_hz)
             for plot in (self.waterfall, self.statistic):
                 if self._is_new(plot.panel, timeline):
-                    plot.show_span(timeline.start_s, timeline.stop_s, screen.moving)
-                    plot.show_pinned(screen.pinned and screen.pinned[0] / timeline.sample_rate_hz)
+                    plot.show_span(timeline.start_s, timeline.stop_s, snapshot.moving)
+                    plot.show_pinned(snapshot.pinned and snapshot.pinned[0] / timeline.sample_rate_hz)
                     plot.draw(timeline)
-        blank = hints.no_samples(screen) if timeline is None or timeline.blank else ""
+        blank = hints.no_samples(snapshot) if timeline is None or timeline.blank else ""
         self.spectrum.panel.explain(blank if timeline is None else "")
         self.waterfall.panel.explain(blank, covering=timeline is None)
         seen = timeline and timeline.searched
-        self.statistic.panel.explain("" if seen else blank or hints.no_statistic(screen), timeline is None)
+        self.statistic.panel.explain("" if seen else blank or hints.no_statistic(snapshot), timeline is None)
 
     def _is_new(self, panel: Panel, content: object) -> bool:
         if not panel.isVisible() or (panel in self._drawn and self._drawn[panel] is content):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from captures.units import format_quantity
-from testbed.views.log import Row
+from gui.model.log import Row
 from testbed.views.palette import method_name
 
 NOTHING = "\N{EN DASH}"

@@ -3,19 +3,18 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PyQt5.QtCore import QBuffer, QObject, pyqtSignal
 from PyQt5.QtWidgets import QFileDialog, QWidget
 
 from captures import InputError, readable_suffixes, writable_suffixes
+from gui.control.navigation import Navigation
+from gui.control.source import SourceControl
+from gui.layout import WindowLayout
+from gui.model.exports import save_bytes, save_csv
+from gui.model.snapshot import Notice
 from testbed.pipeline import list_devices
 from testbed.signals import Profile, load_profile, template_profile
-from testbed.views.exports import save_bytes, save_csv
-from testbed.views.screen import Notice
-
-if TYPE_CHECKING:
-    from gui.window import Window
 
 
 def png_of(widget: QWidget) -> bytes:
@@ -28,10 +27,11 @@ class FileControl(QObject):
     _profile_loaded = pyqtSignal(object, str)
     _radio_found = pyqtSignal(str)
 
-    def __init__(self, window: "Window") -> None:
+    def __init__(self, window: WindowLayout, source: SourceControl, navigation: Navigation) -> None:
         super().__init__(window)
         self.profile_files: list[tuple[Profile, str]] = []
         self._window, self._monitor = window, window.monitor
+        self._source, self._navigation = source, navigation
         keys = window.keys
         window.on(keys.open, self._open)
         window.on(keys.save_span, self._save_span)
@@ -63,13 +63,13 @@ class FileControl(QObject):
 
     def _open(self) -> None:
         kinds = f"Recordings ({_patterns(readable_suffixes())});;All files (*)"
-        self._window.ask(self._dialog("Open a recording", kinds, self._window.source.open_file))
+        self._window.ask(self._dialog("Open a recording", kinds, self._source.open_file))
 
     def _list_recent(self) -> None:
         menu = self._window.keys.recent
         menu.clear()
         for name in self._window.preferences.recent:
-            menu.addAction(name.replace("&", "&&"), partial(self._window.source.open_file, Path(name)))
+            menu.addAction(name.replace("&", "&&"), partial(self._source.open_file, Path(name)))
         if menu.isEmpty() and (nothing := menu.addAction("No file has been opened yet")):
             nothing.setEnabled(False)
 
@@ -83,20 +83,20 @@ class FileControl(QObject):
         self._window.ask(dialog)
 
     def _save_span(self) -> None:
-        if span_s := self._window.navigation.selection:
-            suffixes = writable_suffixes() if self._monitor.screen.path else (".h5",)
+        if span_s := self._navigation.selection:
+            suffixes = writable_suffixes() if self._monitor.snapshot.path else (".h5",)
             kinds, name = f"Recordings ({_patterns(suffixes)})", f"span-{span_s[0]:.3f}s.h5"
             save = partial(self._monitor.save_span, start_s=span_s[0], stop_s=span_s[1])
             self._window.ask(self._dialog("Save the span as a new file", kinds, save, name))
 
     def _export_csv(self) -> None:
-        screen = self._monitor.screen
+        snapshot = self._monitor.snapshot
 
         def export(path: Path) -> None:
-            assert screen.source
-            job = partial(save_csv, path, screen.tables.rows, screen.source.sample_rate_hz)
-            self._monitor.chore(
-                job, Notice("info", f"Saved {len(screen.tables.rows):,} detections to {path}.")
+            assert snapshot.source
+            job = partial(save_csv, path, snapshot.tables.rows, snapshot.source.sample_rate_hz)
+            self._monitor.in_background(
+                job, Notice("info", f"Saved {len(snapshot.tables.rows):,} detections to {path}.")
             )
 
         self._window.ask(self._dialog("Export the detections", "CSV (*.csv)", export, "detections.csv"))
@@ -109,7 +109,7 @@ class FileControl(QObject):
         def export(path: Path) -> None:
             if path.suffix.lower() != ".png":
                 raise InputError(f"The image is a PNG file, so name it {path.with_suffix('.png').name}.")
-            self._monitor.chore(partial(save_bytes, path, picture), Notice("info", f"Saved {path}."))
+            self._monitor.in_background(partial(save_bytes, path, picture), Notice("info", f"Saved {path}."))
 
         suggested = f"{name.lower().replace(' ', '-')}.png"
         self._window.ask(self._dialog("Export an image", "PNG image (*.png)", export, suggested))
@@ -123,7 +123,7 @@ class FileControl(QObject):
 
         kinds = f"A profile, or preambles as IQ (*.toml {_patterns(readable_suffixes())});;All files (*)"
         dialog = self._dialog(
-            "Choose a profile", kinds, lambda *paths: self._monitor.chore(partial(load, *paths))
+            "Choose a profile", kinds, lambda *paths: self._monitor.in_background(partial(load, *paths))
         )
         dialog.setFileMode(QFileDialog.FileMode.ExistingFiles)
         self._window.ask(dialog)
@@ -131,10 +131,10 @@ class FileControl(QObject):
     def _use_profile(self, profile: Profile, path: str) -> None:
         self.profile_files.append((profile, path))
         self._window.sidebar.search.show_profile(profile)
-        self._window.attempt(self._window.source.search_changed)
+        self._window.attempt(self._source.search_changed)
 
     def _find_radios(self) -> None:
-        kind = self._window.source.kind
+        kind = self._source.kind
 
         def find() -> None:
             found = [radio for radio in list_devices(network=False) if radio.spec.startswith(f"{kind}:")]
@@ -144,7 +144,7 @@ class FileControl(QObject):
             names = "; ".join(f"{radio.spec} ({radio.description})" for radio in found)
             self._monitor.tell(Notice("info", f"Found {names}. Press Start."))
 
-        self._monitor.chore(find)
+        self._monitor.in_background(find)
 
 
 def _patterns(suffixes: tuple[str, ...]) -> str:

@@ -4,9 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from captures import CaptureInfo, InputError, MissingSettingError, Reading
+from gui.layout import WindowLayout
+from gui.model.file_viewer import FileViewer
+from gui.model.radio_viewer import RadioViewer
+from gui.model.snapshot import Notice, Snapshot
+from gui.model.stored import search_for
 from gui.panels.radio import MAX_PRE_ROLL_S
 from gui.panels.reading_form import ReadingForm
 from gui.panels.sidebar import FILE
@@ -14,13 +18,6 @@ from gui.symbols import icon
 from testbed.pipeline import Setup, Transmit, split_spec
 from testbed.search import Search
 from testbed.simulation import Scene
-from testbed.views.live import LiveWatch
-from testbed.views.replay import FileWatch
-from testbed.views.screen import Notice, Screen
-from testbed.views.stored import search_for
-
-if TYPE_CHECKING:
-    from gui.window import Window
 
 SearchFor = Callable[[CaptureInfo], Search]
 _Request = tuple[Path, Setup, SearchFor | None]  # to open a file
@@ -29,7 +26,7 @@ _Request = tuple[Path, Setup, SearchFor | None]  # to open a file
 class SourceControl:
     """`setup` is what was last asked for. It also carries the flags that have no field in the window."""
 
-    def __init__(self, window: "Window", setup: Setup) -> None:
+    def __init__(self, window: WindowLayout, setup: Setup) -> None:
         assert setup.search
         self.setup, self.kind = setup, "sim"
         self._window, self._sidebar, self._monitor = window, window.sidebar, window.monitor
@@ -38,7 +35,7 @@ class SourceControl:
         self._opening: _Request | None = None
         self._opened: _Request | None = None
         self._shown_file: object = None
-        self._screen = Screen()
+        self._snapshot = Snapshot()
         for section, job in (
             (self._sidebar.radio, self._radio_changed),
             (self._sidebar.search, self.search_changed),
@@ -52,7 +49,7 @@ class SourceControl:
     @property
     def running(self) -> bool:
         """Whether a radio is."""
-        return self.kind != FILE and self._screen.path is None and self._screen.health.state != "ended"
+        return self.kind != FILE and self._snapshot.path is None and self._snapshot.health.state != "ended"
 
     def show_setup(self, setup: Setup) -> None:
         """Fill in the fields from the command line."""
@@ -125,20 +122,20 @@ class SourceControl:
         auto_offset = self._sidebar.search.auto_offset
         relock = auto_offset != self.setup.auto_offset and self.kind != "sim"
         if self.kind == FILE:
-            self._monitor.ask(lambda watch: watch.set_search(search, auto_offset), FileWatch, "search")
+            self._monitor.ask(lambda viewer: viewer.set_search(search, auto_offset), FileViewer, "search")
         else:
             anew = search.profile != before.profile or relock
-            self._apply(None if anew else lambda watch: watch.session.set_search(search))
+            self._apply(None if anew else lambda viewer: viewer.session.set_search(search))
 
-    def update(self, screen: Screen) -> None:
-        before, self._screen = self._screen, screen
-        if self._opening and screen.path and screen.source is not self._shown_file:
-            self._file_opened(screen)
-        taken = screen.search if screen.search is not before.search else None
+    def update(self, snapshot: Snapshot) -> None:
+        before, self._snapshot = self._snapshot, snapshot
+        if self._opening and snapshot.path and snapshot.source is not self._shown_file:
+            self._file_opened(snapshot)
+        taken = snapshot.search if snapshot.search is not before.search else None
         if taken and replace(taken, max_offset_hz=self.search.max_offset_hz) == self.search:
             self._accepted = self.search
-        if screen.source and screen.source is not before.source and not screen.path:
-            self._sidebar.radio.show_read_back(screen.source.settings)
+        if snapshot.source and snapshot.source is not before.source and not snapshot.path:
+            self._sidebar.radio.show_read_back(snapshot.source.settings)
         start, text = self._window.keys.start, "Stop" if self.running else "Start"
         if start.iconText() != text or start.text() != text:
             start.setText(text)
@@ -167,14 +164,14 @@ class SourceControl:
         self._sidebar.show_profile(self._sidebar.search.profile)
         return self._sidebar.search.search(self.search)
 
-    def _file_opened(self, screen: Screen) -> None:
-        assert screen.path and screen.source and screen.search
-        self._shown_file, self._opened, self.search = screen.source, self._opening, screen.search
-        self._sidebar.search.show_search(screen.search, self._sidebar.search.auto_offset)
-        self._sidebar.file.show_source(screen.source)
+    def _file_opened(self, snapshot: Snapshot) -> None:
+        assert snapshot.path and snapshot.source and snapshot.search
+        self._shown_file, self._opened, self.search = snapshot.source, self._opening, snapshot.search
+        self._sidebar.search.show_search(snapshot.search, self._sidebar.search.auto_offset)
+        self._sidebar.file.show_source(snapshot.source)
         self.show_kind(FILE)
         self._window.problem.hide()
-        self._window.preferences.remember_file(screen.path)
+        self._window.preferences.remember_file(snapshot.path)
 
     def _reread(self) -> None:
         if self._opened:
@@ -211,14 +208,14 @@ class SourceControl:
         else:
             self.start()
 
-    def _apply(self, change: Callable[[LiveWatch], object] | None) -> None:
+    def _apply(self, change: Callable[[RadioViewer], object] | None) -> None:
         """Make a change to the running radio. None is one for which it must start anew."""
-        watch, recording = self._monitor.watch, self._screen.health.recording
-        if self._monitor.starting or (self._screen.failed and self.kind == "sim"):
+        viewer, recording = self._monitor.viewer, self._snapshot.health.recording
+        if self._monitor.starting or (self._snapshot.failed and self.kind == "sim"):
             self.start()
-        elif isinstance(watch, LiveWatch) and watch.session.health().state not in ("stopping", "ended"):
+        elif isinstance(viewer, RadioViewer) and viewer.session.health().state not in ("stopping", "ended"):
             if change:
-                change(watch)
+                change(viewer)
                 return
             self.start()
             if recording and recording.active:
@@ -231,9 +228,9 @@ class SourceControl:
             self._apply(None)
         else:
             self.setup = replace(before, radio=settings)
-            self._apply(lambda watch: watch.session.set_radio(settings))
+            self._apply(lambda viewer: viewer.session.set_radio(settings))
 
     def _scene_changed(self) -> None:
         scene = self._sidebar.scene.scene(self._scene, self.search.profile)
-        self._apply(lambda watch: watch.session.set_scene(scene))
-        self._monitor.ask(LiveWatch.count_afresh, LiveWatch)
+        self._apply(lambda viewer: viewer.session.set_scene(scene))
+        self._monitor.ask(RadioViewer.count_afresh, RadioViewer)

@@ -5,52 +5,50 @@ from datetime import datetime
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PyQt5.QtWidgets import QAction
 
 from captures import InputError
 from captures.units import format_bytes
 from gui import theme, wording
+from gui.control.source import SourceControl
+from gui.layout import WindowLayout
+from gui.model.radio_viewer import RadioViewer
+from gui.model.snapshot import Snapshot
 from gui.symbols import icon
 from testbed.pipeline import Record, Session, Transmit
-from testbed.views.live import LiveWatch
-from testbed.views.screen import Screen
-
-if TYPE_CHECKING:
-    from gui.window import Window
 
 
 class _Switch:
     """`on` is what was asked for until the pipeline has obeyed or refused, and then what it reports."""
 
-    def __init__(self, window: "Window", action: QAction) -> None:
+    def __init__(self, window: WindowLayout, source: SourceControl, action: QAction) -> None:
         self.on = False
-        self._window, self._action = window, action
+        self._window, self._source, self._action = window, source, action
         self._waiting = False
 
     def refused(self) -> None:
         self._waiting = False
 
     def _session(self) -> Session | None:
-        watch = self._window.monitor.watch
-        return watch.session if isinstance(watch, LiveWatch) else None
+        viewer = self._window.monitor.viewer
+        return viewer.session if isinstance(viewer, RadioViewer) else None
 
     def _asked(self, on: bool) -> None:
         self.on, self._waiting = on, True
 
-    def _follow(self, reported: bool, screen: Screen) -> None:
-        if reported == self.on or screen.health.state in ("opening", "ended"):
+    def _follow(self, reported: bool, snapshot: Snapshot) -> None:
+        if reported == self.on or snapshot.health.state in ("opening", "ended"):
             self._waiting = False
         if not self._waiting:
             self.on = reported
         self._action.setChecked(self.on or reported)
-        self._action.setEnabled(self._window.source.running or reported)
+        self._action.setEnabled(self._source.running or reported)
 
 
 class TransmitSwitch(_Switch):
-    def __init__(self, window: "Window") -> None:
-        super().__init__(window, window.keys.transmit)
+    def __init__(self, window: WindowLayout, source: SourceControl) -> None:
+        super().__init__(window, source, window.keys.transmit)
         window.on(window.keys.transmit, lambda: self.switch(not self.on))
         window.on(window.keys.silence, lambda: self.switch(False))
         window.sidebar.transmit.changed.connect(partial(window.attempt, lambda: self.switch(self.on)))
@@ -59,11 +57,11 @@ class TransmitSwitch(_Switch):
         if session := self._session():
             session.set_transmit(self._wanted() if on else [])
             self._asked(on)
-            self._window.monitor.ask(LiveWatch.count_afresh, LiveWatch)
+            self._window.monitor.ask(RadioViewer.count_afresh, RadioViewer)
 
-    def update(self, screen: Screen) -> None:
-        sending = [status for status in screen.health.transmitters if status.on]
-        self._follow(bool(sending), screen)
+    def update(self, snapshot: Snapshot) -> None:
+        sending = [status for status in snapshot.health.transmitters if status.on]
+        self._follow(bool(sending), snapshot)
         text = "Transmit: switching on…" if self.on else "Transmit: off"
         if sending:
             users, settings = (
@@ -79,7 +77,7 @@ class TransmitSwitch(_Switch):
 
     def _wanted(self) -> list[Transmit]:
         """The first is the sidebar's. The command line may have named more."""
-        source, sidebar = self._window.source, self._window.sidebar
+        source, sidebar = self._source, self._window.sidebar
         first = sidebar.transmit.transmit(source.kind, str(source.setup.rx), source.search.profile)
         if source.kind != "sim" and source.setup.radio.center_hz is None:
             raise sidebar.radio.frequency.refusal(
@@ -89,8 +87,8 @@ class TransmitSwitch(_Switch):
 
 
 class RecordSwitch(_Switch):
-    def __init__(self, window: "Window") -> None:
-        super().__init__(window, window.keys.record)
+    def __init__(self, window: WindowLayout, source: SourceControl) -> None:
+        super().__init__(window, source, window.keys.record)
         self._used: set[Path] = set()
         window.on(window.keys.record, self._toggle)
         window.keys.record.toggled.connect(
@@ -98,10 +96,10 @@ class RecordSwitch(_Switch):
         )
         window.sidebar.recording.changed.connect(partial(window.attempt, window.sidebar.recording.pre_roll_s))
 
-    def update(self, screen: Screen) -> None:
-        status = screen.health.recording
+    def update(self, snapshot: Snapshot) -> None:
+        status = snapshot.health.recording
         active = status is not None and status.active
-        self._follow(active, screen)
+        self._follow(active, snapshot)
         text = "Record"
         if status and active:
             text = f"{wording.stopwatch(status.duration_s)}  {format_bytes(status.size_bytes)}"

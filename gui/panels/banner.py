@@ -6,8 +6,8 @@ from PyQt5.QtCore import Qt, QTimer, pyqtSignal
 from PyQt5.QtWidgets import QFrame, QHBoxLayout, QSizePolicy, QToolButton
 
 from gui import theme, wording
+from gui.model.snapshot import Notice
 from gui.widgets import label
-from testbed.views.screen import Notice
 
 _COLOURS = {
     "info": ("#17384b", theme.ACCENT),

@@ -15,11 +15,11 @@ from PyQt5.QtWidgets import (
 from gui import theme, wording
 from gui.actions import Actions
 from gui.legend import Legend
+from gui.model.snapshot import Snapshot, Strip
 from gui.panels.sidebar import FILE
 from gui.plots.overview import OverviewPlot
 from gui.widgets import Readout, button, label, plain_tip
 from testbed.pipeline import schemes
-from testbed.views.screen import Screen, Strip
 
 _SOURCES = {"sim": "Simulated", "pluto": "Pluto", "soapy": "SoapySDR"}
 _SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0, None)
@@ -94,19 +94,19 @@ class Transport(QFrame):
         for widget in (self.loop, self.speed):
             widget.setVisible(kind == FILE)
 
-    def draw(self, screen: Screen) -> None:
-        strip, timeline, clock = screen.strip, screen.timeline, self.overview.legend.clock
+    def draw(self, snapshot: Snapshot) -> None:
+        strip, timeline, clock = snapshot.strip, snapshot.timeline, self.overview.legend.clock
         if strip is not self._strip:
             self._strip = strip
-            self.overview.draw(strip, screen.source.sample_rate_hz if screen.source else 1.0)
+            self.overview.draw(strip, snapshot.source.sample_rate_hz if snapshot.source else 1.0)
         if timeline is None:
             self.position.show_text("")
             return
         self.overview.show_view(timeline.start_s, timeline.stop_s)
-        self.overview.show_pinned(screen.position_s if screen.path else None)
+        self.overview.show_pinned(snapshot.position_s if snapshot.path else None)
         span = wording.prefixed(timeline.stop_s - timeline.start_s, "s", 3)
         self.position.show_text(
-            f"{clock.with_unit(screen.position_s, 3 if screen.held else 1)}, showing {span}", theme.MUTED
+            f"{clock.with_unit(snapshot.position_s, 3 if snapshot.held else 1)}, showing {span}", theme.MUTED
         )
 
 

@@ -4,9 +4,9 @@ from PyQt5.QtWidgets import QStatusBar
 
 from captures.units import format_bytes, format_duration
 from gui import theme, wording
+from gui.model.snapshot import Snapshot
 from gui.widgets import Readout, plain_tip
 from testbed.pipeline import RecordingStatus
-from testbed.views.screen import Screen
 
 _READOUTS = {
     "rate": (85, "The sample rate, as the source reports it."),
@@ -22,7 +22,7 @@ _READOUTS = {
 }
 _LOW_DISK_S = 300.0
 
-Reading = tuple[str, str | None]  # a text and its colour
+ColouredText = tuple[str, str | None]
 
 
 class HealthBar(QStatusBar):
@@ -37,32 +37,32 @@ class HealthBar(QStatusBar):
             readout.setToolTip(plain_tip(_READOUTS[name][1]))
             self.addPermanentWidget(readout, int(name == "recording"))
 
-    def draw(self, screen: Screen) -> None:
-        readings = _readings(screen) if screen.source and screen.health.samples else {}
+    def draw(self, snapshot: Snapshot) -> None:
+        readings = _readings(snapshot) if snapshot.source and snapshot.health.samples else {}
         for name, readout in self.readouts.items():
             readout.show_text(
                 *readings.get(name, (f"{name} {wording.NOTHING}" * (name != "recording"), theme.FAINT))
             )
 
 
-def _readings(screen: Screen) -> dict[str, Reading]:
-    assert screen.source
-    health, backlog_s = screen.health, screen.backlog_s
+def _readings(snapshot: Snapshot) -> dict[str, ColouredText]:
+    assert snapshot.source
+    health, backlog_s = snapshot.health, snapshot.backlog_s
     level = f"level {health.level_db:.0f} dBFS, " + (
         "CLIPPING" if health.clipping else f"peak {health.peak_db:.0f}"
     )
     gaps = f" in {health.gaps} gap{'s' * (health.gaps > 1)}"
     lost = f"lost {health.lost_samples:,}{gaps}" if health.lost_samples else f"lost some{gaps}"
     share = health.analysed_share
-    readings: dict[str, Reading] = {
-        "rate": (wording.prefixed(screen.source.sample_rate_hz, "S/s"), None),
+    readings: dict[str, ColouredText] = {
+        "rate": (wording.prefixed(snapshot.source.sample_rate_hz, "S/s"), None),
         "level": (level, theme.DANGER if health.clipping else None),
-        "lost": (lost, theme.WARNING if screen.path else theme.DANGER) if health.gaps else ("lost 0", None),
+        "lost": (lost, theme.WARNING if snapshot.path else theme.DANGER) if health.gaps else ("lost 0", None),
         "analysed": (f"analysed {int(100 * share)}%", None if share == 1 else theme.WARNING),
-        "lock": _lock(screen),
+        "lock": _lock(snapshot),
         "backlog": ("", None),
     }
-    if screen.path is None and health.state == "running":
+    if snapshot.path is None and health.state == "running":
         colour = theme.GOOD if backlog_s < 0.3 else theme.WARNING if backlog_s < 1.2 else theme.DANGER
         readings["backlog"] = f"backlog {backlog_s:.1f} s", colour
     if health.recording and health.recording.active:
@@ -70,18 +70,18 @@ def _readings(screen: Screen) -> dict[str, Reading]:
     return readings
 
 
-def _lock(screen: Screen) -> Reading:
-    locks = screen.health.locks
-    if screen.user in locks:
-        return f"locked at {wording.offset(locks[screen.user])}, user {screen.user}", theme.GOOD
-    if heard := [user for user in screen.tables.verdict.users if user in locks]:
+def _lock(snapshot: Snapshot) -> ColouredText:
+    locks = snapshot.health.locks
+    if snapshot.user in locks:
+        return f"locked at {wording.offset(locks[snapshot.user])}, user {snapshot.user}", theme.GOOD
+    if heard := [user for user in snapshot.tables.activity.users if user in locks]:
         return f"locked on user {', '.join(heard)}", theme.GOOD
-    if screen.lock_range_hz:
-        return f"no lock within ±{wording.prefixed(screen.lock_range_hz, 'Hz', 3)}", theme.WARNING
+    if snapshot.lock_range_hz:
+        return f"no lock within ±{wording.prefixed(snapshot.lock_range_hz, 'Hz', 3)}", theme.WARNING
     return "carrier lock off", theme.MUTED
 
 
-def _recording(status: RecordingStatus) -> Reading:
+def _recording(status: RecordingStatus) -> ColouredText:
     text = f"recording {wording.stopwatch(status.duration_s)}, {format_bytes(status.size_bytes)}"
     if status.dropped_samples:
         return f"{text}, disk too slow: {status.dropped_samples:,} dropped", theme.DANGER

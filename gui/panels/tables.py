@@ -9,13 +9,13 @@ from PyQt5.QtWidgets import (
 
 from gui import theme, wording
 from gui.legend import Legend
+from gui.model.activity import UserSummary
+from gui.model.log import Row, path_count
+from gui.model.snapshot import Snapshot
 from gui.panels.table import Column, Table
 from gui.symbols import GLYPHS
 from gui.widgets import Panel, button, plain_tip
-from testbed.views.log import Row, path_count
 from testbed.views.palette import method_name
-from testbed.views.screen import Screen
-from testbed.views.summary import UserSummary
 
 _SILENT_AFTER_S = 3.0
 _SNR_TIP = "The median energy of its strongest path, over the whole preamble, against the noise density."
@@ -28,9 +28,9 @@ class UsersTable(Table):
         self.panel = Panel("Users", tip, self)
         self._now_s: float | None = None
 
-    def draw(self, screen: Screen) -> None:
-        users, clock, locks = screen.tables.users, self._legend.clock, screen.health.locks
-        self._now_s = None if screen.path else screen.position_s
+    def draw(self, snapshot: Snapshot) -> None:
+        users, clock, locks = snapshot.tables.users, self._legend.clock, snapshot.health.locks
+        self._now_s = None if snapshot.path else snapshot.position_s
         columns = [
             Column("User", "The name of its preamble in the profile.", lambda one: one.user),
             Column(
@@ -52,14 +52,14 @@ class UsersTable(Table):
         ]
         if any(one.sent is not None for one in users):
             columns.append(Column("Truth\nbursts", "How many it really sent.", lambda one: str(one.sent)))
-        for method in (methods := screen.tables.methods):
+        for method in (methods := snapshot.tables.methods):
             columns += _method_columns(method)[: 1 if len(methods) > 2 else 2]
         if len(methods) > 2:  # there is no room for each method's own
             columns.insert(
                 3, Column("SNR\n(dB)", _SNR_TIP, lambda one: f"{one.best.snr_db:.1f}" if one.best else "")
             )
         names = [one.user for one in users]
-        self.fill(users, columns, names.index(screen.user) if screen.user in names else None)
+        self.fill(users, columns, names.index(snapshot.user) if snapshot.user in names else None)
         self.fit_names(names)
 
     def mark(self, one: UserSummary) -> tuple[str, str]:
@@ -101,10 +101,10 @@ class DetectionsTable(Table):
     def mark(self, row: Row) -> tuple[str, str]:
         return row[2], self._legend.colour(row[1])
 
-    def draw(self, screen: Screen) -> None:
+    def draw(self, snapshot: Snapshot) -> None:
         """A radio's newest detection comes first, and a file's earliest."""
-        tables, clock = screen.tables, self._legend.clock
-        rate_hz = screen.source.sample_rate_hz if screen.source else 1.0
+        tables, clock = snapshot.tables, self._legend.clock
+        rate_hz = snapshot.source.sample_rate_hz if snapshot.source else 1.0
         columns = [
             Column("User", "Who sent it.", lambda row: row[1]),
             Column("Method", "Who found it.", lambda row: method_name(row[2])),
@@ -121,9 +121,9 @@ class DetectionsTable(Table):
             ),
             Column("Paths", "How many arrivals were told apart.", lambda row: str(path_count(row))),
         ]
-        rows: Sequence[Row] = tables.rows if screen.path else tables.rows[::-1]
+        rows: Sequence[Row] = tables.rows if snapshot.path else tables.rows[::-1]
         place = tables.pinned_place
-        self.fill(rows, columns, place if screen.path or place is None else len(rows) - 1 - place)
+        self.fill(rows, columns, place if snapshot.path or place is None else len(rows) - 1 - place)
         self.fit_names(one.user for one in tables.users)
         shown = f"{len(rows):,} of " if len(rows) != tables.logged else ""
         self.panel.caption.show_text(

@@ -6,11 +6,11 @@ from PyQt5.QtGui import QPainter
 
 from gui import theme, wording
 from gui.legend import Legend
+from gui.model.delay_doppler import DelayDopplerMap
 from gui.plots.base import COLOURS, ColourScale, Plot
 from gui.plots.layers import Picture, Spot, Spots
 from gui.symbols import GLYPHS
 from gui.widgets import Panel, Readout
-from testbed.views.inspection import Inspection
 from testbed.views.palette import TRUTH, method_name
 
 _TIP = (
@@ -34,22 +34,22 @@ class DelayDopplerPlot(Plot):
         self.view.setMouseEnabled(True, True)
         self.picture = Picture(self.view, COLOURS)
         self.spots = Spots(self.view)
-        self.inspection: Inspection | None = None
+        self.delay_doppler: DelayDopplerMap | None = None
 
-    def draw(self, inspection: Inspection | None) -> None:
-        before, self.inspection = self.inspection, inspection
-        self._scale.setVisible(inspection is not None)
-        if inspection is None:
+    def draw(self, delay_doppler: DelayDopplerMap | None) -> None:
+        before, self.delay_doppler = self.delay_doppler, delay_doppler
+        self._scale.setVisible(delay_doppler is not None)
+        if delay_doppler is None:
             self.panel.caption.show_text("")
             self.key.show_text("")
             return
-        found, peak_db = inspection.detection, float(inspection.power_db.max())
-        x, y = _edges(inspection.delays_s * 1e6), _edges(inspection.doppler_hz / 1e3)
-        shades = np.interp(inspection.power_db, (peak_db - _RANGE_DB, peak_db), (0, 255)).astype(np.uint8)
+        found, peak_db = delay_doppler.detection, float(delay_doppler.power_db.max())
+        x, y = _edges(delay_doppler.delays_s * 1e6), _edges(delay_doppler.doppler_hz / 1e3)
+        shades = np.interp(delay_doppler.power_db, (peak_db - _RANGE_DB, peak_db), (0, 255)).astype(np.uint8)
         self.picture.show_shades(shades, QRectF(x[0], y[0], x[1] - x[0], y[1] - y[0]))
         if before is None or before.detection != found:
             # Even about zero, so that the axis stands still from one burst to the next.
-            reach = round(float(np.ptp(inspection.delays_s)) * 1e6 / 2, 6)
+            reach = round(float(np.ptp(delay_doppler.delays_s)) * 1e6 / 2, 6)
             self.view.setLimits(xMin=-reach, xMax=reach, yMin=y[0], yMax=y[1])
             self.show_range((-reach, reach), y)
         self._scale.show_levels(peak_db - _RANGE_DB, peak_db)
@@ -64,21 +64,21 @@ class DelayDopplerPlot(Plot):
                     _SIZES.get(path.method, 12),
                     hollow=True,
                 )
-                for path in inspection.paths
+                for path in delay_doppler.paths
             ]
         )
         when = self._legend.clock.with_unit(found.time_s, 4)
         self.panel.caption.show_text(f"user {found.user} at {when}, SNR {found.snr_db:.1f} dB", colour)
-        methods = {path.method for path in inspection.paths}
+        methods = {path.method for path in delay_doppler.paths}
         names = [f"{glyph} {method_name(method)}" for method, glyph in GLYPHS.items() if method in methods]
         self.key.show_text("    ".join(names))
 
     def describe(self, point: QPointF) -> str:
-        if self.inspection is None:
+        if self.delay_doppler is None:
             return ""
         if (index := self.spots.nearest(point)) is None:
             return f"{point.x():+.2f} µs, {point.y():+.2f} kHz"
-        path = self.inspection.paths[index]
+        path = self.delay_doppler.paths[index]
         return (
             f"{method_name(path.method)}: a path of {path.power_db:.1f} dBFS\n"
             f"{path.delay_s * 1e6:+.3f} µs, {wording.offset(path.doppler_hz)}"

@@ -8,14 +8,14 @@ from PyQt5.QtWidgets import QHBoxLayout, QWidget
 
 from gui import theme, wording
 from gui.legend import Legend
+from gui.model.activity import UserSummary
+from gui.model.trends import Trend
 from gui.plots.base import Plot
 from gui.plots.layers import Curve, Spot, Spots
 from gui.plots.time_plot import TimeAxis
 from gui.symbols import GLYPHS
 from gui.widgets import Panel
 from testbed.views.palette import method_name
-from testbed.views.summary import UserSummary
-from testbed.views.trends import Trend
 
 _PROFILE_TIP = (
     "The mean power of the paths that each method found, against their delay from the strongest one. "

@@ -8,10 +8,10 @@ from PyQt5.QtWidgets import QGraphicsRectItem
 
 from gui import theme
 from gui.legend import Legend
+from gui.model.overview import Overview
+from gui.model.snapshot import Strip
 from gui.plots.layers import Curve
 from gui.plots.time_plot import TimePlot
-from testbed.views.overview import Overview
-from testbed.views.screen import Strip
 
 _LEVEL_SHARE = 0.4  # of the height; the users' lanes lie above
 _LEAST_LANES = 3

@@ -6,10 +6,10 @@ from PyQt5.QtCore import QPointF
 from PyQt5.QtWidgets import QAction
 
 from gui import theme, wording
+from gui.model.timeline import Timeline
 from gui.plots.base import Plot, marker_pair, settled_range
 from gui.plots.layers import Curve
 from gui.widgets import Panel, button
-from testbed.views.timeline import Timeline
 
 _TIP = (
     "The mean power in each frequency bin, in dB below the converter's full scale (dBFS). "

@@ -6,13 +6,13 @@ from PyQt5.QtCore import Qt
 
 from gui import theme
 from gui.legend import Legend
+from gui.model.timeline import StatisticCurve, Timeline
 from gui.plots.layers import Curve, Spot
 from gui.plots.time_plot import GESTURES, STACK_PIXELS, TimePlot
 from gui.symbols import GLYPHS
 from gui.widgets import Panel
 from testbed.methods import METHODS
 from testbed.views.palette import method_name
-from testbed.views.timeline import Lane, Timeline
 
 _TIP = (
     "How strongly each method believes that a preamble starts at this moment: its log likelihood ratio, "
@@ -41,7 +41,7 @@ class _LaneItems:
         for item in (self.curve, self.threshold, self.name):
             item.setVisible(shown)
 
-    def place(self, lane: Lane, left: float, zero: float, top: float) -> None:
+    def place(self, lane: StatisticCurve, left: float, zero: float, top: float) -> None:
         self.threshold.setValue(zero)
         if (place := (left, top, lane.threshold)) != self._place:
             self._place = place

@@ -10,9 +10,9 @@ from pyqtgraph.GraphicsScene.mouseEvents import MouseClickEvent, MouseDragEvent
 
 from gui import theme, wording
 from gui.legend import Legend
+from gui.model.timeline import Mark
 from gui.plots.base import Plot, marker_pair
 from gui.plots.layers import Spots
-from testbed.views.timeline import Mark
 
 GESTURES = "Wheel: zoom at the pointer. Drag: pan. Shift-drag: select a span. Click a mark: inspect it."
 STACK_PIXELS = 8

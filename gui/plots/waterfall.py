@@ -6,11 +6,11 @@ from PyQt5.QtCore import QPointF, QRectF
 
 from gui import theme
 from gui.legend import Legend
+from gui.model.timeline import Timeline
 from gui.plots.base import COLOURS, ColourScale
 from gui.plots.layers import Picture, Spot
 from gui.plots.time_plot import GESTURES, STACK_PIXELS, TimePlot
 from gui.widgets import Panel
-from testbed.views.timeline import Timeline
 
 _TIP = f"The spectrum over time. The marks say who was found in each burst. Gaps are black.\n{GESTURES}"
 

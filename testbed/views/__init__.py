@@ -1,1 +1,1 @@
-"""What the window and the reports show, computed without Qt: arrays and rows, ready to draw."""
+"""The pictures that the window and the reports share, as arrays and rows that are ready to draw."""

@@ -5,6 +5,7 @@ Power is in dBFS a bin: a full-scale tone reads 0. NaN stands where there are no
 
 import math
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,7 +13,6 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from captures.block import Samples
-from testbed.views.recent import SampleSource
 
 Decibels = NDArray[np.float32]
 
@@ -21,6 +21,13 @@ WATERFALL_BINS = 128
 MAX_COLUMN_SAMPLES = 1 << 13  # a column that stands for more than this reads only its first samples
 _SPECTRUM_SAMPLES = 1 << 19
 _SPECTRUM_PIECES = 64
+
+
+class SampleSource(Protocol):
+    """A capture, or the recent past of a radio."""
+
+    def read(self, start: int, count: int) -> Samples:
+        """Exactly `count` samples from index `start`, with zeros wherever there are none."""
 
 
 @dataclass(frozen=True, eq=False)

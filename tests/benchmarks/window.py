@@ -21,12 +21,12 @@ import numpy as np
 from PyQt5.QtCore import QEvent, QEventLoop, QObject, QTimer
 
 from captures import Block, CaptureWriter, open_capture
+from gui.model.overview import COLUMNS
 from gui.preferences import Preferences
 from gui.theme import apply_theme
 from gui.toolkit import start_qt
 from gui.window import Window, default_setup
 from testbed.simulation import Scene, simulate
-from testbed.views.overview import COLUMNS
 from tests.pipeline.processes import hosts
 
 
@@ -74,16 +74,16 @@ def cpu_s():
 
 def live(window, minutes):
     window.source.start()
-    wait_until(lambda: window.keys.record.isEnabled() and window.monitor.screen.health.samples)
+    wait_until(lambda: window.keys.record.isEnabled() and window.monitor.snapshot.health.samples)
     window.keys.record.trigger()
     frames, began, used, memory = Frames(window.views.waterfall), time.monotonic(), cpu_s(), []
     for _ in range(10):
         wait(6 * minutes)
         memory.append(resident_mb())
-    elapsed, health = time.monotonic() - began, window.monitor.screen.health
+    elapsed, health = time.monotonic() - began, window.monitor.snapshot.health
     drawing, computing = (cpu_s() - used) / elapsed
     window.keys.record.trigger()
-    wait_until(lambda: not window.monitor.screen.health.recording.active)
+    wait_until(lambda: not window.monitor.snapshot.health.recording.active)
     with open_capture(health.recording.path) as capture:
         info = capture.info
     slowest = np.bincount((np.array(frames.times) - began).astype(int))[: int(elapsed)].min()
@@ -108,15 +108,15 @@ def large_capture(path, gigabytes):
 
 def opening(window, path):
     window.monitor.clear()
-    wait_until(lambda: window.monitor.watch is None)
+    wait_until(lambda: window.monitor.viewer is None)
     wait(0.2)
     frames, began = Frames(window.views.waterfall), time.monotonic()
     window.source.open_file(path)
-    wait_until(lambda: window.monitor.screen.path and window.monitor.screen.timeline and frames.times)
+    wait_until(lambda: window.monitor.snapshot.path and window.monitor.snapshot.timeline and frames.times)
     first = time.monotonic() - began
     wait_until(lambda: window.transport.overview.plotItem.isVisible())
     rough = time.monotonic() - began
-    wait_until(lambda: len(window.monitor.screen.strip.overview.level_db) == COLUMNS)
+    wait_until(lambda: len(window.monitor.snapshot.strip.overview.level_db) == COLUMNS)
     whole = time.monotonic() - began
     print(f"{path.stat().st_size / 1e9:.1f} GB shows after {first:.2f} s")
     print(f"its overview shows after {rough:.2f} s, and in full detail after {whole:.2f} s")

@@ -15,8 +15,8 @@ class Hands:
         window.told.connect(self.notices.append)
 
     @property
-    def screen(self):
-        return self.window.monitor.screen
+    def snapshot(self):
+        return self.window.monitor.snapshot
 
     def until(self, condition):
         """Wait for something that is true, and return it."""
@@ -30,7 +30,7 @@ class Hands:
         return seen[-1]
 
     def answer(self, tile):
-        return self.window.answers.tiles[tile][0].text
+        return self.window.tiles.readouts[tile][0].text
 
     def reading(self, name):
         return self.window.health.readouts[name].text

@@ -9,7 +9,7 @@ Qt = pytest.importorskip("PyQt5.QtCore").Qt
 
 
 def play_to_the_end(hands, detections=72):
-    hands.until(lambda: hands.answer("Source") == "Paused" and hands.screen.tables.logged >= detections)
+    hands.until(lambda: hands.answer("Source") == "Paused" and hands.snapshot.tables.logged >= detections)
 
 
 def span_in_view(hands):
@@ -45,8 +45,8 @@ def test_a_broken_file_is_explained_and_the_next_one_opens(hands, recording, tmp
 def test_a_file_too_slow_for_the_profile_can_still_be_looked_at(hands, two_users, tmp_path):
     two_users.samples.tofile(tmp_path / "g001_433M_250k.cf32")
     hands.drop(tmp_path / "g001_433M_250k.cf32")
-    hands.until(lambda: "Check Rate and Profile" in hands.problem() and hands.screen.strip)
-    assert not hands.screen.timeline.blank
+    hands.until(lambda: "Check Rate and Profile" in hands.problem() and hands.snapshot.strip)
+    assert not hands.snapshot.timeline.blank
 
 
 def test_a_dropped_file_shows_its_gap_and_its_notes_and_becomes_recent(hands, recording):
@@ -54,7 +54,7 @@ def test_a_dropped_file_shows_its_gap_and_its_notes_and_becomes_recent(hands, re
     hands.drop(recording)
     play_to_the_end(hands)
     assert window.sidebar.file.notes.toPlainText() == "<b>roof</b> & yard"
-    hands.until(lambda: hands.reading("lost") == "lost 40,000 in 1 gap" and hands.screen.strip)
+    hands.until(lambda: hands.reading("lost") == "lost 40,000 in 1 gap" and hands.snapshot.strip)
     overview = window.transport.overview
     assert "A gap" in hands.tooltip(overview, hands.point(overview, 0.11))
     assert "A gap" not in hands.tooltip(overview, hands.point(overview, 0.05))
@@ -69,7 +69,7 @@ def test_looping_counts_each_burst_once(hands, recording):
     hands.choose(hands.window.transport.speed, "max")
     hands.press(hands.window.keys.loop)
     hands.press(hands.window.keys.play)
-    hands.until(lambda: hands.screen.health.samples > 4 * 360_000)
+    hands.until(lambda: hands.snapshot.health.samples > 4 * 360_000)
     rows = hands.cells(hands.window.views.users)
     assert [(row["User"], row["● MF bursts"], row["▲ C-SA bursts"]) for row in rows] == [
         ("3", "18", "18"),
@@ -85,8 +85,8 @@ def test_inspect_filter_zoom_and_step(hands, recording, two_users):
     hands.until(lambda: len(hands.cells(views.detections)) == 18)
     hands.click_row(views.detections, 4)
     sent = [burst for burst in two_users.truth if burst.user == "5"]
-    hands.until(lambda: views.map.inspection.detection.sample == pytest.approx(sent[4].sample, abs=1))
-    assert views.map.inspection.detection.user == "5"
+    hands.until(lambda: views.map.delay_doppler.detection.sample == pytest.approx(sent[4].sample, abs=1))
+    assert views.map.delay_doppler.detection.user == "5"
 
     plot, pointer = views.waterfall, hands.point(views.waterfall, sent[4].time_s)
     for _ in range(2):
@@ -96,7 +96,7 @@ def test_inspect_filter_zoom_and_step(hands, recording, two_users):
     assert hands.point(plot, sent[4].time_s).x() == pytest.approx(pointer.x(), abs=8)
 
     hands.press(window.keys.next)
-    hands.until(lambda: views.map.inspection.detection.sample == pytest.approx(sent[5].sample, abs=1))
+    hands.until(lambda: views.map.delay_doppler.detection.sample == pytest.approx(sent[5].sample, abs=1))
     spot, mark = next(
         pair for pair in zip(plot.spots.spots, plot.marks, strict=True) if pair[1].row[1] == "3"
     )
@@ -104,7 +104,7 @@ def test_inspect_filter_zoom_and_step(hands, recording, two_users):
     place.setY(place.y() + spot.below_pixels)
     assert "User 3" in hands.tooltip(plot, place)
     hands.click_plot(plot, place)
-    hands.until(lambda: views.map.inspection.detection.sample == mark.row[0])
+    hands.until(lambda: views.map.delay_doppler.detection.sample == mark.row[0])
 
     hands.type(views.detections.filter, ">90")
     hands.until(lambda: "passes the filter" in views.detections.panel.hint.text())
@@ -141,7 +141,7 @@ def test_a_paused_view_is_analysed_by_itself_after_a_change(hands, recording, tm
     hands.drop(recording)
     play_to_the_end(hands)
     hands.type(window.sidebar.search.candidates, "5")
-    hands.until(lambda: hands.answer("Who") == "User 5" and hands.screen.tables.logged == 36)
+    hands.until(lambda: hands.answer("Who") == "User 5" and hands.snapshot.tables.logged == 36)
     assert hands.answer("Source") == "Paused"
 
     next(action for action in window.keys.images.actions() if action.text() == "Trends…").trigger()

@@ -13,7 +13,7 @@ def receive(hands, plutos, frequency="2.4GHz"):
     hands.type(window.sidebar.radio.frequency, frequency)
     hands.type(window.sidebar.transmit.address, plutos.uris[0])
     hands.type(window.sidebar.transmit.users, "3")
-    assert window.monitor.watch is None
+    assert window.monitor.viewer is None
     hands.click(window.toolbar.start)
     hands.until(lambda: hands.answer("Source") == "Receiving")
 
@@ -23,7 +23,7 @@ def transmit_and_record(hands):
     hands.until(lambda: "TRANSMITTING" in hands.window.toolbar.transmit.text())
     hands.click(hands.window.toolbar.record)
     hands.until(lambda: hands.reading("recording").endswith("left"))
-    return hands.screen.health.recording
+    return hands.snapshot.health.recording
 
 
 def test_one_pluto_hears_the_other(hands, plutos):

@@ -29,7 +29,7 @@ def test_layout_and_settings_come_back_but_no_radio_does(open_window, tmp_path):
     second.choose(window.toolbar.source, "Pluto")
     assert window.sidebar.radio.address.text() == "ip:127.0.0.1:9"
     second.qtbot.wait(100)
-    assert window.monitor.watch is None
+    assert window.monitor.viewer is None
 
 
 @pytest.mark.parametrize("contents", [b"", b"\xff\x00{", b"[]", b'{"tab": "x"}', b'{"recent": 3}'])

@@ -22,11 +22,11 @@ def test_the_first_screen_answers_the_five_questions(hands):
     window = hands.window
     hands.until(lambda: "Press Start" in window.views.waterfall.panel.hint.text())
     hands.click(window.toolbar.start)
-    hands.until(lambda: hands.answer("Receivers").startswith("Agree on") and window.views.map.inspection)
+    hands.until(lambda: hands.answer("Receivers").startswith("Agree on") and window.views.map.delay_doppler)
     hands.until(lambda: hands.answer("Who") == "10 users" and len(users_in_table(hands)) == 10)
     assert (hands.answer("Source"), hands.answer("Signal")) == ("Receiving", "Present")
     assert 30 < float(hands.answer("Link").split()[1]) < 42
-    assert "truth" in {path.method for path in window.views.map.inspection.paths}
+    assert "truth" in {path.method for path in window.views.map.delay_doppler.paths}
     assert set(window.views.statistic.lanes) == {"mf", "csa"}
     assert (hands.reading("rate"), hands.reading("lost")) == ("2 MS/s", "lost 0")
     hands.until(lambda: not any(panel.hint.isVisible() for panel in window.views.panels.values()))
@@ -37,7 +37,7 @@ def test_the_first_screen_answers_the_five_questions(hands):
 def test_record_reopen_seek_and_analyse_again(hands, tmp_path):
     window, keys = hands.window, hands.window.keys
     start(hands)
-    hands.until(lambda: hands.screen.health.position > 1e6)
+    hands.until(lambda: hands.snapshot.health.position > 1e6)
     hands.type(window.sidebar.recording.pre_roll, "400ms")
     hands.type(window.toolbar.notes, "on the roof")
     hands.click(window.toolbar.record)
@@ -51,19 +51,19 @@ def test_record_reopen_seek_and_analyse_again(hands, tmp_path):
     assert info.samples > 0.4 * 2e6
 
     hands.click(window.remark.opener)
-    hands.until(lambda: window.toolbar.source.currentText() == "File" and hands.screen.strip)
+    hands.until(lambda: window.toolbar.source.currentText() == "File" and hands.snapshot.strip)
     hands.click(window.transport.loop)
-    hands.until(lambda: hands.screen.position_s > 0)
+    hands.until(lambda: hands.snapshot.position_s > 0)
     overview = window.transport.overview
     hands.click_plot(overview, hands.point(overview, 0.35))
-    hands.until(lambda: hands.screen.position_s > 0.34)
+    hands.until(lambda: hands.snapshot.position_s > 0.34)
 
     for method in ("joint", "mf", "csa"):
         hands.click(window.sidebar.search.methods[method])
     hands.press(keys.analyse)
     hands.until(lambda: hands.remark().startswith("Analysed the whole file"))
     expected = testbed.acquire(path, method="joint")
-    hands.until(lambda: hands.screen.tables.logged == len(expected) > 30)
+    hands.until(lambda: hands.snapshot.tables.logged == len(expected) > 30)
     hands.click(window.views.detections.panel.findChildren(type(window.toolbar.start))[-1])
     hands.name_file(tmp_path / "found.csv")
     hands.until(lambda: hands.remark().startswith("Saved"))
@@ -75,25 +75,25 @@ def test_record_reopen_seek_and_analyse_again(hands, tmp_path):
 def test_changes_apply_while_running(hands):
     window, sidebar = hands.window, hands.window.sidebar
     start(hands)
-    watch = window.monitor.watch
+    viewer = window.monitor.viewer
     hands.type(sidebar.scene.users, "7")
     hands.type(sidebar.scene.offset, "1.5k")
     hands.until(lambda: hands.answer("Who") == "User 7")
     hands.click(sidebar.search.methods["csa"])
-    hands.until(lambda: set(window.views.statistic.lanes) == {"mf"} and hands.screen.timeline.analysed)
-    threshold = hands.screen.timeline.lanes[0].threshold
+    hands.until(lambda: set(window.views.statistic.lanes) == {"mf"} and hands.snapshot.timeline.analysed)
+    threshold = hands.snapshot.timeline.lanes[0].threshold
     hands.type(sidebar.search.false_alarms, "1e-6")
-    hands.until(lambda: (hands.screen.timeline.lanes[0].threshold or 0) > threshold)
+    hands.until(lambda: (hands.snapshot.timeline.lanes[0].threshold or 0) > threshold)
     hands.type(sidebar.radio.frequency, "915 MHz")
     hands.until(lambda: window.views.spectrum.view.viewRange()[0] == pytest.approx([914, 916]))
     hands.type(sidebar.radio.gain, "73")
     hands.until(lambda: "CLIPPING" in hands.reading("level"))
-    assert window.monitor.watch is watch
+    assert window.monitor.viewer is viewer
 
     hands.type(sidebar.radio.rate, "3M")
     hands.type(sidebar.radio.gain, "35")
     hands.until(lambda: hands.reading("rate") == "3 MS/s" and hands.answer("Who") == "User 7")
-    hands.until(lambda: hands.screen.source.settings.gain_db == 35)
+    hands.until(lambda: hands.snapshot.source.settings.gain_db == 35)
 
 
 def test_a_refused_value_is_explained_and_the_stream_goes_on(hands):
@@ -110,26 +110,26 @@ def test_a_refused_value_is_explained_and_the_stream_goes_on(hands):
         hands.type(field, text)
         hands.until(lambda words=words: words in hands.problem())
         hands.type(field, before)
-    position = hands.screen.health.position
-    hands.until(lambda: hands.screen.health.position > position and hands.answer("Source") == "Receiving")
-    assert hands.screen.search.max_doppler_hz is None
+    position = hands.snapshot.health.position
+    hands.until(lambda: hands.snapshot.health.position > position and hands.answer("Source") == "Receiving")
+    assert hands.snapshot.search.max_doppler_hz is None
 
 
 def test_freeze_step_back_and_save_what_was_frozen(hands, tmp_path):
     window, keys = hands.window, hands.window.keys
     start(hands)
-    hands.until(lambda: hands.screen.tables.logged > 60)
+    hands.until(lambda: hands.snapshot.tables.logged > 60)
     hands.press(keys.play)
     hands.until(lambda: hands.answer("Source") == "Frozen")
-    frozen, received = hands.screen.timeline.stop_s, hands.screen.health.position
-    hands.until(lambda: hands.screen.health.position > received + 200_000)
-    assert hands.screen.timeline.stop_s == frozen
+    frozen, received = hands.snapshot.timeline.stop_s, hands.snapshot.health.position
+    hands.until(lambda: hands.snapshot.health.position > received + 200_000)
+    assert hands.snapshot.timeline.stop_s == frozen
 
-    hands.press(keys.next if hands.screen.inspection.detection.time_s < 0.05 else keys.previous)
-    later = hands.until(lambda: hands.screen.pinned)
+    hands.press(keys.next if hands.snapshot.delay_doppler.detection.time_s < 0.05 else keys.previous)
+    later = hands.until(lambda: hands.snapshot.pinned)
     hands.click(window.transport.previous)
-    hands.until(lambda: window.views.map.inspection.detection.sample < later[0] - 19_000)
-    assert window.views.map.inspection.detection.sample == pytest.approx(later[0] - 20_000, abs=600)
+    hands.until(lambda: window.views.map.delay_doppler.detection.sample < later[0] - 19_000)
+    assert window.views.map.delay_doppler.detection.sample == pytest.approx(later[0] - 20_000, abs=600)
 
     hands.press(keys.markers)
     hands.press(keys.save_span)
@@ -141,7 +141,7 @@ def test_freeze_step_back_and_save_what_was_frozen(hands, tmp_path):
         assert capture.info.center_hz == 2.4e9
         assert {row["user"] for row in capture.records("detections")} == {"3"}
     hands.press(keys.play)
-    hands.until(lambda: hands.screen.moving and hands.screen.timeline.stop_s > frozen)
+    hands.until(lambda: hands.snapshot.moving and hands.snapshot.timeline.stop_s > frozen)
 
 
 def test_the_simulated_transmitter_is_heard_and_escape_silences_it(hands):
@@ -163,4 +163,4 @@ def test_the_simulated_transmitter_is_heard_and_escape_silences_it(hands):
     assert window.views.trends.offset.spots.spots[0].y == pytest.approx(1.0, abs=0.3)
     hands.press(window.keys.silence)
     hands.until(lambda: window.toolbar.transmit.text() == "Transmit: off" and not window.on_air.isVisible())
-    assert not any(status.on for status in hands.screen.health.transmitters)
+    assert not any(status.on for status in hands.snapshot.health.transmitters)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from captures import ArrayCapture, Block, CaptureWriter, open_capture
+from gui.model.overview import overview, overview_of_blocks
+from gui.model.recent import RecentSamples
+from gui.model.statistic import StatisticHistory
 from testbed.results import Trace
-from testbed.views.overview import overview, overview_of_blocks
-from testbed.views.recent import RecentSamples
 from testbed.views.spectra import frequencies_hz, spectrum, waterfall
-from testbed.views.statistic import StatisticHistory
 
 
 def tone(cycles_a_sample, count, amplitude=1.0):

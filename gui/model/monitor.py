@@ -11,16 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from captures import CaptureInfo, InputError, open_capture
+from gui.model.file_viewer import FileViewer
+from gui.model.job_thread import Job, JobThread
+from gui.model.radio_viewer import RadioViewer
+from gui.model.snapshot import Notice, Snapshot, notice_of
+from gui.model.viewer import Viewer
 from testbed.pipeline import Setup
 from testbed.search import Search
-from testbed.views.live import LiveWatch
-from testbed.views.replay import FileWatch
-from testbed.views.screen import Notice, Screen, notice_of
-from testbed.views.watch import Watch
-from testbed.views.worker import Job, Worker
 
 _LOGGERS = ("testbed", "devices", "captures")
-_NOTHING = Screen()
+_NOTHING = Snapshot()
 
 
 class _Warnings(logging.Handler):
@@ -36,9 +36,9 @@ class Monitor:
     """Watches one source at a time. One thread computes the screens, and another does the slow chores."""
 
     def __init__(self) -> None:
-        self.watch: Watch | None = None
+        self.viewer: Viewer | None = None
         self._notices: deque[Notice] = deque(maxlen=100)
-        self._views, self._chores = Worker("views", self.report), Worker("chores", self.report)
+        self._views, self._background = JobThread("views", self.report), JobThread("chores", self.report)
         self._warnings = _Warnings(self._warn)
         self._said: set[str] = set()
         self._wanted: Setup | None = None  # the radio that was last asked for
@@ -47,8 +47,8 @@ class Monitor:
             logging.getLogger(name).addHandler(self._warnings)
 
     @property
-    def screen(self) -> Screen:
-        return watch.screen if (watch := self.watch) else _NOTHING
+    def snapshot(self) -> Snapshot:
+        return viewer.snapshot if (viewer := self.viewer) else _NOTHING
 
     @property
     def starting(self) -> bool:
@@ -76,7 +76,7 @@ class Monitor:
         def switch() -> None:
             self._release()
             if self._wanted is setup:
-                self.watch = LiveWatch(setup, self.tell)
+                self.viewer = RadioViewer(setup, self.tell)
             self._opened = setup
 
         self.stop()
@@ -89,13 +89,13 @@ class Monitor:
         def switch() -> None:
             capture = open_capture(path, setup.reading)
             try:
-                watch = FileWatch(capture, replace(setup, search=search_for(capture.info)), self.tell)
+                viewer = FileViewer(capture, replace(setup, search=search_for(capture.info)), self.tell)
             except BaseException:
                 capture.close()
                 raise
             self._release()
-            self.watch = watch
-            self._chores.submit(lambda: self._survey(watch), "survey")
+            self.viewer = viewer
+            self._background.submit(lambda: self._survey(viewer), "survey")
 
         self._wanted = None
         self._views.submit(switch, "source")
@@ -103,23 +103,23 @@ class Monitor:
     def stop(self) -> None:
         """Silence the transmitters and end the stream. What was shown stays."""
         self._wanted = None
-        if watch := self.watch:
-            watch.stop()
+        if viewer := self.viewer:
+            viewer.stop()
 
     def clear(self) -> None:
         """Stop, and show nothing."""
         self.stop()
         self._views.submit(self._release, "source")
 
-    def ask(self, change: Callable[[Any], object], kind: type = Watch, key: Hashable = None) -> None:
-        """Make a change on the watch's own thread, if it is of this kind by then."""
-        self._views.submit(lambda: isinstance(self.watch, kind) and change(self.watch), key)
+    def ask(self, change: Callable[[Any], object], kind: type = Viewer, key: Hashable = None) -> None:
+        """Make a change on the viewer's own thread, if it is of this kind by then."""
+        self._views.submit(lambda: isinstance(self.viewer, kind) and change(self.viewer), key)
 
     def refresh(self) -> None:
-        """Ask for the next screen."""
-        self.ask(Watch.refresh, key="refresh")
+        """Ask for the next snapshot."""
+        self.ask(Viewer.refresh, key="refresh")
 
-    def chore(self, job: Job, done: Notice | None = None) -> None:
+    def in_background(self, job: Job, done: Notice | None = None) -> None:
         """Do something slow, and then tell the user."""
 
         def work() -> None:
@@ -127,7 +127,7 @@ class Monitor:
             if done:
                 self.tell(done)
 
-        self._chores.submit(work)
+        self._background.submit(work)
 
     def save_span(self, path: Path, start_s: float, stop_s: float) -> None:
         def save(write: Callable[[], list[str]]) -> None:
@@ -135,22 +135,22 @@ class Monitor:
             self.tell(Notice("info", " ".join([f"Saved {path}.", *losses]), capture=path))
 
         def begin() -> None:
-            if self.watch:
-                write = self.watch.span_saver(path, start_s, stop_s)
-                self._chores.submit(lambda: save(write))
+            if self.viewer:
+                write = self.viewer.span_saver(path, start_s, stop_s)
+                self._background.submit(lambda: save(write))
 
         self._views.submit(begin)
 
     def begin_closing(self) -> None:
         self.clear()
-        self._views.submit(self._chores.close)
+        self._views.submit(self._background.close)
         self._views.close()
 
     def close(self) -> None:
         """The one method that waits: until the radios are silent and every file is complete."""
         self.begin_closing()
         self._views.wait()
-        self._chores.wait()
+        self._background.wait()
         for name in _LOGGERS:
             logging.getLogger(name).removeHandler(self._warnings)
 
@@ -158,20 +158,20 @@ class Monitor:
         """A file is opened for each span that is analysed, but what is odd about it is said once."""
         if text not in self._said:
             self.tell(Notice("warning", text))
-        if not isinstance(self.watch, LiveWatch):
+        if not isinstance(self.viewer, RadioViewer):
             self._said.add(text)
 
-    def _survey(self, watch: FileWatch) -> None:
+    def _survey(self, viewer: FileViewer) -> None:
         try:
-            watch.survey()
+            viewer.survey()
         except InputError:
-            if watch is self.watch:  # otherwise it was merely closed meanwhile
+            if viewer is self.viewer:  # otherwise it was merely closed meanwhile
                 raise
 
     def _release(self) -> None:
-        watch, self.watch = self.watch, None
+        viewer, self.viewer = self.viewer, None
         self._said.clear()
-        if watch:
-            watch.close()
-        if isinstance(watch, FileWatch):  # what was wrong with it no longer matters
+        if viewer:
+            viewer.close()
+        if isinstance(viewer, FileViewer):  # what was wrong with it no longer matters
             self._notices.extend([notice for notice in self.notices() if notice.error is None])

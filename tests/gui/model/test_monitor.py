@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from captures import Block, CaptureWriter
+from gui.model.job_thread import JobThread
+from gui.model.monitor import Monitor
+from gui.model.stored import search_for
 from testbed.pipeline import Setup
 from testbed.pipeline.stored import extras_for
 from testbed.search import Search
 from testbed.signals import load_profile
 from testbed.simulation import Scene
-from testbed.views.monitor import Monitor
-from testbed.views.stored import search_for
-from testbed.views.worker import Worker
 from tests.views.support import found, refresh_until
 
 SEARCH = Search(load_profile("paper"), ("mf",))
@@ -37,7 +37,7 @@ def record(path, rows):
 
 def test_a_worker_keeps_the_latest_job_of_a_key_and_survives_a_failure():
     done, errors, gate = [], [], threading.Event()
-    worker = Worker("test", errors.append)
+    worker = JobThread("test", errors.append)
     worker.submit(gate.wait)
     worker.submit(lambda: 1 / 0)
     for number in range(3):
@@ -51,9 +51,9 @@ def test_a_worker_keeps_the_latest_job_of_a_key_and_survives_a_failure():
 
 def test_a_stuck_view_costs_no_samples_and_does_not_delay_stopping(monitor):
     monitor.open_radio(Setup("sim:", SEARCH, scene=Scene(active=0)))
-    refresh_until(monitor, lambda: monitor.screen.timeline)
-    session, gate = monitor.watch.session, threading.Event()
-    monitor.ask(lambda watch: gate.wait())
+    refresh_until(monitor, lambda: monitor.snapshot.timeline)
+    session, gate = monitor.viewer.session, threading.Event()
+    monitor.ask(lambda viewer: gate.wait())
     try:
         stuck_at = session.health().position
         refresh_until(monitor, lambda: session.health().position > stuck_at + 400_000)
@@ -66,11 +66,13 @@ def test_a_stuck_view_costs_no_samples_and_does_not_delay_stopping(monitor):
 
 def test_after_a_change_of_search_the_truth_covers_all_that_is_heard(monitor):
     monitor.open_radio(Setup("sim:", SEARCH, scene=Scene(users=("3",), fading=False)))
-    refresh_until(monitor, lambda: monitor.screen.tables.users)
+    refresh_until(monitor, lambda: monitor.snapshot.tables.users)
     for method in ("dsa", "csa"):
-        monitor.watch.session.set_search(Search(SEARCH.profile, (method,), users=("3",)))
-    refresh_until(monitor, lambda: monitor.screen.tables.methods == ("csa",) and monitor.screen.tables.users)
-    (user,) = monitor.screen.tables.users
+        monitor.viewer.session.set_search(Search(SEARCH.profile, (method,), users=("3",)))
+    refresh_until(
+        monitor, lambda: monitor.snapshot.tables.methods == ("csa",) and monitor.snapshot.tables.users
+    )
+    (user,) = monitor.snapshot.tables.users
     assert user.sent >= user.links["csa"].bursts - 3  # within one frame
 
 
@@ -82,14 +84,14 @@ def test_stored_detections_are_shown_only_under_the_search_that_made_them(monito
     ):
         monitor.open_file(path, Setup(path), choose)
         refresh_until(
-            monitor, lambda users=users: monitor.screen.held and monitor.screen.search.users == users
+            monitor, lambda users=users: monitor.snapshot.held and monitor.snapshot.search.users == users
         )
-        assert monitor.screen.tables.logged == logged
+        assert monitor.snapshot.tables.logged == logged
 
 
 @pytest.mark.parametrize("change", [{"user": 3}, {"snr_db": "loud"}, {"paths": []}, {"method": "radar"}])
 def test_a_senseless_stored_row_is_reported_and_the_samples_still_show(monitor, tmp_path, change):
     path = record(tmp_path / "x.h5", [found(5000.0).to_dict() | change])
     monitor.open_file(path, Setup(path), partial(search_for, present=SEARCH))
-    refresh_until(monitor, lambda: monitor.screen.timeline)
+    refresh_until(monitor, lambda: monitor.snapshot.timeline)
     assert ["is damaged" in notice.text for notice in monitor.notices()] == [True]

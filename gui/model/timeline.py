@@ -7,10 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.views.ledger import Ledger
-from testbed.views.log import Row, bursts
-from testbed.views.recent import SampleSource
-from testbed.views.spectra import SPECTRUM_BINS, Decibels, Waterfall, frequencies_hz, spectrum, waterfall
+from gui.model.log import Row, bursts
+from gui.model.store import DetectionStore
+from testbed.views.spectra import (
+    SPECTRUM_BINS,
+    Decibels,
+    SampleSource,
+    Waterfall,
+    frequencies_hz,
+    spectrum,
+    waterfall,
+)
 
 MAX_MARKS = 600
 _LIVE_SPECTRUM_S = 0.02
@@ -27,7 +34,7 @@ class Mark(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Lane:
+class StatisticCurve:
     """One method's statistic, in dB over its threshold; NaN where nothing was analysed."""
 
     method: str
@@ -50,7 +57,7 @@ class Timeline:
     levels_db: tuple[float, float]
     shades: NDArray[np.uint8]
     marks: list[Mark]  # one for each user of each burst
-    lanes: list[Lane]
+    lanes: list[StatisticCurve]
 
     @property
     def blank(self) -> bool:
@@ -81,14 +88,14 @@ class TimelineMaker:
     def make(
         self,
         source: SampleSource,
-        ledger: Ledger,
+        store: DetectionStore,
         start: int,
         stop: int,
         columns: int,
         now: int | None = None,
     ) -> Timeline:
         """The spectrum is that of the samples just before `now`; without it, that of the whole span."""
-        rate_hz = ledger.sample_rate_hz
+        rate_hz = store.sample_rate_hz
         picture = self._waterfall = waterfall(source, start, stop, columns, self._waterfall)
         levels_db = picture.levels_db()
         if levels_db and np.abs(np.subtract(levels_db, self._levels_db)).max() > _LEVELS_DRIFT_DB:
@@ -96,7 +103,7 @@ class TimelineMaker:
         newest = min(1 << 16, max(SPECTRUM_BINS, round(_LIVE_SPECTRUM_S * rate_hz)))
         spectrum_db = spectrum(source, start, stop) if now is None else spectrum(source, now - newest, now)
         self._max_hold_db = np.fmax(self._max_hold_db, spectrum_db)
-        marks = _marks(ledger, start, stop)
+        marks = _marks(store, start, stop)
         return Timeline(
             start / rate_hz,
             stop / rate_hz,
@@ -108,13 +115,13 @@ class TimelineMaker:
             self._levels_db,
             picture.shades(*self._levels_db),
             list({(mark.burst_s, mark.place): mark for mark in reversed(marks)}.values()),
-            [_lane(ledger, method, start, stop, columns, marks) for method in ledger.methods],
+            [_lane(store, method, start, stop, columns, marks) for method in store.methods],
         )
 
 
-def _marks(ledger: Ledger, start: int, stop: int) -> list[Mark]:
-    marks, rate_hz = [], ledger.sample_rate_hz
-    for burst in bursts(ledger.log.between(start, stop, MAX_MARKS), ledger.burst_samples):
+def _marks(store: DetectionStore, start: int, stop: int) -> list[Mark]:
+    marks, rate_hz = [], store.sample_rate_hz
+    for burst in bursts(store.log.between(start, stop, MAX_MARKS), store.burst_samples):
         users = sorted({row[1] for row in burst})
         burst.sort(key=lambda row: row[2])
         burst_s = burst[0][0] / rate_hz
@@ -122,13 +129,17 @@ def _marks(ledger: Ledger, start: int, stop: int) -> list[Mark]:
     return marks
 
 
-def _lane(ledger: Ledger, method: str, start: int, stop: int, points: int, marks: list[Mark]) -> Lane:
+def _lane(
+    store: DetectionStore, method: str, start: int, stop: int, points: int, marks: list[Mark]
+) -> StatisticCurve:
     own = [mark for mark in marks if mark.row[2] == method]
-    history = ledger.statistics.get(method)
+    history = store.statistics.get(method)
     if history is None:
-        return Lane(method, None, np.zeros(1), np.full(1, np.nan, np.float32), own, [0.0] * len(own))
+        return StatisticCurve(
+            method, None, np.zeros(1), np.full(1, np.nan, np.float32), own, [0.0] * len(own)
+        )
     samples, over_db = history.curve(start, stop, points)
-    times_s = samples / ledger.sample_rate_hz
+    times_s = samples / store.sample_rate_hz
     near = np.searchsorted(times_s, [mark.burst_s for mark in own])[:, np.newaxis] + np.arange(-2, 2)
     peaks_db = np.fmax.reduce(over_db.take(near, mode="clip"), axis=1, initial=0.0)
-    return Lane(method, history.threshold, times_s, over_db, own, peaks_db.tolist())
+    return StatisticCurve(method, history.threshold, times_s, over_db, own, peaks_db.tolist())

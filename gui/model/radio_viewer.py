@@ -8,20 +8,20 @@ from pathlib import Path
 
 from captures import Block, Tuning
 from captures.units import format_bytes, format_duration
+from gui.model.exports import save_held
+from gui.model.overview import overview_of_blocks, presence
+from gui.model.recent import HeldSamples, RecentSamples
+from gui.model.snapshot import Notice, Snapshot, Strip, notice_of
+from gui.model.store import DetectionStore
+from gui.model.viewer import Viewer
 from testbed.pipeline import Health, RadioSettings, RecordingStatus, Session, Setup, SourceInfo
 from testbed.search import Search
-from testbed.views.exports import save_held
-from testbed.views.ledger import Ledger
-from testbed.views.overview import overview_of_blocks, presence
-from testbed.views.recent import HeldSamples, RecentSamples
-from testbed.views.screen import Notice, Screen, Strip, notice_of
-from testbed.views.watch import Watch
 
 MEMORY_SAMPLES = 1 << 23
 _MOST_LAG_S = 3.0  # the picture waits this long for receivers that are behind
 
 
-class LiveWatch(Watch):
+class RadioViewer(Viewer):
     """The receivers' news always goes to `_live`. While frozen, a copy of it and of the samples is shown.
 
     Any thread may steer `session`, so that nothing stands between a switch and the radio.
@@ -30,11 +30,11 @@ class LiveWatch(Watch):
     def __init__(self, setup: Setup, notify: Callable[[Notice], None]) -> None:
         super().__init__(notify, setup.offset_hz)
         self.session = Session(replace(setup, live=True))
-        self.screen = Screen(Health("opening"))
+        self.snapshot = Snapshot(Health("opening"))
         self._tap = self.session.tap(MEMORY_SAMPLES)
         self._recent = RecentSamples(MEMORY_SAMPLES)
         self._shown = HeldSamples()
-        self._live: Ledger | None = None
+        self._live: DetectionStore | None = None
         self._frozen = False
         self._recording: RecordingStatus | None = None
         self._tuning: RadioSettings | None = None
@@ -47,7 +47,7 @@ class LiveWatch(Watch):
 
     def hold(self, held: bool = True) -> None:
         if held and not self._frozen and self._live:
-            self._ledger, self._frozen = self._live.frozen(), True
+            self._store, self._frozen = self._live.frozen(), True
         elif not held and self._frozen and self._live:
             self._frozen = False
             self._adopt(self._live)
@@ -61,20 +61,22 @@ class LiveWatch(Watch):
         self.session.wait()
         for error in self.session.poll().errors:
             self._notify(notice_of(error))
-        self._watch_recording(self.session.health().recording)
+        self._follow_recording(self.session.health().recording)
 
     def span_saver(self, path: Path, start_s: float, stop_s: float) -> Callable[[], list[str]]:
-        assert self._ledger and self.screen.source, "a span can be selected only in an open source"
+        assert self._store and self.snapshot.source, "a span can be selected only in an open source"
         span = round(start_s * self._rate_hz), round(stop_s * self._rate_hz)
-        ledger = self._ledger.frozen()
-        return partial(save_held, path, self._shown, span, ledger, self.screen.source, self.screen.start_utc)
+        store = self._store.frozen()
+        return partial(
+            save_held, path, self._shown, span, store, self.snapshot.source, self.snapshot.start_utc
+        )
 
     def _advance(self) -> None:
         session = self.session
         health, source, search, news = session.health(), session.source, session.search, session.poll()
         for error in news.errors:
             self._notify(notice_of(error))
-        self._watch_recording(health.recording)
+        self._follow_recording(health.recording)
         self._publish(health=health, source=source, searched=session.searched, failed=bool(session.error))
         if source is None or search is None:
             return
@@ -111,7 +113,7 @@ class LiveWatch(Watch):
     def _follow_settings(self, source: SourceInfo, search: Search, health: Health) -> None:
         if self._live is None or search is not self._live.search:
             ahead = self._live.expected if self._live else ()
-            self._live = Ledger(search, source.sample_rate_hz, source.settings.center_hz)
+            self._live = DetectionStore(search, source.sample_rate_hz, source.settings.center_hz)
             self._live.expect(ahead)
             self._live.frontier = self._stop
             self._frozen = self.held = False
@@ -120,11 +122,11 @@ class LiveWatch(Watch):
             self._tuning = source.settings
             self._maker.clear_max_hold()
             self.count_afresh()
-        if self.screen.start_utc is None and health.samples:
+        if self.snapshot.start_utc is None and health.samples:
             self._publish(start_utc=datetime.now(UTC) - timedelta(seconds=health.position / self._rate_hz))
         self._publish(position_s=(self._stop if self.held else health.position) / self._rate_hz)
 
-    def _watch_recording(self, status: RecordingStatus | None) -> None:
+    def _follow_recording(self, status: RecordingStatus | None) -> None:
         before, self._recording = self._recording, status
         if status and not status.active and status != before and status.size_bytes:
             size = f"{format_duration(status.duration_s)}, {format_bytes(status.size_bytes)}"
@@ -141,10 +143,10 @@ class LiveWatch(Watch):
     def _newest(self) -> int:
         return self._shown.stop
 
-    def _strip(self, ledger: Ledger) -> Strip | None:
+    def _strip(self, store: DetectionStore) -> Strip | None:
         shown = self._shown
         if not shown.blocks:
             return None
         start = shown.start if self.held else shown.stop - MEMORY_SAMPLES
         whole = overview_of_blocks(shown, start)
-        return Strip(whole, presence(ledger.log, whole), not self.held)
+        return Strip(whole, presence(store.log, whole), not self.held)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable
 Job = Callable[[], object]
 
 
-class Worker:
+class JobThread:
     """A job that fails is reported to `on_error`, in the worker's thread, and the next one goes ahead."""
 
     def __init__(self, name: str, on_error: Callable[[Exception], None]) -> None:

@@ -9,12 +9,12 @@ from pathlib import Path
 from captures import CaptureWriter, InputError, Reading, Tuning, convert, open_capture, shift_record
 from captures.disk import drafts_of
 from captures.errors import writing_errors
+from gui.model.log import Row, to_detection
+from gui.model.recent import HeldSamples
+from gui.model.store import DetectionStore
 from testbed.pipeline import SourceInfo
 from testbed.pipeline.stored import extras_for
 from testbed.views.csv_rows import CSV_COLUMNS, csv_row
-from testbed.views.ledger import Ledger
-from testbed.views.log import Row, to_detection
-from testbed.views.recent import HeldSamples
 
 
 def save_csv(path: Path, rows: Sequence[Row], sample_rate_hz: float) -> None:
@@ -43,7 +43,7 @@ def save_held(
     path: Path,
     held: HeldSamples,
     span: tuple[int, int],
-    ledger: Ledger,
+    store: DetectionStore,
     source: SourceInfo,
     start_utc: datetime | None,
 ) -> list[str]:
@@ -62,13 +62,13 @@ def save_held(
         sample_format=source.sample_format,
         tuning=blocks[0].tuning or Tuning(),
         device=source.description,
-        extras=extras_for(ledger.search.profile, ledger.search, source.real_radio),
+        extras=extras_for(store.search.profile, store.search, source.real_radio),
         start_utc=start_utc and start_utc + timedelta(seconds=start / rate_hz),
         origin=start,
     ) as writer:
         for block in blocks:
             writer.write(replace(block, samples=block.samples[: stop - block.start]))
-        for table, log in (("detections", ledger.log), ("truth", ledger.truth)):
-            rows = [ledger.detection(row).to_dict() for row in log.between(start, stop)]
+        for table, log in (("detections", store.log), ("truth", store.truth)):
+            rows = [store.detection(row).to_dict() for row in log.between(start, stop)]
             writer.add_records(table, [shift_record(row, start, rate_hz) for row in rows])
     return []

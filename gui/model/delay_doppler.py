@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from testbed.results import Detection
 from testbed.search import Search
-from testbed.views.recent import SampleSource
+from testbed.views.spectra import SampleSource
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class PathMark:
 
 
 @dataclass(frozen=True, eq=False)
-class Inspection:
+class DelayDopplerMap:
     """Delays count from the strongest path of `detection`."""
 
     detection: Detection
@@ -30,14 +30,14 @@ class Inspection:
     paths: tuple[PathMark, ...]
 
 
-def inspect(
+def map_around(
     source: SampleSource,
     search: Search,
     sample_rate_hz: float,
     detection: Detection,
     nearby: Iterable[Detection],
     offset_hz: float = 0.0,
-) -> Inspection:
+) -> DelayDopplerMap:
     """`nearby` is whatever any method, or the truth, has around that time; other users are left out."""
     from testbed.views.surface import delay_doppler_map, surface_span
 
@@ -54,4 +54,4 @@ def inspect(
         for path in other.paths
     )
     delays_s = (surface.samples - sample) / sample_rate_hz
-    return Inspection(detection, delays_s, surface.doppler_hz, surface.power_db, paths)
+    return DelayDopplerMap(detection, delays_s, surface.doppler_hz, surface.power_db, paths)

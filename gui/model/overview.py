@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.capture import Capture
-from testbed.views.log import USER, DetectionLog
-from testbed.views.recent import HeldSamples, mean_power
+from gui.model.log import USER, DetectionLog
+from gui.model.recent import HeldSamples, mean_power
 from testbed.views.spectra import Decibels, decibels
 
 COLUMNS = 400

@@ -6,20 +6,20 @@ import numpy as np
 import pytest
 
 from captures import InputError
+from gui.model.activity import activity, user_summaries
+from gui.model.exports import save_csv
+from gui.model.log import DetectionLog, filtered, to_detection, to_row
+from gui.model.store import DetectionStore
+from gui.model.trends import POINTS, Trends
 from testbed.results import Trace
 from testbed.search import Search
 from testbed.signals import load_profile
-from testbed.views.exports import save_csv
-from testbed.views.ledger import Ledger
-from testbed.views.log import DetectionLog, filtered, to_detection, to_row
-from testbed.views.summary import user_summaries, verdict
-from testbed.views.trends import POINTS, Trends
 from tests.views.support import found
 
 
 @pytest.fixture
-def ledger():
-    return Ledger(Search(load_profile("paper"), ("mf", "csa")), 2e6, 2.4e9)
+def store():
+    return DetectionStore(Search(load_profile("paper"), ("mf", "csa")), 2e6, 2.4e9)
 
 
 def test_the_log_is_ordered_bounded_and_holds_a_burst_once():
@@ -46,28 +46,28 @@ def test_the_filter(text, kept):
     assert [row[0] for row in filtered(rows, text, ("mf", "csa"))] == kept
 
 
-def test_agreement_and_the_share_of_the_truth_that_was_found(ledger):
+def test_agreement_and_the_share_of_the_truth_that_was_found(store):
     for start in range(1000, 201_000, 20_000):
-        ledger.add_truth([found(start, user, "truth") for user in "1234"])
-        ledger.add([found(start, user, "csa") for user in "123"] + [found(start + 1, user) for user in "19"])
-    judged = verdict(ledger, 0, 200_000)
+        store.add_truth([found(start, user, "truth") for user in "1234"])
+        store.add([found(start, user, "csa") for user in "123"] + [found(start + 1, user) for user in "19"])
+    judged = activity(store, 0, 200_000)
     assert (judged.users, judged.bursts_per_s) == (("1", "2", "3", "9"), pytest.approx(100))
     assert (judged.agreement, dict(judged.found)) == (0.25, {"mf": 0.25, "csa": 0.75})
-    counts = {one.user: (one.sent, list(one.links)) for one in user_summaries(ledger)}
+    counts = {one.user: (one.sent, list(one.links)) for one in user_summaries(store)}
     assert (counts["1"], counts["4"], counts["9"]) == ((10, ["mf", "csa"]), (10, []), (0, ["mf"]))
-    assert verdict(ledger, 3e6, 4e6).users == ()
+    assert activity(store, 3e6, 4e6).users == ()
 
 
-def test_truth_in_a_stretch_that_the_receivers_skipped_does_not_count(ledger):
-    ledger.expect([found(sample, method="truth") for sample in (500, 1500, 2500, 3500)])
-    ledger.add([], [Trace("mf", start, 100, np.ones(10, np.float32), 20.0) for start in (0, 2000)])
-    assert [row[0] for row in ledger.truth.rows] == [500, 2500]
+def test_truth_in_a_stretch_that_the_receivers_skipped_does_not_count(store):
+    store.expect([found(sample, method="truth") for sample in (500, 1500, 2500, 3500)])
+    store.add([], [Trace("mf", start, 100, np.ones(10, np.float32), 20.0) for start in (0, 2000)])
+    assert [row[0] for row in store.truth.rows] == [500, 2500]
 
 
-def test_a_frozen_ledger_stays_as_it_was(ledger):
-    ledger.add([found(1000.0)])
-    frozen = ledger.frozen()
-    ledger.add([found(21_000.0)])
+def test_a_frozen_ledger_stays_as_it_was(store):
+    store.add([found(1000.0)])
+    frozen = store.frozen()
+    store.add([found(21_000.0)])
     assert (len(frozen.log.rows), user_summaries(frozen)[0].links["mf"].bursts) == (1, 1)
 
 

@@ -7,14 +7,14 @@ from functools import partial
 from pathlib import Path
 
 from captures import Capture
+from gui.model.exports import save_span
+from gui.model.overview import COLUMNS, Overview, overview, presence
+from gui.model.snapshot import Notice, Snapshot, Strip, notice_of
+from gui.model.store import DetectionStore
+from gui.model.stored import load_stored, search_for
+from gui.model.viewer import Viewer
 from testbed.pipeline import Health, RadioSettings, Session, Setup, SourceInfo, span_of
 from testbed.search import Search
-from testbed.views.exports import save_span
-from testbed.views.ledger import Ledger
-from testbed.views.overview import COLUMNS, Overview, overview, presence
-from testbed.views.screen import Notice, Screen, Strip, notice_of
-from testbed.views.stored import load_stored, search_for
-from testbed.views.watch import Watch
 
 _MOST_LAG_S = 0.15
 _SETTLING_S = 0.1  # after a seek, the session's position may be the old one for about this long
@@ -23,7 +23,7 @@ _AT_REST_S = 0.15  # a paused view is analysed once it has stood still for this 
 _MOST_SAMPLES_AT_REST = 1 << 22
 
 
-class FileWatch(Watch):
+class FileViewer(Viewer):
     """Owns `capture`. `setup` gives the search, the reading, the speed and the loop."""
 
     def __init__(self, capture: Capture, setup: Setup, notify: Callable[[Notice], None]) -> None:
@@ -44,7 +44,7 @@ class FileWatch(Watch):
         source = SourceInfo(
             capture.path.name, settings, info.sample_format, False, False, info, self._extent()
         )
-        self.screen = Screen(Health("preparing"), source, capture.path, info.start_utc)
+        self.snapshot = Snapshot(Health("preparing"), source, capture.path, info.start_utc)
         self._start_over(setup.search)
         self._loading: Iterator[None] = self._load(detections=search_for(info, setup.search) == setup.search)
         self._look(self._first, min(self._span, self._last - self._first))
@@ -67,7 +67,7 @@ class FileWatch(Watch):
 
     def analyse_again(self) -> None:
         """Pause, and go through the whole file with the present search; if that is under way, give it up."""
-        if self.screen.progress is not None:
+        if self.snapshot.progress is not None:
             self._retire_analysis()
             return
         assert self._setup.search
@@ -116,17 +116,17 @@ class FileWatch(Watch):
 
     def _start_over(self, search: Search) -> None:
         info, rate_hz = self._capture.info, self._capture.require_rate()
-        ledger = Ledger(search, rate_hz, info.center_hz, info.stop / rate_hz)
+        store = DetectionStore(search, rate_hz, info.center_hz, info.stop / rate_hz)
         self._retire(self._player)
         self._retire_analysis()
         self._player, self._rested_view = None, (0, 0)
         self._setup = replace(self._setup, search=search)
         self._publish(failed=False)
-        self._adopt(ledger)
+        self._adopt(store)
 
     def _load(self, detections: bool) -> Iterator[None]:
-        assert self._ledger
-        for _ in load_stored(self._capture, self._ledger, detections):
+        assert self._store
+        for _ in load_stored(self._capture, self._store, detections):
             self._changed()
             yield
 
@@ -140,9 +140,9 @@ class FileWatch(Watch):
 
     def _analyse(self, start: int, stop: int) -> None:
         """A margin is read too, so that a burst at the edge is seen whole."""
-        assert self._ledger
+        assert self._store
         self._retire_analysis()
-        margin = round(2 * self._ledger.burst_samples * (3 + self._ledger.search.periods))
+        margin = round(2 * self._store.burst_samples * (3 + self._store.search.periods))
         first, last = self._aligned(start - margin), min(self._last, stop + margin)
         span = replace(self._setup, start_s=first / self._rate_hz, duration_s=(last - first) / self._rate_hz)
         apart = stop - start > _MOST_SAMPLES_AT_REST  # less is done before a process has started
@@ -151,9 +151,9 @@ class FileWatch(Watch):
 
     def _aligned(self, sample: int) -> int:
         """Where to begin, at or before `sample`, so that the same repetitions are summed every time."""
-        assert self._ledger
-        periods, ahead = self._ledger.search.periods, max(0, sample - self._first)
-        group = periods * (self._ledger.repeat_s or 0.0) * self._rate_hz if periods > 1 else 0.0
+        assert self._store
+        periods, ahead = self._store.search.periods, max(0, sample - self._first)
+        group = periods * (self._store.repeat_s or 0.0) * self._rate_hz if periods > 1 else 0.0
         return self._first + (round(ahead // group * group) if group else ahead)
 
     def _retire_analysis(self) -> None:
@@ -179,7 +179,7 @@ class FileWatch(Watch):
         health = self._player.health() if self._player else Health()
         analysing = self._analysis is not None or health.analysed_samples < health.samples
         self._publish(analysing=analysing)
-        if self.held and not (analysing or self.screen.failed):
+        if self.held and not (analysing or self.snapshot.failed):
             self._analyse_at_rest()
         if self.held:
             self._keep_position_in_view()
@@ -192,12 +192,12 @@ class FileWatch(Watch):
             self._position = max(self._first, self._stop - self._span)
 
     def _take_news(self, session: Session) -> Health:
-        assert self._ledger
+        assert self._store
         health, news = session.health(), session.poll()
         for error in news.errors:
             self._notify(notice_of(error))
         if news.detections or news.traces:
-            self._ledger.add(news.detections, news.traces)
+            self._store.add(news.detections, news.traces)
             self._changed()
         if search := session.search:
             self._publish(searched=session.searched, lock_range_hz=search.max_offset_hz)
@@ -206,13 +206,13 @@ class FileWatch(Watch):
 
     def _follow_analysis(self, session: Session) -> None:
         health = self._take_news(session)
-        if self.screen.progress is not None:
+        if self.snapshot.progress is not None:
             done = max(0, health.position - self._first) / (self._last - self._first)
             self._publish(progress=done, health=replace(health, state="running"))
         if health.state == "ended":
-            if self.screen.progress is not None and not session.error:
-                assert self._ledger
-                count = len(self._ledger.log.rows) + self._ledger.log.forgotten
+            if self.snapshot.progress is not None and not session.error:
+                assert self._store
+                count = len(self._store.log.rows) + self._store.log.forgotten
                 self._notify(
                     Notice("info", f"Analysed the whole file: {count:,} detections. {session.searched}")
                 )
@@ -228,18 +228,18 @@ class FileWatch(Watch):
         sought_at, samples = self._sought
         if self.held or health.samples <= samples or time.monotonic() - sought_at < _SETTLING_S:
             return
-        assert self._ledger
+        assert self._store
         lag = round(_MOST_LAG_S * self._rate_hz)
         if health.position < self._position:  # the loop has come round
             self._position = self._stop = self._first
-        self._position = max(self._position, self._edge(self._ledger, health.position, lag))
+        self._position = max(self._position, self._edge(self._store, health.position, lag))
         if health.paused and health.position >= self._last and health.analysed_samples >= health.samples:
             self._position = self._last
             self.hold()
         self._look(max(self._stop, self._position), self._span)
 
     def _analyse_at_rest(self) -> None:
-        view, timeline = (self._stop - self._span, self._stop), self.screen.timeline
+        view, timeline = (self._stop - self._span, self._stop), self.snapshot.timeline
         if view == self._rested_view or "timeline" in self._stale or timeline is None:
             return
         if time.monotonic() - self._moved_at > _AT_REST_S:
@@ -263,6 +263,6 @@ class FileWatch(Watch):
     def _now(self) -> int:
         return self._stop if self.held else self._position
 
-    def _strip(self, ledger: Ledger) -> Strip | None:
+    def _strip(self, store: DetectionStore) -> Strip | None:
         whole = self._overview
-        return Strip(whole, presence(ledger.log, whole), moving=False) if whole else None
+        return Strip(whole, presence(store.log, whole), moving=False) if whole else None

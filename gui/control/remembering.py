@@ -1,25 +1,24 @@
 """Carrying the layout and the settings between the widgets and the preferences."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from PyQt5.QtCore import QByteArray
 from PyQt5.QtWidgets import QAction
 
 from captures import InputError
+from gui.control.files import FileControl
+from gui.control.source import SourceControl
+from gui.layout import WindowLayout
 from gui.panels.fields import Section
 from gui.panels.sidebar import FILE
 from testbed.signals import BUILT_IN_PROFILES, load_profile
 
-if TYPE_CHECKING:
-    from gui.window import Window
 
-
-def _ticks(window: "Window") -> dict[str, QAction]:
+def _ticks(window: WindowLayout) -> dict[str, QAction]:
     return {"max_hold": window.keys.max_hold, "loop": window.keys.loop, "utc": window.keys.utc}
 
 
-def _sections(window: "Window") -> dict[str, Section]:
+def _sections(window: WindowLayout) -> dict[str, Section]:
     return {
         "search": window.sidebar.search,
         "scene": window.sidebar.scene,
@@ -27,7 +26,7 @@ def _sections(window: "Window") -> dict[str, Section]:
     }
 
 
-def restore_layout(window: "Window") -> None:
+def restore_layout(window: WindowLayout) -> None:
     preferences = window.preferences
     window.restoreGeometry(QByteArray.fromBase64(preferences.geometry.encode("ascii", "ignore")))
     window.views.arrange(preferences.splitters)
@@ -36,13 +35,13 @@ def restore_layout(window: "Window") -> None:
         action.setChecked(preferences.ticks.get(name, name == "max_hold"))
 
 
-def restore_settings(window: "Window") -> None:
+def restore_settings(window: WindowLayout, source: SourceControl, files: FileControl) -> None:
     """Settings that no longer make a search and a scene give way to the ones that were there."""
-    preferences, sidebar, source = window.preferences, window.sidebar, window.source
+    preferences, sidebar = window.preferences, window.sidebar
     try:
         with suppress(InputError):
             sidebar.search.show_profile(profile := load_profile(preferences.profile or "paper"))
-            window.files.profile_files.append((profile, preferences.profile))
+            files.profile_files.append((profile, preferences.profile))
         for name, tick in sidebar.search.methods.items():
             tick.setChecked(name in (preferences.methods or source.search.methods))
         for name, section in _sections(window).items():
@@ -54,17 +53,17 @@ def restore_settings(window: "Window") -> None:
         source.show_setup(source.setup)
 
 
-def remember(window: "Window") -> None:
+def remember(window: WindowLayout, source: SourceControl, files: FileControl) -> None:
     """A file's search is its own, and the simulator always starts at the profile's rate."""
     preferences, sidebar = window.preferences, window.sidebar
     preferences.geometry = window.saveGeometry().toBase64().data().decode()
     preferences.splitters = {name: splitter.sizes() for name, splitter in window.views.splitters.items()}
     preferences.tab = window.views.tabs.currentIndex()
     preferences.ticks = {name: action.isChecked() for name, action in _ticks(window).items()}
-    if window.source.kind != FILE:
-        known = [*((load_profile(name), name) for name in BUILT_IN_PROFILES), *window.files.profile_files]
+    if source.kind != FILE:
+        known = [*((load_profile(name), name) for name in BUILT_IN_PROFILES), *files.profile_files]
         preferences.profile = next((name for profile, name in known if profile == sidebar.search.profile), "")
         preferences.methods = [name for name, tick in sidebar.search.methods.items() if tick.isChecked()]
         preferences.sections = {name: section.texts() for name, section in _sections(window).items()}
-        preferences.radios[window.source.kind] = sidebar.radio_texts()
+        preferences.radios[source.kind] = sidebar.radio_texts()
     preferences.radios.pop("sim", None)

@@ -6,20 +6,20 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from captures import InputError
+from gui.model.log import DetectionLog, Row, to_detection
+from gui.model.statistic import StatisticHistory
+from gui.model.trends import POINTS, Trends
 from testbed.links import LinkMeter, repeat_of
 from testbed.methods import METHODS
 from testbed.results import Detection, Trace
 from testbed.search import Search
-from testbed.views.log import DetectionLog, Row, to_detection
-from testbed.views.statistic import StatisticHistory
-from testbed.views.trends import POINTS, Trends
 
 LIVE_ROWS = 20_000
 FILE_ROWS = 400_000
 _LIVE_TREND_STEP_S = 0.2
 
 
-class Ledger:
+class DetectionStore:
     """`duration_s` is the length of a file, and None for a radio. One thread at a time may use it."""
 
     def __init__(
@@ -85,7 +85,7 @@ class Ledger:
         span = sample - self.burst_samples, sample + self.burst_samples
         return [self.detection(row) for log in (self.log, self.truth) for row in log.between(*span)]
 
-    def frozen(self) -> "Ledger":
+    def frozen(self) -> "DetectionStore":
         """A copy that stays as it is while this one goes on."""
         twin = copy.copy(self)
         twin.log, twin.truth, twin.sent = self.log.copy(), self.truth.copy(), dict(self.sent)

@@ -1,4 +1,4 @@
-"""Watching one source: which span is in view, who is chosen, and the screen that follows from that."""
+"""Watching one source: which span is in view, who is chosen, and the snapshot that follows from that."""
 
 import math
 import time
@@ -9,29 +9,29 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from testbed.views.inspection import Inspection, inspect
-from testbed.views.ledger import Ledger
-from testbed.views.log import Row, filtered
-from testbed.views.recent import SampleSource
-from testbed.views.screen import Notice, Screen, Strip, Tables
-from testbed.views.summary import user_summaries, verdict
-from testbed.views.timeline import Timeline, TimelineMaker
+from gui.model.activity import activity, user_summaries
+from gui.model.delay_doppler import DelayDopplerMap, map_around
+from gui.model.log import Row, filtered
+from gui.model.snapshot import Notice, Snapshot, Strip, Tables
+from gui.model.store import DetectionStore
+from gui.model.timeline import Timeline, TimelineMaker
+from testbed.views.spectra import SampleSource
 
 _BURSTS_IN_VIEW = 25
 _DEFAULT_SPAN_S = 0.25
 _LEAST_SPAN_SAMPLES = 64
-_INTERVALS_S = {"timeline": 0.0, "inspection": 0.25, "tables": 0.5, "strip": 0.5}
+_INTERVALS_S = {"timeline": 0.0, "delay_doppler": 0.25, "tables": 0.5, "strip": 0.5}
 _CORE_SHARE = 0.015  # a slow part that would take more than this comes less often
 
 
-class Watch(ABC):
-    """One thread calls its methods, except `stop`. Any thread may read `screen`. Times are in seconds."""
+class Viewer(ABC):
+    """One thread calls its methods, except `stop`. Any thread may read `snapshot`. Times are in seconds."""
 
     def __init__(self, notify: Callable[[Notice], None], offset_hz: float) -> None:
-        self.screen = Screen()
+        self.snapshot = Snapshot()
         self.held = False
         self._notify, self._offset_hz = notify, offset_hz
-        self._ledger: Ledger | None = None  # of what is shown; None until the source is open
+        self._store: DetectionStore | None = None  # of what is shown; None until the source is open
         self._rate_hz = 1.0
         self._stop = self._span = 0  # the view, in samples
         self._columns = 500
@@ -69,7 +69,7 @@ class Watch(ABC):
         """The indices that can be shown."""
 
     @abstractmethod
-    def _strip(self, ledger: Ledger) -> Strip | None: ...
+    def _strip(self, store: DetectionStore) -> Strip | None: ...
 
     # What the user asks for
 
@@ -124,21 +124,21 @@ class Watch(ABC):
     def step(self, forward: bool) -> None:
         """Go to the next or the previous burst; within it, to the chosen user if that took part."""
         self.hold()
-        if (ledger := self._ledger) is None:
+        if (store := self._store) is None:
             return
-        here, reach = self._focus(), ledger.burst_samples
+        here, reach = self._focus(), store.burst_samples
         if (
             self._pinned is None
-            and (shown := self.screen.inspection)
+            and (shown := self.snapshot.delay_doppler)
             and self._in_view(shown.detection.sample)
         ):
             here = shown.detection.sample
-        row = ledger.log.neighbour(here + reach if forward else here - reach, forward)
+        row = store.log.neighbour(here + reach if forward else here - reach, forward)
         if row is None or row[0] < self._extent()[0] - reach:
             side = "later" if forward else "earlier"
             self._notify(Notice("info", f"There is no {side} detection to go to."))
         else:
-            burst = ledger.log.between(row[0] - reach, row[0] + reach)
+            burst = store.log.between(row[0] - reach, row[0] + reach)
             self.pin(max(burst, key=lambda one: (one[1] == self._user, one[4])))
 
     def fit(self, log_filter: str, columns: int) -> None:
@@ -150,17 +150,17 @@ class Watch(ABC):
         self._maker.clear_max_hold()
         self._touch()
 
-    # The screen
+    # The snapshot
 
     def refresh(self) -> None:
-        """Bring `screen` up to date: the timeline each time, the slower parts when they are due."""
+        """Bring `snapshot` up to date: the timeline each time, the slower parts when they are due."""
         self._advance()
         self._publish(held=self.held, pinned=self._pinned)
-        if (ledger := self._ledger) is None:
+        if (store := self._store) is None:
             return
         makers = {
             "timeline": self._timeline,
-            "inspection": self._inspection,
+            "delay_doppler": self._delay_doppler,
             "tables": self._tables,
             "strip": self._strip,
         }
@@ -168,22 +168,22 @@ class Watch(ABC):
             began_s, used_s = time.monotonic(), time.thread_time()
             if part in self._stale and began_s >= self._due.get(part, 0.0):
                 self._stale.remove(part)
-                self._publish(**{part: make(ledger)}, user=self._user, moving=self._moving())
+                self._publish(**{part: make(store)}, user=self._user, moving=self._moving())
                 if interval_s := _INTERVALS_S[part]:
                     fair_s = (time.thread_time() - used_s) / _CORE_SHARE
                     self._due[part] = began_s + min(max(interval_s, fair_s), 3 * interval_s)
 
     def _publish(self, **parts: Any) -> None:
-        self.screen = replace(self.screen, **parts)
+        self.snapshot = replace(self.snapshot, **parts)
 
-    def _adopt(self, ledger: Ledger) -> None:
-        """Show this ledger from now on."""
-        self._ledger, self._rate_hz, self._pinned = ledger, ledger.sample_rate_hz, None
-        if self._user not in ledger.search.profile.users:
+    def _adopt(self, store: DetectionStore) -> None:
+        """Show this store from now on."""
+        self._store, self._rate_hz, self._pinned = store, store.sample_rate_hz, None
+        if self._user not in store.search.profile.users:
             self._user, self._user_was_chosen = None, False
-        span_s = _BURSTS_IN_VIEW * ledger.repeat_s if ledger.repeat_s else _DEFAULT_SPAN_S
+        span_s = _BURSTS_IN_VIEW * store.repeat_s if store.repeat_s else _DEFAULT_SPAN_S
         self._span = self._span or max(_LEAST_SPAN_SAMPLES, round(min(span_s, 1.0) * self._rate_hz))
-        self._publish(search=ledger.search, inspection=None, tables=Tables())
+        self._publish(search=store.search, delay_doppler=None, tables=Tables())
         self._touch()
 
     def _changed(self) -> None:
@@ -202,10 +202,10 @@ class Watch(ABC):
         """Up to where the stream has been shown."""
         return self._stop
 
-    def _edge(self, ledger: Ledger, position: int, most_lag: int) -> int:
+    def _edge(self, store: DetectionStore, position: int, most_lag: int) -> int:
         """A moving view ends where the receivers are, in whole repetitions so that bursts stand still."""
-        edge = ledger.frontier if 0 <= position - ledger.frontier <= most_lag else position - most_lag
-        period = (ledger.repeat_s or 0.0) * self._rate_hz
+        edge = store.frontier if 0 <= position - store.frontier <= most_lag else position - most_lag
+        period = (store.repeat_s or 0.0) * self._rate_hz
         return round(edge // period * period) if 1 <= period <= self._span else edge
 
     def _look(self, stop: int, span: int) -> None:
@@ -226,56 +226,56 @@ class Watch(ABC):
         return self._pinned[0] if self._pinned else self._stop - self._span / 2
 
     def _nearest(self, sample: float, user: str | None) -> Row | None:
-        if self._ledger is None:
+        if self._store is None:
             return None
-        rows = [self._ledger.log.neighbour(sample + (-1) ** later, later, user) for later in (False, True)]
+        rows = [self._store.log.neighbour(sample + (-1) ** later, later, user) for later in (False, True)]
         return min(filter(None, rows), key=lambda row: abs(row[0] - sample), default=None)
 
-    def _timeline(self, ledger: Ledger) -> Timeline:
+    def _timeline(self, store: DetectionStore) -> Timeline:
         now = self._newest() if not self.held and self._newest() > self._extent()[0] else None
         return self._maker.make(
-            self._samples(), ledger, self._stop - self._span, self._stop, self._columns, now
+            self._samples(), store, self._stop - self._span, self._stop, self._columns, now
         )
 
     def _newest(self) -> int:
         return self._now()
 
-    def _tables(self, ledger: Ledger) -> Tables:
-        rows = filtered(ledger.log.rows.copy(), self._filter, ledger.methods)
+    def _tables(self, store: DetectionStore) -> Tables:
+        rows = filtered(store.log.rows.copy(), self._filter, store.methods)
         place = bisect_left(rows, self._pinned) if self._pinned else len(rows)
-        analysed = self._stop if self.held else min(self._now(), ledger.frontier)
+        analysed = self._stop if self.held else min(self._now(), store.frontier)
         return Tables(
-            ledger.methods,
-            user_summaries(ledger),
-            verdict(ledger, self._stop - self._span, analysed),
+            store.methods,
+            user_summaries(store),
+            activity(store, self._stop - self._span, analysed),
             rows,
-            len(ledger.log.rows),
-            ledger.log.forgotten,
-            ledger.trends.of(self._user, ledger.methods) if self._user else (),
+            len(store.log.rows),
+            store.log.forgotten,
+            store.trends.of(self._user, store.methods) if self._user else (),
             place if place < len(rows) and rows[place] == self._pinned else None,
         )
 
-    def _inspection(self, ledger: Ledger) -> Inspection | None:
-        self._choose_if_nobody_did(ledger)
+    def _delay_doppler(self, store: DetectionStore) -> DelayDopplerMap | None:
+        self._choose_if_nobody_did(store)
         if self.held:
             row = self._pinned or self._nearest(self._focus(), self._user)
         else:
-            stop = self._now() - 2 * ledger.burst_samples
-            own = [row for row in ledger.log.between(stop - self._span, stop, 400) if row[1] == self._user]
+            stop = self._now() - 2 * store.burst_samples
+            own = [row for row in store.log.between(stop - self._span, stop, 400) if row[1] == self._user]
             strongest = max(own, key=lambda row: row[4], default=None)
-            row = strongest or ledger.log.neighbour(stop, False, self._user)
-        if row is None or row[1] not in ledger.search.profile.users:
+            row = strongest or store.log.neighbour(stop, False, self._user)
+        if row is None or row[1] not in store.search.profile.users:
             return None
-        if row[0] < self._extent()[0] - ledger.burst_samples:
+        if row[0] < self._extent()[0] - store.burst_samples:
             return None
-        nearby = ledger.around(row[0])
-        return inspect(
-            self._samples(), ledger.search, self._rate_hz, ledger.detection(row), nearby, self._offset_hz
+        nearby = store.around(row[0])
+        return map_around(
+            self._samples(), store.search, self._rate_hz, store.detection(row), nearby, self._offset_hz
         )
 
-    def _choose_if_nobody_did(self, ledger: Ledger) -> None:
+    def _choose_if_nobody_did(self, store: DetectionStore) -> None:
         """The strongest user in view, for as long as it is heard there."""
-        rows = ledger.log.between(self._now() - max(self._span, self._rate_hz), self._stop, 400)
+        rows = store.log.between(self._now() - max(self._span, self._rate_hz), self._stop, 400)
         if rows and not self._user_was_chosen and all(row[1] != self._user for row in rows):
             self._user = max(rows, key=lambda row: row[4])[1]
             self._due.pop("tables", None)

@@ -8,11 +8,11 @@ from typing import Any
 
 from captures import Capture, CaptureInfo
 from captures.errors import damaged
+from gui.model.store import DetectionStore
 from testbed.methods import METHODS
 from testbed.pipeline import stored_profile, stored_rows
 from testbed.results import Detection
 from testbed.search import Search
-from testbed.views.ledger import Ledger
 from testbed.views.palette import TRUTH
 
 _ROWS_A_STEP = 100
@@ -36,19 +36,19 @@ def search_for(info: CaptureInfo, present: Search) -> Search:
         return present if profile == present.profile else Search(profile)
 
 
-def load_stored(capture: Capture, ledger: Ledger, detections: bool) -> Iterator[None]:
-    """Put the truth, and if wanted the detections, into `ledger`: a few at each step, until it is full."""
+def load_stored(capture: Capture, store: DetectionStore, detections: bool) -> Iterator[None]:
+    """Put the truth, and if wanted the detections, into `store`: a few at each step, until it is full."""
     truth = _checked_rows(capture, "truth", (TRUTH,))
     found = _checked_rows(capture, "detections", METHODS) if detections else iter(())
-    for _ in range(ledger.log.capacity // _ROWS_A_STEP):
+    for _ in range(store.log.capacity // _ROWS_A_STEP):
         sent, heard = list(islice(truth, _ROWS_A_STEP)), list(islice(found, _ROWS_A_STEP))
         if not (sent or heard):
             return
-        ledger.add_truth(sent)
-        ledger.add(heard)
+        store.add_truth(sent)
+        store.add(heard)
         yield
     if next(found, None):
-        text = f"The log holds the first {ledger.log.capacity:,} detections. Play on to see later ones."
+        text = f"The log holds the first {store.log.capacity:,} detections. Play on to see later ones."
         logging.getLogger("testbed").warning(text)
 
 

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from gui.model.log import Row, bursts
+from gui.model.store import DetectionStore
 from testbed.links import Link
 from testbed.methods import METHODS
-from testbed.views.ledger import Ledger
-from testbed.views.log import Row, bursts
 from testbed.views.palette import TRUTH
 
 _RECENT_ROWS = 800
@@ -30,7 +30,7 @@ class UserSummary:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Activity:
     """None stands for nothing to judge by."""
 
     users: tuple[str, ...] = ()
@@ -40,41 +40,41 @@ class Verdict:
     found: tuple[tuple[str, float], ...] = ()  # for each method, the share of the truth that it found
 
 
-def user_summaries(ledger: Ledger) -> list[UserSummary]:
+def user_summaries(store: DetectionStore) -> list[UserSummary]:
     """In the profile's order."""
-    links: dict[str, dict[str, Link]] = {user: {} for user in ledger.sent}
-    for link in sorted(ledger.meter.links(), key=lambda link: _METHOD_ORDER.get(link.method, -1)):
+    links: dict[str, dict[str, Link]] = {user: {} for user in store.sent}
+    for link in sorted(store.meter.links(), key=lambda link: _METHOD_ORDER.get(link.method, -1)):
         links.setdefault(link.user, {})[link.method] = link
     return [
         UserSummary(
             user,
             max((link.last_s for link in links[user].values()), default=None),
-            ledger.sent.get(user, 0) if ledger.sent else None,
+            store.sent.get(user, 0) if store.sent else None,
             links[user],
         )
-        for user in _in_order(ledger, list(links))
+        for user in _in_order(store, list(links))
     ]
 
 
-def verdict(ledger: Ledger, start: float, stop: float) -> Verdict:
+def activity(store: DetectionStore, start: float, stop: float) -> Activity:
     """From the last detections between two samples, and from at least a second."""
-    start = min(start, stop - _RECENT_S * ledger.sample_rate_hz)
-    rows = [row for row in ledger.log.latest(stop, _RECENT_ROWS) if row[0] >= start]
+    start = min(start, stop - _RECENT_S * store.sample_rate_hz)
+    rows = [row for row in store.log.latest(stop, _RECENT_ROWS) if row[0] >= start]
     if not rows:
-        return Verdict()
-    span = rows[0][0] - ledger.burst_samples, rows[-1][0] + ledger.burst_samples
-    groups = list(bursts(sorted(ledger.truth.between(*span) + rows), ledger.burst_samples))
+        return Activity()
+    span = rows[0][0] - store.burst_samples, rows[-1][0] + store.burst_samples
+    groups = list(bursts(sorted(store.truth.between(*span) + rows), store.burst_samples))
     if len(rows) == _RECENT_ROWS and len(groups) > 1:
         del groups[0]  # it may have been cut in two
     namings = [methods for group in groups for methods in _methods_by_user(group).values()]
     heard = [methods - {TRUTH} for methods in namings if methods != {TRUTH}]
     sent = Counter(method for methods in namings if TRUTH in methods for method in methods)
-    running = ledger.search.methods
+    running = store.search.methods
     agreed = sum(methods.issuperset(running) for methods in heard)
     times = [group[0][0] for group in groups if any(row[2] != TRUTH for row in group)]
-    return Verdict(
-        users=tuple(_in_order(ledger, list({row[1] for row in rows}))),
-        bursts_per_s=(len(times) - 1) * ledger.sample_rate_hz / (times[-1] - times[0]) if times[1:] else None,
+    return Activity(
+        users=tuple(_in_order(store, list({row[1] for row in rows}))),
+        bursts_per_s=(len(times) - 1) * store.sample_rate_hz / (times[-1] - times[0]) if times[1:] else None,
         snr_db=statistics.median(row[4] for row in rows),
         agreement=agreed / len(heard) if len(running) > 1 and heard else None,
         found=tuple((method, sent[method] / sent[TRUTH]) for method in running if sent),
@@ -88,6 +88,6 @@ def _methods_by_user(burst: Sequence[Row]) -> dict[str, set[str]]:
     return methods
 
 
-def _in_order(ledger: Ledger, users: list[str]) -> list[str]:
-    known = ledger.search.profile.users
+def _in_order(store: DetectionStore, users: list[str]) -> list[str]:
+    known = store.search.profile.users
     return [user for user in known if user in users] + sorted(set(users).difference(known))

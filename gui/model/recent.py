@@ -3,18 +3,10 @@
 from bisect import bisect_right
 from collections import deque
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from captures.block import Block, Samples
-
-
-class SampleSource(Protocol):
-    """A capture, or the recent past of a radio."""
-
-    def read(self, start: int, count: int) -> Samples:
-        """Exactly `count` samples from index `start`, with zeros wherever there are none."""
 
 
 def mean_power(samples: Samples) -> float:

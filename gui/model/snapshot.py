@@ -11,21 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.errors import InputError, StorageError
+from gui.model.activity import Activity, UserSummary
+from gui.model.delay_doppler import DelayDopplerMap
+from gui.model.log import Row
+from gui.model.overview import Overview
+from gui.model.timeline import Timeline
+from gui.model.trends import Trend
 from testbed.pipeline import DeviceError, Health, SourceInfo
 from testbed.search import Search
-from testbed.views.inspection import Inspection
-from testbed.views.log import Row
-from testbed.views.overview import Overview
-from testbed.views.summary import UserSummary, Verdict
-from testbed.views.timeline import Timeline
-from testbed.views.trends import Trend
 
 
 @dataclass(frozen=True, eq=False)
 class Tables:
     methods: tuple[str, ...] = ()
     users: Sequence[UserSummary] = ()
-    verdict: Verdict = field(default_factory=Verdict)
+    activity: Activity = field(default_factory=Activity)
     rows: Sequence[Row] = ()  # those of the log that pass the filter, in time order
     logged: int = 0
     forgotten: int = 0
@@ -43,8 +43,8 @@ class Strip:
 
 
 @dataclass(frozen=True, eq=False)
-class Screen:
-    """A part that has not changed is the same object as in the screen before."""
+class Snapshot:
+    """A part that has not changed is the same object as in the snapshot before."""
 
     health: Health = field(default_factory=lambda: Health("ended"))
     source: SourceInfo | None = None
@@ -64,7 +64,7 @@ class Screen:
     user: str | None = None
     timeline: Timeline | None = None
     tables: Tables = field(default_factory=Tables)
-    inspection: Inspection | None = None
+    delay_doppler: DelayDopplerMap | None = None
     strip: Strip | None = None
 
     @property

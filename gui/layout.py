@@ -1,0 +1,103 @@
+"""The window's parts in their places, and the ways in which the controls speak to the user."""
+
+from collections.abc import Callable
+
+from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtWidgets import (
+    QAction,
+    QDialog,
+    QFrame,
+    QGridLayout,
+    QMainWindow,
+    QVBoxLayout,
+    QWidget,
+)
+
+from captures import InputError
+from gui import theme
+from gui.actions import Actions
+from gui.legend import Legend
+from gui.model.monitor import Monitor
+from gui.model.snapshot import Notice, Snapshot
+from gui.panels.banner import Banner
+from gui.panels.bars import Toolbar, Transport
+from gui.panels.health import HealthBar
+from gui.panels.sidebar import Sidebar
+from gui.panels.tiles import Tiles
+from gui.preferences import Preferences
+from gui.views import Views
+from testbed.search import Search
+
+_TITLE = "SDR link testbed"
+
+
+class WindowLayout(QMainWindow):
+    told = pyqtSignal(Notice)
+    acted = pyqtSignal()  # the user asked for something
+
+    def __init__(self, preferences: Preferences, search: Search) -> None:
+        super().__init__()
+        self.snapshot = Snapshot()  # the one that is drawn
+        self.preferences, self.monitor, self.legend = preferences, Monitor(), Legend()
+        self.keys = Actions(self)
+        self.toolbar, self.sidebar = Toolbar(self.keys), Sidebar(search, self.keys.reread)
+        self.tiles, self.views = Tiles(), Views(self.keys, self.legend)
+        self.transport, self.health = Transport(self.keys, self.legend), HealthBar()
+        self.problem, self.remark, self.on_air = Banner(), Banner(), QFrame()
+        self._lay_out()
+
+    def on(self, action: QAction, job: Callable[[], object]) -> None:
+        action.triggered.connect(lambda: self.attempt(job))
+
+    def attempt(self, job: Callable[[], object]) -> None:
+        """Do what the user asked. If it is refused, say why, in place of the last error."""
+        self.problem.hide()
+        try:
+            job()
+        except InputError as error:
+            self.tell(Notice("error", str(error), error))
+        self.acted.emit()
+
+    def tell(self, notice: Notice) -> None:
+        (self.problem if notice.level == "error" else self.remark).tell(notice)
+        self.told.emit(notice)
+
+    def ask(self, dialog: QDialog) -> None:
+        """The views go on moving while a dialog is open."""
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.open()
+
+    def reveal(self, widget: QWidget) -> None:
+        if not widget.isVisible():
+            self.views.enlarge(None)
+            self.views.tabs.setCurrentWidget(widget)
+            self.views.draw(self.snapshot)
+
+    def show_on_air(self, on_air: bool) -> None:
+        self.on_air.setVisible(on_air)
+        path = self.snapshot.path
+        title = f"{path.name} \N{EN DASH} {_TITLE}" if path else _TITLE
+        self.setWindowTitle(f"TRANSMITTING \N{EN DASH} {title}" if on_air else title)
+
+    def _lay_out(self) -> None:
+        self.setWindowTitle(_TITLE)
+        self.setAcceptDrops(True)
+        self.addToolBar(self.toolbar)
+        self.setStatusBar(self.health)
+        if bar := self.menuBar():
+            self.keys.fill(bar)
+        self.on_air.setFixedHeight(3)
+        self.on_air.setStyleSheet(f"background: {theme.WARNING}")
+        self.on_air.hide()
+        column = QVBoxLayout()
+        for part in (self.tiles, self.problem, self.remark, self.views.widget, self.transport):
+            column.addWidget(part, int(part is self.views.widget))
+        self.setCentralWidget(middle := QWidget())
+        grid = QGridLayout(middle)
+        grid.setContentsMargins(4, 4, 4, 4)
+        grid.setSpacing(4)
+        grid.addWidget(self.on_air, 0, 0, 1, 2)
+        grid.addWidget(self.sidebar, 1, 0)
+        grid.addLayout(column, 1, 1)
+        middle.setFocus()
+        self.resize(1366, 768)
