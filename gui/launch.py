@@ -54,7 +54,10 @@ def gui(
     _check_screenshot(screenshot, after)
     path = _file_of(file, radio)
     flagged = search != SearchOptions()
-    if not (search.method or search.template) and search.profile in (None, "paper") and search.periods == 1:
+    usual = (
+        not search.template and search.profile in (None, "paper") and search.given().get("periods", 1) == 1
+    )
+    if usual and not search.method:
         search = replace(search, method=list(DEFAULT_METHODS))  # otherwise joint, which can do any search
     if path is None:
         setup = build_setup(replace(radio, rx=radio.rx or "sim:"), scene, search, reading)

@@ -2,7 +2,7 @@
 
 import os
 import pathlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -38,8 +38,8 @@ def acquire(
     periods: int = 1,
     repeat_s: float | None = None,
     rule: str = "significance",
-    sampler: str = "kl",
-    solver: str = "omp",
+    sampler: str | Callable[..., Any] = "kl",
+    solver: str | Callable[..., Any] | None = None,
     exhaustive: bool = False,
     format: str | None = None,
     offset_hz: float = 0.0,
@@ -48,6 +48,8 @@ def acquire(
     row: int | None = None,
     start_s: float = 0.0,
     duration_s: float | None = None,
+    compression: float | None = None,
+    min_match: float | None = None,
 ) -> list[Detection]:
     """Find who transmitted, when, over which paths and at what carrier offset.
 
@@ -63,11 +65,11 @@ def acquire(
         sample_rate_hz=sample_rate_hz, offset_hz=offset_hz, start_s=start_s, duration_s=duration_s
     )
     with _open(samples_or_path, Reading(format, sample_rate_hz, invert, dataset, row)) as capture:
-        search = Search(
+        search = Search.typed(
             _profile(profile, template, capture),
-            methods=_names(method),
+            methods=method,
             channels=channels,
-            users=None if users is None else _names(users),
+            users=users,
             active=active,
             max_doppler_hz=max_doppler_hz,
             max_offset_hz=max_offset_hz or 0.0,
@@ -78,6 +80,8 @@ def acquire(
             sampler=sampler,
             solver=solver,
             exhaustive=exhaustive,
+            compression=compression,
+            min_match=min_match,
         )
         setup = Setup(
             capture,
@@ -109,11 +113,6 @@ def _open(source: Source, reading: Reading) -> Capture:
     if reading.invert and samples.ndim == 2 and samples.shape[1] == 2 and not np.iscomplexobj(samples):
         raise InputError("invert needs complex samples, not a column each for I and Q.")
     return ArrayCapture(samples.conj() if reading.invert else samples, reading.sample_rate_hz)
-
-
-def _names(names: str | int | Iterable[str | int]) -> tuple[str, ...]:
-    listed = names if isinstance(names, Iterable) and not isinstance(names, str) else str(names).split(",")
-    return tuple(dict.fromkeys(str(name).strip() for name in listed))
 
 
 def _profile(profile: str | os.PathLike[str] | None, template: Any, capture: Capture) -> Profile:

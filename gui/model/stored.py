@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
 
 from captures import Capture, CaptureInfo
 from captures.errors import damaged
@@ -27,11 +26,7 @@ def search_for(info: CaptureInfo, present: Search) -> Search:
         return present
     profile = stored_profile(info)
     try:
-        stored: dict[str, Any] = {
-            key: tuple(value) if isinstance(value, list) else value
-            for key, value in info.extras["search"].items()
-        }
-        return Search(profile, **stored)
+        return Search.from_record(profile, info.extras["search"])
     except (AttributeError, KeyError, TypeError, ValueError):
         return present if profile == present.profile else Search(profile)
 

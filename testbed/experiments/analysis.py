@@ -40,7 +40,8 @@ class Analysis:
         """As JSON values."""
         rest = {name: getattr(self, name) for name in ("auto_offset", "offset_hz", "start_s", "duration_s")}
         profile = self.profile and profile_to_dict(self.profile)
-        return {**self.settings, **vars(self.reading), **rest, "profile": profile}
+        code = [function.source.decode(errors="replace") for function in self.settings.get("loaded", ())]
+        return {**self.settings, "loaded": code, **vars(self.reading), **rest, "profile": profile}
 
     def setup(self, capture: Capture, threads: int | None = None) -> Setup:
         return Setup(

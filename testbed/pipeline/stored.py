@@ -1,7 +1,7 @@
 """What a recording keeps beside its samples, and the defaults that follow from it."""
 
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 from captures import Capture, CaptureInfo
@@ -16,7 +16,7 @@ _CRYSTAL_ERROR = 60e-6  # between two radios
 def extras_for(profile: Profile, search: Search | None, real_radio: bool) -> dict[str, Any]:
     extras = {"profile": profile_to_dict(profile), "real_radio": real_radio}
     if search:
-        extras["search"] = {f.name: getattr(search, f.name) for f in fields(search) if f.name != "profile"}
+        extras["search"] = search.record()
     return extras
 
 

@@ -10,7 +10,7 @@ from testbed import methods
 from testbed.receivers.arrivals import Baseband, Receiver
 from testbed.receivers.space import Space
 from testbed.receivers.templates import LEAST_LEVEL_CHIPS
-from testbed.search import Search
+from testbed.search import Search, method_name
 from testbed.stream import lock
 from testbed.stream.finder import make_finder
 from testbed.stream.frontend import FrontEnd
@@ -37,7 +37,10 @@ class FrameAnalyser:
         refused = {}
         for name in search.methods:
             try:
-                self._receivers[name] = methods.load(name).build(space)
+                own = Space(
+                    search.for_method(name), stream.sample_rate_hz, stream.offset_hz, stream.is_complex
+                )
+                self._receivers[name] = methods.load(method_name(name)).build(own)
             except InputError as error:
                 refused[name] = str(error)
                 if not tolerant or len(refused) == len(search.methods):

@@ -24,5 +24,7 @@ def report(
     """
     analysis = build_analysis(reading, search)
     with reading.open(file) as capture, Progress() as progress:
-        written = write_report(capture, analysis, out, progress.share, every_method=not search.method)
+        written = write_report(
+            capture, analysis, out, progress.share, every_method="methods" not in search.given()
+        )
     print_written(written)

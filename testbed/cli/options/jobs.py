@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +14,7 @@ from testbed.cli.text import note, printable
 from testbed.experiments.analysis import Analysis
 from testbed.experiments.workers import Progress as Shown
 from testbed.experiments.workers import Workers, open_workers
+from testbed.search import Search
 
 Out = Annotated[Path, flag("--out", "DIR", None, "The folder for the results. It is made if need be.")]
 WorkerCount = Annotated[int | None, flag("--workers", "N", None, "Local processes. Default: one a core.")]
@@ -47,6 +48,9 @@ def print_written(paths: Sequence[Path]) -> None:
 def build_analysis(reading: ReadingOptions, search: SearchOptions) -> Analysis:
     """Wrong flags are refused now, but for the users of a profile that each capture brings with it."""
     given = search.profile is not None or bool(search.template)
-    checked = (search if given else replace(search, users=None, active=None)).build()
+    settings = search.given()
+    checked = Search.typed(search.load(), **settings | ({} if given else {"users": None, "active": None}))
     profile, where = checked.profile if given else None, (reading.offset, reading.start, reading.duration)
-    return Analysis(search.settings(), profile, reading.build(), search.auto_offset, *where)
+    return Analysis(
+        settings | {"loaded": checked.loaded}, profile, reading.build(), search.auto_offset, *where
+    )

@@ -114,7 +114,7 @@ def _search(survey: Survey) -> Iterator[Html]:
             "Active users": search.active or "unknown",
             "Rule": search.rule + ", without screening" * search.exhaustive,
             "C-SA": "csa" in search.methods and f"{channels}, {search.sampler} sampler",
-            "Solver": bool({"csa", "dsa"} & set(search.methods)) and search.solver,
+            "Solver": bool({"csa", "dsa"} & set(search.methods)) and (search.solver or "omp"),
         }
     )
     for reason in survey.left_out.values():

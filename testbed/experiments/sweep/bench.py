@@ -11,7 +11,7 @@ from captures.disk import require_room
 from captures.errors import InputError, writing_errors
 from devices import open_tx
 from testbed.experiments.folder import Folder
-from testbed.experiments.sweep.plan import Plan
+from testbed.experiments.sweep.plan import Plan, in_plan_terms
 from testbed.experiments.workers import Progress
 from testbed.links import repeat_of
 from testbed.pipeline import RadioSettings, Record, Sender, Session, Setup, Transmit, split_spec
@@ -144,4 +144,6 @@ class Bench:
             try:
                 Acquirer(Search(self.profile, **receiver.settings()), self.rate_hz, threads=1).close()
             except InputError as error:
-                raise InputError(f"The plan's receiver {receiver.label} cannot run: {error}") from None
+                raise InputError(
+                    f"The plan's receiver {receiver.label} cannot run: {in_plan_terms(error)}"
+                ) from None

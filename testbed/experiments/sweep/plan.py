@@ -1,21 +1,24 @@
 """A sweep's plan: what its TOML file may say, checked before anything is transmitted."""
 
 import difflib
+import itertools
 import math
 import tomllib
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from captures.errors import InputError
 from captures.text import read_text
 from captures.units import parse_quantity
-from testbed.search import Search
+from testbed.search import method_texts, method_title
+from testbed.settings import SETTINGS, SettingError, reworded
 from testbed.signals import BUILT_IN_PROFILES
-from testbed.views.palette import method_name
 
 MOST_STEPS = 1000
+_SYMBOLS = {"compression": "N", "channels": "P"}
 
 
 def _number(unit: str) -> Any:
@@ -56,46 +59,60 @@ def _user_sets(value: Any) -> list[tuple[str, ...]]:
 Hertz = Annotated[float, BeforeValidator(_number("Hz"))]
 Seconds = Annotated[float, BeforeValidator(_number("s"))]
 Decibels = Annotated[float, BeforeValidator(_number("dB"))]
-Keyword = Annotated[str, StringConstraints(to_lower=True, strip_whitespace=True)]
 Whole = Annotated[int, Field(strict=True)]
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
+# A sweep counts single bursts, so it cannot sum periods.
+_RECEIVER_KEYS = [name for name in SETTINGS if name not in ("periods", "repeat_s")]
 
 
-class Receiver(_Table):
-    """One way to search the captures. The keys are those of `testbed acquire`, with their units."""
+@dataclass(frozen=True)
+class Receiver:
+    """One way to search the captures: a method, and the settings that the plan gives it."""
 
-    method: Keyword = "joint"
-    channels: Whole | None = None
-    users: Annotated[tuple[str, ...], BeforeValidator(_names)] | None = None
-    active: Whole | Literal["all"] | None = None
-    max_doppler_hz: Hertz | None = None
-    max_offset_hz: Hertz | None = None
-    false_alarm_rate: Annotated[float, BeforeValidator(_number(""))] = Search.false_alarm_rate
-    rule: Keyword = Search.rule
-    sampler: Keyword = Search.sampler
-    solver: Keyword = Search.solver
-    exhaustive: bool = False
+    method: str
+    given: dict[str, Any] = field(default_factory=dict, hash=False)
 
     @property
     def label(self) -> str:
-        changed = self.model_dump(exclude_defaults=True, exclude={"method"})
-        words = [f"{key.replace('channels', 'P')} = {_short(value)}" for key, value in changed.items()]
-        return ", ".join([method_name(self.method), *words])
+        words = [f"{_SYMBOLS.get(key, key)} = {_short(value)}" for key, value in self.given.items()]
+        return ", ".join([method_title(self.method), *words])
 
     def settings(self) -> dict[str, Any]:
-        """For a `Search`."""
-        return {"methods": (self.method,), **self.model_dump(exclude={"method"}, exclude_none=True)}
+        """The fields of a `Search`."""
+        return {"methods": (self.method,), **self.given}
 
 
 def _short(value: Any) -> str:
     return " ".join(value) if isinstance(value, tuple) else str(value).removesuffix(".0")
 
 
-class Plan(_Table):
+def _receivers(tables: Any) -> list[Receiver]:
+    """A table that lists several methods, or several values of N or P, stands for a receiver for each."""
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise InputError("must give each of its receivers as a table under [[receivers]].")
+    receivers = []
+    for table in tables:
+        choices = {}
+        for key in (key for key in _RECEIVER_KEYS if key in table and key != "method"):
+            listed = key in _SYMBOLS and isinstance(table[key], list) and table[key]
+            choices[key] = [SETTINGS[key].read(value) for value in listed or [table[key]]]
+        for method, *values in itertools.product(method_texts(table.get("method")), *choices.values()):
+            given = zip(choices, values, strict=True)
+            # A max_offset_hz of 0 is more than the default: it turns off the lock that real radios get.
+            own = {key: v for key, v in given if v != SETTINGS[key].default or key == "max_offset_hz"}
+            receivers.append(Receiver(method, own))
+    return receivers
+
+
+def in_plan_terms(error: InputError) -> str:
+    return reworded(str(error), lambda setting: setting.name)
+
+
+class Plan(BaseModel):
     """Each frequency goes with each set of users and each gain. What is sent has no default."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
 
     rx: str
     tx: str
@@ -112,7 +129,7 @@ class Plan(_Table):
     seed: Annotated[Whole, Field(ge=0)] = 0
     notes: str = ""
     receivers: Annotated[tuple[Receiver, ...], Field(min_length=1)] = tuple(
-        Receiver(method=method) for method in ("mf", "csa", "joint")
+        map(Receiver, ("mf", "csa", "joint"))
     )
 
 
@@ -126,28 +143,28 @@ def load_plan(path: Path, rx: str | None = None, tx: str | None = None) -> Plan:
     if isinstance(profile := fields.get("profile"), str) and profile not in BUILT_IN_PROFILES:
         fields["profile"] = str(path.parent / profile)
     try:
+        if "receivers" in fields:
+            tables, fields["receivers"] = fields["receivers"], _receivers(fields["receivers"])
+            if unknown := [key for table in tables for key in table if key not in _RECEIVER_KEYS]:
+                raise InputError(_misplaced(unknown[0], "above"))
+        if unknown := [key for key in fields if key not in Plan.model_fields]:
+            raise InputError(_misplaced(unknown[0], "under"))
         return Plan.model_validate(fields)
+    except SettingError as error:
+        raise InputError(f"Plan {path}: {in_plan_terms(error)}") from None
+    except InputError as error:
+        raise InputError(f"Plan {path} {error}") from None
     except ValidationError as error:
-        # A misspelt key also makes the right one look missing; the misspelling is the news.
-        problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-    raise InputError(f"Plan {path}{_explained(problem['type'], problem['loc'], problem['msg'])}")
+        problem = error.errors()[0]
+    key = problem["loc"][0]
+    if problem["type"] == "missing":
+        raise InputError(f"Plan {path} does not say {key}. Add it; docs/sweep.toml is an example.")
+    raise InputError(f"Plan {path}: {key}: {problem['msg'].removeprefix('Value error, ').rstrip('.')}.")
 
 
-def _explained(kind: str, place: tuple[int | str, ...], message: str) -> str:
-    key = next(
-        part
-        for part in reversed(place)
-        if isinstance(part, str) and (kind == "extra_forbidden" or part in _KEYS)
-    )
-    if kind == "missing":
-        return f" does not say {key}. Add it; docs/sweep.toml is an example."
-    if kind != "extra_forbidden":
-        return f": {key}: {message.removeprefix('Value error, ').rstrip('.')}."
-    if key in _KEYS:
-        side = "above" if len(place) > 1 else "under"
-        return f" has the key {key} in the wrong place. Put it {side} [[receivers]]."
-    guess = difflib.get_close_matches(key, _KEYS, n=1)
-    return f" has an unknown key {key}. {f'Did you mean {guess[0]}?' if guess else 'Remove it.'}"
-
-
-_KEYS = [*Plan.model_fields, *Receiver.model_fields]
+def _misplaced(key: str, side: str) -> str:
+    keys = [*Plan.model_fields, *_RECEIVER_KEYS]
+    if key in keys:
+        return f"has the key {key} in the wrong place. Put it {side} [[receivers]]."
+    guess = difflib.get_close_matches(key, keys, n=1)
+    return f"has an unknown key {key}. {f'Did you mean {guess[0]}?' if guess else 'Remove it.'}"

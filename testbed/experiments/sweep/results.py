@@ -14,6 +14,7 @@ from testbed.experiments.intervals import UNKNOWN, Estimate, proportion, rate, r
 from testbed.experiments.sweep.bench import Point
 from testbed.experiments.sweep.plan import Receiver
 from testbed.experiments.sweep.scoring import COUNTS
+from testbed.search import method_name
 
 QUANTITIES = (
     Quantity("detection_rate", "Detection rate", reach=1),
@@ -164,7 +165,8 @@ def _along(steps: Sequence[Step], stepped: str) -> tuple[Quantity, list[float]]:
 def _curves(steps: Sequence[Step], x: list[float], receivers: Sequence[Receiver], name: str) -> list[Curve]:
     order, curves = np.argsort(x).tolist(), []
     for place, receiver in enumerate(receivers):
-        variant = sum(earlier.method == receiver.method for earlier in receivers[:place])
+        method = method_name(receiver.method)
+        variant = sum(method_name(earlier.method) == method for earlier in receivers[:place])
         points = [steps[k].estimates[place][name] for k in order]
-        curves.append(Curve(receiver.label, [x[k] for k in order], points, receiver.method, variant))
+        curves.append(Curve(receiver.label, [x[k] for k in order], points, method, variant))
     return curves

@@ -37,7 +37,7 @@ class Scoring:
             stretches = Analysis({}, start_s=self.settle_s).stretches(capture)
             length, heard = burst_samples(search, rate_hz), []
             for receiver in self.receivers:
-                auto_offset = receiver.max_offset_hz is None
+                auto_offset = "max_offset_hz" not in receiver.given
                 analysis = Analysis(receiver.settings(), auto_offset=auto_offset, start_s=self.settle_s)
                 with Session(analysis.setup(capture, threads=1)) as session:
                     found = [found for news in session.follow() for found in news.detections]

@@ -66,7 +66,7 @@ def build_dictionary(space: Space, compress: bool) -> Dictionary:
     def compute() -> Arrays:
         columns, arrays = columns_of(space, dopplers, range(space.delays)), {}
         if compress:
-            arrays = _sampler(columns, taps, channels, space.search.sampler, _is_real(space))
+            arrays = _sampler(columns, taps, channels, str(space.search.sampler), _is_real(space))
             columns = columns @ arrays["kernels"].conj()
         kept = np.linalg.norm(columns, axis=1) + np.float32(1e-12)
         columns /= kept[:, None]

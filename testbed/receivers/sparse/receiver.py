@@ -128,7 +128,7 @@ class SparseReceiver(SequentialReceiver):
 
     def _allowed(self, measurements: Samples) -> Floats | None:
         """The columns that an l1 solver leaves, which the pursuit then only orders and fits."""
-        solver, columns = self.space.search.solver, self._dictionary.columns
+        solver, columns = str(self.space.search.solver or "omp"), self._dictionary.columns
         if solver == "omp":
             return None
         from testbed.receivers.sparse.l1 import l1_support

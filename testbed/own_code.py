@@ -1,0 +1,87 @@
+"""A user's own sampler or solver, named as FILE.py:FUNCTION.
+
+Loading one runs its file. So `load` is called only for text that the person running the program typed, and
+never for text from a capture, a profile, a plan or a remembered setting.
+"""
+
+import functools
+import sys
+import traceback
+import types
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from captures.errors import InputError
+
+
+def is_reference(value: object) -> bool:
+    """The last colon is the one that counts, so that a Windows path may have its own."""
+    return isinstance(value, str) and value.rpartition(":")[0].strip().lower().endswith(".py")
+
+
+@dataclass(frozen=True)
+class OwnFunction:
+    """It carries its file's source, so every worker runs the same code even if the file is edited or absent.
+
+    Two are equal only if their source is.
+    """
+
+    reference: str  # as it was typed
+    path: str
+    name: str
+    source: bytes = field(repr=False)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return getattr(_module(self.path, self.source), self.name)(*arguments)
+
+
+def load(reference: str) -> OwnFunction:
+    file, _, name = (part.strip() for part in reference.rpartition(":"))
+    try:
+        path = Path(file).expanduser().resolve()
+        function = OwnFunction(reference, str(path), name, path.read_bytes())
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"cannot read {file}: {getattr(error, 'strerror', error)}.") from None
+    try:
+        module = _module(function.path, function.source)
+    except (Exception, SystemExit) as error:
+        lines = [
+            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
+        ]
+        where = f" at line {lines[-1]}" if lines else ""
+        raise InputError(
+            f"cannot load {file}, which fails{where} with {type(error).__name__}: {error}"
+        ) from error
+    if not callable(getattr(module, name, None)):
+        own = [
+            key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__
+        ]
+        raise InputError(
+            f"finds no function {name!r} in {file}, which defines: {', '.join(own) or 'nothing'}."
+        )
+    return function
+
+
+@functools.lru_cache(maxsize=16)
+def _module(path: str, source: bytes) -> types.ModuleType:
+    """Run the source as a module. Like a script, it may import the files beside it."""
+    module = types.ModuleType(f"_testbed_own_{Path(path).stem}")
+    module.__file__, folder = path, str(Path(path).parent)
+    sys.modules[module.__name__] = module  # dataclasses look their module up while they are defined
+    sys.path.insert(0, folder)
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    finally:
+        sys.path.remove(folder)
+        sys.modules.pop(module.__name__, None)
+    return module
+
+
+def name_of(function: Callable[..., Any]) -> str:
+    """For records and labels. The brackets keep a function called `omp` apart from the built-in solver."""
+    if isinstance(function, OwnFunction):
+        return function.reference
+    named = function.func if isinstance(function, functools.partial) else function
+    return f"{getattr(named, '__name__', type(named).__name__)}()"

@@ -1,0 +1,215 @@
+"""Every setting of a search, declared once with its unit, range, default and help.
+
+The commands' flags, the Python keywords, a sweep plan's keys, the window's fields and a capture's record of
+its search all derive from `SETTINGS`. `search.Search` holds one value of each.
+"""
+
+import math
+import numbers
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, Literal
+
+from captures.errors import InputError
+from captures.units import parse_quantity
+from testbed.methods import METHODS
+from testbed.own_code import is_reference
+
+
+class SettingError(InputError):
+    """A setting is wrong. `message` is the rest of a sentence that begins with the setting's name.
+
+    As text it names the flag. Other front ends pass that text through `reworded`.
+    """
+
+    def __init__(self, setting: str, message: str) -> None:
+        super().__init__(setting, message)
+        self.setting, self.message = setting, message
+
+    def __str__(self) -> str:
+        return f"{SETTINGS[self.setting].flag} {self.message}"
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All that a front end needs to offer one setting. `name` is its Python keyword and its key in a file."""
+
+    name: str
+    flag: str
+    label: str  # in the window and in reports
+    kind: Literal["number", "whole", "choice", "names", "switch"]
+    help: str
+    default: Any = None
+    default_text: str = ""  # what a default of None means
+    metavar: str = ""
+    unit: str = ""
+    low: float = 0
+    high: float = math.inf
+    choices: tuple[str, ...] = ()  # for a number, the words that it takes as well
+    takes_function: bool = False
+    receivers: tuple[str, ...] | None = ()  # the methods that take it as NAME:key=value; None is all of them
+
+    @property
+    def described(self) -> str:
+        """The help, with the default."""
+        default = self.default_text or self.default
+        return f"{self.help} Default: {default}." if default else self.help
+
+    def read(self, value: Any) -> Any:
+        """Like `check`, but a number may also be text as people type it: "80", "2.5k", "10 ms"."""
+        if isinstance(value, str) and self.kind in ("number", "whole") and not self._word(value):
+            with suppress(InputError):  # `check` then says what is wanted
+                value = parse_quantity(value, self.unit)
+        return self.check(value)
+
+    def check(self, value: Any) -> Any:
+        """The value in its plain Python type, or the default for None. Raises SettingError."""
+        if getattr(value, "ndim", None) == 0:  # a NumPy scalar
+            value = value.item()
+        if value is None:
+            return self.default
+        if self.kind == "names":
+            return self._names(value)
+        if self.kind == "switch":
+            if not isinstance(value, int) or value not in (0, 1):
+                raise SettingError(self.name, f"must be true or false, not {_shown(value)}.")
+            return bool(value)
+        if word := self._word(value):
+            return word
+        return self._function(value) if self.kind == "choice" else self._number(value)
+
+    def _word(self, value: Any) -> str | None:
+        word = value.strip().lower() if isinstance(value, str) else None
+        return word if word in self.choices else None
+
+    def _function(self, value: Any) -> Any:
+        if self.takes_function and (callable(value) or is_reference(value)):
+            return value if callable(value) else value.strip()
+        own = ", or your own as FILE.py:FUNCTION" * self.takes_function
+        raise SettingError(
+            self.name, f"cannot be {_shown(value)}. Choose from: {', '.join(self.choices)}{own}."
+        )
+
+    def _number(self, value: Any) -> float:
+        whole = self.kind == "whole"
+        number: Any = float(value) if isinstance(value, Decimal) else value
+        is_number = isinstance(number, numbers.Real) and not isinstance(number, bool)
+        if not (is_number and self.low <= number <= self.high) or (whole and number != math.floor(number)):
+            words = "".join(f" or {word!r}" for word in self.choices)
+            span = f"from {self.low:g} to {self.high:g} {self.unit}".rstrip()
+            raise SettingError(
+                self.name, f"must be a {'whole ' * whole}number {span}{words}, not {_shown(value)}."
+            )
+        return int(number) if whole else float(number)
+
+    def _names(self, value: Any) -> tuple[str, ...]:
+        listed = value.split(",") if isinstance(value, str) else value
+        names = map(self._name, listed if isinstance(listed, Iterable) else [listed])
+        return tuple(dict.fromkeys(name for name in names if name))
+
+    def _name(self, value: Any) -> str:
+        """3, 3.0 and "3" all name user 3."""
+        if isinstance(value, str):
+            return value.strip()
+        if isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0:
+            return str(math.floor(value))
+        raise SettingError(self.name, f"takes names, such as 3 or 'beacon', not {_shown(value)}.")
+
+
+def _shown(value: Any) -> str:
+    text = f"{value:.12g}" if isinstance(value, float) else " ".join(repr(value).split())
+    return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+RULES = ("significance", "paper")
+SAMPLERS = ("kl", "gaussian", "bernoulli", "dft", "lowpass")
+SOLVERS = ("omp", "sparsa", "homotopy")
+
+# fmt: off
+_DECLARED = (
+    Setting(
+        "method", "--method", "Receivers", "names", metavar="NAME", default=("joint",), default_text="joint",
+        help=f"{', '.join(METHODS)}, alone or with settings of its own: csa:compression=8,sampler=gaussian. "
+        "Repeat it to compare.",
+    ),
+    Setting(
+        "compression", "--compression", "Compression", "number", metavar="N", low=1, high=256,
+        receivers=("csa",), default_text="the paper's form if P or a solver is given, else what costs 2 dB",
+        help="csa sees one complex number for every N samples, and nothing else.",
+    ),
+    Setting(
+        "channels", "--channels", "P", "whole", metavar="P", low=2, high=4096,
+        receivers=("csa",), default_text="the profile's",
+        help="Run csa in the paper's form, on this many projections of each window.",
+    ),
+    Setting(
+        "users", "--users", "Candidates", "names", metavar="1,5", default_text="all of the profile's",
+        help="The users to search for.",
+    ),
+    Setting(
+        "active", "--active", "Active users", "whole", metavar="N|all", low=1, high=1e6, choices=("all",),
+        help="How many candidates transmit, if that is known.",
+    ),
+    Setting(
+        "max_doppler_hz", "--max-doppler", "Max Doppler", "number", metavar="HZ", unit="Hz", high=1e9,
+        default_text="the profile's",
+        help="Search this far on each side of the carrier.",
+    ),
+    Setting(
+        "max_offset_hz", "--max-offset", "Lock range", "number", metavar="HZ", unit="Hz", high=1e9,
+        default=0.0, default_text="60 ppm of the carrier for real radios and their recordings, else 0",
+        help="First lock on to each user's carrier within this range.",
+    ),
+    Setting(
+        "false_alarm_rate", "--false-alarm-rate", "False alarms", "number", metavar="X", low=1e-12, high=1e4,
+        default=0.01,
+        help="How often noise alone may trigger a receiver, in a second of signal.",
+    ),
+    Setting(
+        "min_match", "--min-match", "Least match", "number", metavar="X", high=1, default_text="automatic",
+        help="Report only detections whose fit explains this share of the energy over the preamble. "
+        "0 turns off every guard against payloads.",
+    ),
+    Setting(
+        "periods", "--periods", "Periods", "whole", metavar="N", low=1, high=1000, default=1,
+        help="Sum N repetitions in power, and report each user once for them.",
+    ),
+    Setting(
+        "repeat_s", "--repeat", "Repeat", "number", metavar="S", unit="s", low=1e-7, high=10,
+        default_text="the profile's",
+        help="The time between repetitions.",
+    ),
+    Setting(
+        "rule", "--rule", "Rule", "choice", metavar="NAME", choices=RULES, default=RULES[0], receivers=None,
+        help=f"Who counts as present: {' or '.join(RULES)}.",
+    ),
+    Setting(
+        "sampler", "--sampler", "Sampler", "choice", metavar="NAME", choices=SAMPLERS, default=SAMPLERS[0],
+        takes_function=True, receivers=("csa",),
+        help=f"The kernels of csa: {', '.join(SAMPLERS)}, or your own as FILE.py:FUNCTION.",
+    ),
+    Setting(
+        "solver", "--solver", "Solver", "choice", metavar="NAME", choices=SOLVERS, default_text=SOLVERS[0],
+        takes_function=True, receivers=("csa", "dsa"),
+        help=f"For dsa and the paper's form of csa: {', '.join(SOLVERS)}, or your own as FILE.py:FUNCTION.",
+    ),
+    Setting(
+        "exhaustive", "--exhaustive", "Exhaustive", "switch", default=False,
+        help="Search every shift in full, without screening. Slow.",
+    ),
+)
+# fmt: on
+SETTINGS = {setting.name: setting for setting in _DECLARED}
+_BY_FLAG = {setting.flag: setting for setting in _DECLARED}
+
+
+def reworded(message: str, name_of: Callable[[Setting], str]) -> str:
+    """Messages are written for the command line. This swaps their flags for another front end's names."""
+    return re.sub(
+        r"(?<![\w/-])--[a-z-]+",
+        lambda flag: name_of(_BY_FLAG[flag[0]]) if flag[0] in _BY_FLAG else flag[0],
+        message,
+    )
