@@ -25,7 +25,7 @@ def test_the_public_names_are_a_promise():
     )
     names = [" ".join(f.name for f in dataclasses.fields(kind)) for kind in (testbed.Detection, testbed.Path)]
     assert names == [
-        "user sample time_s doppler_hz snr_db method paths",
+        "user sample time_s doppler_hz snr_db method paths match",
         "sample doppler_hz power_db phase_rad",
     ]
 
