@@ -84,9 +84,8 @@ def find_library(name: str) -> str | None:
         folders.append(Path(os.environ.get("PROGRAMFILES", "C:/Program Files")) / "PothosSDR/bin")
         file_name = f"{name}.dll"
     elif SYSTEM == "macOS":  # Homebrew on ARM and on Intel, and MacPorts
-        folders = [
-            Path(prefix) / "lib" for prefix in (*prefixes, "/opt/homebrew", "/usr/local", "/opt/local")
-        ]
+        prefixes += map(Path, ("/opt/homebrew", "/usr/local", "/opt/local"))
+        folders = [prefix / "lib" for prefix in prefixes]
         file_name = f"lib{name}.dylib"
     else:
         folders, file_name = [prefix / "lib" for prefix in prefixes], f"lib{name}.so"

@@ -61,6 +61,9 @@ class RxDevice(Device):
 class TxDevice(Device):
     """A transmitter, silent until `transmit` is called."""
 
+    least_gain_db: float  # the quietest that `configure` takes
+    underruns: int = 0  # how often since opening the radio has run out of samples, and sent a hole instead
+
     @abstractmethod
     def transmit(self, waveform: Samples) -> None:
         """Send `waveform` (full scale 1.0) over and over, in place of any earlier one. Returns at once."""

@@ -14,8 +14,9 @@ _SWITCHES = {"1": True, "true": True, "yes": True, "on": True} | dict.fromkeys(
 
 def suggestion(word: str, known: Collection[str]) -> str:
     """The cure for a mistyped name."""
-    close = get_close_matches(word.lower(), known, n=1)
-    return (f"Did you mean '{close[0]}'? " if close else "") + f"Choose from: {', '.join(known)}."
+    spellings = {name.lower(): name for name in known}
+    close = get_close_matches(word.lower(), spellings, n=1)
+    return (f"Did you mean '{spellings[close[0]]}'? " if close else "") + f"Choose from: {', '.join(known)}."
 
 
 def parse_options(text: str, scheme: str, known: Collection[str] | None = None) -> dict[str, str]:

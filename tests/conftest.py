@@ -10,6 +10,8 @@ from devices.drivers.pluto.library import load_adi
 from devices.emulator import Emulator
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+# SoapySDR sees no installed module, as some search USB or the network. A test names those that it needs.
+os.environ.update(SOAPY_SDR_ROOT=os.devnull, SOAPY_SDR_PLUGIN_PATH="")
 os.environ.setdefault("TESTBED_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "testbed"))
 
 # pytest-qt stops the whole run if Qt cannot load. Without it, the window's tests skip.

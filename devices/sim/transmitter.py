@@ -23,6 +23,7 @@ class SimulatedTx(TxDevice):
     """Puts a cyclic waveform on `air`. Each `transmit`, and a change of rate, begins again at cycle 0."""
 
     simulated = True
+    least_gain_db = _LIMITS.gain_db[0]
 
     def __init__(
         self,

@@ -1,14 +1,11 @@
-import os
-import shutil
-import subprocess
-from pathlib import Path
+import ctypes
 
 import pytest
 
 from devices import DeviceError
 from devices.drivers.pluto import library as pluto_library
-from devices.drivers.soapy import library as soapy_library
 from devices.emulator import Emulator
+from tests.devices import native
 
 
 @pytest.fixture(scope="session")
@@ -27,22 +24,26 @@ def emulator(adi):
 
 
 @pytest.fixture(scope="session")
-def soapy(tmp_path_factory):
-    """The start of a DEVICE string for the test module, which is built here and put on SoapySDR's path."""
-    try:
-        soapy_library.load()
-    except DeviceError as error:
-        pytest.skip(str(error))
-    if not shutil.which("g++"):
-        pytest.skip("g++ is not installed")
-    folder = tmp_path_factory.mktemp("soapy")
-    source = Path(__file__).with_name("loopback_radio.cpp")
-    command = ["g++", "-std=c++17", "-shared", "-fPIC", source, "-lSoapySDR", "-o", folder / "libloopback.so"]
-    built = subprocess.run(command, capture_output=True, text=True)
-    if "SoapySDR/Device.hpp: No such file" in built.stderr:
-        pytest.skip("libsoapysdr-dev is not installed")
-    assert built.returncode == 0, built.stderr
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("SOAPY_SDR_PLUGIN_PATH", os.fspath(folder))
-        soapy_library.drivers.cache_clear()
+def loopback_module(tmp_path_factory):
+    return native.build_loopback(tmp_path_factory.mktemp("loopback"))
+
+
+@pytest.fixture
+def soapy(loopback_module):
+    """The start of a DEVICE string for the test module."""
+    with native.only_modules(loopback_module):
         yield "soapy:driver=loopback"
+
+
+@pytest.fixture(scope="session")
+def usb_radios(tmp_path_factory):
+    return native.build_usb_radios(tmp_path_factory.mktemp("usb_radios"))
+
+
+@pytest.fixture
+def bench(usb_radios):
+    """A HackRF and an RTL-SDR on one cable: the vendors' real modules, over stand-ins for USB."""
+    state, modules = usb_radios
+    ctypes.memset(ctypes.byref(state), 0, ctypes.sizeof(state))
+    with native.only_modules(*modules):
+        yield state

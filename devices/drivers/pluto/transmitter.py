@@ -25,6 +25,8 @@ _UPLOAD_SAMPLES_PER_S = 1e6  # well below what USB manages
 class PlutoTx(safety.GuardedTx):
     """While silent it is held at its least gain, whatever `settings` says."""
 
+    least_gain_db = chip.QUIETEST_DB
+
     def __init__(self, uri: str, settings: RadioSettings) -> None:
         self._cycle: Samples | None = None  # in the converter's units
         self._applied: RadioSettings | None = None

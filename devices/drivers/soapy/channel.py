@@ -2,20 +2,26 @@
 
 import logging
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from ctypes import c_size_t
 from typing import Any
 
 from captures.errors import InputError
+from captures.system import advice
 from captures.units import format_exact
 from devices.base import DeviceError, RadioSettings
 from devices.drivers.soapy import library
+from devices.drivers.soapy.gain import Gain
 from devices.drivers.soapy.library import RX, TX
+from devices.drivers.soapy.vendors import vendor_of
 from devices.limits import ANY, Limits, Range, confirmed
 from devices.options import parse_options, suggestion, whole_number
 
 log = logging.getLogger(__name__)
 
 _VERBS = {RX: "receive", TX: "transmit"}
+_WORDS = {"SampleRate": ("sample rate", "S/s"), "Frequency": ("frequency", "Hz")}
 _GAIN_SLACK_DB = 5.0  # some tuners have steps almost this coarse
 _in_use: set[tuple[int, int, int]] = set()  # the handle, direction and number of each open channel
 _control = threading.RLock()  # few modules let two threads change settings at once
@@ -30,19 +36,18 @@ class RadioChannel:
         self.number = whole_number("channel", options.pop("channel", "0"))
         antenna = options.pop("antenna", None)
         self.name = "soapy:" + ",".join(f"{key}={value}" for key, value in options.items())
+        self.vendor = vendor_of(options.get("remote:driver") or options.get("driver", ""))
         with _control:
             self.handle = _make(options, self.name)
             try:
                 self._check_free()
                 self._choose_antenna(antenna)
                 self.description = self._describe()
-                self._ranges = {name: self._listed(name) for name in ("SampleRate", "Frequency", "Bandwidth")}
-                gains = self._ask("getGainRange")
+                self.gain = Gain(self._ask, self.vendor, options, receiving=direction == RX)
             except BaseException:
                 library.load().SoapySDRDevice_unmake(self.handle)
                 raise
             _in_use.add((self.handle, direction, self.number))
-        self.gain_range: Range = (gains.minimum, gains.maximum)
 
     def close(self) -> None:
         with _control:
@@ -95,64 +100,93 @@ class RadioChannel:
         return ranges
 
     def can_tune_to(self, center_hz: float) -> bool:
-        return _nearest(self._ranges["Frequency"], center_hz) == center_hz
+        return _nearest(self._listed("Frequency"), center_hz) == center_hz
 
     def validate(self, settings: RadioSettings) -> None:
-        """Modules list what they can do as ranges with holes between them, or not at all."""
-        adjustable = self.gain_range[0] < self.gain_range[1]
-        Limits(gain_db=self.gain_range if adjustable else ANY).check(settings, self.name)
-        for name, what, value, unit in (
-            ("SampleRate", "sample rate", settings.sample_rate_hz, "S/s"),
-            ("Frequency", "frequency", settings.center_hz, "Hz"),
-        ):
-            if value is not None and abs((nearest := _nearest(self._ranges[name], value)) - value) > 1:
-                raise InputError(
-                    f"A {what} of {format_exact(value, unit)} is out of range for {self.name}. "
-                    f"The nearest that it has is {format_exact(nearest, unit)}."
-                )
-        if bandwidths := self._ranges["Bandwidth"]:
-            span = min(low for low, _ in bandwidths), max(high for _, high in bandwidths)
+        """Refuse what need not be tried. Of rates and frequencies, a module's list is only advice.
+
+        A USRP, for one, lists the divisions of its present master clock, but moves that clock to suit.
+        """
+        high = self.gain.range_db[1]
+        is_fixed = self.gain.least_db == self.gain.top_db
+        try:
+            Limits(gain_db=ANY if is_fixed else self.gain.range_db).check(settings, self.name)
+        except InputError as error:
+            wants_more = settings.gain_db is not None and settings.gain_db > high
+            raise InputError(f"{error}{self.gain.amplifier_hint * wants_more}") from None
+        if self.vendor.echoes_settings:
+            for name, value in (("SampleRate", settings.sample_rate_hz), ("Frequency", settings.center_hz)):
+                if value is not None:
+                    self._refuse_unlisted(name, value, _outline(self._listed(name)))
+        for span in _outline(self._listed("Bandwidth")):
             Limits(bandwidth_hz=span).check(settings, self.name)
 
-    def tune(self, settings: RadioSettings) -> RadioSettings:
-        """Set all but the gain, and read it back. With no frequency the radio stays where it is."""
-        rate_hz, center_hz = settings.sample_rate_hz, settings.center_hz
+    def tune(self, settings: RadioSettings) -> None:
+        """Set all but the gain."""
+        rate_hz = settings.sample_rate_hz
         # Some modules report a rate that the hardware was never given, so only a shared clock is left alone.
         if not self._shares_radio() or abs(self._ask("getSampleRate") - rate_hz) > 1e-6 * rate_hz:
-            self._ask("setSampleRate", rate_hz)
-        if bandwidths := self._ranges["Bandwidth"]:
-            wide_enough = [span for span in bandwidths if span[1] >= rate_hz] or bandwidths
-            self._ask("setBandwidth", settings.bandwidth_hz or _nearest(wide_enough, rate_hz))
-        if center_hz is not None:
-            self._ask("setFrequency", center_hz, None)
+            with self._blaming("SampleRate", rate_hz):
+                self._ask("setSampleRate", rate_hz)
+        if bandwidths := self._listed("Bandwidth"):
+            # A filter wider than the rate lets aliases in, and an SDRplay does not support one.
+            narrow_enough = [span for span in bandwidths if span[0] <= rate_hz] or bandwidths
+            self._ask("setBandwidth", settings.bandwidth_hz or _nearest(narrow_enough, rate_hz))
+        assert settings.center_hz is not None
+        with self._blaming("Frequency", settings.center_hz):
+            self._ask("setFrequency", settings.center_hz, None)
+
+    def read_back(self, asked: RadioSettings) -> RadioSettings:
+        """What `tune` has achieved. Raises if that is not near what was asked."""
+        assert asked.center_hz is not None
         return RadioSettings(
-            self._confirmed("SampleRate", "sample rate", rate_hz, "S/s", near=1e-3 * rate_hz),
-            self._confirmed("Frequency", "frequency", center_hz, "Hz", near=10e3),
+            self._confirmed("SampleRate", asked.sample_rate_hz, near=1e-3 * asked.sample_rate_hz),
+            self._confirmed("Frequency", asked.center_hz, near=10e3),
             self._ask("getBandwidth") or None,
         )
+
+    def set_gain(self, gain_db: float) -> float:
+        """Returns the gain as read back. Set a stream up first: until then a bladeRF 2.0 ignores this."""
+        self.gain.set(gain_db)
+        what = f"The gain of {self.name}"
+        return confirmed(gain_db, self.gain.read_db(), exact=0.0, near=_GAIN_SLACK_DB, what=what, unit="dB")
 
     def _shares_radio(self) -> bool:
         with _control:
             return sum(handle == self.handle for handle, _, _ in _in_use) > 1
 
-    def _confirmed(self, name: str, what: str, asked: float | None, unit: str, near: float) -> float:
-        actual: float = self._ask(f"get{name}")
-        if asked is None:
-            return actual
-        return confirmed(asked, actual, exact=1.0, near=near, what=f"The {what} of {self.name}", unit=unit)
+    def _confirmed(self, name: str, asked: float, near: float) -> float:
+        words, unit = _WORDS[name]
+        what = f"The {words} of {self.name}"
+        with self._blaming(name, asked):
+            return confirmed(asked, self._ask(f"get{name}"), exact=1.0, near=near, what=what, unit=unit)
 
-    def set_gain(self, gain_db: float) -> float:
-        """Returns the gain as read back."""
-        if self.direction == RX and self._ask("hasGainMode"):
-            self._ask("setGainMode", False)  # automatic gain clips the start of every burst
-        self._ask("setGain", gain_db)
-        what = f"The gain of {self.name}"
-        return confirmed(gain_db, self._ask("getGain"), exact=0.0, near=_GAIN_SLACK_DB, what=what, unit="dB")
+    @contextmanager
+    def _blaming(self, name: str, value: float) -> Iterator[None]:
+        """If the radio does not take a value that it does not list either, the value is at fault."""
+        try:
+            yield
+        except DeviceError:
+            self._refuse_unlisted(name, value, self._listed(name))
+            raise
+
+    def _refuse_unlisted(self, name: str, value: float, ranges: list[Range]) -> None:
+        words, unit = _WORDS[name]
+        if abs((nearest := _nearest(ranges, value)) - value) > 1:
+            raise InputError(
+                f"A {words} of {format_exact(value, unit)} is out of range for {self.name}. "
+                f"The nearest that it has is {format_exact(nearest, unit)}."
+            ) from None
 
 
 def _nearest(ranges: list[Range], value: float) -> float:
     candidates = (min(max(value, low), high) for low, high in ranges)
     return min(candidates, key=lambda candidate: abs(candidate - value), default=value)
+
+
+def _outline(ranges: list[Range]) -> list[Range]:
+    """One range from the least to the greatest, with the holes filled; none if none is listed."""
+    return [(min(low for low, _ in ranges), max(high for _, high in ranges))] if ranges else []
 
 
 def _make(options: dict[str, str], name: str) -> int:
@@ -165,9 +199,7 @@ def _make(options: dict[str, str], name: str) -> int:
     installed = [known for known, error in library.drivers().items() if not error]
     if driver not in installed:
         cure = suggestion(driver, installed) if installed else "None is installed."
-        raise InputError(
-            f"SoapySDR has no driver '{driver}'. {cure} Debian's packages are soapysdr0.8-module-*."
-        )
+        raise InputError(f"SoapySDR has no driver '{driver}'. {cure} {advice('SoapySDR module')}")
     if driver == "plutosdr":
         log.warning("SoapySDR's Pluto module mixes up two Plutos and hides a dead link. Use pluto: instead.")
     soapy = library.load()

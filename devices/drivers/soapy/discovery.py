@@ -1,5 +1,6 @@
 """Finding SoapySDR's radios, one driver at a time so that the network is searched only on request."""
 
+from captures.system import advice
 from devices.discovery import Diagnosis, FoundDevice, LibraryError
 from devices.drivers.soapy import library
 
@@ -26,7 +27,7 @@ def diagnose() -> list[Diagnosis]:
     except LibraryError as error:
         return [error.finding]
     working = ", ".join(name for name, error in drivers.items() if not error)
-    install = "Install your radio's, for instance: sudo apt install soapysdr0.8-module-rtlsdr"
+    install = advice("SoapySDR module")
     rebuild = "Install the module that was built for this version of SoapySDR."
     return [
         Diagnosis("SoapySDR", True, f"version {version}"),

@@ -1,20 +1,26 @@
 """SoapySDR 0.8's C interface, by ctypes: its Python bindings do not install into a virtual environment."""
 
-import ctypes.util
+import atexit
+import ctypes
 import functools
+import logging
 import os
 from ctypes import POINTER, c_bool, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_void_p
 from typing import Any
 
+from captures import system
 from devices.discovery import LibraryError
 
+log = logging.getLogger(__name__)
+
+LIBRARY_VARIABLE = "TESTBED_SOAPYSDR_LIBRARY"
 TX, RX = 0, 1
 END_BURST, HAS_TIME = 1 << 1, 1 << 2
 TIMEOUT, STREAM_ERROR, CORRUPTION, OVERFLOW, NOT_SUPPORTED, TIME_ERROR, UNDERFLOW = range(-1, -8, -1)
 
 _ABI = "0.8"
 _WARNINGS_ONLY = 4
-_CURE = "On Debian or Ubuntu: sudo apt install libsoapysdr0.8, and the radio's soapysdr0.8-module-NAME."
+_LogHandler = ctypes.CFUNCTYPE(None, c_int, c_char_p)
 
 
 class Range(ctypes.Structure):
@@ -36,6 +42,7 @@ _GENERAL: dict[str, tuple[Any, ...]] = {
     "getLibVersion": (c_char_p,),
     "errToStr": (c_char_p, c_int),
     "setLogLevel": (None, c_int),
+    "registerLogHandler": (None, c_void_p),
     "free": (None, c_void_p),
     "listModules": (POINTER(c_char_p), _LENGTH),
     "loadModule": (c_void_p, c_char_p),
@@ -60,6 +67,10 @@ _DEVICE: dict[str, tuple[Any, ...]] = {
     "hasGainMode": (c_bool, *_CHANNEL),
     "setGainMode": (c_int, *_CHANNEL, c_bool),
     "getGainRange": (Range, *_CHANNEL),
+    "listGains": (POINTER(c_char_p), *_CHANNEL, _LENGTH),
+    "getGainElementRange": (Range, *_CHANNEL, c_char_p),
+    "setGainElement": (c_int, *_CHANNEL, c_char_p, c_double),
+    "getGainElement": (c_double, *_CHANNEL, c_char_p),
     "setFrequency": (c_int, *_CHANNEL, c_double, c_void_p),
     **{f"set{name}": (c_int, *_CHANNEL, c_double) for name in ("SampleRate", "Bandwidth", "Gain")},
     **{f"get{name}": (c_double, *_CHANNEL) for name in ("SampleRate", "Frequency", "Bandwidth", "Gain")},
@@ -82,10 +93,12 @@ _DEVICE: dict[str, tuple[Any, ...]] = {
 def load() -> ctypes.CDLL:
     """The library, with the types of all the functions above declared."""
     library = _open()
+    if not hasattr(library, "SoapySDR_getABIVersion"):
+        raise _unfit(f"is not what {library._name} holds")
     library.SoapySDR_getABIVersion.restype = c_char_p
     abi = text(library.SoapySDR_getABIVersion())
     if abi.partition("-")[0] != _ABI:
-        raise LibraryError("SoapySDR", f"has interface version {abi}, and {_ABI} is needed", _CURE)
+        raise _unfit(f"has interface version {abi}, and {_ABI} is needed")
     for prefix, functions in (
         ("SoapySDR_", _GENERAL),
         ("SoapySDR", _CONTAINERS),
@@ -96,16 +109,31 @@ def load() -> ctypes.CDLL:
             function.restype, function.argtypes = result, arguments
     if "SOAPY_SDR_LOG_LEVEL" not in os.environ:
         library.SoapySDR_setLogLevel(_WARNINGS_ONLY)
+        library.SoapySDR_registerLogHandler(_forward_message)
+        atexit.register(library.SoapySDR_registerLogHandler, None)  # modules outlive the interpreter
     return library
 
 
+@_LogHandler
+def _forward_message(level: int, message: bytes) -> None:
+    """A module's warnings become ours. Its bare "O" and "U" are left out: we report those in words."""
+    if level <= _WARNINGS_ONLY:
+        log.warning(f"SoapySDR: {text(message).strip()}")
+
+
 def _open() -> ctypes.CDLL:
-    if name := ctypes.util.find_library("SoapySDR"):
-        try:
-            return ctypes.CDLL(name)
-        except OSError as error:
-            raise LibraryError("SoapySDR", f"cannot be loaded ({error})", _CURE) from None
-    raise LibraryError("SoapySDR", "is not installed", _CURE)
+    named = os.environ.get(LIBRARY_VARIABLE)
+    if not (path := named or system.find_library("SoapySDR")):
+        raise _unfit("is not installed")
+    try:
+        return system.load_library(path)
+    except OSError as error:
+        raise _unfit(f"cannot be loaded from {LIBRARY_VARIABLE if named else path} ({error})") from None
+
+
+def _unfit(detail: str) -> LibraryError:
+    cure = f"{system.advice('SoapySDR')} If you have it, set {LIBRARY_VARIABLE} to the library's file."
+    return LibraryError("SoapySDR", detail, cure)
 
 
 def text(value: bytes | None) -> str:

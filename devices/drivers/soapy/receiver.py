@@ -5,12 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from captures.errors import InputError
+from captures.units import format_quantity
 from devices.base import RadioSettings
 from devices.drivers.soapy import library
 from devices.drivers.soapy.channel import RadioChannel
 from devices.drivers.soapy.stream import SampleStream
 from devices.limits import DEFAULT_CENTER_HZ, block_length
 from devices.streaming import Chunk, Stream, StreamingRx
+
+_LOSSES = (library.OVERFLOW, library.CORRUPTION, library.TIME_ERROR)  # the last is a Lime's dropped packet
 
 
 class SoapyRx(StreamingRx):
@@ -21,6 +25,7 @@ class SoapyRx(StreamingRx):
     def __init__(self, address: str, settings: RadioSettings) -> None:
         super().__init__()
         self._channel = RadioChannel(address, library.RX)
+        self._applied: RadioSettings | None = None
         self.description = self._channel.description
         try:
             self.configure(settings)
@@ -30,13 +35,29 @@ class SoapyRx(StreamingRx):
 
     def _validate(self, settings: RadioSettings) -> None:
         self._channel.validate(settings)
+        if settings.center_hz is None and not self._channel.can_tune_to(DEFAULT_CENTER_HZ):
+            raise InputError(
+                f"{self._channel.name} does not reach the default frequency of "
+                f"{format_quantity(DEFAULT_CENTER_HZ, 'Hz')}. Give one, as in --frequency 915MHz."
+            )
 
     def _apply(self, settings: RadioSettings) -> RadioSettings:
         channel = self._channel
-        if settings.center_hz is None and channel.can_tune_to(DEFAULT_CENTER_HZ):
+        low, high = channel.gain.range_db
+        default_db = low + (high - low) * channel.vendor.rx_default_share
+        gain_db = default_db if settings.gain_db is None else settings.gain_db
+        if settings.center_hz is None:
             settings = replace(settings, center_hz=DEFAULT_CENTER_HZ)
-        gain_db = sum(channel.gain_range) / 2 if settings.gain_db is None else settings.gain_db
-        return replace(channel.tune(settings), gain_db=channel.set_gain(gain_db))
+        try:
+            channel.tune(settings)
+            with SampleStream(channel):
+                actual = replace(channel.read_back(settings), gain_db=channel.set_gain(gain_db))
+        except InputError:  # some values prove wrong only when they are tried
+            if self._applied:
+                channel.tune(self._applied)
+            raise
+        self._applied, self._gain_db = settings, gain_db
+        return actual
 
     def _stream(self, stopping: threading.Event) -> Stream:
         length = block_length(self.settings.sample_rate_hz)
@@ -44,11 +65,11 @@ class SoapyRx(StreamingRx):
         block, filled = np.empty(length, np.complex64), 0
         lost_before: int | None = 0
         with SampleStream(self._channel) as stream:
+            self._channel.set_gain(self._gain_db)
+            stream.start()
             while not stopping.is_set():
                 count, time_ns = stream.read(block[filled:])
-                if count in (library.OVERFLOW, library.CORRUPTION) or (
-                    count > 0 and stream.reports_overflow()
-                ):
+                if count in _LOSSES or (count > 0 and stream.status() in _LOSSES):
                     losses.suspect()
                 if count <= 0:
                     continue

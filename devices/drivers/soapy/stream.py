@@ -1,4 +1,4 @@
-"""A running SoapySDR stream of complex64 samples. One thread uses it, from start to end."""
+"""A SoapySDR stream of complex64 samples. One thread uses it, from start to end."""
 
 import contextlib
 from ctypes import c_int, c_longlong, c_size_t, c_void_p
@@ -14,28 +14,32 @@ _PASSING = (library.TIMEOUT, library.CORRUPTION, library.OVERFLOW, library.TIME_
 
 
 class SampleStream:
-    """Reads and writes return a count, or the negative code of a passing trouble. Lasting ones raise."""
+    """Reads and writes return a count, or the negative code of a passing trouble. Lasting ones raise.
+
+    Entering sets the stream up, `start` makes samples flow, and leaving stops them.
+    """
 
     def __init__(self, channel: RadioChannel) -> None:
         self._channel = channel
         self._has_status = True
+        self._started = False
 
     def __enter__(self) -> Self:
         channel = self._channel
         self._stream = channel.call(
             "setupStream", channel.direction, b"CF32", c_size_t(channel.number), 1, None
         )
-        try:
-            self.mtu: int = channel.call("getStreamMTU", self._stream)
-            self._checked(channel.call("activateStream", self._stream, 0, 0, 0))
-        except DeviceError:
-            self.__exit__()
-            raise
         return self
 
+    def start(self) -> None:
+        self.mtu: int = self._channel.call("getStreamMTU", self._stream)  # samples in one transfer
+        self._started = True
+        self._checked(self._channel.call("activateStream", self._stream, 0, 0, 0))
+
     def __exit__(self, *exc: object) -> None:
-        with contextlib.suppress(DeviceError):  # a radio that has gone is stopped already
-            self._channel.call("deactivateStream", self._stream, 0, 0)
+        if self._started:
+            with contextlib.suppress(DeviceError):  # a radio that has gone is stopped already
+                self._channel.call("deactivateStream", self._stream, 0, 0)
         with contextlib.suppress(DeviceError):
             self._channel.call("closeStream", self._stream)
 
@@ -55,13 +59,13 @@ class SampleStream:
             )
         )
 
-    def reports_overflow(self) -> bool:
-        """Some radios tell of lost samples here and not through `read`."""
+    def status(self) -> int:
+        """The code of the oldest trouble not yet reported. Underruns, and a Lime's losses, show only here."""
         if not self._has_status:
-            return False
-        status = self._channel.call("readStreamStatus", self._stream, c_size_t(), c_int(), c_longlong(), 0)
-        self._has_status = status != library.NOT_SUPPORTED
-        return status == library.OVERFLOW
+            return library.NOT_SUPPORTED
+        code: int = self._channel.call("readStreamStatus", self._stream, c_size_t(), c_int(), c_longlong(), 0)
+        self._has_status = code != library.NOT_SUPPORTED
+        return code
 
     def _checked(self, code: int) -> int:
         if code < 0 and code not in _PASSING:

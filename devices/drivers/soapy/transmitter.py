@@ -3,17 +3,19 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from captures.block import Samples
+from captures.errors import InputError
 from devices import safety
 from devices.base import DeviceError, RadioSettings
 from devices.drivers.soapy import library
 from devices.drivers.soapy.channel import RadioChannel
 from devices.drivers.soapy.stream import SampleStream
-from devices.timeouts import CLOSE_S, SILENT_S, SLICE_S
+from devices.timeouts import CLOSE_S, SETUP_S, SILENT_S, SLICE_S
 
 log = logging.getLogger(__name__)
 
@@ -26,21 +28,28 @@ _LEAST_SAMPLES = 1 << 16
 class _Writer(threading.Thread):
     """Starts the stream at the least gain, raises that once samples flow, and lowers it again first."""
 
-    def __init__(self, channel: RadioChannel, waveform: Samples, gain_db: float) -> None:
+    def __init__(
+        self, channel: RadioChannel, waveform: Samples, gain_db: float, on_underrun: Callable[[], None]
+    ) -> None:
         super().__init__(name="radio transmitter", daemon=True)
         self.waveform = waveform
         self.stopping, self.settled = threading.Event(), threading.Event()
         self.failure: Exception | None = None
         self.gain_db = gain_db  # as read back, once settled
-        self._channel = channel
+        self._channel, self._on_underrun = channel, on_underrun
 
     def run(self) -> None:
         try:
             with SampleStream(self._channel) as stream:
                 try:
+                    if self._channel.vendor.calibrates_at_start:
+                        self._channel.set_gain(self.gain_db)
+                    else:
+                        self._channel.gain.set_least()
+                    stream.start()
                     self._repeat(stream)
                 finally:
-                    self._channel.set_gain(self._channel.gain_range[0])
+                    self._channel.gain.set_least()
                 # The last write is short, since some radios miss the end of a long one.
                 stream.write(np.zeros(16, np.complex64), last=True)
         except Exception as error:
@@ -49,12 +58,16 @@ class _Writer(threading.Thread):
 
     def _repeat(self, stream: SampleStream) -> None:
         cycle = np.tile(self.waveform, -(-_LEAST_SAMPLES // len(self.waveform)))
-        position, waited_s, warned = 0, 0.0, False
+        # Until two transfers are queued, a report of an underrun may only mean that the queue began empty.
+        excused = 2 * stream.mtu if self._channel.vendor.underruns_at_start else -1
+        written, waited_s = 0, 0.0
         while not self.stopping.is_set():
-            began = time.monotonic()
+            began, position = time.monotonic(), written % len(cycle)
             count = stream.write(cycle[position : position + max(stream.mtu, _LEAST_SAMPLES)])
+            if library.UNDERFLOW in (count, stream.status()) and written > excused:
+                self._on_underrun()
             if count > 0:
-                position, waited_s = (position + count) % len(cycle), 0.0
+                written, waited_s = written + count, 0.0
                 if not self.settled.is_set():
                     self.gain_db = self._channel.set_gain(self.gain_db)
                     self.settled.set()
@@ -62,9 +75,6 @@ class _Writer(threading.Thread):
                 raise DeviceError(
                     f"{self._channel.name} stopped taking samples. Check its cable and its power."
                 )
-            elif count == library.UNDERFLOW and not warned:
-                warned = True
-                log.warning(f"{self._channel.name} ran out of samples to send. Lower the sample rate.")
 
 
 class SoapyTx(safety.GuardedTx):
@@ -73,7 +83,9 @@ class SoapyTx(safety.GuardedTx):
     def __init__(self, address: str, settings: RadioSettings) -> None:
         self._writer: _Writer | None = None
         self._channel = RadioChannel(address, library.TX)
-        self._gain_db = self._channel.gain_range[0]
+        self._applied: RadioSettings | None = None
+        self._gain_db = self._channel.gain.least_db
+        self.least_gain_db = self._channel.gain.range_db[0]
         self.description = self._channel.description
         super().__init__()
         try:
@@ -87,14 +99,27 @@ class SoapyTx(safety.GuardedTx):
         channel = self._channel
         safety.required_frequency(settings)
         channel.validate(settings)
-        least, top = channel.gain_range
-        gain_db = max(least, top - _DEFAULT_BELOW_TOP_DB) if settings.gain_db is None else settings.gain_db
+        (low, high), top = channel.gain.range_db, channel.gain.top_db
+        default_db = min(max(top - _DEFAULT_BELOW_TOP_DB, low), high)
+        gain_db = default_db if settings.gain_db is None else settings.gain_db
         if gain_db != self._gain_db:
-            safety.warn_if_loud(channel.name, gain_db, max(least, top - _CABLE_SAFE_BELOW_TOP_DB))
+            cable_safe_db = max(channel.gain.least_db, top - _CABLE_SAFE_BELOW_TOP_DB)
+            safety.warn_if_loud(channel.name, gain_db, cable_safe_db)
         waveform = self._writer.waveform if self._writer else None
         self._stop_or_raise()
-        channel.set_gain(least)
-        self.settings, self._gain_db = replace(channel.tune(settings), gain_db=gain_db), gain_db
+        channel.gain.set_least()
+        try:
+            channel.tune(settings)
+            self.settings = replace(channel.read_back(settings), gain_db=gain_db)
+        except InputError:  # some values prove wrong only when they are tried
+            if self._applied:
+                channel.tune(self._applied)
+                self._resume(waveform)
+            raise
+        self._applied, self._gain_db = settings, gain_db
+        self._resume(waveform)
+
+    def _resume(self, waveform: Samples | None) -> None:
         if waveform is not None:
             self.transmit(waveform)
 
@@ -102,11 +127,19 @@ class SoapyTx(safety.GuardedTx):
         self._require_open()
         samples = safety.within_full_scale(waveform)
         self._stop_or_raise()
-        self._writer = _Writer(self._channel, samples, self._gain_db)
+        self._writer = _Writer(self._channel, samples, self._gain_db, self._count_underrun)
         self._writer.start()
-        self._writer.settled.wait(SILENT_S)
+        self._writer.settled.wait(SETUP_S)
         self.check()
         self.settings = replace(self.settings, gain_db=self._writer.gain_db)
+
+    def _count_underrun(self) -> None:
+        self.underruns += 1
+        if self.underruns == 1:
+            log.warning(
+                f"{self._channel.name} ran out of samples to send (an underrun), so its signal has a hole. "
+                "Lower the sample rate, or close other programs."
+            )
 
     def check(self) -> None:
         if (writer := self._writer) and writer.failure:

@@ -5,7 +5,10 @@
 //   fail_at=N     a stream error after N   mute_at=N  timeouts after N      slow_start=1  early timeouts
 //   duplex=half   duplex=none (receives only)         deaf=1  ignores setFrequency
 //   log=PATH      appends what happens to the transmitter to a file
+//   starve_at=N   an underrun after N, told only through readStreamStatus
+// Under the names uhd, bladerf, lime and sdrplay it has those modules' habits, as read in their source.
 #include <SoapySDR/Device.hpp>
+#include <SoapySDR/Logger.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <algorithm>
 #include <chrono>
@@ -23,6 +26,7 @@ using SoapySDR::RangeList;
 using SoapySDR::Stream;
 
 class Loopback : public SoapySDR::Device {
+protected:
     struct Side {
         double rate = 1e6, frequency = 100e6, bandwidth = 8e6, gain = 60;
         long long count = 0;
@@ -31,7 +35,7 @@ class Loopback : public SoapySDR::Device {
     Kwargs args;
     std::mutex mutex;
     std::deque<Sample> air;
-    bool automatic = true, clocked = false, lost = false, unreported = false;
+    bool automatic = true, clocked = false, lost = false, unreported = false, starved = false;
     int early_timeouts = 0;
 
     std::string arg(const std::string &key) const { return args.count(key) ? args.at(key) : ""; }
@@ -70,14 +74,17 @@ public:
     double getGain(int d, size_t) const override { return sides[d].gain; }
     bool hasGainMode(int d, size_t) const override { return d == SOAPY_SDR_RX; }
     void setGainMode(int, size_t, bool on) override { automatic = on; }
-    void setSampleRate(int d, size_t, double rate) override { sides[d].rate = rate, clocked = true; }
+    void setSampleRate(int d, size_t, double rate) override {
+        if (rate > 300e3 && rate < 900e3) throw std::runtime_error("the divider has no such ratio");
+        sides[d].rate = rate, clocked = true;
+    }
     void setBandwidth(int d, size_t, double bandwidth) override { sides[d].bandwidth = bandwidth; }
     void setFrequency(int d, size_t, double frequency, const Kwargs &) override {
         if (frequency == 666e6) throw std::runtime_error("the PLL did not lock");
         if (arg("deaf").empty()) sides[d].frequency = frequency;
     }
     void setGain(int d, size_t, double gain) override {
-        if (d == SOAPY_SDR_TX) note("gain " + std::to_string(int(gain)));
+        if (d == SOAPY_SDR_TX && gain != sides[d].gain) note("gain " + std::to_string(int(gain)));
         if (d == SOAPY_SDR_TX || !automatic) sides[d].gain = gain;
     }
 
@@ -142,9 +149,73 @@ public:
         return count;
     }
 
-    int readStreamStatus(Stream *, size_t &, int &, long long &, long) override {
+    int readStreamStatus(Stream *stream, size_t &, int &, long long &, long) override {
+        if (&side(stream) == &sides[SOAPY_SDR_TX])
+            return past("starve_at", side(stream)) && !std::exchange(starved, true) ? SOAPY_SDR_UNDERFLOW : SOAPY_SDR_TIMEOUT;
         if (arg("via") != "status") return SOAPY_SDR_NOT_SUPPORTED;
-        return std::exchange(unreported, false) ? SOAPY_SDR_OVERFLOW : SOAPY_SDR_TIMEOUT;
+        return std::exchange(unreported, false) ? loss_code : SOAPY_SDR_TIMEOUT;
+    }
+    int loss_code = SOAPY_SDR_OVERFLOW;
+};
+
+// A B2xx lists the divisions of its present master clock, and moves that clock when it is given a rate.
+class Usrp : public Loopback {
+    double master_clock = 16e6;
+    using Loopback::Loopback;
+    RangeList getSampleRateRange(int, size_t) const override {
+        RangeList rates;
+        for (int divisor = 512; divisor; divisor--) rates.emplace_back(master_clock / divisor, master_clock / divisor);
+        return rates;
+    }
+    void setSampleRate(int d, size_t, double rate) override {
+        master_clock = rate = std::min(rate, 61.44e6);
+        while (2 * master_clock <= 61.44e6) master_clock *= 2;
+        sides[d].rate = rate, clocked = true;
+    }
+};
+
+// A bladeRF 2.0 takes a gain only while its channel is on, which is from setupStream to closeStream.
+class BladeRf : public Loopback {
+    bool on[2] = {};
+    using Loopback::Loopback;
+    void setGain(int d, size_t channel, double gain) override { if (on[d]) Loopback::setGain(d, channel, gain); }
+    Stream *setupStream(int d, const std::string &format, const std::vector<size_t> &c, const Kwargs &k) override {
+        return on[d] = true, Loopback::setupStream(d, format, c, k);
+    }
+    void closeStream(Stream *stream) override { on[&side(stream) - sides] = false, side(stream).gain = 60; }
+};
+
+// A Lime calibrates as its stream starts, through a loop that too little gain leaves too weak.
+class Lime : public Loopback {
+    int activateStream(Stream *stream, int flags, long long time, size_t count) override {
+        if (side(stream).gain < 10) SoapySDR::log(SOAPY_SDR_ERROR, "Tx Calibration: loopback signal weak");
+        note("calibrated at " + std::to_string(int(side(stream).gain)));
+        return Loopback::activateStream(stream, flags, time, count);
+    }
+
+public:
+    explicit Lime(const Kwargs &args) : Loopback(args) { loss_code = SOAPY_SDR_TIME_ERROR; }
+};
+
+// An SDRplay's stages are reductions, which SoapySDR's own arithmetic adds up as if they were gains.
+class SdrPlay : public Loopback {
+    std::map<std::string, double> stages = {{"IFGR", 50}, {"RFGR", 4}};
+    using Loopback::Loopback;
+    std::vector<std::string> listGains(int, size_t) const override { return {"IFGR", "RFGR"}; }
+    SoapySDR::Range getGainRange(int d, size_t c) const override { return Device::getGainRange(d, c); }
+    double getGain(int d, size_t c) const override { return Device::getGain(d, c); }
+    void setGain(int d, size_t c, double gain) override { Device::setGain(d, c, gain); }
+    SoapySDR::Range getGainRange(int, size_t, const std::string &name) const override {
+        return name == "IFGR" ? SoapySDR::Range(20, 59) : SoapySDR::Range(0, 9);
+    }
+    double getGain(int, size_t, const std::string &name) const override { return stages.at(name); }
+    void setGain(int, size_t, const std::string &name, double value) override {
+        if (!automatic) stages[name] = int(value), note(name + " " + std::to_string(int(value)));
+    }
+    RangeList getBandwidthRange(int, size_t) const override {
+        RangeList widths;
+        for (double khz : {200, 300, 600, 1536, 5000, 6000, 7000, 8000}) widths.emplace_back(1e3 * khz, 1e3 * khz);
+        return widths;
     }
 };
 
@@ -154,13 +225,20 @@ static SoapySDR::KwargsList find(const Kwargs &args) {
     return {{{"serial", serial}, {"label", "Loopback radio"}}};
 }
 
-static SoapySDR::Device *make(const Kwargs &args) {
+template <class Radio> static SoapySDR::Device *make(const Kwargs &args) {
     if (find(args).empty()) throw std::runtime_error("no such radio");
-    return new Loopback(args);
+    return new Radio(args);
 }
 
-static SoapySDR::Registry registered("loopback", find, make, SOAPY_SDR_ABI_VERSION);
+static SoapySDR::Registry registered("loopback", find, make<Loopback>, SOAPY_SDR_ABI_VERSION);
+
+// A vendor's radio answers only to its serial number, which keeps it out of the list of radios plugged in.
+static SoapySDR::KwargsList find_named(const Kwargs &args) { return args.count("serial") ? find(args) : SoapySDR::KwargsList(); }
+static SoapySDR::Registry usrp("uhd", find_named, make<Usrp>, SOAPY_SDR_ABI_VERSION);
+static SoapySDR::Registry bladerf("bladerf", find_named, make<BladeRf>, SOAPY_SDR_ABI_VERSION);
+static SoapySDR::Registry lime("lime", find_named, make<Lime>, SOAPY_SDR_ABI_VERSION);
+static SoapySDR::Registry sdrplay("sdrplay", find_named, make<SdrPlay>, SOAPY_SDR_ABI_VERSION);
 
 // Stands in for the module that searches the network, and touches nothing.
 static SoapySDR::KwargsList find_remote(const Kwargs &) { return {{{"label", "Pretend network radio"}}}; }
-static SoapySDR::Registry remote("spyserver", find_remote, make, SOAPY_SDR_ABI_VERSION);
+static SoapySDR::Registry remote("spyserver", find_remote, make<Loopback>, SOAPY_SDR_ABI_VERSION);
