@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any, Self, cast
 
 from captures.errors import InputError
-from testbed.cores import usable_cores
+from testbed.workers import usable_cores
 
 # A task can be pickled, has a repr that holds all that its result depends on, and returns JSON values.
 Task = Callable[[], Any]
