@@ -1,9 +1,12 @@
 """A disk cache for things that are slow to compute. Missing, damaged or read-only, it only costs time."""
 
 import contextlib
+import functools
 import hashlib
+import inspect
 import io
 import os
+import sys
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterable
@@ -26,6 +29,13 @@ def cache_key(parts: Iterable[object]) -> str:
     for part in parts:
         digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
     return digest.hexdigest()[:32]
+
+
+@functools.cache
+def source_digest(home: Path) -> str:
+    """Stands for a Python file, or for all those in a folder, as this process first saw them."""
+    files = sorted(home.rglob("*.py")) if home.is_dir() else [home]
+    return cache_key(np.fromfile(file, np.uint8) for file in files if file.is_file())
 
 
 def load(key: str) -> Arrays | None:
@@ -63,8 +73,13 @@ def save(key: str, arrays: Arrays) -> None:
 
 
 def cached(compute: Callable[[], Arrays], *parts: object) -> Arrays:
-    """What `compute` returns. `parts` must hold everything that the result depends on."""
-    key = cache_key(parts)
+    """What `compute` returns. `parts` must hold all the data that the result depends on.
+
+    The key also holds the source of the whole package that defines `compute`, so editing any of it counts.
+    """
+    package = sys.modules.get(compute.__module__.partition(".")[0])
+    home = next(iter(getattr(package, "__path__", ())), inspect.getfile(compute))
+    key = cache_key((compute.__qualname__, source_digest(Path(home)), *parts))
     arrays = load(key)
     if arrays is None:
         arrays = compute()

@@ -1,14 +1,17 @@
 """Compiling per-sample loops with numba, with the machine code kept in the disk cache.
 
-numba's own cache raises on a damaged file or when no folder is writable, so this one takes its place.
+numba's own cache raises on a damaged file or when no folder is writable, and it misses edits to what a
+function calls in other files. So this one takes its place. That needs numba's private API, which is why
+pyproject.toml gives numba an upper bound.
 """
 
 import inspect
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -24,19 +27,27 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OTHER_NUMBA = (AttributeError, TypeError)
 
 
+def _code_behind(module: ModuleType, seen: set[str]) -> Iterator[object]:
+    """All that numba may build into a module's functions: its source and constants, and the same of each
+    module of its package that it takes compiled code from."""
+    seen.add(module.__name__)
+    yield cache.source_digest(Path(inspect.getfile(module)))
+    for name, value in list(vars(module).items()):
+        if isinstance(value, int | float | complex):
+            yield name, value
+        owner = value if inspect.ismodule(value) else inspect.getmodule(getattr(value, "py_func", len))
+        if owner and owner.__name__ not in seen and owner.__package__ == (module.__package__ or "none"):
+            yield from _code_behind(owner, seen)
+
+
 class _CodeCache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
-        package = function.__module__.partition(".")[0]
-        modules = [
-            m for m in function.__globals__.values() if inspect.ismodule(m) and m.__name__.startswith(package)
-        ]
-        source = [
-            Path(name).read_bytes() for name in (inspect.getfile(function), *map(inspect.getfile, modules))
-        ]
-        self._identity = (function.__qualname__, source, numba.__version__, np.__version__, sys.version)
+        self._function = function
 
     def _key(self, signature: Any, codegen: Any) -> str:
-        return cache.cache_key((*self._identity, str(signature), codegen.magic_tuple()))
+        versions = (numba.__version__, np.__version__, sys.version, codegen.magic_tuple())
+        code = _code_behind(sys.modules[self._function.__module__], set())
+        return cache.cache_key((self._function.__qualname__, str(signature), *versions, *code))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(*_OTHER_NUMBA):
@@ -53,7 +64,7 @@ class _CodeCache(caching.NullCache):
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first use, free of the GIL. The cache follows its module, and those it imports whole."""
+    """Compile on first use, free of the GIL."""
     dispatcher: Any = numba.njit(nogil=True, fastmath=True, error_model="numpy")(function)
     dispatcher._cache = _CodeCache(function)
     return cast(Function, dispatcher)

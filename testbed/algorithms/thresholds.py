@@ -1,8 +1,8 @@
 """From a false-alarm rate to thresholds on the log likelihood ratio (LLR).
 
-On noise, one column's share of an energy with `dof` degrees of freedom is Beta(1, dof - 1), whatever the
-gain. So its LLR, -(dof - 1) ln(1 - share), is exponential with mean 1, and the rate of false alarms is
-exp(-threshold) times the number of independent trials a second.
+The paper finds its eta_0 by simulation. Here it is a formula: on noise, one column's LLR is exponential with
+mean 1 (see `likelihood.py`), so the rate of false alarms is exp(-threshold) times the independent trials a
+second. Neighbouring cells of a search are alike, so trials are counted as level crossings.
 """
 
 import math
@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 # The chance, for each burst, of naming a user who is not there, and of giving a user a path too many.
 GHOST_USER = 5e-5
@@ -38,6 +37,17 @@ class Axis:
 
     def trials(self, threshold: float) -> float:
         return 1 + (self.cells - 1) * self.new_share(threshold)
+
+
+def threshold(false_alarms: float, cells: float, coherence: float = 0.0) -> float:
+    """The LLR that noise exceeds `false_alarms` times among `cells` cells in a row: ln(eta_0) of (49).
+
+    It holds for the fit of one column. `coherence` is the inner product of neighbouring cells' columns.
+
+    >>> round(threshold(0.01, 2e6), 1)  # one a hundred seconds, at two million delays a second
+    19.1
+    """
+    return llr_threshold(false_alarms, 1, Axis(cells, coherence))
 
 
 def llr_threshold(chance: float, searches: float, *axes: Axis) -> float:
@@ -75,17 +85,3 @@ def _solve(improved: Callable[[float], float], start: float = 20.0, rounds: int 
         if abs(level - last) < 1e-3:
             break
     return level
-
-
-def llr(explained: ArrayLike, level: ArrayLike, dof: ArrayLike) -> NDArray[np.float64]:
-    """The LLR of a fit that explains some energy and leaves a residual at `level`."""
-    return np.subtract(dof, 1) * np.log1p(np.divide(explained, np.multiply(level, dof)))
-
-
-def ratio_to_llr(ratio: ArrayLike, dof: ArrayLike) -> NDArray[np.float64]:
-    """The LLR of a correlator's output, given over the level of an input that still holds the signal."""
-    return np.subtract(1, dof) * np.log1p(-np.minimum(np.divide(ratio, dof), 0.999))
-
-
-def llr_to_ratio(value: ArrayLike, dof: ArrayLike) -> NDArray[np.float64]:
-    return -np.multiply(dof, np.expm1(np.divide(value, np.subtract(1, dof))))

@@ -11,8 +11,8 @@ import numpy as np
 
 from captures.block import Samples
 from captures.jit import compiled
+from testbed.algorithms.dsp import Floats, Indices, phasors
 from testbed.kernels import simd
-from testbed.kernels.dsp import Floats, Indices, phasors
 from testbed.kernels.simd import LANES
 
 _BLOCK = 256  # rows that fit the first-level cache

@@ -11,7 +11,7 @@ import numpy as np
 
 from captures.block import Samples
 from captures.jit import compiled
-from testbed.kernels.dsp import Floats, Frequencies, Indices, phasors
+from testbed.algorithms.dsp import Floats, Frequencies, Indices, phasors
 
 # Frames are scaled to a peak near 1. Below this level there is only rounding error.
 SILENCE = 1e-10

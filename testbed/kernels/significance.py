@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from captures.jit import compiled
-from testbed.kernels.dsp import Indices
+from testbed.algorithms.dsp import Indices
 
 
 class Rules(NamedTuple):

@@ -7,15 +7,12 @@ build(space)  its `core.arrivals.Receiver` for a `core.space.Space`; InputError 
 Every command imports these modules, so they leave it to `build` to import what loads numba.
 """
 
-import importlib
-import pkgutil
 from types import ModuleType
 
-_FIRST = ("mf", "dsa", "csa", "joint")
-METHODS = tuple(
-    dict.fromkeys([*_FIRST, *(m.name for m in pkgutil.iter_modules(__path__) if m.name[0] != "_")])
-)
+from captures.plugins import load_plugin, names_in
+
+METHODS = tuple(dict.fromkeys(["mf", "dsa", "csa", "joint", *names_in(__name__)]))
 
 
 def load(method: str) -> ModuleType:
-    return importlib.import_module(f"{__name__}.{method}")
+    return load_plugin(__name__, method)

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from captures.errors import InputError
+
 if TYPE_CHECKING:
     from testbed.receivers.arrivals import Receiver
     from testbed.receivers.space import Space
@@ -11,6 +13,13 @@ SUMMARY = "Compressive sparsity-aware: finds the few paths that best explain P p
 
 
 def build(space: "Space") -> "Receiver":
+    from testbed.receivers.sparse.dictionary import affordable_dopplers
     from testbed.receivers.sparse.receiver import SparseReceiver
 
-    return SparseReceiver(space, compress=True)
+    search = space.search
+    dopplers = affordable_dopplers(space)
+    if dopplers is None:
+        raise InputError("csa cannot do this search. Use --method joint or mf.")
+    return SparseReceiver(
+        space, dopplers, search.sampler, search.channels or search.profile.search.channels, search.solver
+    )

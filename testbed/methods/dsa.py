@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from captures.errors import InputError
+
 if TYPE_CHECKING:
     from testbed.receivers.arrivals import Receiver
     from testbed.receivers.space import Space
@@ -11,6 +13,17 @@ SUMMARY = "Direct sparsity-aware: finds the few paths that best explain all the 
 
 
 def build(space: "Space") -> "Receiver":
+    from testbed.receivers.sparse.dictionary import affordable_dopplers
     from testbed.receivers.sparse.receiver import SparseReceiver
 
-    return SparseReceiver(space, compress=False)
+    dopplers = affordable_dopplers(space)
+    if space.folds:
+        cause = "sum --periods" if space.search.periods > 1 else "search every delay of a continuous code"
+        raise InputError(f"dsa cannot {cause}. Use --method joint, csa or mf.")
+    if dopplers is None:
+        count = len(space.users) * len(space.dopplers) * space.delays
+        raise InputError(
+            f"dsa cannot hold a dictionary of {count} columns of {space.window} samples. "
+            "Use --method joint, csa or mf, or narrow --users or --max-doppler."
+        )
+    return SparseReceiver(space, dopplers, solver=space.search.solver)

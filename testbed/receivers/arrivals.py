@@ -1,7 +1,6 @@
 """What a receiver is given and what it returns, and the rules for who is there."""
 
 import math
-from bisect import bisect_left, insort
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -10,7 +9,7 @@ import numpy as np
 
 from captures.block import Samples
 from captures.jit import compiled
-from testbed.kernels.dsp import Floats, Indices
+from testbed.algorithms.dsp import Floats, Indices
 from testbed.search import Search
 
 TRACE_STEP = 512
@@ -96,25 +95,6 @@ class Receiver(Protocol):
 
 def strongest_first(arrivals: Sequence[Arrival]) -> tuple[Arrival, ...]:
     return tuple(sorted(arrivals, key=lambda arrival: -abs(arrival.gain)))
-
-
-def local_best(positions: np.ndarray, scores: np.ndarray, horizon: float, share: float = 1.0) -> Indices:
-    """Indices, by position, of the items that no better one within `horizon` silences.
-
-    Only an item that nothing better lies near can silence, so a train of equal peaks is thinned and not
-    wiped out. With a `share` below 1, rivals that score at least that much of it are spared.
-    """
-    places, values = positions.tolist(), scores.tolist()
-    leaders: list[tuple[float, float]] = []
-    kept = []
-    for k in np.argsort(-scores, kind="stable").tolist():
-        low = bisect_left(leaders, (places[k] - horizon, -math.inf))
-        near = [score for place, score in leaders[low : low + 3] if place <= places[k] + horizon]
-        if not near:
-            insort(leaders, (places[k], values[k]))
-        if not near or (share < 1 and values[k] >= share * max(near)):
-            kept.append(k)
-    return np.array(sorted(kept, key=places.__getitem__), np.int64)
 
 
 def active_users(amplitudes: np.ndarray, search: Search) -> list[int] | None:

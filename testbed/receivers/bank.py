@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from captures.block import Samples
 from captures.jit import compiled
-from testbed.algorithms.thresholds import llr_to_ratio
+from testbed.algorithms.dsp import Floats, Frequencies, Indices
+from testbed.algorithms.likelihood import llr_to_ratio
 from testbed.kernels import lanes, simd
-from testbed.kernels.dsp import Floats, Frequencies, Indices
 from testbed.kernels.simd import LANES
 from testbed.receivers.templates import Templates
 

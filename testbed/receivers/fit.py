@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.block import Samples
-from testbed.kernels import gauss_newton
-from testbed.kernels.dsp import Indices
+from testbed.algorithms.dsp import Indices
+from testbed.kernels import refinement
 from testbed.receivers.arrivals import Arrival
 from testbed.receivers.space import Space
 
@@ -68,7 +68,7 @@ class Fitter:
         """Add the signal of `paths` to `samples`, or subtract it."""
         if len(paths):
             given = (paths.user, paths.position, paths.frequency, sign * paths.gain)
-            gauss_newton.add_paths(self._shape, self._offsets, *given, samples)
+            refinement.add_paths(self._shape, self._offsets, *given, samples)
 
     def refine(
         self, samples: Samples, paths: Paths, tolerance: float
@@ -80,7 +80,7 @@ class Fitter:
         fitted = Paths.guess(paths.user, paths.position, paths.frequency, len(self._offsets))
         inverse = np.zeros((len(paths), len(paths)), complex)
         moved = (fitted.user, fitted.position, fitted.frequency, fitted.gain, fitted.coverage)
-        gauss_newton.refine(self._shape, self._offsets, *moved, samples, tolerance, self._chip, inverse)
+        refinement.refine(self._shape, self._offsets, *moved, samples, tolerance, self._chip, inverse)
         return fitted, inverse
 
     def powers(self, samples: Samples, path: Paths) -> NDArray[np.float64]:

@@ -10,8 +10,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from captures.block import Samples
-from testbed.algorithms.thresholds import persistent_threshold, ratio_to_llr, sum_threshold
-from testbed.kernels.dsp import Floats, excerpt, fast_size, fft, tone
+from testbed.algorithms.dsp import Floats, excerpt, fast_size, fft, tone
+from testbed.algorithms.likelihood import ratio_to_llr
+from testbed.algorithms.thresholds import persistent_threshold, sum_threshold
 from testbed.receivers.arrivals import Baseband, Burst, Outcome, active_users
 from testbed.receivers.bank import by_band
 from testbed.receivers.fit import PATH_FLOOR, Fitter, Paths

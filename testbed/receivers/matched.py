@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from captures.block import Samples
-from testbed.algorithms.thresholds import llr, ratio_to_llr
-from testbed.kernels.dsp import Floats, phasors
+from testbed.algorithms.dsp import Floats, phasors
+from testbed.algorithms.likelihood import llr, ratio_to_llr
 from testbed.kernels.levels import noise_near
 from testbed.receivers.arrivals import Arrival, Burst, Outcome, active_users
 from testbed.receivers.bank import Peaks

@@ -1,8 +1,8 @@
 """Screening with a coarse filter bank, so that the full search runs only where something may be."""
 
 from captures.block import Samples
-from testbed.algorithms.thresholds import llr_to_ratio
-from testbed.kernels.dsp import Floats
+from testbed.algorithms.dsp import Floats
+from testbed.algorithms.likelihood import llr_to_ratio
 from testbed.receivers.arrivals import Outcome
 from testbed.receivers.bank import Bank, Peaks, sharpened
 from testbed.receivers.space import Space

@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from captures.block import Samples
-from testbed.kernels.dsp import Indices, mixed
-from testbed.receivers.arrivals import Arrival, Baseband, Burst, Outcome, local_best
+from testbed.algorithms.dsp import Indices, mixed
+from testbed.algorithms.sequential import best_in_horizon
+from testbed.receivers.arrivals import Arrival, Baseband, Burst, Outcome
 from testbed.receivers.space import Space
 
 # Screening leaves the windows around peaks that are at least this strong against the horizon's best.
@@ -44,7 +45,7 @@ class SequentialReceiver(ABC):
             outcome.trace(windows.start.tolist(), windows.statistic.tolist())
             crossing = np.flatnonzero(windows.statistic > outcome.threshold)
             for kept in crossing[
-                local_best(windows.start[crossing], windows.rank[crossing], self.space.horizon)
+                best_in_horizon(windows.start[crossing], windows.rank[crossing], self.space.horizon)
             ]:
                 bursts += [self._moved(burst, carrier) for burst in windows.extract(kept)]
         outcome.bursts = bursts if len(carriers) == 1 else self._once(bursts)
@@ -54,7 +55,9 @@ class SequentialReceiver(ABC):
         """Starts of the windows of `width` samples whose delays cover the leading `positions`."""
         space = self.space
         if not space.search.exhaustive:
-            positions = positions[local_best(positions, strength, space.horizon - space.delays, _RIVAL_SHARE)]
+            positions = positions[
+                best_in_horizon(positions, strength, space.horizon - space.delays, _RIVAL_SHARE)
+            ]
         starts = (
             positions[:, None] // space.shift - np.arange(space.delays // space.shift + 2)
         ) * space.shift

@@ -11,69 +11,43 @@ import numpy as np
 
 from captures.cache import cached
 from captures.errors import InputError
+from testbed.algorithms.dictionaries import FINE_CYCLES, DelayDopplerGrid
+from testbed.algorithms.dsp import Floats, Frequencies, phasors, power
 from testbed.algorithms.thresholds import GHOST_PATH, GHOST_USER, Axis, llr_threshold
-from testbed.kernels.dsp import Floats, Frequencies, phasors, power
 from testbed.receivers.templates import Templates
 from testbed.search import Search
 
 # Doppler steps, in cycles over one preamble. A coarse step loses at most 1.6 dB between its cells.
-_FINE_CYCLES, _COARSE_CYCLES = 0.125, 0.66
+_COARSE_CYCLES = 0.66
 _MAX_FILTERS = 200_000
 
 
-class Space:
+class Space(DelayDopplerGrid):
     """Users, delays and Dopplers of a search, at a given sample rate."""
 
     def __init__(
         self, search: Search, sample_rate_hz: float, offset_hz: float = 0.0, is_complex: bool = True
     ) -> None:
         profile, grid = search.profile, search.profile.search
-        self.search, self.users = search, search.candidates
+        self.search = search
         self.sample_rate_hz, self.offset_hz = sample_rate_hz, offset_hz
         max_doppler_hz = grid.max_doppler_hz if search.max_doppler_hz is None else search.max_doppler_hz
         _check_band(search, sample_rate_hz, offset_hz, max_doppler_hz)
         self.decimation = _decimation(search, sample_rate_hz, max_doppler_hz + search.max_offset_hz)
-        self.rate_hz = sample_rate_hz / self.decimation
+        super().__init__(profile, search.candidates, sample_rate_hz / self.decimation, max_doppler_hz)
+        self.templates = Templates(self.atoms, self.chip)
 
-        self._preambles = [profile.preamble(user, self.rate_hz) for user in self.users]
-        self.durations = [preamble.duration for preamble in self._preambles]
-        self.duration = max(self.durations)
-        self.lead = max(preamble.lead for preamble in self._preambles)
-        self.length = math.ceil(self.duration) + 2 * self.lead
-        self.chip = min(preamble.chip for preamble in self._preambles)
-        self.templates = Templates(self._sampled(0.0), self.chip)
-
-        self.max_doppler = max_doppler_hz / self.rate_hz
         self.max_offset = search.max_offset_hz / self.rate_hz
         if 2 * (self.max_doppler + self.max_offset) * self.duration * len(self.users) > _MAX_FILTERS:
             raise InputError(
                 f"This needs over {_MAX_FILTERS} filters. Narrow --max-doppler, --max-offset or --users."
             )
-        self.dopplers = self._fine_dopplers()
-
-        self.spread = math.ceil(grid.delay_spread_chips * self.chip - 1e-9)
-        shift_chips = grid.shift_chips or min(10.0, self.duration / self.chip / 8)
-        self.shift = max(1, round(min(shift_chips * self.chip, self.duration)))
-        self.delays = self.shift + self.spread
         self.period = _period(search, self.duration, self.rate_hz)
         self.folds = search.periods > 1 or profile.signal.back_to_back
 
         # Real samples have half the degrees of freedom where the signal overlaps its own mirror image.
         mirrored = not is_complex and abs(offset_hz) < 0.25 * self.rate_hz / self.chip
         self.llr_scale = 2.0 if mirrored else 1.0
-
-    def _sampled(self, delay: float) -> np.ndarray:
-        times = np.arange(self.length) - self.lead - delay
-        return np.array([preamble.at(times) for preamble in self._preambles])
-
-    def _fine_dopplers(self) -> Frequencies:
-        step_hz = self.search.profile.search.doppler_step_hz
-        step = step_hz / self.rate_hz if step_hz else _FINE_CYCLES / self.duration
-        if not step_hz and self.max_doppler > 64 * step:
-            step *= 2
-        step = max(step, 0.01 / self.duration)
-        steps = math.ceil(self.max_doppler / step - 0.25)
-        return np.arange(-steps, steps + 1) * step
 
     def coarse_dopplers(self, reach: float | None = None) -> Frequencies:
         """Few enough cells within +-`reach` to screen with."""
@@ -87,14 +61,12 @@ class Space:
 
         def compute() -> dict[str, np.ndarray]:
             steps = 32 if self.chip < 3 else 16
-            table = np.stack(
-                [self._sampled(k / steps).astype(np.complex64) for k in range(steps + 1)], axis=1
-            )
+            table = np.stack([self.sampled(k / steps).astype(np.complex64) for k in range(steps + 1)], axis=1)
             table /= np.linalg.norm(table[:, :1], axis=2, keepdims=True)
             return {"table": np.stack([table.real, table.imag], axis=2)}
 
-        identity = (self.templates.atoms, self._sampled(0.4), self.chip)
-        return cached(compute, "fractional atoms 2", *identity)["table"]
+        identity = (self.templates.atoms, self.sampled(0.4), self.chip)
+        return cached(compute, *identity)["table"]
 
     @property
     def horizon(self) -> int:
@@ -121,7 +93,7 @@ class Space:
     def off_grid_axes(self, delays: float, reach: float | None = None) -> tuple[Axis, Axis]:
         """The axes of a search whose estimates leave the grid. They roam over one coarse cell at least."""
         reach = max(self.max_doppler if reach is None else reach, 0.25 / self.duration)
-        count = math.ceil(2 * reach * self.duration / _FINE_CYCLES) + 1
+        count = math.ceil(2 * reach * self.duration / FINE_CYCLES) + 1
         spacing = self.doppler_axis(np.linspace(-reach, reach, count))
         return self.delay_axis(delays).continuous(), spacing.continuous()
 

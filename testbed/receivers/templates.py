@@ -6,7 +6,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from captures.block import Samples
-from testbed.kernels.dsp import Floats, Frequencies, Indices, filtered, phasors, power
+from testbed.algorithms.dsp import Floats, Frequencies, Indices, phasors, power
+from testbed.kernels.filters import filtered
 from testbed.kernels.levels import (
     band_filter,
     band_power,

@@ -118,5 +118,5 @@ def _framing(space: Space) -> Framing:
 
 
 def recording_kernels(search: Search, stream: StreamFormat) -> np.ndarray:
-    """The kernels [sample, channel] with which `csa` compresses this stream, for a recorder to do the same."""
+    """The kernels [sample, channel] with which `csa` compresses this stream, for a recorder."""
     return np.linalg.qr(np.random.default_rng(0).standard_normal((512, 64)))[0].astype(np.float32)

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from captures.block import Samples
-from testbed.algorithms.thresholds import ratio_to_llr
-from testbed.kernels.dsp import excerpt, fast_size, fft, filtered
-from testbed.receivers.arrivals import Baseband, local_best
+from testbed.algorithms.dsp import excerpt, fast_size, fft
+from testbed.algorithms.likelihood import ratio_to_llr
+from testbed.algorithms.sequential import best_in_horizon
+from testbed.kernels.filters import filtered
+from testbed.receivers.arrivals import Baseband
 from testbed.receivers.bank import Bank, Peaks
 from testbed.receivers.folding import FoldingReceiver
 from testbed.receivers.space import Space
@@ -81,7 +83,7 @@ class CarrierFinder:
     def _confirmed(self, samples: Samples, peaks: Peaks) -> list[Sighting]:
         """Each user's strongest peak that stands."""
         # A user's sidelobes and its cross-correlation with others lie far below the peak they come from.
-        peaks = peaks[local_best(peaks.position, peaks.power, self._space.duration, share=0.2)]
+        peaks = peaks[best_in_horizon(peaks.position, peaks.power, self._space.duration, share=0.2)]
         sightings: dict[int, Sighting] = {}
         for k in np.argsort(-peaks.power, kind="stable").tolist():
             user = int(peaks.user[k])

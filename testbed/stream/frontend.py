@@ -6,7 +6,8 @@ import numpy as np
 
 from captures.block import Samples
 from captures.errors import InputError
-from testbed.kernels.dsp import decimated, excerpt, fft, mixed, power, tone
+from testbed.algorithms.dsp import excerpt, fft, mixed, power, tone
+from testbed.kernels.filters import decimated
 from testbed.kernels.levels import SILENCE
 from testbed.receivers.arrivals import Baseband
 from testbed.receivers.space import Space

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from testbed.algorithms.thresholds import llr
+from testbed.algorithms.likelihood import llr
 from testbed.receivers.arrivals import TRACE_STEP, Arrival, Baseband, Burst, Outcome
 from testbed.receivers.space import Space
 from testbed.receivers.templates import LEAST_LEVEL_CHIPS

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.block import Samples
-from testbed.kernels.dsp import excerpt, mixed, phasors, power
+from testbed.algorithms.dsp import excerpt, mixed, phasors, power
 from testbed.search import Search
 from testbed.signals import Preamble
 

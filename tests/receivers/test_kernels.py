@@ -3,16 +3,17 @@
 import numpy as np
 import pytest
 from scipy import signal
+from testbed.receivers.sparse.omp import pursue
+from testbed.receivers.sparse.sampler import Sampler
 
-from testbed.kernels.dsp import decimated, filtered
+from testbed.algorithms.sequential import best_in_horizon
+from testbed.kernels.filters import decimated, filtered
 from testbed.kernels.lanes import correlations
 from testbed.methods import csa
-from testbed.receivers.arrivals import Baseband, local_best
+from testbed.receivers.arrivals import Baseband
 from testbed.receivers.bank import Bank
 from testbed.receivers.space import Space
 from testbed.receivers.sparse.dictionary import build_dictionary, columns_of
-from testbed.receivers.sparse.omp import pursue
-from testbed.receivers.sparse.sampler import Sampler
 from testbed.receivers.sparse.screen import ProjectionScreen
 from testbed.receivers.templates import Templates
 from testbed.search import Search
@@ -160,4 +161,4 @@ def test_the_best_within_a_horizon():
         if all(abs(positions[k] - positions[better]) > 90 for better in expected):
             expected.append(k)
     expected.sort(key=lambda k: positions[k])
-    assert local_best(positions, scores, 90).tolist() == expected
+    assert best_in_horizon(positions, scores, 90).tolist() == expected

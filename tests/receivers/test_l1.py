@@ -1,17 +1,26 @@
 """The l1 solvers, against the lasso's optimality conditions and a slow, obvious solver."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 import testbed
+from testbed.algorithms.lasso import l1_support, lasso, lower_by_homotopy, lower_by_sparsa
+from testbed.kernels.lasso import shrink
 from testbed.receivers.space import Space
 from testbed.receivers.sparse.dictionary import build_dictionary
-from testbed.receivers.sparse.l1 import l1_support, lasso
 from testbed.search import Search
 from testbed.signals import load_profile
 from testbed.simulation import Scene, score, simulate
 
-pytestmark = pytest.mark.parametrize("solver", ["sparsa", "homotopy"])
+
+@pytest.fixture(params=["sparsa", "compiled sparsa", "homotopy"])
+def solver(request):
+    compiled = partial(lower_by_sparsa, shrink=shrink)
+    return {"sparsa": lower_by_sparsa, "compiled sparsa": compiled, "homotopy": lower_by_homotopy}[
+        request.param
+    ]
 
 
 def gaussian(rng, *shape):
@@ -21,7 +30,8 @@ def gaussian(rng, *shape):
 @pytest.fixture(scope="module")
 def coherent():
     """The paper's compressed dictionary, whose neighbouring columns are 0.97 alike."""
-    return build_dictionary(Space(Search(load_profile("paper")), 2e6), compress=True).columns
+    space = Space(Search(load_profile("paper")), 2e6)
+    return build_dictionary(space, space.dopplers, "kl", 80).columns
 
 
 def window(columns, noise, seed=0):
@@ -68,6 +78,7 @@ def test_silence_still_leaves_the_pursuit_enough_columns(solver, coherent):
 
 
 @pytest.mark.parametrize("method", ["csa", "dsa"])
+@pytest.mark.parametrize("solver", ["sparsa", "homotopy"])
 def test_receivers_can_use_it(solver, method):
     heard = simulate(Scene(users=("2", "7"), fading=False, snr_db=10), 0.004)
     found = testbed.acquire(heard.samples, 2e6, method=method, solver=solver, users="1,2,7")

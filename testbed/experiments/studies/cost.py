@@ -64,7 +64,7 @@ class Cost:
     def __call__(self) -> dict[str, dict[str, Any]]:
         from testbed.receivers.bank import Bank
         from testbed.receivers.space import Space
-        from testbed.receivers.sparse.dictionary import build_dictionary, columns_of
+        from testbed.receivers.sparse.dictionary import build_dictionary
 
         profile = self._profile()
         samples = simulate(Scene(profile, 10.0, active=1, seed=self.seed), _DURATION_S).samples
@@ -76,10 +76,10 @@ class Cost:
 
         screened = {method_name(method): times_us(method, False) for method in METHODS}
         every = {method_name(method): times_us(method, True) for method in ("mf", "csa")}
-        columns = columns_of(space, space.dopplers, range(space.delays))
+        columns = space.columns(space.dopplers, range(space.delays))
         every[_DIRECT] = [_direct_us(columns, samples, space.shift) for _ in range(self.repeats)]
 
-        dictionary = build_dictionary(space, compress=True)
+        dictionary = build_dictionary(space, space.dopplers, "kl", profile.search.channels)
         assert dictionary.kernels is not None
         compressed = dictionary.kernels.nbytes + dictionary.columns.nbytes
         sizes = {

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from testbed.algorithms.thresholds import ratio_to_llr
-from testbed.kernels.dsp import Floats, excerpt
+from testbed.algorithms.dsp import Floats, excerpt
+from testbed.algorithms.likelihood import ratio_to_llr
 from testbed.kernels.levels import noise_near
 from testbed.kernels.significance import Rules, significant
 from testbed.receivers.arrivals import Baseband

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from testbed.algorithms.thresholds import llr
-from testbed.receivers.arrivals import Baseband, Burst, Outcome, active_users, local_best
+from testbed.algorithms.likelihood import llr
+from testbed.algorithms.sequential import best_in_horizon
+from testbed.receivers.arrivals import Baseband, Burst, Outcome, active_users
 from testbed.receivers.bank import Peaks
 from testbed.receivers.fit import USER_FLOOR
 from testbed.receivers.joint.cancellation import Cancellation, LocalSearch
@@ -36,7 +37,7 @@ class JointReceiver:
         work = Cancellation(
             self._local, frame, carriers, [levels for _, levels in screened], outcome.threshold
         )
-        seeds = local_best(peaks.position, peaks.power, space.duration / 2)
+        seeds = best_in_horizon(peaks.position, peaks.power, space.duration / 2)
         for seed in seeds[np.argsort(-peaks.power[seeds], kind="stable")]:
             work.resolve(int(peaks.position[seed]), peaks)
 

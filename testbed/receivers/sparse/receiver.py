@@ -1,8 +1,8 @@
-"""`csa` and `dsa`: sparse recovery, then the sparsity-regularised likelihood ratio test (SR-LRT).
+"""`dsa` and the paper's form of `csa`: Algorithm 1, whose plain version is `algorithms.csa`.
 
-`dsa` is `csa` with the identity for a sampler. The statistic is the paper's log likelihood ratio with
-unknown noise level, less a fixed price for each column after the first, at the step where that is
-highest. Columns that only fit noise then add nothing, which is what lets the threshold be derived.
+`dsa` is `csa` with the identity for a sampler. The statistic is the log of the likelihood ratio (49), less a
+fixed price for each column after the first, at the step where that is highest. Columns that only fit noise
+then add nothing, which is what lets the threshold be derived.
 """
 
 import math
@@ -11,16 +11,20 @@ from collections.abc import Callable
 import numpy as np
 
 from captures.block import Samples
-from testbed.algorithms.thresholds import Axis, llr, llr_to_ratio
-from testbed.kernels.dsp import Floats, Indices
+from testbed.algorithms.dsp import Floats, Frequencies, Indices
+from testbed.algorithms.likelihood import llr, llr_to_ratio
+from testbed.algorithms.pursuit import Solver
+from testbed.algorithms.samplers import Sampler
+from testbed.algorithms.thresholds import Axis
 from testbed.kernels.levels import noise_near
 from testbed.kernels.significance import Rules, significant
 from testbed.receivers.arrivals import Arrival, Burst, Outcome, active_users, strongest_first
+from testbed.receivers.own_functions import support_by
 from testbed.receivers.screen import Screen
 from testbed.receivers.sequential import SequentialReceiver, Windows
 from testbed.receivers.space import Space
 from testbed.receivers.sparse.dictionary import build_dictionary
-from testbed.receivers.sparse.omp import pursue
+from testbed.receivers.sparse.pursuit import pursue
 from testbed.receivers.sparse.screen import ProjectionScreen
 
 _BATCH = 128
@@ -34,16 +38,24 @@ Screened = tuple[Indices, Callable[[Indices], Samples], Callable[[int, int, floa
 
 
 class SparseReceiver(SequentialReceiver):
-    def __init__(self, space: Space, compress: bool) -> None:
-        self._dictionary = dictionary = build_dictionary(space, compress)
-        self._shape = (len(space.users), len(dictionary.dopplers), space.delays)
+    def __init__(
+        self,
+        space: Space,
+        dopplers: Frequencies,
+        sampler: str | Sampler | None = None,
+        channels: int | None = None,
+        solver: str | Solver | None = None,
+    ) -> None:
+        self.dictionary = dictionary = build_dictionary(space, dopplers, sampler, channels)
+        self._support, compress = support_by(solver), sampler is not None
+        self._shape = (len(space.users), len(dopplers), space.delays)
         self._screen = ProjectionScreen(space, dictionary) if compress else Screen(space)
 
-        delays, dopplers = self._axis(2), self._axis(1)
+        delays, turns = self._axis(2), self._axis(1)
         # Successive windows share some delays. Direct samples repeat those trials; projections do not.
         per_second = space.rate_hz / space.shift * (space.delays if compress else space.shift)
-        super().__init__(space, space.burst_threshold(Axis(per_second, delays.coherence), dopplers))
-        self._user_llr, self._path_llr = space.member_thresholds(delays, dopplers)
+        super().__init__(space, space.burst_threshold(Axis(per_second, delays.coherence), turns))
+        self._user_llr, self._path_llr = space.member_thresholds(delays, turns)
         self._price = self._user_llr - 4.5
 
         grid = space.search.profile.search
@@ -53,7 +65,7 @@ class SparseReceiver(SequentialReceiver):
 
     def _axis(self, axis: int) -> Axis:
         """How alike neighbouring columns are along one axis of the dictionary."""
-        columns = np.moveaxis(self._dictionary.columns.reshape(*self._shape, -1)[:2], axis, 0)
+        columns = np.moveaxis(self.dictionary.columns.reshape(*self._shape, -1)[:2], axis, 0)
         overlaps = np.abs(np.sum(columns[1:].conj() * columns[:-1], axis=-1))
         return Axis(len(columns), float(overlaps.mean()) if overlaps.size else 0.0)
 
@@ -63,16 +75,16 @@ class SparseReceiver(SequentialReceiver):
         else:
             starts, measure, noise = self._screen_samples(self._screen, samples, valid, outcome)
         if self.space.search.exhaustive:
-            starts = np.arange(0, len(samples) - self._dictionary.window + 1, self.space.shift)
+            starts = np.arange(0, len(samples) - self.dictionary.window + 1, self.space.shift)
 
         support, levels = np.zeros((len(starts), self._steps), np.int64), np.zeros(len(starts))
         llrs = np.zeros(support.shape)
         for first in range(0, len(starts), _BATCH):
             batch = slice(first, first + _BATCH)
-            measurements = measure(starts[batch])
-            pursuit = pursue(self._dictionary, measurements, self._steps, self._allowed(measurements))
+            measurements = measure(starts[batch])  # CMS.1
+            pursuit = pursue(self.dictionary, measurements, self._steps, self._allowed(measurements))  # CMS.2
             support[batch], levels[batch] = pursuit.support, pursuit.levels[:, -1]
-            llrs[batch] = llr(pursuit.explained, pursuit.levels, self._dictionary.dof)
+            llrs[batch] = llr(pursuit.explained, pursuit.levels, self.dictionary.dof)  # CMS.3
 
         def extract(index: int) -> list[Burst]:
             start = int(starts[index])
@@ -85,7 +97,7 @@ class SparseReceiver(SequentialReceiver):
         return Windows(starts, statistic, llrs[:, -1], extract)
 
     def _screen_samples(self, screen: Screen, samples: Samples, valid: range, outcome: Outcome) -> Screened:
-        space, window = self.space, self._dictionary.window
+        space, window = self.space, self.dictionary.window
         peaks, levels = screen.candidates(samples, 0.0, outcome.threshold, outcome)
         return (
             self.windows_around(peaks.position, peaks.power, len(samples), window),
@@ -96,14 +108,14 @@ class SparseReceiver(SequentialReceiver):
                 space.length,
                 valid,
                 level,
-                self._dictionary.dof,
+                self.dictionary.dof,
             ),
         )
 
     def _screen_projections(
         self, screen: ProjectionScreen, samples: Samples, valid: range, outcome: Outcome
     ) -> Screened:
-        dictionary, shift = self._dictionary, self.space.shift
+        dictionary, shift = self.dictionary, self.space.shift
         projections = screen.sampler.project(samples)
         positions, ratios, levels = screen.scan(projections)
         outcome.trace_ratios(positions[None], ratios[None], np.array([dictionary.dof]))
@@ -127,23 +139,20 @@ class SparseReceiver(SequentialReceiver):
         )
 
     def _allowed(self, measurements: Samples) -> Floats | None:
-        """The columns that an l1 solver leaves, which the pursuit then only orders and fits."""
-        solver, columns = str(self.space.search.solver or "omp"), self._dictionary.columns
-        if solver == "omp":
+        """The columns that a solver other than OMP chooses, which the pursuit then only orders and fits."""
+        if self._support is None:
             return None
-        from testbed.receivers.sparse.l1 import l1_support
-
-        allowed = np.zeros((len(measurements), len(columns)), np.float32)
+        allowed = np.zeros((len(measurements), len(self.dictionary.columns)), np.float32)
         for row, measured in zip(allowed, measurements, strict=True):
-            row[l1_support(solver, columns, measured, self._steps)] = 1
+            row[self._support(self.dictionary.columns, measured, self._steps)] = 1
         return allowed
 
     def _extract(
         self, measured: Samples, support: Indices, level: float, start: int
     ) -> tuple[list[tuple[int, tuple[Arrival, ...]]], float]:
-        """The paper's extraction map: each active user's strongest paths. Also the level that they leave."""
-        dictionary, search = self._dictionary, self.space.search
-        support = self._with_enough_users(measured, np.array(list(dict.fromkeys(support.tolist()))))
+        """CMS.4, the extraction map (45): active users' strongest paths, and the level that they leave."""
+        dictionary, search = self.dictionary, self.space.search
+        support = self._with_enough_users(measured, support[support >= 0])
         users, dopplers, delays = np.unravel_index(support, self._shape)
         gram, correlations = self._normal_equations(measured, support)
         inverse = np.linalg.inv(gram)
@@ -173,12 +182,12 @@ class SparseReceiver(SequentialReceiver):
         return [(user, strongest_first(arrivals)[:most]) for user, arrivals in paths.items()], level
 
     def _normal_equations(self, measured: Samples, support: Indices) -> tuple[np.ndarray, np.ndarray]:
-        chosen = self._dictionary.columns[support].astype(complex)
+        chosen = self.dictionary.columns[support].astype(complex)
         return chosen.conj() @ chosen.T + 1e-6 * np.eye(len(support)), chosen.conj() @ measured
 
     def _with_enough_users(self, measured: Samples, support: Indices) -> Indices:
         """Where the number of users is known and the pursuit met fewer, add the likeliest of the others."""
-        columns, each = self._dictionary.columns, self._shape[1] * self._shape[2]
+        columns, each = self.dictionary.columns, self._shape[1] * self._shape[2]
         while len(set((support // each).tolist())) < (self.space.search.active_count or 0):
             gains = np.linalg.solve(*self._normal_equations(measured, support))
             residual = (measured - gains @ columns[support]).astype(np.complex64)

@@ -1,4 +1,4 @@
-"""The compressive front end of `csa`: the paper's P channels, each sampled once a shift."""
+"""The paper's P channels, each sampled once a shift: the twin of kernels^H window, equation (22)."""
 
 import math
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ import numpy as np
 
 from captures.block import Samples
 from captures.jit import compiled
+from testbed.algorithms.dsp import Floats, Indices
 from testbed.kernels import lanes, simd
-from testbed.kernels.dsp import Floats, Indices
 from testbed.kernels.simd import LANES
 
 _GROUP = 4  # channels that are summed together, so that each spectrum is read less often
@@ -30,7 +30,7 @@ class Projections:
         return real + 1j * imaginary
 
 
-class Sampler:
+class WindowSampler:
     """Splits the samples into one phase for each step within a shift.
 
     The channels then become short filters over shifts, which run by FFT.

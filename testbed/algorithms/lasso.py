@@ -1,24 +1,24 @@
-"""Two solvers of the complex lasso: minimise |y - A x|^2 / 2 + penalty * sum |x_j|.
+"""Two solvers of the lasso, equation (44) with the l1 norm: min |c - A beta|^2 / 2 + lambda sum |beta_j|.
 
-Both lower the penalty (the paper's lambda) in rungs from max |A^H y|, where x is zero, so nothing depends on
-the gain. They stop at the first rung whose solution has enough columns, which adapts to the noise level.
+Both lower the penalty lambda in rungs from max |A^H c|, where beta is zero, so nothing depends on the gain.
+They stop at the first rung whose solution has enough columns, which adapts to the noise level.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from captures.block import Samples
-from captures.jit import compiled
-from testbed.kernels.dsp import Indices
+from testbed.algorithms.dsp import Indices
 
 Complexes = NDArray[np.complex128]
 Reals = NDArray[np.float64]
 
 _RUNGS = 0.8 ** np.arange(1, 22)  # down to 41 dB below the strongest correlation
-_COLUMNS_A_PATH = 4  # a path between the cells is spread over its neighbours in delay and Doppler
-_TOLERANCE = 1e-3  # on the optimality conditions, as a share of the penalty
+COLUMNS_A_PATH = 4  # a path between the cells is spread over its neighbours in delay and Doppler
+TOLERANCE = 1e-3  # on the optimality conditions, as a share of the penalty
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,21 +30,52 @@ class Lasso:
     gains: Complexes
 
 
-def l1_support(solver: str, columns: Samples, measured: Samples, steps: int) -> Indices:
+# Takes the columns, the measurements and a solution, and gives the solution at a lower penalty.
+Lower = Callable[[Samples, Complexes, Lasso, float], Lasso]
+
+
+def sparsa(matrix: np.ndarray, measurements: np.ndarray, steps: int) -> Complexes:
+    """The lasso by SpaRSA (Wright, Nowak and Figueiredo, 2009). It takes and returns what `omp` does.
+
+    A path between the cells of the grid spreads over its neighbours, so beta has about four columns a step.
+
+    >>> int(np.abs(sparsa(np.eye(3), np.array([0.0, 2.0, 0.1]), 1)).argmax())
+    1
+    """
+    return _solved(lower_by_sparsa, matrix, measurements, steps)
+
+
+def homotopy(matrix: np.ndarray, measurements: np.ndarray, steps: int) -> Complexes:
+    """The same solution by following its path as lambda falls (Malioutov, Cetin and Willsky, 2005).
+
+    >>> int(np.abs(homotopy(np.eye(3), np.array([0.0, 2.0, 0.1]), 1)).argmax())
+    1
+    """
+    return _solved(lower_by_homotopy, matrix, measurements, steps)
+
+
+def _solved(lower: Lower, matrix: np.ndarray, measurements: np.ndarray, steps: int) -> Complexes:
+    lengths = np.linalg.norm(matrix, axis=0) + 1e-30
+    solution = lasso(lower, (matrix / lengths).T.astype(np.complex64), measurements, COLUMNS_A_PATH * steps)
+    beta = np.zeros(matrix.shape[1], complex)
+    beta[solution.support] = solution.gains
+    return beta / lengths
+
+
+def l1_support(lower: Lower, columns: Samples, measured: Samples, steps: int) -> Indices:
     """The lasso's columns for a window with up to `steps` paths.
 
     `columns` is [column, measurement], each of unit energy. Where the lasso takes fewer than `steps`, those
     nearest to entering make up the number.
     """
-    solution = lasso(solver, columns, measured, _COLUMNS_A_PATH * steps)
+    solution = lasso(lower, columns, measured, COLUMNS_A_PATH * steps)
     nearness = np.abs(_correlations(columns, measured - solution.gains @ columns[solution.support]))
     nearness[solution.support] = np.inf
     return np.argsort(-nearness, kind="stable")[: max(steps, len(solution.support))]
 
 
-def lasso(solver: str, columns: Samples, measured: Samples, enough: int) -> Lasso:
-    """Solve by "sparsa" or "homotopy", at the first rung that takes `enough` columns or else at the last."""
-    lower = {"sparsa": _sparsa, "homotopy": _homotopy}[solver]
+def lasso(lower: Lower, columns: Samples, measured: Samples, enough: int) -> Lasso:
+    """The solution at the first rung that takes `enough` columns, or else at the last."""
     scale = float(np.abs(_correlations(columns, measured)).max())
     solution = Lasso(1.0, np.zeros(0, np.int64), np.zeros(0, complex))
     for penalty in _RUNGS if scale else ():
@@ -63,56 +94,24 @@ def _normal_equations(chosen: Samples, measured: Complexes) -> tuple[Complexes, 
     return exact.conj() @ exact.T, exact.conj() @ measured
 
 
-# SpaRSA (Wright, Nowak and Figueiredo, 2009)
+# SpaRSA
 
-_WORKING_SETS, _NEWCOMERS = 30, 48
-
-
-def _sparsa(columns: Samples, measured: Complexes, start: Lasso, penalty: float) -> Lasso:
-    """Neighbouring columns are so alike that thousands of steps are needed. So they are taken on a working
-    set, which grows until no column outside it correlates more than the penalty."""
-    support, gains = start.support, start.gains
-    for _ in range(_WORKING_SETS):
-        outside = np.abs(_correlations(columns, measured - gains @ columns[support]))
-        outside[support] = 0
-        wanting = np.flatnonzero(outside > penalty * (1 + _TOLERANCE))
-        if not len(wanting) and gains is not start.gains:
-            break
-        working = np.append(support, wanting[np.argsort(-outside[wanting])[:_NEWCOMERS]])
-        gains = np.pad(gains, (0, len(working) - len(support)))
-        gram, correlations = _normal_equations(columns[working], measured)
-        _shrink(gram, correlations - gram @ gains, gains, penalty)
-        support, gains = working[gains != 0], gains[gains != 0]
-    return Lasso(penalty, support, gains)
+_WORKING_SETS, _NEWCOMERS, MAX_SHRINK_STEPS = 30, 48, 50_000
 
 
-@compiled
-def _shrink(gram: Complexes, left: Complexes, gains: Complexes, penalty: float) -> None:
+def shrink(gram: Complexes, left: Complexes, gains: Complexes, penalty: float) -> None:
     """Soft thresholding with Barzilai-Borwein steps, each accepted if it beats the worst of the last five.
 
     `left` holds the residual's correlations. It and `gains` are updated in place.
     """
-    count = len(gains)
-    step, image = np.zeros(count, np.complex128), np.zeros(count, np.complex128)
     recent, objective, curvature = np.zeros(5), 0.0, 1.0
-    for iteration in range(50_000):
-        change = length = bent = 0.0
-        image[:] = 0
-        for j in range(count):
-            aim = gains[j] + left[j] / curvature
-            size = np.sqrt(aim.real**2 + aim.imag**2)
-            shrunk = max(size - penalty / curvature, 0.0)
-            step[j] = (aim * (shrunk / size) if shrunk else 0j) - gains[j]
-            if step[j] != 0:
-                length += step[j].real ** 2 + step[j].imag ** 2
-                change += penalty * (shrunk - np.sqrt(gains[j].real ** 2 + gains[j].imag ** 2))
-                change -= (step[j].conjugate() * left[j]).real
-                for k in range(count):
-                    image[k] += gram[j, k].conjugate() * step[j]
-        for j in range(count):
-            bent += (step[j].conjugate() * image[j]).real
-        change += bent / 2
-        settled = curvature * np.sqrt(length) <= _TOLERANCE * penalty
+    for iteration in range(MAX_SHRINK_STEPS):
+        aim = gains + left / curvature
+        step = np.exp(1j * np.angle(aim)) * np.maximum(np.abs(aim) - penalty / curvature, 0) - gains
+        image = gram @ step
+        length, bent = np.vdot(step, step).real, np.vdot(step, image).real
+        change = penalty * np.sum(np.abs(gains + step) - np.abs(gains)) - np.vdot(step, left).real + bent / 2
+        settled = curvature * np.sqrt(length) <= TOLERANCE * penalty
         if objective + change > recent.max() - 1e-5 * curvature * length and not settled:
             curvature *= 2
             continue
@@ -125,20 +124,44 @@ def _shrink(gram: Complexes, left: Complexes, gains: Complexes, penalty: float) 
         curvature = max(bent / length, 1e-6)
 
 
-# Homotopy (Malioutov, Cetin and Willsky, 2005). With complex gains the path is curved between the points at
+def lower_by_sparsa(
+    columns: Samples,
+    measured: Complexes,
+    start: Lasso,
+    penalty: float,
+    shrink: Callable[[Complexes, Complexes, Complexes, float], None] = shrink,
+) -> Lasso:
+    """Neighbouring columns are so alike that thousands of steps are needed. So they are taken on a working
+    set, which grows until no column outside it correlates more than the penalty."""
+    support, gains = start.support, start.gains
+    for _ in range(_WORKING_SETS):
+        outside = np.abs(_correlations(columns, measured - gains @ columns[support]))
+        outside[support] = 0
+        wanting = np.flatnonzero(outside > penalty * (1 + TOLERANCE))
+        if not len(wanting) and gains is not start.gains:
+            break
+        working = np.append(support, wanting[np.argsort(-outside[wanting])[:_NEWCOMERS]])
+        gains = np.pad(gains, (0, len(working) - len(support)))
+        gram, correlations = _normal_equations(columns[working], measured)
+        shrink(gram, correlations - gram @ gains, gains, penalty)
+        support, gains = working[gains != 0], gains[gains != 0]
+    return Lasso(penalty, support, gains)
+
+
+# Homotopy. With complex gains the path is curved between the points at
 # which a column enters or leaves, so each step along its tangent is corrected by Newton's method.
 
 _BREAKPOINTS, _EXCHANGES, _NEWTON_STEPS = 400, 8, 12
 
 
-def _homotopy(columns: Samples, measured: Complexes, start: Lasso, penalty: float) -> Lasso:
+def lower_by_homotopy(columns: Samples, measured: Complexes, start: Lasso, penalty: float) -> Lasso:
     point, caution = start, 1.0
     for _ in range(_BREAKPOINTS):
         if point.penalty <= penalty or caution < 1e-4:
             break
         sizes, phases = np.abs(point.gains), np.angle(point.gains)
         growth, turn, reach = _tangent(columns, measured, point)
-        target = max(penalty, point.penalty - caution * (reach + 4 * _TOLERANCE * point.penalty))
+        target = max(penalty, point.penalty - caution * (reach + 4 * TOLERANCE * point.penalty))
         drop = point.penalty - target
         after = _settle(columns, measured, target, point.support, sizes + drop * growth, phases + drop * turn)
         point, caution = (point, caution / 4) if after is None else (after, 1.0)
@@ -181,7 +204,7 @@ def _settle(
         left = _correlations(columns, measured - gains @ columns[support])
         left[support] = 0
         best = np.abs(left).argmax()
-        if abs(left[best]) <= penalty * (1 + _TOLERANCE):
+        if abs(left[best]) <= penalty * (1 + TOLERANCE):
             return Lasso(penalty, support, gains)
         support, sizes = np.append(support, best), np.append(sizes, 0)
         phases = np.append(phases, np.angle(left[best]))
@@ -198,7 +221,7 @@ def _correct(
     for _ in range(_NEWTON_STEPS):
         units = np.exp(1j * phases)
         aligned = units.conj() * (correlations - gram @ (sizes * units))
-        if np.abs(aligned - penalty).max(initial=0) < 0.01 * _TOLERANCE * penalty:
+        if np.abs(aligned - penalty).max(initial=0) < 0.01 * TOLERANCE * penalty:
             return sizes, phases
         growth, turn = _newton_step(gram, sizes, units, aligned, aligned - penalty)
         sizes, phases = sizes + growth, phases + turn

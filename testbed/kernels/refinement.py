@@ -9,7 +9,7 @@ import numpy as np
 
 from captures.block import Samples
 from captures.jit import compiled
-from testbed.kernels.dsp import Floats, Frequencies, Indices
+from testbed.algorithms.dsp import Floats, Frequencies, Indices
 
 Shape = tuple[Floats, int, float, int, int]
 

@@ -1,48 +1,14 @@
-"""Orthogonal matching pursuit for a batch of windows."""
-
-from dataclasses import dataclass
+"""Orthogonal matching pursuit: the twin of `algorithms.omp`."""
 
 import numpy as np
 
 from captures.block import Samples
 from captures.jit import compiled
-from testbed.kernels import lanes
-from testbed.kernels.dsp import Floats, Indices, filtered, power
-from testbed.kernels.levels import SILENCE
-from testbed.receivers.sparse.dictionary import Dictionary
-
-
-@dataclass(frozen=True, eq=False)
-class Pursuit:
-    """Each array is [window, step]."""
-
-    support: Indices  # the column chosen at each step
-    explained: Floats  # the energy that the columns up to that step explain
-    levels: Floats  # of the residual after that step
-
-
-def pursue(
-    dictionary: Dictionary, measurements: Samples, steps: int, allowed: Floats | None = None
-) -> Pursuit:
-    """`allowed[window, column]` is 1 for the columns that may be chosen, by default all, and else 0."""
-    columns, (count, width) = dictionary.columns, measurements.shape
-    skirt = len(dictionary.taps) // 2
-    correlations = lanes.correlations(columns, measurements)
-    support = np.zeros((count, steps), np.int64)
-    explained = np.zeros((count, steps), np.float32)
-    residuals = np.zeros((count, steps, width + skirt), np.complex64)
-    everything = np.ones(len(columns), np.float32)
-    for k in range(count):
-        mask = everything if allowed is None else allowed[k]
-        given = (columns, dictionary.gram, measurements[k], correlations[k], mask)
-        _pursue(*given, support[k], explained[k], residuals[k])
-    if skirt:  # the zeros between residuals keep them apart in the filter
-        residuals = filtered(residuals.ravel(), dictionary.taps).reshape(residuals.shape)
-    return Pursuit(support, explained, power(residuals[:, :, :width]) @ dictionary.weights + SILENCE)
+from testbed.algorithms.dsp import Floats, Indices
 
 
 @compiled
-def _pursue(
+def pursue(
     columns: Samples,
     gram: Samples,
     measured: Samples,
@@ -52,7 +18,11 @@ def _pursue(
     explained: Floats,
     residuals: Samples,
 ) -> None:
-    """Keeps an orthonormal basis of the chosen columns, and updates the correlations from it."""
+    """Fill in, for each step, the column chosen, the energy explained so far and the residual.
+
+    Only columns that are `allowed` are chosen, and -1 once there are no more. In place of OMP.5, this keeps
+    an orthonormal basis of the chosen columns, and updates the correlations from it and the `gram` matrix.
+    """
     count, width = columns.shape
     basis = np.empty((len(support), width), np.complex64)
     images = np.empty((len(support), count), np.complex64)  # each basis vector's correlations
@@ -64,13 +34,14 @@ def _pursue(
             value = correlations[j]
             scores[j] = (value.real * value.real + value.imag * value.imag) * allowed[j]
         for k in range(step):
-            scores[support[k]] = 0
+            if support[k] >= 0:
+                scores[support[k]] = 0
         top, chosen = np.int32(0), 0
         for j in range(count):
             top = max(top, ranks[j])
         while ranks[chosen] != top:
             chosen += 1
-        support[step] = chosen
+        support[step] = chosen if top else -1
 
         vector, image = basis[step], images[step]
         for n in range(width):
