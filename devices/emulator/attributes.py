@@ -1,9 +1,10 @@
 """The attributes of an emulated Pluto: their names, their values after booting, and what each accepts."""
 
-import errno
 import math
 from typing import NamedTuple
 from xml.etree import ElementTree
+
+from captures.system import LinuxErrno
 
 PHY, DAC, ADC = "iio:device0", "iio:device2", "iio:device3"
 _NAMES = {PHY: "ad9361-phy", DAC: "cf-ad9361-dds-core-lpc", ADC: "cf-ad9361-lpc"}
@@ -23,6 +24,7 @@ class Place(NamedTuple):
 CHIP, CHIP_DEBUG, FIR = Place(PHY), Place(PHY, "DEBUG"), Place(PHY, "INPUT", "out")
 RX, TX = Place(PHY, "INPUT", "voltage0"), Place(PHY, "OUTPUT", "voltage0")
 RX_LO, TX_LO = Place(PHY, "OUTPUT", "altvoltage0"), Place(PHY, "OUTPUT", "altvoltage1")
+THERMOMETER = Place(PHY, "INPUT", "temp0")
 RX_DATA = [Place(ADC, "INPUT", f"voltage{k}") for k in range(2)]
 TX_DATA = [Place(DAC, "OUTPUT", f"voltage{k}") for k in range(2)]
 TONES = [Place(DAC, "OUTPUT", f"altvoltage{k}") for k in range(4)]
@@ -30,6 +32,18 @@ _LABELS = {RX_LO: "RX_LO", TX_LO: "TX_LO"} | dict(
     zip(TONES, ("TX1_I_F1", "TX1_I_F2", "TX1_Q_F1", "TX1_Q_F2"), strict=True)
 )
 _RANGES = {"powerdown": (0, 1), "raw": (0, 1), "loopback": (0, 2), "scale": (-1, 1), "phase": (0, 360_000)}
+# In Linux these belong to one channel each. The channels of a type share the file of any other attribute.
+_OWN_FILES = {
+    "gain_control_mode",
+    "hardwaregain",
+    "hardwaregain_available",
+    "rf_port_select",
+    "rssi",
+    "input",
+}
+_OWN_FILES |= {"frequency", "frequency_available", "powerdown", "raw", "scale", "phase"}
+_READ_ONLY = ("_available", "_path_rates", "rssi", "input")
+_CHOICES = ("gain_control_mode", "ensm_mode", "calib_mode", "rf_port_select", "trx_rate_governor")
 _DTD = """<?xml version="1.0" encoding="utf-8"?><!DOCTYPE context [
 <!ELEMENT context (context-attribute | device)*>
 <!ATTLIST context name CDATA #REQUIRED description CDATA #IMPLIED>
@@ -39,18 +53,18 @@ _DTD = """<?xml version="1.0" encoding="utf-8"?><!DOCTYPE context [
 <!ELEMENT channel (scan-element?, attribute*)>
 <!ATTLIST channel id CDATA #REQUIRED type CDATA #REQUIRED name CDATA #IMPLIED>
 <!ELEMENT scan-element EMPTY><!ATTLIST scan-element index CDATA #REQUIRED format CDATA #REQUIRED>
-<!ELEMENT attribute EMPTY><!ATTLIST attribute name CDATA #REQUIRED>
+<!ELEMENT attribute EMPTY><!ATTLIST attribute name CDATA #REQUIRED filename CDATA #IMPLIED>
 <!ELEMENT debug-attribute EMPTY><!ATTLIST debug-attribute name CDATA #REQUIRED>]>"""
 
 
-def refusal(code: int = errno.EINVAL) -> OSError:
+def refusal(code: LinuxErrno = LinuxErrno.EINVAL) -> OSError:
     """The error whose number goes back to the client."""
-    return OSError(code, errno.errorcode[code])
+    return OSError(code.value, code.name)
 
 
 def _at_boot() -> dict[Place, dict[str, str]]:
     """Values that depend on others are filled in by `Attributes._derive`."""
-    path = {"rf_bandwidth": "18000000", "sampling_frequency": "30720000"}
+    path = {"rf_bandwidth": "18000000", "sampling_frequency": "30720000", "rssi": "0.00 dB"}
     oscillator = {"frequency_available": "[325000000 1 3800000000]", "powerdown": "0"}
     tone = {"frequency": "1000000", "raw": "1", "scale": "0.000000"}
     tracking = dict.fromkeys(
@@ -59,7 +73,11 @@ def _at_boot() -> dict[Place, dict[str, str]]:
     return {
         CHIP: {
             "ensm_mode": "fdd",
+            "ensm_mode_available": "sleep wait alert fdd pinctrl pinctrl_fdd_indep",
             "calib_mode": "auto",
+            "calib_mode_available": "auto manual manual_tx_quad tx_quad rf_dc_offs rssi_gain_step",
+            "trx_rate_governor": "nominal",
+            "trx_rate_governor_available": "nominal highest_osr",
             "filter_fir_config": "FIR Rx: 0,0 Tx: 0,0",
             "xo_correction": str(CRYSTAL_HZ),
             "xo_correction_available": f"[{CRYSTAL_HZ - 8000} 1 {CRYSTAL_HZ + 8000}]",
@@ -72,13 +90,16 @@ def _at_boot() -> dict[Place, dict[str, str]]:
             "hardwaregain": "71.000000 dB",
             "rf_bandwidth_available": "[200000 1 56000000]",
             "rf_port_select": "A_BALANCED",
+            "rf_port_select_available": "A_BALANCED B_BALANCED C_BALANCED",
         },
         TX: path | {
             "hardwaregain": "-10.000000 dB",
             "hardwaregain_available": "[-89.750000 0.250000 0.000000]",
             "rf_bandwidth_available": "[200000 1 40000000]",
             "rf_port_select": "A",
+            "rf_port_select_available": "A B",
         },
+        THERMOMETER: {"input": "37000"},  # in thousandths of a degree Celsius
         RX_LO: oscillator | {"frequency": "2400000000"},
         TX_LO: oscillator | {"frequency": "2450000000"},
         **{place: {} for place in RX_DATA + TX_DATA},
@@ -99,18 +120,23 @@ class Attributes:
         try:
             return self._values[place][name]
         except KeyError:
-            raise refusal(errno.ENOENT) from None
+            raise refusal(LinuxErrno.ENOENT) from None
 
     def number(self, place: Place, name: str) -> float:
         return float(self.read(place, name).split()[0])
 
     def write(self, place: Place, name: str, text: str) -> None:
         self.read(place, name)
-        if name.endswith(("_available", "_path_rates")):
-            raise refusal(errno.EACCES)
+        if name.endswith(_READ_ONLY):
+            raise refusal(LinuxErrno.EACCES)
         try:
             if name == "sampling_frequency":
                 self._set_rate(place, _whole(text))
+            elif name == "filter_fir_en":  # one side's switch, which here stands for both
+                self.write(FIR, "voltage_filter_fir_en", text)
+            elif name == "raw":  # the tones have one switch between them
+                for tone in TONES:
+                    self._values[tone][name] = self._accepted(place, name, text)
             else:
                 self._values[place][name] = self._accepted(place, name, text)
         except (ValueError, IndexError, OverflowError):
@@ -126,12 +152,12 @@ class Attributes:
         if name == "filter_fir_config":
             taps = sum("," in line for line in text.splitlines())
             return f"FIR Rx: {taps},4 Tx: {taps},4"
-        if name == "gain_control_mode" and text not in self.read(RX, f"{name}_available").split():
-            raise refusal()
-        if name in ("gain_control_mode", "ensm_mode", "calib_mode", "rf_port_select"):
+        if name in _CHOICES:
+            if text not in self.read(place, f"{name}_available").split():
+                raise refusal()
             return text
         if (place, name) == (RX, "hardwaregain") and self.read(RX, "gain_control_mode") != "manual":
-            raise refusal(errno.EOPNOTSUPP)
+            raise refusal(LinuxErrno.EOPNOTSUPP)
         value = float(text.split()[0])
         low, high = self._range(place, name)
         if name == "rf_bandwidth":
@@ -167,6 +193,7 @@ class Attributes:
         values, rate = self._values, int(self.number(RX, "sampling_frequency"))
         fir = 4 if self.number(FIR, "voltage_filter_fir_en") else 1
         for place in (RX, TX):
+            values[place]["filter_fir_en"] = values[FIR]["voltage_filter_fir_en"]
             values[place]["sampling_frequency_available"] = f"[{_LEAST_RATE_HZ // fir} 1 {_MOST_RATE_HZ}]"
         for place in RX_DATA + TX_DATA:
             values[place]["sampling_frequency"] = str(rate // self._divisors[place.device])
@@ -193,8 +220,17 @@ class Attributes:
             if place in RX_DATA + TX_DATA:
                 add(parent, "scan-element", index=place.channel[-1], format=_FORMATS[place.device])
             for name in values:
-                add(parent, "debug-attribute" if place.kind == "DEBUG" else "attribute", name=name)
+                file = {"filename": _file_name(place, name)} if place.channel else {}
+                add(parent, "debug-attribute" if place.kind == "DEBUG" else "attribute", file, name=name)
         return _DTD.replace("\n", "") + ElementTree.tostring(context, encoding="unicode")
+
+
+def _file_name(place: Place, name: str) -> str:
+    """The attribute's file in Linux, such as out_altvoltage0_RX_LO_frequency. GNU Radio goes by these."""
+    channel = place.channel.rstrip("0123456789")
+    if name in _OWN_FILES:
+        channel = "_".join(filter(None, (place.channel, _LABELS.get(place))))
+    return f"{'in' if place.kind == 'INPUT' else 'out'}_{channel}_{name}"
 
 
 def _whole(text: str) -> int:

@@ -1,16 +1,18 @@
 """One client's conversation in the text protocol of libiio 0.x."""
 
-import errno
 from collections.abc import Callable
 from io import BufferedIOBase
 
+import numpy as np
+
+from captures.system import LinuxErrno
 from devices.emulator.attributes import ADC, DAC, Place, refusal
 from devices.emulator.radio import EmulatedPluto
 
 _LONGEST_LINE = 1024
 _LONGEST_VALUE = 1 << 16
-_BOTH_CHANNELS = "00000003"
-_SAMPLE_BYTES = 4
+_CHANNELS = {"00000001": [0], "00000002": [1], "00000003": [0, 1]}  # by their mask: I, Q or both
+_VALUE_BYTES = 2
 
 
 class Hangup(Exception):
@@ -26,12 +28,13 @@ class Session:
         reader: BufferedIOBase,
         send: Callable[[bytes], None],
         pause: Callable[[float], None],
-        on_receive: Callable[[], None],
+        on_open: Callable[[str], None],
     ) -> None:
         self._radio, self._reader, self._send = radio, reader, send
-        self._pause, self._on_receive = pause, on_receive
+        self._pause, self._on_open = pause, on_open
         self._lock = radio.air.lock
         self._buffers: dict[str, int] = {}  # the size in bytes of each that this client has open
+        self._masks: dict[str, str] = {}
 
     def run(self) -> None:
         try:
@@ -55,7 +58,7 @@ class Session:
         except ConnectionError:
             raise
         except OSError as error:
-            return _line(-(error.errno or errno.EIO))
+            return _line(-(error.errno or LinuxErrno.EIO))
 
     def _obey(self, words: list[str]) -> bytes:
         match words:
@@ -66,7 +69,7 @@ class Session:
             case ["TIMEOUT", _]:
                 return _line(0)
             case ["GETTRIG", _]:
-                raise refusal(errno.ENOENT)
+                raise refusal(LinuxErrno.ENOENT)
             case ["READ", *place, name]:
                 with self._lock:
                     return _value(self._radio.read(_place(place), name).encode() + b"\0")
@@ -75,8 +78,8 @@ class Session:
             case ["SET", device, "BUFFERS_COUNT", count] if device in (ADC, DAC) and _count(count):
                 self._radio.kernel_buffers[device] = _count(count)
                 return _line(0)
-            case ["OPEN", device, samples, mask, *flags] if mask == _BOTH_CHANNELS:
-                return self._open(device, _count(samples), flags == ["CYCLIC"])
+            case ["OPEN", device, samples, mask, *flags] if mask in _CHANNELS:
+                return self._open(device, _count(samples), mask, flags == ["CYCLIC"])
             case ["CLOSE", device] if device in self._buffers:
                 with self._lock:
                     del self._buffers[device]
@@ -98,19 +101,21 @@ class Session:
             self._radio.write(_place(place), name, text)
         return _line(length)
 
-    def _open(self, device: str, samples: int, cyclic: bool) -> bytes:
+    def _open(self, device: str, samples: int, mask: str, cyclic: bool) -> bytes:
         with self._lock:
             self._radio.open(device, samples, cyclic)
-            self._buffers[device] = samples * _SAMPLE_BYTES
-        if device == ADC:
-            self._on_receive()
+            self._buffers[device] = samples * len(_CHANNELS[mask]) * _VALUE_BYTES
+            self._masks[device] = mask
+        self._on_open(device)
         return _line(0)
 
     def _fetch(self) -> bytes:
         while True:
             with self._lock:
                 if data := self._radio.fetch():
-                    return _line(len(data)) + _line(_BOTH_CHANNELS) + data
+                    mask = self._masks[ADC]
+                    data = np.frombuffer(data, "<i2").reshape(-1, 2).take(_CHANNELS[mask], axis=1).tobytes()
+                    return _line(len(data)) + _line(mask) + data
                 assert self._radio.queue
                 due_s = self._radio.queue.due_s
             self._pause(min(self._radio.air.wait_s(due_s), 0.1))
@@ -118,8 +123,12 @@ class Session:
     def _push(self, length: int) -> bytes:
         self._send(_line(0))
         data = self._payload(length)
+        channels = _CHANNELS[self._masks[DAC]]
+        values = np.frombuffer(data, "<i2", length // 8 * 4)  # transfers are cut to 8 bytes
+        pairs = np.zeros((len(values) // len(channels), 2), "<i2")
+        pairs[:, channels] = values.reshape(-1, len(channels))
         with self._lock:
-            room_s = self._radio.push(data)
+            room_s = self._radio.push(pairs.tobytes())
         self._pause(self._radio.air.wait_s(room_s))
         return _line(length)
 

@@ -1,12 +1,13 @@
 """One emulated Pluto: its attributes, registers and buffers, wired to simulated radios."""
 
-import errno
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from captures.block import Samples
+from captures.system import LinuxErrno
 from devices.base import RadioSettings
 from devices.emulator import attributes as at
 from devices.emulator.attributes import Attributes, Place, refusal
@@ -18,8 +19,13 @@ from devices.sim.transmitter import SimulatedTx
 
 _MOST_SAMPLES, _MOST_QUEUED_SAMPLES = 1 << 24, 1 << 26
 _STATUS_REGISTER, _OVERFLOW = 0x80000088, 4
+_SOURCE_REGISTER, _FROM_TONES, _FROM_BUFFER, _FROM_ZERO = 0x80000418, 0, 2, 3
 _TONE_PERIOD = 1 << 16
 _NOWHERE_HZ = 1e12  # where a receiver with its oscillator off listens
+_RSSI_SAMPLES = 1024
+_RSSI_AT_FULL_SCALE_DB = 2.0  # at no gain. With noise alone this gives 86 dB; not calibrated against a Pluto
+# What the injections "mistune" and "overload" do: beyond any crystal's error, and enough for noise to clip.
+_MISTUNE_HZ, _OVERLOAD_DB = 400e3, 40.0
 
 
 class EmulatedPluto:
@@ -35,7 +41,9 @@ class EmulatedPluto:
         self.kernel_buffers = {at.ADC: 4, at.DAC: 4}
         self.air = air
         self._ppm, self._catch_up = ppm, catch_up
-        self._register = 0
+        self.troubles: set[str] = set()  # the lasting injections now in force
+        self._registers: dict[str, int] = {}  # the address last selected in each device
+        self._source = _FROM_TONES
         self._tx_open = self._cyclic = False
         self._cycle: Samples | None = None
         self._playing: object = None
@@ -61,9 +69,14 @@ class EmulatedPluto:
         return self.attributes.xml({"hw_model": "Emulated PlutoSDR", "hw_serial": self.serial})
 
     def read(self, place: Place, name: str) -> str:
-        if (place.device, name, self._register) == (at.ADC, "direct_reg_access", _STATUS_REGISTER):
+        register = (place.device, self._registers.get(place.device)) if name == "direct_reg_access" else None
+        if register == (at.ADC, _STATUS_REGISTER):
             self._catch_up()
             return hex(_OVERFLOW if self.queue and self.queue.overflowed else 0)
+        if register == (at.DAC, _SOURCE_REGISTER):
+            return hex(self._source)
+        if (place, name) == (at.RX, "rssi"):
+            return f"{self._rssi_db():.2f} dB"
         return self.attributes.read(place, name)
 
     def write(self, place: Place, name: str, text: str) -> None:
@@ -72,15 +85,37 @@ class EmulatedPluto:
             return
         self._catch_up()
         self.attributes.write(place, name, text)
+        if name == "raw":  # as in the real driver, this takes the converter even from a buffer
+            self._source = _FROM_TONES if self.attributes.number(place, name) else _FROM_ZERO
         self._retune()
+
+    def set_trouble(self, kind: str, present: bool) -> None:
+        self._catch_up()
+        self.troubles = self.troubles | {kind} if present else self.troubles - {kind}
+        self._retune()
+
+    def _rssi_db(self) -> float:
+        """How far the input lies below a reference, whatever the gain: a stronger signal reads less."""
+        self._catch_up()
+        block = self._new_receiver(_RSSI_SAMPLES).read()
+        assert block is not None
+        level_db = 10 * math.log10(np.mean(abs(block.samples) ** 2) + 1e-12)
+        return (
+            round(4 * (_RSSI_AT_FULL_SCALE_DB + self.attributes.number(at.RX, "hardwaregain") - level_db)) / 4
+        )
+
+    def _new_receiver(self, length: int) -> SimulatedRx:
+        return SimulatedRx(
+            self.air, self._rx_settings(), faults=self._rx_faults(), block_samples=length, paced=False
+        )
 
     def _access_register(self, place: Place, text: str) -> None:
         """An address alone selects a register for reading; with a value, that is written to it."""
         try:
-            self._register, *value = (int(word, 0) for word in text.split())
+            self._registers[place.device], *value = (int(word, 0) for word in text.split())
         except ValueError:
             raise refusal() from None
-        status = (place.device, self._register) == (at.ADC, _STATUS_REGISTER)
+        status = (place.device, self._registers[place.device]) == (at.ADC, _STATUS_REGISTER)
         if status and self.queue and value and value[0] & _OVERFLOW:
             self.queue.overflowed = False
 
@@ -88,27 +123,23 @@ class EmulatedPluto:
         if device not in self.kernel_buffers or length < 2:
             raise refusal()
         if length > _MOST_SAMPLES:
-            raise refusal(errno.ENOMEM)
+            raise refusal(LinuxErrno.ENOMEM)
         if self.queue if device == at.ADC else self._tx_open:
-            raise refusal(errno.EBUSY)
+            raise refusal(LinuxErrno.EBUSY)
         self._catch_up()
         if device == at.DAC:
-            self._tx_open, self._cyclic = True, cyclic
+            self._tx_open, self._cyclic, self._source = True, cyclic, _FROM_BUFFER
             self._retune()
             return
-        receiver = SimulatedRx(
-            self.air, self._rx_settings(), faults=self._faults(), block_samples=length, paced=False
-        )
-        self.queue = ReceiveQueue(
-            receiver, length, min(self.kernel_buffers[device], _MOST_QUEUED_SAMPLES // length)
-        )
+        capacity = min(self.kernel_buffers[device], _MOST_QUEUED_SAMPLES // length)
+        self.queue = ReceiveQueue(self._new_receiver(length), length, capacity)
 
     def close(self, device: str) -> None:
         if device == at.ADC:
             self.queue = None
             return
         self._catch_up()
-        self._tx_open, self._cycle = False, None
+        self._tx_open, self._cycle, self._source = False, None, _FROM_TONES
         self._retune()
 
     def fetch(self) -> bytes | None:
@@ -126,9 +157,8 @@ class EmulatedPluto:
     def push(self, data: bytes) -> float:
         """Play a buffer. Returns the air's time at which there is room for another."""
         if self._cycle is not None:
-            raise refusal(errno.EBUSY)
-        whole = np.frombuffer(data, "<i2", len(data) // 8 * 4)  # transfers are cut to 8 bytes
-        samples = ((whole >> 4) / np.float32(2048)).view(np.complex64)
+            raise refusal(LinuxErrno.EBUSY)
+        samples = ((np.frombuffer(data, "<i2") >> 4) / np.float32(2048)).view(np.complex64)
         if not len(samples):
             raise refusal()
         self._catch_up()
@@ -137,28 +167,30 @@ class EmulatedPluto:
             self._retune()
             return 0.0
         lasts_s = len(samples) / self.transmitter.settings.sample_rate_hz
-        if self.attributes.number(at.TX_LO, "powerdown"):
+        if self._on_air() != _FROM_BUFFER:
             return self.air.now_s() + lasts_s
         return self.transmitter.send_once(samples) - self.kernel_buffers[at.DAC] * lasts_s
 
     def _retune(self) -> None:
         faults, tx = self._faults(), self.transmitter
-        if self.queue and (self.queue.receiver.settings, self.queue.receiver.faults) != (
-            self._rx_settings(),
-            faults,
-        ):
-            self.queue.receiver.faults = faults
-            self.queue.receiver.configure(self._rx_settings())
+        if self.queue:
+            rx, wanted = self.queue.receiver, (self._rx_settings(), self._rx_faults())
+            if (rx.settings, rx.faults) != wanted:
+                rx.faults = wanted[1]
+                rx.configure(wanted[0])
         if (tx.settings, tx.faults) != (self._tx_settings(), faults):
             tx.faults = faults
             tx.configure(self._tx_settings())
         self._select_source()
 
+    def _on_air(self) -> int:
+        """Which source is being sent. Nothing leaves without the oscillator."""
+        is_off = self.attributes.number(at.TX_LO, "powerdown") or "dead" in self.troubles
+        return _FROM_ZERO if is_off else self._source
+
     def _select_source(self) -> None:
-        """A buffer takes the place of the tones, and nothing leaves without the oscillator."""
-        on = not self.attributes.number(at.TX_LO, "powerdown")
-        cycle = self._cycle if on else None
-        tones = self._tones() if on and not self._tx_open else []
+        cycle = self._cycle if self._on_air() == _FROM_BUFFER else None
+        tones = self._tones() if self._on_air() == _FROM_TONES else []
         source = id(cycle) if cycle is not None else tones
         if source == self._playing:
             return
@@ -182,7 +214,7 @@ class EmulatedPluto:
                 number(tone, "phase") / 360_000,
             )
             for tone, axis in zip(at.TONES, (1, 1, 1j, 1j), strict=True)
-            if number(tone, "raw") and number(tone, "scale")
+            if number(tone, "scale")
         ]
 
     def _faults(self) -> Faults:
@@ -190,6 +222,15 @@ class EmulatedPluto:
         trim = at.CRYSTAL_HZ / self.attributes.number(at.CHIP, "xo_correction")
         ppm = self._ppm * trim + (trim - 1) * 1e6
         return replace(TYPICAL_PLUTO, carrier_ppm=ppm, clock_ppm=ppm)
+
+    def _rx_faults(self) -> Faults:
+        # The AD936x's receive filter is a third-order Butterworth, 1.4 times as wide as `rf_bandwidth`.
+        return replace(
+            self._faults(),
+            filter_corner_hz=1.4 * self.attributes.number(at.RX, "rf_bandwidth") / 2,
+            offset_hz=-_MISTUNE_HZ * ("mistune" in self.troubles),
+            gain_error_db=_OVERLOAD_DB * ("overload" in self.troubles),
+        )
 
     def _settings(self, data: Place, oscillator: Place, path: Place) -> RadioSettings:
         number = self.attributes.number
@@ -205,8 +246,6 @@ class EmulatedPluto:
 
     def _rx_settings(self) -> RadioSettings:
         settings = self._settings(at.RX_DATA[0], at.RX_LO, at.RX)
-        return (
-            replace(settings, center_hz=_NOWHERE_HZ)
-            if self.attributes.number(at.RX_LO, "powerdown")
-            else settings
-        )
+        center_hz = _NOWHERE_HZ if self.attributes.number(at.RX_LO, "powerdown") else settings.center_hz
+        # The steep digital filters follow the rate, and `rf_bandwidth` sets only the gentle one above.
+        return replace(settings, center_hz=center_hz, bandwidth_hz=settings.sample_rate_hz)

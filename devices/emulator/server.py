@@ -1,7 +1,6 @@
 """One emulated radio's port on loopback, and the troubles that can strike it."""
 
 import contextlib
-import os
 import socket
 import threading
 import time
@@ -10,7 +9,8 @@ from functools import partial
 
 from captures.errors import InputError
 from devices.base import DeviceError
-from devices.emulator.injection import Injection
+from devices.emulator.attributes import ADC, DAC
+from devices.emulator.injection import LASTING_TROUBLES, Injection
 from devices.emulator.protocol import Hangup, Session
 from devices.emulator.radio import EmulatedPluto
 
@@ -42,6 +42,9 @@ class Server:
                     queue.lose_until(self._radio.air.now_s() + injection.lasts_s)
         elif injection.kind == "stall":
             self._stalled_until = time.monotonic() + injection.lasts_s
+        elif injection.kind in LASTING_TROUBLES:
+            self._set_trouble(injection.kind, True)
+            self._after(injection.lasts_s, partial(self._set_trouble, injection.kind, False))
         else:
             self._unplug()
             self._after(injection.lasts_s, self._plug_in)
@@ -59,7 +62,7 @@ class Server:
             try:
                 listener = socket.create_server((HOST, self.port))
             except OSError as error:
-                cause = os.strerror(error.errno or 0)
+                cause = str(error.strerror).partition(" (while")[0]
                 raise DeviceError(f"Cannot listen on port {self.port}: {cause}. Choose another.") from None
             listener.settimeout(_POLL_S)
             self.port, self._listening = listener.getsockname()[1], True
@@ -108,9 +111,16 @@ class Server:
         finally:
             del self._clients[client]
 
-    def _arm(self) -> None:
-        waiting, self._waiting = self._waiting, []
-        for injection in waiting:
+    def _set_trouble(self, kind: str, present: bool) -> None:
+        with self._radio.air.lock:
+            self._radio.set_trouble(kind, present)
+
+    def _arm(self, device: str) -> None:
+        """Start the clock of each injection that waits for a buffer on `device`."""
+        with self._radio.air.lock:
+            due = [i for i in self._waiting if device == (DAC if i.kind == "dead" else ADC)]
+            self._waiting = [i for i in self._waiting if i not in due]
+        for injection in due:
             self._after(injection.at_s, partial(self.inject, injection))
 
     def _after(self, seconds: float, action: Callable[[], None]) -> None:

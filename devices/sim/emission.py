@@ -48,15 +48,17 @@ def audible_spans(samples: Samples) -> list[Span]:
     return [(int(start), samples[start : last + 1]) for start, last in zip(starts, lasts, strict=True)]
 
 
-def band_limited(span: Span, center: float, width: float) -> Span:
-    """What is left of `span` within `width` around `center`, both in cycles a sample.
+def band_limited(span: Span, center: float, width: float, corner: float) -> Span:
+    """What is left of `span` within `width` around `center`, all in cycles a sample.
 
-    The filter is flat over 80% of that width, and passes nothing beyond it.
+    The filter is flat over 80% of that width, and passes nothing beyond it. On top of that comes the slope
+    of a third-order Butterworth filter, 1 / sqrt(1 + (f / corner)^6).
     """
     start, samples = span
-    margin = min(math.ceil(64 / min(width, 1)), 1 << 16)
+    margin = min(math.ceil(64 / min(width, 2 * corner, 1)), 1 << 16)
     length = len(samples) + 2 * margin
     spectrum = np.fft.fft(np.pad(samples, margin), 1 << (length - 1).bit_length())
-    edge = np.clip((0.5 - abs(np.fft.fftfreq(len(spectrum)) - center) / width) / 0.1, 0, 1)
-    filtered = np.fft.ifft(spectrum * np.sin(edge * np.pi / 2) ** 2)
+    distance = abs(np.fft.fftfreq(len(spectrum)) - center)
+    edge = np.clip((0.5 - distance / width) / 0.1, 0, 1)
+    filtered = np.fft.ifft(spectrum * np.sin(edge * np.pi / 2) ** 2 / np.sqrt(1 + (distance / corner) ** 6))
     return start - margin, filtered[:length].astype(np.complex64)

@@ -37,6 +37,8 @@ class Faults:
     phase_noise_deg: float = 0.0  # RMS
     bits: int | None = None  # the converter rounds to this many bits and clips; None does neither
     drop_probability: float = 0.0  # a receiver loses each 20 ms of signal with this probability
+    gain_error_db: float = 0.0  # a receiver has this much more gain than it is set to
+    filter_corner_hz: float = math.inf  # of a third-order Butterworth low-pass in front of a receiver
 
     def __post_init__(self) -> None:
         for name, (low, high) in _RANGES.items():

@@ -38,6 +38,7 @@ class ReceiverTuning:
     nominal_rate_hz: float
     carrier_hz: float
     bandwidth_hz: float
+    filter_corner_hz: float
     amplitude: float
 
     def time_s(self, index: float) -> float:
@@ -76,9 +77,10 @@ class Propagation:
         if abs(center) - 0.5 >= width / 2:
             return []
         spans = audible_spans(samples)
-        if abs(center) + 0.5 <= _TOLERATED_WIDTH * width / 2:
+        corner = self._rx.filter_corner_hz / self._emission.clock_hz
+        if abs(center) + 0.5 <= min(_TOLERATED_WIDTH * width / 2, corner):
             return spans
-        return [band_limited(span, center, width) for span in spans]
+        return [band_limited(span, center, width, corner) for span in spans]
 
     def add_to(self, out: Samples, start: int) -> None:
         from devices.sim.kernels import REACH

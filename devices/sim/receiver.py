@@ -112,7 +112,8 @@ class SimulatedRx(RxDevice):
             nominal_rate_hz=rate_hz,
             carrier_hz=self.faults.oscillator_hz(center_hz),
             bandwidth_hz=min(bandwidth_hz, rate_hz),
-            amplitude=10 ** ((gain_db - DEFAULT_RX_GAIN_DB) / 20),
+            filter_corner_hz=self.faults.filter_corner_hz,
+            amplitude=10 ** ((gain_db + self.faults.gain_error_db - DEFAULT_RX_GAIN_DB) / 20),
         )
         self._propagations = {}
 

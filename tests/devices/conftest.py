@@ -1,8 +1,9 @@
 import ctypes
+import sys
 
 import pytest
 
-from devices import DeviceError
+from devices import DeviceError, drivers
 from devices.drivers.pluto import library as pluto_library
 from devices.emulator import Emulator
 from tests.devices import native
@@ -21,6 +22,17 @@ def emulator(adi):
     """Two emulated Plutos, the second 30 ppm fast."""
     with Emulator(ppm=30) as running:
         yield running
+
+
+@pytest.fixture
+def short_timeouts(monkeypatch):
+    """For tests that wait for a radio to be given up."""
+    for scheme in drivers.schemes():
+        drivers.load(scheme)
+    for name, module in list(sys.modules.items()):
+        for limit, seconds in (("SILENT_S", 0.5), ("RECONNECT_S", 0.3), ("CLOSE_S", 0.3)):
+            if name.startswith("devices.") and hasattr(module, limit):
+                monkeypatch.setattr(module, limit, seconds)
 
 
 @pytest.fixture(scope="session")

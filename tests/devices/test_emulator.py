@@ -1,7 +1,9 @@
 """The emulator, as somebody's own pyadi-iio script meets it."""
 
 import errno
+import shutil
 import socket
+import subprocess
 import time
 
 import numpy as np
@@ -90,6 +92,49 @@ def test_unread_buffers_go_stale_and_then_overflow(scripts):
 def test_values_out_of_range_are_refused_as_by_a_pluto(scripts, name, value):
     with pytest.raises(OSError, match="Invalid argument"):
         setattr(scripts[0], name, value)
+
+
+def test_pyadi_iios_own_example_sees_its_tone_beyond_the_filters_corner(adi, emulator):
+    """The settings of its examples/pluto.py: a tone at 3 MHz, and a bandwidth of +-2 MHz."""
+    sdr = adi.Pluto(emulator.uris[0])
+    sdr.rx_rf_bandwidth, sdr.rx_lo, sdr.tx_lo = 4_000_000, 2_000_000_000, 2_000_000_000
+    sdr.tx_cyclic_buffer, sdr.tx_hardwaregain_chan0, sdr.gain_control_mode_chan0 = True, -30, "slow_attack"
+    sdr.tx(2**14 * np.exp(2j * np.pi * 100 / 1024 * np.arange(1024)))
+    assert [abs(np.fft.fft(sdr.rx())).argmax() for _ in range(20)][8:] == [100] * 12
+    sdr.gain_control_mode_chan0, sdr.rx_hardwaregain_chan0 = "manual", 40
+    assert power_db(fresh(sdr)) == pytest.approx(-26 - 4, abs=0.5)
+    sdr.rx_destroy_buffer()
+    sdr.tx_destroy_buffer()
+
+
+def test_rssi_follows_the_signal_and_not_the_gain(scripts):
+    sender, listener = scripts
+    sender.dds_single_tone(125_000, 0.5)
+    readings = []
+    for sender.tx_hardwaregain_chan0, listener.rx_hardwaregain_chan0 in ((-30, 40), (-20, 40), (-20, 30)):
+        readings.append(listener._get_iio_attr("voltage0", "rssi", False))
+    assert np.diff(readings) == pytest.approx([-10, 0], abs=0.5)
+
+
+def test_attributes_have_the_file_names_that_gnu_radio_asks_for(scripts):
+    files = {a.filename for channel in scripts[0]._ctrl.channels for a in channel.attrs.values()}
+    assert files >= {
+        *("out_altvoltage0_RX_LO_frequency", "out_altvoltage1_TX_LO_frequency", "out_voltage0_hardwaregain"),
+        *("in_voltage0_hardwaregain", "in_voltage0_gain_control_mode", "in_voltage_sampling_frequency"),
+        *("in_voltage_rf_bandwidth", "in_voltage_quadrature_tracking_en", "in_out_voltage_filter_fir_en"),
+    }
+
+
+@pytest.mark.parametrize("channels", [["voltage0"], ["voltage1"], ["voltage0", "voltage1"]])
+def test_iio_readdev_reads_either_channel_or_both(emulator, scripts, channels):
+    if not shutil.which("iio_readdev"):
+        pytest.skip("libiio-utils is not installed")
+    scripts[0].tx_cyclic_buffer = True
+    scripts[0].tx(np.full(1024, (0.5 - 0.25j) * 2**15))
+    command = ["iio_readdev", "-u", emulator.uris[0], "-b", "4096", "-s", "8192", "cf-ad9361-lpc", *channels]
+    data = subprocess.run(command, capture_output=True, check=True).stdout
+    means = np.frombuffer(data, "<i2").reshape(8192, len(channels)).mean(axis=0) / 2048
+    assert means == pytest.approx([{"voltage0": 0.054, "voltage1": -0.023}[c] for c in channels], abs=0.003)
 
 
 def test_nonsense_gets_an_error_and_a_buffer_ends_with_its_client():

@@ -1,3 +1,4 @@
+import builtins
 import subprocess
 import sys
 import time
@@ -8,7 +9,8 @@ import pytest
 from captures import ArrayCapture
 from captures.capture import Reading
 from captures.errors import InputError, MissingSettingError
-from devices import Air, RadioSettings, ReplayDevice, drivers, open_rx, open_tx
+from devices import Air, RadioSettings, ReplayDevice, diagnose, drivers, open_rx, open_tx
+from devices.drivers.soapy import library as soapy_library
 from tests.devices.support import SETTINGS, peak_hz, power_db, take, tone
 
 
@@ -123,3 +125,20 @@ for spec in ("pluto:ip:127.0.0.1:1", "soapy:driver=loopback"):
         "libiio is not installed",
         "SoapySDR is not installed",
     ], result.stderr
+
+
+@pytest.mark.parametrize(("system", "word"), [("Windows", "PothosSDR"), ("macOS", "brew install")])
+def test_each_system_gets_its_own_install_advice(monkeypatch, system, word):
+    def without_libiio(name, *more, real=builtins.__import__):
+        if name == "iio":
+            raise TypeError("no library to load")
+        return real(name, *more)
+
+    monkeypatch.setattr("captures.system.SYSTEM", system)
+    monkeypatch.setattr("ctypes.util.find_library", lambda name: None)
+    monkeypatch.setattr(builtins, "__import__", without_libiio)
+    monkeypatch.setattr(soapy_library, "load", soapy_library.load.__wrapped__)
+    cures = {finding.subject: finding.cure for finding in diagnose()}
+    assert word in cures["SoapySDR"]
+    assert "libiio/releases" in cures["libiio"]
+    assert not any("apt " in cure for cure in cures.values())

@@ -1,9 +1,13 @@
 """The Pluto driver, through the real pyadi-iio and libiio, against emulated radios."""
 
+import errno
+import re
+import runpy
 import subprocess
 import sys
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,7 +15,7 @@ import pytest
 from captures.errors import InputError
 from devices import DeviceError, RadioSettings, diagnose, open_rx, open_tx
 from devices.drivers import pluto
-from devices.drivers.pluto import address, discovery, library
+from devices.drivers.pluto import address, chip, connection, discovery, library
 from devices.emulator import attributes as at
 from tests.devices.support import SETTINGS, loud, peak_hz, read_until, take, tone, wait_until
 
@@ -70,7 +74,7 @@ def test_both_ends_recover_from_a_brief_disconnection_and_a_reboot(emulator, pai
     assert caplog.text.count("restored") == 2
 
 
-def test_a_frozen_link_is_an_error_and_closing_returns(emulator, pair, caplog):
+def test_a_frozen_link_is_an_error_and_closing_returns(emulator, pair, caplog, short_timeouts):
     tx, rx = pair
     emulator.inject("stall", duration_s=600)
     with pytest.raises(DeviceError, match=f"{emulator.ports[1]}.*Check its cable"):
@@ -80,7 +84,7 @@ def test_a_frozen_link_is_an_error_and_closing_returns(emulator, pair, caplog):
     assert "Could not confirm" in caplog.text
 
 
-def test_a_transmitter_notices_that_its_radio_has_gone(emulator, pair):
+def test_a_transmitter_notices_that_its_radio_has_gone(emulator, pair, short_timeouts):
     emulator.inject("disconnect", radio=0)
     with pytest.raises(DeviceError, match="Lost the connection"):
         pair[0].check()
@@ -92,7 +96,7 @@ def test_nothing_listening_is_an_error_that_names_the_cause(emulator, specs):
         open_rx(specs[0])
 
 
-def test_what_an_earlier_script_left_behind_is_reset(adi, emulator, specs):
+def test_what_an_earlier_script_left_behind_is_reset(adi, emulator, specs, caplog):
     script = adi.Pluto(emulator.uris[0])
     script.sample_rate = 2_000_000
     script.loopback = 1
@@ -101,12 +105,15 @@ def test_what_an_earlier_script_left_behind_is_reset(adi, emulator, specs):
     script._set_iio_attr("altvoltage0", "powerdown", True, 1)
     assert emulator.radios[0].transmitting
     with open_rx(specs[0], SETTINGS):
-        assert emulator.radios[0].silent
+        assert emulator.radios[0].transmitting  # the script may still want its tone
+        assert "Another program" in caplog.text
         assert (script.loopback, script.rx_dec8_filter_en, script.rx_rf_bandwidth) == (0, False, 2e6)
         assert script.gain_control_mode_chan0 == "manual"
         assert script._get_iio_attr("altvoltage0", "powerdown", True) == 0
     with open_tx(specs[0], SETTINGS):
         assert not script.tx_int8_filter_en
+        assert emulator.radios[0].silent
+        assert "Switched off the test tones" in caplog.text
 
 
 def test_a_receiver_leaves_another_programs_transmission_alone(adi, emulator, specs, caplog):
@@ -117,6 +124,65 @@ def test_a_receiver_leaves_another_programs_transmission_alone(adi, emulator, sp
         assert loud(rx.read())
     assert "Another program" in caplog.text
     script.tx_destroy_buffer()
+
+
+@pytest.fixture
+def flowgraph(adi, emulator):
+    """Plays a tone as GNU Radio does: unlike pyadi-iio, it leaves the tones' `raw` flag set."""
+    script = adi.Pluto(emulator.uris[0])
+    script.sample_rate, script.tx_lo, script.tx_cyclic_buffer = 2_000_000, 2_400_000_000, True
+    script.disable_dds = lambda: None
+    yield lambda: script.tx(tone(100e3) * 2**12)
+    script.tx_destroy_buffer()
+
+
+def test_nothing_that_we_open_disturbs_gnu_radios_transmission(specs, flowgraph):
+    flowgraph()
+    with pytest.raises(InputError, match="--rate 2000000"):
+        open_rx(specs[0], replace(SETTINGS, sample_rate_hz=4e6))
+    with pytest.raises(DeviceError, match="Another program is transmitting"):
+        open_tx(specs[0], SETTINGS)
+    with open_rx(specs[0], SETTINGS) as rx:
+        assert peak_hz(read_until(rx, loud)[-1].samples) == 100e3
+
+
+def test_a_receiver_leaves_the_transmitter_ready_for_a_program_that_starts_later(specs, flowgraph, caplog):
+    with open_rx(specs[0], SETTINGS) as rx:
+        assert "leaks into the receiver" in caplog.text
+        flowgraph()
+        read_until(rx, loud)
+
+
+def test_a_silent_transmitter_gives_way_to_a_program_that_started_meanwhile(emulator, specs, flowgraph):
+    with open_tx(specs[0], SETTINGS) as tx:
+        flowgraph()
+        with pytest.raises(DeviceError, match="Another program"):
+            tx.transmit(tone(1e3))
+    assert emulator.radios[0].transmitter.settings.gain_db == -89.75
+
+
+@pytest.mark.parametrize("lacking", [("sampling_frequency_available",), ("_available", "powerdown")])
+def test_a_board_without_a_plutos_extras_sends_and_receives(emulator, specs, monkeypatch, lacking):
+    """An FMCOMMS has no x8 filters. Older firmware also lists no ranges, and cannot stop an oscillator."""
+    radio = emulator.radios[0]
+    xml = re.sub(rf'<attribute [^>]*name="\w*({"|".join(lacking)})"[^>]*>', "", radio.attributes.xml({}))
+    monkeypatch.setattr(radio, "xml", lambda: xml)
+    with open_rx(specs[0], SETTINGS) as rx, open_tx(specs[0], SETTINGS) as tx:
+        tx.transmit(tone(100e3))
+        assert peak_hz(read_until(rx, loud)[-1].samples) == 100e3
+        tx.check()
+    assert not radio.transmitting
+
+
+def test_a_refusal_is_known_by_linuxs_number_on_any_system(emulator, specs, monkeypatch):
+    def unsupported(*key):
+        raise OSError(95, "Operation not supported")
+
+    monkeypatch.setattr(emulator.radios[0], "write", unsupported)
+    monkeypatch.setattr(errno, "EOPNOTSUPP", 102)  # as on macOS
+    loaded_there = runpy.run_path(connection.__file__)["Connection"](emulator.uris[0])
+    with pytest.raises(DeviceError, match="refused a request"):
+        loaded_there.call(chip.silence)
 
 
 def test_the_gain_comes_up_only_once_the_waveform_plays(emulator, specs, monkeypatch):
@@ -211,19 +277,53 @@ def test_radios_are_chosen_by_serial_from_a_scan_of_usb_alone(monkeypatch):
         "usb:3.2.5": "0456:b673 (A clone), serial=10447354bb22",
     }
     monkeypatch.setattr(library, "scan", {"usb": plugged_in}.__getitem__)
-    assert [address.resolve(f.spec.removeprefix("pluto:")) for f in pluto.find(False)] == list(plugged_in)
-    assert address.resolve("serial=BB22") == "usb:3.2.5"
+    resolve = partial(address.resolve, on_usb=connection.Connection.on_usb)
+    assert [resolve(f.spec.removeprefix("pluto:")) for f in pluto.find(False)] == list(plugged_in)
+    assert resolve("serial=BB22") == "usb:3.2.5"
     with pytest.raises(InputError, match=r"pluto:usb:1\.4\.5, pluto:usb:3\.2\.5"):
-        address.resolve("")
+        resolve("")
     with pytest.raises(DeviceError, match="no Pluto on USB with the serial number cc33"):
-        address.resolve("serial=cc33")
+        resolve("serial=cc33")
+
+
+@pytest.fixture
+def usb(emulator, monkeypatch):
+    """What a scan of USB lists. usb:1.4.5 is an emulated Pluto, and any other address an instrument."""
+    iio, listed = library.load_iio(), {}
+
+    class Context(iio.Context):
+        def __init__(self, uri):
+            super().__init__(emulator.uris[0])
+            if uri != "usb:1.4.5":
+                self.find_device = lambda name: None
+
+    monkeypatch.setattr(iio, "Context", Context)
+    monkeypatch.setattr(library, "scan", {"usb": listed}.__getitem__)
+    return listed
+
+
+def test_other_libiio_instruments_are_passed_over(usb):
+    usb["usb:1.3.5"] = "0456:b672 (Analog Devices Inc. M2k (ADALM-2000)), serial=10447354cc33"
+    usb["usb:1.4.5"] = "1d50:0001 (A board with a USB number of its own), serial=emulated0001"
+    assert [found.spec for found in pluto.find(False)] == ["pluto:serial=emulated0001"]
+    with open_rx("pluto:") as rx:
+        assert "usb:1.4.5" in rx.description
+
+
+@pytest.mark.parametrize("spec", ["pluto:", "pluto:serial=0001"])
+def test_one_pluto_does_both_though_a_scan_hides_it_once_it_is_open(usb, spec):
+    usb["usb:1.4.5"] = "0456:b673 (Analog Devices Inc. PlutoSDR (ADALM-PLUTO)), serial=emulated0001"
+    with open_rx(spec, SETTINGS) as rx:
+        usb.clear()  # as WinUSB does
+        with open_tx(spec, SETTINGS) as tx:
+            assert tx.description == rx.description
 
 
 def test_a_failed_network_search_keeps_what_usb_found(monkeypatch, caplog):
     def scan(backend):
         if backend == "ip":
             raise DeviceError("no daemon")
-        return {"usb:1.4.5": "A clone without a serial number"}
+        return {"usb:1.4.5": "0456:b673 A clone without a serial number"}
 
     monkeypatch.setattr(library, "scan", scan)
     assert [found.spec for found in pluto.find(network=True)] == ["pluto:usb:1.4.5"]

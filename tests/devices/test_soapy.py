@@ -1,4 +1,4 @@
-"""The SoapySDR driver, through the real library, against the module in loopback_radio.cpp."""
+"""The SoapySDR driver, through the real library, against the module in native/loopback_radio.cpp."""
 
 import time
 from dataclasses import replace
@@ -57,7 +57,7 @@ def test_a_failing_stream_is_an_error_both_ways(soapy):
         wait_until(tx.check)
 
 
-def test_a_radio_that_falls_mute_is_an_error_both_ways(soapy):
+def test_a_radio_that_falls_mute_is_an_error_both_ways(soapy, short_timeouts):
     spec = f"{soapy},mute_at=50000"
     with open_rx(spec, SETTINGS) as rx, open_tx(spec, SETTINGS) as tx:
         tx.transmit(tone(1e3))
@@ -111,3 +111,14 @@ def test_discovery_asks_a_network_driver_only_on_request(soapy, monkeypatch):
     assert [found for found in list_devices() if found.spec.startswith("soapy:")] == [radio]
     assert find(network=True) == [radio, FoundDevice("soapy:driver=spyserver", "Pretend network radio")]
     open_rx(radio.spec).close()
+
+
+def test_a_variable_names_the_library(soapy, monkeypatch):
+    path = library.load()._name
+    monkeypatch.setattr("captures.system.find_library", lambda name: None)
+    monkeypatch.setenv("TESTBED_SOAPYSDR_LIBRARY", path)
+    assert library.load.__wrapped__()._name == path
+    for wrong, message in (("/no/SoapySDR.dll", "cannot be loaded from TESTBED_"), ("libm.so.6", "not what")):
+        monkeypatch.setenv("TESTBED_SOAPYSDR_LIBRARY", wrong)
+        with pytest.raises(DeviceError, match=message):
+            library.load.__wrapped__()

@@ -41,7 +41,9 @@ def test_no_gain_turns_on_a_hackrfs_amplifier_and_each_reads_back_as_the_hardwar
     [("AMP=14", 116, (1, 40, 62)), ("LNA=32,vga=10", None, (0, 32, 10)), ("LNA=8", 50, (0, 8, 42))],
 )
 def test_stages_are_set_by_name_and_the_others_make_up_the_gain(bench, stages, gain_db, hardware):
+    bench.amp = 1 - hardware[0]  # as an earlier program left it
     with open_rx(f"{HACKRF},{stages}", replace(AT_915, gain_db=gain_db)) as rx:
+        rx.read()
         assert (bench.amp, bench.lna_db, bench.vga_db) == hardware
         assert rx.settings.gain_db == 14 * bench.amp + bench.lna_db + bench.vga_db
 
@@ -78,8 +80,8 @@ def test_a_hackrfs_tone_reaches_an_rtl_sdr_without_a_seam(bench, caplog, rate_hz
     settings = replace(AT_915, sample_rate_hz=rate_hz)
     with open_tx(HACKRF, settings) as tx, open_rx(RTLSDR, settings) as rx:
         tx.transmit(tone(20e3))
-        read_until(rx, lambda block: abs(block.samples).min() > 0.05)
-        blocks = [rx.read() for _ in range(30)]
+        read_until(rx, lambda block: block.start > 4 << 17)  # its first four transfers may be empty
+        blocks = [rx.read() for _ in range(20)]
     assert not any(block.gap for block in blocks)
     samples = np.concatenate([block.samples for block in blocks])
     cycles = 0.01 * (1 + 10e-6) + 9150 / rate_hz  # in one sample, with the HackRF 10 ppm fast
@@ -92,9 +94,9 @@ def test_a_hackrfs_underrun_and_an_rtl_sdrs_overflow_are_reported(bench, caplog,
     with open_tx(HACKRF, AT_915) as tx, open_rx(RTLSDR, AT_915) as rx:
         tx.transmit(tone(100e3))
         rx.read()
-        bench.tx_rush = bench.rx_rush = 200
+        bench.rx_rush = 200
         read_until(rx, lambda block: block.gap)
-        wait_until(lambda: tx.underruns)
+        wait_until(lambda: setattr(bench, "tx_rush", 50) or tx.underruns)
     assert caplog.text.count("ran out of samples") == 1
     assert capfd.readouterr().err == ""
 

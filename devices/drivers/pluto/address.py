@@ -1,10 +1,10 @@
 """From what follows `pluto:` to a libiio URI that names one radio, so that libiio never goes searching."""
 
 import re
+from collections.abc import Callable
 
 from captures.errors import InputError
 from devices.base import DeviceError
-from devices.drivers.pluto import library
 from devices.options import parse_options
 
 _USB = re.compile(r"usb:\d+\.\d+(\.\d+)?", re.ASCII)
@@ -14,21 +14,21 @@ _IP = re.compile(
 _FORMS = "Write pluto:usb:1.4.5, pluto:serial=NUMBER or pluto:ip:HOST[:PORT]; testbed devices lists them."
 
 
-def resolve(address: str) -> str:
+def resolve(address: str, on_usb: Callable[[], dict[str, str]]) -> str:
+    """`on_usb` gives the URI and description of each Pluto on USB. It is called only if needed."""
     if address in ("", "usb:"):
-        return _only_one(library.scan("usb"), "on USB")
+        return _only_one(on_usb(), "on USB")
     if "=" in address:
         serial = parse_options(address, "pluto", ["serial"])["serial"]
-        return by_serial(serial)
+        return by_serial(serial, on_usb())
     ip = _IP.fullmatch(address)
     if _USB.fullmatch(address) or (ip and 0 < int(ip["port"] or 1) < 65536):
         return address
     raise InputError(f"'pluto:{address}' is not a Pluto's address. {_FORMS}")
 
 
-def by_serial(serial: str) -> str:
-    """The present URI of the USB radio whose serial number is `serial`, or ends with it."""
-    radios = library.scan("usb")
+def by_serial(serial: str, radios: dict[str, str]) -> str:
+    """The URI of the one among `radios` whose serial number is `serial`, or ends with it."""
     matching = {uri: text for uri, text in radios.items() if serial_in(text).lower().endswith(serial.lower())}
     return _only_one(matching, f"on USB with the serial number {serial}")
 

@@ -17,6 +17,9 @@ _RATES_HZ = (521e3, 61.44e6)
 _TX_GAINS_DB = (QUIETEST_DB, 0.0)
 _ROUNDING_HZ = 5.0  # the synthesisers land within a few hertz of what was asked
 _STATUS_REGISTER, _OVERFLOW = 0x80000088, 4
+_SOURCE_REGISTER, _FROM_TONES, _FROM_BUFFER = 0x80000418, 0, 2  # what feeds the transmitter's converter
+# The widest ranges of any AD936x, for firmware that does not list its own.
+_WIDEST = {"frequency": (46.875e6, 6e9), "rf_bandwidth": (200e3, 56e6), "hardwaregain": (-10.0, 73.0)}
 
 
 @dataclass(frozen=True)
@@ -40,29 +43,37 @@ def _oscillator(sdr: Sdr, side: Side) -> Any:
     return sdr._ctrl.find_channel(side.oscillator, True).attrs
 
 
-def _range(attribute: Any) -> Range:
-    low, _step, high = map(float, attribute.value.strip("[] \n").split())
+def _range(attributes: Any, name: str) -> Range:
+    if f"{name}_available" not in attributes:
+        return _WIDEST[name]
+    low, _step, high = map(float, attributes[f"{name}_available"].value.strip("[] \n").split())
     return low, high
 
 
 def limits(sdr: Sdr, side: Side) -> Limits:
     """The receiver's gain range is left open here, because it depends on the band."""
-    bandwidths = _range(_path(sdr, side)["rf_bandwidth_available"])
-    ranges = Limits(_RATES_HZ, _range(_oscillator(sdr, side)["frequency_available"]), bandwidths)
+    bandwidths = _range(_path(sdr, side), "rf_bandwidth")
+    ranges = Limits(_RATES_HZ, _range(_oscillator(sdr, side), "frequency"), bandwidths)
     return replace(ranges, gain_db=_TX_GAINS_DB) if side is TX else ranges
 
 
 def rx_gain_range(sdr: Sdr) -> Range:
     """At the present frequency."""
-    return _range(_path(sdr, RX)["hardwaregain_available"])
+    return _range(_path(sdr, RX), "hardwaregain")
 
 
 def is_powered(sdr: Sdr, side: Side) -> bool:
-    return int(_oscillator(sdr, side)["powerdown"].value) == 0
+    switch = _oscillator(sdr, side).get("powerdown")  # older firmware has none
+    return switch is None or int(switch.value) == 0
 
 
 def power(sdr: Sdr, side: Side, on: bool) -> None:
-    _oscillator(sdr, side)["powerdown"].value = "0" if on else "1"
+    if switch := _oscillator(sdr, side).get("powerdown"):
+        switch.value = "0" if on else "1"
+
+
+def tx_center_hz(sdr: Sdr) -> float:
+    return float(_oscillator(sdr, TX)["frequency"].value)
 
 
 @contextmanager
@@ -85,12 +96,9 @@ def tune(sdr: Sdr, side: Side, rate_hz: float, center_hz: float, bandwidth_hz: f
     path, oscillator = _path(sdr, side), _oscillator(sdr, side)
     with oscillators_on(sdr):
         sdr.loopback = 0
-        if abs(sdr.sample_rate - rate_hz) > _ROUNDING_HZ:  # setting it again would disturb the other side
+        if not has_rate(sdr, rate_hz):  # setting it again would disturb the other side
             sdr.sample_rate = round(rate_hz)
-        if side is RX:
-            sdr.rx_dec8_filter_en = False
-        else:
-            sdr.tx_int8_filter_en = False
+        _bypass_x8_filter(sdr, side)
         for attribute, value in ((path["rf_bandwidth"], bandwidth_hz), (oscillator["frequency"], center_hz)):
             if abs(float(attribute.value) - value) > _ROUNDING_HZ:
                 attribute.value = str(round(value))
@@ -99,6 +107,17 @@ def tune(sdr: Sdr, side: Side, rate_hz: float, center_hz: float, bandwidth_hz: f
         _confirmed(center_hz, float(oscillator["frequency"].value), "frequency", "Hz"),
         _confirmed(bandwidth_hz, float(path["rf_bandwidth"].value), "bandwidth", "Hz"),
     )
+
+
+def has_rate(sdr: Sdr, rate_hz: float) -> bool:
+    return bool(abs(sdr.sample_rate - rate_hz) <= _ROUNDING_HZ)
+
+
+def _bypass_x8_filter(sdr: Sdr, side: Side) -> None:
+    """A Pluto's FPGA can divide the rate by eight. Boards that cannot, such as the FMCOMMS, list no rates."""
+    converter = sdr._txdac if side is TX else sdr._rxadc
+    if "sampling_frequency_available" in converter.find_channel("voltage0", side.output).attrs:
+        setattr(sdr, "tx_int8_filter_en" if side is TX else "rx_dec8_filter_en", False)
 
 
 def _confirmed(asked: float, actual: float, name: str, unit: str) -> float:
@@ -116,9 +135,18 @@ def set_gain(sdr: Sdr, side: Side, gain_db: float) -> float:
     return confirmed(gain_db, actual, exact=0.0, near=1.0, what=f"The Pluto's {side.name} gain", unit="dB")
 
 
-def tones_enabled(sdr: Sdr) -> bool:
-    """The tone generators are on after booting, and off while any program plays a buffer."""
-    return any(int(raw) for raw in sdr.dds_enabled)
+def plays_buffer(sdr: Sdr) -> bool:
+    """Whether any program has the transmit buffer open.
+
+    Only the FPGA knows. The tones' `raw` flag just remembers what was last written to it.
+    """
+    return bool(sdr._txdac.reg_read(_SOURCE_REGISTER) & 0xF == _FROM_BUFFER)
+
+
+def plays_tones(sdr: Sdr) -> bool:
+    """Whether the FPGA's tone generators are on the air. They outlast the program that started them."""
+    selected = sdr._txdac.reg_read(_SOURCE_REGISTER) & 0xF == _FROM_TONES
+    return selected and is_powered(sdr, TX) and any(float(scale) for scale in sdr.dds_scales or ())
 
 
 def silence(sdr: Sdr) -> None:
@@ -126,7 +154,10 @@ def silence(sdr: Sdr) -> None:
     sdr.tx_hardwaregain_chan0 = QUIETEST_DB
     power(sdr, TX, False)
     sdr.tx_destroy_buffer()
-    sdr.dds_scales = [0.0] * len(sdr.dds_scales)
+    second = sdr._ctrl.find_channel("voltage1", True)  # a board with two transmitters has one oscillator
+    if second and "hardwaregain" in second.attrs:
+        second.attrs["hardwaregain"].value = str(QUIETEST_DB)
+    sdr.dds_scales = [0.0] * len(sdr.dds_scales or ())
     sdr.disable_dds()
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import ClassVar, TypeVar
 
 from captures.errors import InputError
+from captures.system import LinuxErrno, advice
 from captures.units import format_exact
 from devices.base import DeviceError, RadioSettings
 from devices.drivers.pluto import address, chip, library
@@ -21,12 +22,15 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _RETRY_S = 0.25
-_PARTS = ("ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc")
-_REFUSALS = (errno.EINVAL, errno.ERANGE, errno.ENOMEM, errno.EOPNOTSUPP, errno.ENOSYS, errno.EFAULT)
-_CURES = {
-    errno.EACCES: "Install the udev rule (sudo apt install libiio-utils) and replug it.",
-    errno.EBUSY: "Close the other program that is using it.",
+_REFUSALS: dict[int | None, str] = {
+    LinuxErrno.EINVAL: "an invalid value",
+    LinuxErrno.ERANGE: "a value out of range",
+    LinuxErrno.ENOMEM: "too little memory",
+    LinuxErrno.EOPNOTSUPP: "not supported",
+    LinuxErrno.ENOSYS: "not implemented",
+    LinuxErrno.EFAULT: "an internal fault",
 }
+_BUSY_CURE = "Close the other program that is using it."
 
 
 @dataclass
@@ -44,14 +48,14 @@ class Connection:
     def __init__(self, uri: str) -> None:
         self.lost = False  # the last action found the radio gone
         self.description = f"the Pluto at {uri}"
-        self._key = self._uri = uri
+        self._key = self.uri = uri
         self._lock = threading.RLock()
         self._users: dict[Side, _User] = {}
         library.load_adi()
         try:
             self._sdr: Sdr = call_with_timeout(SETUP_S, self._connect)  # None while the link is broken
         except OSError as error:
-            cure = _CURES.get(
+            cure = {errno.EACCES: advice("Pluto on USB"), errno.EBUSY: _BUSY_CURE}.get(
                 error.errno or 0, "Check the address and the cable; testbed devices lists radios."
             )
             cause = error.strerror if error.errno else "no answer"
@@ -59,7 +63,7 @@ class Connection:
         facts = self._sdr.ctx.attrs
         self._serial = facts.get("hw_serial", "")
         serial = f", serial {self._serial}," if self._serial else ""
-        self.identity = f"{facts.get('hw_model', 'Pluto')}{serial} at {uri}"
+        self.identity = f"{facts.get('hw_model', 'AD936x radio')}{serial} at {uri}"
 
     @classmethod
     def attach(cls, uri: str, side: Side, restore: Callable[[Sdr], None]) -> "Connection":
@@ -73,6 +77,15 @@ class Connection:
                 )
             connection._users[side] = _User(restore)
             return connection
+
+    @classmethod
+    def on_usb(cls) -> dict[str, str]:
+        """The URI and description of every Pluto on USB. A scan alone misses those that we hold open."""
+        with cls._opening:
+            ours = {uri: c for uri, c in cls._open.items() if uri.startswith("usb:") and not c.lost}
+        held = {connection.uri for connection in ours.values()}  # which replugging may have changed
+        others = {uri: text for uri, text in library.plutos("usb").items() if uri not in held}
+        return {uri: f"in use, serial={connection._serial}" for uri, connection in ours.items()} | others
 
     def detach(self, side: Side) -> None:
         """The last one to leave closes the connection, which blocks for a while if the radio is dead."""
@@ -130,13 +143,13 @@ class Connection:
                     code, cause = error.errno, error.strerror
                 if code in _REFUSALS:
                     raise DeviceError(
-                        f"The Pluto at {self._uri} refused a request ({cause}). Check the settings."
+                        f"The Pluto at {self.uri} refused a request ({_REFUSALS[code]}). Check the settings."
                     )
-                if code != errno.EBUSY:
+                if code != LinuxErrno.EBUSY:
                     self.drop(self._sdr)
             if time.monotonic() + _RETRY_S > deadline or self.lost:
-                if code == errno.EBUSY:
-                    raise DeviceError(f"The Pluto at {self._uri} is busy. {_CURES[code]}")
+                if code == LinuxErrno.EBUSY:
+                    raise DeviceError(f"The Pluto at {self.uri} is busy. {_BUSY_CURE}")
                 raise self._gone(cause)
             time.sleep(_RETRY_S)
 
@@ -156,18 +169,18 @@ class Connection:
         )
 
     def _connect(self) -> Sdr:
-        context = library.load_iio().Context(self._uri)
+        context = library.load_iio().Context(self.uri)
         context.set_timeout(round(SETUP_S * 1000))
-        if missing := [name for name in _PARTS if context.find_device(name) is None]:
+        if missing := library.missing_parts(context):
             raise DeviceError(
-                f"The device at {self._uri} is no Pluto: it has no {missing[0]}. Check the address."
+                f"The device at {self.uri} is no Pluto: it has no {missing[0]}. Check the address."
             )
         return library.load_adi().Pluto(context)
 
     def _reconnect(self) -> Sdr:
-        if self._uri.startswith("usb:") and self._serial:
+        if self.uri.startswith("usb:") and self._serial:
             try:
-                self._uri = address.by_serial(self._serial)
+                self.uri = address.by_serial(self._serial, library.plutos("usb"))
             except DeviceError:
                 raise OSError(errno.ENODEV, "it is unplugged") from None
         sdr = self._connect()

@@ -4,18 +4,18 @@ import logging
 import os
 from pathlib import Path
 
+from captures.system import advice
 from devices.base import DeviceError
 from devices.discovery import Diagnosis, FoundDevice, LibraryError
 from devices.drivers.pluto import library
 from devices.drivers.pluto.address import serial_in
+from devices.drivers.pluto.connection import Connection
 
 log = logging.getLogger(__name__)
 
-_PLUTO_USB_ID = ("0456", "b673")
-
 
 def find(network: bool) -> list[FoundDevice]:
-    radios = library.scan("usb")
+    radios = Connection.on_usb()
     serials = [serial_in(description) for description in radios.values()]
     # A USB address changes on replugging, so a radio goes by its serial number where that tells it apart.
     found = [
@@ -27,9 +27,10 @@ def find(network: bool) -> list[FoundDevice]:
     ]
     if network:
         try:
-            found += [FoundDevice(f"pluto:{uri}", text) for uri, text in library.scan("ip").items()]
+            found += [FoundDevice(f"pluto:{uri}", text) for uri, text in library.plutos("ip").items()]
         except DeviceError:
-            log.warning("libiio cannot search the network. Start avahi-daemon, or name pluto:ip:HOST.")
+            cure = f"{advice('network search')}, or name pluto:ip:HOST."
+            log.warning(f"libiio cannot search the network. {cure}")
     return found
 
 
@@ -59,7 +60,7 @@ def usb_permissions(root: Path = Path("/")) -> list[Diagnosis]:
             )
         except OSError:  # an interface, or a device that was just unplugged
             continue
-        if (vendor, product) == _PLUTO_USB_ID:
+        if f"{vendor}:{product}" == library.PLUTO_USB_ID:
             findings.append(_permission(root / f"dev/bus/usb/{int(bus):03}/{int(number):03}"))
     return findings
 
@@ -67,5 +68,5 @@ def usb_permissions(root: Path = Path("/")) -> list[Diagnosis]:
 def _permission(node: Path) -> Diagnosis:
     if os.access(node, os.R_OK | os.W_OK):
         return Diagnosis("Pluto on USB", True, f"{node} may be opened")
-    cure = "Install the udev rule (sudo apt install libiio-utils) and replug. A container needs --device."
+    cure = advice("Pluto on USB")
     return Diagnosis("Pluto on USB", False, f"this user may not open {node}", cure)

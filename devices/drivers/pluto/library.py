@@ -2,12 +2,15 @@
 
 import ctypes.util
 from types import ModuleType
+from typing import Any
 
+from captures.system import advice
 from devices.base import DeviceError
 from devices.discovery import LibraryError
 
-_PIP_CURE = "Run: pip install pyadi-iio 'pylibiio>=0.25,<1'"
-_SYSTEM_CURE = "Install libiio 0.x; on Debian or Ubuntu: sudo apt install libiio0 libiio-utils"
+PLUTO_USB_ID = "0456:b673"  # clones use it too
+_PARTS = ("ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc")
+_PIP_CURE = 'Run: pip install pyadi-iio "pylibiio>=0.25,<1"'
 
 
 def load_iio() -> ModuleType:
@@ -16,13 +19,13 @@ def load_iio() -> ModuleType:
     except ImportError:
         raise LibraryError("pylibiio", "is not installed", _PIP_CURE) from None
     except (AttributeError, OSError, TypeError):  # how the bindings fail with no library, or the wrong one
-        if ctypes.util.find_library("iio"):
+        if any(map(ctypes.util.find_library, ("iio", "libiio.dll"))):
             cure = f"Use libiio 0.x with bindings to match. {_PIP_CURE}"
             raise LibraryError("libiio", "does not match its Python bindings", cure) from None
-        raise LibraryError("libiio", "is not installed", _SYSTEM_CURE) from None
+        raise LibraryError("libiio", "is not installed", advice("libiio")) from None
     if iio.version[0] >= 1:
         detail = f"is version {iio.version[0]}.{iio.version[1]}, and 1.x can cut a cyclic transmission short"
-        raise LibraryError("libiio", detail, _SYSTEM_CURE)
+        raise LibraryError("libiio", detail, advice("libiio"))
     return iio
 
 
@@ -33,6 +36,23 @@ def load_adi() -> ModuleType:
     except ImportError as error:
         raise LibraryError("pyadi-iio", f"cannot be imported ({error})", _PIP_CURE) from None
     return adi
+
+
+def missing_parts(context: Any) -> list[str]:
+    """Which of an AD936x radio's devices a libiio context lacks."""
+    return [name for name in _PARTS if context.find_device(name) is None]
+
+
+def plutos(backend: str) -> dict[str, str]:
+    """`scan`, without the other instruments that speak libiio, such as the ADALM2000."""
+    return {uri: text for uri, text in scan(backend).items() if PLUTO_USB_ID in text or _is_ad936x(uri)}
+
+
+def _is_ad936x(uri: str) -> bool:
+    try:
+        return not missing_parts(load_iio().Context(uri))
+    except OSError:
+        return False
 
 
 def scan(backend: str) -> dict[str, str]:

@@ -34,24 +34,37 @@ class PlutoRx(StreamingRx):
         try:
             self._limits = self._radio.call(lambda sdr: chip.limits(sdr, RX))
             self.configure(settings)
-            self._radio.call(self._quieten_transmitter)
+            self._radio.call(self._warn_of_transmitter)
         except BaseException:
             self.close()
             raise
 
-    def _quieten_transmitter(self, sdr: Sdr) -> None:
-        """An idle transmit oscillator deafens the receiver. One that a program may be using is left on."""
-        if self._radio.has(TX):
+    def _warn_of_transmitter(self, sdr: Sdr) -> None:
+        """A receiver never changes the transmitter, which another program may be using or about to use."""
+        if self._radio.has(TX) or not chip.is_powered(sdr, TX):
             return
-        if chip.tones_enabled(sdr):
-            chip.silence(sdr)
-        elif chip.is_powered(sdr, TX):
+        if chip.plays_buffer(sdr) or chip.plays_tones(sdr):
             log.warning(
                 f"Another program is using the transmitter of {self._radio.description}, or left it on."
+            )
+        elif abs(chip.tx_center_hz(sdr) - (self.settings.center_hz or 0)) < self.settings.sample_rate_hz / 2:
+            log.warning(
+                f"The idle transmitter of {self._radio.description} is tuned to this band, and leaks into "
+                "the receiver. For weak signals use another frequency, or power its oscillator down with "
+                f"iio_attr -u {self._radio.uri} -c ad9361-phy TX_LO powerdown 1"
             )
 
     def _validate(self, settings: RadioSettings) -> None:
         self._radio.validate(RX, self._limits, settings)
+        self._radio.call(lambda sdr: self._spare_other_program(sdr, settings.sample_rate_hz))
+
+    def _spare_other_program(self, sdr: Sdr, rate_hz: float) -> None:
+        """Both sides share one sample clock, so a new rate would ruin a buffer that is playing."""
+        if not self._radio.has(TX) and not chip.has_rate(sdr, rate_hz) and chip.plays_buffer(sdr):
+            raise InputError(
+                f"Another program is transmitting with {self._radio.description}, which sends and receives "
+                f"at one rate. Give --rate {sdr.sample_rate}, or stop that program."
+            )
 
     def _apply(self, settings: RadioSettings) -> RadioSettings:
         wanted = replace(
@@ -75,7 +88,6 @@ class PlutoRx(StreamingRx):
     def _restore(self, sdr: Sdr) -> None:
         if self._applied:
             self._set(sdr, self._applied)
-            self._quieten_transmitter(sdr)
 
     def _stream(self, stopping: threading.Event) -> Stream:
         lost: int | None = 0

@@ -1,5 +1,6 @@
 """A Pluto's transmitter, which repeats a waveform from its own memory."""
 
+import logging
 import math
 from dataclasses import replace
 
@@ -14,6 +15,8 @@ from devices.drivers.pluto.chip import TX, Sdr
 from devices.drivers.pluto.connection import Connection
 from devices.limits import DEFAULT_TX_GAIN_DB
 from devices.timeouts import CLOSE_DEAD_S, CLOSE_S, SETUP_S, SILENT_S
+
+log = logging.getLogger(__name__)
 
 CABLE_SAFE_DB = -10.0
 _GAIN_STEP_DB = 0.25
@@ -38,7 +41,7 @@ class PlutoTx(safety.GuardedTx):
         try:
             self._limits = self._radio.call(lambda sdr: chip.limits(sdr, TX))
             self._validate(settings)
-            self._radio.call(chip.silence)
+            self._radio.call(self._take_over)
             self.configure(settings)
         except BaseException:
             self.close()
@@ -48,6 +51,15 @@ class PlutoTx(safety.GuardedTx):
         self._require_open()
         safety.required_frequency(settings)
         self._radio.validate(TX, self._limits, settings)
+        if not self._may_be_on and self._radio.call(chip.plays_buffer):
+            raise DeviceError(
+                f"Another program is transmitting with {self._radio.description}. Stop that one first."
+            )
+
+    def _take_over(self, sdr: Sdr) -> None:
+        if chip.plays_tones(sdr):
+            log.warning(f"Switched off the test tones that were left on in {self._radio.description}.")
+        chip.silence(sdr)
 
     def configure(self, settings: RadioSettings) -> None:
         self._validate(settings)
@@ -84,7 +96,7 @@ class PlutoTx(safety.GuardedTx):
             chip.set_gain(sdr, TX, self._gain_db)
 
     def _restore(self, sdr: Sdr) -> None:
-        if self._applied:
+        if self._applied and (self._may_be_on or not chip.plays_buffer(sdr)):
             self._set(sdr, self._applied, chip.QUIETEST_DB)
             self._play(sdr)
 

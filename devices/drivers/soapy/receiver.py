@@ -65,8 +65,10 @@ class SoapyRx(StreamingRx):
         block, filled = np.empty(length, np.complex64), 0
         lost_before: int | None = 0
         with SampleStream(self._channel) as stream:
+            # A bladeRF's first samples need the gain before the start. A HackRF switches its amplifier after.
             self._channel.set_gain(self._gain_db)
             stream.start()
+            self._channel.set_gain(self._gain_db)
             while not stopping.is_set():
                 count, time_ns = stream.read(block[filled:])
                 if count in _LOSSES or (count > 0 and stream.status() in _LOSSES):

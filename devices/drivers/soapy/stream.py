@@ -49,7 +49,8 @@ class SampleStream:
         count = self._channel.call(
             "readStream", self._stream, _address(into), len(into), flags, time_ns, _TIMEOUT_US
         )
-        return self._checked(count), time_ns.value if flags.value & library.HAS_TIME else None
+        has_time = flags.value & library.HAS_TIME and not self._channel.vendor.false_timestamps
+        return self._checked(count), time_ns.value if has_time else None
 
     def write(self, samples: Samples, *, last: bool = False) -> int:
         flags = c_int(library.END_BURST if last else 0)

@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 _DEFAULT_BELOW_TOP_DB = 40.0
 _CABLE_SAFE_BELOW_TOP_DB = 20.0
 _LEAST_SAMPLES = 1 << 16
+# A HackRF's queue holds 15 transfers. Until it has been filled, an underrun only means that it began empty.
+_START_TRANSFERS = 16
 
 
 class _Writer(threading.Thread):
@@ -58,8 +60,7 @@ class _Writer(threading.Thread):
 
     def _repeat(self, stream: SampleStream) -> None:
         cycle = np.tile(self.waveform, -(-_LEAST_SAMPLES // len(self.waveform)))
-        # Until two transfers are queued, a report of an underrun may only mean that the queue began empty.
-        excused = 2 * stream.mtu if self._channel.vendor.underruns_at_start else -1
+        excused = _START_TRANSFERS * stream.mtu if self._channel.vendor.underruns_at_start else -1
         written, waited_s = 0, 0.0
         while not self.stopping.is_set():
             began, position = time.monotonic(), written % len(cycle)

@@ -1,4 +1,4 @@
-"""All that is peculiar to one vendor's SoapySDR module. Each entry was read in that module's source."""
+"""All that is peculiar to one vendor's SoapySDR module. Each entry was read in its source, or tried."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,6 +17,7 @@ class Vendor:
     rx_default_share: float = 0.5  # where in its range the default receive gain lies
     # It reads back whatever it was given, so nothing but its listed limits can catch a wrong value.
     echoes_settings: bool = False
+    false_timestamps: bool = False
     calibrates_at_start: bool = False  # starting to transmit calibrates, which needs the working gain
     underruns_at_start: bool = False  # it begins to send before it has samples, and reports that
 
@@ -33,7 +34,8 @@ _VENDORS = {
         underruns_at_start=True,
     ),
     "lime": Vendor(calibrates_at_start=True, underruns_at_start=True),
-    "rtlsdr": Vendor(echoes_settings=True),
+    # The radio has no timestamps. Those of version 0.3.3 count bytes, so each transfer seems to follow a gap.
+    "rtlsdr": Vendor(echoes_settings=True, false_timestamps=True),
     "sdrplay": Vendor(gain_by_stage=True, reductions=("IFGR",), switches=("RFGR",), rx_steps_db={"IFGR": 1}),
 }
 

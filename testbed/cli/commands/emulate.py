@@ -24,7 +24,7 @@ def emulate(
             "FAULT",
             None,
             "overflow@2, stall@1.5+0.5 or disconnect@3+1: what, how many seconds after a radio starts to "
-            "receive, and for how long. Repeatable.",
+            "receive, and for how long. Also mistune@0, overload@0 and dead@0 (the transmitter). Repeatable.",
         ),
     ] = None,
     seed: Annotated[int, flag("--seed", "N", None, "For the noise. Default: 0.")] = 0,
