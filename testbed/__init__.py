@@ -1,15 +1,15 @@
 """An SDR testbed for link acquisition.
 
-The names in `__all__` are the whole public API. Every module below this one is private.
+The names in `__all__` and the module `testbed.algorithms` are the public API. Other modules are private.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from testbed.api import Detection, InputError, Path, acquire
+    from testbed.api import Detection, InputError, Path, Score, Simulation, acquire, score, simulate
 
-__all__ = ["Detection", "InputError", "Path", "acquire"]
+__all__ = ["Detection", "InputError", "Path", "Score", "Simulation", "acquire", "score", "simulate"]
 
 
 def __getattr__(name: str) -> Any:

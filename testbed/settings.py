@@ -95,9 +95,8 @@ class Setting:
 
     def _number(self, value: Any) -> float:
         whole = self.kind == "whole"
-        number: Any = float(value) if isinstance(value, Decimal) else value
-        is_number = isinstance(number, numbers.Real) and not isinstance(number, bool)
-        if not (is_number and self.low <= number <= self.high) or (whole and number != math.floor(number)):
+        number = plain_number(value)
+        if number is None or not self.low <= number <= self.high or (whole and number % 1):
             words = "".join(f" or {word!r}" for word in self.choices)
             span = f"from {self.low:g} to {self.high:g} {self.unit}".rstrip()
             raise SettingError(
@@ -114,9 +113,20 @@ class Setting:
         """3, 3.0 and "3" all name user 3."""
         if isinstance(value, str):
             return value.strip()
-        if isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0:
-            return str(math.floor(value))
+        if (number := plain_number(value)) is not None and not number % 1:
+            return str(int(number))
         raise SettingError(self.name, f"takes names, such as 3 or 'beacon', not {_shown(value)}.")
+
+
+def plain_number(value: Any) -> float | None:
+    """Any kind of finite real number as an int or a float. None for all else, such as True, NaN and "3"."""
+    value = value.item() if getattr(value, "ndim", None) == 0 else value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        return None
+    with suppress(OverflowError, ValueError):
+        if math.isfinite(value):
+            return int(value) if isinstance(value, numbers.Integral) else float(value)
+    return None
 
 
 def _shown(value: Any) -> str:

@@ -1,11 +1,17 @@
 import dataclasses
 import inspect
+import logging
+import multiprocessing
+import os
+import sys
+import threading
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import testbed
+from testbed.settings import SETTINGS
 from testbed.signals import load_profile
 from testbed.simulation import Scene, simulate
 
@@ -16,7 +22,16 @@ def air():
 
 
 def test_the_public_names_are_a_promise():
-    assert testbed.__all__ == ["Detection", "InputError", "Path", "acquire"]
+    assert testbed.__all__ == [
+        "Detection",
+        "InputError",
+        "Path",
+        "Score",
+        "Simulation",
+        "acquire",
+        "score",
+        "simulate",
+    ]
     assert all(getattr(testbed, name).__doc__ for name in testbed.__all__)
     assert " ".join(inspect.signature(testbed.acquire).parameters) == (
         "samples_or_path sample_rate_hz profile template method channels users active max_doppler_hz "
@@ -76,8 +91,75 @@ def test_templates_are_arrays_or_paths(air, tmp_path):
         (np.zeros(9000), {"method": "best"}, "joint"),
         (np.zeros(9000), {"profile": "paper", "template": np.ones(9)}, "not both"),
         (np.zeros(9000), {"max_doppler_hz": 5e6}, "max-doppler"),
+        (np.zeros(9000), {"channels": 80.5}, "^channels .* whole number"),
+        (np.zeros(9000), {"start_s": True}, "start_s must be a number"),
     ],
 )
 def test_bad_input_raises_input_error(samples, keywords, message):
     with pytest.raises(testbed.InputError, match=message):
         testbed.acquire(samples, **{"sample_rate_hz": 2e6, **keywords})
+
+
+def test_acquire_has_a_keyword_for_each_setting_with_its_default():
+    keywords = inspect.signature(testbed.acquire).parameters
+    defaults = {name: setting.check(keywords[name].default) for name, setting in SETTINGS.items()}
+    assert defaults == {name: setting.default for name, setting in SETTINGS.items()}
+
+
+def test_receivers_with_settings_are_named_as_typed_and_scored_one_at_a_time():
+    scene, methods = testbed.simulate(0.03, seed=1), ["mf", "csa:channels=80", "csa:channels=60,rule=paper"]
+    found = testbed.acquire(scene.samples, np.float32(2e6), method=methods, active=4.0)
+    assert {row.method for row in found} == set(methods)
+    result = testbed.score(found, scene.truth, method="csa:channels=80")
+    assert (result.exact_rate, result.found, result.missed, result.false) == (1, 12, 0, 0)
+    assert result.median_delay_error_samples < 1 and "found 12 of 12" in repr(result)
+    with pytest.raises(testbed.InputError, match="3 receivers"):
+        testbed.score(found, scene.truth)
+
+
+def test_the_truth_knows_how_long_its_preambles_are(caplog):
+    truth = testbed.simulate(0.005, profile="gps-l1ca", users=7, paths=1).truth
+    late = [dataclasses.replace(row, sample=row.sample + 900) for row in truth]
+    assert testbed.score(late, truth[1:]).found == len(truth) - 1 > 0
+    assert not caplog.text
+    plain = [testbed.Detection.from_dict(row.to_dict()) for row in truth]
+    assert testbed.score(late, plain, burst_samples=2046).found == len(truth)
+    assert testbed.score(late, plain).found == 0
+    assert "give burst_samples" in caplog.text
+
+
+def test_a_scene_is_its_seed(air):
+    scene = testbed.simulate(duration_s=0.03, snr_db=10, users=3, paths=1.0, fading=False, seed=np.int64(0))
+    assert np.array_equal(scene.samples, air.samples)
+    assert [row.to_dict() for row in scene.truth] == [row.to_dict() for row in air.truth]
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"duration_s": 0}, "duration_s must be from"),
+        ({"duration_s": 1e9}, "to a file"),
+        ({"sample_rate_hz": -1}, "sample_rate_hz"),
+        ({"snr_db": np.nan}, "SNR"),
+        ({"snr_db": None}, "SNR"),
+        ({"active": 2.5}, "active users must be a whole number"),
+        ({"seed": True}, "seed"),
+        ({"users": [1.5]}, "^users"),
+        ({"profile": 3}, "profile must be"),
+    ],
+)
+def test_a_bad_scene_raises_input_error(keywords, message):
+    with pytest.raises(testbed.InputError, match=message):
+        testbed.simulate(**keywords)
+
+
+def test_nothing_is_left_behind():
+    def state():
+        children = multiprocessing.active_children()
+        handlers = logging.getLogger("testbed").handlers + logging.getLogger().handlers
+        return set(threading.enumerate()), children, handlers, dict(os.environ), np.geterr(), list(sys.path)
+
+    before = state()
+    scene = testbed.simulate(0.03)
+    testbed.score(testbed.acquire(scene.samples, scene.sample_rate_hz, method="mf"), scene.truth)
+    assert state() == before

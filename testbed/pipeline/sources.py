@@ -13,8 +13,8 @@ from testbed.pipeline.health import SourceInfo
 from testbed.pipeline.setup import Setup
 from testbed.results import Detection
 from testbed.simulation import Scene
+from testbed.simulation.player import ScenePlayer
 from testbed.simulation.scene import PLAIN_RECEIVER
-from testbed.simulation.stage import Stage
 from testbed.simulation.truth import Truth
 
 
@@ -25,7 +25,7 @@ class Radio:
         scheme, address = split_spec(spec)
         self.air: Air | None = None
         self.truth: Truth | None = None
-        self._stage: Stage | None = None
+        self._player: ScenePlayer | None = None
         self._seed = 0
         if scheme == "sim":
             self._rx = self._simulate(setup, spec, address)
@@ -56,7 +56,7 @@ class Radio:
             rx = SimulatedRx(self.air, setup.radio, faults=scene.faults)
         assert isinstance(rx, SimulatedRx)
         self.truth = Truth(rx)
-        self._stage = Stage(rx, self.truth)
+        self._player = ScenePlayer(rx, self.truth)
         if scene:
             self.play(scene)
         return rx
@@ -82,13 +82,13 @@ class Radio:
             raise InputError("The sample rate cannot change within a session. Stop, and start again.")
         self._rx.configure(settings)
         self.info = replace(self.info, settings=self._rx.settings)
-        if self._stage:
-            self._stage.follow_tuning()
+        if self._player:
+            self._player.follow_tuning()
 
     def play(self, scene: Scene) -> None:
-        if self._stage is None:
+        if self._player is None:
             raise InputError("Only the simulated receiver, sim:, can play a scene.")
-        self._stage.play(replace(scene, seed=self._seed))
+        self._player.play(replace(scene, seed=self._seed))
 
     def cancel(self) -> None:
         self._rx.cancel()

@@ -7,6 +7,7 @@ import numpy as np
 
 from captures.errors import InputError
 from devices import Faults, Tap
+from testbed.settings import plain_number
 from testbed.signals import Preamble, Profile, load_profile
 
 PLAIN_RECEIVER = Faults(bits=12)
@@ -36,17 +37,23 @@ class Scene:
     def __post_init__(self) -> None:
         for user in self.candidates:
             self.profile.user(user)
-        for name, value, low, high in (
-            ("SNR in dB", self.snr_db, -100, 100),
-            ("number of active users", self.active, 0, len(self.candidates)),
-            ("number of paths", self.paths, 1, 16),
-            ("delay spread in chips", self.spread_chips, 0, 1e5),
-            ("greatest Doppler shift in Hz", self.max_doppler_hz, 0, 1e9),
-            ("carrier offset in Hz", self.offset_hz, -1e9, 1e9),
-            ("seed", self.seed, 0, 2**64),
+        for name, words, kind, low, high in (
+            ("snr_db", "SNR in dB", float, -100, 100),
+            ("active", "number of active users", int, 0, len(self.candidates)),
+            ("paths", "number of paths", int, 1, 16),
+            ("spread_chips", "delay spread in chips", float, 0, 1e5),
+            ("max_doppler_hz", "greatest Doppler shift in Hz", float, 0, 1e9),
+            ("offset_hz", "carrier offset in Hz", float, -1e9, 1e9),
+            ("seed", "seed", int, 0, 2**64),
         ):
-            if value is not None and not low <= value <= high:
-                raise InputError(f"A scene's {name} must be from {low:g} to {high:g}, not {value}.")
+            value = getattr(self, name)
+            if value is None and getattr(Scene, name) is None:
+                continue
+            number = plain_number(value)
+            if number is None or not low <= number <= high or number != kind(number):
+                whole = "a whole number " * (kind is int)
+                raise InputError(f"A scene's {words} must be {whole}from {low:g} to {high:g}, not {value!r}.")
+            object.__setattr__(self, name, kind(number))
 
     @property
     def candidates(self) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from testbed.results import Detection
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Score:
     """A burst is the set of users who arrive within one preamble's length. Errors are reported minus true."""
 
@@ -24,6 +24,30 @@ class Score:
     false_alarms: int  # detections that overlap no burst
     delay_errors_samples: NDArray[np.float64]  # one for each true path of each user found
     doppler_errors_hz: NDArray[np.float64]
+
+    def __repr__(self) -> str:
+        return (
+            f"Score(exact set in {self.exact} of {self.bursts} bursts, "
+            f"found {self.found} of {self.sent} users, {self.false} false, median errors "
+            f"{self.median_delay_error_samples:.3g} samples and {self.median_doppler_error_hz:.3g} Hz)"
+        )
+
+    @property
+    def missed(self) -> int:
+        return self.sent - self.found
+
+    @property
+    def false(self) -> int:
+        """Detections of what was not sent, during a burst or between bursts."""
+        return self.wrong_users + self.false_alarms
+
+    @property
+    def median_delay_error_samples(self) -> float:
+        return _median_size(self.delay_errors_samples)
+
+    @property
+    def median_doppler_error_hz(self) -> float:
+        return _median_size(self.doppler_errors_hz)
 
     @property
     def exact_rate(self) -> float:
@@ -37,6 +61,10 @@ class Score:
     def wrong_user_rate(self) -> float:
         """Wrong users for each burst."""
         return self.wrong_users / self.bursts if self.bursts else math.nan
+
+
+def _median_size(errors: NDArray[np.float64]) -> float:
+    return float(np.median(np.abs(errors))) if len(errors) else math.nan
 
 
 def score(detections: Iterable[Detection], truth: Iterable[Detection], burst_samples: float) -> Score:

@@ -98,8 +98,26 @@ def test_a_bad_plan_is_refused_before_anything_is_recorded(tmp_path, change, wor
 
 
 def test_a_receiver_that_cannot_run_is_named(tmp_path):
-    with pytest.raises(InputError, match="receiver best"):
-        Bench(load_plan(plan_file(tmp_path, receivers=("best",))))
+    with pytest.raises(InputError, match=r"plan\.toml: method cannot be 'best'"):
+        load_plan(plan_file(tmp_path, receivers=("best",)))
+    with pytest.raises(InputError, match="receiver MF, max_doppler_hz = 5000000 cannot run") as caught:
+        Bench(load_plan(plan_file(tmp_path, receivers=('mf"\nmax_doppler_hz = "5M',))))
+    assert "--max-doppler" not in str(caught.value)
+
+
+def test_a_plan_never_loads_code(tmp_path):
+    (tmp_path / "own.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w').close()\ndef f(): ...")
+    for receiver in (f"csa:solver={tmp_path}/own.py:f", f'csa"\nsampler = "{tmp_path}/own.py:f'):
+        refused = cli(f"sweep {plan_file(tmp_path, receivers=(receiver,))} --out {tmp_path}/out", status=2)
+        assert "only when you name it yourself" in refused.err
+    assert not (tmp_path / "ran").exists()
+
+
+def test_a_list_of_values_makes_a_receiver_for_each(tmp_path):
+    receivers = ('csa"\ncompression = [4, 8.0]\nsampler = "LowPass', "mf,csa:channels=60")
+    assert [receiver.label for receiver in load_plan(plan_file(tmp_path, receivers=receivers)).receivers] == [
+        *("C-SA, N = 4, sampler = lowpass", "C-SA, N = 8, sampler = lowpass", "MF", "C-SA (channels=60)"),
+    ]
 
 
 def test_a_range_never_goes_beyond_its_end(tmp_path):

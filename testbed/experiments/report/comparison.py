@@ -5,8 +5,6 @@ import statistics
 from itertools import takewhile
 from typing import Any
 
-import numpy as np
-
 from testbed.experiments.analysis import burst_samples, wholly_within
 from testbed.experiments.figures import rounded
 from testbed.experiments.report.survey import MOST_COMPARED, Survey
@@ -59,12 +57,6 @@ def _truth(survey: Survey, stretches: list[tuple[int, int]], length: float) -> l
 
 def _against(truth: list[Detection], detections: list[Detection], length: float) -> dict[str, Any]:
     result = score(detections, truth, length)
-    errors = {
-        "median_delay_error_samples": result.delay_errors_samples,
-        "median_doppler_error_hz": result.doppler_errors_hz,
-    }
-    return (
-        {name: getattr(result, name) for name in ("sent", "found", "wrong_users", "false_alarms")}
-        | {name: rounded(getattr(result, name)) for name in ("detection_rate", "exact_rate")}
-        | {name: rounded(float(np.median(np.abs(values)))) for name, values in errors.items() if len(values)}
-    )
+    counts = {name: getattr(result, name) for name in ("sent", "found", "wrong_users", "false_alarms")}
+    measures = ("detection_rate", "exact_rate", "median_delay_error_samples", "median_doppler_error_hz")
+    return counts | {name: rounded(getattr(result, name)) for name in measures}

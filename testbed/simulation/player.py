@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -22,7 +22,7 @@ _LOUDEST_POWER = 0.01
 _log = logging.getLogger("testbed")
 
 
-class Stage:
+class ScenePlayer:
     """One transmitter for each user, all tuned to `rx`. Call it only from the thread that reads `rx`."""
 
     def __init__(self, rx: SimulatedRx, truth: Truth) -> None:
@@ -93,9 +93,9 @@ class Stage:
 class Simulation:
     """A scene's samples, and the bursts that lie wholly within them."""
 
-    samples: Samples
+    samples: Samples = field(repr=False)
     sample_rate_hz: float
-    truth: list[Detection]
+    truth: list[Detection] = field(repr=False)
 
 
 def scene_blocks(
@@ -105,7 +105,7 @@ def scene_blocks(
     rate_hz = sample_rate_hz or scene.profile.signal.sample_rate_hz
     rx = SimulatedRx(Air(rate_hz, seed=scene.seed, paced=False), faults=scene.faults)
     truth, stop = Truth(rx), round(duration_s * rate_hz)
-    Stage(rx, truth).play(scene)
+    ScenePlayer(rx, truth).play(scene)
     while (block := rx.read()) and block.start < stop:
         block = replace(block, samples=block.samples[: stop - block.start])
         yield block, truth.until(block.stop)

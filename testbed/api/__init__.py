@@ -1,0 +1,9 @@
+"""The public Python functions. Users reach them as `testbed.acquire` and so on."""
+
+from captures.errors import InputError
+from testbed.api.acquiring import acquire
+from testbed.api.scenes import score, simulate
+from testbed.results import Detection, Path
+from testbed.simulation import Score, Simulation
+
+__all__ = ["Detection", "InputError", "Path", "Score", "Simulation", "acquire", "score", "simulate"]

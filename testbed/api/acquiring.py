@@ -1,0 +1,97 @@
+"""`testbed.acquire`."""
+
+import os
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from captures import ArrayCapture, Capture, InputError, Reading, open_capture
+from testbed.api.keywords import (
+    Sampler,
+    Solver,
+    Source,
+    Templates,
+    Users,
+    in_python_terms,
+    number,
+    profile_from,
+    search_from,
+)
+from testbed.pipeline import Session, Setup
+from testbed.results import Detection
+from testbed.settings import SETTINGS
+
+
+def acquire(
+    samples_or_path: Source,
+    sample_rate_hz: float | None = None,
+    *,
+    profile: str | os.PathLike[str] | None = None,
+    template: Templates | None = None,
+    method: str | Iterable[str] = "joint",
+    channels: int | None = None,
+    users: Users | None = None,
+    active: int | Literal["all"] | None = None,
+    max_doppler_hz: float | None = None,
+    max_offset_hz: float | None = None,
+    false_alarm_rate: float = 0.01,
+    periods: int = 1,
+    repeat_s: float | None = None,
+    rule: str = "significance",
+    sampler: str | Sampler = "kl",
+    solver: str | Solver | None = None,
+    exhaustive: bool = False,
+    format: str | None = None,
+    offset_hz: float = 0.0,
+    invert: bool = False,
+    dataset: str | None = None,
+    row: int | None = None,
+    start_s: float = 0.0,
+    duration_s: float | None = None,
+    compression: float | None = None,
+    min_match: float | None = None,
+) -> list[Detection]:
+    """Find who transmitted, when, over which paths and at what carrier offset.
+
+    `samples_or_path` is one row of real or complex samples, or a file that `testbed acquire` reads. Each
+    keyword is that command's flag of the same name, with its unit added, and has the same default: the
+    profile is the capture's own, else "paper". `template` is a path or an array, a list of them, or a
+    mapping from user names to them; a path's stem, or an array's place in the list, names the user.
+
+    `method` is one receiver or several, each with its own settings if need be: "csa:compression=8".
+    `sampler(dictionary, channels) -> kernels` and `solver(matrix, measurements, steps) -> beta` may be your
+    own functions, like `algorithms.kl_kernels` and `algorithms.omp`.
+
+    Returns one detection for each user, burst and method, in time order. Raises `InputError`, which is a
+    `ValueError`, for a bad file or setting.
+    """
+    settings = {name: value for name, value in locals().items() if name in SETTINGS}
+    rate_hz = None if sample_rate_hz is None else number("sample_rate_hz", sample_rate_hz)
+    reading = Reading(format, rate_hz, invert, dataset, row)
+    with in_python_terms(), _open(samples_or_path, reading) as capture:
+        setup = Setup(
+            capture,
+            search_from(profile_from(profile, template, capture.info), **settings),
+            auto_offset=max_offset_hz is None,
+            offset_hz=number("offset_hz", offset_hz),
+            start_s=number("start_s", start_s),
+            duration_s=None if duration_s is None else number("duration_s", duration_s),
+        )
+        # The receivers hold BLAS to one thread. This gives the caller its own setting back.
+        with threadpool_limits(), Session(setup) as session:
+            return [detection for news in session.follow() for detection in news.detections]
+
+
+def _open(source: Source, reading: Reading) -> Capture:
+    if isinstance(source, str | os.PathLike):
+        return open_capture(source, reading)
+    if reading.sample_rate_hz is None:
+        raise InputError("An array does not say its sample rate. Give sample_rate_hz, such as 2e6.")
+    if (reading.format, reading.dataset, reading.row) != (None, None, None):
+        raise InputError("format, dataset and row describe a file. Pass one row of samples without them.")
+    samples = np.asarray(source)
+    if reading.invert and samples.ndim == 2 and samples.shape[1] == 2 and not np.iscomplexobj(samples):
+        raise InputError("invert needs complex samples, not a column each for I and Q.")
+    return ArrayCapture(samples.conj() if reading.invert else samples, reading.sample_rate_hz)

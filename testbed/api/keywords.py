@@ -1,0 +1,92 @@
+"""From the keywords of the public functions to a profile and a search."""
+
+import os
+import pathlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from captures import ArrayCapture, CaptureInfo, InputError
+from testbed.pipeline import stored_profile
+from testbed.search import Search
+from testbed.settings import SETTINGS, SettingError, plain_number
+from testbed.signals import Profile, load_profile, profile_from_dict, template_profile
+from testbed.signals.profile import MAX_PREAMBLE_SAMPLES
+
+Source = str | os.PathLike[str] | ArrayLike
+Templates = Source | Iterable[Source] | Mapping[str, Source]
+Users = str | int | Iterable[str | int]
+Sampler = Callable[[NDArray[Any], int], ArrayLike]  # (dictionary, channels) -> kernels
+Solver = Callable[[NDArray[Any], NDArray[Any], int], ArrayLike]  # (matrix, measurements, steps) -> beta
+
+
+@contextmanager
+def in_python_terms() -> Iterator[None]:
+    """An error about a setting begins with its keyword. The flag follows, since the manual goes by flags."""
+    try:
+        yield
+    except SettingError as error:
+        raise InputError(
+            f"{error.setting} ({SETTINGS[error.setting].flag}) {error.message}"
+        ) from error.__cause__
+
+
+def search_from(profile: Profile, **keywords: Any) -> Search:
+    """The search that the keywords in `SETTINGS` ask for. Each FILE.py:FUNCTION among them is loaded."""
+    if unknown := [name for name in keywords if name not in SETTINGS]:
+        raise TypeError(f"There is no keyword {unknown[0]!r}. A search takes: {', '.join(SETTINGS)}.")
+    return Search.typed(profile, methods=keywords.pop("method", None), **keywords)
+
+
+def number(keyword: str, value: Any) -> float:
+    """Any kind of finite real number, as a float."""
+    plain = plain_number(value)
+    if plain is None:
+        shown = f"the text {value!r}" if isinstance(value, str) else repr(value)
+        raise InputError(f"{keyword} must be a number, such as 2e6 or 0.5, not {shown}.")
+    return float(plain)
+
+
+def profile_from(profile: Any, template: Any = None, capture: CaptureInfo | None = None) -> Profile:
+    """With neither a profile nor templates, it is the capture's own, else "paper"."""
+    if template is not None and profile is not None:
+        raise InputError("Give a profile or templates, not both. A profile can list templates as its users.")
+    if template is not None:
+        users = {name: _template_user(source) for name, source in _named(template).items()}
+        return profile_from_dict({"name": "templates", "users": users}, "Template")
+    if profile is None:
+        return stored_profile(capture) if capture else load_profile("paper")
+    if not isinstance(profile, str | os.PathLike):
+        raise InputError(
+            f"profile must be a name, such as 'paper', or the path of a TOML file, not {profile!r}."
+        )
+    return load_profile(profile if isinstance(profile, str) else pathlib.Path(profile))
+
+
+def _named(template: Any) -> dict[str, Source]:
+    if isinstance(template, Mapping):
+        return {str(name): source for name, source in template.items()}
+    sources = [template] if isinstance(template, str | os.PathLike) else list(template)
+    if sources and isinstance(sources[0], int | float | complex | np.number):
+        sources = [sources]
+    named = {
+        pathlib.Path(source).stem.replace(",", "_")
+        if isinstance(source, str | os.PathLike)
+        else str(place): source
+        for place, source in enumerate(sources)
+    }
+    if len(named) < len(sources):
+        raise InputError("Two templates have the same name. Pass a mapping from names to templates.")
+    return named
+
+
+def _template_user(source: Source) -> Any:
+    if isinstance(source, str | os.PathLike):
+        return next(iter(template_profile([pathlib.Path(source)]).users.values()))
+    with ArrayCapture(source) as capture:
+        if capture.info.stop > MAX_PREAMBLE_SAMPLES // 4:
+            raise InputError(f"A template holds at most {MAX_PREAMBLE_SAMPLES // 4} samples. Cut it shorter.")
+        return {"iq": capture.read(0, capture.info.stop).view("float32").reshape(-1, 2).tolist()}
