@@ -63,6 +63,7 @@ class TxDevice(Device):
 
     least_gain_db: float  # the quietest that `configure` takes
     underruns: int = 0  # how often since opening the radio has run out of samples, and sent a hole instead
+    stop_unconfirmed: bool = False  # the radio did not answer the last `stop`, and may still be sending
 
     @abstractmethod
     def transmit(self, waveform: Samples) -> None:

@@ -33,10 +33,6 @@ def warn_if_loud(radio: str, gain_db: float, cable_safe_db: float) -> None:
         )
 
 
-def warn_not_silenced(radio: str) -> None:
-    log.warning(f"Could not confirm that {radio} stopped transmitting. Unplug it to be sure.")
-
-
 def within_full_scale(waveform: Samples) -> Samples:
     """A checked copy of `waveform` with I and Q clipped to +-1, which some radios would wrap around."""
     samples = checked_waveform(waveform)
@@ -61,6 +57,13 @@ class GuardedTx(TxDevice):
     @abstractmethod
     def _release(self) -> None:
         """Let go of the radio, after `stop`. A dead one may block until its library gives up."""
+
+    def _note_stop(self, confirmed: bool) -> None:
+        if not confirmed and not self.stop_unconfirmed:
+            log.warning(
+                f"Could not confirm that {self.description} stopped transmitting. Unplug it to be sure."
+            )
+        self.stop_unconfirmed = not confirmed
 
     def _require_open(self) -> None:
         if self._closed:

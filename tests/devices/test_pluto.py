@@ -82,6 +82,7 @@ def test_a_frozen_link_is_an_error_and_closing_returns(emulator, pair, caplog, s
     rx.close()
     tx.close()
     assert "Could not confirm" in caplog.text
+    assert tx.stop_unconfirmed
 
 
 def test_a_transmitter_notices_that_its_radio_has_gone(emulator, pair, short_timeouts):

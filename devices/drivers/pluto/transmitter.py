@@ -2,6 +2,7 @@
 
 import logging
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -34,7 +35,7 @@ class PlutoTx(safety.GuardedTx):
         self._cycle: Samples | None = None  # in the converter's units
         self._applied: RadioSettings | None = None
         self._gain_db = chip.QUIETEST_DB
-        self._may_be_on = self._warned = False
+        self._may_be_on = False
         self._radio = Connection.attach(uri, TX, self._restore)
         self.description = self._radio.identity
         super().__init__()
@@ -112,13 +113,10 @@ class PlutoTx(safety.GuardedTx):
     def stop(self) -> None:
         self._cycle = None
         if self._may_be_on:
-            try:
+            with suppress(DeviceError):
                 self._radio.call(chip.silence, CLOSE_DEAD_S if self._radio.lost else CLOSE_S)
                 self._may_be_on = False
-            except DeviceError:
-                if not self._warned:
-                    self._warned = True
-                    safety.warn_not_silenced(self._radio.description)
+            self._note_stop(confirmed=not self._may_be_on)
 
     def _is_dead(self) -> bool:
         return self._radio.lost

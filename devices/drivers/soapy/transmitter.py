@@ -147,8 +147,8 @@ class SoapyTx(safety.GuardedTx):
             raise writer.failure
 
     def stop(self) -> None:
-        if (writer := self._writer) and not self._ended(writer):
-            safety.warn_not_silenced(self._channel.name)
+        if writer := self._writer:
+            self._note_stop(confirmed=self._ended(writer))
 
     def _ended(self, writer: _Writer) -> bool:
         writer.stopping.set()
