@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from captures.units import format_quantity
 from gui.model.log import Row
-from testbed.views.palette import method_name
+from testbed.views.palette import method_title
 
 NOTHING = "\N{EN DASH}"
 
@@ -61,13 +61,13 @@ def stopwatch(seconds: float) -> str:
 
 def in_window_terms(message: str) -> str:
     """A message that was written for the command line, with the window's fields in place of flags."""
-    message = re.sub(r"--method (mf|dsa|csa|joint)\b", lambda flag: method_name(flag[1]), message)
+    message = re.sub(r"--method (mf|dsa|csa|joint)\b", lambda flag: method_title(flag[1]), message)
     return re.sub(r"(?<![\w/-])--[a-z-]+", lambda flag: _FIELDS.get(flag[0], flag[0]), message)
 
 
 def detection(row: Row, time_s: float, clock: Clock) -> str:
     sample, user, method, doppler_hz, snr_db, _ = row
     return (
-        f"User {user}, by {method_name(method)}\n{clock.with_unit(time_s, 6)}, sample {sample:.2f}\n"
+        f"User {user}, by {method_title(method)}\n{clock.with_unit(time_s, 6)}, sample {sample:.2f}\n"
         f"SNR {snr_db:.1f} dB, offset {offset(doppler_hz)}"
     )

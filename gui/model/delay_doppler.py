@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from testbed.results import Detection
 from testbed.search import Search
 from testbed.views.spectra import SampleSource
+from testbed.views.surface import delay_doppler_map, doppler_reach_hz, surface_span
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,11 @@ def map_around(
     offset_hz: float = 0.0,
 ) -> DelayDopplerMap:
     """`nearby` is whatever any method, or the truth, has around that time; other users are left out."""
-    from testbed.views.surface import delay_doppler_map, surface_span
-
     user, sample = detection.user, detection.sample
     start, stop = surface_span(search, sample_rate_hz, user, sample)
-    reach_hz = search.profile.search.max_doppler_hz
-    center_hz = detection.doppler_hz if abs(detection.doppler_hz) > reach_hz else 0.0
+    # The axis stands still around zero for as long as the detection lies well inside it.
+    inside = abs(detection.doppler_hz) <= doppler_reach_hz(search, sample_rate_hz, user) / 2
+    center_hz = 0.0 if inside else detection.doppler_hz
     samples = source.read(start, stop - start)
     surface = delay_doppler_map(samples, start, search, sample_rate_hz, user, sample, center_hz, offset_hz)
     paths = tuple(

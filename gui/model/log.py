@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 
 from testbed.results import Detection, Path
-from testbed.views.palette import method_name
+from testbed.views.palette import method_title
 
 # Sample, user, method, Doppler in Hz, SNR in dB, packed paths. Plain tuples of plain values are small, and
 # the garbage collector, which stops the radio's thread too, does not visit them.
@@ -104,7 +104,7 @@ def filtered(rows: Sequence[Row], text: str, methods: Iterable[str]) -> Sequence
     words = text.casefold().replace(",", " ").replace("> ", ">").split()
     if not words:
         return rows
-    spellings = {name.casefold(): method for method in methods for name in (method, method_name(method))}
+    spellings = {name.casefold(): method for method in methods for name in (method, method_title(method))}
     wanted = {spellings[word] for word in words if word in spellings}
     floors = {word: floor for word in words if (floor := _floor_db(word)) is not None}
     least_db = max(floors.values(), default=float("-inf"))

@@ -13,7 +13,7 @@ from testbed.methods import METHODS
 from testbed.search import Search
 from testbed.signals import BUILT_IN_PROFILES, Profile, load_profile
 from testbed.simulation import Scene
-from testbed.views.palette import method_name
+from testbed.views.palette import method_title
 
 
 class SearchSection(Section):
@@ -33,7 +33,7 @@ class SearchSection(Section):
         self.profiles.activated.connect(self._profile_chosen)
         self.add_row("Profile", self.profiles)
         self.methods = {
-            name: Tick(f"{GLYPHS[name]} {method_name(name)}", methods.load(name).SUMMARY) for name in METHODS
+            name: Tick(f"{GLYPHS[name]} {method_title(name)}", methods.load(name).SUMMARY) for name in METHODS
         }
         ticks = QGridLayout()
         for number, tick in enumerate(self.methods.values()):

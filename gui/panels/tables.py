@@ -15,7 +15,7 @@ from gui.model.snapshot import Snapshot
 from gui.panels.table import Column, Table
 from gui.symbols import GLYPHS
 from gui.widgets import Panel, button, plain_tip
-from testbed.views.palette import method_name
+from testbed.views.palette import method_title
 
 _SILENT_AFTER_S = 3.0
 _SNR_TIP = "The median energy of its strongest path, over the whole preamble, against the noise density."
@@ -71,7 +71,7 @@ class UsersTable(Table):
 
 
 def _method_columns(method: str) -> list[Column]:
-    name = f"{GLYPHS[method]} {method_name(method)}"
+    name = f"{GLYPHS[method]} {method_title(method)}"
     return [
         Column(
             f"{name}\nbursts",
@@ -107,7 +107,7 @@ class DetectionsTable(Table):
         rate_hz = snapshot.source.sample_rate_hz if snapshot.source else 1.0
         columns = [
             Column("User", "Who sent it.", lambda row: row[1]),
-            Column("Method", "Who found it.", lambda row: method_name(row[2])),
+            Column("Method", "Who found it.", lambda row: method_title(row[2])),
             Column(
                 f"Time ({clock.unit})",
                 "The start of its preamble.",

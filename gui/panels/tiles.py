@@ -8,7 +8,7 @@ from gui import theme, wording
 from gui.model.snapshot import Snapshot
 from gui.symbols import GLYPHS
 from gui.widgets import Readout, label, plain_tip
-from testbed.views.palette import method_name
+from testbed.views.palette import method_title
 
 _WAITING = {"opening": "Opening…", "preparing": "Preparing…", "stopping": "Stopping…"}
 _MAX_NAMES_LENGTH = 10
@@ -76,7 +76,7 @@ def _link(snapshot: Snapshot) -> TileText:
 
 def _receivers(snapshot: Snapshot) -> TileText:
     activity = snapshot.tables.activity
-    named = method_name if len(activity.found) < 3 else GLYPHS.get
+    named = method_title if len(activity.found) < 3 else GLYPHS.get
     found = ", ".join(f"{named(method)} {share:.0%}" for method, share in activity.found)
     if activity.agreement is not None:
         colour = theme.GOOD if activity.agreement >= _GOOD_AGREEMENT else theme.WARNING
@@ -87,7 +87,7 @@ def _receivers(snapshot: Snapshot) -> TileText:
         )
     if activity.users and snapshot.search:
         detail = f"found: {found}" if found else "tick another to compare"
-        return TileText(f"{method_name(snapshot.search.methods[0])} alone", detail, theme.MUTED)
+        return TileText(f"{method_title(snapshot.search.methods[0])} alone", detail, theme.MUTED)
     return TileText()
 
 

@@ -11,7 +11,7 @@ from gui.plots.base import COLOURS, ColourScale, Plot
 from gui.plots.layers import Picture, Spot, Spots
 from gui.symbols import GLYPHS
 from gui.widgets import Panel, Readout
-from testbed.views.palette import TRUTH, method_name
+from testbed.views.palette import TRUTH, method_title
 
 _TIP = (
     "What a matched filter for the chosen user puts out at each delay and Doppler shift, for one burst: "
@@ -70,7 +70,7 @@ class DelayDopplerPlot(Plot):
         when = self._legend.clock.with_unit(found.time_s, 4)
         self.panel.caption.show_text(f"user {found.user} at {when}, SNR {found.snr_db:.1f} dB", colour)
         methods = {path.method for path in delay_doppler.paths}
-        names = [f"{glyph} {method_name(method)}" for method, glyph in GLYPHS.items() if method in methods]
+        names = [f"{glyph} {method_title(method)}" for method, glyph in GLYPHS.items() if method in methods]
         self.key.show_text("    ".join(names))
 
     def describe(self, point: QPointF) -> str:
@@ -80,7 +80,7 @@ class DelayDopplerPlot(Plot):
             return f"{point.x():+.2f} µs, {point.y():+.2f} kHz"
         path = self.delay_doppler.paths[index]
         return (
-            f"{method_name(path.method)}: a path of {path.power_db:.1f} dBFS\n"
+            f"{method_title(path.method)}: a path of {path.power_db:.1f} dBFS\n"
             f"{path.delay_s * 1e6:+.3f} µs, {wording.offset(path.doppler_hz)}"
         )
 

@@ -15,7 +15,7 @@ from gui.plots.layers import Curve, Spot, Spots
 from gui.plots.time_plot import TimeAxis
 from gui.symbols import GLYPHS
 from gui.widgets import Panel
-from testbed.views.palette import method_name
+from testbed.views.palette import method_title
 
 _PROFILE_TIP = (
     "The mean power of the paths that each method found, against their delay from the strongest one. "
@@ -94,7 +94,7 @@ class TrendsView(QWidget):
         self.offset.draw([(trend.method, trend.times_s, trend.offset_hz / 1e3) for trend in trends], colour)
         for plot in (self.snr, self.offset):
             plot.name_axis("bottom", f"Time ({self._legend.clock.unit})")
-        names = [f"{GLYPHS[trend.method]} {method_name(trend.method)}" for trend in trends]
+        names = [f"{GLYPHS[trend.method]} {method_title(trend.method)}" for trend in trends]
         self.panel.caption.show_text(f"user {user}   {'  '.join(names)}", colour)
 
 

@@ -12,7 +12,7 @@ from gui.plots.time_plot import GESTURES, STACK_PIXELS, TimePlot
 from gui.symbols import GLYPHS
 from gui.widgets import Panel
 from testbed.methods import METHODS
-from testbed.views.palette import method_name
+from testbed.views.palette import method_title
 
 _TIP = (
     "How strongly each method believes that a preamble starts at this moment: its log likelihood ratio, "
@@ -31,7 +31,7 @@ class _LaneItems:
         self.name.setZValue(15)
         self.name.textItem.document().setDocumentMargin(1)
         self.name.setFont(theme.font(10))
-        self._title = f"{GLYPHS[method]} {method_name(method)}"
+        self._title = f"{GLYPHS[method]} {method_title(method)}"
         self._place: object = None
         for item in (self.threshold, self.name):
             plot.view.addItem(item, ignoreBounds=True)

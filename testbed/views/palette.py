@@ -1,5 +1,6 @@
 """One colour for each user and one name for each method, wherever they are shown."""
 
+import re
 import zlib
 from collections.abc import Sequence
 
@@ -12,6 +13,7 @@ USER_COLOURS = (
 )
 TRUTH = "truth"  # stands where a method would, for what the simulator really sent
 _TITLES = {method: methods.load(method).TITLE for method in methods.METHODS} | {TRUTH: "Truth"}
+_PREFIXES = {"compression": "N=", "channels": "P=", "rule": "rule="}
 
 
 def user_colour(user: str, users: Sequence[str]) -> str:
@@ -20,5 +22,11 @@ def user_colour(user: str, users: Sequence[str]) -> str:
     return USER_COLOURS[place % len(USER_COLOURS)]
 
 
-def method_name(method: str) -> str:
-    return _TITLES.get(method, method)
+def method_title(method: str) -> str:
+    """What people read: "C-SA" for "csa", and "C-SA N=8 gaussian" for "csa:compression=8,sampler=gaussian"."""
+    name, _, settings = method.partition(":")
+    words = [_TITLES.get(name.strip().lower(), name)]
+    for key, value in re.findall(r"(\w+)\s*=\s*(.*?)\s*(?:,(?=\s*\w+\s*=)|$)", settings):
+        without_folder = re.split(r"[/\\]", value)[-1]
+        words.append(_PREFIXES.get(key.lower(), "") + without_folder)
+    return " ".join(words)

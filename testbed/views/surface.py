@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.block import Samples
-from testbed.algorithms.dsp import excerpt, mixed, phasors, power
 from testbed.search import Search
 from testbed.signals import Preamble
 
@@ -18,7 +17,7 @@ _DOPPLERS, _MAX_DELAYS, _SEGMENTS = 61, 160, 256
 class Surface:
     samples: NDArray[np.float64]  # the delay axis, as indices of the stream
     doppler_hz: NDArray[np.float64]
-    power_db: NDArray[np.float32]  # [Doppler, delay], relative to full scale
+    power_db: NDArray[np.floating]  # [Doppler, delay], relative to full scale
 
 
 def _delays(search: Search, preamble: Preamble, sample: float) -> NDArray[np.int64]:
@@ -32,6 +31,13 @@ def surface_span(search: Search, sample_rate_hz: float, user: str, sample: float
     preamble = search.profile.preamble(user, sample_rate_hz)
     delays = _delays(search, preamble, sample)
     return int(delays[0]) - preamble.lead, int(delays[-1]) - preamble.lead + preamble.length
+
+
+def doppler_reach_hz(search: Search, sample_rate_hz: float, user: str) -> float:
+    """How far the map reaches on each side: the range searched, within 2 to 8 widths of the main lobe."""
+    lobe_hz = sample_rate_hz / search.profile.preamble(user, sample_rate_hz).duration
+    searched_hz = search.max_doppler_hz or search.profile.search.max_doppler_hz
+    return min(max(searched_hz + lobe_hz, 2 * lobe_hz), 8 * lobe_hz)
 
 
 def delay_doppler_map(
@@ -48,16 +54,13 @@ def delay_doppler_map(
     preamble = search.profile.preamble(user, sample_rate_hz)
     delays, atom = _delays(search, preamble, sample), preamble.samples()
     first, stop = surface_span(search, sample_rate_hz, user, sample)
-    stretch = mixed(excerpt(samples, first - start, stop - first), (center_hz + offset_hz) / sample_rate_hz)
+    turns = np.exp(-2j * np.pi * (center_hz + offset_hz) / sample_rate_hz * np.arange(stop - first))
+    stretch = samples[first - start : stop - start] * turns
 
-    lobe_hz = sample_rate_hz / preamble.duration
-    searched_hz = (
-        search.profile.search.max_doppler_hz if search.max_doppler_hz is None else search.max_doppler_hz
-    )
-    doppler_hz = np.linspace(-1, 1, _DOPPLERS) * min(max(searched_hz + lobe_hz, 2 * lobe_hz), 8 * lobe_hz)
+    doppler_hz = np.linspace(-1, 1, _DOPPLERS) * doppler_reach_hz(search, sample_rate_hz, user)
     # The Doppler hardly turns within a short segment, so each is summed first.
     edges = np.arange(0, len(atom), math.ceil(len(atom) / _SEGMENTS))
     matched = atom.conj() / np.vdot(atom, atom).real
     sums = [np.add.reduceat(stretch[at : at + len(atom)] * matched, edges) for at in delays - delays[0]]
-    outputs = phasors(-doppler_hz / sample_rate_hz, edges) @ np.array(sums, np.complex64).T
-    return Surface(delays.astype(float), center_hz + doppler_hz, 10 * np.log10(power(outputs) + 1e-30))
+    outputs = np.exp(-2j * np.pi * np.outer(doppler_hz / sample_rate_hz, edges)) @ np.array(sums).T
+    return Surface(delays.astype(float), center_hz + doppler_hz, 10 * np.log10(np.abs(outputs) ** 2 + 1e-30))

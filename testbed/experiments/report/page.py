@@ -12,7 +12,7 @@ from testbed.experiments.folder import VERSION
 from testbed.experiments.report import plots
 from testbed.experiments.report.markup import Html, escaped, facts, image, paragraph, section, table
 from testbed.experiments.report.survey import MOST_COMPARED, Survey
-from testbed.views.palette import method_name
+from testbed.views.palette import method_title
 
 Rows = Sequence[dict[str, Any]]
 
@@ -55,7 +55,7 @@ _SCORE_COLUMNS = {
 
 def page(survey: Survey, methods: Rows) -> str:
     """`methods` are the rows of `compare_methods`."""
-    named = [row | {"method": method_name(row["method"])} for row in methods]
+    named = [row | {"method": method_title(row["method"])} for row in methods]
     sections = [
         section("Capture", _capture(survey)),
         section("Search", *_search(survey)),
@@ -79,7 +79,7 @@ def _headline(survey: Survey) -> str:
         )
     bursts = sum(link.bursts for link in links)
     return (
-        f"{method_name(survey.lead_method)} found {bursts:,} burst{'s' * (bursts > 1)} from {len(links)} "
+        f"{method_title(survey.lead_method)} found {bursts:,} burst{'s' * (bursts > 1)} from {len(links)} "
         f"user{'s' * (len(links) > 1)} in {length} of signal."
     )
 
@@ -142,7 +142,7 @@ def _health(survey: Survey) -> Iterator[Html]:
 
 
 def _findings(survey: Survey, methods: Rows) -> Iterator[Html]:
-    lead, links = method_name(survey.lead_method), survey.lead_links(len(survey.links))
+    lead, links = method_title(survey.lead_method), survey.lead_links(len(survey.links))
     users = [row | {"delay_spread_us": 1e6 * row["delay_spread_s"]} for row in link_rows(links)]
     drawn = f" Figures show the {plots.MOST_USERS} with most bursts." * (len(links) > plots.MOST_USERS)
     yield section(

@@ -9,7 +9,7 @@ import numpy as np
 from testbed.experiments.figures import method_colour, new_figure, plain
 from testbed.experiments.report.survey import Survey
 from testbed.links import delay_spread_samples
-from testbed.views.palette import method_name
+from testbed.views.palette import method_title
 from testbed.views.spectra import frequencies_hz, spectrum, waterfall
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ def methods_png(survey: Survey) -> bytes:
         for place, method in enumerate(methods):
             middles = np.arange(len(users)) + (place + 0.5) * width - 0.4
             heights = [bursts.get((user, method), 0) for user in users]
-            axes.bar(middles, heights, width, color=method_colour(method), label=method_name(method))
+            axes.bar(middles, heights, width, color=method_colour(method), label=method_title(method))
         axes.set_xticks(range(len(users)), [plain(user, 96 // len(users)) for user in users])
         margin = max(0.6, (6 - len(users)) / 2)
         axes.set(xlabel="User", ylabel="Bursts", xlim=(-margin, len(users) - 1 + margin))

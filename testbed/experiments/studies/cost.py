@@ -21,7 +21,7 @@ from testbed.methods import METHODS
 from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.simulation import Scene, simulate
-from testbed.views.palette import method_name
+from testbed.views.palette import method_title
 
 COLUMNS = 3
 
@@ -31,7 +31,7 @@ _STORAGE = Quantity("storage_mb", "Storage (MB)", log=True)
 _DURATION_S, _DIRECT_SHIFTS = 0.05, 256
 
 _DIRECT, _GRAM = "MF, direct", "C-SA with its Gram matrix"
-_STYLES = {_DIRECT: ("mf", 1), _GRAM: ("csa", 3)} | {method_name(method): (method, 0) for method in METHODS}
+_STYLES = {_DIRECT: ("mf", 1), _GRAM: ("csa", 3)} | {method_title(method): (method, 0) for method in METHODS}
 
 
 def panels(design: Design, measure: Measure) -> list[Panel]:
@@ -74,8 +74,8 @@ class Cost:
             search, shifts = Search(profile, (method,), exhaustive=exhaustive), len(samples) / space.shift
             return [1e6 * timed_search(search, samples)[1] / shifts for _ in range(self.repeats)]
 
-        screened = {method_name(method): times_us(method, False) for method in METHODS}
-        every = {method_name(method): times_us(method, True) for method in ("mf", "csa")}
+        screened = {method_title(method): times_us(method, False) for method in METHODS}
+        every = {method_title(method): times_us(method, True) for method in ("mf", "csa")}
         columns = space.columns(space.dopplers, range(space.delays))
         every[_DIRECT] = [_direct_us(columns, samples, space.shift) for _ in range(self.repeats)]
 

@@ -21,7 +21,7 @@ from testbed.results import Detection, Findings, Trace
 from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.simulation import Scene, score, simulate
-from testbed.views.palette import method_name
+from testbed.views.palette import method_title
 
 if TYPE_CHECKING:
     from testbed.stream.acquirer import Acquirer
@@ -59,7 +59,7 @@ class Receiver:
         return replace(self, rule=Search.rule, false_alarm_rate=Search.false_alarm_rate)
 
     def curve(self, x: Sequence[float], y: Sequence[Estimate]) -> Curve:
-        label = method_name(self.method) + (f", P = {self.channels}" if self.channels else "")
+        label = method_title(self.method) + (f", P = {self.channels}" if self.channels else "")
         return Curve(label, x, y, self.method, {60: 1, 100: 2}.get(self.channels or 0, 0))
 
 

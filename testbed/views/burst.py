@@ -1,0 +1,338 @@
+"""Inside one burst: what arrived, what C-SA kept of it, what each receiver made of it, and how.
+
+The window and the reports draw the same `BurstPicture`:
+
+    block = read_burst(capture, search, stream_format, detection.sample)
+    picture = inside_burst(block, search, stream_format, detection, detections + truth)
+
+Receivers report only paths. The fitted signal follows from those by least squares: with one column of A for
+each path, x = A g + residual. All powers are in dBFS, and times count from the chosen detection.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from captures import Block
+from testbed.results import Detection, Path
+from testbed.search import Search, method_name
+from testbed.signals import Profile
+from testbed.signals.preamble import root_raised_cosine
+from testbed.stream.plan import StreamFormat
+from testbed.views.compression import Kept, kept_by, try_compression
+from testbed.views.palette import TRUTH, method_title
+from testbed.views.spectra import SampleSource
+
+Reals = NDArray[np.floating]
+Complexes = NDArray[np.complexfloating]
+
+_CONTEXT_PREAMBLES = 10  # on each side of the burst, so that a receiver can measure its noise level
+_MOST_USERS = 10  # rows of correlations that can still be read, unless more were found
+_MARGIN_CHIPS = 20  # of delay shown on each side of the paths: enough to see typical side lobes
+_MOST_CHIPS = 1024  # in the constellation
+
+
+class Stem(NamedTuple):
+    """One path, as a receiver or the truth has it."""
+
+    method: str
+    delay_s: float
+    power_db: float
+
+
+@dataclass(frozen=True, eq=False)
+class UserCorrelation:
+    """The matched filter's output for one user, at its best Doppler shift for each delay."""
+
+    user: str
+    received_db: Reals
+    cleaned_db: Reals  # once the fitted paths of all other users have been subtracted
+    side_lobe_db: float  # the highest output that those other users cause
+    stems: tuple[Stem, ...]
+
+    @property
+    def named_by(self) -> set[str]:
+        return {stem.method for stem in self.stems}
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Step k adds a path of `users[k - 1]` and leaves `residual_db[k]`. Step 0 is what arrived."""
+
+    method: str
+    users: tuple[str, ...]
+    residual_db: Reals
+
+
+@dataclass(frozen=True, eq=False)
+class BurstPicture:
+    chosen: Detection
+    methods: tuple[str, ...]  # the receivers that are compared
+    times_s: Reals
+    samples: Complexes  # of a compressed capture, the back-projection of its measurements
+    fitted: Complexes
+    fitted_by: str
+    chips: Complexes  # the chosen user's, at its strongest path's chip times; empty for a template
+    cleaned_chips: Complexes  # the same with every other fitted path subtracted
+    kept: Kept | None  # None if no receiver compresses
+    delays_s: Reals
+    correlations: tuple[UserCorrelation, ...]
+    steps: tuple[Steps, ...]  # one for each receiver that found something
+    noise_db: float
+    explanation: str
+
+
+def read_burst(source: SampleSource, search: Search, stream: StreamFormat, sample: float) -> Block:
+    """The samples that `inside_burst` needs. Those of a compressed capture are whole sampler blocks."""
+    longest = max(search.profile.preamble(user, stream.sample_rate_hz).length for user in search.candidates)
+    reach = max(4096, _CONTEXT_PREAMBLES * longest)
+    step = 1 if stream.kernels is None else len(stream.kernels)
+    start, stop = int(sample - reach) // step * step, int(sample + longest + reach) // step * step
+    return Block(source.read(start, stop - start), start)
+
+
+def inside_burst(
+    block: Block,
+    search: Search,
+    stream: StreamFormat,
+    chosen: Detection,
+    nearby: Iterable[Detection],
+    compression: float | None = None,
+) -> BurstPicture:
+    """The picture of the burst that holds `chosen`. Of `nearby`, which may hold the truth, it takes its own.
+
+    With a `compression`, C-SA searches the burst again at that N, in place of the search's own C-SA.
+    """
+    profile, rate_hz = search.profile, stream.sample_rate_hz
+    methods = list(search.methods)
+    featured = next((method for method in methods if method_name(method) == "csa"), None)
+    nearby = [chosen, *nearby]
+    if compression is not None:
+        replaced, (search, tried) = featured, try_compression(block, search, stream, featured, compression)
+        featured = search.methods[0]
+        methods = [*(method for method in methods if method not in (replaced, featured)), featured]
+        nearby = [*(one for one in nearby if one.method != featured), *tried]
+    reach = profile.preamble(chosen.user, rate_hz).duration / 2
+    burst = [
+        one
+        for one in dict.fromkeys(nearby)
+        if abs(one.sample - chosen.sample) <= reach and one.user in profile.users
+    ]
+    compared = [one for one in burst if one.method in (*methods, TRUTH)]
+    span = _Span(block, profile, stream, [chosen, *burst])
+    fits = {
+        method: _Fit(span, found)
+        for method in methods
+        if (found := [one for one in burst if one.method == method])
+    }
+    best = min(fits, key=lambda method: (method != featured, fits[method].residual_db[-1]), default=None)
+    fit = fits[best] if best else _Fit(span, [chosen])
+    delays, correlations = _correlations(span, fit, search, chosen, compared)
+    noise_db = span.noise_db(next((one for one in burst if one.method == TRUTH), chosen))
+    return BurstPicture(
+        chosen=chosen,
+        methods=tuple(methods),
+        times_s=(span.indices - chosen.sample) / rate_hz,
+        samples=span.samples,
+        fitted=fit.parts.sum(axis=0),
+        fitted_by=best or chosen.method,
+        chips=span.chips(span.samples, chosen),
+        cleaned_chips=span.chips(span.samples - fit.without_path_nearest(chosen), chosen),
+        kept=kept_by(featured, block, search, stream, chosen) if featured else None,
+        delays_s=(delays - chosen.sample) / rate_hz,
+        correlations=correlations,
+        steps=tuple(Steps(method, one.users, one.residual_db) for method, one in fits.items()),
+        noise_db=noise_db,
+        explanation=_explanation(correlations, methods, best, search.periods),
+    )
+
+
+def _decibels(power: Reals | float) -> Reals:
+    return 10 * np.log10(np.maximum(power, 1e-30))
+
+
+class _Span:
+    """The samples that the burst covers, at baseband and with no DC."""
+
+    def __init__(
+        self, block: Block, profile: Profile, stream: StreamFormat, burst: Sequence[Detection]
+    ) -> None:
+        self.profile, self.rate_hz, self._kernels = profile, stream.sample_rate_hz, stream.kernels
+        self.preamble = cache(lambda user: profile.preamble(user, self.rate_hz))
+        self._turn = stream.offset_hz / self.rate_hz
+        arrivals = [(path.sample, self.preamble(one.user)) for one in burst for path in one.paths]
+        self.chip = min(preamble.chip for _, preamble in arrivals)
+        self.first, self.last = min(at for at, _ in arrivals), max(at for at, _ in arrivals)
+        end = max(at + preamble.duration for at, preamble in arrivals)
+        margin = _MARGIN_CHIPS * self.chip + max(preamble.lead for _, preamble in arrivals)
+        start, stop = max(block.start, int(self.first - margin)), min(block.stop, math.ceil(end + margin))
+        self.indices = np.arange(start, stop)
+        self.body = (self.indices >= self.first) & (self.indices < end)
+        self.samples = self._baseband((block.samples - block.samples.mean())[self.indices - block.start])
+
+    def column(self, user: str, path: Path) -> Complexes:
+        """The preamble as this path brings it. Of a compressed capture, the part that the kernels keep."""
+        indices, turn = self.indices, path.doppler_hz / self.rate_hz
+        if self._kernels is None:
+            return self.preamble(user).at(indices - path.sample) * _phasors(turn, indices - path.sample)
+        length = len(self._kernels)
+        whole = np.arange(indices[0] // length * length, (indices[-1] // length + 1) * length)
+        sent = self.preamble(user).at(whole - path.sample) * _phasors(turn + self._turn, whole)
+        kept = sent.reshape(-1, length) @ self._kernels.conj() @ self._kernels.T
+        return self._baseband(kept.ravel()[indices - whole[0]])
+
+    def noise_db(self, found: Detection) -> float:
+        """The noise power of one sample, from a path's power and its SNR over the whole preamble."""
+        kept = 1.0 if self._kernels is None else self._kernels.shape[1] / len(self._kernels)
+        return (
+            found.paths[0].power_db
+            - found.snr_db
+            + float(_decibels(self.preamble(found.user).duration * kept))
+        )
+
+    def chips(self, samples: Complexes, found: Detection) -> Complexes:
+        """The pulse's matched filter at each chip time, with the path's frequency, phase and size undone."""
+        user, signal = self.profile.user(found.user), self.profile.signal
+        if user.is_template:
+            return np.zeros(0, complex)
+        preamble, path = self.preamble(found.user), found.paths[0]
+        rectangular = signal.pulse == "rectangular"
+        # A rectangular chip begins at its time, and a shaped one peaks there.
+        peaks = path.sample + np.arange(min(user.length, _MOST_CHIPS)) * preamble.chip
+        peaks += (preamble.chip - 1) / 2 if rectangular else 0.0
+        reach = math.ceil(preamble.chip * (0.5 if rectangular else signal.span_chips))
+        near = np.rint(peaks).astype(int)[:, None] + np.arange(-reach, reach + 1)
+        apart = (near - peaks[:, None]) / preamble.chip
+        pulse = np.abs(apart) < 0.5 if rectangular else root_raised_cosine(apart, signal.rolloff)
+        still = samples * _phasors(-path.doppler_hz / self.rate_hz, self.indices - path.sample)
+        chips = (still.take(near - self.indices[0], mode="clip") * pulse).sum(axis=1)
+        sent = user.symbols()[: len(chips)]
+        return chips * np.vdot(sent, sent).real / (np.vdot(sent, chips) or 1.0)
+
+    def correlation_db(self, samples: Complexes, user: str, dopplers_hz: Reals, delays: Reals) -> Reals:
+        """|<x, atom>|^2 / |atom|^4 at each delay, which is the power of a lone path there."""
+        preamble = self.preamble(user)
+        atom = preamble.samples()
+        size, finer = 1 << (len(samples) + len(atom)).bit_length(), math.ceil(6 / preamble.chip)
+        atoms = atom * _phasors(dopplers_hz[:, None] / self.rate_hz, np.arange(len(atom)))
+        products = np.fft.fft(samples, size) * np.fft.fft(atoms, size).conj()
+        padded = np.zeros((len(atoms), size * finer), complex)  # which interpolates between the samples
+        padded[:, : size // 2], padded[:, -size // 2 :] = np.split(products, 2, axis=1)
+        places = np.rint((delays - preamble.lead - self.indices[0]) * finer).astype(int)
+        outputs = np.fft.ifft(padded).take(places, axis=1, mode="wrap") * finer / np.vdot(atom, atom).real
+        return _decibels(np.abs(outputs).max(axis=0) ** 2)
+
+    def _baseband(self, samples: np.ndarray) -> Complexes:
+        return samples * _phasors(-self._turn, self.indices)
+
+
+def _phasors(cycles_a_sample: Reals | float, samples: np.ndarray) -> Complexes:
+    return np.exp(2j * np.pi * cycles_a_sample * samples)
+
+
+class _Fit:
+    """One receiver's paths, taken as OMP takes them: at each step the one most like the residual."""
+
+    def __init__(self, span: _Span, found: Sequence[Detection]) -> None:
+        paths = [(one.user, path) for one in found for path in one.paths]
+        columns = np.array([span.column(*pair) for pair in paths])
+        sizes = np.linalg.norm(columns, axis=1) + 1e-30
+        order: list[int] = []
+        residuals = [span.samples]
+        for _ in paths:
+            likeness = np.abs(columns.conj() @ residuals[-1]) / sizes
+            likeness[order] = -1
+            order.append(int(likeness.argmax()))
+            gains = np.linalg.lstsq(columns[order].T, span.samples)[0]
+            residuals.append(span.samples - gains @ columns[order])
+        self.users = tuple(paths[index][0] for index in order)
+        self.parts = gains[:, None] * columns[order]  # [step, sample]
+        self.residual_db = _decibels(np.mean(np.abs(np.array(residuals)[:, span.body]) ** 2, axis=1))
+        self._arrivals = np.array([paths[index][1].sample for index in order])
+
+    def without_user(self, user: str) -> Complexes:
+        return self.parts[np.array(self.users) != user].sum(axis=0)
+
+    def without_path_nearest(self, found: Detection) -> Complexes:
+        apart = np.where(np.array(self.users) == found.user, np.abs(self._arrivals - found.sample), np.inf)
+        return self.parts[~np.isfinite(apart) | (apart > apart.min())].sum(axis=0)
+
+
+def _correlations(
+    span: _Span, fit: _Fit, search: Search, chosen: Detection, burst: Sequence[Detection]
+) -> tuple[Reals, tuple[UserCorrelation, ...]]:
+    """The delays as sample indices, and a row for each user present and for some who are not."""
+    margin = _MARGIN_CHIPS * span.chip
+    delays = np.linspace(span.first - margin, span.last + margin, 400)
+    present = {one.user for one in (chosen, *burst)}
+    absent = [user for user in search.candidates if user not in present][: max(0, _MOST_USERS - len(present))]
+    rows = []
+    for user in (user for user in search.profile.users if user in present or user in absent):
+        own = [one for one in burst if one.user == user]
+        lobe_hz = span.rate_hz / span.preamble(user).duration
+        dopplers_hz = (own or [chosen])[0].doppler_hz + lobe_hz * np.linspace(-0.6, 0.6, 5)
+        others = fit.without_user(user)
+        received_db, cleaned_db, side_lobes_db = (
+            span.correlation_db(samples, user, dopplers_hz, delays)
+            for samples in (span.samples, span.samples - others, others)
+        )
+        stems = tuple(
+            Stem(one.method, (path.sample - chosen.sample) / span.rate_hz, path.power_db)
+            for one in own
+            for path in one.paths
+        )
+        rows.append(UserCorrelation(user, received_db, cleaned_db, float(side_lobes_db.max()), stems))
+    return delays, tuple(rows)
+
+
+def _explanation(
+    rows: Sequence[UserCorrelation], methods: Sequence[str], fitted_by: str | None, periods: int
+) -> str:
+    """Who named whom, and why the matched filter missed a user that the fitted receiver found."""
+    sent = [row.user for row in rows if TRUTH in row.named_by]
+    named = {method: [row.user for row in rows if method in row.named_by] for method in methods}
+    sentences = [f"Sent: {_listed(sent)}."] if sent else []
+    for method, users in named.items():
+        missed, wrong = [u for u in sent if u not in users], [u for u in users if u not in sent]
+        faults = [f"missed {_listed(missed)}"] * bool(missed) + [f"wrongly named {_listed(wrong)}"] * bool(
+            wrong
+        )
+        verdict = " and ".join(faults) or "found exactly that"
+        sentences.append(f"{method_title(method)} {verdict if sent else 'named ' + _listed(users)}.")
+    matched = next((method for method in methods if method_name(method) == "mf"), None)
+    hidden = [
+        row
+        for row in rows
+        if matched
+        and matched not in row.named_by
+        and fitted_by in row.named_by
+        and row.user in (sent or [row.user])
+    ]
+    if hidden and fitted_by:
+        sentences.append(_why_hidden(hidden[0], rows, fitted_by))
+    if periods > 1:
+        sentences.append(f"The receivers summed {periods} periods, and this is only one of them.")
+    return " ".join(sentences)
+
+
+def _why_hidden(row: UserCorrelation, rows: Sequence[UserCorrelation], fitted_by: str) -> str:
+    strongest = max(rows, key=lambda one: one.received_db.max())
+    peak_db, floor_db = float(row.cleaned_db.max()), float(np.median(row.cleaned_db))
+    if strongest is row or row.side_lobe_db < floor_db:
+        return f"User {row.user} stands only {peak_db - floor_db:.0f} dB above the noise in its filter."
+    margin_db = peak_db - row.side_lobe_db
+    return (
+        f"User {row.user} is {strongest.received_db.max() - peak_db:.0f} dB weaker than user {strongest.user}, "
+        f"and {'only ' * (margin_db > 0)}{abs(margin_db):.0f} dB {'above' if margin_db > 0 else 'below'} the "
+        f"side lobes that the others leave in its matched filter. {method_title(fitted_by)} subtracts the "
+        f"others, and then it stands {peak_db - floor_db:.0f} dB above what is left."
+    )
+
+
+def _listed(users: Sequence[str]) -> str:
+    return f"user{'s' * (len(users) > 1)} {', '.join(users)}" if users else "nobody"
