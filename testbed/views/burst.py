@@ -173,7 +173,7 @@ class _Span:
         start, stop = max(block.start, int(self.first - margin)), min(block.stop, math.ceil(end + margin))
         self.indices = np.arange(start, stop)
         self.body = (self.indices >= self.first) & (self.indices < end)
-        self.samples = self._baseband((block.samples - block.samples.mean())[self.indices - block.start])
+        self.samples = self._baseband(block.samples[self.indices - block.start] - _dc(block.samples))
 
     def column(self, user: str, path: Path) -> Complexes:
         """The preamble as this path brings it. Of a compressed capture, the part that the kernels keep."""
@@ -229,6 +229,12 @@ class _Span:
 
     def _baseband(self, samples: np.ndarray) -> Complexes:
         return samples * _phasors(-self._turn, self.indices)
+
+
+def _dc(samples: np.ndarray) -> complex:
+    """The median of the means of a few pieces, which a strong burst in one of them does not move."""
+    means = np.array([piece.mean() for piece in np.array_split(samples, 9)])
+    return complex(np.median(means.real), np.median(means.imag))
 
 
 def _phasors(cycles_a_sample: Reals | float, samples: np.ndarray) -> Complexes:
@@ -325,9 +331,9 @@ def _why_hidden(row: UserCorrelation, rows: Sequence[UserCorrelation], fitted_by
     peak_db, floor_db = float(row.cleaned_db.max()), float(np.median(row.cleaned_db))
     if strongest is row or row.side_lobe_db < floor_db:
         return f"User {row.user} stands only {peak_db - floor_db:.0f} dB above the noise in its filter."
-    margin_db = peak_db - row.side_lobe_db
+    weaker_db, margin_db = strongest.received_db.max() - peak_db, peak_db - row.side_lobe_db
     return (
-        f"User {row.user} is {strongest.received_db.max() - peak_db:.0f} dB weaker than user {strongest.user}, "
+        f"User {row.user} is {weaker_db:.0f} dB weaker than user {strongest.user}, "
         f"and {'only ' * (margin_db > 0)}{abs(margin_db):.0f} dB {'above' if margin_db > 0 else 'below'} the "
         f"side lobes that the others leave in its matched filter. {method_title(fitted_by)} subtracts the "
         f"others, and then it stands {peak_db - floor_db:.0f} dB above what is left."

@@ -1,4 +1,4 @@
-"""What C-SA keeps of one burst, and what it finds there at another compression. This runs the real receiver."""
+"""What C-SA keeps of one burst, and what it finds there at another compression."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -27,13 +27,15 @@ class Kept:
 
     @property
     def words(self) -> str:
-        return f"{len(self.values):,} numbers for {self.samples:,} samples, {self.energy_share:.0%} of the energy"
+        count, share = len(self.values), self.energy_share
+        return f"{count:,} numbers for {self.samples:,} samples, {share:.0%} of the energy"
 
 
 def kept_by(method: str, block: Block, search: Search, stream: StreamFormat, found: Detection) -> Kept | None:
     """None for a receiver that takes the samples as they are."""
     analyser = _analyser(search.for_method(method), stream)
-    if (measured := analyser.measurements(method, block.samples, block.start, found.sample)) is None:
+    measurements = getattr(analyser, "measurements", lambda *_: None)
+    if (measured := measurements(method, block.samples, block.start, found.sample)) is None:
         return None
     (span, values), (receiver,) = measured, analyser.plan.receivers
     return Kept(method, values, len(span), receiver.energy_kept, receiver.numbers_a_sample)

@@ -23,7 +23,7 @@ def user_colour(user: str, users: Sequence[str]) -> str:
 
 
 def method_title(method: str) -> str:
-    """What people read: "C-SA" for "csa", and "C-SA N=8 gaussian" for "csa:compression=8,sampler=gaussian"."""
+    """Such as "C-SA" for "csa", and "C-SA N=8 gaussian" for "csa:compression=8,sampler=gaussian"."""
     name, _, settings = method.partition(":")
     words = [_TITLES.get(name.strip().lower(), name)]
     for key, value in re.findall(r"(\w+)\s*=\s*(.*?)\s*(?:,(?=\s*\w+\s*=)|$)", settings):
