@@ -3,7 +3,9 @@
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from captures import Capture, Reading
@@ -11,7 +13,7 @@ from testbed.links import Link, LinkMeter, delay_spread_samples, repeat_of
 from testbed.pipeline import Setup, span_of, stored_profile
 from testbed.results import Detection
 from testbed.search import Search
-from testbed.signals import Profile, profile_to_dict
+from testbed.signals import Profile, load_profile, profile_to_dict
 from testbed.views.csv_rows import CSV_COLUMNS, row_values
 
 DETECTION_COLUMNS = (*CSV_COLUMNS, "delay_spread_samples")
@@ -25,7 +27,7 @@ LINK_COLUMNS = (
 class Analysis:
     """How to read and search a capture."""
 
-    settings: Mapping[str, Any]  # of a `Search`, all but its profile
+    settings: Mapping[str, Any]  # the fields of a `Search` that were given, apart from its profile
     profile: Profile | None = None  # None is each capture's own
     reading: Reading = field(default_factory=Reading)
     auto_offset: bool = True
@@ -40,8 +42,18 @@ class Analysis:
         """As JSON values."""
         rest = {name: getattr(self, name) for name in ("auto_offset", "offset_hz", "start_s", "duration_s")}
         profile = self.profile and profile_to_dict(self.profile)
-        code = [function.source.decode(errors="replace") for function in self.settings.get("loaded", ())]
-        return {**self.settings, "loaded": code, **vars(self.reading), **rest, "profile": profile}
+        given = {field: value for field, value in self.settings.items() if field != "loaded"}
+        return (
+            Search(load_profile("paper")).record() | given | vars(self.reading) | rest | {"profile": profile}
+        )
+
+    def own_code(self) -> Iterator[bytes]:
+        """The source of the user's own functions, and of the files beside them, which they may import."""
+        for function in self.settings.get("loaded", ()):
+            yield function.source
+            for file in sorted(Path(function.path).parent.glob("*.py")):
+                with suppress(OSError):
+                    yield file.read_bytes()
 
     def setup(self, capture: Capture, threads: int | None = None) -> Setup:
         return Setup(

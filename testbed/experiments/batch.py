@@ -1,6 +1,5 @@
 """Acquisition over many files, into one table."""
 
-import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from captures import InputError, open_capture
+from captures.cache import cache_key
 from testbed.experiments.analysis import (
     DETECTION_COLUMNS,
     LINK_COLUMNS,
@@ -18,7 +18,7 @@ from testbed.experiments.analysis import (
     link_rows,
 )
 from testbed.experiments.folder import Folder
-from testbed.experiments.workers import Progress, Workers
+from testbed.experiments.tasks import Progress, Workers
 from testbed.pipeline import Session
 
 _JOB = "a batch"
@@ -32,7 +32,7 @@ class Acquisition:
 
     path: Path
     stamp: tuple[int, int] | None  # size and time of change, so that a changed file is searched again
-    settings: str  # a digest that stands for `analysis`, whose templates may be long
+    settings: str  # a digest that stands for `analysis`, whose templates may be long, and for its own code
     analysis: Analysis = field(repr=False, compare=False)
 
     def __call__(self) -> dict[str, Any]:
@@ -66,7 +66,7 @@ def run_batch(
 ) -> Batch:
     """Files may be added from one run to the next, and those that failed are tried again."""
     described = analysis.described()
-    digest = hashlib.sha256(ascii(described).encode()).hexdigest()
+    digest = cache_key([ascii(described), *analysis.own_code()])
     names = {Path(os.path.abspath(file)): file for file in files}
     tasks = {file: Acquisition(path, _stamp(path), digest, analysis) for path, file in names.items()}
     with Folder(out) as folder:
@@ -80,7 +80,7 @@ def run_batch(
         failures = {file: _message(errors[task]) for file, task in tasks.items() if task in errors}
         batch = Batch(len(tasks), failures=failures, written=folder.written)
         _write_tables(folder, tasks, batch)
-        folder["tabled"] = [str(task.path) for task in tasks.values() if task in folder]
+        folder["tabled"] = [str(task.path) for task in tasks.values() if task not in errors]
         folder.write_settings("batch.json", {**described, "files": list(map(str, tasks))})
         if len(failures) == len(tasks):
             folder.release(_JOB)
@@ -94,7 +94,7 @@ def _write_tables(folder: Folder, tasks: dict[Path, Acquisition], batch: Batch) 
             if file in batch.failures:
                 summary.append({"file": str(file), "status": "failed", "message": batch.failures[file]})
                 continue
-            result = folder[task]
+            result = folder.result(task)
             for row in result["detections"]:
                 add([str(file), *row])
             batch.detections += len(result["detections"])

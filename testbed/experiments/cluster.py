@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from captures.errors import InputError
-from testbed.experiments.workers import Failure, Task, Workers, attempt, worker_lost
+from testbed.experiments.tasks import Failure, Task, Workers, attempt, worker_lost
 
 _CONNECT_S = 5
 

@@ -39,10 +39,10 @@ _STYLE: dict[Any, Any] = {
 _SHADES = {
     "mf": ("#0072B2", "#56B4E9", "#003A5C"),
     "dsa": ("#D55E00", "#E69F00", "#7A3600"),
-    "csa": ("#009E73", "#8DB600", "#004D38", "#8C6BB1", "#777777"),
+    "csa": ("#009E73", "#8DB600", "#004D38", "#8C6BB1", "#777777", "#A6761D"),
     "joint": ("#CC79A7", "#882255", "#E8B4D0"),
 }
-_MARKERS = {"mf": "sPX", "dsa": "DdH", "csa": "ov^<>", "joint": "*ph"}
+_MARKERS = {"mf": "sPX", "dsa": "DdH", "csa": "ov^<>P", "joint": "*ph"}
 _OTHER_SHADES, _OTHER_MARKERS = ("#444444", "#999933"), "x+"  # for a method that is not listed here
 _DASHES = ("-", "--", "-.", ":")
 
@@ -53,6 +53,12 @@ class Quantity:
     label: str  # on an axis
     log: bool = False
     reach: float | None = None  # the axis runs from zero to at least this
+    fractions: bool = False  # write 1/8 and not 0.125
+
+    def tick(self, value: float) -> str:
+        if self.fractions and value < 1:
+            return f"1/{1 / value:.3g}"
+        return f"{value:g}".replace("-", "\N{MINUS SIGN}")
 
 
 @dataclass(frozen=True)
@@ -144,7 +150,7 @@ def _scale(axes: "Axes", panel: Panel) -> None:
     axes.set(xscale="log" if panel.x.log else "linear", yscale="log" if panel.y.log else "linear")
     axes.autoscale_view()
     if panel.x.log or (len(places) <= 9 and all(x == round(x) for x in places)):
-        axes.set_xticks(places, [f"{x:g}".replace("-", "\N{MINUS SIGN}") for x in places])
+        axes.set_xticks(places, [panel.x.tick(x) for x in places])
         axes.set_xticks([], minor=True)
     bottom, top = axes.get_ylim()
     if panel.y.log:

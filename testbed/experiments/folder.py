@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import json
+import logging
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -11,9 +12,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
 
+from captures.cache import cache_key, source_digest
 from captures.errors import InputError, writing_errors
 from captures.text import csv_text
-from testbed.experiments.workers import Failure, Task, Workers
+from testbed.experiments.tasks import Failure, Task, Workers
 
 JOURNAL = "journal.jsonl"
 VERSION = version("sdr-link-testbed")
@@ -21,10 +23,17 @@ VERSION = version("sdr-link-testbed")
 _FIRST_LINE = b'{"key": "testbed journal", "value": 1}\n'
 
 
+def code_digest() -> str:
+    """Stands for all the source that a task's result can depend on."""
+    root = Path(__file__).parents[2]
+    return cache_key(source_digest(root / package) for package in ("captures", "devices", "testbed"))
+
+
 class Folder:
     """The journal has a line for each finished task, each job's settings, and each file's checksum.
 
-    A file is replaced only if this journal shows that it is our own and that nobody has changed it.
+    A task's result counts only for the code that computed it. A file is replaced only if this journal shows
+    that it is our own and that nobody has changed it.
     """
 
     def __init__(self, path: Path) -> None:
@@ -113,10 +122,10 @@ class Folder:
 
     def begin(self, job: str, settings: Mapping[str, Any], outputs: Iterable[str]) -> None:
         """Refuse, before any work is done, to mix settings or to write over someone else's files."""
-        settings, key = json.loads(json.dumps({"version": VERSION, **settings})), ("settings", job)
+        settings, key = json.loads(json.dumps(settings)), ("settings", job)
         before = self.get(key, None) or settings
-        for name in (name for name in {**settings, **before} if settings.get(name) != before.get(name)):
-            change = f" ({before.get(name)}, now {settings.get(name)})"
+        for name in (name for name in settings if settings[name] != before.get(name)):
+            change = f" ({before.get(name)}, now {settings[name]})"
             raise InputError(
                 f"{self.path} holds {job} with another setting of {name}{change * (len(change) < 80)}. "
                 "Give the same settings to resume, or choose another --out."
@@ -132,13 +141,19 @@ class Folder:
     def complete(
         self, tasks: Sequence[Task], workers: Workers, progress: Callable[[int, int], object]
     ) -> Iterator[tuple[Task, Exception]]:
-        """Run the tasks that the journal lacks, and give each that fails. `self[task]` is then a result."""
-        wanted = list({repr(task): task for task in tasks if task not in self}.values())
+        """Run the tasks that the journal lacks, and give each that fails. The others then have a `result`."""
+        if self.get("code", code_digest()) != code_digest():
+            logging.getLogger("testbed").warning(
+                f"The testbed's code has changed, so the results in {self.path} are computed again."
+            )
+            self["code"] = code_digest()
+        self._unsaved.append(("code", code_digest()))
+        wanted = list({repr(task): task for task in tasks if (code_digest(), task) not in self}.values())
         for done, (index, result) in enumerate(workers.run(wanted), len(tasks) - len(wanted) + 1):
             if isinstance(result, Failure):
                 yield wanted[index], result.error
             else:
-                self[wanted[index]] = result
+                self[code_digest(), wanted[index]] = result
             progress(done, len(tasks))
 
     def results(
@@ -147,7 +162,10 @@ class Folder:
         """As `complete`, but the first failure is raised."""
         for _, error in self.complete(tasks, workers, progress):
             raise error
-        return [self[task] for task in tasks]
+        return list(map(self.result, tasks))
+
+    def result(self, task: Task) -> Any:
+        return self[code_digest(), task]
 
     # Files
 

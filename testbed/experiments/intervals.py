@@ -56,6 +56,15 @@ def geometric_mean(values: Sequence[float]) -> Estimate:
     return Estimate(value, low, high, count)
 
 
+def median(values: np.ndarray, trials: int) -> Estimate:
+    """The interval from order statistics. Only the `trials` behind the values count as independent."""
+    if not trials:
+        return UNKNOWN
+    reach = min(_Z / (2 * math.sqrt(trials)), 0.5)
+    value, low, high = np.quantile(values, [0.5, 0.5 - reach, 0.5 + reach]).tolist()
+    return Estimate(value, low, high, trials)
+
+
 def root_mean_square(squares: np.ndarray, counts: np.ndarray) -> Estimate:
     """From each trial's sum of squared errors and how many it holds. Whole trials are resampled, since the
     errors within one are not independent."""

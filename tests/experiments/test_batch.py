@@ -62,6 +62,18 @@ def test_a_second_run_searches_only_new_changed_and_failed_files(files, monkeypa
     assert len(read_table(files / "out/detections.csv")) == 12
 
 
+def test_an_edited_solver_is_run_again(files):
+    line = "batch a.npy --rate 2M --method csa:solver=own.py:mine --out out --workers 1"
+    (files / "own.py").write_text("from testbed.algorithms import omp as mine")
+    cli(line)
+    assert [row["method"] for row in read_table(files / "out/detections.csv")] == [
+        "csa:solver=own.py:mine"
+    ] * 3
+    (files / "own.py").write_text("def mine(matrix, measurements, steps): return 0 * matrix[0]")
+    cli(line)
+    assert not read_table(files / "out/detections.csv")
+
+
 def test_each_capture_brings_its_own_profile(files):
     (files / "own.toml").write_text("[signal]\nchip_rate_hz = 1e6\n[users]\nanna = { polynomial = 0x89 }\n")
     cli("simulate own.h5 --profile own.toml --no-fading --duration 0.03")

@@ -3,8 +3,10 @@
 import pytest
 
 from captures import InputError
+from testbed.experiments import folder as folder_module
 from testbed.experiments.folder import JOURNAL, Folder
-from testbed.experiments.workers import Failure, Workers, open_workers
+from testbed.experiments.tasks import Failure, Workers
+from testbed.experiments.workers import open_workers
 from tests.experiments.support import Square, quiet, read_table
 
 
@@ -37,6 +39,20 @@ def test_a_line_cut_short_by_a_crash_costs_only_its_task(tmp_path):
     for _ in range(2):
         assert job(journal.parent, tasks) == [0, 1, 4]
     assert [task.tries for task in tasks] == [1, 1, 2]
+
+
+def test_results_count_only_for_the_code_that_computed_them(tmp_path, monkeypatch, caplog):
+    source = tmp_path / "testbed/experiments/folder.py"
+    source.parent.mkdir(parents=True)
+    monkeypatch.setattr(folder_module, "__file__", str(source))
+    monkeypatch.setattr(folder_module, "source_digest", folder_module.source_digest.__wrapped__)
+    task, tries = Square(2, tmp_path), []
+    for code in ("one", "one", "two", "two"):
+        source.write_text(code)
+        job(tmp_path / "out", [task])
+        tries.append(task.tries)
+    assert tries == [1, 1, 2, 2]
+    assert caplog.text.count("computed again") == 1
 
 
 def test_other_settings_are_refused_by_name(tmp_path):

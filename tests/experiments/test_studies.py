@@ -57,7 +57,7 @@ def test_each_curve_has_a_receiver_of_its_own(name, curves):
 
     def measure(tasks):
         asked.extend(task.case.receiver for task in tasks)
-        fields = ("exact", "paths", "delay_squares", "doppler_squares", "statistic", "cpu_s")
+        fields = ("exact", "paths", "delay_squares", "doppler_squares", "delay_errors", "statistic", "cpu_s")
         return [{field: [1.0] * task.count for field in fields} for task in tasks]
 
     panels = STUDIES[name].panels(Design(trials=2, snrs_db=(8.0,)), measure)

@@ -12,8 +12,9 @@ from testbed.cli.options.search import SearchOptions
 from testbed.cli.progress import Progress
 from testbed.cli.text import note, printable
 from testbed.experiments.analysis import Analysis
-from testbed.experiments.workers import Progress as Shown
-from testbed.experiments.workers import Workers, open_workers
+from testbed.experiments.tasks import Progress as Shown
+from testbed.experiments.tasks import Workers
+from testbed.experiments.workers import open_workers
 from testbed.search import Search
 
 Out = Annotated[Path, flag("--out", "DIR", None, "The folder for the results. It is made if need be.")]

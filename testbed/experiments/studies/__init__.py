@@ -1,4 +1,4 @@
-"""The studies of Li, Rueetschi, Scaglione and Eldar (2013), run on the product's own receivers.
+"""The studies of Li, Rueetschi, Scaglione and Eldar (2013), and one of compression, on the real receivers.
 
 Each is a module with `panels(design, measure)`, which gives what to draw, and `COLUMNS` of panels.
 """
@@ -11,9 +11,9 @@ from pathlib import Path
 from captures.errors import InputError
 from testbed.experiments.figures import panel_rows, write_figure
 from testbed.experiments.folder import VERSION, Folder
-from testbed.experiments.studies import cost, identification, rmse, roc, samplers, solvers
+from testbed.experiments.studies import compression, cost, identification, rmse, roc, samplers, solvers
 from testbed.experiments.studies.design import Design, Measure
-from testbed.experiments.workers import Progress, Workers
+from testbed.experiments.tasks import Progress, Workers
 
 STUDIES = {
     "roc": roc,
@@ -22,6 +22,7 @@ STUDIES = {
     "samplers": samplers,
     "solvers": solvers,
     "cost": cost,
+    "compression": compression,
 }
 
 

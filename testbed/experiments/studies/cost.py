@@ -2,10 +2,12 @@
 
 Ten users send random chips. The Doppler step shrinks as the preamble grows, so the search keeps the paper's
 3080 columns, and P stays 80. One user is heard at 10 dB every 10 ms. "Every shift" is `--exhaustive`;
-"direct" multiplies each window by the whole dictionary, as the paper costs the MF. Storage is that of the
-filters or kernels and of the compressed dictionary; the product also keeps its Gram matrix, for speed.
+"direct" multiplies each window by the whole dictionary, as the paper costs the MF. Storage is counted in
+single precision: for C-SA, the kernels and the compressed dictionary, to which the product adds its Gram
+matrix for speed; for the MF by FFT, each user's spectrum over at least four windows.
 """
 
+import math
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -13,15 +15,15 @@ from typing import Any
 import numpy as np
 
 from captures import Samples
+from testbed import algorithms
 from testbed.experiments.figures import Curve, Panel, Quantity
 from testbed.experiments.intervals import exactly, geometric_mean
 from testbed.experiments.studies.design import Design, Measure
-from testbed.experiments.studies.trials import RATE_HZ, timed_search
+from testbed.experiments.studies.trials import SAMPLES_A_CHIP, timed_search
 from testbed.methods import METHODS
-from testbed.search import Search
+from testbed.search import Search, method_title
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.simulation import Scene, simulate
-from testbed.views.palette import method_title
 
 COLUMNS = 3
 
@@ -29,6 +31,7 @@ _CHIPS = Quantity("chips", "Preamble length M (chips)", log=True)
 _TIME = Quantity("cpu_us_per_shift", "Processor time a shift (µs)", log=True)
 _STORAGE = Quantity("storage_mb", "Storage (MB)", log=True)
 _DURATION_S, _DIRECT_SHIFTS = 0.05, 256
+_CHANNELS, _SHIFT = 80, 10 * SAMPLES_A_CHIP  # the paper's P and N
 
 _DIRECT, _GRAM = "MF, direct", "C-SA with its Gram matrix"
 _STYLES = {_DIRECT: ("mf", 1), _GRAM: ("csa", 3)} | {method_title(method): (method, 0) for method in METHODS}
@@ -62,31 +65,28 @@ class Cost:
     seed: int
 
     def __call__(self) -> dict[str, dict[str, Any]]:
-        from testbed.receivers.bank import Bank
-        from testbed.receivers.space import Space
-        from testbed.receivers.sparse.dictionary import build_dictionary
-
         profile = self._profile()
         samples = simulate(Scene(profile, 10.0, active=1, seed=self.seed), _DURATION_S).samples
-        space = Space(Search(profile), RATE_HZ)
 
         def times_us(method: str, exhaustive: bool) -> list[float]:
-            search, shifts = Search(profile, (method,), exhaustive=exhaustive), len(samples) / space.shift
-            return [1e6 * timed_search(search, samples)[1] / shifts for _ in range(self.repeats)]
+            search = Search(profile, (method,), channels=_CHANNELS, exhaustive=exhaustive)
+            return [
+                1e6 * timed_search(search, samples)[1] * _SHIFT / len(samples) for _ in range(self.repeats)
+            ]
 
         screened = {method_title(method): times_us(method, False) for method in METHODS}
         every = {method_title(method): times_us(method, True) for method in ("mf", "csa")}
-        columns = space.columns(space.dopplers, range(space.delays))
-        every[_DIRECT] = [_direct_us(columns, samples, space.shift) for _ in range(self.repeats)]
+        phi = algorithms.dictionary(profile)
+        every[_DIRECT] = [_direct_us(phi, samples) for _ in range(self.repeats)]
 
-        dictionary = build_dictionary(space, space.dopplers, "kl", profile.search.channels)
-        assert dictionary.kernels is not None
-        compressed = dictionary.kernels.nbytes + dictionary.columns.nbytes
+        (window, columns), complex_bytes = phi.shape, phi.itemsize
+        # The kernels are real, since the Doppler range is symmetric.
+        compressed = _CHANNELS * (window * complex_bytes // 2 + columns * complex_bytes)
         sizes = {
-            "MF": sum(getattr(part, "nbytes", 0) for part in vars(Bank(space.templates)).values()),
-            _DIRECT: columns.nbytes,
+            "MF": len(profile.users) * 2 ** math.ceil(math.log2(4 * window)) * complex_bytes,
+            _DIRECT: phi.nbytes,
             "C-SA": compressed,
-            _GRAM: compressed + dictionary.gram.nbytes,
+            _GRAM: compressed + columns**2 * complex_bytes,
         }
         return {
             "Every shift in full, as in the paper": every,
@@ -102,10 +102,10 @@ class Cost:
         return profile_from_dict(fields | {"users": users})
 
 
-def _direct_us(columns: Samples, samples: Samples, shift: int) -> float:
+def _direct_us(phi: Samples, samples: Samples) -> float:
     """The time a shift for all projections, as one matrix product, and the search for the largest."""
-    filters = columns.conj().T
-    windows = np.lib.stride_tricks.sliding_window_view(samples, len(filters))[::shift][:_DIRECT_SHIFTS]
+    filters = phi.conj()
+    windows = np.lib.stride_tricks.sliding_window_view(samples, len(filters))[::_SHIFT][:_DIRECT_SHIFTS]
     begun_s = time.thread_time()
     np.abs(np.ascontiguousarray(windows) @ filters).argmax(axis=1)
     return 1e6 * (time.thread_time() - begun_s) / len(windows)

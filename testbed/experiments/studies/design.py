@@ -6,7 +6,7 @@ from typing import Any
 
 from captures.errors import InputError
 from testbed.experiments.figures import Quantity
-from testbed.experiments.workers import Task
+from testbed.experiments.tasks import Task
 
 Measure = Callable[[Sequence[Task]], list[Any]]  # the results of tasks, in their order
 

@@ -5,11 +5,13 @@ paths fade and may coincide, so the mean of their Cramer-Rao bound is infinite. 
 for one path that does not fade, with unknown delay, Doppler, amplitude and phase.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from testbed import algorithms
 from testbed.experiments.figures import Curve, Panel, Quantity
 from testbed.experiments.intervals import exactly
 from testbed.experiments.studies.design import PAPER_SNRS_DB, SNR, Design, Measure
@@ -49,13 +51,10 @@ def panels(design: Design, measure: Measure) -> list[Panel]:
 
 def cramer_rao_bound(preamble: Preamble, snr_db: float) -> tuple[float, float]:
     """The least deviations of delay, in samples, and of Doppler, in cycles a sample, at this SNR a chip."""
-    at, step = 0.25, 0.01  # on a whole sample, the difference would straddle the edge where the pulse is cut
-    signal = preamble.samples(at)
-    by_delay = (preamble.samples(at + step) - preamble.samples(at - step)) / (2 * step)
-    slopes = np.array([by_delay, 2j * np.pi * np.arange(len(signal)) * signal, signal, 1j * signal])
-    information = 2 * 10 ** (snr_db / 10) / preamble.chip * (slopes.conj() @ slopes.T).real
-    delay, doppler = np.sqrt(np.linalg.inv(information).diagonal()[:2]).tolist()
-    return delay, doppler
+    # On a whole sample, the derivative would straddle the edge where the pulse is cut.
+    delay, count = preamble.lead + 0.25, math.ceil(preamble.duration) + 2 * preamble.lead
+    chips_db = 10 * math.log10(preamble.duration / preamble.chip)
+    return algorithms.cramer_rao_bound(preamble.at, delay, count, snr_db + chips_db)
 
 
 def _guides(snrs_db: Sequence[float]) -> list[list[Curve]]:

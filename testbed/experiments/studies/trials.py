@@ -15,13 +15,12 @@ import numpy as np
 
 from captures import Block, Samples
 from testbed.experiments.figures import Curve
-from testbed.experiments.intervals import Estimate, proportion, root_mean_square
+from testbed.experiments.intervals import Estimate, median, proportion, root_mean_square
 from testbed.experiments.studies.design import Measure
 from testbed.results import Detection, Findings, Trace
-from testbed.search import Search
+from testbed.search import Search, method_title
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.simulation import Scene, score, simulate
-from testbed.views.palette import method_title
 
 if TYPE_CHECKING:
     from testbed.stream.acquirer import Acquirer
@@ -45,10 +44,11 @@ class Receiver:
     method: str
     channels: int | None = None
     sampler: str = "kl"
-    solver: str = "omp"
+    solver: str | None = None
     active: int | None = None
     rule: str = "paper"
     false_alarm_rate: float = false_alarm_rate(0.1)
+    compression: float | None = None  # for the stream form of csa; `channels` gives the paper's
 
     def search(self, profile: Profile) -> Search:
         settings = dict(vars(self))
@@ -91,6 +91,9 @@ class Trials:
             "exact": [each.exact for each in scores],
             "paths": [len(each.delay_errors_samples) for each in scores],
             "delay_squares": [float(np.sum(each.delay_errors_samples**2)) for each in scores],
+            "delay_errors": [
+                round(error, 4) for each in scores for error in each.delay_errors_samples.tolist()
+            ],
             "doppler_squares": [float(np.sum(each.doppler_errors_hz**2)) for each in scores],
             "statistic": self._peaks(findings.traces).round(3).tolist(),
             "cpu_s": [cpu_s / (self.count + 1)],
@@ -142,36 +145,44 @@ class Trials:
 
 def timed_search(search: Search, samples: Samples) -> tuple[Findings, float]:
     """What the search finds on one core, and the processor's seconds for it, without the set-up."""
-    acquirer = _acquirer(search)
+    acquirer = acquirer_for(search)
     begun_s = time.thread_time()
     first, rest = acquirer.feed(Block(samples, 0)), acquirer.finish()
     cpu_s = time.thread_time() - begun_s
     return Findings(first.detections + rest.detections, first.traces + rest.traces), cpu_s
 
 
-def _acquirer(search: Search) -> "Acquirer":
+def acquirer_for(search: Search) -> "Acquirer":
     """Each thread keeps its latest, since successive tasks mostly share one."""
     from testbed.stream.acquirer import Acquirer
 
     if getattr(_latest, "search", None) != search:
-        _latest.acquirer, _latest.search = Acquirer(search, RATE_HZ, threads=1), search
+        _latest.acquirer, _latest.search = Acquirer(search, RATE_HZ), search
     _latest.acquirer.reset()
     return _latest.acquirer
 
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """Of all the trials of a case. Each array has a value for each trial, but `cpu_s` one for each task."""
+    """Of all the trials of a case. Unless it says otherwise, an array has a value for each trial."""
 
     exact: np.ndarray  # 1 where the active set was named
     paths: np.ndarray  # the true paths of the users found
     delay_squares: np.ndarray  # their errors, squared and summed
     doppler_squares: np.ndarray
+    delay_errors: np.ndarray  # one for each of those paths
     statistic: np.ndarray  # the receiver's peak within the record
-    cpu_s: np.ndarray  # for one scene
+    cpu_s: np.ndarray  # for one scene, as each task measured it
 
     def identification(self) -> Estimate:
         return proportion(int(self.exact.sum()), len(self.exact))
+
+    def detection(self) -> Estimate:
+        """How often a user who did send was named."""
+        return proportion(int(np.count_nonzero(self.paths)), len(self.paths))
+
+    def median_delay_error_chips(self) -> Estimate:
+        return median(np.abs(self.delay_errors) / SAMPLES_A_CHIP, int(np.count_nonzero(self.paths)))
 
     def delay_rmse_chips(self) -> Estimate:
         return root_mean_square(self.delay_squares / SAMPLES_A_CHIP**2, self.paths)

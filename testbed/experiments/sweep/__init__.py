@@ -18,7 +18,7 @@ from testbed.experiments.sweep.results import (
     sweep_figures,
 )
 from testbed.experiments.sweep.scoring import Scoring
-from testbed.experiments.workers import Progress, Workers
+from testbed.experiments.tasks import Progress, Workers
 from testbed.signals import profile_to_dict
 
 _STEPPED = ("tx_gain_db", "frequency_hz", "users")

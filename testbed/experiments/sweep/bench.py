@@ -12,12 +12,13 @@ from captures.errors import InputError, writing_errors
 from devices import open_tx
 from testbed.experiments.folder import Folder
 from testbed.experiments.sweep.plan import Plan, in_plan_terms
-from testbed.experiments.workers import Progress
+from testbed.experiments.tasks import Progress
 from testbed.links import repeat_of
 from testbed.pipeline import RadioSettings, Record, Sender, Session, Setup, Transmit, split_spec
 from testbed.pipeline.waveform import compose
 from testbed.search import Search
 from testbed.signals import load_profile
+from testbed.stream.plan import StreamFormat
 
 CAPTURES = "captures"
 
@@ -138,11 +139,11 @@ class Bench:
                 raise InputError(f"The set {', '.join(users)} names a user twice. A sweep scores each once.")
 
     def _check_receivers(self) -> None:
-        from testbed.stream.acquirer import Acquirer
+        from testbed.stream.analyser import FrameAnalyser
 
         for receiver in self.plan.receivers:
             try:
-                Acquirer(Search(self.profile, **receiver.settings()), self.rate_hz, threads=1).close()
+                FrameAnalyser(Search(self.profile, **receiver.settings()), StreamFormat(self.rate_hz))
             except InputError as error:
                 raise InputError(
                     f"The plan's receiver {receiver.label} cannot run: {in_plan_terms(error)}"
