@@ -9,13 +9,12 @@ from typing import Any, Literal
 from captures.errors import InputError
 from testbed import own_code
 from testbed.methods import METHODS
-from testbed.methods import load as load_method
 from testbed.settings import SETTINGS, SettingError, reworded
 from testbed.signals import Profile
 
 __all__ = [
     *("RULES", "SAMPLERS", "SETTINGS", "SOLVERS", "Search", "SettingError"),
-    *("method_name", "method_settings", "method_texts", "method_title"),
+    *("method_name", "method_settings", "method_texts"),
 ]
 
 Function = Callable[..., Any]
@@ -158,14 +157,6 @@ def method_texts(methods: str | Iterable[str] | None) -> tuple[str, ...]:
 def method_name(text: str) -> str:
     """ "csa" for "csa:channels=60"."""
     return text.partition(":")[0].strip().lower()
-
-
-def method_title(text: str) -> str:
-    """For tables and legends: "C-SA (channels=60)" for "csa:channels=60". Other text is left alone."""
-    name, own = method_name(text), text.partition(":")[2].strip()
-    if name not in METHODS:
-        return text
-    return f"{load_method(name).TITLE} ({own})" if own else str(load_method(name).TITLE)
 
 
 def method_settings(text: str) -> dict[str, Any]:

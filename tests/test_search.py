@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from testbed import own_code
-from testbed.search import SETTINGS, Search, SettingError, method_settings, method_texts, method_title
+from testbed.search import SETTINGS, Search, SettingError, method_settings, method_texts
 from testbed.settings import reworded
 from testbed.signals import load_profile
 
@@ -60,7 +60,6 @@ def test_methods_are_split_at_the_right_commas():
     text = r"csa:solver=C:\My files, old\omp.py:Mine,channels=60"
     assert method_texts(f"{text},mf") == (text, "mf")
     assert method_settings(text) == {"solver": r"C:\My files, old\omp.py:Mine", "channels": 60}
-    assert method_title("csa:compression=8") == "C-SA (compression=8)"
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ def test_a_foreign_file_with_clipping_and_nobody_in_it(tmp_path):
     assert not (tmp_path / "out").exists()
     cli(f"report {tmp_path}/x.cs16 --rate 2M --periods 2 --out {tmp_path}/out")
     text = " ".join(Page(tmp_path / "out/report.html").texts)
-    for words in ("Nothing was detected", "The receiver clipped", "Left out: csa cannot sum --periods"):
+    for words in ("Nothing was detected", "The receiver clipped", "Left out: dsa cannot sum --periods"):
         assert words in text
     assert "Against the truth" not in text
 

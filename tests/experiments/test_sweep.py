@@ -116,7 +116,7 @@ def test_a_plan_never_loads_code(tmp_path):
 def test_a_list_of_values_makes_a_receiver_for_each(tmp_path):
     receivers = ('csa"\ncompression = [4, 8.0]\nsampler = "LowPass', "mf,csa:channels=60")
     assert [receiver.label for receiver in load_plan(plan_file(tmp_path, receivers=receivers)).receivers] == [
-        *("C-SA, N = 4, sampler = lowpass", "C-SA, N = 8, sampler = lowpass", "MF", "C-SA (channels=60)"),
+        *("C-SA, N = 4, sampler = lowpass", "C-SA, N = 8, sampler = lowpass", "MF", "C-SA P=60"),
     ]
 
 

@@ -12,7 +12,7 @@ from testbed.experiments.folder import VERSION
 from testbed.experiments.report import plots
 from testbed.experiments.report.markup import Html, escaped, facts, image, paragraph, section, table
 from testbed.experiments.report.survey import MOST_COMPARED, Survey
-from testbed.search import method_title
+from testbed.views.palette import method_title
 
 Rows = Sequence[dict[str, Any]]
 

@@ -9,7 +9,7 @@ import numpy as np
 from testbed.experiments.figures import method_colour, new_figure, plain
 from testbed.experiments.report.survey import Survey
 from testbed.links import delay_spread_samples
-from testbed.search import method_title
+from testbed.views.palette import method_title
 from testbed.views.spectra import frequencies_hz, spectrum, waterfall
 
 if TYPE_CHECKING:

@@ -18,9 +18,10 @@ from testbed.experiments.figures import Curve
 from testbed.experiments.intervals import Estimate, median, proportion, root_mean_square
 from testbed.experiments.studies.design import Measure
 from testbed.results import Detection, Findings, Trace
-from testbed.search import Search, method_title
+from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.simulation import Scene, score, simulate
+from testbed.views.palette import method_title
 
 if TYPE_CHECKING:
     from testbed.stream.acquirer import Acquirer

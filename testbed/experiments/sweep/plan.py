@@ -13,9 +13,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from captures.errors import InputError
 from captures.text import read_text
 from captures.units import parse_quantity
-from testbed.search import method_texts, method_title
+from testbed.search import method_texts
 from testbed.settings import SETTINGS, SettingError, reworded
 from testbed.signals import BUILT_IN_PROFILES
+from testbed.views.palette import method_title
 
 MOST_STEPS = 1000
 _SYMBOLS = {"compression": "N", "channels": "P"}
