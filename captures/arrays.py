@@ -2,6 +2,7 @@
 
 import math
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Protocol
 
@@ -11,11 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 from captures.byte_source import ByteSource
 from captures.capture import Reading
 from captures.errors import InputError, MissingSettingError
+from captures.members import File
 from captures.recording import Recording, RecordingCapture
 from captures.sample_format import SampleFormat, Values
 
 Index = tuple[slice, ...]
-Layout = Literal["unknown", "frames", "columns"]
+Layout = Literal["unknown", "rows", "frames", "columns"]
+Row = int | Literal["all"] | None
 
 MIN_ROW_SAMPLES = 64  # a matrix narrower than this holds channels in columns, not captures in rows
 MAX_ROWS_LISTED = 256
@@ -101,12 +104,12 @@ def format_of(dtype: np.dtype[Any]) -> SampleFormat | None:
 
 
 def array_recording(
-    path: Path, container: str, array: Array, reading: Reading, layout: Layout = "unknown"
+    path: File, container: str, array: Array, reading: Reading, layout: Layout = "unknown"
 ) -> Recording:
     """The samples of `array`.
 
     In the layouts "frames" and "columns", time runs down the first axis. Two real channels of frames are
-    I and Q; columns are always separate channels.
+    I and Q; columns are always separate channels. In "rows", time runs along the last axis.
     """
     element = format_of(array.dtype)
     if element is None:
@@ -115,25 +118,38 @@ def array_recording(
     if 0 in shape or not shape:
         raise InputError(f"{path} holds no samples. Check that the recording or export finished.")
     wants_complex = SampleFormat.parse(reading.format).is_complex if reading.format else None
-    axes = [axis for axis, size in enumerate(shape) if size > 1 or (axis == 0 and layout != "unknown")]
+    in_channels = layout in ("frames", "columns")
+    axes = [axis for axis, size in enumerate(shape) if size > 1 or (axis == 0 and in_channels)]
     iq_axis = None
-    if not element.is_complex and layout != "columns" and wants_complex is not False and len(axes) > 1:
-        iq_axis = _iq_axis(shape, axes, layout, reading.row is not None and not wants_complex)
+    if not element.is_complex and layout in ("unknown", "frames") and wants_complex is not False and axes[1:]:
+        wants_rows = shape[axes[0]] == 2 if reading.row == "all" else reading.row is not None
+        iq_axis = _iq_axis(shape, axes, layout, wants_rows and not wants_complex)
     axes = [axis for axis in axes if axis != iq_axis]
-    time_axis = _time_axis(shape, axes) if layout == "unknown" else 0
-    index = _row_index(path, shape, [axis for axis in axes if axis != time_axis], reading.row)
-    if iq_axis is not None:
-        index[iq_axis] = slice(0, 2)
+    time_axis = 0 if in_channels else len(shape) - 1 if layout == "rows" else _time_axis(shape, axes)
+    row_axes = [axis for axis in axes if axis != time_axis]
+    rows = _chosen_rows(path, [shape[axis] for axis in row_axes], reading.row, not in_channels)
     # Told that plain numbers are complex, take them as I and Q in turn.
     step = 2 if wants_complex and not element.is_complex and iq_axis is None and layout == "unknown" else 1
     format = SampleFormat(element.dtype, element.is_complex or step == 2 or iq_axis is not None)
+    row_samples = shape[time_axis] // step
+
+    def from_row(row: int, position: int, count: int) -> Values:
+        index = [slice(0, 2 if axis == iq_axis else 1) for axis in range(len(shape))]
+        index[time_axis] = slice(position * step, (position + count) * step)
+        for axis in reversed(row_axes):
+            row, place = divmod(row, shape[axis])
+            index[axis] = slice(place, place + 1)
+        return _columns(np.moveaxis(array[tuple(index)], time_axis, 0)).reshape(count, format.columns)
 
     def fetch(position: int, count: int) -> Values:
-        span = slice(position * step, (position + count) * step)
-        cut = array[(*index[:time_axis], span, *index[time_axis + 1 :])]
-        return _columns(np.moveaxis(cut, time_axis, 0)).reshape(count, format.columns)
+        parts = []
+        while count:
+            number, within = divmod(position, row_samples)
+            parts.append(from_row(rows[number], within, min(count, row_samples - within)))
+            position, count = position + len(parts[-1]), count - len(parts[-1])
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    return Recording.unbroken(container, format, shape[time_axis] // step, fetch)
+    return Recording.unbroken(container, format, len(rows) * row_samples, fetch)
 
 
 def _iq_axis(shape: tuple[int, ...], axes: list[int], layout: Layout, wants_channel: bool) -> int | None:
@@ -144,23 +160,29 @@ def _iq_axis(shape: tuple[int, ...], axes: list[int], layout: Layout, wants_chan
     return next((axis for axis in reversed(candidates) if shape[axis] == 2), None)
 
 
-def _row_index(path: Path, shape: tuple[int, ...], row_axes: list[int], wanted: int | None) -> list[slice]:
-    row = choose_row(path, math.prod(shape[axis] for axis in row_axes), wanted)
-    index = [slice(0, 1)] * len(shape)
-    for axis in reversed(row_axes):
-        row, place = divmod(row, shape[axis])
-        index[axis] = slice(place, place + 1)
-    return index
+def _chosen_rows(path: File, sizes: list[int], wanted: Row, may_be_buffers: bool) -> range:
+    """`sizes` are those of the axes that are neither time nor I/Q."""
+    if wanted == "all" and may_be_buffers and len(sizes) > 1:
+        raise InputError(
+            f"{path} holds {' x '.join(map(str, sizes))} rows, so joining them would mix channels. "
+            "Save the buffers of one channel."
+        )
+    if wanted == "all" and may_be_buffers:
+        return range(math.prod(sizes))
+    row = choose_row(path, math.prod(sizes), wanted, may_be_buffers and len(sizes) == 1)
+    return range(row, row + 1)
 
 
-def choose_row(path: Path, rows: int, row: int | None) -> int:
-    if row is None and rows == 1:
+def choose_row(path: File, rows: int, row: Row, may_be_buffers: bool = False) -> int:
+    if row in (None, "all") and rows == 1:
         return 0
-    if row is not None and 0 <= row < rows:
+    if row is not None and row != "all" and 0 <= row < rows:
         return row
-    held = f"{rows} channels or rows" if rows > 1 else "one channel"
+    held = "one channel" if rows == 1 else f"{rows} channels{' or rows' * may_be_buffers}"
     cure = f"Choose one with --row, from 0 to {rows - 1}." if rows > 1 else "Leave out --row."
     choices = [str(number) for number in range(min(rows, MAX_ROWS_LISTED))]
+    if may_be_buffers:
+        cure += " If they are successive buffers, --row all joins them."
     raise MissingSettingError(f"{path} holds {held}. {cure}", "row", choices)
 
 
@@ -180,8 +202,12 @@ def _columns(cut: NDArray[Any]) -> NDArray[Any]:
 class ArrayCapture(RecordingCapture):
     """Real or complex samples in memory, read by the same rules as a .npy file. They are not copied."""
 
-    def __init__(self, samples: ArrayLike, sample_rate_hz: float | None = None) -> None:
-        path, reading = Path("the array"), Reading(sample_rate_hz=sample_rate_hz)
+    def __init__(
+        self, samples: ArrayLike, sample_rate_hz: float | None = None, reading: Reading | None = None
+    ) -> None:
+        path, reading = Path("the array"), reading or Reading()
+        if sample_rate_hz is not None:
+            reading = replace(reading, sample_rate_hz=sample_rate_hz)
         try:
             recording = array_recording(path, "array", np.asarray(samples), reading)
         except MissingSettingError:

@@ -4,8 +4,9 @@ import io
 import struct
 import zipfile
 import zlib
+from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate
 from typing import IO, Any, Protocol
 
@@ -40,6 +41,30 @@ class FileBytes:
         return data
 
 
+class SourceFile(io.RawIOBase):
+    """A source as a file with a position of its own, for libraries that want one."""
+
+    def __init__(self, source: ByteSource) -> None:
+        self._source, self._position = source, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = max((0, self._position, self._source.size)[whence] + offset, 0)
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        count = max(min(len(buffer), self._source.size - self._position), 0)
+        if count:
+            buffer[:count] = self._source.read(self._position, count)
+        self._position += count
+        return count
+
+
 class Pieces:
     """The (offset, size) pieces of another source, end to end."""
 
@@ -62,22 +87,15 @@ class Pieces:
         return b"".join(parts)
 
 
-class Inflated:
-    """A deflate stream, unpacked a page at a time. Saved decoder states make going back cheap."""
+class _Paged(ABC):
+    """A compressed stream, unpacked a page at a time. The latest pages are kept."""
 
     _PAGE_BYTES = 1 << 20
     _PAGES_KEPT = 8
-    _PAGES_PER_MARK = 16
 
-    def __init__(self, packed: ByteSource, size: int | None = None, wbits: int = zlib.MAX_WBITS) -> None:
-        self.size = packed.size * MAX_DEFLATE_RATIO
-        if size is not None:
-            _require_inside(self, 0, size)
-            self.size = size
-        self._packed = packed
+    def __init__(self, size: int) -> None:
+        self.size = size
         self._pages: dict[int, bytes] = {}
-        # For each page that can be unpacked next: the decoder, and how many packed bytes it has taken.
-        self._marks: dict[int, tuple[Any, int]] = {0: (zlib.decompressobj(wbits), 0)}
 
     def read(self, offset: int, count: int) -> bytes:
         _require_inside(self, offset, count)
@@ -91,21 +109,66 @@ class Inflated:
             offset, count = offset + len(part), count - len(part)
         return b"".join(parts)
 
+    def _page(self, number: int) -> bytes:
+        self._pages[number] = self._pages.pop(number, b"") or self._load(number)
+        if len(self._pages) > self._PAGES_KEPT:
+            del self._pages[next(iter(self._pages))]
+        return self._pages[number]
+
+    @abstractmethod
+    def _load(self, number: int) -> bytes: ...
+
+
+class Unpacked(_Paged):
+    """A stream that can only be unpacked from its start, such as xz. `open_stream` begins it anew."""
+
+    _STREAMS_KEPT = 3  # a MATLAB array is read in two places at once, its real and its imaginary part
+
+    def __init__(self, open_stream: Callable[[], IO[bytes]], size: int) -> None:
+        super().__init__(size)
+        self._open_stream = open_stream
+        self._streams: list[IO[bytes]] = []
+
+    def close(self) -> None:
+        while self._streams:
+            self._streams.pop().close()
+
+    def _load(self, number: int) -> bytes:
+        offset = number * self._PAGE_BYTES
+        behind = [stream for stream in self._streams if stream.tell() <= offset]
+        stream = max(behind, key=lambda other: other.tell()) if behind else self._open_stream()
+        self._streams = [*(other for other in self._streams if other is not stream), stream]
+        if len(self._streams) > self._STREAMS_KEPT:
+            self._streams.pop(0).close()
+        while stream.tell() < offset and stream.read(min(self._PAGE_BYTES, offset - stream.tell())):
+            pass
+        return stream.read(min(self._PAGE_BYTES, self.size - offset))
+
+
+class Inflated(_Paged):
+    """A deflate stream. Saved decoder states make going back cheap."""
+
+    _PAGES_PER_MARK = 16
+
+    def __init__(self, packed: ByteSource, size: int | None = None, wbits: int = zlib.MAX_WBITS) -> None:
+        super().__init__(packed.size * MAX_DEFLATE_RATIO)
+        if size is not None:
+            _require_inside(self, 0, size)
+            self.size = size
+        self._packed = packed
+        # For each page that can be unpacked next: the decoder, and how many packed bytes it has taken.
+        self._marks: dict[int, tuple[Any, int]] = {0: (zlib.decompressobj(wbits), 0)}
+
     def forget(self) -> None:
         """Free the unpacked pages."""
         self._pages.clear()
         self._marks = {0: self._marks[0]}
 
-    def _page(self, number: int) -> bytes:
-        if number not in self._pages:
-            for step in range(max(mark for mark in self._marks if mark <= number), number + 1):
-                page = self._unpack(step)
-                if not page:
-                    return page
-            self._pages[number] = page
-            if len(self._pages) > self._PAGES_KEPT:
-                del self._pages[next(iter(self._pages))]
-        return self._pages[number]
+    def _load(self, number: int) -> bytes:
+        for step in range(max(mark for mark in self._marks if mark <= number), number + 1):
+            if not (page := self._unpack(step)):
+                break
+        return page
 
     def _unpack(self, number: int) -> bytes:
         decoder, taken = self._marks.pop(number) if number % self._PAGES_PER_MARK else self._marks[number]

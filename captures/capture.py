@@ -1,14 +1,16 @@
 """The one interface behind which every recording is read, whatever its format."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from captures.block import Block, Samples, Tuning
-from captures.errors import MissingSettingError
+from captures.errors import InputError, MissingSettingError
 
 TABLES = ("detections", "truth")
 
@@ -21,7 +23,27 @@ class Reading:
     sample_rate_hz: float | None = None
     invert: bool = False
     dataset: str | None = None
-    row: int | None = None
+    row: int | Literal["all"] | None = None  # "all" joins rows that are successive buffers
+    full_scale: float | None = None  # the stored value that means full scale
+    header_bytes: int | None = None  # read the file as raw samples, from this byte on
+    center_hz: float | None = None
+
+    def __post_init__(self) -> None:
+        for flag, value, low, high, kind in (
+            ("--full-scale", self.full_scale, 1e-30, 1e30, "a number above zero, such as 2048"),
+            ("--header", self.header_bytes, 0, 2**62, "a whole number of bytes, such as 44"),
+            ("--center", self.center_hz, 0, 1e15, "a frequency in hertz, such as 915e6"),
+            (
+                "--row",
+                None if self.row == "all" else self.row,
+                -math.inf,
+                math.inf,
+                "a number from 0, or all",
+            ),
+        ):
+            wanted = Integral if flag in ("--header", "--row") else Real
+            if value is not None and not (isinstance(value, wanted) and low <= float(value) <= high):
+                raise InputError(f"{flag} must be {kind}, not {value!r}.")
 
 
 @dataclass(frozen=True)
@@ -55,6 +77,11 @@ class CaptureInfo:
     extras: dict[str, Any] = field(default_factory=dict)
     # What was odd about the file without stopping us, such as a cut-off end: one sentence each, to be shown.
     warnings: tuple[str, ...] = ()
+    full_scale: float | None = None  # the stored value that is read as 1.0, if not the one usual for its type
+    # For each field above that the file does not state outright, where it came from: "the file's name".
+    origins: dict[str, str] = field(default_factory=dict)
+    # The first index and the stop of each run of NaN or wild samples that reading has met so far.
+    bad_spans: tuple[tuple[int, int], ...] = ()
 
     @property
     def samples(self) -> int:
@@ -75,10 +102,15 @@ class Capture(ABC):
 
     path: Path
     info: CaptureInfo
+    is_stream = False  # of a pipe: `blocks` works once, `read` never, and the length is known only at the end
 
     @abstractmethod
     def blocks(self, start: int = 0, stop: int | None = None, size: int = 1 << 16) -> Iterator[Block]:
-        """The stored samples with indices in [start, stop), in blocks of at most `size`."""
+        """The stored samples with indices in [start, stop), in blocks of at most `size`.
+
+        Bad samples of a file of floats are left out as a gap, or read as zeros if their run is short. They
+        are logged as a warning when they are met.
+        """
 
     @abstractmethod
     def read(self, start: int, count: int) -> Samples:
@@ -96,8 +128,14 @@ class Capture(ABC):
         """Pick up what a `CaptureWriter`, in any process, has flushed since; `info` is replaced."""
 
     def exact_blocks(self, start: int = 0, stop: int | None = None) -> Iterator[Block]:
-        """Like `blocks`, but in complex128 where complex64 would round the stored values."""
+        """Like `blocks`, but in complex128 where complex64 would round the stored values.
+
+        Bad samples are all zeros, so that the blocks cover exactly the segments of `info`.
+        """
         return self.blocks(start, stop)
+
+    def cancel(self) -> None:  # noqa: B027
+        """From any thread, end a stream's `blocks`, even while it waits for samples."""
 
     def require_rate(self) -> float:
         """The sample rate in hertz, which the file or the reader must have given."""

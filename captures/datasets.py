@@ -1,10 +1,8 @@
 """Choosing among the named arrays of a file, and reading the settings stored beside them."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,17 +10,14 @@ import numpy as np
 from captures.arrays import MIN_ROW_SAMPLES, Array, SplitArray, array_recording, format_of, part_names
 from captures.capture import Reading
 from captures.errors import InputError, MissingSettingError
+from captures.members import File
+from captures.named_values import setting_named, settings
 from captures.recording import Recording
 
 Attributes = Callable[[str], Iterable[tuple[str, Any]]]
 
 MAX_DATASETS = 100_000
 _NAMES_SHOWN = 12
-_UNITS = {"": 1.0, "hz": 1.0, "sps": 1.0, "khz": 1e3, "mhz": 1e6, "msps": 1e6, "ghz": 1e9}
-_SETTINGS = {
-    "sample_rate_hz": r"fs|sr|rate|srate|samp(le|ling)?(rate|freq|frequency)|clock(?=hz)",
-    "center_hz": r"fc|(cent(er|re)|c|(rf)?carrier|rf)(freq|frequency)|(input)?cent(er|re)|freq|frequency",
-}
 
 
 @dataclass(frozen=True)
@@ -48,7 +43,7 @@ class Dataset:
 
 
 def dataset_recording(
-    path: Path,
+    path: File,
     container: str,
     datasets: Mapping[str, Dataset],
     reading: Reading,
@@ -61,10 +56,10 @@ def dataset_recording(
     datasets = {**datasets, **_paired(datasets)}
     name = choose_dataset(path, datasets, reading.dataset)
     recording = array_recording(path, f"{container}, dataset {name}", datasets[name].load(), reading)
-    return name, recording.described(**settings(_values_near(name, datasets, attributes)))
+    return name, recording.with_settings(settings(_values_near(name, datasets, attributes)))
 
 
-def choose_dataset(path: Path, datasets: Mapping[str, Dataset], wanted: str | None) -> str:
+def choose_dataset(path: File, datasets: Mapping[str, Dataset], wanted: str | None) -> str:
     """The one asked for; else the only long I/Q array; else the only long array; else the only array."""
     arrays = [name for name, dataset in datasets.items() if dataset.size > 1]
     if not arrays:
@@ -79,7 +74,7 @@ def choose_dataset(path: Path, datasets: Mapping[str, Dataset], wanted: str | No
     return choose_name(path, arrays if wanted in arrays else ranked, wanted)
 
 
-def choose_name(path: Path, names: list[str], wanted: str | None) -> str:
+def choose_name(path: File, names: list[str], wanted: str | None) -> str:
     """The name that `wanted` spells, in full or by its last parts; without `wanted`, the only one."""
     if wanted is None:
         matches = names
@@ -93,35 +88,6 @@ def choose_name(path: Path, names: list[str], wanted: str | None) -> str:
         shown += f" and {len(names) - _NAMES_SHOWN} more"
     cause = "holds several datasets" if wanted is None else f"has no single dataset named {wanted!r}"
     raise MissingSettingError(f"{path} {cause}. Choose one with --dataset: {shown}.", "dataset", names)
-
-
-def settings(named_values: Iterable[tuple[str, Any]]) -> dict[str, float]:
-    """The rate and centre among values with names such as "Fs" or "center_freq_MHz". The first one wins."""
-    found: dict[str, float] = {}
-    for name, value in named_values:
-        meaning, number = setting_named(name), as_number(value)
-        if meaning and number:
-            found.setdefault(meaning[0], number * meaning[1])
-    return found
-
-
-def setting_named(name: str) -> tuple[str, float] | None:
-    """The field of `CaptureInfo` that `name` stands for, and its unit in hertz."""
-    letters = re.sub(r"[^a-z0-9]", "", name.lower().removeprefix("core:"))
-    for setting, pattern in _SETTINGS.items():
-        if match := re.fullmatch(rf"(?:{pattern})(?P<unit>{'|'.join(_UNITS)})", letters):
-            return setting, _UNITS[match["unit"]]
-    return None
-
-
-def as_number(value: Any) -> float | None:
-    """One finite number, however it is wrapped or spelt; else None."""
-    try:
-        item = np.asarray(value).item()
-        number = math.nan if isinstance(item, bool) else float(item)
-    except (TypeError, ValueError, OverflowError):
-        return None
-    return number if math.isfinite(number) else None
 
 
 def _paired(datasets: Mapping[str, Dataset]) -> dict[str, Dataset]:

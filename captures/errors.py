@@ -4,6 +4,10 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from captures.members import File
 
 
 class InputError(ValueError):
@@ -23,7 +27,7 @@ class StorageError(OSError):
     """A disk is full or has failed. Commands exit with status 1."""
 
 
-def damaged(path: Path, cause: str) -> InputError:
+def damaged(path: "File", cause: str) -> InputError:
     return InputError(f"{path} is damaged or cut short: {cause}. Copy or export it again.")
 
 
@@ -32,7 +36,7 @@ def _cause(error: Exception) -> str:
 
 
 @contextmanager
-def reading_errors(path: Path) -> Iterator[None]:
+def reading_errors(path: "File") -> Iterator[None]:
     """Blame the file for whatever a parser raises: on damaged input, libraries raise nearly every type."""
     try:
         yield

@@ -28,6 +28,9 @@ class Export:
         self.info = _cropped(source.info, start, source.info.stop if stop is None else stop)
         self.asked_format = SampleFormat.parse(format) if format else None
         own_format = SampleFormat.parse(source.info.sample_format.replace("24", "32"))
+        if (full_scale := source.info.full_scale) and own_format.dtype.kind != "f":
+            # Integers at another scale could be rounded or clipped in their own type.
+            own_format = SampleFormat.parse("cf64" if own_format.is_wide and full_scale != 2**23 else "cf32")
         self.format = self.asked_format or SampleFormat.holding(own_format.dtype, self.info.is_complex)
         self.notes: list[str] = []
         self._start, self._stop, self._progress = start, stop, progress

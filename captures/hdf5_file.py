@@ -7,12 +7,13 @@ import struct
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import h5py
 
 from captures.byte_source import MAX_DEFLATE_RATIO
 from captures.errors import InputError
+from captures.members import File
 
 MAX_CHUNK_BYTES = 1 << 28
 _CHUNK_CACHE_BYTES = 64 << 20
@@ -27,14 +28,12 @@ class FileState:
     truncated: bool = False
 
     @classmethod
-    def of(cls, path: Path) -> "FileState":
+    def of(cls, path: File) -> "FileState":
         with path.open("rb") as file:
             head = file.read(36)
             if len(head) < 36 or head[:11] != b"\x89HDF\r\n\x1a\n\3\x08\x08":
                 return cls()
-            return cls(
-                bool(head[11]), struct.unpack_from("<Q", head, 28)[0] > os.fstat(file.fileno()).st_size
-            )
+            return cls(bool(head[11]), struct.unpack_from("<Q", head, 28)[0] > file.seek(0, os.SEEK_END))
 
 
 def open_hdf5(path: Path, swmr: bool = False) -> h5py.File:
@@ -46,6 +45,11 @@ def open_hdf5(path: Path, swmr: bool = False) -> h5py.File:
         flags |= h5py.h5f.ACC_SWMR_READ
         _limit_retries(access)
     return h5py.File(h5py.h5f.open(os.fsencode(path), flags, access))
+
+
+def open_hdf5_stream(stream: IO[bytes]) -> h5py.File:
+    """Open to read what is no file on disk, such as a member of an archive."""
+    return h5py.File(stream, "r", rdcc_nbytes=_CHUNK_CACHE_BYTES)
 
 
 def _limit_retries(access: Any) -> None:

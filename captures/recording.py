@@ -12,10 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from captures.bad_samples import CONTEXT_SAMPLES, Findings, is_plain, runs_of
 from captures.block import Block, Samples, Tuning
 from captures.capture import Capture, CaptureInfo, Reading, Segment
 from captures.errors import InputError, damaged, reading_errors
-from captures.sample_format import SampleFormat, Values, require_finite
+from captures.named_values import Setting
+from captures.sample_format import SampleFormat, Values
+
+_JUDGED_ON_OPENING = 1 << 14  # samples
 
 
 @dataclass(frozen=True)
@@ -47,11 +51,18 @@ class Recording:
             info = replace(info, segments=tuple(replace(segment, tuning=tuning) for segment in info.segments))
         return replace(self, info=info)
 
-    def with_defaults(self, **facts: Any) -> "Recording":
-        """With those of these fields set that are still unknown."""
-        return self.described(
-            **{name: fact for name, fact in facts.items() if getattr(self.info, name) is None}
-        )
+    def inferred(self, origin: str, **facts: Any) -> "Recording":
+        """With those of these fields set that are still unknown, and `origin` noted as their source."""
+        new = {name: fact for name, fact in facts.items() if fact and getattr(self.info, name) is None}
+        return self.described(**new).attributed(origin, *new)
+
+    def attributed(self, origin: str, *fields: str) -> "Recording":
+        return self.described(origins=self.info.origins | dict.fromkeys(fields, origin))
+
+    def with_settings(self, settings: dict[str, Setting]) -> "Recording":
+        for field, setting in settings.items():
+            self = self.inferred(f"its value {setting.name}", **{field: setting.hertz})
+        return self
 
     def warned(self, warning: str) -> "Recording":
         return self.described(warnings=(*self.info.warnings, warning))
@@ -66,20 +77,57 @@ def is_rate(rate_hz: float | None) -> bool:
     return rate_hz is not None and math.isfinite(rate_hz) and rate_hz > 0
 
 
+def as_told(info: CaptureInfo, reading: Reading) -> CaptureInfo:
+    """With what `reading` says in place of what the file says."""
+    if reading.sample_rate_hz is not None and not is_rate(reading.sample_rate_hz):
+        raise InputError(f"The sample rate must be above zero, not {reading.sample_rate_hz}. Check --rate.")
+    rate_hz = info.sample_rate_hz
+    info = replace(info, sample_rate_hz=float(rate_hz) if rate_hz and is_rate(rate_hz) else None)
+    for name, flag in (
+        ("sample_rate_hz", "--rate"),
+        ("full_scale", "--full-scale"),
+        ("center_hz", "--center"),
+    ):
+        if (value := getattr(reading, name)) is not None:
+            changes: dict[str, Any] = {name: float(value), "origins": info.origins | {name: flag}}
+            info = replace(info, **changes)
+    if reading.center_hz is None:
+        return info
+    retuned = (replace(s, tuning=replace(s.tuning, center_hz=info.center_hz)) for s in info.segments)
+    return replace(info, segments=tuple(retuned))
+
+
+def decoded(
+    values: Values, format: SampleFormat, info: CaptureInfo, reading: Reading, exact: bool = False
+) -> Samples:
+    """New samples at full scale 1.0."""
+    samples = format.decode(values, exact)
+    if info.full_scale is not None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            samples.view(samples.real.dtype)[:] *= 1 / (info.full_scale * format.scale)
+    return np.conjugate(samples, out=samples) if reading.invert else samples
+
+
+def all_bad(path: Path) -> InputError:
+    return InputError(f"Every sample of {path} is NaN or infinite. Check --format, or save it again.")
+
+
 class RecordingCapture(Capture):
     """Turns a reader's positions and numbers into indices and samples, as `reading` asks."""
 
     def __init__(self, path: Path, recording: Recording, reading: Reading, resources: ExitStack) -> None:
-        if reading.sample_rate_hz is not None and not is_rate(reading.sample_rate_hz):
-            raise InputError(
-                f"The sample rate must be above zero, not {reading.sample_rate_hz}. Check --rate."
-            )
         self.path = path
         self._recording = recording
         self._reading = reading
         self._lock = threading.RLock()
         self._closed = False
+        self._findings = Findings(path, (reading.full_scale or recording.info.full_scale) is not None)
         self._adopt(recording.info)
+        if recording.format.dtype.kind == "f" and recording.latest is None and self.info.samples:
+            # What is odd about the first samples is among the warnings that callers show on opening.
+            self._findings.logging = False
+            self._samples(self.info.segments[0], 0, 0, min(self.info.segments[0].length, _JUDGED_ON_OPENING))
+            self._findings.logging = True
         self._resources = resources.pop_all()
 
     def blocks(self, start: int = 0, stop: int | None = None, size: int = 1 << 16) -> Iterator[Block]:
@@ -107,12 +155,17 @@ class RecordingCapture(Capture):
     def close(self) -> None:
         with self._lock:
             self._closed = True
+            self._findings.finish()
             self._resources.close()
 
     def _adopt(self, info: CaptureInfo) -> None:
-        rate_hz = self._reading.sample_rate_hz or info.sample_rate_hz
         self._positions = positions_of(info.segments)
-        self.info = replace(info, sample_rate_hz=float(rate_hz) if rate_hz and is_rate(rate_hz) else None)
+        self._stated = as_told(info, self._reading)
+        self._add_findings()
+
+    def _add_findings(self) -> None:
+        warnings = (*self._stated.warnings, *self._findings.warnings)
+        self.info = replace(self._stated, warnings=warnings, bad_spans=tuple(self._findings.bad_spans))
 
     def _blocks(self, start: int, stop: int | None, size: int, exact: bool) -> Iterator[Block]:
         with self._lock:
@@ -120,27 +173,44 @@ class RecordingCapture(Capture):
         stop = info.stop if stop is None else stop
         tuning, begun = Tuning(info.center_hz, info.gain_db), False
         for number in range(bisect_right(info.segments, start, key=lambda s: s.stop), len(info.segments)):
-            segment = info.segments[number]
+            segment, expected = info.segments[number], None
             if segment.start >= stop:
-                return
+                break
             first, last = max(start, segment.start), min(stop, segment.stop)
             for index in range(first, last, size):
-                position = positions[number] + index - segment.start
-                samples = self._samples(index, position, min(size, last - index), exact)
-                retune = segment.tuning if segment.tuning != tuning else None
-                yield Block(samples, index, retune is not None or (begun and index == first), retune)
-                tuning, begun = segment.tuning, True
+                skipped, count = index - segment.start, min(size, last - index)
+                samples, runs = self._samples(segment, positions[number], skipped, count, exact)
+                for low, high in [(0, count)] if exact else runs:
+                    retune = segment.tuning if segment.tuning != tuning else None
+                    gap = retune is not None or (begun and index + low != expected)
+                    yield Block(samples[low:high], index + low, gap, retune)
+                    tuning, begun, expected = segment.tuning, True, index + high
+        if start <= 0 and stop >= info.stop and self.info.bad_spans == ((0, info.stop),):
+            raise all_bad(self.path)
 
-    def _samples(self, index: int, position: int, count: int, exact: bool) -> Samples:
+    def _samples(
+        self, segment: Segment, position: int, skipped: int, count: int, exact: bool = False
+    ) -> tuple[Samples, list[list[int]]]:
+        """`count` samples from `skipped` into the segment at `position`, and their runs that are no gap."""
+        samples = self._fetch(position + skipped, count, exact)
+        if self._recording.format.dtype.kind != "f" or is_plain(samples):
+            return samples, [[0, count]]
+        before = min(CONTEXT_SAMPLES, skipped)
+        after = min(CONTEXT_SAMPLES, segment.length - skipped - count)
+        samples = self._fetch(position + skipped - before, before + count + after, exact)
+        own = slice(before, before + count)
+        with self._lock:
+            gaps = self._findings.judge(samples, segment.start + skipped - before, own)
+            self._add_findings()
+        return samples[own], runs_of(~gaps).tolist()
+
+    def _fetch(self, position: int, count: int, exact: bool) -> Samples:
         with self._lock, reading_errors(self.path):
             self._require_open()
             values = self._recording.fetch(position, count)
         if len(values) != count:
-            raise damaged(self.path, f"it ends before sample {index + count}")
-        samples = self._recording.format.decode(values, exact)
-        if values.dtype.kind == "f":
-            require_finite(samples, index, self.path)
-        return np.conjugate(samples, out=samples) if self._reading.invert else samples
+            raise damaged(self.path, f"it ends before sample {position + count}")
+        return decoded(values, self._recording.format, self.info, self._reading, exact)
 
     def _require_open(self) -> None:
         if self._closed:

@@ -12,7 +12,7 @@ from captures.errors import InputError, MissingSettingError
 # Numbers as a file holds them: one row a sample, with two columns (I, Q) or one (real).
 Values = NDArray[Any]
 
-FORMATS = ("cf32", "cf64", "cs16", "cs8", "cu8", "rs8", "rs16", "rf32")
+FORMATS = ("cf32", "cf64", "cs16", "cs8", "cu8", "cu16", "cs32", "rs8", "rs16", "rf32")
 _ALIASES = {"fc32": "cf32", "fc64": "cf64", "sc16": "cs16", "sc8": "cs8"}
 _SPELLING = re.compile(r"([cr])(f(?:32|64)|[siu](?:8|16|32))(_le|_be)?")
 

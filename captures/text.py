@@ -24,6 +24,41 @@ def decode_text(data: bytes, name: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def decode_leniently(data: bytes) -> tuple[str, bool]:
+    """Text that a program wrote, and whether it had to be taken as Windows-1252 because it is no Unicode."""
+    try:
+        return decode_text(data, ""), False
+    except InputError:
+        return data.decode("cp1252", errors="replace"), True
+
+
+def encoding_of(head: bytes) -> tuple[str, int]:
+    """The Unicode encoding that a file's first bytes show, and the length of its byte-order mark."""
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"):
+        if head.startswith(mark := "\ufeff".encode(encoding)):
+            return encoding, len(mark)
+    return json.detect_encoding(head), 0
+
+
+def looks_like_text(head: bytes) -> bool:
+    """Whether a file's first bytes are numbers or words, rather than samples that happen to be printable."""
+    encoding, mark_bytes = encoding_of(head)
+    text = head[mark_bytes:].decode(encoding, errors="replace")
+
+    def share(pattern: str) -> float:
+        return len(re.findall(pattern, text)) / len(text)
+
+    if (
+        len(text) < 8
+        or len(set(text)) < 3
+        or share(r"[\0-\x08\x0e-\x1f\x7f]") > 0.02
+        or share("\ufffd") > 0.1
+    ):
+        return False
+    has_numbers = share(r"[\d\s.,;+-]") > 0.6 and share(r"\d") > 0.1 and share(r"[\s,;]") > 0.01
+    return has_numbers or (share(r"[ ,;\t\r\n]") > 0.05 and share(r"[\r\n]") > 0 and share(r"[\t-~]") > 0.7)
+
+
 def read_text(path: Path) -> str:
     """The text of a file of at most `MAX_TEXT_BYTES`."""
     try:

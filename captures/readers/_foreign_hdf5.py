@@ -1,7 +1,6 @@
 """Other people's HDF5: any numeric dataset, with the conventions of MATLAB v7.3 and ITU-R SM.2117."""
 
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 from typing import Any
 
 import h5py
@@ -10,15 +9,17 @@ from numpy.typing import NDArray
 
 from captures.arrays import Array, Index, format_of
 from captures.capture import Reading
-from captures.datasets import MAX_DATASETS, Dataset, as_number, dataset_recording, setting_named
+from captures.datasets import MAX_DATASETS, Dataset, dataset_recording
 from captures.errors import InputError
 from captures.hdf5_file import attribute, is_local, of_plausible_size
+from captures.members import File
+from captures.named_values import as_number, setting_named
 from captures.recording import Recording
 
 _MATLAB_NUMBERS = (b"double", b"single", b"int", b"uint")
 
 
-def read(path: Path, file: h5py.File, reading: Reading) -> Recording:
+def read(path: File, file: h5py.File, reading: Reading) -> Recording:
     datasets: dict[str, Dataset] = {}
     groups = {""}
 

@@ -5,14 +5,14 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 from captures.block import Tuning
 from captures.byte_source import ByteSource, Pieces
 from captures.capture import Reading, Segment
-from captures.datasets import as_number
 from captures.errors import MissingSettingError
+from captures.members import File
+from captures.named_values import as_number
 from captures.readers.raw import interleaved
 from captures.recording import Recording, positions_of
 from captures.sample_format import FORMATS, SampleFormat
@@ -25,7 +25,7 @@ _ANNOTATION_TEXTS = ("core:label", "core:comment", "core:generator")
 _ANNOTATION_EDGES = ("core:freq_lower_edge", "core:freq_upper_edge")
 
 
-def sigmf_recording(path: Path, meta: Json, data: ByteSource, reading: Reading) -> Recording:
+def sigmf_recording(path: File, meta: Json, data: ByteSource, reading: Reading) -> Recording:
     top = meta["global"]
     format = _format(path, top, reading)
     channels = _count(top, "core:num_channels") or 1
@@ -43,6 +43,11 @@ def sigmf_recording(path: Path, meta: Json, data: ByteSource, reading: Reading) 
         recording = recording.warned(f"{path} is truncated: its metadata describes samples beyond its end.")
     elif _fails_checksum(data, _text(top, "core:sha512")):
         recording = recording.warned(f"{path} is truncated or altered: its data fails its checksum.")
+    # SDRangel keeps its 24-bit samples in the low bits of ci32.
+    if format.dtype.kind == "i" and 1 < (bits := _count(top, "sdrangel:rx_bits")) < format.bits:
+        recording = recording.inferred("its sdrangel:rx_bits", full_scale=2.0 ** (bits - 1))
+    if len({as_number(capture.get("sdrangel:sample_rate")) for capture in captures} - {None}) > 1:
+        recording = recording.warned(f"{path} changes its sample rate, and is read at one rate throughout.")
     extras = dict(top.get("testbed:extras") or {})
     if kept := _foreign(top, annotations, offset, segments):
         extras["sigmf"] = kept
@@ -64,7 +69,7 @@ def sigmf_recording(path: Path, meta: Json, data: ByteSource, reading: Reading) 
     )
 
 
-def _format(path: Path, top: Json, reading: Reading) -> SampleFormat:
+def _format(path: File, top: Json, reading: Reading) -> SampleFormat:
     try:
         return SampleFormat.parse(_text(top, "core:datatype"))
     except MissingSettingError:

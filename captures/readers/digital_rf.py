@@ -12,8 +12,10 @@ import numpy as np
 from captures.arrays import array_recording
 from captures.block import Tuning
 from captures.capture import Reading, Segment
-from captures.datasets import as_number, choose_name
+from captures.datasets import choose_name
 from captures.errors import InputError, damaged
+from captures.members import File
+from captures.named_values import as_number
 from captures.recording import Recording
 from captures.sample_format import Values
 
@@ -22,8 +24,8 @@ MAX_INDEX_ROWS = 1 << 22
 _PROPERTIES = "drf_properties.h5"
 
 
-def recognises(path: Path, head: bytes) -> bool:
-    return path.name == _PROPERTIES if head else bool(_channels(path))
+def recognises(path: File, head: bytes) -> bool:
+    return isinstance(path, Path) and (path.name == _PROPERTIES if head else bool(_channels(path)))
 
 
 def read(path: Path, reading: Reading, resources: ExitStack) -> Recording:
@@ -40,7 +42,8 @@ def files_recording(path: Path, files: list[Path], reading: Reading, resources: 
     channel = _Channel(files, reading)
     resources.callback(channel.close)
     runs = channel.scan()
-    first, rate_hz, center_hz = runs[0][0], channel.rate_hz, _center_hz(files[0], reading.row or 0)
+    subchannel = reading.row if isinstance(reading.row, int) else 0
+    first, rate_hz, center_hz = runs[0][0], channel.rate_hz, _center_hz(files[0], subchannel)
     segments: list[Segment] = []
     for index, length in runs:
         if segments and index - first < segments[-1].stop:

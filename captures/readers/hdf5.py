@@ -6,6 +6,7 @@ from pathlib import Path
 from captures.arrays import choose_row
 from captures.capture import Reading
 from captures.errors import InputError, damaged
+from captures.members import File
 from captures.readers import digital_rf
 from captures.recording import Recording
 
@@ -13,14 +14,14 @@ SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5")
 _MAGIC = b"\x89HDF\r\n\x1a\n"
 
 
-def recognises(path: Path, head: bytes) -> bool:
+def recognises(path: File, head: bytes) -> bool:
     if digital_rf.recognises(path, head):
         return False
     return any(head.startswith(_MAGIC, offset) for offset in (0, 512, 1024, 2048))
 
 
-def read(path: Path, reading: Reading, resources: ExitStack) -> Recording:
-    from captures.hdf5_file import FileState, open_hdf5
+def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+    from captures.hdf5_file import FileState, open_hdf5, open_hdf5_stream
     from captures.readers import _foreign_hdf5
     from captures.store.reader import is_store, store_recording
 
@@ -30,10 +31,15 @@ def read(path: Path, reading: Reading, resources: ExitStack) -> Recording:
             f"{path} is truncated. Copy it again; if the testbed recorded it, "
             "`testbed recover` saves what is left."
         )
-    file = resources.enter_context(open_hdf5(path, swmr=state.unfinished))
+    if isinstance(path, Path):
+        file = resources.enter_context(open_hdf5(path, swmr=state.unfinished))
+    elif state.unfinished:
+        raise InputError(f"{path} was packed while it was being recorded. Unpack it first.")
+    else:
+        file = resources.enter_context(open_hdf5_stream(resources.enter_context(path.open("rb"))))
     if is_store(file):
         choose_row(path, 1, reading.row)
-        recording = store_recording(path, file, state)
+        recording = store_recording(Path(str(path)), file, state)
         if state.unfinished:
             return recording.warned(
                 f"{path} is still being recorded, or its recorder was killed. "
@@ -42,6 +48,6 @@ def read(path: Path, reading: Reading, resources: ExitStack) -> Recording:
         return recording
     if state.truncated:
         raise damaged(path, "it is shorter than its header says")
-    if "rf_data_index" in file and "rf_data" in file:
+    if isinstance(path, Path) and "rf_data_index" in file and "rf_data" in file:
         return digital_rf.files_recording(path, [path], reading, resources)
     return _foreign_hdf5.read(path, file, reading)

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from captures.byte_source import ByteSource, FileBytes, Inflated, Pieces
 from captures.capture import Reading
 from captures.datasets import MAX_DATASETS, Dataset, dataset_recording
 from captures.errors import InputError
+from captures.members import File
 from captures.recording import Recording
 
 SUFFIXES = (".mat",)
@@ -33,11 +33,11 @@ _CLASSES = {6: "f8", 7: "f4", 8: "i1", 9: "u1", 10: "i2", 11: "u2", 12: "i4", 13
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
 
 
-def recognises(path: Path, head: bytes) -> bool:
+def recognises(path: File, head: bytes) -> bool:
     return head.startswith(b"MATLAB") and head[124:128] in _ORDERS and b"\x89HDF" not in head[512:516]
 
 
-def read(path: Path, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
     source = FileBytes(resources.enter_context(path.open("rb")))
     order = _ORDERS.get(source.read(124, 4)) if source.size >= 128 else None
     if order is None:

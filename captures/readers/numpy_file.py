@@ -3,7 +3,6 @@
 import io
 import zipfile
 from contextlib import ExitStack
-from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from captures.byte_source import ByteSource, FileBytes, zip_member
 from captures.capture import Reading
 from captures.datasets import MAX_DATASETS, Dataset, dataset_recording
 from captures.errors import InputError
+from captures.members import File
 from captures.recording import Recording
 
 SUFFIXES = (".npy", ".npz")
@@ -19,11 +19,11 @@ _MAGIC = b"\x93NUMPY"
 _MAX_HEADER_BYTES = 10_240
 
 
-def recognises(path: Path, head: bytes) -> bool:
+def recognises(path: File, head: bytes) -> bool:
     return head.startswith(_MAGIC) or (head.startswith(b"PK\3\4") and b".npy" in head[:300])
 
 
-def read(path: Path, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
     file = resources.enter_context(path.open("rb"))
     source = FileBytes(file)
     if source.read(0, 2) != b"PK":

@@ -1,7 +1,6 @@
 """Sound files that libsndfile decodes: FLAC, Wave64, and the rarer encodings of WAV."""
 
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,25 +9,26 @@ from numpy.typing import NDArray
 from captures.arrays import Index, array_recording
 from captures.capture import Reading
 from captures.errors import InputError, damaged
+from captures.members import File
 from captures.recording import Recording
 
 SUFFIXES = (".flac", ".w64")
 _TYPES = {"PCM_24": "int32", "PCM_32": "int32", "FLOAT": "float32", "DOUBLE": "float64"}
 
 
-def recognises(path: Path, head: bytes) -> bool:
+def recognises(path: File, head: bytes) -> bool:
     return head.startswith((b"fLaC\0", b"riff\x2e\x91\xcf\x11")) or (head[:4], head[8:12]) == (
         b"RIFX",
         b"WAVE",
     )
 
 
-def read(path: Path, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
     try:
         import soundfile
     except OSError:
         raise InputError(f"Reading {path} needs libsndfile. Install it (libsndfile1 on Debian).") from None
-    handle = resources.enter_context(path.open("rb", buffering=0))
+    handle = resources.enter_context(path.open("rb"))
     try:
         file = resources.enter_context(soundfile.SoundFile(handle))
     except soundfile.LibsndfileError as error:

@@ -9,7 +9,6 @@ import struct
 from collections.abc import Iterator
 from contextlib import ExitStack
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,8 +17,9 @@ from numpy.typing import NDArray
 from captures.arrays import Array, FlatArray, Index, array_recording
 from captures.byte_source import ByteSource, FileBytes, Pieces
 from captures.capture import Reading
-from captures.errors import damaged
-from captures.readers import sound
+from captures.errors import InputError, damaged
+from captures.members import File
+from captures.readers import raw, sound
 from captures.recording import Recording
 
 SUFFIXES = (".wav", ".rf64")
@@ -36,11 +36,11 @@ _TYPES = {
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][A-Za-z0-9_ ]{3}")
 
 
-def recognises(path: Path, head: bytes) -> bool:
+def recognises(path: File, head: bytes) -> bool:
     return head[:4] in (b"RIFF", b"RF64", b"BW64") and head[8:12] == b"WAVE"
 
 
-def read(path: Path, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
     source = FileBytes(resources.enter_context(path.open("rb")))
     if not recognises(path, source.read(0, 12)):
         raise damaged(path, "it does not begin like a WAV file")
@@ -54,7 +54,12 @@ def read(path: Path, reading: Reading, resources: ExitStack) -> Recording:
         elif name in (b"fmt ", b"auxi"):
             headers.setdefault(name, source.read(offset, min(present, 1 << 16)))
     if len(headers.get(b"fmt ", b"")) < 16 or not pieces:
-        raise damaged(path, "its format chunk or its data chunk is missing")
+        if reading.format:
+            warning = raw.forced_warning(path, "a WAV file with a damaged header")
+            return raw.read(path, reading, resources).warned(warning)
+        raise InputError(
+            f"{path} has lost its format chunk or its data chunk. --format reads it as raw samples."
+        )
     code, channels, rate_hz, _, _, bits = struct.unpack_from("<HHIIHH", headers[b"fmt "])
     if code == _EXTENSIBLE:
         (code,) = struct.unpack_from("<H", headers[b"fmt "], 24)

@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 
 from captures.block import Tuning
 from captures.capture import TABLES, CaptureInfo, Segment
-from captures.datasets import as_number
 from captures.errors import InputError, damaged
 from captures.hdf5_file import FileState, as_text, attribute, local_dataset
+from captures.named_values import as_number
 from captures.recording import Recording
 from captures.sample_format import SampleFormat, Values
 from captures.store import layout

@@ -6,10 +6,10 @@ from captures.disk import new_file
 from captures.errors import InputError
 from captures.export import Export
 from captures.file_names import facts_in_name
-from captures.readers.raw import SUFFIX_FORMATS, SUFFIXES
+from captures.readers.raw import SUFFIX_FORMATS, UNTYPED_SUFFIXES
 from captures.sample_format import SampleFormat
 
-__all__ = ["SUFFIXES", "write"]
+SUFFIXES = (*SUFFIX_FORMATS, *UNTYPED_SUFFIXES)
 
 
 def write(export: Export, out: Path) -> None:

@@ -52,7 +52,7 @@ class ReadingForm(QDialog):
             missing.choices if missing and self._needed == "dataset" else [reading.dataset or ""]
         )
         self.row = Field("Row", "Which channel or row, counting from 0.", "0")
-        self.row.show_number(0 if self._needed == "row" else reading.row)
+        self.row.show_number(0 if self._needed == "row" or reading.row == "all" else reading.row)
         self.offset = Field(
             "Offset", "Where the signal sits in the samples: its intermediate frequency.", "0 Hz", "Hz"
         )

@@ -160,8 +160,8 @@ def test_no_output_is_left_after_ctrl_c_an_error_or_a_full_disk(tmp_path, monkey
     samples = np.append(np.zeros(70_000), np.nan)
     with pytest.raises(KeyboardInterrupt):
         convert(ArrayCapture(samples, 1e6), tmp_path / target, progress=interrupt)
-    with pytest.raises(InputError, match="Sample 70000 "):
-        convert(ArrayCapture(samples, 1e6), tmp_path / target)
+    with pytest.raises(InputError, match="Every sample"):
+        convert(ArrayCapture(samples + np.nan, 1e6), tmp_path / target)
     monkeypatch.setattr(disk, "free_bytes", lambda folder: 0)
     with pytest.raises(StorageError, match="too full"):
         convert(ArrayCapture(IQ, 1e6), tmp_path / target)

@@ -122,12 +122,11 @@ def test_a_format_that_contradicts_the_file_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("bad", [np.nan, 1j * np.inf, 1e300])
-def test_a_sample_that_is_not_finite_is_named_when_read(tmp_path, bad):
+def test_a_sample_that_is_not_finite_is_named_and_costs_only_itself(tmp_path, bad):
     np.where(np.arange(600) == 345, bad, IQ.astype(complex)).tofile(tmp_path / "x.cf64")
     with open_capture(tmp_path / "x.cf64") as capture:
-        assert np.array_equal(capture.read(0, 345), IQ[:345])
-        with pytest.raises(InputError, match="Sample 345 "):
-            capture.read(300, 100)
+        assert np.array_equal(capture.read(0, 600), np.where(np.arange(600) == 345, 0, IQ))
+        assert "from sample 345." in capture.info.warnings[0]
 
 
 @pytest.mark.parametrize("name", ["x.cs16", "x.wav", "x.sigmf-meta"])

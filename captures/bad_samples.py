@@ -1,0 +1,119 @@
+"""Finding the samples of a file of floats that no receiver made, so that they cost only themselves."""
+
+import logging
+from bisect import bisect_left
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Mask = NDArray[np.bool_]
+
+LOUD = 16.0  # times full scale. Noise of unit variance stays below, and a converter's counts go above
+CONTEXT_SAMPLES = 2048  # on each side of the samples being judged
+# A shorter run of bad samples reads as zeros, and a preamble that holds it is still found whole.
+LEAST_GAP_SAMPLES = 64
+
+_FEW = 64  # the most samples that can be wild together; more of them are a burst
+# A sample is wild at this ratio to the peak of all but those few, and always at the second ratio to the
+# median. A 12-bit converter spans about the first, and a 16-bit one stays within the second.
+_WILD_RATIO, _ABSURD_RATIO = 1e3, 1e5
+_MAX_SPANS_KEPT = 10_000
+
+_log = logging.getLogger("captures")
+
+
+def is_plain(samples: NDArray[Any]) -> bool:
+    """The quick test that nearly all blocks pass. A NaN fails it, as it fails every comparison."""
+    parts = samples.view(samples.real.dtype)
+    return not len(parts) or bool(parts.max() <= LOUD and parts.min() >= -LOUD)
+
+
+def find_bad(samples: NDArray[Any]) -> Mask:
+    """Which samples are NaN, infinite, or wild: loud, and out of all proportion to the others."""
+    size = np.maximum(np.abs(samples.real), np.abs(samples.imag))
+    bad = ~(size <= np.finfo(np.float32).max)
+    usual = size[~bad & (size > 0)]
+    if len(usual):
+        bad |= size > _ABSURD_RATIO * max(float(np.median(usual[:: len(usual) // 1024 + 1])), 1.0)
+    if len(rest := size[~bad]) > 4 * _FEW:
+        bad |= size > max(_WILD_RATIO * float(np.partition(rest, -_FEW - 1)[-_FEW - 1]), LOUD)
+    return bad
+
+
+def runs_of(mask: Mask) -> NDArray[np.intp]:
+    """[run, first or stop]: the stretches in which `mask` is true."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def in_long_runs(bad: Mask) -> Mask:
+    gaps, runs = np.zeros_like(bad), runs_of(bad)
+    for first, stop in runs[runs[:, 1] - runs[:, 0] >= LEAST_GAP_SAMPLES]:
+        gaps[first:stop] = True
+    return gaps
+
+
+class Findings:
+    """What reading one capture's samples has shown to be odd. Each kind is told once, in a warning."""
+
+    def __init__(self, name: object, scale_is_known: bool) -> None:
+        self.bad_spans: list[tuple[int, int]] = []  # the first index and the stop of each, in order
+        self.warnings: list[str] = []
+        self.logging = True
+        self._name, self._scale_is_told = name, scale_is_known
+        self._count_told = 0
+        self._overflowed = False
+
+    def judge(self, samples: NDArray[Any], start: int, own: slice) -> Mask:
+        """Zero the bad ones of `samples[own]`, and return which of those are a gap.
+
+        The other samples are their surroundings. `start` is the index of the first of all.
+        """
+        bad = find_bad(samples)
+        samples[bad] = 0
+        for first, stop in (runs_of(bad[own]) + start + own.start).tolist():
+            self._add(first, stop)
+        if self.bad_spans and not self._count_told:
+            self._count_told = count = self._count()
+            found = "a bad sample" if count == 1 else f"{count:,} bad samples"
+            self.warn(
+                f"{self._name} has {found} (NaN, infinite or absurdly large) from sample "
+                f"{self.bad_spans[0][0]:,}. Bad samples are left out, as gaps."
+            )
+        if not self._scale_is_told and np.count_nonzero(np.abs(samples) > LOUD) > min(
+            _FEW, len(samples) // 4
+        ):
+            self._scale_is_told = True
+            self.warn(
+                f"{self._name} holds values up to {np.abs(samples).max():.4g}, far beyond a full scale of 1, "
+                "so powers will read too high. Give --full-scale, such as 2048 for a Pluto or a bladeRF."
+            )
+        return in_long_runs(bad)[own]
+
+    def finish(self) -> None:
+        if self._count() > self._count_told:
+            self._count_told = self._count()
+            self.warn(
+                f"In all, {'over ' * self._overflowed}{self._count_told:,} bad samples in "
+                f"{len(self.bad_spans):,} gaps of {self._name} were left out."
+            )
+
+    def _count(self) -> int:
+        return sum(stop - first for first, stop in self.bad_spans)
+
+    def _add(self, first: int, stop: int) -> None:
+        """Samples can be read again and in any order, so spans that touch are joined."""
+        spans = self.bad_spans
+        place = bisect_left(spans, first, key=lambda span: span[1])
+        while place < len(spans) and spans[place][0] <= stop:
+            old = spans.pop(place)
+            first, stop = min(first, old[0]), max(stop, old[1])
+        if len(spans) < _MAX_SPANS_KEPT:
+            spans.insert(place, (first, stop))
+        else:
+            self._overflowed = True
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+        if self.logging:
+            _log.warning("%s", text)
