@@ -211,5 +211,7 @@ class ArrayCapture(RecordingCapture):
         try:
             recording = array_recording(path, "array", np.asarray(samples), reading)
         except MissingSettingError:
-            raise InputError(f"The array has shape {np.shape(samples)}. Pass one row of samples.") from None
+            raise InputError(
+                f"The array has shape {np.shape(samples)}. Pass one row of samples, or give row."
+            ) from None
         super().__init__(path, recording, reading, ExitStack())

@@ -59,7 +59,6 @@ class Findings:
     def __init__(self, name: object, scale_is_known: bool) -> None:
         self.bad_spans: list[tuple[int, int]] = []  # the first index and the stop of each, in order
         self.warnings: list[str] = []
-        self.logging = True
         self._name, self._scale_is_told = name, scale_is_known
         self._count_told = 0
         self._overflowed = False
@@ -115,5 +114,4 @@ class Findings:
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)
-        if self.logging:
-            _log.warning("%s", text)
+        _log.warning("%s", text)

@@ -46,6 +46,14 @@ class Reading:
                 raise InputError(f"{flag} must be {kind}, not {value!r}.")
 
 
+def parse_row(text: str) -> int | Literal["all"]:
+    """`Reading.row`, as a person types it."""
+    try:
+        return "all" if text.strip().lower() == "all" else int(text)
+    except ValueError:
+        raise InputError(f"--row must be a number from 0, or all, not {text!r}.") from None
+
+
 @dataclass(frozen=True)
 class Segment:
     """A run of samples with no gap in it: indices `start` up to `start + length`."""

@@ -19,8 +19,6 @@ from captures.errors import InputError, damaged, reading_errors
 from captures.named_values import Setting
 from captures.sample_format import SampleFormat, Values
 
-_JUDGED_ON_OPENING = 1 << 14  # samples
-
 
 @dataclass(frozen=True)
 class Recording:
@@ -123,11 +121,6 @@ class RecordingCapture(Capture):
         self._closed = False
         self._findings = Findings(path, (reading.full_scale or recording.info.full_scale) is not None)
         self._adopt(recording.info)
-        if recording.format.dtype.kind == "f" and recording.latest is None and self.info.samples:
-            # What is odd about the first samples is among the warnings that callers show on opening.
-            self._findings.logging = False
-            self._samples(self.info.segments[0], 0, 0, min(self.info.segments[0].length, _JUDGED_ON_OPENING))
-            self._findings.logging = True
         self._resources = resources.pop_all()
 
     def blocks(self, start: int = 0, stop: int | None = None, size: int = 1 << 16) -> Iterator[Block]:

@@ -28,7 +28,7 @@ class ReplayDevice(RxDevice):
         self.capture = capture
         self.speed = speed
         self.description = f"replay of {capture.path.name}"
-        self.sample_format = "cs16" if info.sample_format == "cs16" else "cf32"
+        self.sample_format = "cs16" if info.sample_format == "cs16" and not info.full_scale else "cf32"
         self.settings = RadioSettings(rate_hz, info.center_hz, None, info.gain_db)
         size = block_length(rate_hz)
         self._blocks = capture.blocks(start, stop, size if speed else max(size, _FREE_RUNNING_BLOCK))
@@ -65,6 +65,7 @@ class ReplayDevice(RxDevice):
 
     def cancel(self) -> None:
         self._cancelled.set()
+        self.capture.cancel()
 
     def close(self) -> None:
         self.cancel()

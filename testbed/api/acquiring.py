@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterable
 from typing import Literal
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from captures import ArrayCapture, Capture, InputError, Reading, open_capture
@@ -47,7 +46,10 @@ def acquire(
     offset_hz: float = 0.0,
     invert: bool = False,
     dataset: str | None = None,
-    row: int | None = None,
+    row: int | Literal["all"] | None = None,
+    full_scale: float | None = None,
+    header_bytes: int | None = None,
+    center_hz: float | None = None,
     start_s: float = 0.0,
     duration_s: float | None = None,
     compression: float | None = None,
@@ -69,7 +71,7 @@ def acquire(
     """
     settings = {name: value for name, value in locals().items() if name in SETTINGS}
     rate_hz = None if sample_rate_hz is None else number("sample_rate_hz", sample_rate_hz)
-    reading = Reading(format, rate_hz, invert, dataset, row)
+    reading = Reading(format, rate_hz, invert, dataset, row, full_scale, header_bytes, center_hz)
     with in_python_terms(), _open(samples_or_path, reading) as capture:
         setup = Setup(
             capture,
@@ -89,9 +91,6 @@ def _open(source: Source, reading: Reading) -> Capture:
         return open_capture(source, reading)
     if reading.sample_rate_hz is None:
         raise InputError("An array does not say its sample rate. Give sample_rate_hz, such as 2e6.")
-    if (reading.format, reading.dataset, reading.row) != (None, None, None):
-        raise InputError("format, dataset and row describe a file. Pass one row of samples without them.")
-    samples = np.asarray(source)
-    if reading.invert and samples.ndim == 2 and samples.shape[1] == 2 and not np.iscomplexobj(samples):
-        raise InputError("invert needs complex samples, not a column each for I and Q.")
-    return ArrayCapture(samples.conj() if reading.invert else samples, reading.sample_rate_hz)
+    if (reading.format, reading.dataset, reading.header_bytes) != (None, None, None):
+        raise InputError("format, dataset and header_bytes describe a file. Pass an array without them.")
+    return ArrayCapture(source, reading=reading)

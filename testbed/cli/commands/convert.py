@@ -29,7 +29,7 @@ def convert(
     """Convert a recording to the format that OUT's ending names. --start and --duration crop it."""
     if reading.offset:
         note("Warning: Samples are copied unshifted, so give --offset again when you acquire the result.")
-    with reading.open(source) as capture, Progress() as progress:
+    with reading.open(source, seekable=True) as capture, Progress() as progress:
         for warning in capture.info.warnings:
             note(f"Warning: {warning}")
         cropped = reading.start or reading.duration

@@ -9,12 +9,14 @@ from typing import Annotated, Any
 import typer
 
 from captures import Capture, MissingSettingError, Segment
+from captures.standard_input import is_standard_input
 from captures.units import format_duration, format_quantity
 from testbed.cli.options import ReadingOptions, flag, with_options
-from testbed.cli.text import note, table
+from testbed.cli.text import count, note, table
 from testbed.pipeline import span_of
 
 _LISTED = 8
+_CHECKED_SAMPLES = 1 << 22  # for NaN and the like; checking all of a long file would make this command slow
 
 
 @with_options
@@ -27,6 +29,9 @@ def info(
     with _open(file, reading) as capture:
         for warning in capture.info.warnings:
             note(f"Warning: {warning}")
+        if capture.info.sample_format[1] == "f" and "profile" not in capture.info.extras:
+            for _ in capture.blocks(0, _CHECKED_SAMPLES):
+                pass
         facts = _facts(capture)
         if reading.start or reading.duration:
             facts["selected"] = span_of(capture, reading.start, reading.duration)
@@ -36,18 +41,23 @@ def info(
 def _open(file: Path, reading: ReadingOptions) -> Capture:
     """All rows of a file have the same length and rate, so any one describes it."""
     try:
-        return reading.open(file)
+        return reading.open(file, seekable=True)
     except MissingSettingError as error:
-        if error.setting != "row" or reading.row is not None:
+        if error.setting != "row" or reading.row is not None or is_standard_input(file):
             raise
         note(f"Warning: {error}")
-        return replace(reading, row=0).open(file)
+        return replace(reading, row="0").open(file)
 
 
 def _facts(capture: Capture) -> dict[str, Any]:
     info = capture.info
     profile = info.extras.get("profile")
     users = profile.get("users") if isinstance(profile, dict) else None
+    gaps = [_gap(before, after) for before, after in pairwise(info.segments)]
+    gaps += [
+        {"sample": first, "missing_samples": stop - first, "retune": None, "bad_samples": True}
+        for first, stop in info.bad_spans
+    ]
     return {
         "path": str(capture.path),
         "container": info.container,
@@ -59,7 +69,9 @@ def _facts(capture: Capture) -> dict[str, Any]:
         "gain_db": info.gain_db,
         "device": info.device,
         "start_utc": info.start_utc and info.start_utc.isoformat(),
-        "gaps": [_gap(before, after) for before, after in pairwise(info.segments)],
+        "full_scale": info.full_scale,
+        "origins": info.origins,
+        "gaps": sorted(gaps, key=lambda gap: gap["sample"]),
         "notes": info.notes,
         "profile": profile.get("name") if isinstance(profile, dict) else None,
         "users": list(users) if isinstance(users, dict) else [],
@@ -76,19 +88,28 @@ def _gap(before: Segment, after: Segment) -> dict[str, Any]:
 
 def _for_people(facts: dict[str, Any]) -> list[tuple[str, object]]:
     rate_hz, center_hz, gaps, users = (facts[key] for key in ("sample_rate_hz", "center_hz", "gaps", "users"))
+
+    def origin(name: str) -> str:
+        return f" (from {facts['origins'][name]})" if name in facts["origins"] else ""
+
+    rate = rate_hz and format_quantity(rate_hz, "S/s", 10) + origin("sample_rate_hz")
     rows = [
         ("File", facts["path"]),
-        ("Format", f"{facts['container']}, {facts['sample_format']}"),
+        ("Format", f"{facts['container']}, {facts['sample_format']}{origin('sample_format')}"),
+        ("Full scale", facts["full_scale"] and f"{facts['full_scale']:.10g}{origin('full_scale')}"),
         (
             "Samples",
             f"{facts['samples']:,}" + (f" ({format_duration(facts['duration_s'])})" if rate_hz else ""),
         ),
         ("Selected", "selected" in facts and "from sample {:,} up to {:,}".format(*facts["selected"])),
-        ("Sample rate", format_quantity(rate_hz, "S/s", 10) if rate_hz else "unknown: give it with --rate"),
-        ("Centre", "unknown" if center_hz is None else format_quantity(center_hz, "Hz", 10)),
+        ("Sample rate", rate or "unknown: give it with --rate"),
+        (
+            "Centre",
+            "unknown" if center_hz is None else format_quantity(center_hz, "Hz", 10) + origin("center_hz"),
+        ),
         ("Gain", facts["gain_db"] is not None and f"{facts['gain_db']:g} dB"),
         ("Device", facts["device"]),
-        ("Started", facts["start_utc"]),
+        ("Started", facts["start_utc"] and facts["start_utc"] + origin("start_utc")),
         ("Gaps", f"{len(gaps):,}" if gaps else "none"),
         *(("", _gap_in_words(gap)) for gap in gaps[:_LISTED]),
         ("", len(gaps) > _LISTED and "... --json lists them all"),
@@ -102,5 +123,7 @@ def _for_people(facts: dict[str, Any]) -> list[tuple[str, object]]:
 
 
 def _gap_in_words(gap: dict[str, Any]) -> str:
+    if gap.get("bad_samples"):
+        return f"at sample {gap['sample']:,}: {count(gap['missing_samples'], 'bad sample')} left out"
     missing = f"{gap['missing_samples']:,} samples missing" if gap["missing_samples"] else "length unknown"
     return f"at sample {gap['sample']:,}: {'retuned, ' * bool(gap['retune'])}{missing}"
