@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from captures.errors import InputError
+
 Mask = NDArray[np.bool_]
 
 LOUD = 16.0  # times full scale. Noise of unit variance stays below, and a converter's counts go above
@@ -18,6 +20,7 @@ _FEW = 64  # the most samples that can be wild together; more of them are a burs
 # A sample is wild at this ratio to the peak of all but those few, and always at the second ratio to the
 # median. A 12-bit converter spans about the first, and a 16-bit one stays within the second.
 _WILD_RATIO, _ABSURD_RATIO = 1e3, 1e5
+_LEAST_COUNTS = 127  # a full scale from here up is that of a converter, and not a voltage
 _MAX_SPANS_KEPT = 10_000
 
 _log = logging.getLogger("captures")
@@ -60,7 +63,7 @@ class Findings:
         self.bad_spans: list[tuple[int, int]] = []  # the first index and the stop of each, in order
         self.warnings: list[str] = []
         self._name, self._scale_is_told = name, scale_is_known
-        self._count_told = 0
+        self._count_told, self._peak_counts = 0, 0.0
         self._overflowed = False
 
     def judge(self, samples: NDArray[Any], start: int, own: slice) -> Mask:
@@ -72,7 +75,7 @@ class Findings:
         samples[bad] = 0
         for first, stop in (runs_of(bad[own]) + start + own.start).tolist():
             self._add(first, stop)
-        if self.bad_spans and not self._count_told:
+        if self.bad_spans and not self._count_told and not bad.all():
             self._count_told = count = self._count()
             found = "a bad sample" if count == 1 else f"{count:,} bad samples"
             self.warn(
@@ -89,12 +92,30 @@ class Findings:
             )
         return in_long_runs(bad)[own]
 
+    def watch_scale(self, samples: NDArray[Any], full_scale: float) -> None:
+        """Note the greatest stored value of floats that are said to be a converter's counts."""
+        if full_scale >= _LEAST_COUNTS and self._peak_counts < 1:
+            self._peak_counts = max(self._peak_counts, float(np.abs(samples).max(initial=0)) * full_scale)
+
+    def require_a_good_sample(self, length: int) -> None:
+        if self.bad_spans == [(0, length)]:
+            self._count_told = length
+            raise InputError(
+                f"Every sample of {self._name} is NaN or infinite. Check --format, or save it again."
+            )
+
     def finish(self) -> None:
+        if 0 < self._peak_counts < 1:
+            self.warn(
+                f"No value read from {self._name} is above {self._peak_counts:.2g}, so it seems to be scaled "
+                "already, and powers read too low. Leave out --full-scale."
+            )
+            self._peak_counts = 1.0
         if self._count() > self._count_told:
             self._count_told = self._count()
+            total = f"{'over ' * self._overflowed}{self._count_told:,}"
             self.warn(
-                f"In all, {'over ' * self._overflowed}{self._count_told:,} bad samples in "
-                f"{len(self.bad_spans):,} gaps of {self._name} were left out."
+                f"In all, {total} bad samples (NaN, infinite or too large) of {self._name} were left out."
             )
 
     def _count(self) -> int:

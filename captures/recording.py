@@ -106,10 +106,6 @@ def decoded(
     return np.conjugate(samples, out=samples) if reading.invert else samples
 
 
-def all_bad(path: Path) -> InputError:
-    return InputError(f"Every sample of {path} is NaN or infinite. Check --format, or save it again.")
-
-
 class RecordingCapture(Capture):
     """Turns a reader's positions and numbers into indices and samples, as `reading` asks."""
 
@@ -149,6 +145,7 @@ class RecordingCapture(Capture):
         with self._lock:
             self._closed = True
             self._findings.finish()
+            self._add_findings()
             self._resources.close()
 
     def _adopt(self, info: CaptureInfo) -> None:
@@ -178,15 +175,18 @@ class RecordingCapture(Capture):
                     gap = retune is not None or (begun and index + low != expected)
                     yield Block(samples[low:high], index + low, gap, retune)
                     tuning, begun, expected = segment.tuning, True, index + high
-        if start <= 0 and stop >= info.stop and self.info.bad_spans == ((0, info.stop),):
-            raise all_bad(self.path)
+        if start <= 0 and stop >= info.stop:
+            self._findings.require_a_good_sample(info.stop)
 
     def _samples(
         self, segment: Segment, position: int, skipped: int, count: int, exact: bool = False
     ) -> tuple[Samples, list[list[int]]]:
         """`count` samples from `skipped` into the segment at `position`, and their runs that are no gap."""
         samples = self._fetch(position + skipped, count, exact)
-        if self._recording.format.dtype.kind != "f" or is_plain(samples):
+        is_float = self._recording.format.dtype.kind == "f"
+        if is_float and self._reading.full_scale:
+            self._findings.watch_scale(samples, self._reading.full_scale)
+        if not is_float or is_plain(samples):
             return samples, [[0, count]]
         before = min(CONTEXT_SAMPLES, skipped)
         after = min(CONTEXT_SAMPLES, segment.length - skipped - count)

@@ -21,7 +21,7 @@ from captures.byte_source import FileBytes
 from captures.capture import Capture, CaptureInfo, Reading, Segment
 from captures.errors import InputError, reading_errors, writing_errors
 from captures.members import Member
-from captures.recording import all_bad, as_told, decoded
+from captures.recording import as_told, decoded
 from captures.sample_format import SampleFormat
 
 PATH = Path("standard input")
@@ -118,8 +118,7 @@ class StreamCapture(Capture):
                 yield Block(cut, max(index, start), expected not in (None, index))
                 expected = index + len(samples)
         if expected is None and not self._pipe.cancelled.is_set():
-            if self._findings.bad_spans == [(0, self.info.stop)]:
-                raise all_bad(PATH)
+            self._findings.require_a_good_sample(self.info.stop)
             raise InputError(f"Standard input ended after {self.info.stop:,} samples, before any were used.")
 
     def _good_samples(self, size: int, stop: int | None) -> Iterator[tuple[int, Samples]]:

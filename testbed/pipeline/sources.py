@@ -103,7 +103,9 @@ class Replay:
     def __init__(self, setup: Setup, capture: Capture, owned: bool) -> None:
         self.paused, self.loop = False, setup.loop
         self._capture, self._owned, self._hold = capture, owned, setup.hold
-        self._span = span_of(capture, setup.start_s, setup.duration_s)
+        self._span = (_stream_span if capture.is_stream else span_of)(
+            capture, setup.start_s, setup.duration_s
+        )
         self._device = device = ReplayDevice(capture, *self._span, speed=setup.speed)
         self.position = self._span[0]
         self._wanted: int | None = None
@@ -154,7 +156,7 @@ class Replay:
 
     def seek(self, sample: int) -> None:
         with self._changed:
-            self._wanted = self.position = min(max(int(sample), self._span[0]), self._span[1])
+            self._wanted = self.position = min(max(int(sample), self._span[0]), self._span[1] or 0)
             self._device.cancel()
             self._changed.notify_all()
 
@@ -191,6 +193,13 @@ def open_source(setup: Setup) -> Source:
     except BaseException:
         capture.close()
         raise
+
+
+def _stream_span(capture: Capture, start_s: float, duration_s: float | None) -> tuple[int, int | None]:
+    """Like `span_of` for standard input, whose end is not known."""
+    rate_hz = capture.require_rate()
+    start = round(start_s * rate_hz)
+    return start, start + max(round(duration_s * rate_hz), 1) if duration_s else None
 
 
 def span_of(capture: Capture, start_s: float, duration_s: float | None) -> tuple[int, int]:

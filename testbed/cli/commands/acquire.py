@@ -12,7 +12,9 @@ from testbed.pipeline import Setup
 
 @with_options
 def acquire(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording in any known format.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A recording in any known format, or - for standard input.")
+    ],
     reading: ReadingOptions,
     search: SearchOptions,
     output: OutputOptions,
@@ -27,4 +29,4 @@ def acquire(
             start_s=reading.start,
             duration_s=reading.duration,
         )
-        drive(setup, printer_for(output), open_ended=False)
+        drive(setup, printer_for(output), open_ended=capture.is_stream)

@@ -23,7 +23,7 @@ def report(
     Unless --method chooses, it compares every method that can do the search.
     """
     analysis = build_analysis(reading, search)
-    with reading.open(file) as capture, Progress() as progress:
+    with reading.open(file, seekable=True) as capture, Progress() as progress:
         written = write_report(
             capture, analysis, out, progress.share, every_method="methods" not in search.given()
         )

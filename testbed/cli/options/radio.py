@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from captures import InputError
+from captures.standard_input import is_standard_input
 from testbed.cli.options.groups import flag, quantity
 from testbed.cli.options.reading import ReadingOptions
 from testbed.cli.options.search import ProfileOptions, SearchOptions
@@ -150,15 +151,18 @@ def build_setup(
         raise InputError("Name a receiver with --rx, such as --rx sim:. `testbed devices` lists the radios.")
     reading = reading or ReadingOptions(rate=radio.rate)
     scheme, address = split_spec(radio.rx)
-    capture = None
-    if scheme is None:
+    capture, piped = None, None
+    if is_standard_input(address) and scheme is None:  # it can be opened only once
+        piped = reading.open(Path(address))
+        capture = piped.info
+    elif scheme is None:
         with reading.open(Path(address)) as opened:
             capture = opened.info
     _refuse_idle_flags(scheme, radio, scene, reading)
     search = preambles.build(capture) if isinstance(preambles, SearchOptions) else None
     profile = search.profile if search else preambles.load(capture)
     return Setup(
-        radio.rx,
+        piped or radio.rx,
         search,
         auto_offset=isinstance(preambles, SearchOptions) and preambles.auto_offset,
         duration_s=radio.duration,
@@ -196,7 +200,11 @@ def _refuse_idle_flags(
     if not radio.tx:
         _refuse(radio, ["tx_gain", *["user"] * (scheme != "sim")], "needs a transmitter. Name one with --tx.")
     if scheme is not None:
-        _refuse(reading, ["format", "invert", "dataset", "row", "start"], "is for files, not for radios.")
+        _refuse(
+            reading,
+            ["format", "invert", "dataset", "row", "full_scale", "header", "center", "start"],
+            "is for files, not for radios.",
+        )
     else:
         tuning = [] if radio.tx else ["frequency", "bandwidth"]
         _refuse(radio, ["gain", *tuning], "is for radios. A recording keeps its own tuning.")
