@@ -25,6 +25,7 @@ COMMANDS = {
     "emulate": "Run emulated Plutos on this computer",
     "devices": "List the radios that are plugged in",
     "doctor": "Check libraries and permissions, and say how to mend them",
+    "selftest": "Check that a radio receives and transmits properly",
 }
 
 

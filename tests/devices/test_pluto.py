@@ -149,6 +149,7 @@ def test_nothing_that_we_open_disturbs_gnu_radios_transmission(specs, flowgraph)
 
 def test_a_receiver_leaves_the_transmitter_ready_for_a_program_that_starts_later(specs, flowgraph, caplog):
     with open_rx(specs[0], SETTINGS) as rx:
+        rx.read()
         assert "leaks into the receiver" in caplog.text
         flowgraph()
         read_until(rx, loud)

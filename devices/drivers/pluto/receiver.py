@@ -28,31 +28,39 @@ class PlutoRx(StreamingRx):
     def __init__(self, uri: str, settings: RadioSettings) -> None:
         super().__init__()
         self._applied: RadioSettings | None = None
-        self._overflow_reported = False
+        self._overflow_reported = self._transmitter_reported = False
         self._radio = Connection.attach(uri, RX, self._restore)
         self.description = self._radio.identity
         try:
             self._limits = self._radio.call(lambda sdr: chip.limits(sdr, RX))
             self.configure(settings)
-            self._radio.call(self._warn_of_transmitter)
+            self._radio.call(self._warn_of_other_program)
         except BaseException:
             self.close()
             raise
 
-    def _warn_of_transmitter(self, sdr: Sdr) -> None:
+    def _warn_of_other_program(self, sdr: Sdr) -> None:
         """A receiver never changes the transmitter, which another program may be using or about to use."""
-        if self._radio.has(TX) or not chip.is_powered(sdr, TX):
-            return
-        if chip.plays_buffer(sdr) or chip.plays_tones(sdr):
+        if self._foreign_transmitter_on(sdr) and (chip.plays_buffer(sdr) or chip.plays_tones(sdr)):
+            self._transmitter_reported = True
             log.warning(
                 f"Another program is using the transmitter of {self._radio.description}, or left it on."
             )
-        elif abs(chip.tx_center_hz(sdr) - (self.settings.center_hz or 0)) < self.settings.sample_rate_hz / 2:
+
+    def _warn_of_leakage(self, sdr: Sdr) -> None:
+        """This waits until streaming begins, by when our own transmitter has been opened if there is one."""
+        if self._transmitter_reported or not self._foreign_transmitter_on(sdr):
+            return
+        if abs(chip.tx_center_hz(sdr) - (self.settings.center_hz or 0)) < self.settings.sample_rate_hz / 2:
+            self._transmitter_reported = True
             log.warning(
                 f"The idle transmitter of {self._radio.description} is tuned to this band, and leaks into "
                 "the receiver. For weak signals use another frequency, or power its oscillator down with "
                 f"iio_attr -u {self._radio.uri} -c ad9361-phy TX_LO powerdown 1"
             )
+
+    def _foreign_transmitter_on(self, sdr: Sdr) -> bool:
+        return not self._radio.has(TX) and chip.is_powered(sdr, TX)
 
     def _validate(self, settings: RadioSettings) -> None:
         self._radio.validate(RX, self._limits, settings)
@@ -90,6 +98,7 @@ class PlutoRx(StreamingRx):
             self._set(sdr, self._applied)
 
     def _stream(self, stopping: threading.Event) -> Stream:
+        self._radio.attempt(self._warn_of_leakage)
         lost: int | None = 0
         while not stopping.is_set():
             for chunk in self._unbroken(stopping):

@@ -19,6 +19,19 @@ _RADIO, _SCENE, _RECORDING = "Radios", "The scene that sim: plays when there is 
 _LEAST_CARRIER_HZ = 10e3
 
 
+def checked_tuning(
+    rate_hz: float, center_hz: float | None, bandwidth_hz: float | None = None, gain_db: float | None = None
+) -> RadioSettings:
+    if not rate_hz > 0:
+        raise InputError(f"--rate must be above 0, not {rate_hz:g}. Write --rate 2M, for instance.")
+    if center_hz is not None and 0 < center_hz < _LEAST_CARRIER_HZ:
+        raise InputError(
+            f"--frequency {center_hz:g} is in hertz, too low for a carrier. "
+            "Give the unit, as in 915MHz or 2.4GHz."
+        )
+    return RadioSettings(rate_hz, center_hz, bandwidth_hz, gain_db)
+
+
 @dataclass(frozen=True)
 class TransmitOptions:
     context: typer.Context
@@ -47,14 +60,8 @@ class TransmitOptions:
     ] = None
 
     def tuning(self, profile: Profile) -> RadioSettings:
-        if self.rate is not None and not self.rate > 0:
-            raise InputError(f"--rate must be above 0, not {self.rate:g}. Write --rate 2M, for instance.")
-        if self.frequency is not None and 0 < self.frequency < _LEAST_CARRIER_HZ:
-            raise InputError(
-                f"--frequency {self.frequency:g} is in hertz, too low for a carrier. "
-                "Give the unit, as in 915MHz or 2.4GHz."
-            )
-        return RadioSettings(self.rate or profile.signal.sample_rate_hz, self.frequency, self.bandwidth)
+        rate_hz = profile.signal.sample_rate_hz if self.rate is None else self.rate
+        return checked_tuning(rate_hz, self.frequency, self.bandwidth)
 
     def transmitters(self) -> tuple[Transmit, ...]:
         """A --user belongs to the --tx before it. If all --tx come first, one user goes to each."""

@@ -1,0 +1,87 @@
+"""`testbed selftest`."""
+
+import json
+import platform
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Any
+
+from captures import InputError
+from captures.disk import new_file, require_new
+from devices import diagnose
+from testbed.cli.options import flag, quantity
+from testbed.cli.options.radio import checked_tuning
+from testbed.cli.text import count, note, printable
+from testbed.selftest import Check, run_checks
+
+_LABELS = {"pass": "pass", "fail": "FAIL", "skip": "skip"}
+
+
+def selftest(
+    rx: Annotated[str, flag("--rx", "DEVICE", None, "The receiver to test.")],
+    tx: Annotated[
+        str | None, flag("--tx", "DEVICE", None, "A transmitter to test with it. It sends for a few seconds.")
+    ] = None,
+    frequency: Annotated[
+        float | None, quantity("--frequency", "Hz", None, "The carrier. A real transmitter needs one.")
+    ] = None,
+    rate: Annotated[float, quantity("--rate", "Hz", None, "The sample rate. Default: 2M.")] = 2e6,
+    gain: Annotated[float | None, quantity("--gain", "dB", None, "The receiver's gain.")] = None,
+    tx_gain: Annotated[
+        float | None,
+        quantity("--tx-gain", "dB", None, "Raise the gain from the least to this. The default is low."),
+    ] = None,
+    duration: Annotated[
+        float, quantity("--duration", "s", None, "How long the rate must be sustained. Default: 5.")
+    ] = 5.0,
+    save: Annotated[
+        Path | None, flag("--save", "FILE.json", None, "Keep the result, to attach to a bug report.")
+    ] = None,
+) -> None:
+    """Check that a radio works, and say how to mend what does not. Exits with 1 if a check fails.
+
+    With --tx, first join its output to the receiver through a 30 dB attenuator. For example:
+    testbed selftest --rx pluto: --tx pluto: --frequency 2.45GHz
+    """
+    if not duration > 0:
+        raise InputError(f"--duration must be above 0 seconds, not {duration:g}.")
+    if tx_gain is not None and not tx:
+        raise InputError("--tx-gain needs a transmitter. Name one with --tx.")
+    if save:
+        require_new(save)
+    settings, checks = checked_tuning(rate, frequency, gain_db=gain), []
+    with closing(run_checks(rx, tx, settings, tx_gain, duration)) as results:
+        for check in results:
+            checks.append(check)
+            print(printable(f"{_LABELS[check.outcome]}  {check.name}: {check.detail}"), flush=True)
+            if check.cure:
+                print(printable(f"      {check.cure}"), flush=True)
+    failures = sum(check.outcome == "fail" for check in checks)
+    print(f"\n{count(failures, 'check')} failed." if failures else "\nAll checks passed.", flush=True)
+    if save:
+        _save(save, {"rx": rx, "tx": tx, **asdict(settings), "tx_gain_db": tx_gain}, checks)
+        note(f"Saved the result in {save}. It holds the radios' serial numbers.")
+    elif failures:
+        note("To report a bug, run this again with --save result.json and attach that file.")
+    if failures:
+        raise SystemExit(1)
+
+
+def _save(path: Path, asked: dict[str, Any], checks: Sequence[Check]) -> None:
+    result = {
+        "passed": all(check.outcome != "fail" for check in checks),
+        "time_utc": datetime.now(UTC).isoformat(timespec="seconds"),
+        "version": version("sdr-link-testbed"),
+        "system": platform.platform(),
+        "python": platform.python_version(),
+        "asked": asked,
+        "checks": [asdict(check) for check in checks],
+        "libraries": [asdict(diagnosis) for diagnosis in diagnose()],
+    }
+    data = json.dumps(result, indent=2).encode() + b"\n"
+    with new_file(path, len(data)) as file:
+        file.write(data)
