@@ -16,7 +16,7 @@ gui: .venv/installed-gui
 	@$(BIN)/testbed-gui
 
 test: .venv/installed-test
-	$(BIN)/pytest
+	$(BIN)/pytest -n auto
 
 lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check

@@ -13,6 +13,8 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 # SoapySDR sees no installed module, as some search USB or the network. A test names those that it needs.
 os.environ.update(SOAPY_SDR_ROOT=os.devnull, SOAPY_SDR_PLUGIN_PATH="")
 os.environ.setdefault("TESTBED_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "testbed"))
+# For the processes of `pytest -n`: there is one a core, so BLAS's own threads would only wait for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # pytest-qt stops the whole run if Qt cannot load. Without it, the window's tests skip.
 with contextlib.suppress(ImportError):

@@ -11,6 +11,7 @@ import numpy as np
 
 from testbed.experiments.folder import Folder
 from testbed.experiments.intervals import Estimate
+from testbed.search import method_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,9 +81,14 @@ class Panel:
     curves: Sequence[Curve]
 
 
-def method_colour(method: str, variant: int = 0) -> str:
-    shades = _SHADES.get(method, _OTHER_SHADES)
-    return shades[variant % len(shades)]
+def variants(methods: Sequence[str]) -> list[tuple[str, int]]:
+    """The `method` and `variant` of a curve for each of these receivers, such as "csa:channels=60"."""
+    names = list(map(method_name, methods))
+    return [(name, names[:place].count(name)) for place, name in enumerate(names)]
+
+
+def line_styles(methods: Sequence[str]) -> dict[str, dict[str, Any]]:
+    return {text: _line_style(*variant) for text, variant in zip(methods, variants(methods), strict=True)}
 
 
 @contextmanager
@@ -127,7 +133,7 @@ def _draw(axes: "Axes", panel: Panel) -> dict[str, Any]:
     for curve in panel.curves:
         points = np.array([point[:3] for point in curve.y], float)
         value, low, high = np.where((points > 0) | (not panel.y.log), points, np.nan).T
-        style, drawn = _line_style(curve), drawn or np.isfinite(value + curve.x).any()
+        style, drawn = _line_style(curve.method, curve.variant), drawn or np.isfinite(value + curve.x).any()
         (lines[plain(curve.label)],) = axes.plot(curve.x, value, **style)
         if len(curve.x) > 1:
             axes.fill_between(curve.x, low, high, color=style["color"], alpha=0.12, linewidth=0)
@@ -162,13 +168,13 @@ def _scale(axes: "Axes", panel: Panel) -> None:
         axes.set_ylim(-0.02 * top, 1.02 * top)
 
 
-def _line_style(curve: Curve) -> dict[str, Any]:
-    dashes = _DASHES[curve.variant % len(_DASHES)]
-    if curve.method is None:
+def _line_style(method: str | None, variant: int) -> dict[str, Any]:
+    dashes = _DASHES[variant % len(_DASHES)]
+    if method is None:
         return {"color": "black", "linestyle": dashes, "linewidth": 0.9, "zorder": 3}
-    markers = _MARKERS.get(curve.method, _OTHER_MARKERS)
-    marker = markers[curve.variant % len(markers)]
-    style = {"color": method_colour(curve.method, curve.variant), "linestyle": dashes, "marker": marker}
+    shades, markers = _SHADES.get(method, _OTHER_SHADES), _MARKERS.get(method, _OTHER_MARKERS)
+    marker = markers[variant % len(markers)]
+    style = {"color": shades[variant % len(shades)], "linestyle": dashes, "marker": marker}
     return style | {"markersize": 5.5} if marker == "*" else style
 
 

@@ -44,9 +44,17 @@ def folder(tmp_path_factory):
 
 def test_the_page_is_whole_in_itself_and_text_stays_text(folder):
     page = Page(folder / "report.html")
-    assert {NAME, NOTES, "Waterfall", "Delay profiles", "Over time", "Against the truth"} <= set(page.texts)
+    assert {
+        NAME,
+        NOTES,
+        "Waterfall",
+        "Inside one burst",
+        "Delay profiles",
+        "Over time",
+        "Against the truth",
+    } <= set(page.texts)
     assert not page.tags & {"script", "i", "link"}
-    assert [link[:22] for link in page.links] == ["data:image/png;base64,"] * 4
+    assert [link[:22] for link in page.links] == ["data:image/png;base64,"] * 5
     assert {row["user"] for row in read_table(folder / "detections.csv")} == {f"'{NAME}"}
 
 

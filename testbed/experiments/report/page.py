@@ -10,6 +10,7 @@ from captures.units import format_duration, format_quantity
 from testbed.experiments.analysis import link_rows
 from testbed.experiments.folder import VERSION
 from testbed.experiments.report import plots
+from testbed.experiments.report.burst_plot import burst_png
 from testbed.experiments.report.markup import Html, escaped, facts, image, paragraph, section, table
 from testbed.experiments.report.survey import MOST_COMPARED, Survey
 from testbed.views.palette import method_title
@@ -152,6 +153,12 @@ def _findings(survey: Survey, methods: Rows) -> Iterator[Html]:
             f"As {lead} measured them; users.csv has every method. SNR is the strongest path's whole energy "
             f"over N0. SNR, offset and delay spread are medians over the latest bursts.{drawn}"
         ),
+    )
+    burst = survey.burst_picture()
+    yield section(
+        "Inside one burst",
+        paragraph(f"The strongest burst, at {burst.chosen.time_s:.6f} s. {burst.explanation}", "plain"),
+        image(burst_png(burst), "The burst's samples, measurements, correlations and paths"),
     )
     yield section("Delay profiles", image(plots.profiles_png(survey), "Mean power against delay"))
     yield section(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from testbed.experiments.figures import method_colour, new_figure, plain
+from testbed.experiments.figures import line_styles, new_figure, plain
 from testbed.experiments.report.survey import Survey
 from testbed.links import delay_spread_samples
 from testbed.views.palette import method_title
@@ -17,15 +17,16 @@ if TYPE_CHECKING:
 
 MOST_USERS = 12  # that are drawn
 
-_WIDTH_INCHES, _COLUMNS = 9.0, 900
+WIDTH_INCHES, _COLUMNS = 9.0, 900
 _FLOOR_DB = -40
+_BLUE = "#0072B2"
 
 
 def waterfall_png(survey: Survey) -> bytes:
     """Time runs across, beside the mean spectrum. Gaps are blank."""
     picture, rate_hz = waterfall(survey.capture, *survey.span, _COLUMNS), survey.rate_hz
     mean_db, (low_db, high_db) = spectrum(survey.capture, *survey.span), picture.levels_db() or (-100, 0)
-    with new_figure(_WIDTH_INCHES, 3.2) as figure:
+    with new_figure(WIDTH_INCHES, 3.2) as figure:
         over_time, beside = figure.subplots(1, 2, sharey=True, width_ratios=(6, 1))
         extent = (picture.start / rate_hz, picture.stop / rate_hz, -rate_hz / 2e3, rate_hz / 2e3)
         image = over_time.imshow(
@@ -36,7 +37,7 @@ def waterfall_png(survey: Survey) -> bytes:
         beside.plot(mean_db, frequencies_hz(len(mean_db), rate_hz) / 1e3, linewidth=0.7)
         beside.set(xlabel="Mean (dBFS a bin)")
         figure.colorbar(image, ax=beside, label="Waterfall (dBFS a bin)", fraction=0.2)
-        return _png(figure)
+        return png(figure)
 
 
 def profiles_png(survey: Survey) -> bytes:
@@ -44,13 +45,13 @@ def profiles_png(survey: Survey) -> bytes:
     links = survey.lead_links(MOST_USERS)
     columns = min(len(links), 4)
     rows = math.ceil(len(links) / columns)
-    with new_figure(_WIDTH_INCHES, 1.7 * rows + 0.6) as figure:
+    with new_figure(WIDTH_INCHES, 1.7 * rows + 0.6) as figure:
         reach_us = 1.1e6 * max(4 / survey.rate_hz, *(np.abs(k.delays_s).max() for k in links))
         for place, link in enumerate(links):
             axes, shown = figure.add_subplot(rows, columns, place + 1), link.powers_db > _FLOOR_DB
             delays_us, powers_db = 1e6 * link.delays_s[shown], link.powers_db[shown]
-            axes.vlines(delays_us, _FLOOR_DB, powers_db, color=method_colour("mf"), linewidth=0.8)
-            axes.plot(delays_us, powers_db, "o", color=method_colour("mf"), markersize=2)
+            axes.vlines(delays_us, _FLOOR_DB, powers_db, color=_BLUE, linewidth=0.8)
+            axes.plot(delays_us, powers_db, "o", color=_BLUE, markersize=2)
             axes.set(
                 title=f"User {plain(link.user, 88 // columns)}",
                 xlim=(-reach_us, reach_us),
@@ -58,7 +59,7 @@ def profiles_png(survey: Survey) -> bytes:
             )
         figure.supxlabel("Delay from the strongest path (µs)", fontsize="medium")
         figure.supylabel("Mean power (dB)", fontsize="medium")
-        return _png(figure)
+        return png(figure)
 
 
 def trends_png(survey: Survey) -> bytes:
@@ -66,7 +67,7 @@ def trends_png(survey: Survey) -> bytes:
     from matplotlib import colormaps
 
     rate_hz, colours = survey.rate_hz, [*colormaps["tab10"](range(10)), "black", "gold"]
-    with new_figure(_WIDTH_INCHES, 5.6) as figure:
+    with new_figure(WIDTH_INCHES, 5.6) as figure:
         panels = figure.subplots(3, sharex=True)
         for link, colour in zip(survey.lead_links(MOST_USERS), colours, strict=False):
             kept = survey.trends[link.user, link.method].kept
@@ -86,7 +87,7 @@ def trends_png(survey: Survey) -> bytes:
         panels[-1].set(xlabel="Time (s)", ylim=(-0.05 * top_us, 1.05 * top_us))
         figure.align_ylabels()
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper", markerscale=2.5)
-        return _png(figure)
+        return png(figure)
 
 
 def methods_png(survey: Survey) -> bytes:
@@ -94,22 +95,24 @@ def methods_png(survey: Survey) -> bytes:
     bursts = {(link.user, link.method): link.bursts for link in survey.links}
     busiest = list(dict.fromkeys(user for user, _ in sorted(bursts, key=lambda key: -bursts[key])))
     users = [user for user in survey.search.candidates if user in busiest[:MOST_USERS]]
-    methods = survey.search.methods
-    with new_figure(_WIDTH_INCHES, 2.4) as figure:
+    methods = line_styles(survey.search.methods)
+    with new_figure(WIDTH_INCHES, 2.4) as figure:
         axes, width = figure.add_subplot(), 0.8 / len(methods)
         for place, method in enumerate(methods):
             middles = np.arange(len(users)) + (place + 0.5) * width - 0.4
             heights = [bursts.get((user, method), 0) for user in users]
-            axes.bar(middles, heights, width, color=method_colour(method), label=method_title(method))
+            axes.bar(
+                middles, heights, width, color=methods[method]["color"], label=plain(method_title(method), 32)
+            )
         axes.set_xticks(range(len(users)), [plain(user, 96 // len(users)) for user in users])
         margin = max(0.6, (6 - len(users)) / 2)
         axes.set(xlabel="User", ylabel="Bursts", xlim=(-margin, len(users) - 1 + margin))
         axes.grid(visible=False, axis="x")
         axes.locator_params(axis="y", integer=True)
         figure.legend(loc="outside right upper")
-        return _png(figure)
+        return png(figure)
 
 
-def _png(figure: "Figure") -> bytes:
+def png(figure: "Figure") -> bytes:
     figure.savefig(buffer := io.BytesIO(), format="png", dpi=150, metadata={"Software": None})
     return buffer.getvalue()

@@ -1,21 +1,24 @@
 """One pass over a capture that gathers, in bounded memory, all that a report shows."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any
 
 from captures import Capture, InputError
 from testbed.experiments.analysis import Analysis, link_meter
 from testbed.links import Link
 from testbed.methods import METHODS
-from testbed.pipeline import Health, Session, span_of
+from testbed.pipeline import Health, Session, span_of, stored_rows
 from testbed.results import Detection
-from testbed.search import Search
+from testbed.search import Search, method_name
+from testbed.stream.plan import StreamFormat
+from testbed.views.burst import BurstPicture, inside_burst, read_burst
 
 MOST_COMPARED = 100_000  # detections
 _MOST_PLOTTED = 1000  # bursts of one user and method
+_NEIGHBOURS = 256  # detections: a burst of 32 users, as eight receivers see it
 _EXACTNESS = {"csa": 1, "dsa": 2, "joint": 3}
 
 
@@ -35,6 +38,22 @@ class Trend:
             self.kept, self.stride = self.kept[::2], 2 * self.stride
 
 
+class StrongestBurst:
+    """The detection with the highest SNR so far, and those just before and after it."""
+
+    def __init__(self) -> None:
+        self.detection: Detection | None = None
+        self.nearby: list[Detection] = []
+        self._recent: deque[Detection] = deque(maxlen=_NEIGHBOURS)
+
+    def add(self, detection: Detection) -> None:
+        if self.detection is None or detection.snr_db > self.detection.snr_db:
+            self.detection, self.nearby = detection, list(self._recent)
+        if len(self.nearby) < 2 * _NEIGHBOURS:
+            self.nearby.append(detection)
+        self._recent.append(detection)
+
+
 @dataclass(frozen=True, eq=False)
 class Survey:
     capture: Capture
@@ -46,6 +65,7 @@ class Survey:
     links: list[Link]
     trends: dict[tuple[str, str], Trend]  # by user and method
     first: list[Detection]  # up to `MOST_COMPARED`
+    strongest: StrongestBurst
 
     @property
     def rate_hz(self) -> float:
@@ -59,7 +79,7 @@ class Survey:
     def lead_method(self) -> str:
         """The one whose measurements are drawn: the most exact of those that found anything."""
         heard = [link.method for link in self.links] or self.search.methods[:1]
-        return max(heard, key=lambda method: _EXACTNESS.get(method, 0))
+        return max(heard, key=lambda method: _EXACTNESS.get(method_name(method), 0))
 
     def lead_links(self, most: int) -> list[Link]:
         """The lead method's links with the most bursts, in the profile's order."""
@@ -67,6 +87,15 @@ class Survey:
             (link for link in self.links if link.method == self.lead_method), key=lambda k: -k.bursts
         )
         return sorted(own[:most], key=lambda link: self.search.candidates.index(link.user))
+
+    def burst_picture(self) -> BurstPicture:
+        """Of the strongest burst. Something must have been detected."""
+        chosen, stream = self.strongest.detection, StreamFormat(self.rate_hz, self.analysis.offset_hz)
+        assert chosen
+        block = read_burst(self.capture, self.search, stream, chosen.sample)
+        until_then = takewhile(lambda row: row.sample < block.stop, stored_rows(self.capture, "truth"))
+        truth = [row for row in until_then if row.sample >= block.start]
+        return inside_burst(block, self.search, stream, chosen, self.strongest.nearby + truth)
 
     def gaps(self) -> Iterator[dict[str, Any]]:
         """Those within the span. The number of samples missing is None where it is unknown."""
@@ -95,18 +124,29 @@ def survey_capture(
         search = replace(search, methods=tuple(method for method in METHODS if method not in left_out))
     meter, first = link_meter(capture, search), list[Detection]()
     trends: dict[tuple[str, str], Trend] = defaultdict(Trend)
+    strongest = StrongestBurst()
     total = sum(stop - start for start, stop in analysis.stretches(capture))
     with Session(replace(setup, search=search)) as session:
         for news in session.follow():
             for detection in news.detections:
                 found(detection)
                 meter.add(detection)
+                strongest.add(detection)
                 trends[detection.user, detection.method].add(detection)
             first += news.detections[: MOST_COMPARED - len(first)]
             progress(session.health().analysed_samples, total)
     ran = session.search or search
     return Survey(
-        capture, analysis, ran, session.searched, left_out, session.health(), meter.links(), trends, first
+        capture,
+        analysis,
+        ran,
+        session.searched,
+        left_out,
+        session.health(),
+        meter.links(),
+        trends,
+        first,
+        strongest,
     )
 
 

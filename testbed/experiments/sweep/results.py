@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from testbed.experiments.figures import Curve, Panel, Quantity, rounded
+from testbed.experiments.figures import Curve, Panel, Quantity, rounded, variants
 from testbed.experiments.intervals import UNKNOWN, Estimate, proportion, rate, root_mean_square
 from testbed.experiments.sweep.bench import Point
 from testbed.experiments.sweep.plan import Receiver
 from testbed.experiments.sweep.scoring import COUNTS
-from testbed.search import method_name
 
 QUANTITIES = (
     Quantity("detection_rate", "Detection rate", reach=1),
@@ -164,9 +163,8 @@ def _along(steps: Sequence[Step], stepped: str) -> tuple[Quantity, list[float]]:
 
 def _curves(steps: Sequence[Step], x: list[float], receivers: Sequence[Receiver], name: str) -> list[Curve]:
     order, curves = np.argsort(x).tolist(), []
+    styles = variants([receiver.method for receiver in receivers])
     for place, receiver in enumerate(receivers):
-        method = method_name(receiver.method)
-        variant = sum(method_name(earlier.method) == method for earlier in receivers[:place])
         points = [steps[k].estimates[place][name] for k in order]
-        curves.append(Curve(receiver.label, [x[k] for k in order], points, method, variant))
+        curves.append(Curve(receiver.label, [x[k] for k in order], points, *styles[place]))
     return curves
