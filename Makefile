@@ -16,7 +16,7 @@ gui: .venv/installed-gui
 	@$(BIN)/testbed-gui
 
 test: .venv/installed-test
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist loadfile
 
 lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check
