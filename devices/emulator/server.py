@@ -15,7 +15,7 @@ from devices.emulator.protocol import Hangup, Session
 from devices.emulator.radio import EmulatedPluto
 
 HOST = "127.0.0.1"
-_POLL_S = 0.02
+_POLL_S = 0.01
 
 
 class Server:

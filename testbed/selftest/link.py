@@ -147,7 +147,8 @@ def _judge_bursts(recorded: _Recordings, sent: RadioSettings) -> Iterator[Check]
     heard = [bursts for bursts in (on_tune, *map(_Bursts, recorded.detuned)) if bursts.heard]
     gain = f"a transmit gain of {on_tune.recording.tx_gain_db:g} dB"
     if not heard:
-        reach = format_quantity((max(_DETUNINGS) + _SEARCHED_SHARE) * sent.sample_rate_hz, "Hz", 2)
+        detunings_hz = [abs((r.rx.center_hz or 0) - sent.center_hz) for r in recorded.detuned]
+        reach = format_quantity(max(detunings_hz, default=0) + _SEARCHED_SHARE * sent.sample_rate_hz, "Hz", 2)
         detail = (
             f"no signal at {gain}: the transmitter is dead or not connected, or over {reach} off frequency"
         )

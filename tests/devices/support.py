@@ -18,8 +18,11 @@ def tone(frequency_hz, length=2000, amplitude=0.5):
 def pulse(t):
     """A burst centred on t = 300 whose spectrum reaches +-0.35 cycles a sample, known at every real t."""
     t = np.asarray(t, float) - 300
+    near, values = abs(t) < 600, np.zeros(t.shape, complex)  # farther out it is below 1e-43
+    t = t[near]
     chords = sum(np.exp(2j * np.pi * f * t + 1j * k * k) for k, f in enumerate(np.linspace(-0.34, 0.34, 9)))
-    return 0.1 * np.exp(-((t / 60) ** 2)) * chords
+    values[near] = 0.1 * np.exp(-((t / 60) ** 2)) * chords
+    return values
 
 
 def burst_cycle(length=20000):

@@ -18,8 +18,11 @@ def selftest(capsys, monkeypatch):
     """Runs the command briefly. Returns its failures by name, and checks the exit status and the cures."""
     monkeypatch.setattr(link, "SETTLE_S", 0.0)
     monkeypatch.setattr(link, "LISTEN_S", 0.04)
+    detunings = link._DETUNINGS
 
-    def run(arguments):
+    def run(arguments, *, detuned=False, step_db=10.0):
+        monkeypatch.setattr(link, "_DETUNINGS", detunings if detuned else ())
+        monkeypatch.setattr(link, "_STEP_DB", step_db)
         status = main(["selftest", "--frequency", "915MHz", "--duration", "0.2", *arguments.split()])
         run.out = capsys.readouterr().out
         failures = dict(re.findall(r"^FAIL  (.*?): (.*)\n {6}\S", run.out, re.MULTILINE))
@@ -42,7 +45,7 @@ def test_two_plutos_pass_and_the_transmitter_starts_at_its_least_power(
 ):
     gains, emit = [], SimulatedTx._emit
     monkeypatch.setattr(SimulatedTx, "_emit", lambda tx, e: gains.append(tx.settings.gain_db) or emit(tx, e))
-    assert selftest(f"{on(emulator)} --save {tmp_path / 'result.json'}") == {}
+    assert selftest(f"{on(emulator)} --save {tmp_path / 'result.json'}", detuned=True) == {}
     assert selftest.out.count("pass  ") == 13
     assert list(dict.fromkeys(gains)) == [-89.75, -80, -70, -60, -50, -40, -30]
     assert emulator.radios[0].silent
@@ -53,7 +56,6 @@ def test_two_plutos_pass_and_the_transmitter_starts_at_its_least_power(
 
 def test_the_clock_offset_is_measured_apart_from_the_carriers(selftest, tmp_path, monkeypatch):
     monkeypatch.setattr(link, "LISTEN_S", 0.2)
-    monkeypatch.setattr(link, "_DETUNINGS", ())
     assert selftest(f"{SIM}clock_ppm=37,carrier_ppm=-9 --tx-gain -40 --save {tmp_path / 'r.json'}") == {}
     figures = measured(tmp_path / "r.json")
     assert (figures["clock_ppm"], figures["carrier_ppm"]) == pytest.approx((37, -9), abs=2.5)
@@ -61,7 +63,12 @@ def test_the_clock_offset_is_measured_apart_from_the_carriers(selftest, tmp_path
 
 def test_a_hackrf_and_an_rtl_sdr_pass(bench, selftest, tmp_path, monkeypatch):
     monkeypatch.setattr(link, "SETTLE_S", 0.28)
-    assert selftest(f"--tx soapy:driver=hackrf --rx soapy:driver=rtlsdr --save {tmp_path / 'r.json'}") == {}
+    assert (
+        selftest(
+            f"--tx soapy:driver=hackrf --rx soapy:driver=rtlsdr --save {tmp_path / 'r.json'}", step_db=21
+        )
+        == {}
+    )
     assert selftest.out.count("pass  ") == 13
     assert measured(tmp_path / "r.json")["carrier_ppm"] == pytest.approx(10, abs=0.2)
     assert (bench.amp_was_on, bench.sending) == (0, 0)
@@ -78,7 +85,8 @@ def test_a_hackrf_and_an_rtl_sdr_pass(bench, selftest, tmp_path, monkeypatch):
 )
 def test_an_injected_fault_is_named(adi, selftest, injection, check, cause):
     with Emulator(injections=[Injection.parse(injection)]) as emulator:
-        failures = selftest(on(emulator) if "over" not in injection else f"--rx pluto:{emulator.uris[1]}")
+        radios = f"--rx pluto:{emulator.uris[1]}" if "over" in injection else on(emulator)
+        failures = selftest(radios, detuned="mistune" in injection, step_db=25)
         assert not emulator.radios[0].transmitting
     assert cause in failures[check]
     assert set(failures) - {"noise level"} == {check}
@@ -99,7 +107,7 @@ def test_an_injected_fault_is_named(adi, selftest, injection, check, cause):
     ],
 )
 def test_each_other_fault_is_named_alone(soapy, selftest, arguments, check, cause):
-    failures = selftest(arguments)
+    failures = selftest(arguments, detuned=check == "carrier offset")
     assert list(failures) == [check]
     assert cause in failures[check]
 
