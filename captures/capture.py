@@ -90,6 +90,8 @@ class CaptureInfo:
     origins: dict[str, str] = field(default_factory=dict)
     # The first index and the stop of each run of NaN or wild samples that reading has met so far.
     bad_spans: tuple[tuple[int, int], ...] = ()
+    # The spans all of whose detections are stored. None where the file does not say.
+    analysed: tuple[range, ...] | None = None
 
     @property
     def samples(self) -> int:

@@ -12,6 +12,7 @@ from captures.capture import TABLES, Capture, CaptureInfo, Segment
 from captures.errors import InputError
 from captures.records import shift_record
 from captures.sample_format import SampleFormat, Values
+from captures.spans import spans_within
 
 Progress = Callable[[int, int], None]
 
@@ -114,6 +115,9 @@ def _cropped(info: CaptureInfo, start: int, stop: int) -> CaptureInfo:
     info = replace(
         info, segments=segments, start_utc=start_utc, extras=_cropped_extras(info.extras, start, stop)
     )
+    if info.analysed:
+        kept = spans_within(info.analysed, start, stop)
+        info = replace(info, analysed=tuple(range(span.start - start, span.stop - start) for span in kept))
     if not segments:
         return info
     return replace(info, center_hz=segments[0].tuning.center_hz, gain_db=segments[0].tuning.gain_db)

@@ -11,9 +11,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from captures.capture import TABLES
 from captures.disk import drafts_of, require_room
-from captures.sample_format import SampleFormat
 from captures.store import layout
 
 _HEADROOM_BYTES = 2 * layout.CHUNK_SAMPLE_BYTES  # a fresh chunk for each dataset, and the chunk indexes
@@ -24,26 +22,28 @@ class StoreFile:
     """A store in single-writer, multiple-reader mode, in which every state on disk can be read."""
 
     def __init__(
-        self, path: Path, format: SampleFormat, attributes: dict[str, Any], texts: dict[str, bytes]
+        self,
+        path: Path,
+        attributes: dict[str, Any],
+        texts: dict[str, bytes],
+        growing: dict[str, layout.Growing],
     ) -> None:
         self._path = path.absolute()
-        chunk_samples = layout.CHUNK_SAMPLE_BYTES // format.sample_bytes
         # The file gets its name only once it can be opened, so not even an early kill leaves a broken one.
         # Windows renames no open file, so the draft is closed for that, and then opened again.
         with drafts_of(path) as (draft,), draft.open("xb", buffering=0) as self._plain:
             self._reserve(0, sum(map(len, texts.values())))
             with h5py.File(draft, "w", libver=("v110", "v110")) as self._file:
                 self._describe(attributes, texts)
-                datasets = {
-                    "samples": self._growing("samples", format.dtype, chunk_samples, format.is_complex),
-                    "segments": self._growing("segments", layout.SEGMENT, layout.CHUNK_SEGMENTS),
-                    **{n: self._growing(n, np.dtype("u1"), layout.CHUNK_RECORD_BYTES) for n in TABLES},
-                }
+                for name, (dtype, row, chunk) in growing.items():
+                    self._file.create_dataset(
+                        name, (0, *row), dtype, maxshape=(None, *row), chunks=(chunk, *row)
+                    )
         with ExitStack() as undo, ExitStack() as opened:
             undo.callback(path.unlink)
             self._plain = opened.enter_context(path.open("r+b", buffering=0))
             self._file = opened.enter_context(_open_to_append(path))
-            self._datasets = {name: self._file[name] for name in datasets}
+            self._datasets = {name: self._file[name] for name in growing}
             self._opened = opened.pop_all()
             undo.pop_all()
 
@@ -91,10 +91,6 @@ class StoreFile:
                 self._file.attrs[name] = value
         for name, text in texts.items():
             self._file[name] = _fixed(text)
-
-    def _growing(self, name: str, dtype: np.dtype[Any], chunk: int, pairs: bool = False) -> h5py.Dataset:
-        row = (2,) if pairs else ()
-        return self._file.create_dataset(name, (0, *row), dtype, maxshape=(None, *row), chunks=(chunk, *row))
 
 
 def _open_to_append(path: Path) -> h5py.File:

@@ -1,5 +1,7 @@
 """The names and types of the store, shared by its writer and its reader."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 FORMAT_NAME = "sdr-link-testbed capture"
@@ -10,9 +12,20 @@ SEGMENT = np.dtype(
     [("start", "<i8"), ("offset", "<i8"), ("length", "<i8"), ("center_hz", "<f8"), ("gain_db", "<f8")]
 )
 
+# The indices from `start` up to `stop`, all of whose detections are in the file.
+SPAN = np.dtype([("start", "<i8"), ("stop", "<i8")])
+
 CHUNK_SAMPLE_BYTES = 1 << 18
 CHUNK_SEGMENTS = 1 << 7
 CHUNK_RECORD_BYTES = 1 << 13
 
 MAX_SEGMENTS = 1 << 24
 MAX_RECORD_BYTES = 1 << 24
+
+
+class Growing(NamedTuple):
+    """A dataset to which rows are appended."""
+
+    dtype: np.dtype[Any]
+    row_shape: tuple[int, ...]
+    chunk_rows: int

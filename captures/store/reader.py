@@ -64,6 +64,7 @@ class _Store:
             return samples[position : position + count].reshape(-1, self.format.columns)
 
     def latest(self) -> CaptureInfo:
+        analysed = self._analysed()
         known = self._info.segments[:-1]  # the last one may have grown
         # The index comes first: whatever it lists was flushed before it.
         with self._dataset("segments", fresh=True) as table:
@@ -75,9 +76,27 @@ class _Store:
         segments = known + _segments(rows[rows["length"] > 0])
         tuning = segments[0].tuning if segments else Tuning(self._info.center_hz, self._info.gain_db)
         self._info = replace(
-            self._info, segments=segments, center_hz=tuning.center_hz, gain_db=tuning.gain_db
+            self._info,
+            segments=segments,
+            center_hz=tuning.center_hz,
+            gain_db=tuning.gain_db,
+            analysed=analysed,
         )
         return self._info
+
+    def _analysed(self) -> tuple[range, ...] | None:
+        """A truncated file may have lost detections, so it vouches for none."""
+        if "analysed" not in self._file:
+            return None
+        if self._state.truncated:
+            return ()
+        with _ONE_HANDLE:
+            local_dataset(self._file, "analysed").id.close()
+        with self._dataset("analysed", fresh=True) as table:
+            if table.dtype != layout.SPAN or table.ndim != 1 or len(table) > layout.MAX_SEGMENTS:
+                raise damaged(self._path, "its analysed spans are not a table of starts and stops")
+            rows = table[:]
+        return tuple(range(start, stop) for start, stop in rows[rows["stop"] > rows["start"]].tolist())
 
     def records(self, table: str) -> Iterator[dict[str, Any]]:
         """Whole lines up to the first zero byte: after a kill, the rest was never written."""

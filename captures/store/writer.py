@@ -18,7 +18,9 @@ from captures.errors import InputError, StorageError, writing_errors
 from captures.recording import is_rate
 from captures.records import json_bytes
 from captures.sample_format import SampleFormat, require_finite
+from captures.spans import append_span
 from captures.store import layout
+from captures.store.layout import Growing
 from captures.text import MAX_TEXT_BYTES
 
 FLUSH_INTERVAL_S = 0.25  # of wall time and of signal, whichever passes first
@@ -46,6 +48,7 @@ class CaptureWriter:
         extras: dict[str, Any] | None = None,
         start_utc: datetime | None = None,
         origin: int | None = None,
+        lists_analysed: bool = False,
     ) -> None:
         from captures.store.file import StoreFile
 
@@ -71,8 +74,18 @@ class CaptureWriter:
             "device": device,
             "start_utc": start_utc and start_utc.astimezone(UTC).isoformat(),
         }
+        row_shape = (2,) * self._format.is_complex
+        growing = {
+            "samples": Growing(
+                self._format.dtype, row_shape, layout.CHUNK_SAMPLE_BYTES // self._format.sample_bytes
+            ),
+            "segments": Growing(layout.SEGMENT, (), layout.CHUNK_SEGMENTS),
+            **dict.fromkeys(TABLES, Growing(np.dtype("u1"), (), layout.CHUNK_RECORD_BYTES)),
+        }
+        if lists_analysed:
+            growing["analysed"] = Growing(layout.SPAN, (), layout.CHUNK_SEGMENTS)
         with writing_errors(self.path):
-            self._file = StoreFile(self.path, self._format, attributes, texts)
+            self._file = StoreFile(self.path, attributes, texts, growing)
         self._size_bytes = self._file.size_bytes
         self._flush_samples = sample_rate_hz * FLUSH_INTERVAL_S
         self._batch = np.empty(
@@ -83,10 +96,13 @@ class CaptureWriter:
         self._segments: list[tuple[int, int, Tuning]] = []  # start, offset, tuning: the open one and newer
         self._closed_segments = 0
         self._lines = {table: (0, bytearray()) for table in TABLES}  # bytes stored, and bytes waiting
+        self._analysed: list[range] = []  # the last span that was stored, which may grow, and newer ones
+        self._closed_spans, self._new_spans = 0, False
         self._lock = threading.RLock()
         self._closed = threading.Event()
         self._failure: StorageError | None = None
-        threading.Thread(target=self._flush_regularly, name="capture-flush", daemon=True).start()
+        self._flusher = threading.Thread(target=self._flush_regularly, name="capture-flush", daemon=True)
+        self._flusher.start()
 
     @property
     def samples(self) -> int:
@@ -131,6 +147,12 @@ class CaptureWriter:
                 if len(self._lines[table][1]) >= _BATCH_BYTES:
                     self._commit()
 
+    def add_analysed(self, span: range) -> None:
+        """Note that all of the detections at these stored indices have been added. Needs `lists_analysed`."""
+        with self._writing():
+            append_span(self._analysed, span)
+            self._new_spans = True
+
     def flush(self) -> None:
         """Make all that was written visible to readers, and safe from a kill."""
         with self._writing():
@@ -148,6 +170,7 @@ class CaptureWriter:
                     self._finish()
                     raise
                 self._finish()
+        self._flusher.join()
 
     def __enter__(self) -> Self:
         return self
@@ -201,10 +224,14 @@ class CaptureWriter:
 
     def _index_bytes(self) -> int:
         waiting = sum(len(lines) for _, lines in self._lines.values())
-        return waiting + len(self._segments) * layout.SEGMENT.itemsize
+        return waiting + (len(self._segments) + len(self._analysed)) * layout.SEGMENT.itemsize
 
     def _commit(self) -> None:
-        if self.samples > self._committed or any(lines for _, lines in self._lines.values()):
+        if (
+            self.samples > self._committed
+            or self._new_spans
+            or any(lines for _, lines in self._lines.values())
+        ):
             self._store_batch()
             self._store_index()
 
@@ -224,6 +251,12 @@ class CaptureWriter:
             self._file.put(table, stored, np.frombuffer(bytes(lines), np.uint8))
             self._lines[table] = (stored + len(lines), bytearray())
         self._file.flush()
+        if self._new_spans:  # last of all, since they vouch for the detections
+            spans = np.array([(span.start, span.stop) for span in self._analysed], layout.SPAN)
+            self._file.put("analysed", self._closed_spans, spans)
+            self._file.flush()
+            self._closed_spans += len(self._analysed[:-1])
+            self._analysed, self._new_spans = self._analysed[-1:], False
         self._committed, self._size_bytes = self._stored, self._file.size_bytes
 
     def _finish(self) -> None:
@@ -236,6 +269,7 @@ class CaptureWriter:
         if not self._closed.is_set():
             if self._index_bytes() > layout.CHUNK_RECORD_BYTES * 8:
                 self._lines = {table: (stored, bytearray()) for table, (stored, _) in self._lines.items()}
+                self._new_spans = False
             with suppress(OSError, RuntimeError):
                 self._store_index()
             with suppress(OSError, RuntimeError):

@@ -27,12 +27,15 @@ def write(export: Export, out: Path) -> None:
         extras=info.extras,
         start_utc=info.start_utc,
         origin=0,
+        lists_analysed=info.analysed is not None,
     )
     try:
         for block, _ in export.blocks(export.format):
             writer.write(block)
         for table in TABLES:
             writer.add_records(table, export.records(table))
+        for span in info.analysed or ():
+            writer.add_analysed(span)
         writer.close()
     except BaseException as error:
         try:

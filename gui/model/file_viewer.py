@@ -132,7 +132,7 @@ class FileViewer(Viewer):
 
     def _play(self) -> None:
         if self._player is None or self._player.wait(0):
-            self._player = Session(replace(self._setup, hold=True, apart=True))
+            self._player = Session(replace(self._setup, hold=True, workers_only=True))
             self._player.start()
         self._sought = time.monotonic(), self._player.health().samples
         self._player.seek(self._aligned(self._position))
@@ -146,7 +146,7 @@ class FileViewer(Viewer):
         first, last = self._aligned(start - margin), min(self._last, stop + margin)
         span = replace(self._setup, start_s=first / self._rate_hz, duration_s=(last - first) / self._rate_hz)
         apart = stop - start > _MOST_SAMPLES_AT_REST  # less is done before a process has started
-        self._analysis = Session(replace(span, speed=None, loop=False, hold=False, apart=apart))
+        self._analysis = Session(replace(span, speed=None, loop=False, hold=False, workers_only=apart))
         self._analysis.start()
 
     def _aligned(self, sample: int) -> int:

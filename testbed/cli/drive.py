@@ -1,7 +1,9 @@
 """Running a session from a terminal."""
 
 import gc
+import math
 import sys
+import time
 from dataclasses import dataclass, field
 
 from testbed.cli import status
@@ -12,6 +14,8 @@ from testbed.cli.runner import Interrupted
 from testbed.cli.text import note
 from testbed.pipeline import Session, Setup, stop_on_signals
 
+_LAST_SAMPLES_S = 0.8  # so that one Ctrl-C ends even a heavy search within two seconds
+
 
 def printer_for(output: OutputOptions) -> Printer:
     return JsonPrinter() if output.json else CsvPrinter() if output.csv else TablePrinter()
@@ -21,7 +25,8 @@ def drive(setup: Setup, printer: Printer, *, open_ended: bool) -> None:
     """Run a session to its end, and report on it.
 
     Ctrl-C is the ordinary end of an `open_ended` job, which then finishes what it has read. It interrupts
-    any other. A second Ctrl-C leaves out the rest of the analysis, and a third stops waiting for stdout.
+    any other. What is not analysed soon after is left out, as it is at once after a second Ctrl-C. A
+    third stops waiting for stdout.
     """
     run = _Run(Session(setup), printer, open_ended)
     with stop_on_signals(run.interrupt):
@@ -42,22 +47,26 @@ class _Run:
     begun: bool = False
     complete: bool = False
     detections: int = 0
+    give_up_at: float = math.inf
     signals: list[int] = field(default_factory=list)
 
     def interrupt(self, number: int) -> None:
         self.signals.append(number)
+        self.give_up_at = min(self.give_up_at, time.monotonic() + _LAST_SAMPLES_S)
         self.session.stop(abandon=len(self.signals) > 1 or not self.open_ended)
         if len(self.signals) == 3:
             raise Interrupted(number)
 
     def watch(self) -> None:
         with Progress(in_place=not (self.printer.streams and sys.stdout.isatty())) as progress:
-            for news in self.session.follow():
-                if not self.begun and (news.detections or self.session.health().samples):
+            for update in self.session.follow():
+                if not self.begun and (update.detections or self.session.health().samples):
                     self._begin()
-                if news.detections:
-                    self.detections += len(news.detections)
-                    self.printer.add(news.detections)
+                if update.detections:
+                    self.detections += len(update.detections)
+                    self.printer.add(update.detections)
+                if time.monotonic() >= self.give_up_at:
+                    self.session.stop(abandon=True)
                 progress.show(self._progress)
         self.complete = self.open_ended or not self.signals
 
@@ -65,13 +74,17 @@ class _Run:
         session, health = self.session, self.session.health()
         if not (self.begun and session.source):
             return
+        advice = session.advice()
         if self.complete and session.search and not self.detections:
-            note(status.nothing_found(health, session.source, session.search, session.searched))
+            note(status.nothing_found(health, session.source, session.search, session.searched, advice))
+            advice = []
         for trouble in status.troubles(health, session.source):
             note(f"Warning: {trouble}")
         if health.recording:
             note(status.recorded(health.recording))
         self.printer.end()
+        for line in (*session.descriptions(), *advice):
+            self.printer.remark(line)
 
     def _begin(self) -> None:
         source = self.session.source
@@ -87,7 +100,7 @@ class _Run:
 
     def _progress(self) -> str:
         if self.signals and self.session.search:
-            return self.printer.so_far() + "Analysing the last samples. Ctrl-C again leaves them out..."
+            return self.printer.so_far() + "Analysing the last samples..."
         detections = self.detections if self.session.search else None
         return self.printer.so_far() + status.progress_line(
             self.session.health(), self.session.source, detections

@@ -5,7 +5,7 @@ import json
 import sys
 from collections.abc import Sequence
 
-from testbed.cli.text import count, table
+from testbed.cli.text import count, note, table
 from testbed.links import Link, LinkMeter, repeat_of
 from testbed.pipeline import SourceInfo
 from testbed.results import Detection
@@ -32,6 +32,10 @@ class Printer:
 
     def end(self) -> None:
         """Nothing more will be found."""
+
+    def remark(self, text: str) -> None:
+        """A line of the summary. It stays out of what a program reads."""
+        note(text)
 
 
 class JsonPrinter(Printer):
@@ -74,6 +78,9 @@ class TablePrinter(Printer):
         self._total += len(detections)
         for detection in detections:
             self._meter.add(detection)
+
+    def remark(self, text: str) -> None:
+        print(text, file=sys.stdout if self._total else sys.stderr)
 
     def so_far(self) -> str:
         return _summary(self._meter.links()) + "\n\n" if self._meter and self._total else ""

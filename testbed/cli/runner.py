@@ -32,11 +32,11 @@ def run_command(function: Callable[..., object], name: str, argv: Sequence[str] 
 
 def run_program(program: Callable[[list[str]], object], argv: Sequence[str] | None) -> int:
     """With no `argv`, the process is the program's own."""
-    # The receivers run their own threads. This must be set before numpy loads.
+    # The receivers use processes rather than BLAS's threads. This must be set before numpy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     status = _exit_status(partial(program, list(sys.argv[1:] if argv is None else argv)))
     if argv is None and any(thread.name == "analyser" for thread in threading.enumerate()):
-        os._exit(status)  # radios and files are closed; Python would wait for the abandoned analysis
+        os._exit(status)  # radios and files are closed; only an abandoned compiler is still at work
     return status
 
 

@@ -27,12 +27,15 @@ def transmitting(status: TransmitterStatus) -> str:
 def progress_line(health: Health, source: SourceInfo | None, detections: int | None) -> str:
     if source is None:
         return "Opening the receiver..."
+    if health.compiling:
+        return "Compiling the receivers, which happens only the first time..."
     if health.state == "preparing":
-        return "Preparing the receivers. The first time, this compiles them..."
+        return "Preparing the receivers..."
     (start, stop), rate_hz = source.span, source.sample_rate_hz
     total = f" of {(stop - start) / rate_hz:.4g}" if stop else ""
     decimals = 3 if stop and stop - start < rate_hz else 1
-    parts = [f"{(health.position - start) / rate_hz:.{decimals}f}{total} s"]
+    done = max(health.position - start - health.waiting_samples, 0)
+    parts = [f"{done / rate_hz:.{decimals}f}{total} s"]
     if detections is not None:
         parts.append(count(detections, "detection"))
     if not source.capture:
@@ -68,6 +71,14 @@ def troubles(health: Health, source: SourceInfo) -> Iterator[str]:
             f"Only {min(health.analysed_share, 0.999):.1%} of the signal was analysed: the search is too "
             f"heavy to run live here. {rest}; fewer --users or methods lighten it."
         )
+    if health.waiting_samples and not (source.capture and source.span[1]):
+        left_s = health.waiting_samples / source.sample_rate_hz
+        yield f"The last {format_duration(left_s)} of the signal was not analysed."
+    if health.recording and health.recording.unanalysed_s:
+        yield (
+            f"The recording lacks the detections in {format_duration(health.recording.unanalysed_s)} of its "
+            "signal. `testbed acquire` finds them all."
+        )
     if health.gaps and not source.capture:
         lost_s = health.lost_samples / source.sample_rate_hz
         known = f", at least {format_duration(lost_s)} in all" if lost_s else ""
@@ -75,14 +86,19 @@ def troubles(health: Health, source: SourceInfo) -> Iterator[str]:
     if health.recording and health.recording.dropped_samples:
         lost_s = health.recording.dropped_samples / source.sample_rate_hz
         yield f"The disk was too slow, so the recording lacks {format_duration(lost_s)}. Use a faster one."
+    if underruns := sum(transmitter.underruns for transmitter in health.transmitters):
+        yield f"The transmitter ran out of samples {count(underruns, 'time')}. A lower --rate may help."
     if health.clipped_samples and not source.capture:
         yield f"{count(health.clipped_samples, 'sample')} clipped. Lower --gain or --tx-gain."
 
 
-def nothing_found(health: Health, source: SourceInfo, search: Search, searched: str) -> str:
+def nothing_found(
+    health: Health, source: SourceInfo, search: Search, searched: str, advice: list[str]
+) -> str:
+    """`advice` is what the receivers have drawn from the samples, which comes first."""
     length = format_duration(health.analysed_samples / source.sample_rate_hz)
-    advice = "\n".join(f"  - {line}" for line in _advice(health, source, search))
-    return f"Nothing was detected in {length} of signal. {searched} Things to try:\n{advice}"
+    lines = "\n".join(f"  - {line}" for line in (*advice, *_advice(health, source, search)))
+    return f"Nothing was detected in {length} of signal. {searched} Things to try:\n{lines}"
 
 
 def _advice(health: Health, source: SourceInfo, search: Search) -> Iterator[str]:

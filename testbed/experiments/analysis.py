@@ -60,7 +60,7 @@ class Analysis:
             capture,
             self.search_of(capture),
             auto_offset=self.auto_offset,
-            threads=threads,
+            cores=threads,
             offset_hz=self.offset_hz,
             start_s=self.start_s,
             duration_s=self.duration_s,

@@ -1,26 +1,23 @@
-"""One pipeline for live, simulated and replayed sources: source -> blocks -> (recorder, receivers, taps).
+"""The one runtime for files, simulators and radios.
 
-`Session` runs it, and `stream.py` holds the whole way of a block.
+`Session` runs it, and `Flow.run` in flow.py shows the whole way of a block.
 """
 
 from devices import DeviceError, RadioSettings, list_devices, split_spec
 from devices.drivers import schemes
 from testbed.interrupts import stop_on_signals
 from testbed.pipeline.health import Health, RecordingStatus, SourceInfo, TransmitterStatus
-from testbed.pipeline.news import News
 from testbed.pipeline.session import Session
 from testbed.pipeline.setup import Record, Setup, Transmit
 from testbed.pipeline.sources import span_of
 from testbed.pipeline.stored import stored_profile, stored_rows, with_default_offset
-from testbed.pipeline.taps import BlockTap
 from testbed.pipeline.transmitters import Transmitters
+from testbed.pipeline.updates import Update
 from testbed.pipeline.waveform import Sender
 
 __all__ = [
-    "BlockTap",
     "DeviceError",
     "Health",
-    "News",
     "RadioSettings",
     "Record",
     "RecordingStatus",
@@ -31,6 +28,7 @@ __all__ = [
     "Transmit",
     "TransmitterStatus",
     "Transmitters",
+    "Update",
     "list_devices",
     "schemes",
     "span_of",

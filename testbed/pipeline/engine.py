@@ -1,6 +1,7 @@
-"""The life of a session, on its control thread: open, obey, and shut down in a safe order."""
+"""The life of a session, on its own thread: open, obey, and shut down in a safe order."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
@@ -11,24 +12,27 @@ from queue import Empty, SimpleQueue
 
 from captures.errors import InputError, StorageError
 from devices import DeviceError, RadioSettings, split_spec
-from testbed.pipeline.analyser import Analyser
+from testbed.pipeline.analysis import Analysis
+from testbed.pipeline.block_queue import BlockQueue
+from testbed.pipeline.flow import Flow
 from testbed.pipeline.health import Health, State
-from testbed.pipeline.lane import Job
-from testbed.pipeline.news import Mailbox
 from testbed.pipeline.recorder import Recorder
+from testbed.pipeline.recording import Recording
 from testbed.pipeline.setup import Record, Setup, Transmit
 from testbed.pipeline.sources import Radio, Replay, open_source
 from testbed.pipeline.stored import with_default_offset
-from testbed.pipeline.stream import Stream
-from testbed.pipeline.taps import BlockTap
 from testbed.pipeline.transmitters import Transmitters
+from testbed.pipeline.updates import Outbox
 from testbed.pipeline.waveform import compose
-from testbed.results import Findings
 from testbed.search import Search
 from testbed.simulation import Scene
+from testbed.stream.plan import StreamFormat
+
+Command = Callable[[], object]
 
 _CHECK_S = 0.5  # how often transmitters are asked whether they are still there
-_GLANCE_S, _GRACE_S = 0.05, 0.5
+_GLANCE_S = 0.05
+_GRACE_S = 0.5  # how long news of an error waits for the last samples to be analysed
 
 
 class Engine:
@@ -38,12 +42,13 @@ class Engine:
         self.setup = setup
         self.state: State = "opening"
         self.error: Exception | None = None
-        self.stream: Stream | None = None
-        self.mailbox = Mailbox()
-        self.taps: list[BlockTap] = []
-        self.commands: SimpleQueue[Job] = SimpleQueue()
+        self.flow: Flow | None = None
+        self.outbox = Outbox()
+        self.taps: list[BlockQueue[None]] = []
+        self.commands: SimpleQueue[Command] = SimpleQueue()
         self._search, self._profile, self._tuning = setup.search, setup.profile_in_use, setup.radio
         self._transmitters = Transmitters()
+        self._reader = threading.Thread(target=self._read, name="source", daemon=True)
         self._stopping = self._abandoned = False
 
     def run(self) -> None:
@@ -58,7 +63,7 @@ class Engine:
         except Exception as error:
             self.end(error)
         self.state = "ended"
-        self.mailbox.close()
+        self.outbox.close()
 
     def stop(self, abandon: bool = False) -> None:
         """Takes no lock, so that a signal handler may call it."""
@@ -69,23 +74,18 @@ class Engine:
     def end(self, error: Exception | None) -> None:
         if error and not self.error:
             self.error = error
-            self.mailbox.post(errors=[error])
+            self.outbox.post(errors=[error])
         self.stop()
 
     def health(self) -> Health:
-        if (stream := self.stream) is None:
-            return Health(self.state)
-        health = stream.meter.health
-        if isinstance(stream.source, Replay):
-            health = replace(health, position=stream.source.position, paused=stream.source.paused)
+        state = self.state  # read first, so that "ended" always comes with the final figures
+        if (flow := self.flow) is None:
+            return Health(state)
+        health = flow.analysis.add_to(flow.meter.health)
+        if isinstance(flow.source, Replay):
+            health = replace(health, position=flow.source.position, paused=flow.source.paused)
         return replace(
-            health,
-            state=self.state,
-            analysed_samples=stream.analyser.analysed_samples,
-            skipped_samples=stream.analyser.skipped_samples,
-            locks=stream.analyser.locks,
-            recording=stream.recorder.status,
-            transmitters=self._transmitters.status,
+            health, state=state, recording=flow.recorder.status, transmitters=self._transmitters.status
         )
 
     # Opening and closing
@@ -98,65 +98,74 @@ class Engine:
         self._check_transmit(setup.transmit)
         source = open_source(setup)
         closing.callback(source.close)
-        for warning in source.info.capture.warnings if source.info.capture else ():
+        capture = source.info.capture
+        for warning in capture.warnings if capture else ():
             logging.getLogger("testbed").warning(warning)
         recorder = Recorder(source.info, setup.history_s, self._recording_ended, self.end)
         closing.callback(recorder.close)
-        analyser = Analyser(setup, source.info, self._found, self._refuse, self.end)
-        self.stream = stream = Stream(source, recorder, analyser, self.taps, self.mailbox, self.end)
-        closing.callback(self._wind_down, stream)
+        stream = StreamFormat(
+            source.info.sample_rate_hz, setup.offset_hz, capture is None or capture.is_complex
+        )
+        analysis = Analysis(setup, source.info, stream, self.outbox)
+        closing.callback(analysis.close)
+        self.flow = Flow(source, recorder, analysis, self.taps, self.outbox)
+        closing.callback(self._wind_down, analysis)
         if isinstance(source, Radio):
             self._transmitters = Transmitters(source.air, source.truth)
         closing.callback(self._transmitters.close)
         closing.callback(source.cancel)
 
         self.state = "preparing"
-        analyser.set_search(self._full_search())
-        while not (analyser.ready.wait(_GLANCE_S) or self._stopping):
-            pass
+        analysis.set_search(self._full_search())
+        while analysis.next_run and not self._stopping:
+            analysis.next_run.prepared.wait(_GLANCE_S)
+            analysis.supervise()
+        if setup.record and not self._stopping:
+            self.start_recording(setup.record)
         if not self._stopping:
-            if setup.record:
-                self.start_recording(setup.record)
             self._transmitters.apply(setup.transmit, self._profile, self._tuning)
-            stream.start()
+            self._reader.start()
             self.state = "running"
 
+    def _read(self) -> None:
+        try:
+            self._running.run()
+        except Exception as error:
+            self.end(error)
+        self.stop()
+
     def _serve(self) -> None:
-        checked = time.monotonic()
+        checked, analysis = time.monotonic(), self._running.analysis
         while not self._stopping:
             with suppress(Empty):
-                command = self.commands.get(timeout=_CHECK_S)
+                command = self.commands.get(timeout=_GLANCE_S)
                 if not self._stopping:
                     self._attempt(command)
+            self._attempt(analysis.supervise)
+            if analysis.run and analysis.run.error:
+                raise analysis.run.error
             if time.monotonic() - checked >= _CHECK_S and not self._stopping:
                 self._transmitters.check()
                 checked = time.monotonic()
 
-    def _wind_down(self, stream: Stream) -> None:
+    def _wind_down(self, analysis: Analysis) -> None:
         """Let the receivers finish what was read, unless they are abandoned or never began."""
-        self.mailbox.unbound()
+        if self._reader.ident is None:
+            return
         began = time.monotonic()
-        while stream.is_alive():
-            if self._gives_up(began):
-                stream.analyser.abandon()
-            stream.join(_GLANCE_S)
-        stream.analyser.close()
-        while not (stream.analyser.join(_GLANCE_S) or self._gives_up(began) or stream.ident is None):
-            pass
-        stream.analyser.leave()
+        analysis.stop_waiting()
+        self._reader.join()
+        analysis.finish()
+        while analysis.run and not (self._gives_up(began) or analysis.run.finished.wait(_GLANCE_S)):
+            analysis.supervise()
+        if analysis.run and analysis.run.error:
+            self.end(analysis.run.error)
 
     def _gives_up(self, since: float) -> bool:
-        """Whether to leave the rest unanalysed. News of an error should not wait long for it."""
         return self._abandoned or (self.error is not None and time.monotonic() - since > _GRACE_S)
 
-    # What the other threads report
-
-    def _found(self, findings: Findings, position: int) -> None:
-        self._running.recorder.add_detections(findings.detections, position)
-        self.mailbox.post(findings.detections, findings.traces)
-
     def _refuse(self, error: Exception) -> None:
-        self.mailbox.post(errors=[error])
+        self.outbox.post(errors=[error])
 
     def _recording_ended(self, record: Record, error: Exception | None) -> None:
         if record is self.setup.record:
@@ -177,19 +186,19 @@ class Engine:
             except (InputError, DeviceError) as error:
                 outcome.set_exception(error)
 
-        self._running.between_blocks(retune)
+        self._running.between_blocks.put(retune)
         while not wait([outcome], _GLANCE_S).done:
             if self._stopping:
                 return
         outcome.result()
         before, self._tuning = self._tuning, settings
         if replace(before, gain_db=settings.gain_db) != settings:
-            self._running.analyser.set_search(self._full_search())
+            self._running.analysis.set_search(self._full_search())
             self._change_transmitters(partial(self._transmitters.follow, self._profile, settings))
 
     def set_search(self, search: Search | None) -> None:
         self._search = search
-        self._running.analyser.set_search(self._full_search())
+        self._running.analysis.set_search(self._full_search())
         if search and search.profile != self._profile:
             self._profile = search.profile
             self._change_transmitters(partial(self._transmitters.follow, self._profile, self._tuning))
@@ -203,7 +212,8 @@ class Engine:
         self._between_blocks(partial(self._radio().play, scene))
 
     def start_recording(self, record: Record) -> None:
-        self._running.recorder.start(record, self._profile, self._running.analyser.search)
+        flow = self._running
+        flow.recorder.start(Recording(record, flow.source.info, self._profile, flow.analysis.search))
 
     def stop_recording(self) -> None:
         self._running.recorder.stop()
@@ -214,24 +224,24 @@ class Engine:
         change(source)
 
     @property
-    def _running(self) -> Stream:
-        assert self.stream, "commands run only after opening"
-        return self.stream
+    def _running(self) -> Flow:
+        assert self.flow, "commands run only after opening"
+        return self.flow
 
     def _radio(self) -> Radio:
         if not isinstance(source := self._running.source, Radio):
             raise InputError("A replay keeps the rate, frequency, gain and scene of its recording.")
         return source
 
-    def _attempt(self, job: Job) -> None:
+    def _attempt(self, job: Command) -> None:
         """A change that cannot be made is reported, and the session goes on."""
         try:
             job()
         except (InputError, StorageError, DeviceError) as error:
             self._refuse(error)
 
-    def _between_blocks(self, job: Job) -> None:
-        self._running.between_blocks(partial(self._attempt, job))
+    def _between_blocks(self, job: Command) -> None:
+        self._running.between_blocks.put(partial(self._attempt, job))
 
     def _full_search(self) -> Search | None:
         search, info = self._search, self._running.source.info
@@ -248,7 +258,7 @@ class Engine:
                     "simulated. Use sim: for both, or for neither."
                 )
 
-    def _change_transmitters(self, change: Job) -> None:
+    def _change_transmitters(self, change: Command) -> None:
         """Real ones are slow to set, so they stay off the source's thread. Simulated ones must be on it."""
         if _simulated(self.setup.rx):
             self._between_blocks(change)

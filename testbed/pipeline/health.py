@@ -27,6 +27,7 @@ class SourceInfo:
     live: bool = False  # it does not wait, so analysis may have to skip
     capture: CaptureInfo | None = None  # of a replay
     span: tuple[int, int | None] = (0, None)  # the indices that it will give
+    paced: bool = False  # it is meant to run in real time
 
     @property
     def sample_rate_hz(self) -> float:
@@ -39,8 +40,10 @@ class RecordingStatus:
     active: bool = True
     duration_s: float = 0.0  # of the samples stored
     size_bytes: int = 0
+    iq_bytes: int = 0  # what its samples take as IQ, for comparison with a compressed recording
     disk_left_s: float = math.inf
     dropped_samples: int = 0  # because the disk was too slow for a live radio
+    unanalysed_s: float = 0.0  # once it is closed: how much of it the receivers never reported on
 
 
 @dataclass(frozen=True)
@@ -49,11 +52,13 @@ class TransmitterStatus:
     on: bool
     users: tuple[Sender, ...]
     settings: RadioSettings  # as read back
+    stop_unconfirmed: bool = False  # it was told to stop and did not answer, so it still counts as on
+    underruns: int = 0  # how often it ran out of samples, and sent a hole
 
 
 @dataclass(frozen=True)
 class Health:
-    state: State = "opening"  # "preparing" builds the receivers, which takes longest the first time
+    state: State = "opening"  # "preparing" builds the receivers
     position: int = 0  # the index after the latest sample
     samples: int = 0
     level_db: float = _SILENCE_DB  # mean power relative to full scale, over the last quarter second or so
@@ -63,8 +68,12 @@ class Health:
     clipped_samples: int = 0
     gaps: int = 0  # not counting retunes
     lost_samples: int = 0  # in gaps of known length
-    analysed_samples: int = 0
+    # These three count from the last change of search.
+    analysed_samples: int = 0  # all of whose detections have been given
+    waiting_samples: int = 0  # that have been read, and are still to be analysed
     skipped_samples: int = 0
+    speed: float | None = None  # of the receivers, in times real time; known only while they are behind
+    compiling: bool = False  # which happens once on a machine, since the result is cached
     locks: dict[str, float] = field(default_factory=dict)  # each user's carrier offset in Hz
     recording: RecordingStatus | None = None  # the present or the latest one
     transmitters: tuple[TransmitterStatus, ...] = ()
@@ -72,7 +81,7 @@ class Health:
 
     @property
     def analysed_share(self) -> float:
-        """From 0 to 1, since the search began."""
+        """From 0 to 1, of the samples that are no longer waiting."""
         return 1 - self.skipped_samples / max(self.analysed_samples + self.skipped_samples, 1)
 
 

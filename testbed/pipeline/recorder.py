@@ -1,6 +1,7 @@
 """Recording, on a thread of its own, with the memory that pre-roll and recording around detections need."""
 
 import math
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -9,23 +10,24 @@ from functools import partial
 
 from captures import Block, Tuning
 from captures.errors import InputError, StorageError
+from captures.spans import append_span
+from testbed.pipeline.block_queue import BlockQueue
 from testbed.pipeline.health import RecordingStatus, SourceInfo
-from testbed.pipeline.lane import Job, Lane
+from testbed.pipeline.recording import Recording
 from testbed.pipeline.setup import Record
-from testbed.pipeline.take import Take
-from testbed.results import Detection
+from testbed.results import Detection, Findings
 from testbed.search import Search
-from testbed.signals import Profile
 
-_LIVE_CAPACITY_SAMPLES = 1 << 25  # half a second at the highest rate of a Pluto
-_WAITING_CAPACITY_SAMPLES = 1 << 21
+_LIVE_QUEUE_SAMPLES = 1 << 25  # half a second at the highest rate of a Pluto
+_FILE_QUEUE_SAMPLES = 1 << 21
 MAX_HISTORY_SAMPLES = 1 << 26
-_LATENESS_S = 0.5  # of signal: how long after a burst's end the receivers may still report it
-_LINGER_S = 0.5  # how long a stopped recording stays open for its last detections
+# A stopped recording stays open for its last detections, until the receivers have been silent for this long.
+LAST_DETECTIONS_S = 5.0
+_GLANCE_S = 0.1
 
 
 class Recorder:
-    """Any thread may call it, and only `put` can wait. `ended(error)` is told when a recording is over."""
+    """Any thread may call it, and only `put` can wait. `ended(record, error)` is told when one is over."""
 
     def __init__(
         self,
@@ -35,142 +37,179 @@ class Recorder:
         fail: Callable[[Exception], None],
     ) -> None:
         self.status: RecordingStatus | None = None
-        self._source, self._ended = source, ended
+        self._source, self._ended, self._fail = source, ended, fail
+        self._tuning = Tuning(source.settings.center_hz, source.settings.gain_db)
         self._history_samples = history_s * source.sample_rate_hz
         self._blocks: deque[Block] = deque()
         self._rows: deque[tuple[str, Sequence[Detection]]] = deque()
-        self._take: Take | None = None
+        self._analysed: list[range] = []
+        self._recording: Recording | None = None
         self._closing_at = math.inf
-        self._burst_samples = 0.0
-        self._analysed = self._keep_until = 0.0
-        capacity = _LIVE_CAPACITY_SAMPLES if source.live else _WAITING_CAPACITY_SAMPLES
-        self._lane = Lane("recorder", capacity, partial(self._guarded, self._close_if_due), fail)
+        self._burst_samples = self._keep_until = 0.0
+        self._dropped_before = 0
+        self._queue: BlockQueue[Callable[[], object]] = (
+            BlockQueue(_LIVE_QUEUE_SAMPLES, "drop the oldest")
+            if source.live
+            else BlockQueue(_FILE_QUEUE_SAMPLES, "wait")
+        )
+        # Until there is something to keep, the thread is not started and nothing is queued.
+        self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
+        if history_s:
+            self._thread.start()
 
-    def start(self, record: Record, profile: Profile, search: Search | None) -> None:
-        record.check()
-        if record.around_s is not None and search is None:
-            raise InputError("Recording around detections needs a search. Use `testbed run --record`.")
-        take = Take(record, self._source, profile, search)
-        self._queue(self._close)
-        self._queue(self._begin, take, _burst_samples(search, self._source.sample_rate_hz) if search else 0)
+    def start(self, recording: Recording) -> None:
+        search = recording.search
+        burst_samples = _burst_samples(search, self._source.sample_rate_hz) if search else 0
+        self._queue.put(partial(self._begin, recording, burst_samples))
+        if self._thread.ident is None:
+            self._thread.start()
 
     def stop(self) -> None:
-        self._queue(self._stop)
+        self._put(self._stop)
 
-    def put(self, block: Block, tuning: Tuning) -> None:
-        job = partial(self._guarded, partial(self._add_block, replace(block, tuning=tuning)))
-        if not self._lane.put(job, len(block.samples), wait=not self._source.live) and (take := self._take):
-            take.dropped_samples += len(block.samples)
+    def put(self, block: Block) -> None:
+        self._tuning = block.tuning or self._tuning
+        if self._thread.ident:
+            self._queue.put(replace(block, tuning=self._tuning))
 
     def add_truth(self, rows: Sequence[Detection]) -> None:
-        if rows:
-            self._queue(self._add_rows, "truth", rows)
+        self._put(partial(self._add_rows, "truth", rows))
 
-    def add_detections(self, rows: Sequence[Detection], analysed: int) -> None:
-        """`analysed` is the index up to which the receivers have been fed."""
-        self._queue(self._add_detections, rows, analysed)
+    def add_findings(self, findings: Findings) -> None:
+        self._put(partial(self._add_findings, findings))
 
     def close(self) -> None:
         """Write all that waits, and close the file."""
-        self._queue(self._close)
-        self._lane.close()
-        self._lane.join()
+        self._put(self._close)
+        self._queue.close()
+        if self._thread.ident:
+            self._thread.join()
 
-    def _queue(self, method: Callable[..., None], *arguments: object) -> None:
-        self._lane.put(partial(self._guarded, partial(method, *arguments)))
+    def _put(self, step: Callable[[], object]) -> None:
+        if self._thread.ident:
+            self._queue.put(step)
 
-    def _guarded(self, job: Job) -> None:
-        """A failed disk ends the recording, not the stream."""
-        try:
-            job()
-        except (StorageError, InputError) as error:
-            self._close(error)
+    # On the recorder's thread
 
-    def _begin(self, take: Take, burst_samples: float) -> None:
-        self._take, self._burst_samples, self._keep_until = take, burst_samples, 0.0
-        self.status = take.status(active=True)
+    def _work(self) -> None:
+        while not self._queue.finished:
+            try:
+                if isinstance(item := self._queue.get(_GLANCE_S), Block):
+                    self._add_block(item)
+                elif item:
+                    item()
+                if time.monotonic() >= self._closing_at:
+                    self._close()
+            except (StorageError, InputError) as error:  # a failed disk ends the recording, not the stream
+                self._close(error)
+            except Exception as error:
+                self._close(error)
+                self._fail(error)
+
+    def _begin(self, recording: Recording, burst_samples: float) -> None:
+        self._close()
+        self._recording, self._burst_samples, self._keep_until = recording, burst_samples, 0.0
+        self._dropped_before = self._queue.dropped_samples
+        self.status = recording.status(active=True)
         if not self._blocks:
             return
         present = self._blocks[-1].stop
-        pre_roll = round(take.record.pre_roll_s * self._source.sample_rate_hz)
-        take.begin(max(present - pre_roll, self._blocks[0].start), present)
-        if take.record.around_s is None:
-            for block in self._blocks:
-                take.write(block)
+        pre_roll = round(recording.record.pre_roll_s * self._source.sample_rate_hz)
+        recording.begin(max(present - pre_roll, self._blocks[0].start), present)
+        for block in self._blocks:
+            recording.add_block(block, keep_until=math.inf if recording.record.around_s is None else 0)
         for table, rows in self._rows:
-            self._store(take, table, rows)
+            self._store(recording, table, rows)
+        recording.add_analysed(self._analysed)
 
     def _add_block(self, block: Block) -> None:
         if self._blocks and block.start < self._blocks[-1].stop:  # a replay went back
             self._close()
-            self._blocks.clear()
-            self._rows.clear()
+            for memory in (self._blocks, self._rows, self._analysed):
+                memory.clear()
         self._blocks.append(block)
         self._forget(block.stop)
-        if take := self._take:
-            if take.origin is None:
-                take.begin(block.start, block.stop)
-            take.write(block, stop=math.inf if take.record.around_s is None else self._keep_until)
-            self.status = take.status(active=True)
-            if block.stop >= take.stop:
+        if recording := self._recording:
+            if recording.origin is None:
+                recording.begin(block.start, block.stop)
+            recording.add_block(block, math.inf if recording.record.around_s is None else self._keep_until)
+            self._note_status(recording, active=True)
+            if block.stop >= recording.stop:
                 self._stop()
-            self._close_if_due()
 
-    def _add_detections(self, rows: Sequence[Detection], analysed: int) -> None:
-        self._analysed = analysed
-        if rows:
-            self._add_rows("detections", rows)
+    def _add_findings(self, findings: Findings) -> None:
+        if findings.detections:
+            self._add_rows("detections", findings.detections)
+        for span in findings.analysed:
+            append_span(self._analysed, span)
+        if self._recording:
+            self._recording.add_analysed(findings.analysed)
+            if self._closing_at < math.inf:
+                self._plan_closing(self._recording)
 
     def _add_rows(self, table: str, rows: Sequence[Detection]) -> None:
         self._rows.append((table, rows))
-        if self._take:
-            self._store(self._take, table, rows)
+        if self._recording:
+            self._store(self._recording, table, rows)
 
-    def _store(self, take: Take, table: str, rows: Sequence[Detection]) -> None:
-        if table == "detections" and take.record.around_s is not None:
-            margin = take.record.around_s * self._source.sample_rate_hz
+    def _store(self, recording: Recording, table: str, rows: Sequence[Detection]) -> None:
+        if table == "detections" and recording.record.around_s is not None:
+            margin = recording.record.around_s * self._source.sample_rate_hz
             for row in rows:
                 times = [path.sample for path in row.paths]
-                self._keep(take, min(times) - margin, math.ceil(max(times) + self._burst_samples + margin))
-        take.add(table, rows)
+                self._keep(
+                    recording, min(times) - margin, math.ceil(max(times) + self._burst_samples + margin)
+                )
+        recording.add_rows(table, rows)
 
-    def _keep(self, take: Take, start: float, stop: float) -> None:
+    def _keep(self, recording: Recording, start: float, stop: float) -> None:
         self._keep_until = max(self._keep_until, stop)
         for block in self._blocks:
             if block.start >= stop:
                 break
             if block.stop > start:
-                take.write(block, start, stop)
+                recording.write(block, start, stop)
+
+    @property
+    def _analysed_until(self) -> int:
+        return self._analysed[-1].stop if self._analysed else 0
 
     def _forget(self, present: int) -> None:
-        oldest, rate_hz = present - self._history_samples, self._source.sample_rate_hz
-        if self._take and (around_s := self._take.record.around_s) is not None:
-            oldest = min(oldest, self._analysed - self._burst_samples - (around_s + _LATENESS_S) * rate_hz)
+        oldest = present - self._history_samples
+        if self._recording and (around_s := self._recording.record.around_s) is not None:
+            margin = self._burst_samples + around_s * self._source.sample_rate_hz
+            oldest = min(oldest, self._analysed_until - margin)
         oldest = max(oldest, present - MAX_HISTORY_SAMPLES)
         while len(self._blocks) > 1 and self._blocks[0].stop <= oldest:
             self._blocks.popleft()
         while self._rows and self._rows[0][1][-1].sample < oldest:
             self._rows.popleft()
+        while len(self._analysed) > 1 and self._analysed[0].stop <= oldest:
+            del self._analysed[0]
 
     def _stop(self) -> None:
-        if (take := self._take) and self._closing_at == math.inf:
-            take.stop = min(take.stop, self._blocks[-1].stop if self._blocks else 0)
-            self._closing_at = time.monotonic() + (_LINGER_S if self._burst_samples else 0)
+        if (recording := self._recording) and self._closing_at == math.inf:
+            recording.stop = min(recording.stop, self._blocks[-1].stop if self._blocks else 0)
+            self._plan_closing(recording)
 
-    def _close_if_due(self) -> None:
-        if time.monotonic() >= self._closing_at:
-            self._close()
+    def _plan_closing(self, recording: Recording) -> None:
+        waiting = recording.search is not None and self._analysed_until < recording.stop
+        self._closing_at = time.monotonic() + LAST_DETECTIONS_S * waiting
 
     def _close(self, error: Exception | None = None) -> None:
-        take, self._take, self._closing_at = self._take, None, math.inf
-        if take is None:
+        recording, self._recording, self._closing_at = self._recording, None, math.inf
+        if recording is None:
             return
         try:
-            take.close()
+            recording.close()
         except StorageError as failure:
             error = error or failure
-        self.status = take.status(active=False)
-        self._ended(take.record, error)
+        self._note_status(recording, active=False)
+        self._ended(recording.record, error)
+
+    def _note_status(self, recording: Recording, active: bool) -> None:
+        dropped = self._queue.dropped_samples - self._dropped_before
+        self.status = replace(recording.status(active), dropped_samples=dropped)
 
 
 def _burst_samples(search: Search, rate_hz: float) -> float:

@@ -7,24 +7,26 @@ from functools import partial
 from typing import Self
 
 from devices import RadioSettings
+from testbed.pipeline.block_queue import BlockQueue
 from testbed.pipeline.engine import Engine
 from testbed.pipeline.health import Health, SourceInfo
-from testbed.pipeline.news import News
+from testbed.pipeline.search_run import SearchRun
 from testbed.pipeline.setup import Record, Setup, Transmit
-from testbed.pipeline.taps import BlockTap
+from testbed.pipeline.updates import Update
 from testbed.search import Search
 from testbed.simulation import Scene
+from testbed.stream.plan import Plan
 
 
 class Session:
     """One run of the pipeline, from opening its source to closing it. It cannot be started twice.
 
         with Session(Setup("sim:", search, scene=Scene(), duration_s=1)) as session:
-            for news in session.follow():
-                print(news.detections)
+            for update in session.follow():
+                print(update.detections)
 
     Any thread may call it, and only `follow`, `wait` and `close` ever wait. Changes are carried out in
-    order once it is running. One that is refused shows in `News.errors`, and the session goes on; an
+    order once it is running. One that is refused shows in `Update.errors`, and the session goes on; an
     error that ends the session shows there too, and stays in `error`. Warnings go to the loggers
     "testbed" and "devices".
     """
@@ -32,11 +34,12 @@ class Session:
     def __init__(self, setup: Setup) -> None:
         self._engine = Engine(setup)
         self._ended = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="session", daemon=True)
 
     def start(self) -> None:
         """Open the source, build the receivers, begin to record and transmit, and then stream."""
         atexit.register(self.close, abandon=True)
-        threading.Thread(target=self._run, name="session", daemon=True).start()
+        self._thread.start()
 
     def stop(self, abandon: bool = False) -> None:
         """Silence the transmitters at once, analyse what was read unless `abandon`, and close the file."""
@@ -50,6 +53,7 @@ class Session:
         """`stop`, then `wait`."""
         self.stop(abandon)
         self.wait()
+        self._thread.join()
 
     def __enter__(self) -> Self:
         self.start()
@@ -67,21 +71,21 @@ class Session:
 
     # Watching
 
-    def poll(self) -> News:
+    def poll(self) -> Update:
         """What has come since the last call. Poll once more after the state is "ended"."""
-        return self._engine.mailbox.collect(0)
+        return self._engine.outbox.collect(0)
 
-    def follow(self, interval_s: float = 0.1) -> Iterator[News]:
-        """News as soon as there are detections, else every `interval_s`. Raises `error` at the end."""
+    def follow(self, interval_s: float = 0.1) -> Iterator[Update]:
+        """An update as soon as there are detections, else every `interval_s`. Raises `error` at the end."""
         while not self._ended.is_set():
-            yield self._engine.mailbox.collect(interval_s)
+            yield self._engine.outbox.collect(interval_s)
         yield self.poll()
         if self.error:
             raise self.error
 
-    def tap(self, capacity_samples: int = 1 << 22) -> BlockTap:
-        """A new view of the blocks, for a display. Make it before `start` to see the very first."""
-        self._engine.taps.append(tap := BlockTap(capacity_samples))
+    def tap(self, capacity_samples: int = 1 << 22) -> BlockQueue[None]:
+        """The newest blocks, for a display to `take`. Make it before `start` to see the very first."""
+        self._engine.taps.append(tap := BlockQueue[None](capacity_samples, "drop the oldest"))
         return tap
 
     def health(self) -> Health:
@@ -95,17 +99,34 @@ class Session:
     @property
     def source(self) -> SourceInfo | None:
         """The rate, tuning and kind of the source; None until it is open."""
-        return self._engine.stream.source.info if self._engine.stream else None
+        return self._engine.flow.source.info if self._engine.flow else None
 
     @property
     def search(self) -> Search | None:
         """The search in force, with the default `max_offset_hz` filled in."""
-        return self._engine.stream.analyser.search if self._engine.stream else None
+        return run.search if (run := self._search_run) else None
+
+    @property
+    def plan(self) -> Plan | None:
+        """How that search is carried out: its receivers, those that refused it, and its ranges."""
+        return run.plan if (run := self._search_run) else None
 
     @property
     def searched(self) -> str:
         """That search in a sentence."""
-        return self._engine.stream.analyser.description if self._engine.stream else ""
+        return plan.description if (plan := self.plan) else ""
+
+    def descriptions(self) -> list[str]:
+        """For a summary: a sentence on each receiver that compresses."""
+        return run.descriptions() if (run := self._search_run) else []
+
+    def advice(self) -> list[str]:
+        """For a summary: what the samples so far say about the search's settings."""
+        return run.advice() if (run := self._search_run) else []
+
+    @property
+    def _search_run(self) -> SearchRun | None:
+        return self._engine.flow.analysis.run if self._engine.flow else None
 
     # Changing
 
@@ -130,7 +151,7 @@ class Session:
         self._ask(self._engine.start_recording, record)
 
     def stop_recording(self) -> None:
-        """The file closes within a second, when its last detections are in: see `Health.recording`."""
+        """The file closes when its last detections are in: see `Health.recording`."""
         self._ask(self._engine.stop_recording)
 
     def pause(self, paused: bool = True) -> None:

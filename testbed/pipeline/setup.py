@@ -12,6 +12,7 @@ from testbed.pipeline.waveform import Sender
 from testbed.search import Search
 from testbed.signals import Profile, load_profile
 from testbed.simulation import Scene
+from testbed.workers import WorkerPool
 
 LEAST_RECORDING_BYTES = 1_000_000
 _LONGEST_S = 1e9
@@ -65,8 +66,10 @@ class Setup:
     rx: str | Path | Capture
     search: Search | None = None  # None analyses nothing
     auto_offset: bool = True  # for real radios, a search with no `max_offset_hz` gets 60 ppm of the carrier
-    threads: int | None = None  # for the receivers; None is one for each core
-    apart: bool = False  # give them a process of their own, as a live source always does
+    tolerant: bool = False  # leave out a receiver that refuses the search, and name it in `plan.refused`
+    cores: int | None = None  # how many frames may be analysed at once; None is one for each core
+    workers_only: bool = False  # analyse nothing in this process, as is always so for a live source
+    pool: WorkerPool | None = None  # stays open; without one, the session ends the workers that it started
     duration_s: float | None = None  # of signal
     record: Record | None = None  # from the first sample; when it ends or fails, so does the session
     history_s: float = 0.0  # how much is remembered for the pre-roll of a later recording

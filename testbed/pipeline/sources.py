@@ -1,6 +1,7 @@
 """Where blocks come from: a radio, real or simulated, or a capture."""
 
 import threading
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -35,7 +36,13 @@ class Radio:
         stop = max(round(setup.duration_s * rx.settings.sample_rate_hz), 1) if setup.duration_s else None
         live = rx.live and (setup.live or not rx.simulated)
         self.info = SourceInfo(
-            rx.description, rx.settings, rx.sample_format, not rx.simulated, live, span=(0, stop)
+            rx.description,
+            rx.settings,
+            rx.sample_format,
+            not rx.simulated,
+            live,
+            span=(0, stop),
+            paced=rx.live,
         )
         self._position = 0
 
@@ -61,7 +68,10 @@ class Radio:
             self.play(scene)
         return rx
 
-    def read(self) -> Block | None:
+    def blocks(self) -> Iterator[Block | None]:
+        return iter(self._read, None)
+
+    def _read(self) -> Block | None:
         stop = self.info.span[1]
         block = None if stop and self._position >= stop else self._rx.read()
         if block is None or (stop and block.start >= stop):
@@ -72,10 +82,6 @@ class Radio:
     def sent(self, stop: int) -> list[Detection]:
         """The true bursts that have ended by this sample, where they are known."""
         return self.truth.until(stop) if self.truth else []
-
-    def again(self) -> bool:
-        """A radio's stream ends only once."""
-        return False
 
     def configure(self, settings: RadioSettings) -> None:
         if abs(settings.sample_rate_hz / self.info.sample_rate_hz - 1) > 1e-5:
@@ -122,7 +128,15 @@ class Replay:
             self._span,
         )
 
-    def read(self) -> Block | None:
+    def blocks(self) -> Iterator[Block | None]:
+        """None marks the end of a pass."""
+        while True:
+            yield from iter(self._read, None)
+            yield None
+            if not self._again():
+                return
+
+    def _read(self) -> Block | None:
         with self._changed:
             self._wait_while_paused()
         block = self._device.read()
@@ -135,7 +149,7 @@ class Replay:
         """None: a capture's truth is read from its table."""
         return []
 
-    def again(self) -> bool:
+    def _again(self) -> bool:
         """Wait for the next pass, and say whether there is one."""
         with self._changed:
             if self._wanted is None and not self.loop:

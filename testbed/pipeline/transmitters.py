@@ -21,7 +21,16 @@ class _Transmitter:
     radio: TxDevice
     gain_db: float | None
     users: tuple[Sender, ...] = ()
-    profile: Profile | None = None  # of what it is sending; None while it is silent
+    profile: Profile | None = None  # of what it is sending; None once it has been told to stop
+
+    @property
+    def status(self) -> TransmitterStatus:
+        radio, told_to_stop = self.radio, self.profile is None
+        unconfirmed = told_to_stop and radio.stop_unconfirmed
+        on = unconfirmed or not told_to_stop
+        return TransmitterStatus(
+            radio.description, on, self.users, radio.settings, unconfirmed, radio.underruns
+        )
 
 
 class Transmitters:
@@ -31,6 +40,7 @@ class Transmitters:
         self.status: tuple[TransmitterStatus, ...] = ()
         self._air, self._truth = air, truth
         self._open: dict[_Key, _Transmitter] = {}
+        self._unconfirmed: list[TransmitterStatus] = []  # radios that are no longer wanted, and may be on
         self._lock = threading.Lock()
 
     def apply(self, wanted: Sequence[Transmit], profile: Profile, tuning: RadioSettings) -> None:
@@ -42,7 +52,8 @@ class Transmitters:
                     if key not in keyed or not keyed[key].on:
                         self._silence(self._open[key])
                     if key not in keyed:
-                        self._open.pop(key).radio.close()
+                        self._release(gone := self._open.pop(key))
+                        self._unconfirmed += [gone.status] * gone.status.stop_unconfirmed
                 self._send({key: transmit for key, transmit in keyed.items() if transmit.on}, profile, tuning)
             finally:
                 self._note_status()
@@ -64,13 +75,14 @@ class Transmitters:
             for transmitter in self._open.values():
                 if transmitter.profile:
                     transmitter.radio.check()
+            self._note_status()
 
     def close(self) -> None:
         """Silence and release every radio, even if one of them fails to answer."""
         with self._lock, ExitStack() as closing:
-            self.status = tuple(replace(status, on=False) for status in self.status)
-            while self._open:
-                closing.callback(self._open.popitem()[1].radio.close)
+            closing.callback(self._note_status)
+            for transmitter in self._open.values():
+                closing.callback(self._release, transmitter)
 
     def __enter__(self) -> Self:
         return self
@@ -86,7 +98,9 @@ class Transmitters:
                 self._open[key].radio.configure(settings)
                 self._open[key].gain_db = transmit.gain_db
             else:
-                self._open[key] = _Transmitter(open_tx(key[1], settings, air=self._air), transmit.gain_db)
+                radio = open_tx(key[1], settings, air=self._air)
+                self._open[key] = _Transmitter(radio, transmit.gain_db)
+                self._unconfirmed = [old for old in self._unconfirmed if old.description != radio.description]
         for key, waveform in waveforms.items():
             transmitter = self._open[key]
             if (transmitter.profile, transmitter.users) != (profile, wanted[key].users):
@@ -104,8 +118,9 @@ class Transmitters:
         if self._truth and isinstance(transmitter.radio, SimulatedTx):
             self._truth.forget(transmitter.radio)
 
+    def _release(self, transmitter: _Transmitter) -> None:
+        transmitter.radio.close()
+        transmitter.profile = None
+
     def _note_status(self) -> None:
-        self.status = tuple(
-            TransmitterStatus(t.radio.description, t.profile is not None, t.users, t.radio.settings)
-            for _, t in sorted(self._open.items())
-        )
+        self.status = (*(t.status for _, t in sorted(self._open.items())), *self._unconfirmed)

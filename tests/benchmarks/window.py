@@ -18,6 +18,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
+import psutil
 from PyQt5.QtCore import QEvent, QEventLoop, QObject, QTimer
 
 from captures import Block, CaptureWriter, open_capture
@@ -27,7 +28,6 @@ from gui.theme import apply_theme
 from gui.toolkit import start_qt
 from gui.window import Window, default_setup
 from testbed.simulation import Scene, simulate
-from tests.pipeline.processes import hosts
 
 
 class Frames(QObject):
@@ -61,7 +61,8 @@ def wait_until(condition):
 def resident_mb():
     """Of the window and of the receivers' process."""
     pages = sum(
-        int(Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in (os.getpid(), *hosts(os.getpid()))
+        int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+        for pid in (os.getpid(), *(child.pid for child in psutil.Process().children()))
     )
     return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 

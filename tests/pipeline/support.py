@@ -3,7 +3,7 @@
 import time
 
 from captures import open_capture
-from testbed.pipeline import News, Session, stored_rows
+from testbed.pipeline import Session, Update, stored_rows
 from testbed.search import Search
 from testbed.signals import load_profile
 from testbed.simulation import Scene
@@ -14,16 +14,17 @@ QUICK = Search(PAPER, ("mf",), users=("3", "5"))
 
 
 class Watched(Session):
-    """A session that keeps all of its news."""
+    """A session that keeps all of its updates."""
 
     def __init__(self, setup):
         super().__init__(setup)
-        self.news = News()
+        self.seen = Update()
         self.blocks = self.tap(1 << 26)
 
     def gather(self):
-        for name, items in vars(self.poll()).items():
-            getattr(self.news, name).extend(items)
+        self.seen.extend(update := self.poll())
+        self.seen.truth += update.truth
+        self.seen.errors += update.errors
 
     def until(self, condition):
         deadline = time.monotonic() + 120

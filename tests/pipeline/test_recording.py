@@ -25,9 +25,28 @@ def test_a_recording_holds_samples_settings_detections_and_truth(path):
     session = finished(replace(FREE, duration_s=0.05, record=Record(path, notes="on the bench")))
     info, samples, detections, truth = contents(path)
     assert np.array_equal(samples, simulate(LONE, 0.05).samples)
-    assert (detections, truth) == (session.news.detections, session.news.truth) and len(truth) == 5
+    assert (detections, truth) == (session.seen.detections, session.seen.truth) and len(truth) == 5
     assert (info.notes, info.center_hz, info.extras["search"]["methods"]) == ("on the bench", 2.4e9, ["mf"])
     assert stored_profile(info) == PAPER and info.start_utc is not None
+    assert info.analysed == (range(100_000),) and session.health().recording.unanalysed_s == 0
+
+
+def test_a_stopped_recording_waits_for_its_last_detections(gate, path):
+    with Watched(replace(FREE, cores=1, record=Record(path, max_duration_s=0.045))) as session:
+        session.until(lambda: (status := session.health().recording) and status.duration_s == 0.045)
+        assert not session.wait(0.7) and session.health().recording.active
+        gate.set()
+        session.finish()
+    info, _, detections, _ = contents(path)
+    assert len(detections) == 5 and info.analysed == (range(90_000),)
+
+
+def test_a_recording_that_cannot_wait_any_longer_says_what_it_lacks(gate, path, monkeypatch):
+    monkeypatch.setattr(recorder, "LAST_DETECTIONS_S", 0.05)
+    with Watched(replace(FREE, cores=1, record=Record(path, max_duration_s=0.045))) as session:
+        session.until(closed(session))
+        gate.set()
+    assert session.health().recording.unanalysed_s == 0.045 and contents(path)[0].analysed == ()
 
 
 def test_pre_roll_keeps_the_time_before_record_was_pressed(path):
@@ -43,7 +62,7 @@ def test_pre_roll_keeps_the_time_before_record_was_pressed(path):
     info, samples, detections, truth = contents(path)
     origin = next(
         round(t.sample - truth[0].sample)
-        for t in session.news.truth
+        for t in session.seen.truth
         if t.paths[0].phase_rad == truth[0].paths[0].phase_rad
     )
     stream = np.concatenate([block.samples for block in session.blocks.take()])
@@ -106,15 +125,15 @@ def test_a_full_disk_ends_the_session_with_the_recording_intact(small_disk, path
 def test_a_full_disk_ends_only_a_recording_that_began_mid_run(small_disk, path):
     with Watched(replace(FREE, search=None)) as session:
         session.start_recording(Record(path))
-        session.until(lambda: session.news.errors)
+        session.until(lambda: session.seen.errors)
         session.advance(0.1)
-    assert isinstance(session.news.errors[0], StorageError) and session.error is None
+    assert isinstance(session.seen.errors[0], StorageError) and session.error is None
 
 
 def test_a_stalled_disk_never_holds_up_a_live_source(monkeypatch, path):
     gate, write = threading.Event(), CaptureWriter.write
     monkeypatch.setattr(CaptureWriter, "write", lambda self, block: gate.wait(120) and write(self, block))
-    monkeypatch.setattr(recorder, "_LIVE_CAPACITY_SAMPLES", 80_000)
+    monkeypatch.setattr(recorder, "_LIVE_QUEUE_SAMPLES", 80_000)
     with Watched(Setup("sim:", live=True, record=Record(path))) as session:
         session.advance(0.3)
         gate.set()

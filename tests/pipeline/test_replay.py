@@ -14,7 +14,7 @@ def capture():
 
 
 def bursts(session):
-    return [round(detection.time_s * 100) for detection in session.news.detections]
+    return [round(detection.time_s * 100) for detection in session.seen.detections]
 
 
 def test_a_held_replay_pauses_at_its_end_and_plays_on_from_a_seek(capture):

@@ -1,16 +1,13 @@
 """`testbed demo`."""
 
 import tempfile
-import threading
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from captures import open_capture
 from captures.units import format_bytes
 from testbed.cli.text import table
 from testbed.pipeline import Record, Session, Setup, stored_rows
-from testbed.pipeline.remote import RemoteAcquirer
 from testbed.results import Detection
 from testbed.search import Search
 from testbed.simulation import Scene, score
@@ -30,13 +27,14 @@ _NEXT = [
 def demo() -> None:
     """Transmit from simulated radios, record, replay, and set what two receivers find beside the truth."""
     scene = Scene()
-    threading.Thread(target=_fill_cache, args=(Search(scene.profile, ("csa",)),), daemon=True).start()
+    # A first run is mostly compiling. A worker does C-SA's share of that while this process simulates.
+    rehearsal = Setup("sim:", Search(scene.profile, ("csa",)), duration_s=1e-3, workers_only=True)
     print(
         f"1. Transmit: every 10 ms, {scene.active_count} of {len(scene.candidates)} simulated radios send "
         f"their preambles at once, over fading paths, at {scene.snr_db:g} dB.",
         flush=True,
     )
-    with tempfile.TemporaryDirectory(prefix="testbed-demo-") as folder:
+    with tempfile.TemporaryDirectory(prefix="testbed-demo-") as folder, Session(rehearsal):
         path = Path(folder) / "demo.h5"
         _run(Setup("sim:", scene=scene, duration_s=_DURATION_S, paced=False, record=Record(path)))
         print(f"2. Record: {_DURATION_S} s to a temporary HDF5 file of {format_bytes(path.stat().st_size)}.")
@@ -50,12 +48,6 @@ def demo() -> None:
         f"\nAll bursts, with neither receiver told how many users there are:\n{_scores(scene, truth, found)}"
     )
     print(f"\nTry next:\n{table([('  ' + command, purpose) for command, purpose in _NEXT], left=2)}")
-
-
-def _fill_cache(search: Search) -> None:
-    """A first run is mostly compiling. Another process does this search's share of that meanwhile."""
-    with suppress(OSError):
-        RemoteAcquirer(search, search.profile.signal.sample_rate_hz).close()
 
 
 def _run(setup: Setup) -> list[Detection]:

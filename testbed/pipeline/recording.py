@@ -6,8 +6,9 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from captures import Block, CaptureWriter, Tuning, shift_record
+from captures import Block, CaptureWriter, InputError, Tuning, shift_record
 from captures.sample_format import SampleFormat
+from captures.spans import append_span, spans_within
 from testbed.pipeline.health import RecordingStatus, SourceInfo
 from testbed.pipeline.setup import Record
 from testbed.pipeline.stored import extras_for
@@ -18,23 +19,27 @@ from testbed.signals import Profile
 _SIZE_MARGIN_BYTES = 1 << 18  # for the last chunk, the index and rows that are still to come
 
 
-class Take:
+class Recording:
     """The file is made when the first samples come, so a radio that never starts leaves none behind.
 
     Every block that it is given must carry the tuning in force.
     """
 
     def __init__(self, record: Record, source: SourceInfo, profile: Profile, search: Search | None) -> None:
-        self.record = record
+        record.check()
+        if record.around_s is not None and search is None:
+            raise InputError("Recording around detections needs a search. Use `testbed run --record`.")
+        self.record, self.search = record, search
         self.origin: int | None = None
         self.stop = math.inf  # no later sample is kept
-        self.dropped_samples = 0
         self._source = source
         self._extras = extras_for(profile, search, source.real_radio)
         self._sample_bytes = SampleFormat.parse(source.sample_format).sample_bytes
         self._writer: CaptureWriter | None = None
         self._start_utc: datetime | None = None
         self._written = 0  # the index after the last sample stored
+        self._received: list[range] = []  # whether or not they were kept
+        self._analysed: list[range] = []
 
     def begin(self, origin: int, present: int) -> None:
         """Make `origin` the file's sample 0. The sample `present` is being received just now."""
@@ -47,7 +52,13 @@ class Take:
         elif capture.start_utc:
             self._start_utc = capture.start_utc + timedelta(seconds=origin / rate_hz)
 
-    def write(self, block: Block, start: float = 0, stop: float = math.inf) -> None:
+    def add_block(self, block: Block, keep_until: float) -> None:
+        """Take the stream's next block, and store what lies before `keep_until`."""
+        assert self.origin is not None, "begin comes first"
+        self.write(block, 0, keep_until)
+        append_span(self._received, range(max(block.start, self.origin), block.stop))
+
+    def write(self, block: Block, start: float, stop: float) -> None:
         """Store whatever of `block` lies in [start, stop), is new, and fits the limits."""
         first, last = int(max(block.start, start, self._written)), int(min(block.stop, stop, self.stop))
         if first >= last:
@@ -63,7 +74,7 @@ class Take:
         writer.write(replace(block, samples=samples, start=first, gap=block.gap and first == block.start))
         self._written = last
 
-    def add(self, table: str, rows: Iterable[Detection]) -> None:
+    def add_rows(self, table: str, rows: Iterable[Detection]) -> None:
         """Store the rows whose time lies within the recording."""
         if (origin := self.origin) is None:
             return
@@ -77,14 +88,33 @@ class Take:
             writer = self._writer or self._create(Tuning(settings.center_hz, settings.gain_db))
             writer.add_records(table, kept)
 
+    def add_analysed(self, spans: Iterable[range]) -> None:
+        """Note that all the detections in these spans have been added."""
+        if (origin := self.origin) is None:
+            return
+        for span in spans_within(spans, origin, self.stop):
+            append_span(self._analysed, span)
+            if self._writer:
+                self._writer.add_analysed(range(span.start - origin, span.stop - origin))
+
     def status(self, active: bool) -> RecordingStatus:
         path, writer, rate_hz = Path(self.record.path), self._writer, self._source.sample_rate_hz
         if writer is None or not writer.samples:
             return RecordingStatus(path, active)
         left_s = writer.free_bytes / self._sample_bytes / rate_hz if active else math.inf
         return RecordingStatus(
-            path, active, writer.samples / rate_hz, writer.size_bytes, left_s, self.dropped_samples
+            path,
+            active,
+            duration_s=writer.samples / rate_hz,
+            size_bytes=writer.size_bytes,
+            iq_bytes=writer.samples * self._sample_bytes,
+            disk_left_s=left_s,
+            unanalysed_s=0.0 if active or not self.search else self._unanalysed() / rate_hz,
         )
+
+    def _unanalysed(self) -> int:
+        received = sum(map(len, spans_within(self._received, 0, self.stop)))
+        return max(received - sum(map(len, self._analysed)), 0)
 
     def close(self) -> None:
         if self._writer:
@@ -105,5 +135,8 @@ class Take:
             extras=self._extras,
             start_utc=self._start_utc,
             origin=self.origin,
+            lists_analysed=True,
         )
+        earlier, self._analysed = self._analysed, []
+        self.add_analysed(earlier)
         return self._writer

@@ -1,0 +1,188 @@
+"""A session's receivers: which search is in force, how many cores it gets, and whether it keeps up."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from captures import Block
+from testbed.pipeline.block_queue import BlockQueue
+from testbed.pipeline.health import Health, SourceInfo
+from testbed.pipeline.search_run import SearchRun
+from testbed.pipeline.setup import Setup
+from testbed.pipeline.updates import Outbox
+from testbed.results import Findings
+from testbed.search import Search
+from testbed.stream.plan import StreamFormat
+from testbed.workers import WorkerPool, usable_cores
+
+log = logging.getLogger("testbed")
+
+# Once this much of a live signal is waiting, analysis skips to the present: one long skip loses fewer bursts
+# than many short ones. A run of fixed length is a measurement, where being complete matters more.
+MAX_LAG_S, FIXED_LENGTH_MAX_LAG_S = 2.0, 5.0
+_LIVE_QUEUE_SAMPLES = 1 << 24
+_PACED_QUEUE_SAMPLES, _FILE_QUEUE_SAMPLES = 1 << 18, 1 << 20
+_MOST_CORES = 8  # one thread reads and merges for all of them, and cannot feed more
+_MOST_LIVE_CORES = 4  # each costs 200 MB
+_WORKER_START_S = 1.0  # about how long a worker takes to load its libraries
+_LONG_FILE_SAMPLES = 1 << 24  # even the lightest search of this many lasts until a worker is ready
+_BEHIND_S, _JUDGE_S = 0.15, 1.0  # how long behind before workers are added, and before the user is told
+_HAND_OVER_S = 0.3  # how long a search that is replaced may take over the samples that it was given
+
+
+class Analysis:
+    """The source's thread calls `put` and `flush`, and the session's own thread calls the rest."""
+
+    def __init__(self, setup: Setup, source: SourceInfo, stream: StreamFormat, outbox: Outbox) -> None:
+        self.run: SearchRun | None = None  # the search in force
+        self.next_run: SearchRun | None = None  # one that is being prepared
+        self.deliver: Callable[[Findings], object] = outbox.post
+        self._setup, self._source, self._stream, self._outbox = setup, source, stream, outbox
+        self._pool = setup.pool or WorkerPool(spare=1)
+        self._cores = setup.cores or min(usable_cores(), _MOST_LIVE_CORES if source.live else _MOST_CORES)
+        start, stop = source.span
+        self._length = math.inf if stop is None or setup.loop or setup.hold else stop - start
+        self._received = 0  # samples, by the search in force
+        self._behind_since = (0.0, 0, -1)  # the time, the samples analysed, and the waits for the source
+        self._speed: float | None = None
+        self._ending = self._closed = self._warned = False
+
+    @property
+    def search(self) -> Search | None:
+        return run.search if (run := self.run) else None
+
+    def put(self, block: Block) -> None:
+        if run := self.run:
+            self._received += len(block.samples)
+            run.blocks.put(block)
+
+    def flush(self) -> None:
+        """Analyse up to the last sample. The next block, if there is one, may lie anywhere."""
+        if run := self.run:
+            run.blocks.put("flush")
+
+    def set_search(self, search: Search | None) -> None:
+        """The search in force carries on until the new one is ready: see `supervise`."""
+        if self.next_run:
+            if search == self.next_run.search:
+                return
+            self.next_run.close()
+            self.next_run = None
+        if search is None:
+            self._replace(None)
+        elif not self.run or search != self.run.search:
+            setup, live = self._setup, self._source.live
+            self.next_run = run = SearchRun(
+                search, self._stream, setup.tolerant, self._new_queue(), self._pool
+            )
+            run.add_analyser(in_worker=live or setup.workers_only)
+            if self._cores > 1 and (live or _LONG_FILE_SAMPLES <= self._length < math.inf):
+                run.add_analyser(in_worker=True)
+
+    def supervise(self) -> None:
+        """To be called every so often. Raises the error of a search that could not be prepared."""
+        if (run := self.next_run) and run.prepared.is_set():
+            self.next_run = None
+            if run.error:
+                run.close()
+                raise run.error
+            self._replace(run)
+        if self.run:
+            self._watch_speed(self.run)
+
+    def stop_waiting(self) -> None:
+        """The session is ending: the source no longer waits for the receivers, nor they for the outbox."""
+        self._ending = True
+        if self.run:
+            self.run.blocks.lift_limit()
+        if self.next_run:
+            self.next_run.close()
+            self.next_run = None
+
+    def finish(self) -> None:
+        """No more blocks will come. `run.finished` is set once those that did have been analysed."""
+        if self.run:
+            self.flush()
+            self.run.blocks.close()
+
+    def close(self) -> None:
+        for run in filter(None, (self.next_run, self.run)):
+            run.close()
+        self._closed = True
+        if self._pool is not self._setup.pool:
+            self._pool.close()
+
+    def add_to(self, health: Health) -> Health:
+        compiling = any(run.compiling for run in (self.run, self.next_run) if run)
+        if (run := self.run) is None:
+            return replace(health, compiling=compiling)
+        analysed, dropped = run.analysed_samples, run.blocks.dropped_samples
+        waiting = 0 if self._closed and self._source.live else max(self._received - analysed - dropped, 0)
+        return replace(
+            health,
+            analysed_samples=analysed,
+            waiting_samples=waiting,
+            skipped_samples=self._received - analysed if self._closed and self._source.live else dropped,
+            compiling=compiling,
+            speed=self._speed,
+            locks=run.locks,
+        )
+
+    def _new_queue(self) -> BlockQueue:
+        if not self._source.live:
+            return BlockQueue(_PACED_QUEUE_SAMPLES if self._source.paced else _FILE_QUEUE_SAMPLES, "wait")
+        lag_s = FIXED_LENGTH_MAX_LAG_S if self._setup.duration_s else MAX_LAG_S
+        return BlockQueue(min(lag_s * self._source.sample_rate_hz, _LIVE_QUEUE_SAMPLES), "drop all")
+
+    def _replace(self, run: SearchRun | None) -> None:
+        old, self.run, self._received = self.run, run, 0
+        if old:
+            old.blocks.put("flush")
+            old.blocks.close()
+            old.finished.wait(_HAND_OVER_S)
+            old.close()
+        self._outbox.begin(run.search if run else None, run.plan if run else None)
+        self._behind_since, self._speed, self._warned = (0.0, 0, -1), None, False
+        if run and run.plan:
+            for warning in run.plan.warnings:
+                log.warning(warning)
+            run.begin(lambda findings: self.deliver(findings), lambda: self._outbox.full and not self._ending)
+
+    def _watch_speed(self, run: SearchRun) -> None:
+        """The receivers are behind for as long as they never wait for the source."""
+        assert run.plan
+        now, (since, analysed, waits) = time.monotonic(), self._behind_since
+        if run.waits != waits or run.waits % 2 or run.compiling or self._outbox.full:
+            self._behind_since, self._speed = (now, run.analysed_samples, run.waits), None
+            return
+        behind_s, frame = now - since, run.plan.framing.core
+        if behind_s < _BEHIND_S:
+            return
+        at_most_hz = (run.analysed_samples - analysed + frame) / behind_s  # a frame may be nearly done
+        left = (self._received if self._ending else self._length) - run.analysed_samples
+        if left / at_most_hz > 1.5 * _WORKER_START_S:
+            while len(run.threads) < min(self._cores, left / frame):
+                run.add_analyser(in_worker=True)
+        if behind_s >= _JUDGE_S:
+            self._speed = speed = at_most_hz / self._source.sample_rate_hz
+            hoped_for = speed * self._cores / run.ready_analysers
+            if hoped_for < 0.9 and self._source.paced and not (self._warned or self._ending):
+                self._warned = True
+                log.warning(_too_slow(hoped_for, self._source.live))
+            if behind_s >= 4 * _JUDGE_S and run.analysed_samples - analysed > 8 * frame:
+                self._behind_since = (
+                    now - _JUDGE_S,
+                    round(run.analysed_samples - at_most_hz * _JUDGE_S),
+                    waits,
+                )
+
+
+def _too_slow(speed: float, live: bool) -> str:
+    outcome = "parts of the signal will be skipped" if live else "the signal will come more slowly"
+    return (
+        f"This search cannot keep up here: it runs at no more than {speed:.2g} times real time, so "
+        f"{outcome}. Fewer --users or methods, or a narrower --max-doppler, lighten it. "
+        "Or record now, and analyse later."
+    )

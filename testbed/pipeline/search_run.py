@@ -1,0 +1,193 @@
+"""One search over one stream: blocks -> frames -> analysers -> merge in order."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from typing import Literal
+
+from captures import Block
+from testbed.pipeline.analysers import Abandoned, LocalAnalyser, WorkerAnalyser
+from testbed.pipeline.block_queue import BlockQueue
+from testbed.results import Findings
+from testbed.search import Search
+from testbed.stream.plan import Plan, StreamFormat
+from testbed.stream.sequencer import Job, Result, Sequencer
+from testbed.stream.summary import Summary
+from testbed.workers import CannotSend, WorkerPool
+
+log = logging.getLogger("testbed")
+
+# A worker is sent up to this many frames at once, if they are waiting and take no longer than this together.
+# Larger batches save hand-offs, but a carrier lock lets only twelve frames be under way.
+_BATCH_FRAMES, _BATCH_S = 4, 0.02
+_GLANCE_S = 0.02
+_LAST_FRAME_S, _GIVE_UP_S = 0.2, 1.0  # when closing: the wait before analysers are interrupted, and in all
+
+
+class SearchRun:
+    """Each analyser has a thread that takes the next frames, analyses them, and merges their results."""
+
+    def __init__(
+        self,
+        search: Search,
+        stream: StreamFormat,
+        tolerant: bool,
+        blocks: BlockQueue[Literal["flush"]],
+        pool: WorkerPool,
+    ) -> None:
+        self.search, self.blocks = search, blocks
+        self.plan: Plan | None = None  # known once an analyser is ready
+        self.error: Exception | None = None
+        self.prepared = threading.Event()  # there is a plan, or an error
+        self.finished = threading.Event()  # `blocks` is closed and all of it has been analysed, or it failed
+        self.analysed_samples = self.ready_analysers = 0
+        self.waits = 0  # counts up as a wait for the source begins and as it ends, so it is odd during one
+        self.locks: dict[str, float] = {}
+        self.threads: list[threading.Thread] = []
+        self._stream, self._tolerant, self._pool = stream, tolerant, pool
+        self._analysers: list[LocalAnalyser | WorkerAnalyser] = []
+        self._results: dict[int, Result] = {}  # that wait for an earlier one, by the number of their job
+        self._issued = self._merged = 0
+        self._begun, self._closed = threading.Event(), False
+        self._taking_jobs, self._changed = threading.Lock(), threading.Condition()
+        self._says_one_core = threading.Lock()  # taken once, by whichever thread comes to say it
+        self._sequencer: Sequencer
+        self._summary: Summary
+
+    @property
+    def compiling(self) -> bool:
+        return any(analyser.compiling for analyser in self._analysers)
+
+    def add_analyser(self, in_worker: bool) -> None:
+        """It joins in as soon as it is ready."""
+        arguments = in_worker, not self.threads
+        self.threads.append(threading.Thread(target=self._run, args=arguments, name="analyser", daemon=True))
+        self.threads[-1].start()
+
+    def begin(self, deliver: Callable[[Findings], object], held_up: Callable[[], bool]) -> None:
+        """`deliver` gets the findings in time order, and must not wait. No frame is begun while `held_up`."""
+        self._deliver, self._held_up = deliver, held_up
+        self._begun.set()
+
+    def descriptions(self) -> list[str]:
+        return self._summary.descriptions()
+
+    def advice(self) -> list[str]:
+        with self._changed:
+            return self._summary.advice()
+
+    def close(self) -> None:
+        """Deliver nothing more, and end the threads."""
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+        self.blocks.close()
+        self._begun.set()
+        began = time.monotonic()
+        for thread in self.threads:
+            while thread.is_alive() and (waited_s := time.monotonic() - began) < _GIVE_UP_S:
+                for analyser in self._analysers:
+                    analyser.interrupt(at_once=waited_s < _LAST_FRAME_S)
+                thread.join(_GLANCE_S)
+
+    # On each analyser's thread
+
+    def _analyse_frames(self, analyser: LocalAnalyser | WorkerAnalyser) -> None:
+        count = 1
+        while True:
+            first, jobs = self._next_jobs(count)
+            if not jobs:
+                return
+            began = time.perf_counter()
+            self._merge(first, analyser.analyse(jobs))
+            if isinstance(analyser, WorkerAnalyser):
+                frame_s = (time.perf_counter() - began) / len(jobs)
+                count = max(1, min(int(_BATCH_S / frame_s), _BATCH_FRAMES))
+
+    def _next_jobs(self, most: int) -> tuple[int, list[Job]]:
+        """Wait for at least one job, and return the number of the first. There are none only at the end."""
+        jobs: list[Job] = []
+        with self._taking_jobs:
+            while self._held_up() and not self._closed:
+                time.sleep(_GLANCE_S)
+            while len(jobs) < most and not self._closed:
+                with self._changed:
+                    under_way = self._issued - self._merged
+                    room = under_way < 2 * _BATCH_FRAMES * self.ready_analysers
+                    if room and (job := self._sequencer.next_job()):
+                        jobs.append(job)
+                        self._issued += 1
+                        continue
+                    # Frames are waiting for earlier results, or the stream has ended.
+                    if self._sequencer.pending > under_way or self.blocks.finished:
+                        if jobs or self._closed:
+                            break
+                        if not self._sequencer.pending:
+                            self.finished.set()
+                            break
+                        self._changed.wait()
+                        continue
+                if jobs and not self.blocks:
+                    break
+                self._cut_frames()
+            return self._issued - len(jobs), jobs
+
+    def _cut_frames(self) -> None:
+        if (item := self.blocks.get(0)) is None:
+            self.waits += 1
+            item = self.blocks.get()
+            self.waits += 1
+        with self._changed:
+            if isinstance(item, Block):
+                self._sequencer.feed(item)
+            else:
+                self._sequencer.finish()
+
+    def _merge(self, first: int, results: list[Result]) -> None:
+        with self._changed:
+            self._results.update(enumerate(results, first))
+            while self._merged in self._results and not self._closed:
+                findings = self._sequencer.accept(self._results.pop(self._merged))
+                self._merged += 1
+                self._summary.add(findings)
+                self._deliver(findings)
+                self.analysed_samples += sum(map(len, findings.analysed))
+                self.locks = self._sequencer.locks
+            self._changed.notify_all()
+
+    def _run(self, in_worker: bool, first: bool) -> None:
+        with suppress(Abandoned), ExitStack() as resources:
+            try:
+                if analyser := self._prepare(resources, in_worker, first):
+                    self._begun.wait()
+                    if not self._closed:
+                        self._analyse_frames(analyser)
+            except Exception as error:
+                if not self._closed:
+                    self.error = self.error or error
+                self.prepared.set()
+                self.finished.set()
+
+    def _prepare(
+        self, resources: ExitStack, in_worker: bool, first: bool
+    ) -> LocalAnalyser | WorkerAnalyser | None:
+        analyser: LocalAnalyser | WorkerAnalyser
+        if in_worker:
+            analyser = WorkerAnalyser(resources.enter_context(self._pool.borrow()))
+        else:
+            analyser = LocalAnalyser(resources)
+        self._analysers.append(analyser)
+        try:
+            plan = analyser.prepare(self.search, self._stream, self._tolerant)
+        except CannotSend as error:
+            if self._says_one_core.acquire(blocking=False):
+                log.warning(f"This search keeps to one core, since it cannot be copied to a worker: {error}.")
+            return self._prepare(resources, False, first) if first else None
+        with self._changed:
+            if self.plan is None:
+                self.plan, self._sequencer, self._summary = plan, Sequencer(plan), Summary(plan)
+            self.ready_analysers += 1
+        self.prepared.set()
+        return analyser
