@@ -7,7 +7,7 @@ BIN := .venv/bin
 endif
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo gui test lint
+.PHONY: demo gui test lint check-gnuradio check-wheels
 
 demo: .venv/installed-core
 	@$(BIN)/testbed demo
@@ -25,6 +25,13 @@ lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
 	$(BIN)/lint-imports
+
+# Needs GNU Radio in the system's Python.
+check-gnuradio: .venv/installed-core
+	$(BIN)/python tests/benchmarks/gnuradio_on_emulator.py
+
+check-wheels: .venv/installed-core
+	$(BIN)/python .ci/check_wheels.py
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv

@@ -21,8 +21,7 @@ class Bench(ctypes.Structure):
         (name, ctypes.c_double)
         for name in (
             *("hackrf_hz", "hackrf_rate", "filter_hz", "lna_db", "vga_db", "tx_vga_db", "amp", "amp_was_on"),
-            *("sending", "rtl_hz", "rtl_rate", "rtl_gain_db"),
-            *("extra_gain_db", "mistune_hz", "tx_rush", "rx_rush"),
+            *("sending", "rtl_hz", "rtl_rate", "rtl_gain_db", "tx_rush", "rx_rush"),
         )
     )
 

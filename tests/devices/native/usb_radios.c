@@ -16,8 +16,8 @@ volatile struct {
     // What the hardware was told.
     double hackrf_hz, hackrf_rate, filter_hz, lna_db, vga_db, tx_vga_db, amp, amp_was_on, sending;
     double rtl_hz, rtl_rate, rtl_gain_db;
-    // Troubles: gain on the cable, a transmitter off frequency, and transfers that come all at once.
-    double extra_gain_db, mistune_hz, tx_rush, rx_rush;
+    // Troubles: this many transfers come all at once.
+    double tx_rush, rx_rush;
 } bench;
 
 enum { TRANSFER = 1 << 17, QUEUED = 4, RING = 1 << 22 };  // in samples, transfers and samples
@@ -47,9 +47,9 @@ static int converted(float level) { return lrintf(fminf(fmaxf(128 * level, -128)
 // What a receiver hears from `time_s` on. At the default gains, full scale arrives 12 dB down.
 static void hear(uint8_t *out, int count, double time_s, double rate, double hz, double gain_db, int zero) {
     static __thread uint64_t state = 88172645463325252;
-    const double shift_hz = bench.hackrf_hz * FAST + bench.mistune_hz - hz, clock = bench.hackrf_rate * FAST;
+    const double shift_hz = bench.hackrf_hz * FAST - hz, clock = bench.hackrf_rate * FAST;
     const int heard = bench.sending && fabs(shift_hz) < rate / 2;
-    const double path_db = bench.tx_vga_db + 14 * bench.amp - 33 + bench.extra_gain_db;
+    const double path_db = bench.tx_vga_db + 14 * bench.amp - 33;
     const float scale = pow(10, gain_db / 20), floor = 0.01f;
     double complex carrier = pow(10, path_db / 20) / 128 * cexp(2 * M_PI * I * fmod(shift_hz * time_s, 1));
     const double complex turn = cexp(2 * M_PI * I * shift_hz / rate);
