@@ -1,10 +1,9 @@
 """`testbed.acquire`."""
 
+import logging
 import os
 from collections.abc import Iterable
 from typing import Literal
-
-from threadpoolctl import threadpool_limits
 
 from captures import ArrayCapture, Capture, InputError, Reading, open_capture
 from testbed.api.keywords import (
@@ -21,6 +20,8 @@ from testbed.api.keywords import (
 from testbed.pipeline import Session, Setup
 from testbed.results import Detection
 from testbed.settings import SETTINGS
+
+_log = logging.getLogger("testbed")
 
 
 def acquire(
@@ -67,7 +68,7 @@ def acquire(
     own functions, like `algorithms.kl_kernels` and `algorithms.omp`.
 
     Returns one detection for each user, burst and method, in time order. Raises `InputError`, which is a
-    `ValueError`, for a bad file or setting.
+    `ValueError`, for a bad file or setting. Warnings and advice go to the logger "testbed".
     """
     settings = {name: value for name, value in locals().items() if name in SETTINGS}
     rate_hz = None if sample_rate_hz is None else number("sample_rate_hz", sample_rate_hz)
@@ -81,9 +82,13 @@ def acquire(
             start_s=number("start_s", start_s),
             duration_s=None if duration_s is None else number("duration_s", duration_s),
         )
-        # The receivers hold BLAS to one thread. This gives the caller its own setting back.
-        with threadpool_limits(), Session(setup) as session:
-            return [detection for news in session.follow() for detection in news.detections]
+        with Session(setup) as session:
+            found = [detection for update in session.follow() for detection in update.detections]
+    for description in session.descriptions():
+        _log.info(description)
+    for advice in session.advice():
+        _log.warning(advice)
+    return found
 
 
 def _open(source: Source, reading: Reading) -> Capture:

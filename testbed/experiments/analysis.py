@@ -14,9 +14,11 @@ from testbed.pipeline import Setup, span_of, stored_profile
 from testbed.results import Detection
 from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_to_dict
+from testbed.stream.plan import ReceiverInfo
 from testbed.views.csv_rows import CSV_COLUMNS, row_values
 
 DETECTION_COLUMNS = (*CSV_COLUMNS, "delay_spread_samples")
+RECEIVER_COLUMNS = ("form", "numbers_a_sample", "energy_kept")
 LINK_COLUMNS = (
     *("user", "method", "bursts", "first_s", "last_s", "snr_db"),
     *("offset_hz", "offset_ppm", "delay_spread_s", "clock_ppm"),
@@ -55,12 +57,12 @@ class Analysis:
                 with suppress(OSError):
                     yield file.read_bytes()
 
-    def setup(self, capture: Capture, threads: int | None = None) -> Setup:
+    def setup(self, capture: Capture, cores: int | None = None) -> Setup:
         return Setup(
             capture,
             self.search_of(capture),
             auto_offset=self.auto_offset,
-            cores=threads,
+            cores=cores,
             offset_hz=self.offset_hz,
             start_s=self.start_s,
             duration_s=self.duration_s,
@@ -94,6 +96,11 @@ def wholly_within(
 
 def detection_row(found: Detection) -> list[object]:
     return [*row_values(found), round(delay_spread_samples(found), 3)]
+
+
+def receiver_cells(receiver: ReceiverInfo) -> dict[str, Any]:
+    numbers, energy = round(receiver.numbers_a_sample, 5), round(receiver.energy_kept, 3)
+    return dict(zip(RECEIVER_COLUMNS, (receiver.form, numbers, energy), strict=True))
 
 
 def link_rows(links: Iterable[Link]) -> list[dict[str, Any]]:

@@ -23,7 +23,7 @@ from testbed.pipeline import Session
 
 _JOB = "a batch"
 _OUTPUTS = ("detections.csv", "summary.csv", "batch.json")
-_SUMMARY_COLUMNS = ("file", "status", "duration_s", *LINK_COLUMNS, "message")
+_SUMMARY_COLUMNS = ("file", "status", "duration_s", *LINK_COLUMNS, "message", "receivers", "advice")
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,10 @@ class Acquisition:
 
     def __call__(self) -> dict[str, Any]:
         with open_capture(self.path, self.analysis.reading) as capture:
-            setup, rows = self.analysis.setup(capture, threads=1), []
+            setup, rows = self.analysis.setup(capture, cores=1), []
             meter = link_meter(capture, self.analysis.search_of(capture))
             with Session(setup) as session:
-                for found in (found for news in session.follow() for found in news.detections):
+                for found in (found for update in session.follow() for found in update.detections):
                     meter.add(found)
                     rows.append(detection_row(found))
             return {
@@ -48,6 +48,8 @@ class Acquisition:
                 "links": link_rows(meter.links()),
                 "duration_s": session.health().samples / capture.require_rate(),
                 "message": " ".join(capture.info.warnings),
+                "receivers": session.descriptions(),
+                "advice": session.advice(),
             }
 
 
@@ -58,6 +60,8 @@ class Batch:
     files: int
     detections: int = 0
     failures: dict[Path, str] = field(default_factory=dict)
+    descriptions: list[str] = field(default_factory=list)  # of the receivers that compress, each once
+    advice: dict[Path, list[str]] = field(default_factory=dict)
     written: list[Path] = field(default_factory=list)
 
 
@@ -98,9 +102,12 @@ def _write_tables(folder: Folder, tasks: dict[Path, Acquisition], batch: Batch) 
             for row in result["detections"]:
                 add([str(file), *row])
             batch.detections += len(result["detections"])
-            facts = {"file": str(file), "status": "ok"} | {
-                key: result[key] for key in ("duration_s", "message")
-            }
+            batch.descriptions += [text for text in result["receivers"] if text not in batch.descriptions]
+            if result["advice"]:
+                batch.advice[file] = result["advice"]
+            facts = {"file": str(file), "status": "ok"}
+            facts |= {key: result[key] for key in ("duration_s", "message")}
+            facts |= {key: " ".join(result[key]) for key in ("receivers", "advice")}
             summary += [facts | link for link in result["links"] or [{"bursts": 0}]]
     folder.write_table("summary.csv", _SUMMARY_COLUMNS, summary)
 

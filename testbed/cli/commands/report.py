@@ -8,6 +8,7 @@ import typer
 from testbed.cli.options import ReadingOptions, SearchOptions, with_options
 from testbed.cli.options.jobs import Out, build_analysis, print_written
 from testbed.cli.progress import Progress
+from testbed.cli.text import note, printable
 from testbed.experiments.report import write_report
 
 
@@ -24,7 +25,11 @@ def report(
     """
     analysis = build_analysis(reading, search)
     with reading.open(file, seekable=True) as capture, Progress() as progress:
-        written = write_report(
+        written, survey = write_report(
             capture, analysis, out, progress.share, every_method="methods" not in search.given()
         )
+    for advice in survey.advice:
+        note(advice)
+    for description in survey.descriptions:
+        print(printable(description))
     print_written(written)

@@ -10,7 +10,7 @@ import typer
 
 from testbed.cli.options import flag
 from testbed.cli.options.jobs import Out, WorkerCount, WorkerOptions, print_written
-from testbed.cli.text import table
+from testbed.cli.text import printable, table
 from testbed.experiments.sweep import run_sweep
 from testbed.experiments.sweep.plan import load_plan
 
@@ -37,7 +37,16 @@ def sweep(
     with WorkerOptions(workers).open() as (opened, progress):
         rows, written = run_sweep(loaded, out, opened, progress)
     print(_summary(rows) + "\n")
+    for sentence in dict.fromkeys(_intake(row) for row in rows if row["form"]):
+        print(printable(sentence))
     print_written(written)
+
+
+def _intake(row: dict[str, Any]) -> str:
+    return (
+        f"{row['receiver']}: the {row['form']} form, {row['numbers_a_sample']:g} numbers a sample, "
+        f"{row['energy_kept']:.0%} of the energy."
+    )
 
 
 def _summary(rows: Sequence[dict[str, Any]]) -> str:

@@ -20,8 +20,8 @@ def write_report(
     out: Path,
     progress: Callable[[int, int], object],
     every_method: bool = False,
-) -> list[Path]:
-    """With `every_method`, each other method that can do the search joins in. Returns the files written."""
+) -> tuple[list[Path], Survey]:
+    """With `every_method`, each other method that can do the search joins in. Returns the files too."""
     analysis.stretches(capture)  # refuses a wrong rate or span before the folder is made
     with Folder(out) as folder:
         recording = (str(capture.path.resolve()), capture.info.samples, str(capture.info.start_utc))
@@ -39,7 +39,7 @@ def write_report(
         html = page(survey, methods)
         with folder.draft(_PAGE) as draft:
             draft.write_text(html, encoding="utf-8", errors="replace")
-        return folder.written[::-1]
+        return folder.written[::-1], survey
 
 
 def _profiles(survey: Survey) -> Iterator[dict[str, object]]:

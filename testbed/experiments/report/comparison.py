@@ -5,7 +5,7 @@ import statistics
 from itertools import takewhile
 from typing import Any
 
-from testbed.experiments.analysis import burst_samples, wholly_within
+from testbed.experiments.analysis import RECEIVER_COLUMNS, burst_samples, receiver_cells, wholly_within
 from testbed.experiments.figures import rounded
 from testbed.experiments.report.survey import MOST_COMPARED, Survey
 from testbed.pipeline import stored_rows
@@ -16,6 +16,7 @@ METHOD_COLUMNS = (
     *("method", "detections", "users", "snr_db", "agreement"),
     *("sent", "found", "detection_rate", "exact_rate", "wrong_users", "false_alarms"),
     *("median_delay_error_samples", "median_doppler_error_hz"),
+    *RECEIVER_COLUMNS,
 )
 
 
@@ -32,7 +33,8 @@ def compare_methods(survey: Survey) -> list[dict[str, Any]]:
     lead = [found for found in whole if found.method == survey.lead_method]
     truth = _truth(survey, stretches, length)
     rows = []
-    for method in survey.search.methods:
+    for receiver in survey.plan.receivers:
+        method = receiver.method
         own = [found for found in whole if found.method == method]
         links = [link for link in survey.links if link.method == method]
         row = {
@@ -41,6 +43,7 @@ def compare_methods(survey: Survey) -> list[dict[str, Any]]:
             "users": len(links),
             "snr_db": rounded(statistics.median(found.snr_db for found in own)) if own else None,
             "agreement": rounded(score(own, lead, length).detection_rate),
+            **receiver_cells(receiver),
         }
         rows.append(row | _against(truth, own, length) if truth else row)
     return rows

@@ -13,6 +13,7 @@ from testbed.experiments.report import plots
 from testbed.experiments.report.burst_plot import burst_png
 from testbed.experiments.report.markup import Html, escaped, facts, image, paragraph, section, table
 from testbed.experiments.report.survey import MOST_COMPARED, Survey
+from testbed.search import method_name
 from testbed.views.palette import method_title
 
 Rows = Sequence[dict[str, Any]]
@@ -75,8 +76,7 @@ def _headline(survey: Survey) -> str:
     links = survey.lead_links(len(survey.links))
     if not links:
         return (
-            f"Nothing was detected in {length} of signal. Check --profile or --template, --rate and "
-            "--offset; for a carrier far from the centre, try --max-offset 125k."
+            f"Nothing was detected in {length} of signal. Check --profile or --template, --rate and --offset."
         )
     bursts = sum(link.bursts for link in links)
     return (
@@ -103,8 +103,9 @@ def _capture(survey: Survey) -> Html:
 
 def _search(survey: Survey) -> Iterator[Html]:
     search, analysis, (start, stop) = survey.search, survey.analysis, survey.span
-    yield paragraph(survey.searched, "plain")
-    channels = f"P = {search.channels}" if search.channels else "the default P"
+    yield paragraph(survey.plan.description, "plain")
+    yield from (paragraph(description, "plain") for description in survey.descriptions)
+    names, record = set(map(method_name, search.methods)), search.record()
     yield facts(
         {
             "Span": f"{start / survey.rate_hz:g} s to {stop / survey.rate_hz:g} s",
@@ -114,12 +115,13 @@ def _search(survey: Survey) -> Iterator[Html]:
             "Row": analysis.reading.row is not None and str(analysis.reading.row),
             "Active users": search.active or "unknown",
             "Rule": search.rule + ", without screening" * search.exhaustive,
-            "C-SA": "csa" in search.methods and f"{channels}, {search.sampler} sampler",
-            "Solver": bool({"csa", "dsa"} & set(search.methods)) and (search.solver or "omp"),
+            "Least match": search.min_match is not None and f"{search.min_match:g}",
+            "Sampler": "csa" in names and record["sampler"],
+            "Solver": bool({"csa", "dsa"} & names) and record["solver"],
         }
     )
-    for reason in survey.left_out.values():
-        yield paragraph(f"Left out: {reason}")
+    yield from (paragraph(text, "warning") for text in (*survey.plan.warnings, *survey.advice))
+    yield from (paragraph(f"Left out: {reason}") for reason in survey.plan.refused.values())
 
 
 def _health(survey: Survey) -> Iterator[Html]:

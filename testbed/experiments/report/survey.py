@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise, takewhile
 from typing import Any
 
-from captures import Capture, InputError
+from captures import Capture
 from testbed.experiments.analysis import Analysis, link_meter
 from testbed.links import Link
 from testbed.methods import METHODS
 from testbed.pipeline import Health, Session, span_of, stored_rows
 from testbed.results import Detection
 from testbed.search import Search, method_name
-from testbed.stream.plan import StreamFormat
+from testbed.stream.plan import Plan, StreamFormat
 from testbed.views.burst import BurstPicture, inside_burst, read_burst
 
 MOST_COMPARED = 100_000  # detections
@@ -58,9 +58,10 @@ class StrongestBurst:
 class Survey:
     capture: Capture
     analysis: Analysis
-    search: Search  # as it ran
-    searched: str
-    left_out: dict[str, str]  # the methods that cannot do this search, and why
+    search: Search  # as it ran, without the receivers that refused it
+    plan: Plan
+    descriptions: list[str]  # of the receivers that compress
+    advice: list[str]
     health: Health
     links: list[Link]
     trends: dict[tuple[str, str], Trend]  # by user and method
@@ -119,45 +120,32 @@ def survey_capture(
 ) -> Survey:
     """`found` is shown every detection, in time order."""
     setup, search = analysis.setup(capture), analysis.search_of(capture)
-    left_out = _unable(capture, analysis) if every_method else {}
     if every_method:
-        search = replace(search, methods=tuple(method for method in METHODS if method not in left_out))
+        setup = replace(setup, search=replace(search, methods=METHODS), tolerant=True)
     meter, first = link_meter(capture, search), list[Detection]()
     trends: dict[tuple[str, str], Trend] = defaultdict(Trend)
     strongest = StrongestBurst()
     total = sum(stop - start for start, stop in analysis.stretches(capture))
-    with Session(replace(setup, search=search)) as session:
-        for news in session.follow():
-            for detection in news.detections:
+    with Session(setup) as session:
+        for update in session.follow():
+            for detection in update.detections:
                 found(detection)
                 meter.add(detection)
                 strongest.add(detection)
                 trends[detection.user, detection.method].add(detection)
-            first += news.detections[: MOST_COMPARED - len(first)]
+            first += update.detections[: MOST_COMPARED - len(first)]
             progress(session.health().analysed_samples, total)
-    ran = session.search or search
+    assert session.search and session.plan
     return Survey(
         capture,
         analysis,
-        ran,
-        session.searched,
-        left_out,
+        replace(session.search, methods=tuple(receiver.method for receiver in session.plan.receivers)),
+        session.plan,
+        session.descriptions(),
+        session.advice(),
         session.health(),
         meter.links(),
         trends,
         first,
         strongest,
     )
-
-
-def _unable(capture: Capture, analysis: Analysis) -> dict[str, str]:
-    """Why each method that was not asked for cannot do the search, where it cannot."""
-    from testbed.stream.acquirer import Acquirer
-
-    search, reasons = analysis.search_of(capture), {}
-    for method in (method for method in METHODS if method not in search.methods):
-        try:
-            Acquirer(replace(search, methods=(method,)), capture.require_rate(), threads=1).close()
-        except InputError as error:
-            reasons[method] = str(error)
-    return reasons

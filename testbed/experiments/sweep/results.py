@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from testbed.experiments.analysis import RECEIVER_COLUMNS
 from testbed.experiments.figures import Curve, Panel, Quantity, rounded, variants
 from testbed.experiments.intervals import UNKNOWN, Estimate, proportion, rate, root_mean_square
 from testbed.experiments.sweep.bench import Point
@@ -35,6 +36,7 @@ COLUMNS = (
         *COUNTS,
     ),
     *(name + end for name in _ESTIMATES for end in ("", "_low", "_high")),
+    *RECEIVER_COLUMNS,
 )
 
 _LEAST_ERRORS = 5  # a schedule fitted to fewer passes through them, and shows no error
@@ -47,7 +49,7 @@ class Step:
 
     point: Point
     reference: str | None
-    counts: list[dict[str, int]]
+    cells: list[dict[str, Any]]  # the counts, and what the receiver took from the stream
     estimates: list[dict[str, Estimate]]
     snr_db: float
     snr_source: str | None
@@ -81,7 +83,8 @@ def _step(point: Point, results: list[dict[str, Any]]) -> Step:
             snrs_db.append(statistics.median(snr_db for score in scores for snr_db in score["snrs_db"]))
     # A receiver on a grid misses some of a path's energy, so the highest reading is the truest.
     snr_db = max(snrs_db, default=math.nan)
-    return Step(point, results[0]["reference"], counts, estimates, snr_db, "measured" if snrs_db else None)
+    cells = [total | intake for total, intake in zip(counts, results[0]["intakes"], strict=True)]
+    return Step(point, results[0]["reference"], cells, estimates, snr_db, "measured" if snrs_db else None)
 
 
 def _rmse(errors: np.ndarray) -> Estimate:
@@ -112,14 +115,14 @@ def step_rows(steps: Sequence[Step], receivers: Sequence[Receiver]) -> list[dict
     rows = []
     for step in steps:
         shared = {"snr_db": round(step.snr_db, 2), "snr_source": step.snr_source, "reference": step.reference}
-        for receiver, counts, estimates in zip(receivers, step.counts, step.estimates, strict=True):
+        for receiver, cells, estimates in zip(receivers, step.cells, step.estimates, strict=True):
             numbers = {
                 name + end: rounded(value)
                 for name, (*values, _) in estimates.items()
                 for end, value in zip(("", "_low", "_high"), values, strict=True)
             }
             names = {"receiver": receiver.label, "method": receiver.method}
-            rows.append(point_cells(step.point) | names | shared | counts | numbers)
+            rows.append(point_cells(step.point) | names | shared | cells | numbers)
     return rows
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from captures import Capture, open_capture
-from testbed.experiments.analysis import Analysis, burst_samples, wholly_within
+from testbed.experiments.analysis import Analysis, burst_samples, receiver_cells, wholly_within
 from testbed.experiments.sweep.bench import Point
 from testbed.experiments.sweep.plan import Receiver
 from testbed.experiments.sweep.schedule import fitted_schedule
@@ -35,13 +35,15 @@ class Scoring:
         with open_capture(self.path) as capture:
             rate_hz, search = capture.require_rate(), Search(stored_profile(capture.info))
             stretches = Analysis({}, start_s=self.settle_s).stretches(capture)
-            length, heard = burst_samples(search, rate_hz), []
+            length, heard, intakes = burst_samples(search, rate_hz), [], []
             for receiver in self.receivers:
                 auto_offset = "max_offset_hz" not in receiver.given
                 analysis = Analysis(receiver.settings(), auto_offset=auto_offset, start_s=self.settle_s)
-                with Session(analysis.setup(capture, threads=1)) as session:
-                    found = [found for news in session.follow() for found in news.detections]
+                with Session(analysis.setup(capture, cores=1)) as session:
+                    found = [found for update in session.follow() for found in update.detections]
                 heard.append(list(wholly_within(found, stretches, length)))
+                assert session.plan
+                intakes.append(receiver_cells(session.plan.receivers[0]))
             truth = list(stored_rows(capture, "truth"))
             reference = "truth" if truth else "fitted" if self.point.users else None
             truth = truth or self._schedule(heard, stretches, search, rate_hz)
@@ -53,6 +55,7 @@ class Scoring:
                 "clipped_samples": session.health().clipped_samples,
                 "reference": reference,
                 "receivers": [self._score(found, truth, length) for found in heard],
+                "intakes": intakes,
             }
 
     def _schedule(
