@@ -6,11 +6,11 @@ from pathlib import Path
 
 from captures.capture import Capture, Reading
 from captures.disk import require_new
-from captures.errors import InputError, reading_errors, writing_errors
+from captures.errors import DamagedError, InputError, reading_errors, writing_errors
 from captures.export import Export, Progress
 from captures.opening import head_of
 from captures.plugins import modules_in
-from captures.recording import RecordingCapture
+from captures.recording import Recording, RecordingCapture
 from captures.writers import store
 
 _SUGGESTED = ".h5, .sigmf-meta, .sigmf, .wav, .mat, .npy, or a raw type such as .cs16 or .cf32"
@@ -53,24 +53,19 @@ def writable_suffixes() -> tuple[str, ...]:
 
 
 def recover(
-    path: str | os.PathLike[str], out: str | os.PathLike[str] | None = None, progress: Progress | None = None
+    path: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    reading: Reading | None = None,
 ) -> Path:
-    """Copy all that is valid in a killed or truncated store to a file that any HDF5 tool opens.
+    """Copy all that is valid in a killed, truncated or damaged store to a file that any HDF5 tool opens.
 
-    The original is only read. The copy is `out`, by default NAME.recovered.h5 beside it.
+    The original is only read. The copy is `out`, by default NAME.recovered.h5 beside it. `reading` gives the
+    format and the rate, where a damaged header has lost them.
     """
-    from captures.hdf5_file import FileState, open_hdf5
-    from captures.store.reader import is_store, store_recording
-
-    path = Path(path)
+    path, reading = Path(path), reading or Reading()
     with ExitStack() as resources, reading_errors(path):
-        if not head_of(path).startswith(b"\x89HDF"):
-            raise _not_ours(path)
-        state = FileState.of(path)
-        file = resources.enter_context(open_hdf5(path, swmr=state.unfinished or state.truncated))
-        if not is_store(file):
-            raise _not_ours(path)
-        source = RecordingCapture(path, store_recording(path, file, state), Reading(), resources)
+        source = RecordingCapture(path, _survivor(path, reading, resources), reading, resources)
     target = path.with_name(f"{path.stem}.recovered.h5") if out is None else Path(out)
     with source, writing_errors(target):
         if not source.info.samples:
@@ -79,6 +74,29 @@ def recover(
             )
         store.write(Export(source, 0, None, None, progress), target)
     return target
+
+
+def _survivor(path: Path, reading: Reading, resources: ExitStack) -> Recording:
+    from captures.hdf5_file import FileState, open_hdf5
+    from captures.rescue import rescued
+    from captures.store.reader import is_store, store_recording
+
+    failure = _not_ours(path)
+    if head_of(path).startswith(b"\x89HDF"):
+        try:
+            with reading_errors(path):
+                state = FileState.of(path)
+                file = resources.enter_context(open_hdf5(path, swmr=state.unfinished or state.truncated))
+                recording = store_recording(path, file, state) if is_store(file) else None
+        except DamagedError as error:
+            failure = error
+        else:
+            if recording is None:
+                raise failure
+            return recording
+    if recording := rescued(path, reading, resources):
+        return recording
+    raise failure
 
 
 def _not_ours(path: Path) -> InputError:

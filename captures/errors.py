@@ -23,12 +23,16 @@ class MissingSettingError(InputError):
         self.choices = tuple(choices)
 
 
+class DamagedError(InputError):
+    """A file is in a known format, but cannot be made sense of."""
+
+
 class StorageError(OSError):
     """A disk is full or has failed. Commands exit with status 1."""
 
 
 def damaged(path: "File", cause: str) -> InputError:
-    return InputError(f"{path} is damaged or cut short: {cause}. Copy or export it again.")
+    return DamagedError(f"{path} is damaged or cut short: {cause}. Copy or export it again.")
 
 
 def _cause(error: Exception) -> str:

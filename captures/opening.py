@@ -4,6 +4,7 @@ import os
 import stat
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 
@@ -14,7 +15,7 @@ from captures.file_names import facts_in_name
 from captures.foreign import foreign_kind
 from captures.members import File, first_bytes
 from captures.plugins import modules_in
-from captures.readers import numpy_file, raw, table
+from captures.readers import hdf5, numpy_file, raw, table
 from captures.recording import Recording, RecordingCapture
 from captures.sample_format import SampleFormat
 from captures.text import looks_like_text
@@ -45,7 +46,7 @@ def open_capture(
 
 def readable_suffixes() -> tuple[str, ...]:
     """Every ending of a file name that a reader knows, for file dialogs."""
-    known = {suffix for reader in modules_in("captures.readers") for suffix in reader.SUFFIXES}
+    known = {suffix for reader in _readers() for suffix in reader.SUFFIXES}
     return tuple(sorted({*known, *unpacking.SUFFIXES}))
 
 
@@ -65,6 +66,11 @@ def head_of(path: File) -> bytes:
     if head.startswith(b"version https://git-lfs"):
         raise InputError(f"{path} is a Git LFS pointer, not the recording. Fetch it with `git lfs pull`.")
     return head
+
+
+@cache
+def _readers() -> tuple[ModuleType, ...]:
+    return modules_in("captures.readers")
 
 
 def _piped(reading: Reading, seekable: bool, resources: ExitStack) -> Capture | File:
@@ -93,9 +99,16 @@ def _recording(path: File, reading: Reading, resources: ExitStack, packings: int
     else:
         if path.suffix.lower() == ".coco" and reading.format is None:  # Universal Radio Hacker's tar.bz2
             reading = replace(reading, format="cf32")
-        recording = _recording(
-            inside.member, replace(reading, dataset=inside.dataset), resources, packings + 1
-        )
+        try:
+            inner_reading = replace(reading, dataset=inside.dataset)
+            recording = _recording(inside.member, inner_reading, resources, packings + 1)
+        except MissingSettingError as error:
+            if error.setting != "dataset" or reading.dataset == inside.dataset:
+                raise
+            # --dataset has chosen the member, so it must name the array within it too.
+            names = [f"{inside.member.inner}/{choice}" for choice in error.choices]
+            message = f"{inside.member} holds several datasets. Choose one, as in --dataset {names[0]}."
+            raise MissingSettingError(message, "dataset", names) from None
         recording = _packed(recording, path, inside, reading if packings == 0 else _AS_THE_FILE_SAYS)
     if recording.latest is not None:  # our own store says all there is to say
         return recording
@@ -142,16 +155,17 @@ def _unpacked_recording(path: File, head: bytes, reading: Reading, resources: Ex
     if looks_like_text(head) or (path.suffix.lower() in table.SUFFIXES and not reading.format):
         return _read_with(table, path, reading, resources)
     if failure and not reading.format:
-        raise InputError(f"{failure} If only its header is lost, --format reads it as raw samples.")
+        hint = " If only its header is lost, --format reads it as raw samples." * (named is not hdf5)
+        raise InputError(f"{failure}{hint}")
     return _forced_raw(path, reading, resources, f"not a valid {path.suffix} file" if failure else None)
 
 
 def _reader_by_content(path: File, head: bytes) -> ModuleType | None:
-    return next((reader for reader in modules_in("captures.readers") if reader.recognises(path, head)), None)
+    return next((reader for reader in _readers() if reader.recognises(path, head)), None)
 
 
 def _reader_by_name(path: File) -> ModuleType | None:
-    readers = (reader for reader in modules_in("captures.readers") if reader not in (raw, table))
+    readers = (reader for reader in _readers() if reader not in (raw, table))
     return next((reader for reader in readers if path.name.lower().endswith(reader.SUFFIXES)), None)
 
 

@@ -63,7 +63,7 @@ def _for_integers(data: bytes, format: SampleFormat) -> str | None:
         other = f"{field}{'u' if kind == 'i' else 's'}"
         return f"--format {other}{bits}" + f" or {other}8" * (bits > 8)
     if bits == 16 and (values & 0xFF).any() and 4 * rms(values.byteswap()) < rms(values):
-        return f"--format {field}{kind}16{'_be' if format.dtype.str[0] == '<' else '_le'}, or check --header"
+        return f"--format {format.name}{'_be' if format.dtype.str[0] == '<' else '_le'}, or check --header"
     # The low bytes of wider samples are spread evenly, which gives them an RMS of 74.
     if bits == 8 and kind == "i" and 68 < rms(values[::2]) < 80 and rms(values[1::2]) < 20:
         return f"--format {field}s16"

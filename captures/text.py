@@ -55,7 +55,8 @@ def looks_like_text(head: bytes) -> bool:
         or share("\ufffd") > 0.1
     ):
         return False
-    has_numbers = share(r"[\d\s.,;+-]") > 0.6 and share(r"\d") > 0.1 and share(r"[\s,;]") > 0.01
+    # Samples that hover round the digits' codes also hit those of their neighbours, the slash and the colon.
+    has_numbers = share(r"[\d\s.,;+-]") > 0.6 and share(r"[\s,;]") > 0.01 and share("[/:]") < 0.03
     return has_numbers or (share(r"[ ,;\t\r\n]") > 0.05 and share(r"[\r\n]") > 0 and share(r"[\t-~]") > 0.7)
 
 

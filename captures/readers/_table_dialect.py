@@ -1,6 +1,7 @@
 """How a table of text spells its rows: the separator, the decimal mark, and which cells are numbers."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ from captures.errors import InputError
 from captures.members import File
 
 MAX_COLUMNS = 64  # a longer line is one signal, written across
-_LINES_JUDGED = 400
+_LINES_JUDGED = 100  # spread over the first page
 
 _SEPARATORS = (";", "\t", "|", ",", " ")  # where two fit equally well, the earlier one is taken
 _REAL = r"(?:(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
@@ -16,10 +17,12 @@ _NUMBER = re.compile(rf"[+-]?{_REAL}(?:j|[+-]{{1,2}}{_REAL}j)?", re.IGNORECASE |
 _COMMENT = re.compile(r"""[\s"']*(?:%|//|#(?!N/A|[A-Z/0]+[!?]))""")
 _IMAGINARY = re.compile(r"(?:\d|\d\.|nan|inf)\*?[ij](?![a-z])", re.IGNORECASE)
 _SPACED_SIGN = re.compile(r" *([+-]) +(?=[\d.])| +(\+)(?=[\d.,]+(?:[eE][+-]?\d+)?[ij])")
+_NUMPY_REPR = re.compile(r"np\.(?:complex|float|u?int)\d+")
+_MISSING = re.compile(r"|n/?a|null|none|#.*|(?:.*[^\w])?\d.*", re.IGNORECASE)  # or a number that is spoilt
 _QUOTED = re.compile(r'"[^"\n]*"')
 _BRACKETS = str.maketrans(dict.fromkeys("()[]{}'\"\x1a\ufeff", " "))
-# The minus sign of typesetters, and spaces that do not break, in Unicode and in a Windows code page.
-_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\udca0": " "})
+# The minus sign of typesetters, and a Windows code page's space that does not break.
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\udca0": " "})
 
 Shape = tuple[bool, ...]  # for each cell of a row, whether it is a number
 
@@ -32,10 +35,10 @@ class Dialect:
     def plain(self, text: str) -> str:
         """With numbers as Python spells them, but for a decimal comma. Every line keeps its place."""
         if not text.isascii():
-            text = text.translate(_LOOKALIKES)
+            text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
         if self.separator == "," and '"' in text:
             text = _QUOTED.sub(lambda cell: cell[0].replace(",", "."), text)
-        text = text.replace("np.complex64", "").replace("np.complex128", "").translate(_BRACKETS)
+        text = (_NUMPY_REPR.sub("", text) if "np." in text else text).translate(_BRACKETS)
         if self.is_complex:
             text = _SPACED_SIGN.sub(r"\1\2", text) if re.search(r"[+-] | \+", text) else text
             text = text.lower().replace("*", "").replace("i", "j").replace("jnf", "inf")
@@ -54,6 +57,33 @@ class Dialect:
         if is_comment(line):
             return ()
         return tuple(bool(_NUMBER.fullmatch(cell)) for cell in self.cells(self.plain(line)))
+
+    def is_spoilt_row(self, line: str, columns: int) -> bool:
+        """Whether a line is a row that has lost some numbers, and no title such as "Samples,3000"."""
+        plain = self.plain(line)
+        cells = plain.split() if self.separator == " " else plain.split(self.separator)
+        is_spoilt = all(_NUMBER.fullmatch(cell) or _MISSING.fullmatch(cell) for cell in map(str.strip, cells))
+        return len(cells) == columns and any(self.shape(line)) and is_spoilt
+
+    def check_notation(self, path: File, text: str) -> None:
+        """Refuse rows in which dropping a mark or a bracket would change a number."""
+        if self.separator != "," and "." in text and "," in text:
+            point, comma = (
+                re.search(rf"^[^#%/\n]*?(\d{mark}\d+)", text, re.MULTILINE) for mark in (r"\.", ",")
+            )
+            if point and comma:
+                raise InputError(
+                    f"{path} has both {point[1][:30]!r} and {comma[1][:30]!r}, so its decimal mark is "
+                    "unclear. Save it with one mark, and without separators of thousands."
+                )
+        inside = r"[\d.eE+-]+" if self.separator == "," else r"[\d.,eE+-]+"
+        if "(" in text and not self.is_complex:
+            cell = rf'(?:^|{re.escape(self.separator)})[ "]*(\(\d{inside}\)|\(\d\))'
+            if bracketed := re.search(rf"(?m)^(?![#%/])(?:.*?){cell}", text):
+                raise InputError(
+                    f"{path} has {bracketed[1][:30]!r}, which may be a negative number as accountants "
+                    "write it. Save it with minus signs."
+                )
 
 
 def is_comment(line: str) -> bool:

@@ -128,7 +128,8 @@ def _time_s(header: dict[Any, Any], origin_s: int) -> float:
 def _segments(runs: list[_Run], length: int, sample_bytes: int, rate_hz: float | None) -> tuple[Segment, ...]:
     """A run continues the one before unless its time or frequency says otherwise, as after an overflow."""
     segments: list[Segment] = []
-    origin_s, due_s, taken_bytes, position = runs[0].header.get("rx_time", (0,))[0], 0.0, 0, 0
+    origin_s = runs[0].header.get("rx_time", (0,))[0]
+    previous_s, due_s, taken_bytes, position = 0.0, 0.0, 0, 0
     for run in runs:
         taken_bytes += run.size
         count = min(taken_bytes // sample_bytes, length) - position
@@ -136,7 +137,8 @@ def _segments(runs: list[_Run], length: int, sample_bytes: int, rate_hz: float |
             continue
         center = settings((str(key), value) for key, value in run.header.items()).get("center_hz")
         tuning, time_s = Tuning(center.hertz if center else None), _time_s(run.header, origin_s)
-        late = (time_s - due_s) * (rate_hz or 0)
+        # A header that a tag other than rx_time causes repeats the time of the one before.
+        late = 0 if time_s == previous_s else (time_s - due_s) * (rate_hz or 0)
         if not segments:
             segments.append(Segment(0, count, tuning))
         elif abs(late) < 1 and tuning == segments[-1].tuning:
@@ -144,6 +146,6 @@ def _segments(runs: list[_Run], length: int, sample_bytes: int, rate_hz: float |
         else:
             lost = round(late) if 1 <= late < _MAX_GAP_SAMPLES else 0
             segments.append(Segment(segments[-1].stop + lost, count, tuning))
-        position += count
+        position, previous_s = position + count, time_s
         due_s = time_s + run.size // max(run.header.get("size", sample_bytes), 1) / (rate_hz or 1)
     return tuple(segments)

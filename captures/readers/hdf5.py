@@ -5,7 +5,7 @@ from pathlib import Path
 
 from captures.arrays import choose_row
 from captures.capture import Reading
-from captures.errors import InputError, damaged
+from captures.errors import DamagedError, InputError, damaged, reading_errors
 from captures.members import File
 from captures.readers import digital_rf
 from captures.recording import Recording
@@ -21,6 +21,14 @@ def recognises(path: File, head: bytes) -> bool:
 
 
 def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+    try:
+        with reading_errors(path):
+            return _read(path, reading, resources)
+    except DamagedError as error:
+        raise DamagedError(f"{error} If the testbed recorded it, try `testbed recover`.") from error.__cause__
+
+
+def _read(path: File, reading: Reading, resources: ExitStack) -> Recording:
     from captures.hdf5_file import FileState, open_hdf5, open_hdf5_stream
     from captures.readers import _foreign_hdf5
     from captures.store.reader import is_store, store_recording

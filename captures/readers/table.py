@@ -25,6 +25,7 @@ from captures.sample_format import SampleFormat, Values
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 WARNS_OF_FORMAT = True
+_NAMES_I_AND_Q = re.compile(r"\bi\s*[,;\t]\s*q\W*$", re.IGNORECASE)
 _MOST_UNREAD = 0.01  # of the rows. With more, the layout has been misunderstood, and no row is trusted
 _ALWAYS_UNREAD = 8  # rows, which a footer can have however short the table is
 
@@ -80,6 +81,12 @@ class _Table:
             numeric = [column for column, is_number in enumerate(shape) if is_number]
             first_rows = self._parse(self._offsets[0])[0].numbers
             self.columns = choose_columns(path, self._names(len(shape)), first_rows, numeric, reading.row)
+            is_real = len(self.columns.values) == 1 and not self.dialect.is_complex and reading.row is None
+            if is_real and not reading.format and _NAMES_I_AND_Q.search("".join(self.titles[-1:])):
+                raise InputError(
+                    f"The header of {path} names I and Q, but only one column has values. If it holds "
+                    "I and Q in turn, give --format cf64. Otherwise save it again."
+                )
 
     def scan(self) -> None:
         line, unread_count, first_unread = len(self.titles) + 1, 0, ""
@@ -144,13 +151,8 @@ class _Table:
                 )
             text = self.dialect.plain(text)
             text = "\n".join(text.split()) if separator == " " else text.replace(separator, "\n")
-        elif separator != "," and all(self._parser.shape) and not re.search(r"[#%]|//", text):
-            has_both = "." in text and "," in text
-            if has_both and (point := re.search(r"\d\.\d+", text)) and (comma := re.search(r"\d,\d+", text)):
-                raise InputError(
-                    f"{self._path} has both {point[0][:30]!r} and {comma[0][:30]!r}, so its decimal mark is "
-                    "unclear. Save it with one mark, and without separators of thousands."
-                )
+        elif all(self._parser.shape):
+            self.dialect.check_notation(self._path, text)
         return self._parser.parse(text), following
 
     def _first_row(self, lines: list[str], shape: Shape) -> int:
@@ -168,9 +170,9 @@ class _Table:
             )
             return first + 1
         # A damaged first row is still a row, or every later sample would move.
-        while (
-            first and len(own := dialect.shape(lines[first - 1])) == len(shape) > 1 and own[0] and all(shape)
-        ):
+        while first and all(shape) and dialect.is_spoilt_row(lines[first - 1], len(shape)):
+            if dialect.cells(dialect.plain(lines[first - 1])) == ["", *map(str, range(len(shape) - 1))]:
+                break  # the header that pandas gives an index and unnamed columns
             first -= 1
         if stray := next((n for n in range(first) if (own := dialect.shape(lines[n])) and all(own)), -1) + 1:
             self.warnings.append(

@@ -62,7 +62,8 @@ class FileControl(QObject):
         return dialog
 
     def _open(self) -> None:
-        kinds = f"Recordings ({_patterns(readable_suffixes())});;All files (*)"
+        # A file is known by its content, so none is hidden at first.
+        kinds = f"All files (*);;Recordings ({_patterns(readable_suffixes())})"
         self._window.ask(self._dialog("Open a recording", kinds, self._source.open_file))
 
     def _list_recent(self) -> None:
@@ -148,4 +149,4 @@ class FileControl(QObject):
 
 
 def _patterns(suffixes: tuple[str, ...]) -> str:
-    return " ".join(f"*{suffix}" for suffix in suffixes)
+    return " ".join(f"*{suffix} *{suffix.upper()}" for suffix in suffixes)  # a PortaPack writes .C16

@@ -6,6 +6,7 @@ from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QFormLayout, QWidget
 
 from captures import FORMATS, InputError, MissingSettingError, Reading
+from captures.capture import parse_row
 from gui import theme
 from gui.panels.fields import Field, Tick
 from gui.widgets import label
@@ -51,8 +52,22 @@ class ReadingForm(QDialog):
         self.dataset.addItems(
             missing.choices if missing and self._needed == "dataset" else [reading.dataset or ""]
         )
-        self.row = Field("Row", "Which channel or row, counting from 0.", "0")
-        self.row.show_number(0 if self._needed == "row" or reading.row == "all" else reading.row)
+        self.row = Field(
+            "Row",
+            "Which channel or row, from 0. Type all to join rows that are successive buffers.",
+            "the only one",
+        )
+        self.row.setText("0" if self._needed == "row" else "" if reading.row is None else str(reading.row))
+        self.full_scale = Field(
+            "Full scale",
+            "The stored value that means full scale, such as 2048 for a Pluto.",
+            "as the file says",
+        )
+        self.full_scale.show_number(reading.full_scale)
+        self.header = Field("Header", "Skip this many bytes, and read the rest as raw samples.", "none")
+        self.header.setText("" if reading.header_bytes is None else str(reading.header_bytes))
+        self.center = Field("Centre", "The centre frequency, such as 915M.", "as the file says", "Hz")
+        self.center.show_number(reading.center_hz)
         self.offset = Field(
             "Offset", "Where the signal sits in the samples: its intermediate frequency.", "0 Hz", "Hz"
         )
@@ -70,7 +85,10 @@ class ReadingForm(QDialog):
                 self.rate.number(),
                 self.invert.isChecked(),
                 self.dataset.currentText() or None,
-                self.row.whole_number(),
+                parse_row(self.row.text()) if self.row.text().strip() else None,
+                self.full_scale.number(),
+                self.header.whole_number(),
+                self.center.number(),
             )
             offset_hz = self.offset.number() or 0.0
             if self._needed in _MISSING and getattr(reading, self._needed) is None:
@@ -95,8 +113,10 @@ class ReadingForm(QDialog):
         form.addRow("Rate", self.rate)
         if self.dataset.currentText():
             form.addRow("Array", self.dataset)
-        if self.row.text():
-            form.addRow("Row", self.row)
+        form.addRow("Row", self.row)
+        form.addRow("Full scale", self.full_scale)
+        form.addRow("Header (bytes)", self.header)
+        form.addRow("Centre", self.center)
         form.addRow("Offset (IF)", self.offset)
         form.addRow("", self.invert)
         form.addRow(self.buttons)

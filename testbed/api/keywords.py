@@ -14,7 +14,7 @@ from testbed.pipeline import stored_profile
 from testbed.search import Search
 from testbed.settings import SETTINGS, SettingError, plain_number
 from testbed.signals import Profile, load_profile, profile_from_dict, template_profile
-from testbed.signals.profile import MAX_PREAMBLE_SAMPLES
+from testbed.signals.loading import template_pairs
 
 Source = str | os.PathLike[str] | ArrayLike
 Templates = Source | Iterable[Source] | Mapping[str, Source]
@@ -86,7 +86,4 @@ def _named(template: Any) -> dict[str, Source]:
 def _template_user(source: Source) -> Any:
     if isinstance(source, str | os.PathLike):
         return next(iter(template_profile([pathlib.Path(source)]).users.values()))
-    with ArrayCapture(source) as capture:
-        if capture.info.stop > MAX_PREAMBLE_SAMPLES // 4:
-            raise InputError(f"A template holds at most {MAX_PREAMBLE_SAMPLES // 4} samples. Cut it shorter.")
-        return {"iq": capture.read(0, capture.info.stop).view("float32").reshape(-1, 2).tolist()}
+    return {"iq": template_pairs(lambda reading: ArrayCapture(source, reading=reading))}

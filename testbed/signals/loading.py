@@ -1,8 +1,10 @@
 """Where profiles come from: built-in names, TOML files, template files and captures."""
 
 import difflib
+import logging
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -93,15 +95,35 @@ def _read_templates(paths: Sequence[Path]) -> list[list[list[float]]]:
     lengths = []
     for path in paths:
         with captures.open_capture(path) as capture:
-            lengths.append(capture.info.stop)
-        if lengths[-1] > limits.MAX_SYMBOLS:
-            raise InputError(
-                f"Template {path} is longer than {limits.MAX_SYMBOLS} samples. Cut it to the preamble."
-            )
+            lengths.append(_checked_length(capture))
         limits.check_lengths(lengths)
-    return [_read_template(path) for path in paths]
+    return [template_pairs(partial(captures.open_capture, path)) for path in paths]
 
 
-def _read_template(path: Path) -> list[list[float]]:
-    with captures.open_capture(path) as capture:
-        return capture.read(0, capture.info.stop).view("float32").reshape(-1, 2).tolist()
+def template_pairs(open_as: Callable[[captures.Reading], captures.Capture]) -> list[list[float]]:
+    """The samples, as pairs of I and Q, of the file or array that `open_as(reading)` opens."""
+    with open_as(captures.Reading()) as capture:
+        length, info = _checked_length(capture), capture.info
+    for warning in info.warnings:
+        logging.getLogger("testbed").warning(warning)
+    # A template is scaled to unit power, so floats of any size are right as they are.
+    is_unscaled = info.sample_format[1] == "f" and info.full_scale is None
+    with open_as(captures.Reading(full_scale=1.0 if is_unscaled else None)) as capture:
+        samples = capture.read(0, length)
+        if capture.info.bad_spans:
+            raise InputError(
+                f"Sample {capture.info.bad_spans[0][0]} of the template in {capture.path} is NaN, "
+                "infinite or absurdly large. Mend it."
+            )
+    return samples.view("float32").reshape(-1, 2).tolist()
+
+
+def _checked_length(capture: captures.Capture) -> int:
+    if capture.is_stream:
+        raise InputError("A template cannot come from standard input. Save it to a file.")
+    if capture.info.stop > limits.MAX_SYMBOLS:
+        raise InputError(
+            f"The template in {capture.path} is longer than {limits.MAX_SYMBOLS} samples. "
+            "Cut it to the preamble."
+        )
+    return capture.info.stop

@@ -1,9 +1,14 @@
 """Small files of every format, written by the format's usual library wherever it has one."""
 
+import bz2
+import gzip
+import io
 import json
+import lzma
 import struct
 import tarfile
 import zipfile
+import zlib
 
 import h5py
 import numpy as np
@@ -108,6 +113,85 @@ def _archive(mode):
     return write
 
 
+def table_text(iq=IQ, row="{0.real!r},{0.imag!r}", titles=""):
+    return titles + "".join(row.format(complex(z)) + "\n" for z in iq)
+
+
+def archive_bytes(mode, files):
+    """`mode` is "zip", or one of tarfile's."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", 8) if mode == "zip" else tarfile.open(None, mode, packed) as archive:
+        for name, data in files.items():
+            if mode == "zip":
+                archive.writestr(name, data)
+            else:
+                entry = tarfile.TarInfo(name)
+                entry.size = len(data)
+                archive.addfile(entry, io.BytesIO(data))
+    return packed.getvalue()
+
+
+def sdriq_bytes(bits=16):
+    header = struct.pack("<IQQII", RATE_HZ, 915_000_000, 1_700_000_000_500, bits, 0)
+    values = PAIRS if bits == 16 else PAIRS.astype("<i4") << 8
+    return header + struct.pack("<I", zlib.crc32(header)) + values.tobytes()
+
+
+def gnuradio_header(size, time_s=0.0, extras=None, link=b"\x09"):
+    """As GNU Radio 3.10 writes it; `link` is 7 in older releases."""
+
+    def value(item):
+        if isinstance(item, bool):
+            return b"\0" if item else b"\1"
+        if isinstance(item, tuple):
+            return struct.pack(">BIBQBd", 0x0C, 2, 0x0B, item[0], 4, item[1])
+        return struct.pack(">Bd", 4, item) if isinstance(item, float) else struct.pack(">BQ", 0x0B, item)
+
+    def dictionary(entries):
+        pairs = (b"\7\2" + struct.pack(">H", len(k)) + k.encode() + value(v) for k, v in entries.items())
+        return b"".join(link + pair for pair in pairs) + b"\6"
+
+    fields = {
+        "strt": 0,
+        "bytes": size,
+        "cplx": True,
+        "type": 5,
+        "size": 8,
+        "rx_time": (1_700_000_000, time_s),
+    }
+    fields |= {"rx_rate": float(RATE_HZ), "version": 0}
+    more = dictionary(extras or {})
+    return dictionary(fields | {"strt": len(dictionary(fields) + more)}) + more
+
+
+def blue_bytes(code="CI", order="<", kind=1000, frame=0, detached=False, values=PAIRS):
+    """With the centre in a keyword of the extended header."""
+    data = values.astype(values.dtype.newbyteorder(order)).tobytes()
+    body = b"" if detached else data + bytes(-len(data) % 512)
+    keyword = struct.pack(f"{order}ihbcd8s", 24, 16, 7, b"D", 915e6, b"RF_FREQ")
+    header, name = bytearray(512), b"EEEI" if order == "<" else b"IEEE"
+    places = (detached, 1 + len(body) // 512, 24, 512 * (not detached), len(data), kind, code.encode())
+    struct.pack_into(f"{order}4s4s4si8x2i2di2s", header, 0, b"BLUE", name, name, *places)
+    struct.pack_into(f"{order}2d2i", header, 256, 0, 1 / RATE_HZ, 1, frame)
+    return bytes(header) + body + keyword
+
+
+def iq_tar_bytes(values=IQ, kind="complex", number="float32", volts=1):
+    xml = (
+        f'<?xml version="1.0"?><RS_IQ_TAR_FileFormat><Samples>600</Samples><Clock unit="Hz">{RATE_HZ}</Clock>'
+        f"<Format>{kind}</Format><DataType>{number}</DataType><ScalingFactor>{volts!r}</ScalingFactor>"
+        f"<DataFilename>a.{kind}.1ch.{number}</DataFilename>"
+        "<UserData><CenterFrequency>915e6</CenterFrequency></UserData></RS_IQ_TAR_FileFormat>"
+    )
+    files = {f"a.{kind}.1ch.{number}": values.tobytes(), "a.xml": xml.encode(), "view.xslt": b"<a/>"}
+    return archive_bytes("w", files)
+
+
+def waveform_bytes(tag=b"WAVEFORM"):
+    before = b"{TYPE: SMU-WV,0}{COMMENT:a test}{EMPTYTAG-6:#}{ {}}{CLOCK: 48000.0}"
+    return before + b"{%s-2401:#" % tag + PAIRS.tobytes() + b"}"
+
+
 # Each writes IQ to the path it is given.
 SPECIMENS = {
     "store.h5": _store,
@@ -129,6 +213,20 @@ SPECIMENS = {
     "x.npy": lambda path: np.save(path, IQ),
     "x.npz": lambda path: np.savez(path, iq=IQ, fs=RATE_HZ),
     "packed.npz": lambda path: np.savez_compressed(path, iq=IQ, fs=RATE_HZ),
+    "x.csv": lambda path: path.write_text(table_text(titles="XDelta,5e-7\nI,Q\n")),
+    "x.txt": lambda path: path.write_text(table_text(row="{0!r}"), "utf-16"),
+    "x.cs16.gz": lambda path: path.write_bytes(gzip.compress(PAIRS.tobytes())),
+    "x.cs16.xz": lambda path: path.write_bytes(lzma.compress(PAIRS.tobytes(), preset=0)),
+    "x.csv.bz2": lambda path: path.write_bytes(bz2.compress(table_text().encode(), 1)),
+    "x.zip": lambda path: path.write_bytes(archive_bytes("zip", {"a/x.cf32": IQ.tobytes()})),
+    "x.tgz": lambda path: path.write_bytes(archive_bytes("w:gz", {"x.cs16": PAIRS.tobytes()})),
+    "x.sdriq": lambda path: path.write_bytes(sdriq_bytes(24)),
+    "meta.dat": lambda path: path.write_bytes(
+        b"".join(gnuradio_header(run.nbytes) + run.tobytes() for run in np.split(IQ, [400]))
+    ),
+    "blue.tmp": lambda path: path.write_bytes(blue_bytes()),
+    "x.iq.tar": lambda path: path.write_bytes(iq_tar_bytes()),
+    "x.wv": lambda path: path.write_bytes(waveform_bytes()),
     "x.cf32": IQ.tofile,
     "x.cs16": PAIRS.tofile,
 }
