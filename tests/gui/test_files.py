@@ -30,6 +30,18 @@ def test_a_foreign_raw_file_brings_up_the_form(hands, two_users, tmp_path):
     assert not hands.problem()
 
 
+def test_the_form_joins_buffers_and_takes_a_full_scale(hands, two_users, tmp_path):
+    np.save(tmp_path / "buffers.npy", 2048 * two_users.samples.reshape(4, -1))
+    hands.open(tmp_path / "buffers.npy")
+    form = hands.dialog()
+    form.row.setText("all")
+    form.full_scale.setText("2048")
+    hands.type(form.rate, "2M")
+    play_to_the_end(hands, 80)
+    assert hands.answer("Who") == "Users 3, 5"
+    assert hands.snapshot.source.capture.full_scale == 2048 and not hands.problem()
+
+
 @pytest.mark.parametrize("damage", ["cut", "empty", "nan"])
 def test_a_broken_file_is_explained_and_the_next_one_opens(hands, recording, tmp_path, damage):
     path = tmp_path / ("g001_868M_2048k.cf32" if damage == "nan" else "x.h5")
