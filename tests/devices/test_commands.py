@@ -104,3 +104,9 @@ def test_killing_the_emulator_gives_a_clear_message_and_an_intact_recording(
         assert not capture.info.warnings
         levels = [power_db(block.samples) for block in capture.blocks(size=40000)]
     assert np.allclose(levels, -44.4, atol=0.5)
+
+
+@pytest.mark.parametrize("command", ["transmit", "run --rx soapy:driver=loopback,serial=2 --method mf"])
+def test_underruns_are_counted_at_the_end(soapy, capsys, command):
+    starved = "--tx", f"{soapy},starve_at=0", "--user", "3", "--frequency", "915MHz", "--duration", "0.05"
+    assert "ran out of samples 1 time." in finished(capsys, *command.split(), *starved)[1]

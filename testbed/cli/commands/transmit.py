@@ -5,7 +5,7 @@ import time
 
 from captures import InputError
 from testbed.cli.options import ProfileOptions, TransmitOptions, with_options
-from testbed.cli.status import transmitting
+from testbed.cli.status import transmitting, underruns
 from testbed.cli.text import note
 from testbed.pipeline import Transmitters, stop_on_signals
 
@@ -34,4 +34,7 @@ def transmit(radio: TransmitOptions, preambles: ProfileOptions) -> None:
             if now - checked >= _CHECK_S:
                 transmitters.check()
                 checked = now
-    note("Stopped transmitting.")
+    for warning in underruns(transmitters.status):
+        note(f"Warning: {warning}")
+    if not any(status.stop_unconfirmed for status in transmitters.status):  # or the driver has warned
+        note("Stopped transmitting.")
