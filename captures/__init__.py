@@ -3,11 +3,12 @@
 from captures.arrays import ArrayCapture
 from captures.block import Block, Samples, Tuning
 from captures.capture import Capture, CaptureInfo, Reading, Segment
-from captures.conversion import convert, recover, writable_suffixes
+from captures.conversion import compress, convert, recover, writable_suffixes
 from captures.errors import InputError, MissingSettingError, StorageError
 from captures.opening import open_capture, readable_suffixes
 from captures.records import shift_record
 from captures.sample_format import FORMATS
+from captures.store.compressed import CompressedWriter
 from captures.store.writer import CaptureWriter
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "Capture",
     "CaptureInfo",
     "CaptureWriter",
+    "CompressedWriter",
     "InputError",
     "MissingSettingError",
     "Reading",
@@ -24,6 +26,7 @@ __all__ = [
     "Segment",
     "StorageError",
     "Tuning",
+    "compress",
     "convert",
     "open_capture",
     "readable_suffixes",

@@ -9,6 +9,8 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Literal, Self
 
+import numpy as np
+
 from captures.block import Block, Samples, Tuning
 from captures.errors import InputError, MissingSettingError
 
@@ -92,6 +94,14 @@ class CaptureInfo:
     bad_spans: tuple[tuple[int, int], ...] = ()
     # The spans all of whose detections are stored. None where the file does not say.
     analysed: tuple[range, ...] | None = None
+    # Those of a compressed capture, [sample of a block, channel]: see `captures.compression`.
+    kernels: np.ndarray | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def compression(self) -> float:
+        """How many samples there were for each complex number that is stored: 1 for IQ."""
+        ratio = 1 if self.kernels is None else self.kernels.shape[0] / self.kernels.shape[1]
+        return round(ratio) if ratio == round(ratio) else ratio
 
     @property
     def samples(self) -> int:

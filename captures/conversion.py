@@ -2,7 +2,11 @@
 
 import os
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from captures.capture import Capture, Reading
 from captures.disk import require_new
@@ -36,7 +40,17 @@ def convert(
     if not writers:
         raise InputError(f"The extension of {out} names no format that can be written. Use {_SUGGESTED}.")
     require_new(out)
-    export = Export(source, start, stop, format, progress)
+    early = 0
+    if (kernels := source.info.kernels) is not None:
+        if writers[0] is not store or format:
+            raise InputError(
+                f"{source.path} is compressed: it holds measurements, from which the IQ cannot be had back. "
+                "It can only be copied or cropped, as it is, to another .h5 file."
+            )
+        early = max(start, 0) % len(kernels)
+    export = Export(source, start - early, stop, format, progress)
+    if early:
+        export.note(f"The copy begins {early} samples early, at the start of a block of measurements.")
     if start < 0 or not export.info.samples:
         raise InputError(
             f"{source.path} has no samples in the span asked for: it ends at sample {source.info.stop:,}. "
@@ -44,6 +58,25 @@ def convert(
         )
     with writing_errors(out):
         writers[0].write(export, out)
+    return export.notes
+
+
+def compress(
+    source: Capture,
+    out: str | os.PathLike[str],
+    kernels: np.ndarray,
+    extras: dict[str, Any],
+    start: int = 0,
+    stop: int | None = None,
+    progress: Progress | None = None,
+) -> list[str]:
+    """Like `convert`, to a store that holds the measurements by these kernels. `extras` join the source's."""
+    export = Export(source, start, stop, None, progress)
+    if not export.info.samples:
+        raise InputError(f"{source.path} has no samples in the span asked for. Check --start and --duration.")
+    export.info = replace(export.info, kernels=kernels, extras=export.info.extras | extras)
+    with writing_errors(Path(out)):
+        store.write(export, Path(out))
     return export.notes
 
 

@@ -34,7 +34,7 @@ class Export:
             own_format = SampleFormat.parse("cf64" if own_format.is_wide and full_scale != 2**23 else "cf32")
         self.format = self.asked_format or SampleFormat.holding(own_format.dtype, self.info.is_complex)
         self.notes: list[str] = []
-        self._start, self._stop, self._progress = start, stop, progress
+        self.start, self._stop, self._progress = start, stop, progress
 
     def float_format(self, container: str) -> SampleFormat:
         """For targets that hold floats: the one asked for, or the narrowest that loses nothing."""
@@ -46,8 +46,8 @@ class Export:
         """Each block with its numbers in `format`. Samples that the format alters are counted and noted."""
         done, total, altered, worst = 0, self.info.samples, 0, 0.0
         tunings = {segment.start: segment.tuning for segment in self.info.segments}
-        for block in self.source.exact_blocks(self._start, self._start + self.info.stop):
-            values, index = format.encode(block.samples), block.start - self._start
+        for block in self.source.exact_blocks(self.start, self.start + self.info.stop):
+            values, index = format.encode(block.samples), block.start - self.start
             kept = format.decode(values, exact=True)
             if differing := int(np.count_nonzero(kept != block.samples)):
                 altered, worst = altered + differing, max(worst, np.abs(kept - block.samples).max())
@@ -62,6 +62,15 @@ class Export:
                 f"by up to {worst:.2g} of full scale."
             )
 
+    def blocks_to_compress(self) -> Iterator[Block]:
+        """Each block as receivers see it, with the source's own indices and any measurements."""
+        done, tunings = 0, {segment.start + self.start: segment.tuning for segment in self.info.segments}
+        for block in self.source.blocks(self.start, self.start + self.info.stop):
+            yield replace(block, tuning=tunings.get(block.start))
+            done += len(block.samples)
+            if self._progress:
+                self._progress(done, self.info.samples)
+
     def unbroken_values(self, format: SampleFormat) -> Iterator[Values]:
         """Numbers for every index up to `info.stop`, for formats that know no gaps: zeros keep time true."""
         index = 0
@@ -74,11 +83,11 @@ class Export:
             self.note(f"This format has no gaps: {missing:,} missing samples were written as zeros.")
 
     def records(self, table: str) -> Iterator[dict[str, Any]]:
-        first = self._start or -np.inf
+        first = self.start or -np.inf
         last = np.inf if self._stop is None else self._stop
         for record in self.source.records(table):
-            if first <= record.get("sample", self._start) < last:
-                yield shift_record(record, self._start, self.info.sample_rate_hz or np.inf)
+            if first <= record.get("sample", self.start) < last:
+                yield shift_record(record, self.start, self.info.sample_rate_hz or np.inf)
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -15,6 +15,7 @@ import numpy as np
 from captures.bad_samples import CONTEXT_SAMPLES, Findings, is_plain, runs_of
 from captures.block import Block, Samples, Tuning
 from captures.capture import Capture, CaptureInfo, Reading, Segment
+from captures.compression import Measurements, back_project
 from captures.errors import InputError, damaged, reading_errors
 from captures.named_values import Setting
 from captures.sample_format import SampleFormat, Values
@@ -25,7 +26,8 @@ class Recording:
     """A file as its reader understood it.
 
     `fetch(position, count)` gives stored numbers; positions count the samples of all segments end to end.
-    `latest()` gives the info as it is now, for a file that can grow.
+    `latest()` gives the info as it is now, for a file that can grow. A compressed capture has no samples to
+    fetch, and gives `measurements(segment, start, stop)` instead.
     """
 
     info: CaptureInfo
@@ -33,6 +35,7 @@ class Recording:
     fetch: Callable[[int, int], Values]
     records: Callable[[str], Iterator[dict[str, Any]]] = lambda table: iter(())
     latest: Callable[[], CaptureInfo] | None = None
+    measurements: Callable[[int, int, int], Measurements] | None = None
 
     @classmethod
     def unbroken(
@@ -110,6 +113,8 @@ class RecordingCapture(Capture):
     """Turns a reader's positions and numbers into indices and samples, as `reading` asks."""
 
     def __init__(self, path: Path, recording: Recording, reading: Reading, resources: ExitStack) -> None:
+        if recording.measurements and (reading.invert or reading.full_scale):
+            raise InputError(f"{path} is compressed. --invert and --full-scale belong to `testbed compress`.")
         self.path = path
         self._recording = recording
         self._reading = reading
@@ -169,14 +174,26 @@ class RecordingCapture(Capture):
             first, last = max(start, segment.start), min(stop, segment.stop)
             for index in range(first, last, size):
                 skipped, count = index - segment.start, min(size, last - index)
-                samples, runs = self._samples(segment, positions[number], skipped, count, exact)
+                if measurements := self._measurements(number, index, count):
+                    assert info.kernels is not None
+                    kept = back_project(info.kernels, measurements)
+                    samples, runs = kept[index % len(info.kernels) :], [[0, count]]
+                else:
+                    samples, runs = self._samples(segment, positions[number], skipped, count, exact)
                 for low, high in [(0, count)] if exact else runs:
                     retune = segment.tuning if segment.tuning != tuning else None
                     gap = retune is not None or (begun and index + low != expected)
-                    yield Block(samples[low:high], index + low, gap, retune)
+                    yield Block(samples[low:high], index + low, gap, retune, measurements)
                     tuning, begun, expected = segment.tuning, True, index + high
         if start <= 0 and stop >= info.stop:
             self._findings.require_a_good_sample(info.stop)
+
+    def _measurements(self, segment: int, index: int, count: int) -> Measurements | None:
+        if self._recording.measurements is None:
+            return None
+        with self._lock, reading_errors(self.path):
+            self._require_open()
+            return self._recording.measurements(segment, index, index + count)
 
     def _samples(
         self, segment: Segment, position: int, skipped: int, count: int, exact: bool = False

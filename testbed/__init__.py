@@ -7,9 +7,35 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from testbed.api import Detection, InputError, Path, Score, Simulation, acquire, score, simulate
+    from testbed.api import (
+        Capture,
+        Detection,
+        InputError,
+        Path,
+        Run,
+        Score,
+        Simulation,
+        acquire,
+        open,
+        run,
+        score,
+        simulate,
+    )
 
-__all__ = ["Detection", "InputError", "Path", "Score", "Simulation", "acquire", "score", "simulate"]
+__all__ = [
+    "Capture",
+    "Detection",
+    "InputError",
+    "Path",
+    "Run",
+    "Score",
+    "Simulation",
+    "acquire",
+    "open",
+    "run",
+    "score",
+    "simulate",
+]
 
 
 def __getattr__(name: str) -> Any:

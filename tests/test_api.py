@@ -23,12 +23,16 @@ def air():
 
 def test_the_public_names_are_a_promise():
     assert testbed.__all__ == [
+        "Capture",
         "Detection",
         "InputError",
         "Path",
+        "Run",
         "Score",
         "Simulation",
         "acquire",
+        "open",
+        "run",
         "score",
         "simulate",
     ]

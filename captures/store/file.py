@@ -25,19 +25,24 @@ class StoreFile:
         self,
         path: Path,
         attributes: dict[str, Any],
-        texts: dict[str, bytes],
+        fixed: dict[str, Any],
         growing: dict[str, layout.Growing],
     ) -> None:
         self._path = path.absolute()
         # The file gets its name only once it can be opened, so not even an early kill leaves a broken one.
         # Windows renames no open file, so the draft is closed for that, and then opened again.
         with drafts_of(path) as (draft,), draft.open("xb", buffering=0) as self._plain:
-            self._reserve(0, sum(map(len, texts.values())))
+            self._reserve(0, sum(memoryview(value).nbytes for value in fixed.values()))
             with h5py.File(draft, "w", libver=("v110", "v110")) as self._file:
-                self._describe(attributes, texts)
-                for name, (dtype, row, chunk) in growing.items():
+                self._describe(attributes, fixed)
+                for name, (dtype, row, chunk, deflated) in growing.items():
                     self._file.create_dataset(
-                        name, (0, *row), dtype, maxshape=(None, *row), chunks=(chunk, *row)
+                        name,
+                        (0, *row),
+                        dtype,
+                        maxshape=(None, *row),
+                        chunks=(chunk, *row),
+                        compression="gzip" if deflated else None,
                     )
         with ExitStack() as undo, ExitStack() as opened:
             undo.callback(path.unlink)
@@ -82,15 +87,14 @@ class StoreFile:
                 if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
                     raise
 
-    def _describe(self, attributes: dict[str, Any], texts: dict[str, bytes]) -> None:
-        identity = {"format": layout.FORMAT_NAME, "format_version": layout.FORMAT_VERSION}
-        for name, value in (identity | attributes).items():
+    def _describe(self, attributes: dict[str, Any], fixed: dict[str, Any]) -> None:
+        for name, value in ({"format": layout.FORMAT_NAME} | attributes).items():
             if isinstance(value, str):
                 self._file.attrs[name] = _fixed(value.encode(errors="replace"))
             elif value is not None:
                 self._file.attrs[name] = value
-        for name, text in texts.items():
-            self._file[name] = _fixed(text)
+        for name, value in fixed.items():
+            self._file[name] = _fixed(value) if isinstance(value, bytes) else value
 
 
 def _open_to_append(path: Path) -> h5py.File:

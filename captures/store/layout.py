@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 FORMAT_NAME = "sdr-link-testbed capture"
-FORMAT_VERSION = 1
+IQ_VERSION, COMPRESSED_VERSION = 1, 2
 
-# `offset` is the row of `samples` at which the segment begins. An unknown centre or gain is NaN.
+# `offset` is the row of `samples` or `measurements` at which the segment begins. An unknown tuning is NaN.
 SEGMENT = np.dtype(
     [("start", "<i8"), ("offset", "<i8"), ("length", "<i8"), ("center_hz", "<f8"), ("gain_db", "<f8")]
 )
@@ -16,11 +16,14 @@ SEGMENT = np.dtype(
 SPAN = np.dtype([("start", "<i8"), ("stop", "<i8")])
 
 CHUNK_SAMPLE_BYTES = 1 << 18
+CHUNK_MEASUREMENT_BYTES = 1 << 15  # the last chunk takes its full size, which matters in a small file
+CHUNK_EXPONENTS = 1 << 12
 CHUNK_SEGMENTS = 1 << 7
 CHUNK_RECORD_BYTES = 1 << 13
 
 MAX_SEGMENTS = 1 << 24
 MAX_RECORD_BYTES = 1 << 24
+MAX_KERNEL_BYTES = 1 << 30
 
 
 class Growing(NamedTuple):
@@ -29,3 +32,13 @@ class Growing(NamedTuple):
     dtype: np.dtype[Any]
     row_shape: tuple[int, ...]
     chunk_rows: int
+    deflated: bool = False  # by HDF5's own filter, which every reader undoes
+
+
+class Contents(NamedTuple):
+    """What differs between the versions."""
+
+    attributes: dict[str, Any]
+    arrays: dict[str, Any]  # written once
+    signal: dict[str, Growing]
+    table: Growing  # each of the detections and the truth

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from captures.block import Tuning
 from captures.capture import TABLES, CaptureInfo, Segment
+from captures.compression import Measurements
 from captures.errors import InputError, damaged
 from captures.hdf5_file import FileState, as_text, attribute, local_dataset
 from captures.named_values import as_number
@@ -27,6 +28,7 @@ from captures.store import layout
 from captures.text import MAX_TEXT_BYTES
 
 _RECORD_READ_BYTES = 1 << 20
+_LARGEST_EXPONENT = 112  # any more would overflow a float
 # HDF5 returns wrong samples after refreshing a dataset that the process has open twice, as it would with
 # two captures of one growing file. So a dataset is open only while this lock is held.
 _ONE_HANDLE = threading.RLock()
@@ -38,30 +40,57 @@ def is_store(file: h5py.File) -> bool:
 
 def store_recording(path: Path, file: h5py.File, state: FileState) -> Recording:
     version = int(file.attrs["format_version"])
-    if version != layout.FORMAT_VERSION:
+    if version not in (layout.IQ_VERSION, layout.COMPRESSED_VERSION):
         raise InputError(
-            f"{path} has format version {version}, and this release reads version {layout.FORMAT_VERSION}. "
-            "Upgrade sdr-link-testbed."
+            f"{path} has format version {version}, and this release reads versions {layout.IQ_VERSION} and "
+            f"{layout.COMPRESSED_VERSION}. Upgrade sdr-link-testbed."
         )
-    store = _Store(path, file, state)
-    return Recording(store.latest(), store.format, store.fetch, store.records, store.latest)
+    store = _Store(path, file, state, version)
+    measurements = store.measurements if version == layout.COMPRESSED_VERSION else None
+    return Recording(store.latest(), store.format, store.fetch, store.records, store.latest, measurements)
 
 
 class _Store:
-    def __init__(self, path: Path, file: h5py.File, state: FileState) -> None:
+    def __init__(self, path: Path, file: h5py.File, state: FileState, version: int) -> None:
         self._path, self._file, self._state = path, file, state
-        self.format = SampleFormat.parse(as_text(file.attrs["sample_format"]))
+        compressed = version == layout.COMPRESSED_VERSION
+        self.format = SampleFormat.parse("cs16" if compressed else as_text(file.attrs["sample_format"]))
+        self._info = _description(file, self.format, version)
+        self._signal = {"samples": (self.format.dtype, (2,) * self.format.is_complex)}
+        self._block = 1  # how many samples a row stands for
+        self._offsets: list[int] = []  # of each segment's first row
+        if compressed:
+            kernels = _kernels(file)
+            self._info = replace(self._info, kernels=kernels, is_complex=bool(file.attrs["complex_input"]))
+            self._block, channels = kernels.shape
+            self._signal = {
+                "measurements": (self.format.dtype, (channels, 2)),
+                "exponents": (np.dtype("i1"), ()),
+            }
         with _ONE_HANDLE:
-            for name in ("segments", "samples", *TABLES):
+            for name in ("segments", *self._signal, *TABLES):
                 local_dataset(file, name).id.close()
-        with self._dataset("samples") as samples:
-            if samples.dtype != self.format.dtype or samples.shape[1:] != (2,) * self.format.is_complex:
-                raise damaged(path, f"its samples are not {self.format.name}")
-        self._info = _description(file, self.format)
+        for name, (dtype, row_shape) in self._signal.items():
+            with self._dataset(name) as dataset:
+                if dataset.dtype != dtype or dataset.shape[1:] != row_shape:
+                    raise damaged(path, f"its {name} are not {self.format.name}")
 
     def fetch(self, position: int, count: int) -> Values:
         with self._dataset("samples") as samples:
             return samples[position : position + count].reshape(-1, self.format.columns)
+
+    def measurements(self, segment: int, start: int, stop: int) -> Measurements:
+        """Those of the blocks that these indices of that segment reach into."""
+        first, count = start // self._block, self._rows_of(start, stop)
+        row = self._offsets[segment] + first - self._info.segments[segment].start // self._block
+        with self._dataset("measurements") as integers, self._dataset("exponents") as exponents:
+            found = Measurements(first, integers[row : row + count], exponents[row : row + count])
+        if len(found) != count or len(found.exponents) != count or found.exponents.max() > _LARGEST_EXPONENT:
+            raise damaged(self._path, f"its measurements from sample {start} on make no sense")
+        return found
+
+    def _rows_of(self, start: Any, stop: Any) -> Any:
+        return -(-stop // self._block) - start // self._block
 
     def latest(self) -> CaptureInfo:
         analysed = self._analysed()
@@ -69,11 +98,18 @@ class _Store:
         # The index comes first: whatever it lists was flushed before it.
         with self._dataset("segments", fresh=True) as table:
             rows = self._rows(table, len(known))
-        with self._dataset("samples", fresh=True) as samples:
-            self._check(rows, known, len(samples))
-            if self._state.truncated:
-                rows["length"] = np.minimum(rows["length"], self._surviving_rows(samples) - rows["offset"])
-        segments = known + _segments(rows[rows["length"] > 0])
+        for name in self._signal:
+            with self._dataset(name, fresh=True) as signal:
+                if name == next(iter(self._signal)):
+                    self._check(rows, known, len(signal))
+                if self._state.truncated:
+                    blocks = rows["start"] // self._block + self._surviving_rows(signal) - rows["offset"]
+                    rows["length"] = np.minimum(rows["length"], blocks * self._block - rows["start"])
+        rows = rows[rows["length"] > 0]
+        segments, self._offsets = (
+            known + _segments(rows),
+            self._offsets[: len(known)] + rows["offset"].tolist(),
+        )
         tuning = segments[0].tuning if segments else Tuning(self._info.center_hz, self._info.gain_db)
         self._info = replace(
             self._info,
@@ -142,10 +178,11 @@ class _Store:
         return np.concatenate(parts)
 
     def _check(self, rows: NDArray[Any], known: tuple[Segment, ...], stored: int) -> None:
-        ends = sum(segment.length for segment in known) + np.cumsum(rows["length"])
+        counts = self._rows_of(rows["start"], rows["start"] + rows["length"])
+        ends = sum(self._rows_of(segment.start, segment.stop) for segment in known) + np.cumsum(counts)
         earliest = np.append(known[-1].stop if known else 0, rows["start"] + rows["length"])[:-1]
         in_order = (rows["length"] > 0) & (rows["start"] >= earliest) & (rows["start"] < 1 << 62)
-        present = (rows["offset"] == ends - rows["length"]) & (ends > 0) & (ends <= stored)
+        present = (rows["offset"] == ends - counts) & (ends > 0) & (ends <= stored)
         if not (in_order & present).all():
             raise damaged(self._path, "its table of segments does not match its samples")
 
@@ -155,7 +192,7 @@ class _Store:
 
         def is_lost(row: int) -> bool:
             try:
-                chunk = dataset.id.get_chunk_info_by_coord((row, 0)[: dataset.ndim])
+                chunk = dataset.id.get_chunk_info_by_coord((row, 0, 0)[: dataset.ndim])
             except (OSError, RuntimeError):
                 return True
             return chunk.byte_offset is None or chunk.byte_offset + chunk.size > size_bytes
@@ -163,11 +200,27 @@ class _Store:
         return step * bisect_left(range(0, len(dataset), step), True, key=is_lost)
 
 
-def _description(file: h5py.File, format: SampleFormat) -> CaptureInfo:
+def _kernels(file: h5py.File) -> NDArray[Any]:
+    dataset = local_dataset(file, "kernels")
+    if (
+        dataset.ndim != 2
+        or dataset.dtype.kind not in "fc"
+        or not 0 < dataset.nbytes <= layout.MAX_KERNEL_BYTES
+    ):
+        raise ValueError("its kernels are not a matrix of numbers")
+    kernels: NDArray[Any] = dataset[()]
+    # Each has unit energy. No checksum covers them, and damage here would spoil every measurement.
+    with np.errstate(all="ignore"):
+        if not np.allclose(np.linalg.norm(kernels, axis=0), 1, atol=1e-3):
+            raise ValueError("its kernels do not have unit energy")
+    return kernels
+
+
+def _description(file: h5py.File, format: SampleFormat, version: int) -> CaptureInfo:
     attributes = file.attrs
     start_utc = attributes.get("start_utc")
     return CaptureInfo(
-        container=f"testbed HDF5, version {layout.FORMAT_VERSION}",
+        container=f"testbed HDF5, version {version}",
         sample_format=format.name,
         sample_rate_hz=float(attributes["sample_rate_hz"]),
         segments=(),

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from captures import disk
 from captures.block import Block, Tuning
@@ -20,11 +21,11 @@ from captures.records import json_bytes
 from captures.sample_format import SampleFormat, require_finite
 from captures.spans import append_span
 from captures.store import layout
-from captures.store.layout import Growing
+from captures.store.layout import Contents, Growing
 from captures.text import MAX_TEXT_BYTES
 
 FLUSH_INTERVAL_S = 0.25  # of wall time and of signal, whichever passes first
-_BATCH_BYTES = 1 << 20
+BATCH_BYTES = 1 << 20
 _UNKNOWN = Tuning()
 
 
@@ -64,34 +65,25 @@ class CaptureWriter:
             raise InputError(
                 f"A capture's notes and profile hold {MAX_TEXT_BYTES >> 20} MiB each. Shorten them."
             )
-        attributes = {
+        contents = self._contents()
+        attributes = contents.attributes | {
             "sample_rate_hz": float(sample_rate_hz),
-            "sample_format": self._format.name,
-            "scale": self._format.scale,
-            "zero": self._format.zero,
             "center_hz": tuning.center_hz,
             "gain_db": tuning.gain_db,
             "device": device,
             "start_utc": start_utc and start_utc.astimezone(UTC).isoformat(),
         }
-        row_shape = (2,) * self._format.is_complex
-        growing = {
-            "samples": Growing(
-                self._format.dtype, row_shape, layout.CHUNK_SAMPLE_BYTES // self._format.sample_bytes
-            ),
-            "segments": Growing(layout.SEGMENT, (), layout.CHUNK_SEGMENTS),
-            **dict.fromkeys(TABLES, Growing(np.dtype("u1"), (), layout.CHUNK_RECORD_BYTES)),
-        }
+        growing = contents.signal | dict.fromkeys(TABLES, contents.table)
+        growing["segments"] = Growing(layout.SEGMENT, (), layout.CHUNK_SEGMENTS)
         if lists_analysed:
             growing["analysed"] = Growing(layout.SPAN, (), layout.CHUNK_SEGMENTS)
         with writing_errors(self.path):
-            self._file = StoreFile(self.path, attributes, texts, growing)
+            self._file = StoreFile(self.path, attributes, texts | contents.arrays, growing)
         self._size_bytes = self._file.size_bytes
         self._flush_samples = sample_rate_hz * FLUSH_INTERVAL_S
-        self._batch = np.empty(
-            (_BATCH_BYTES // self._format.sample_bytes, self._format.columns), self._format.dtype
-        )
-        self._batched = self._stored = self._committed = 0  # samples: waiting, given to HDF5, in the index
+        self._batch = self._new_batch()
+        self._batched = self._stored = self._committed = 0  # rows: waiting, given to HDF5, in the index
+        self._kept = self._closed_samples = 0  # samples: in the index, and in its segments but the last
         self._tuning, self._broken = tuning, True
         self._segments: list[tuple[int, int, Tuning]] = []  # start, offset, tuning: the open one and newer
         self._closed_segments = 0
@@ -107,12 +99,12 @@ class CaptureWriter:
     @property
     def samples(self) -> int:
         """How many samples have been taken; after a failure, how many were kept."""
-        return self._stored + self._batched
+        return self._rows
 
     @property
     def size_bytes(self) -> int:
         """The size of the file, counting samples that are on their way to it."""
-        return self._size_bytes + self._batched * self._format.sample_bytes
+        return self._size_bytes + self._batch[: self._batched].nbytes
 
     @property
     def free_bytes(self) -> int:
@@ -129,9 +121,8 @@ class CaptureWriter:
             self._broken |= block.gap or block.tuning not in (None, self._tuning)
             self._tuning = block.tuning or self._tuning
             if early < len(block.samples):
-                self._place(block.start + early - self.origin)
-                self._append(block.samples[early:])
-            if self.samples - self._committed >= self._flush_samples:
+                self._take(block, early, block.start + early - self.origin)
+            if self.samples - self._kept >= self._flush_samples:
                 self._commit()
 
     def add_records(self, table: str, rows: Iterable[dict[str, Any]]) -> None:
@@ -144,7 +135,7 @@ class CaptureWriter:
                 raise InputError(f"A record holds at most {layout.MAX_RECORD_BYTES >> 20} MiB. Shorten it.")
             with self._writing():
                 self._lines[table][1].extend(line)
-                if len(self._lines[table][1]) >= _BATCH_BYTES:
+                if len(self._lines[table][1]) >= BATCH_BYTES:
                     self._commit()
 
     def add_analysed(self, span: range) -> None:
@@ -193,22 +184,57 @@ class CaptureWriter:
                 self._salvage()
                 raise StorageError(f"{error} The first {self.samples:,} samples are kept.") from error
 
-    def _place(self, index: int) -> None:
-        """Make the next stored sample the one with this index."""
+    # A row is one sample here. `CompressedWriter` replaces these six methods.
+
+    def _contents(self) -> Contents:
+        format = self._format
+        attributes = {"sample_format": format.name, "scale": format.scale, "zero": format.zero}
+        chunk_rows = layout.CHUNK_SAMPLE_BYTES // format.sample_bytes
+        return Contents(
+            {"format_version": layout.IQ_VERSION} | attributes,
+            {},
+            {"samples": Growing(format.dtype, (2,) * format.is_complex, chunk_rows)},
+            Growing(np.dtype("u1"), (), layout.CHUNK_RECORD_BYTES),
+        )
+
+    def _new_batch(self) -> NDArray[Any]:
+        return np.empty((BATCH_BYTES // self._format.sample_bytes, self._format.columns), self._format.dtype)
+
+    def _take(self, block: Block, early: int, index: int) -> None:
+        """Store all but the first `early` samples, from `index` on."""
         start, offset, _ = self._segments[-1] if self._segments else (0, 0, None)
-        expected = start + self.samples - offset
+        self._place(index, start + self._rows - offset)
+        self._append(block.samples[early:])
+
+    def _encode(self, samples: NDArray[Any]) -> NDArray[Any]:
+        return self._format.encode(samples)
+
+    def _put_rows(self, rows: NDArray[Any]) -> None:
+        self._file.put("samples", self._stored, rows if self._format.is_complex else rows[:, 0])
+
+    def _segment_length(self, start: int, offset: int, rows: int) -> int:
+        return rows
+
+    # The order of writing, which keeps the file readable at every moment
+
+    @property
+    def _rows(self) -> int:
+        return self._stored + self._batched
+
+    def _place(self, index: int, expected: int) -> None:
+        """Make the next stored sample the one with this index."""
         if index < expected:
             raise InputError(f"A block for {self.path} goes back from sample {expected} to {index}.")
         if self._broken or index > expected:
-            if self._segments and offset == self.samples:  # an interrupt left the last one empty
+            if self._segments and self._segments[-1][1] == self._rows:  # an interrupt left the last one empty
                 self._segments.pop()
-            self._segments.append((index, self.samples, self._tuning))
+            self._segments.append((index, self._rows, self._tuning))
             self._broken = False
 
     def _append(self, samples: Any) -> None:
         while len(samples):
             room = min(len(self._batch) - self._batched, 1 << 15)  # small enough to stay in the CPU's cache
-            values = self._format.encode(samples[:room])
+            values = self._encode(samples[:room])
             self._batch[self._batched : self._batched + len(values)] = values
             self._batched += len(values)
             samples = samples[room:]
@@ -218,8 +244,8 @@ class CaptureWriter:
     def _store_batch(self) -> None:
         values = self._batch[: self._batched]
         self._file.reserve(values.nbytes + self._index_bytes())
-        self._file.put("samples", self._stored, values if self._format.is_complex else values[:, 0])
-        self._stored, self._batched = self.samples, 0
+        self._put_rows(values)
+        self._stored, self._batched = self._rows, 0
         self._size_bytes = self._file.size_bytes
 
     def _index_bytes(self) -> int:
@@ -227,11 +253,7 @@ class CaptureWriter:
         return waiting + (len(self._segments) + len(self._analysed)) * layout.SEGMENT.itemsize
 
     def _commit(self) -> None:
-        if (
-            self.samples > self._committed
-            or self._new_spans
-            or any(lines for _, lines in self._lines.values())
-        ):
+        if self._rows > self._committed or self._new_spans or any(lines for _, lines in self._lines.values()):
             self._store_batch()
             self._store_index()
 
@@ -241,11 +263,21 @@ class CaptureWriter:
         segments = [segment for segment in self._segments if segment[1] < self._stored]
         ends = [offset for _, offset, _ in segments[1:]] + [self._stored]
         rows = [
-            (start, offset, end - offset, _or_nan(tuning.center_hz), _or_nan(tuning.gain_db))
+            (
+                start,
+                offset,
+                self._segment_length(start, offset, end - offset),
+                _or_nan(tuning.center_hz),
+                _or_nan(tuning.gain_db),
+            )
             for (start, offset, tuning), end in zip(segments, ends, strict=False)
         ]
         self._file.put("segments", self._closed_segments, np.array(rows, layout.SEGMENT))
-        closed = max(len(rows) - 1, 0)
+        closed, lengths = max(len(rows) - 1, 0), [length for _, _, length, *_ in rows]
+        kept, self._closed_samples = (
+            self._closed_samples + sum(lengths),
+            self._closed_samples + sum(lengths[:-1]),
+        )
         self._closed_segments, self._segments = self._closed_segments + closed, self._segments[closed:]
         for table, (stored, lines) in self._lines.items():
             self._file.put(table, stored, np.frombuffer(bytes(lines), np.uint8))
@@ -257,7 +289,7 @@ class CaptureWriter:
             self._file.flush()
             self._closed_spans += len(self._analysed[:-1])
             self._analysed, self._new_spans = self._analysed[-1:], False
-        self._committed, self._size_bytes = self._stored, self._file.size_bytes
+        self._committed, self._kept, self._size_bytes = self._stored, kept, self._file.size_bytes
 
     def _finish(self) -> None:
         self._closed.set()

@@ -1,13 +1,16 @@
 """The testbed's own store, which keeps everything."""
 
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from captures.block import Tuning
 from captures.capture import TABLES
 from captures.disk import require_new, require_room
 from captures.errors import StorageError
 from captures.export import Export
+from captures.store.compressed import CompressedWriter
 from captures.store.writer import CaptureWriter
 
 SUFFIXES = (".h5", ".hdf5")
@@ -16,8 +19,12 @@ SUFFIXES = (".h5", ".hdf5")
 def write(export: Export, out: Path) -> None:
     info, rate_hz = export.info, export.source.require_rate()
     require_new(out)
-    require_room(out, info.samples * export.format.sample_bytes)
-    writer = CaptureWriter(
+    compressed = info.kernels is not None
+    require_room(
+        out, round(info.samples * (4 / info.compression if compressed else export.format.sample_bytes))
+    )
+    kind: Any = partial(CompressedWriter, kernels=info.kernels) if info.kernels is not None else CaptureWriter
+    writer = kind(
         out,
         sample_rate_hz=rate_hz,
         sample_format=export.format.name,
@@ -26,11 +33,13 @@ def write(export: Export, out: Path) -> None:
         notes=info.notes,
         extras=info.extras,
         start_utc=info.start_utc,
-        origin=0,
+        origin=export.start if compressed else 0,
         lists_analysed=info.analysed is not None,
     )
     try:
-        for block, _ in export.blocks(export.format):
+        for block in (
+            export.blocks_to_compress() if compressed else (b for b, _ in export.blocks(export.format))
+        ):
             writer.write(block)
         for table in TABLES:
             writer.add_records(table, export.records(table))

@@ -2,8 +2,23 @@
 
 from captures.errors import InputError
 from testbed.api.acquiring import acquire
+from testbed.api.opening import Capture, open
+from testbed.api.running import Run, run
 from testbed.api.scenes import score, simulate
 from testbed.results import Detection, Path
 from testbed.simulation import Score, Simulation
 
-__all__ = ["Detection", "InputError", "Path", "Score", "Simulation", "acquire", "score", "simulate"]
+__all__ = [
+    "Capture",
+    "Detection",
+    "InputError",
+    "Path",
+    "Run",
+    "Score",
+    "Simulation",
+    "acquire",
+    "open",
+    "run",
+    "score",
+    "simulate",
+]

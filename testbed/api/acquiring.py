@@ -30,16 +30,16 @@ def acquire(
     *,
     profile: str | os.PathLike[str] | None = None,
     template: Templates | None = None,
-    method: str | Iterable[str] = "joint",
+    method: str | Iterable[str] | None = None,
     channels: int | None = None,
     users: Users | None = None,
     active: int | Literal["all"] | None = None,
     max_doppler_hz: float | None = None,
     max_offset_hz: float | None = None,
-    false_alarm_rate: float = 0.01,
-    periods: int = 1,
+    false_alarm_rate: float | None = None,
+    periods: int | None = None,
     repeat_s: float | None = None,
-    rule: str = "significance",
+    rule: str | None = None,
     sampler: str | Sampler = "kl",
     solver: str | Solver | None = None,
     exhaustive: bool = False,
@@ -60,7 +60,10 @@ def acquire(
 
     `samples_or_path` is one row of real or complex samples, or a file that `testbed acquire` reads. Each
     keyword is that command's flag of the same name, with its unit added, and has the same default: the
-    profile is the capture's own, else "paper". `template` is a path or an array, a list of them, or a
+    method is "joint", and the profile is the capture's own, else "paper". A compressed capture is searched
+    with "csa" and the settings that it was made for.
+
+    `template` is a path or an array, a list of them, or a
     mapping from user names to them; a path's stem, or an array's place in the list, names the user.
 
     `method` is one receiver or several, each with its own settings if need be: "csa:compression=8".
@@ -76,7 +79,7 @@ def acquire(
     with in_python_terms(), _open(samples_or_path, reading) as capture:
         setup = Setup(
             capture,
-            search_from(profile_from(profile, template, capture.info), **settings),
+            search_from(profile_from(profile, template, capture.info), capture.info, **settings),
             auto_offset=max_offset_hz is None,
             offset_hz=number("offset_hz", offset_hz),
             start_s=number("start_s", start_s),

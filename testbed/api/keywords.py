@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from captures import ArrayCapture, CaptureInfo, InputError
-from testbed.pipeline import stored_profile
+from testbed.pipeline import stored_profile, stored_settings
 from testbed.search import Search
 from testbed.settings import SETTINGS, SettingError, plain_number
 from testbed.signals import Profile, load_profile, profile_from_dict, template_profile
@@ -34,11 +34,12 @@ def in_python_terms() -> Iterator[None]:
         ) from error.__cause__
 
 
-def search_from(profile: Profile, **keywords: Any) -> Search:
+def search_from(profile: Profile, capture: CaptureInfo | None = None, /, **keywords: Any) -> Search:
     """The search that the keywords in `SETTINGS` ask for. Each FILE.py:FUNCTION among them is loaded."""
     if unknown := [name for name in keywords if name not in SETTINGS]:
         raise TypeError(f"There is no keyword {unknown[0]!r}. A search takes: {', '.join(SETTINGS)}.")
-    return Search.typed(profile, methods=keywords.pop("method", None), **keywords)
+    given = {"methods" if name == "method" else name: v for name, v in keywords.items() if v is not None}
+    return Search.typed(profile, **stored_settings(capture, profile) | given)
 
 
 def number(keyword: str, value: Any) -> float:

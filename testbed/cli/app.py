@@ -16,6 +16,7 @@ COMMANDS = {
     "simulate": "Record a simulated scene with its ground truth",
     "info": "Describe a recording",
     "convert": "Convert or crop a recording",
+    "compress": "Store only what csa needs of a recording, at a fraction of the size",
     "recover": "Copy an unfinished recording into one that other tools open",
     "report": "Write an HTML page and CSV files about a recording",
     "batch": "Acquire many recordings into one table",

@@ -12,7 +12,7 @@ from testbed.cli.printers import CsvPrinter, JsonPrinter, Printer, TablePrinter
 from testbed.cli.progress import Progress
 from testbed.cli.runner import Interrupted
 from testbed.cli.text import note
-from testbed.pipeline import Session, Setup, stop_on_signals
+from testbed.pipeline import Session, Setup, stop_on_signals, troubles
 
 _LAST_SAMPLES_S = 0.8  # so that one Ctrl-C ends even a heavy search within two seconds
 
@@ -78,7 +78,7 @@ class _Run:
         if self.complete and session.search and not self.detections:
             note(status.nothing_found(health, session.source, session.search, session.searched, advice))
             advice = []
-        for trouble in status.troubles(health, session.source):
+        for trouble in troubles(health, session.source):
             note(f"Warning: {trouble}")
         if health.recording:
             note(status.recorded(health.recording))

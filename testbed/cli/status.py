@@ -54,46 +54,10 @@ def progress_line(health: Health, source: SourceInfo | None, detections: int | N
 def recorded(status: RecordingStatus) -> str:
     if not status.duration_s:
         return f"There was nothing to record, so {status.path} was not made."
-    return (
-        f"Recorded {format_duration(status.duration_s)} to {status.path} ({format_bytes(status.size_bytes)})."
-    )
-
-
-def troubles(health: Health, source: SourceInfo) -> Iterator[str]:
-    """What kept the results from covering the whole signal."""
-    if health.skipped_samples:
-        rest = (
-            "`testbed acquire` analyses all of the recording"
-            if health.recording
-            else "Use --record to keep it all"
-        )
-        yield (
-            f"Only {min(health.analysed_share, 0.999):.1%} of the signal was analysed: the search is too "
-            f"heavy to run live here. {rest}; fewer --users or methods lighten it."
-        )
-    if health.waiting_samples and not (source.capture and source.span[1]):
-        left_s = health.waiting_samples / source.sample_rate_hz
-        yield f"The last {format_duration(left_s)} of the signal was not analysed."
-    if health.recording and health.recording.unanalysed_s:
-        yield (
-            f"The recording lacks the detections in {format_duration(health.recording.unanalysed_s)} of its "
-            "signal. `testbed acquire` finds them all."
-        )
-    if health.gaps and not source.capture:
-        lost_s = health.lost_samples / source.sample_rate_hz
-        known = f", at least {format_duration(lost_s)} in all" if lost_s else ""
-        yield f"The radio lost samples in {count(health.gaps, 'gap')}{known}. A lower --rate may help."
-    if health.recording and health.recording.dropped_samples:
-        lost_s = health.recording.dropped_samples / source.sample_rate_hz
-        yield f"The disk was too slow, so the recording lacks {format_duration(lost_s)}. Use a faster one."
-    yield from underruns(health.transmitters)
-    if health.clipped_samples and not source.capture:
-        yield f"{count(health.clipped_samples, 'sample')} clipped. Lower --gain or --tx-gain."
-
-
-def underruns(transmitters: Sequence[TransmitterStatus]) -> Iterator[str]:
-    if total := sum(transmitter.underruns for transmitter in transmitters):
-        yield f"The transmitter ran out of samples {count(total, 'time')}. A lower --rate may help."
+    size = format_bytes(status.size_bytes)
+    if status.compressed:
+        size += f" compressed; the IQ would take {format_bytes(status.iq_bytes)}, and cannot be had back"
+    return f"Recorded {format_duration(status.duration_s)} to {status.path} ({size})."
 
 
 def nothing_found(

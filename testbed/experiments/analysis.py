@@ -10,7 +10,7 @@ from typing import Any
 
 from captures import Capture, Reading
 from testbed.links import Link, LinkMeter, delay_spread_samples, repeat_of
-from testbed.pipeline import Setup, span_of, stored_profile
+from testbed.pipeline import Setup, span_of, stored_profile, stored_settings
 from testbed.results import Detection
 from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_to_dict
@@ -38,7 +38,8 @@ class Analysis:
     duration_s: float | None = None
 
     def search_of(self, capture: Capture) -> Search:
-        return Search(self.profile or stored_profile(capture.info), **self.settings)
+        profile = self.profile or stored_profile(capture.info)
+        return Search(profile, **{**stored_settings(capture.info, profile), **self.settings})
 
     def described(self) -> dict[str, Any]:
         """As JSON values."""

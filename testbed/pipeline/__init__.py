@@ -6,12 +6,20 @@
 from devices import DeviceError, RadioSettings, list_devices, split_spec
 from devices.drivers import schemes
 from testbed.interrupts import stop_on_signals
+from testbed.pipeline.compressing import compress
 from testbed.pipeline.health import Health, RecordingStatus, SourceInfo, TransmitterStatus
 from testbed.pipeline.session import Session
 from testbed.pipeline.setup import Record, Setup, Transmit
 from testbed.pipeline.sources import span_of
-from testbed.pipeline.stored import stored_profile, stored_rows, with_default_offset
+from testbed.pipeline.stored import (
+    stored_profile,
+    stored_rows,
+    stored_settings,
+    stream_format,
+    with_default_offset,
+)
 from testbed.pipeline.transmitters import Transmitters
+from testbed.pipeline.troubles import troubles
 from testbed.pipeline.updates import Update
 from testbed.pipeline.waveform import Sender
 
@@ -29,6 +37,7 @@ __all__ = [
     "TransmitterStatus",
     "Transmitters",
     "Update",
+    "compress",
     "list_devices",
     "schemes",
     "span_of",
@@ -36,5 +45,8 @@ __all__ = [
     "stop_on_signals",
     "stored_profile",
     "stored_rows",
+    "stored_settings",
+    "stream_format",
+    "troubles",
     "with_default_offset",
 ]

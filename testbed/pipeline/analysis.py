@@ -4,7 +4,9 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from typing import TypeVar
 
 from captures import Block
 from testbed.pipeline.block_queue import BlockQueue
@@ -15,9 +17,10 @@ from testbed.pipeline.updates import Outbox
 from testbed.results import Findings
 from testbed.search import Search
 from testbed.stream.plan import StreamFormat
-from testbed.workers import WorkerPool, usable_cores
+from testbed.workers import CannotSend, WorkerPool, usable_cores
 
 log = logging.getLogger("testbed")
+T = TypeVar("T")
 
 # Once this much of a live signal is waiting, analysis skips to the present: one long skip loses fewer bursts
 # than many short ones. A run of fixed length is a measurement, where being complete matters more.
@@ -39,7 +42,8 @@ class Analysis:
         self.run: SearchRun | None = None  # the search in force
         self.next_run: SearchRun | None = None  # one that is being prepared
         self.deliver: Callable[[Findings], object] = outbox.post
-        self._setup, self._source, self._stream, self._outbox = setup, source, stream, outbox
+        self._setup, self._source, self.stream, self._outbox = setup, source, stream, outbox
+        self._in_workers_only = source.live or setup.workers_only
         self._pool = setup.pool or WorkerPool(spare=1)
         self._cores = setup.cores or min(usable_cores(), _MOST_LIVE_CORES if source.live else _MOST_CORES)
         start, stop = source.span
@@ -75,11 +79,18 @@ class Analysis:
         elif not self.run or search != self.run.search:
             setup, live = self._setup, self._source.live
             self.next_run = run = SearchRun(
-                search, self._stream, setup.tolerant, self._new_queue(), self._pool
+                search, self.stream, setup.tolerant, self._new_queue(), self._pool
             )
-            run.add_analyser(in_worker=live or setup.workers_only)
+            run.add_analyser(in_worker=self._in_workers_only)
             if self._cores > 1 and (live or _LONG_FILE_SAMPLES <= self._length < math.inf):
                 run.add_analyser(in_worker=True)
+
+    def call(self, function: Callable[..., T], *arguments: object) -> T:
+        """Do something that loads the compiled receivers, in a process where those belong."""
+        if self._in_workers_only:
+            with suppress(CannotSend), self._pool.borrow() as worker:
+                return worker.call(function, *arguments)
+        return function(*arguments)
 
     def supervise(self) -> None:
         """To be called every so often. Raises the error of a search that could not be prepared."""

@@ -14,19 +14,19 @@ from captures.errors import InputError, StorageError
 from devices import DeviceError, RadioSettings, split_spec
 from testbed.pipeline.analysis import Analysis
 from testbed.pipeline.block_queue import BlockQueue
+from testbed.pipeline.compressing import require_iq, sampler_for
 from testbed.pipeline.flow import Flow
 from testbed.pipeline.health import Health, State
 from testbed.pipeline.recorder import Recorder
 from testbed.pipeline.recording import Recording
 from testbed.pipeline.setup import Record, Setup, Transmit
 from testbed.pipeline.sources import Radio, Replay, open_source
-from testbed.pipeline.stored import with_default_offset
+from testbed.pipeline.stored import full_search, stream_format
 from testbed.pipeline.transmitters import Transmitters
 from testbed.pipeline.updates import Outbox
 from testbed.pipeline.waveform import compose
 from testbed.search import Search
 from testbed.simulation import Scene
-from testbed.stream.plan import StreamFormat
 
 Command = Callable[[], object]
 
@@ -103,9 +103,7 @@ class Engine:
             logging.getLogger("testbed").warning(warning)
         recorder = Recorder(source.info, setup.history_s, self._recording_ended, self.end)
         closing.callback(recorder.close)
-        stream = StreamFormat(
-            source.info.sample_rate_hz, setup.offset_hz, capture is None or capture.is_complex
-        )
+        stream = stream_format(capture, source.info.sample_rate_hz, setup.offset_hz)
         analysis = Analysis(setup, source.info, stream, self.outbox)
         closing.callback(analysis.close)
         self.flow = Flow(source, recorder, analysis, self.taps, self.outbox)
@@ -212,8 +210,14 @@ class Engine:
         self._between_blocks(partial(self._radio().play, scene))
 
     def start_recording(self, record: Record) -> None:
-        flow = self._running
-        flow.recorder.start(Recording(record, flow.source.info, self._profile, flow.analysis.search))
+        flow, sampler = self._running, None
+        analysis = flow.analysis
+        require_iq(flow.source.info.capture)
+        record.check()
+        if record.compressed:
+            search = analysis.search or self._full_search(Search(self._profile))
+            sampler = analysis.call(sampler_for, search, analysis.stream, record.compression)
+        flow.recorder.start(Recording(record, flow.source.info, self._profile, analysis.search, sampler))
 
     def stop_recording(self) -> None:
         self._running.recorder.stop()
@@ -243,11 +247,13 @@ class Engine:
     def _between_blocks(self, job: Command) -> None:
         self._running.between_blocks.put(partial(self._attempt, job))
 
-    def _full_search(self) -> Search | None:
-        search, info = self._search, self._running.source.info
-        if search and self.setup.auto_offset and info.real_radio:
-            return with_default_offset(search, info.settings.center_hz, info.sample_rate_hz)
-        return search
+    def _full_search(self, search: Search | None = None) -> Search | None:
+        search, info = search or self._search, self._running.source.info
+        if search is None or not self.setup.auto_offset:
+            return search
+        return full_search(
+            search, info.capture, info.settings.center_hz, info.sample_rate_hz, info.real_radio
+        )
 
     def _check_transmit(self, wanted: Sequence[Transmit]) -> None:
         for transmit in (transmit for transmit in wanted if transmit.on):

@@ -40,6 +40,7 @@ class RecordingStatus:
     active: bool = True
     duration_s: float = 0.0  # of the samples stored
     size_bytes: int = 0
+    compressed: bool = False
     iq_bytes: int = 0  # what its samples take as IQ, for comparison with a compressed recording
     disk_left_s: float = math.inf
     dropped_samples: int = 0  # because the disk was too slow for a live radio

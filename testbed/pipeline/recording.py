@@ -1,20 +1,24 @@
 """One recording: which samples and rows go into the file, and when it is complete."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 
-from captures import Block, CaptureWriter, InputError, Tuning, shift_record
+from captures import Block, CaptureWriter, CompressedWriter, InputError, Tuning, shift_record
 from captures.sample_format import SampleFormat
 from captures.spans import append_span, spans_within
+from testbed.pipeline.compressing import Sampler
 from testbed.pipeline.health import RecordingStatus, SourceInfo
 from testbed.pipeline.setup import Record
 from testbed.pipeline.stored import extras_for
 from testbed.results import Detection
 from testbed.search import Search
 from testbed.signals import Profile
+from testbed.workers import one_blas_thread
 
 _SIZE_MARGIN_BYTES = 1 << 18  # for the last chunk, the index and rows that are still to come
 
@@ -25,8 +29,14 @@ class Recording:
     Every block that it is given must carry the tuning in force.
     """
 
-    def __init__(self, record: Record, source: SourceInfo, profile: Profile, search: Search | None) -> None:
-        record.check()
+    def __init__(
+        self,
+        record: Record,
+        source: SourceInfo,
+        profile: Profile,
+        search: Search | None,
+        sampler: Sampler | None,
+    ) -> None:
         if record.around_s is not None and search is None:
             raise InputError("Recording around detections needs a search. Use `testbed run --record`.")
         self.record, self.search = record, search
@@ -34,7 +44,14 @@ class Recording:
         self.stop = math.inf  # no later sample is kept
         self._source = source
         self._extras = extras_for(profile, search, source.real_radio)
-        self._sample_bytes = SampleFormat.parse(source.sample_format).sample_bytes
+        self._sample_bytes: float
+        self._iq_bytes = self._sample_bytes = SampleFormat.parse(source.sample_format).sample_bytes
+        self._sampler = sampler
+        self._resources = ExitStack()
+        if sampler:
+            length, channels = sampler.kernels.shape
+            self._sample_bytes = (4 * channels + 1) / length
+            self._extras["compression"] = sampler.made_for
         self._writer: CaptureWriter | None = None
         self._start_utc: datetime | None = None
         self._written = 0  # the index after the last sample stored
@@ -107,7 +124,8 @@ class Recording:
             active,
             duration_s=writer.samples / rate_hz,
             size_bytes=writer.size_bytes,
-            iq_bytes=writer.samples * self._sample_bytes,
+            compressed=self.record.compressed,
+            iq_bytes=writer.samples * self._iq_bytes,
             disk_left_s=left_s,
             unanalysed_s=0.0 if active or not self.search else self._unanalysed() / rate_hz,
         )
@@ -117,18 +135,25 @@ class Recording:
         return max(received - sum(map(len, self._analysed)), 0)
 
     def close(self) -> None:
-        if self._writer:
-            try:
+        try:
+            if self._writer:
                 self._writer.close()
-            finally:
-                if not self._writer.samples:
-                    self._writer.path.unlink(missing_ok=True)
+        finally:
+            self._resources.close()
+            if self._writer and not self._writer.samples:
+                self._writer.path.unlink(missing_ok=True)
 
     def _create(self, tuning: Tuning) -> CaptureWriter:
-        self._writer = CaptureWriter(
+        kind: Callable[..., CaptureWriter] = CaptureWriter
+        sample_format, capture = self._source.sample_format, self._source.capture
+        if self._sampler:
+            self._resources.enter_context(one_blas_thread())
+            kind = partial(CompressedWriter, kernels=self._sampler.kernels)
+            sample_format = "rs16" if capture and not capture.is_complex else sample_format
+        self._writer = kind(
             self.record.path,
             sample_rate_hz=self._source.sample_rate_hz,
-            sample_format=self._source.sample_format,
+            sample_format=sample_format,
             tuning=tuning,
             device=self._source.description,
             notes=self.record.notes,

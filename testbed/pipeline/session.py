@@ -15,7 +15,7 @@ from testbed.pipeline.setup import Record, Setup, Transmit
 from testbed.pipeline.updates import Update
 from testbed.search import Search
 from testbed.simulation import Scene
-from testbed.stream.plan import Plan
+from testbed.stream.plan import Plan, StreamFormat
 
 
 class Session:
@@ -100,6 +100,11 @@ class Session:
     def source(self) -> SourceInfo | None:
         """The rate, tuning and kind of the source; None until it is open."""
         return self._engine.flow.source.info if self._engine.flow else None
+
+    @property
+    def stream_format(self) -> StreamFormat | None:
+        """What the receivers are told of the source; None until it is open."""
+        return self._engine.flow.analysis.stream if self._engine.flow else None
 
     @property
     def search(self) -> Search | None:

@@ -38,6 +38,8 @@ class Record:
     around_s: float | None = None  # keep only the detected bursts, with this much before and after each
     max_duration_s: float | None = None
     max_bytes: float | None = None
+    compressed: bool = False  # store the measurements that `csa` takes, in place of the IQ
+    compression: float | None = None  # their N; None is that of the search
 
     def __post_init__(self) -> None:
         _require_seconds("The pre-roll", self.pre_roll_s, zero=True)

@@ -8,7 +8,9 @@ from captures import Capture, CaptureInfo
 from captures.errors import damaged
 from testbed.results import Detection
 from testbed.search import Search
+from testbed.settings import plain_number
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
+from testbed.stream.plan import StreamFormat
 
 _CRYSTAL_ERROR = 60e-6  # between two radios
 
@@ -32,6 +34,42 @@ def stored_rows(capture: Capture, table: str) -> Iterator[Detection]:
             yield Detection.from_dict(record)
         except (KeyError, TypeError):
             raise damaged(capture.path, f"a row of its {table} has the wrong fields") from None
+
+
+def stored_settings(info: CaptureInfo | None, profile: Profile) -> dict[str, Any]:
+    """The fields of a `Search` that stand in for the usual defaults when this capture is searched.
+
+    Only a compressed capture has any: it serves `csa` alone, in the ranges that its kernels were made for.
+    """
+    if info is None or info.kernels is None:
+        return {}
+    record = _made_for(info).get("search")
+    record = record if isinstance(record, dict) else {"methods": ["csa"]}
+    if profile != stored_profile(info):
+        record = record | {"users": None, "active": None}
+    return Search.from_record(profile, record).fields()
+
+
+def stream_format(info: CaptureInfo | None, sample_rate_hz: float, offset_hz: float = 0.0) -> StreamFormat:
+    """Of a capture, or of a radio if `info` is None. A compressed capture remembers its offset."""
+    if info is None:
+        return StreamFormat(sample_rate_hz, offset_hz)
+    stored_hz = plain_number(_made_for(info).get("offset_hz")) if info.kernels is not None else None
+    return StreamFormat(sample_rate_hz, offset_hz or stored_hz or 0.0, info.is_complex, info.kernels)
+
+
+def _made_for(info: CaptureInfo) -> dict[str, Any]:
+    made_for = info.extras.get("compression")
+    return made_for if isinstance(made_for, dict) else {}
+
+
+def full_search(
+    search: Search, info: CaptureInfo | None, center_hz: float | None, sample_rate_hz: float, real_radio: bool
+) -> Search:
+    """With the default `max_offset_hz`. That of a compressed capture was settled when it was made."""
+    if not real_radio or (info and info.kernels is not None):
+        return search
+    return with_default_offset(search, center_hz, sample_rate_hz)
 
 
 def with_default_offset(search: Search, center_hz: float | None, sample_rate_hz: float) -> Search:

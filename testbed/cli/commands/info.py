@@ -62,6 +62,7 @@ def _facts(capture: Capture) -> dict[str, Any]:
         "path": str(capture.path),
         "container": info.container,
         "sample_format": info.sample_format,
+        "compression": info.compression,
         "samples": info.samples,
         "sample_rate_hz": info.sample_rate_hz,
         "duration_s": info.samples / info.sample_rate_hz if info.sample_rate_hz else None,
@@ -77,6 +78,7 @@ def _facts(capture: Capture) -> dict[str, Any]:
         "users": list(users) if isinstance(users, dict) else [],
         "search": info.extras.get("search"),
         "detections": sum(1 for _ in capture.records("detections")),
+        "analysed": None if info.analysed is None else [[span.start, span.stop] for span in info.analysed],
         "truth": sum(1 for _ in capture.records("truth")),
     }
 
@@ -96,6 +98,11 @@ def _for_people(facts: dict[str, Any]) -> list[tuple[str, object]]:
     rows = [
         ("File", facts["path"]),
         ("Format", f"{facts['container']}, {facts['sample_format']}{origin('sample_format')}"),
+        (
+            "Compression",
+            "version 2" in facts["container"]
+            and f"one number for every {facts['compression']:g} samples, for csa alone",
+        ),
         ("Full scale", facts["full_scale"] and f"{facts['full_scale']:.10g}{origin('full_scale')}"),
         (
             "Samples",

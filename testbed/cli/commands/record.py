@@ -15,6 +15,7 @@ from testbed.cli.options import (
     build_setup,
     with_options,
 )
+from testbed.cli.options.radio import StoredCompression
 from testbed.cli.printers import Printer
 
 
@@ -25,7 +26,8 @@ def record(
     recording: RecordOptions,
     preambles: ProfileOptions,
     scene: SceneOptions,
+    compression: StoredCompression = None,
 ) -> None:
     """Record from a radio, without analysis. The recording keeps the profile for `testbed acquire`."""
-    wanted = recording.build(file)
+    wanted = recording.build(file, compression=compression)
     drive(replace(build_setup(radio, scene, preambles), record=wanted), Printer(), open_ended=True)

@@ -44,7 +44,9 @@ def run(
     For example: testbed run --tx sim: --user 3 --rx sim: --duration 2
     """
     if record is None and (around is not None or recording != RecordOptions()):
-        raise InputError("--around, --notes and --max-size describe a recording. Name it with --record.")
+        raise InputError(
+            "--around, --notes, --max-size and --store describe a recording. Name it with --record."
+        )
     wanted = recording.build(record, around) if record else None
     setup = replace(build_setup(radio, scene, search, reading), record=wanted, live=live)
     drive(setup, printer_for(output), open_ended=True)

@@ -21,6 +21,7 @@ from testbed.cli.options import (
     quantity,
     with_options,
 )
+from testbed.cli.options.radio import StoredCompression
 from testbed.cli.printers import Printer
 from testbed.pipeline import split_spec
 
@@ -38,13 +39,17 @@ def simulate(
     rx: Annotated[
         str, flag("--rx", "sim:...", "Radios", "The receiver's own faults, as in sim:ppm=20,bits=8.")
     ] = "sim:",
+    compression: StoredCompression = None,
 ) -> None:
     """Record a simulated scene with its ground truth, faster than real time. The default is the paper's."""
     if any(split_spec(device)[0] != "sim" for device in (rx, *(radio.tx or ()))):
         raise InputError("`testbed simulate` takes only sim: devices. For real radios, use `testbed record`.")
-    wanted = recording.build(file)
+    wanted = recording.build(file, compression=compression)
     setup = replace(build_setup(radio, scene, preambles), record=wanted, duration_s=duration, paced=False)
-    needed = min(duration * setup.radio.sample_rate_hz * _SAMPLE_BYTES, wanted.max_bytes or math.inf)
+    needed = min(
+        duration * setup.radio.sample_rate_hz * _SAMPLE_BYTES / (compression or 1),
+        wanted.max_bytes or math.inf,
+    )
     if needed > (free := free_bytes(file.parent)):
         raise InputError(
             f"{duration:g} s would take {format_bytes(needed)}, and the disk has {format_bytes(free)} free. "

@@ -12,6 +12,7 @@ from testbed.cli.options.groups import flag, quantity
 from testbed.cli.options.reading import ReadingOptions
 from testbed.cli.options.search import ProfileOptions, SearchOptions
 from testbed.pipeline import RadioSettings, Record, Sender, Setup, Transmit, split_spec
+from testbed.settings import SETTINGS
 from testbed.signals import Profile
 from testbed.simulation import TYPICAL_PLUTO, Scene
 
@@ -137,15 +138,37 @@ class SceneOptions:
         return replace(scene, faults=TYPICAL_PLUTO) if self.faults else scene
 
 
+StoredCompression = Annotated[
+    float | None, flag("--compression", "N", _RECORDING, "With --store compressed: samples for each number.")
+]
+
+
 @dataclass(frozen=True)
 class RecordOptions:
     notes: Annotated[str, flag("--notes", "TEXT", _RECORDING, "Kept in the recording.")] = ""
     max_size: Annotated[
         float | None, quantity("--max-size", "B", _RECORDING, "Stop at this size, such as 500MB.")
     ] = None
+    store: Annotated[
+        str,
+        flag(
+            "--store", "iq|compressed", _RECORDING, "compressed keeps only csa's measurements. Default: iq."
+        ),
+    ] = "iq"
 
-    def build(self, path: Path, around_s: float | None = None) -> Record:
-        record = Record(path, self.notes, around_s=around_s, max_bytes=self.max_size)
+    def build(self, path: Path, around_s: float | None = None, compression: float | None = None) -> Record:
+        if self.store not in ("iq", "compressed"):
+            raise InputError(f"--store cannot be {self.store!r}. Choose iq or compressed.")
+        if compression is not None and self.store == "iq":
+            raise InputError("--compression here describes the recording. Add --store compressed.")
+        record = Record(
+            path,
+            self.notes,
+            around_s=around_s,
+            max_bytes=self.max_size,
+            compressed=self.store == "compressed",
+            compression=SETTINGS["compression"].check(compression),
+        )
         record.check()
         return record
 

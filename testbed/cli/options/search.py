@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 from captures import CaptureInfo, InputError
 from testbed.cli.options.groups import flag, quantity
-from testbed.pipeline import stored_profile
+from testbed.pipeline import stored_profile, stored_settings
 from testbed.search import Search, method_texts
 from testbed.settings import SETTINGS, Setting
 from testbed.signals import BUILT_IN_PROFILES, Profile, load_profile, template_profile
@@ -76,7 +76,8 @@ class SearchOptions(ProfileOptions):
         return "max_offset_hz" not in self.given()
 
     def build(self, capture: CaptureInfo | None = None) -> Search:
-        return Search.typed(self.load(capture), **self.given())
+        profile = self.load(capture)
+        return Search.typed(profile, **stored_settings(capture, profile) | self.given())
 
     def given(self) -> dict[str, Any]:
         """The fields of a `Search` that a flag gave."""

@@ -1,0 +1,216 @@
+"""`testbed.run`: receive, and perhaps transmit and record, from Python."""
+
+import logging
+import os
+import pathlib
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any, Literal, Self
+
+from captures import InputError, open_capture
+from testbed.api.keywords import Templates, Users, in_python_terms, number, profile_from, search_from
+from testbed.api.scenes import true_bursts
+from testbed.pipeline import RadioSettings, Record, Sender, Session, Setup, Transmit, split_spec, troubles
+from testbed.results import Detection
+from testbed.simulation import Scene
+
+log = logging.getLogger("testbed")
+
+
+class Run:
+    """What `testbed.run` returns. It starts as its `with` block is entered, and yields its detections.
+
+    Leaving the block silences the transmitter, closes the recording and ends every thread and worker. A run
+    with a `duration_s` that is never iterated over goes on to its end first.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, self._session = setup, Session(setup)
+        self._updates = self._session.follow()
+        self._waiting: deque[Detection] = deque()
+        self._truth: deque[Detection] = deque(maxlen=100_000)
+        self._state: Literal["new", "open", "closed"] = "new"
+        self._iterated = False
+
+    @property
+    def sample_rate_hz(self) -> float:
+        """As the receiver reports it."""
+        source = self._session.source
+        return source.sample_rate_hz if source else self._setup.radio.sample_rate_hz
+
+    @property
+    def truth(self) -> list[Detection]:
+        """What the simulator has sent so far, for `testbed.score`: its latest 100,000 bursts."""
+        return true_bursts(self._truth, self._setup.profile_in_use, self.sample_rate_hz)
+
+    @property
+    def analysed_share(self) -> float:
+        """From 0 to 1. A radio does not wait, so receivers that fall behind skip part of its signal."""
+        return self._session.health().analysed_share
+
+    @property
+    def transmitting(self) -> bool:
+        """True after the end only if a radio did not confirm that it had stopped."""
+        return any(transmitter.on for transmitter in self._session.health().transmitters)
+
+    def __enter__(self) -> Self:
+        if self._state != "new":
+            raise InputError("A run happens once. Call testbed.run again for another.")
+        self._state = "open"
+        self._session.start()
+        try:
+            while self._session.health().state in ("opening", "preparing"):
+                self._session.wait(0.01)
+            if self._session.error:
+                with in_python_terms():
+                    raise self._session.error
+        except BaseException:
+            self._session.close(abandon=True)
+            self._state = "closed"
+            raise
+        return self
+
+    def __iter__(self) -> Iterator[Detection]:
+        """Each detection once, in time order. After the block, those that had not been taken yet."""
+        if self._state == "new":
+            with self:
+                yield from self
+            return
+        self._iterated = True
+        while self._waiting or self._collect():
+            while self._waiting:
+                yield self._waiting.popleft()
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        session, asked_for_all = self._session, kind is None and self._setup.duration_s and not self._iterated
+        try:
+            while asked_for_all and self._collect():
+                pass
+            session.stop(abandon=kind is not None or not self._setup.record)
+            while kind is None and self._collect():
+                pass
+        finally:
+            session.close(abandon=True)
+            self._state = "closed"
+            self._report()
+
+    def _collect(self) -> bool:
+        """Wait a moment for detections. False once the run is over."""
+        with in_python_terms():
+            update = next(self._updates, None)
+        if update:
+            self._waiting += update.detections
+            self._truth += update.truth
+        return update is not None
+
+    def _report(self) -> None:
+        session, health = self._session, self._session.health()
+        if session.source:  # whoever leaves early does not need to be told of the rest
+            for line in (*troubles(replace(health, waiting_samples=0), session.source), *session.advice()):
+                log.warning(line)
+        for line in session.descriptions():
+            log.info(line)
+
+
+def run(
+    rx: str | os.PathLike[str],
+    *,
+    tx: str | None = None,
+    users: Users | None = None,
+    candidates: Users | None = None,
+    duration_s: float | None = None,
+    method: str | Iterable[str] | None = None,
+    record: str | os.PathLike[str] | None = None,
+    store: Literal["iq", "compressed"] = "iq",
+    notes: str = "",
+    profile: str | os.PathLike[str] | None = None,
+    template: Templates | None = None,
+    frequency_hz: float | None = None,
+    sample_rate_hz: float | None = None,
+    bandwidth_hz: float | None = None,
+    gain_db: float | None = None,
+    tx_gain_db: float | None = None,
+    snr_db: float | None = None,
+    seed: int | None = None,
+    **search: Any,
+) -> Run:
+    """Receive from a radio, and yield each detection as it is made. Use it in a `with` block:
+
+        with testbed.run(rx="sim:", duration_s=0.1, method="mf", record="live.h5") as live:
+            for detection in live:
+                print(detection.user, detection.time_s)
+
+    `rx` and `tx` are devices, such as "sim:" or "pluto:ip:192.168.2.1"; `rx` may also be a recording.
+    `users` are those that are sent, by `tx` or else by the simulator's scene: 3, [3, 5] or
+    "5:delay=2us,power=-6". The search is for all of the profile's users, or for `candidates`. A real
+    transmitter needs `frequency_hz`. `snr_db` and `seed` describe the simulator. With no `duration_s`, the
+    run lasts until the block is left.
+
+    `record` names a new .h5 file, and `store="compressed"` keeps only csa's measurements in it. Any other
+    keyword is a setting of the search, as for `testbed.acquire`.
+
+    Raises `InputError` for a bad setting, and a `RuntimeError` if a radio fails. Whatever kept the results
+    from covering the whole signal is logged as a warning to the logger "testbed".
+    """
+    if not isinstance(rx, str | os.PathLike) or not isinstance(tx, str | None):
+        raise InputError("rx and tx each name one device, such as 'sim:' or 'pluto:ip:192.168.2.1'.")
+    scheme, address = split_spec(os.fspath(rx))
+    capture = None
+    if scheme is None:
+        with open_capture(address) as opened:
+            capture = opened.info
+    senders, plays_scene = _senders(users), scheme == "sim" and tx is None
+    _refuse_unless(bool(senders) or tx is None, "tx has nothing to send. Name who is sent, as in users=[3].")
+    _refuse_unless(plays_scene or snr_db is None, "snr_db describes the scene of rx='sim:' without a tx.")
+    _refuse_unless(scheme == "sim" or seed is None, "seed belongs to the simulator.")
+    _refuse_unless(
+        tx is not None or all(plays_scene and sender == Sender(sender.user) for sender in senders),
+        "These users need a tx to send them. To choose whom to search for, give candidates.",
+    )
+    _refuse_unless(tx is not None or tx_gain_db is None, "tx_gain_db needs a tx.")
+    _refuse_unless(store in ("iq", "compressed"), f"store must be 'iq' or 'compressed', not {store!r}.")
+    _refuse_unless(record is not None or (store, notes) == ("iq", ""), "store and notes need record.")
+
+    with in_python_terms():
+        chosen = profile_from(profile, template, capture)
+        searched = search_from(chosen, capture, method=method, users=candidates, **search)
+        scene = Scene(chosen, users=tuple(sender.user for sender in senders) or None) if plays_scene else None
+        if scene:
+            scene = replace(scene, snr_db=scene.snr_db if snr_db is None else snr_db, seed=seed or 0)
+    rate_hz = _optional("sample_rate_hz", sample_rate_hz)
+    _refuse_unless(rate_hz is None or rate_hz > 0, f"sample_rate_hz must be above 0, not {rate_hz}.")
+    return Run(
+        Setup(
+            os.fspath(rx),
+            searched,
+            auto_offset=search.get("max_offset_hz") is None,
+            duration_s=_optional("duration_s", duration_s),
+            record=None if record is None else Record(pathlib.Path(record), notes, compressed=store != "iq"),
+            radio=RadioSettings(
+                rate_hz or chosen.signal.sample_rate_hz,
+                _optional("frequency_hz", frequency_hz),
+                _optional("bandwidth_hz", bandwidth_hz),
+                _optional("gain_db", gain_db),
+            ),
+            transmit=() if tx is None else (Transmit(tx, senders, _optional("tx_gain_db", tx_gain_db)),),
+            scene=scene,
+            seed=seed,
+        )
+    )
+
+
+def _senders(users: Users | None) -> tuple[Sender, ...]:
+    if isinstance(users, str):
+        users = [users] if "=" in users else users.split(",")
+    listed = () if users is None else users if isinstance(users, Iterable) else [users]
+    return tuple(Sender.parse(str(user)) for user in listed)
+
+
+def _optional(keyword: str, value: float | None) -> float | None:
+    return None if value is None else number(keyword, value)
+
+
+def _refuse_unless(fine: bool, message: str) -> None:
+    if not fine:
+        raise InputError(message)
