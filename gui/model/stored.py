@@ -9,7 +9,7 @@ from captures import Capture, CaptureInfo
 from captures.errors import damaged
 from gui.model.store import DetectionStore
 from testbed.methods import METHODS
-from testbed.pipeline import stored_profile, stored_rows
+from testbed.pipeline import stored_profile, stored_rows, stored_settings
 from testbed.results import Detection
 from testbed.search import Search
 from testbed.views.palette import TRUTH
@@ -22,6 +22,8 @@ def search_for(info: CaptureInfo, present: Search) -> Search:
 
     A file without one gets `present`, unless it has another profile: then the default search for that.
     """
+    if info.kernels is not None:
+        return Search(profile := stored_profile(info), **stored_settings(info, profile))
     if "profile" not in info.extras:
         return present
     profile = stored_profile(info)

@@ -4,15 +4,17 @@ import itertools
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from captures import Block, CaptureWriter, StorageError, open_capture
+from captures import Block, CaptureWriter, CompressedWriter, StorageError, open_capture
 
 RATE_HZ = 2_000_000
 BLOCK = 20_000
 LOST_EVERY = 7  # every seventh block is dropped, so the table of segments grows too
+EVERY_EIGHTH = np.eye(512, dtype=np.float32)[:, ::8]  # kernels that keep those samples exactly
 
 
 def signal(start, count):
@@ -20,9 +22,10 @@ def signal(start, count):
     return ((index % 4093 - 2046) / 2048 + 1j * (index // 4093 % 4091 - 2045) / 2048).astype(np.complex64)
 
 
-def record(path, paced):
+def record(path, paced, compressed=False):
     """Print the end of each block once it is written, until killed or out of space."""
-    with CaptureWriter(path, sample_rate_hz=RATE_HZ) as writer:
+    kind = partial(CompressedWriter, kernels=EVERY_EIGHTH) if compressed else CaptureWriter
+    with kind(path, sample_rate_hz=RATE_HZ) as writer:
         print(0, flush=True)
         began = time.monotonic()
         for number in itertools.count():
@@ -34,8 +37,9 @@ def record(path, paced):
                 time.sleep(max(began + number * BLOCK / RATE_HZ - time.monotonic(), 0))
 
 
-def start(path, paced=False, **options):
+def start(path, paced=False, compressed=False, **options):
     command = [sys.executable, "-m", "tests.captures.recorder", str(path), "paced" if paced else "free"]
+    command += ["compressed"] * compressed
     return subprocess.Popen(
         command, cwd=Path(__file__).parents[2], stdout=subprocess.PIPE, text=True, **options
     )
@@ -54,7 +58,8 @@ def check(path):
     """Every kept sample and record must be right. Returns the indices that the samples and records reach."""
     with open_capture(path) as capture:
         for block in capture.blocks():
-            assert np.array_equal(block.samples, signal(block.start, len(block.samples)))
+            step = capture.info.compression
+            assert np.array_equal(block.samples[::step], signal(block.start, len(block.samples))[::step])
         stop, marks = capture.info.stop, [row["sample"] for row in capture.records("detections")]
         written = (n * BLOCK for n in itertools.count() if n % LOST_EVERY != LOST_EVERY - 1)
         assert marks == list(itertools.islice(written, len(marks)))
@@ -64,6 +69,6 @@ def check(path):
 
 if __name__ == "__main__":
     try:
-        record(sys.argv[1], sys.argv[2] == "paced")
+        record(sys.argv[1], sys.argv[2] == "paced", "compressed" in sys.argv)
     except StorageError as error:
         sys.exit(str(error))
