@@ -1,6 +1,6 @@
 """A session's health in words: while it runs, and after it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from captures.units import format_bytes, format_duration, format_quantity
 from testbed.cli.text import count

@@ -1,9 +1,9 @@
 """What went wrong in a session, in the words that every front end uses."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from captures.units import format_duration
-from testbed.pipeline.health import Health, SourceInfo
+from testbed.pipeline.health import Health, SourceInfo, TransmitterStatus
 
 
 def troubles(health: Health, source: SourceInfo) -> Iterator[str]:
@@ -33,10 +33,14 @@ def troubles(health: Health, source: SourceInfo) -> Iterator[str]:
     if health.recording and health.recording.dropped_samples:
         lost_s = health.recording.dropped_samples / source.sample_rate_hz
         yield f"The disk was too slow, so the recording lacks {format_duration(lost_s)}. Use a faster one."
-    if underruns := sum(transmitter.underruns for transmitter in health.transmitters):
-        yield f"The transmitter ran out of samples {_count(underruns, 'time')}. A lower --rate may help."
+    yield from underruns(health.transmitters)
     if health.clipped_samples and not source.capture:
         yield f"{_count(health.clipped_samples, 'sample')} clipped. Lower --gain or --tx-gain."
+
+
+def underruns(transmitters: Sequence[TransmitterStatus]) -> Iterator[str]:
+    if total := sum(transmitter.underruns for transmitter in transmitters):
+        yield f"The transmitter ran out of samples {_count(total, 'time')}. A lower --rate may help."
 
 
 def _count(number: int, noun: str) -> str:

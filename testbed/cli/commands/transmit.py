@@ -8,6 +8,7 @@ from testbed.cli.options import ProfileOptions, TransmitOptions, with_options
 from testbed.cli.status import transmitting, underruns
 from testbed.cli.text import note
 from testbed.pipeline import Transmitters, stop_on_signals
+from testbed.pipeline.troubles import underruns
 
 _GLANCE_S, _CHECK_S = 0.05, 0.5
 
