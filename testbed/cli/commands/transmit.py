@@ -5,7 +5,7 @@ import time
 
 from captures import InputError
 from testbed.cli.options import ProfileOptions, TransmitOptions, with_options
-from testbed.cli.status import transmitting, underruns
+from testbed.cli.status import transmitting
 from testbed.cli.text import note
 from testbed.pipeline import Transmitters, stop_on_signals
 from testbed.pipeline.troubles import underruns
