@@ -11,15 +11,19 @@ from captures.errors import InputError
 
 Mask = NDArray[np.bool_]
 
-LOUD = 16.0  # times full scale. Noise of unit variance stays below, and a converter's counts go above
+LOUD = 8.0  # times full scale. Noise of unit variance stays below, and a converter's counts go above
 CONTEXT_SAMPLES = 2048  # on each side of the samples being judged
 # A shorter run of bad samples reads as zeros, and a preamble that holds it is still found whole.
 LEAST_GAP_SAMPLES = 64
 
+_LARGEST = float(np.finfo(np.float32).max)
 _FEW = 64  # the most samples that can be wild together; more of them are a burst
 # A sample is wild at this ratio to the peak of all but those few, and always at the second ratio to the
 # median. A 12-bit converter spans about the first, and a 16-bit one stays within the second.
 _WILD_RATIO, _ABSURD_RATIO = 1e3, 1e5
+# Where all other samples are within full scale, up to three are wild at a lower ratio. Within a preamble, a
+# single sample at 90 times its peak was seen to hide it.
+_LONE, _LONE_RATIO = 3, 30.0
 _LEAST_COUNTS = 127  # a full scale from here up is that of a converter, and not a voltage
 _MAX_SPANS_KEPT = 10_000
 
@@ -32,15 +36,23 @@ def is_plain(samples: NDArray[Any]) -> bool:
     return not len(parts) or bool(parts.max() <= LOUD and parts.min() >= -LOUD)
 
 
+def _size(samples: NDArray[Any]) -> NDArray[Any]:
+    """The greater of |I| and |Q|, which cannot overflow as the magnitude can."""
+    return np.maximum(np.abs(samples.real), np.abs(samples.imag))
+
+
 def find_bad(samples: NDArray[Any]) -> Mask:
     """Which samples are NaN, infinite, or wild: loud, and out of all proportion to the others."""
-    size = np.maximum(np.abs(samples.real), np.abs(samples.imag))
-    bad = ~(size <= np.finfo(np.float32).max)
+    size = _size(samples)
+    bad = ~(size <= _LARGEST)
     usual = size[~bad & (size > 0)]
     if len(usual):
-        bad |= size > _ABSURD_RATIO * max(float(np.median(usual[:: len(usual) // 1024 + 1])), 1.0)
+        median = float(np.median(usual[:: len(usual) // 1024 + 1].astype(float)))
+        bad |= size > min(_ABSURD_RATIO * max(median, 1.0), _LARGEST)
     if len(rest := size[~bad]) > 4 * _FEW:
-        bad |= size > max(_WILD_RATIO * float(np.partition(rest, -_FEW - 1)[-_FEW - 1]), LOUD)
+        past_few, past_lone = np.partition(rest, (-_FEW - 1, -_LONE - 1))[[-_FEW - 1, -_LONE - 1]].tolist()
+        limit = min(_WILD_RATIO * past_few, _LONE_RATIO * past_lone if past_lone <= 1 else np.inf)
+        bad |= size > max(min(limit, _LARGEST), LOUD)
     return bad
 
 
@@ -82,12 +94,11 @@ class Findings:
                 f"{self._name} has {found} (NaN, infinite or absurdly large) from sample "
                 f"{self.bad_spans[0][0]:,}. Bad samples are left out, as gaps."
             )
-        if not self._scale_is_told and np.count_nonzero(np.abs(samples) > LOUD) > min(
-            _FEW, len(samples) // 4
-        ):
+        size = _size(samples)
+        if not self._scale_is_told and np.count_nonzero(size > LOUD) > min(_FEW, len(samples) // 4):
             self._scale_is_told = True
             self.warn(
-                f"{self._name} holds values up to {np.abs(samples).max():.4g}, far beyond a full scale of 1, "
+                f"{self._name} holds values up to {size.max():.4g}, far beyond a full scale of 1, "
                 "so powers will read too high. Give --full-scale, such as 2048 for a Pluto or a bladeRF."
             )
         return in_long_runs(bad)[own]
@@ -95,7 +106,7 @@ class Findings:
     def watch_scale(self, samples: NDArray[Any], full_scale: float) -> None:
         """Note the greatest stored value of floats that are said to be a converter's counts."""
         if full_scale >= _LEAST_COUNTS and self._peak_counts < 1:
-            self._peak_counts = max(self._peak_counts, float(np.abs(samples).max(initial=0)) * full_scale)
+            self._peak_counts = max(self._peak_counts, float(_size(samples).max(initial=0)) * full_scale)
 
     def require_a_good_sample(self, length: int) -> None:
         if self.bad_spans == [(0, length)]:

@@ -13,7 +13,7 @@ from captures.errors import InputError
 from captures.units import parse_quantity
 
 _HERTZ = {"": 1.0, "hz": 1.0, "sps": 1.0, "khz": 1e3, "mhz": 1e6, "msps": 1e6, "ghz": 1e9}
-SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 # The field of `CaptureInfo`, the names that stand for it, and their units.
 _MEANINGS = (
     ("sample_rate_hz", r"fs|sr|rate|srate|rxrate|samp(le|ling)?(rate|freq|frequency)|clock(?=hz)", _HERTZ),

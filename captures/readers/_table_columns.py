@@ -14,7 +14,7 @@ from captures.named_values import SECONDS, rate_of
 
 # Words for I and for Q. A plain "i" comes last, because it also names an index.
 _PAIRS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("inphase", "quadrature"), ("i", "q"))
-_TIME = {"t", "time", "timestamp", "seconds", "zeit", "temps", "tiempo"}
+_TIME = {"t", "time", "timestamp", "second", "seconds", "zeit", "temps", "tiempo"}
 _INDEX = {"n", "index", "idx"}
 _NOT_SAMPLES = {"phase", "angle", "freq", "frequency", "db", "dbm", "dbfs"}
 

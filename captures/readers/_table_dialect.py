@@ -16,7 +16,7 @@ _REAL = r"(?:(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
 _NUMBER = re.compile(rf"[+-]?{_REAL}(?:j|[+-]{{1,2}}{_REAL}j)?", re.IGNORECASE | re.ASCII)
 _COMMENT = re.compile(r"""[\s"']*(?:%|//|#(?!N/A|[A-Z/0]+[!?]))""")
 _IMAGINARY = re.compile(r"(?:\d|\d\.|nan|inf)\*?[ij](?![a-z])", re.IGNORECASE)
-_SPACED_SIGN = re.compile(r" *([+-]) +(?=[\d.])| +(\+)(?=[\d.,]+(?:[eE][+-]?\d+)?[ij])")
+_SPACED_SIGN = re.compile(r" *([+-]) +(?=[\d.])|(?<=\d) +([+-])(?=[\d.,]+(?:[eE][+-]?\d+)?[ij])")
 _NUMPY_REPR = re.compile(r"np\.(?:complex|float|u?int)\d+")
 _MISSING = re.compile(r"|n/?a|null|none|#.*|(?:.*[^\w])?\d.*", re.IGNORECASE)  # or a number that is spoilt
 _QUOTED = re.compile(r'"[^"\n]*"')
@@ -40,7 +40,7 @@ class Dialect:
             text = _QUOTED.sub(lambda cell: cell[0].replace(",", "."), text)
         text = (_NUMPY_REPR.sub("", text) if "np." in text else text).translate(_BRACKETS)
         if self.is_complex:
-            text = _SPACED_SIGN.sub(r"\1\2", text) if re.search(r"[+-] | \+", text) else text
+            text = _SPACED_SIGN.sub(r"\1\2", text) if re.search(r"[+-] |\d +[+-]", text) else text
             text = text.lower().replace("*", "").replace("i", "j").replace("jnf", "inf")
         return text
 

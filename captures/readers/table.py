@@ -70,7 +70,8 @@ class _Table:
         if len(lines) > 1 and len(lines[-1]) < 4096 and pages.size > PAGE_BYTES:
             lines.pop()  # the page ends within it
         self.dialect, shape = find_dialect(path, lines)
-        self.is_across = len(shape) > MAX_COLUMNS
+        is_one_line = len(shape) > 3 and all(shape) and sum(bool(line.strip()) for line in lines) == 1
+        self.is_across = len(shape) > MAX_COLUMNS or is_one_line
         self.titles = lines[: self._first_row(lines, shape)]
         self._offsets, self._positions = [pages.first_byte + pages.length_of("".join(self.titles))], [0]
         repeatable = (title.strip() for title in self.titles if not all(self.dialect.shape(title)))
@@ -101,7 +102,7 @@ class _Table:
                     if self.is_across
                     else f"line {line + rows.unread[0][1]:,}"
                 )
-                first_unread = f"{place}, {rows.unread[0][2][:40]!r}"
+                first_unread = f"{place}, {rows.unread[0][2]!r:.60}"
             if last_read:  # a footer is no part of the signal
                 self.length = position + last_read
             if self.columns.time is not None:
@@ -161,7 +162,7 @@ class _Table:
 
         def is_row(line: str) -> bool:
             own = dialect.shape(line[:8192])
-            return len(own) > MAX_COLUMNS if self.is_across else own == shape
+            return len(own) > MAX_COLUMNS if len(shape) > MAX_COLUMNS else own == shape
 
         first = next(number for number, line in enumerate(lines) if is_row(line))
         if _counts_columns(dialect, lines[first : first + 3]):

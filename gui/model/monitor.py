@@ -87,7 +87,7 @@ class Monitor:
         """A file that cannot be opened leaves the present source running."""
 
         def switch() -> None:
-            capture = open_capture(path, setup.reading)
+            capture = open_capture(path, setup.reading, seekable=True)
             try:
                 viewer = FileViewer(capture, replace(setup, search=search_for(capture.info)), self.tell)
             except BaseException:

@@ -91,6 +91,10 @@ def test_a_short_strong_burst_is_not_bad(floor, peak, length):
     assert np.array_equal(ArrayCapture(samples).read(0, 20_000), samples)
 
 
+def test_a_lone_click_far_over_full_scale_is_bad():
+    assert np.array_equal(ArrayCapture(np.insert(NOISE, 50, 12)).read(0, 20_001), np.insert(NOISE, 50, 0))
+
+
 def test_converting_says_that_bad_samples_became_zeros(tmp_path, caplog):
     convert(ArrayCapture(np.r_[IQ, np.full(100, np.nan)], 1e6), tmp_path / "y.npy")
     assert np.array_equal(np.load(tmp_path / "y.npy"), np.pad(IQ, (0, 100))) and "100 bad" in caplog.text

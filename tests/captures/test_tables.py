@@ -44,6 +44,7 @@ FORMS = {
     "MATLAB's display": table_text(row="  {0.real!r} {0.imag:+}i")
     .replace(" +", " + ")
     .replace(" -0", " - 0"),
+    "a space before the sign": table_text(row="{0.real!r} {0.imag:+}i"),
     "numpy": table_text(row=" ({0.real:.18e}{0.imag:+.18e}j)"),
     "old numpy": table_text(row=" ({0.real!r}+{0.imag!r}j)"),
     "numpy's repr": table_text(row="np.complex64{0!r}"),
@@ -106,6 +107,10 @@ def test_one_column_is_real_unless_it_is_said_to_hold_pairs(saved):
     path = saved(CLEAN.replace(",", "\n").replace(".", ","))
     assert np.array_equal(read_all(path), IQ.view(np.float32))
     assert np.array_equal(read_all(path, format="cf32"), IQ)
+
+
+def test_a_short_template_may_be_typed_on_one_line(saved):
+    assert read_all(saved("1, 1, -1, 1, -1\n")).tolist() == [1, 1, -1, 1, -1]
 
 
 def test_channels_and_buffers_are_chosen_with_row(saved):
