@@ -123,6 +123,10 @@ class WorkerPool:
         self._closed = False
         self._lock = threading.Lock()
 
+    @property
+    def idle(self) -> int:
+        return len(self._idle)
+
     @contextmanager
     def borrow(self) -> Iterator[Worker]:
         with self._lock:

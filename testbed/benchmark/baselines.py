@@ -1,4 +1,7 @@
-"""The `paper` search as a plain bank of 110 filters. Neither baseline decides: each stops at power."""
+"""Plain searches to compare with: the `paper` one as a bank of 110 filters, and that of GPS.
+
+No baseline decides: each stops at the output power.
+"""
 
 import subprocess
 import sys
@@ -12,6 +15,7 @@ from captures.block import Samples
 from testbed.signals import Profile
 
 _FFT_SIZE = 4096
+_GPS_PERIOD_S, _GPS_STEP_HZ = 1e-3, 500.0
 _SYSTEM_PYTHON = "/usr/bin/python3"
 
 
@@ -58,3 +62,35 @@ def gnuradio_rate_hz(samples: Samples, taps: Samples, folder: Path) -> float | N
             if result.returncode == 0:
                 return len(samples) / float(result.stdout.split()[-1])
     return None
+
+
+def gps_search(samples: Samples, profile: Profile, periods: int) -> Iterator[np.ndarray]:
+    """[code, Doppler, delay] for each group of periods: the textbook parallel code search, on one core.
+
+    It takes one forward FFT for each Doppler step and period, and an inverse one for each code besides.
+    """
+    import scipy.fft
+
+    rate_hz = profile.signal.sample_rate_hz
+    length, steps = round(rate_hz * _GPS_PERIOD_S), round(profile.search.max_doppler_hz / _GPS_STEP_HZ)
+    codes = np.array([profile.preamble(user, rate_hz).samples()[:length] for user in profile.users])
+    responses = scipy.fft.fft(codes.astype(np.complex64), length).conj()
+    cycles = np.outer(np.arange(-steps, steps + 1), np.arange(length)) * _GPS_STEP_HZ / rate_hz
+    carriers = np.exp(-2j * np.pi * cycles).astype(np.complex64)
+    for group in samples[: len(samples) // (periods * length) * periods * length].reshape(
+        -1, periods, length
+    ):
+        power = np.zeros((len(codes), *carriers.shape), np.float32)
+        for period in group:
+            spectra = scipy.fft.fft(period * carriers, overwrite_x=True)
+            for total, response in zip(power, responses, strict=True):
+                total += np.square(np.abs(scipy.fft.ifft(spectra * response, overwrite_x=True)))
+        yield power
+
+
+def gps_rate_hz(samples: Samples, profile: Profile, periods: int) -> float:
+    length = round(profile.signal.sample_rate_hz * _GPS_PERIOD_S)
+    groups = gps_search(np.concatenate([samples[: periods * length], samples]), profile, periods)
+    next(groups)  # start-up
+    began = time.perf_counter()
+    return sum(periods * length for _ in groups) / (time.perf_counter() - began)

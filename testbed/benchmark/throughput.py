@@ -1,19 +1,21 @@
-"""The pipeline's own figures: a file in and detections out, and a fast source to disk."""
+"""The pipeline's own figures: a file in and detections out, compressing, and a fast source to disk."""
 
 import itertools
-import multiprocessing
-import signal
+import os
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+import captures
 from captures import ArrayCapture, Block
-from testbed.pipeline import Record, Session, Setup
+from testbed.pipeline import Record, Session, Setup, stream_format
+from testbed.pipeline.compressing import sampler_for
 from testbed.search import Search
-from testbed.signals import load_profile
+from testbed.workers import WorkerPool, one_blas_thread
 
 FASTEST_RADIO_HZ = 61.44e6
 
@@ -22,37 +24,53 @@ FASTEST_RADIO_HZ = 61.44e6
 class Throughput:
     rate_hz: float
     detections: int
-    peak_bytes: int | None  # of the whole process; None where the system does not say
+    peak_bytes: int | None  # of all its processes; None where the system does not say
 
 
-def acquisition(path: Path, method: str) -> Throughput:
-    """In a process of its own, so that its memory is its own."""
-    with multiprocessing.get_context("spawn").Pool(1, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
-        return pool.apply(_acquisition, (path, method))
+def acquisition(path: Path, search: Search, cores: int | None = None) -> Throughput:
+    """In a process of its own, so that its memory and its cores are its own."""
+    with WorkerPool() as pool, pool.borrow() as worker:
+        return worker.call(_acquisition, path, search, cores)
 
 
-def _acquisition(path: Path, method: str) -> Throughput:
-    return _timed(Setup(path, Search(load_profile("paper"), (method,))))
+def _acquisition(path: Path, search: Search, cores: int | None) -> Throughput:
+    if cores and hasattr(os, "sched_setaffinity"):  # so that reading gets no core of its own
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+    with WorkerPool() as pool, ExitStack() as borrowed:
+        rate_hz, detections = _timed(Setup(path, search, cores=cores, pool=pool, wait_for_workers=True))
+        workers = [borrowed.enter_context(pool.borrow()) for _ in range(pool.idle)]
+        peak_bytes = _peak_bytes() + sum(worker.call(_peak_bytes) for worker in workers)
+    return Throughput(rate_hz, detections, peak_bytes or None)
 
 
-def recording(path: Path, duration_s: float) -> Throughput:
+def compressing_rate_hz(path: Path, out: Path, search: Search) -> float:
+    """From a file of IQ until the compressed one is closed and on the disk."""
+    with captures.open_capture(path) as capture, one_blas_thread():
+        kernels = sampler_for(search, stream_format(capture.info, capture.require_rate())).kernels
+        began = time.perf_counter()
+        captures.compress(capture, out, kernels, {})
+        return capture.info.samples / (time.perf_counter() - began)
+
+
+def recording_rate_hz(path: Path, duration_s: float) -> float:
     """Until the file is closed and on the disk."""
-    return _timed(Setup(_Firehose(duration_s), record=Record(path)))
+    return _timed(Setup(_Firehose(duration_s), record=Record(path)))[0]
 
 
-def _timed(setup: Setup) -> Throughput:
+def _timed(setup: Setup) -> tuple[float, int]:
+    """Samples a second, and the number of detections."""
     with Session(setup) as session:
-        while session.health().state not in ("running", "ended"):  # start-up
+        while session.health().state in ("opening", "preparing"):
             time.sleep(0.001)
         began = time.perf_counter()
-        detections = sum(len(news.detections) for news in session.follow())
-        return Throughput(session.health().samples / (time.perf_counter() - began), detections, _peak_bytes())
+        detections = sum(len(update.detections) for update in session.follow())
+        return session.health().samples / (time.perf_counter() - began), detections
 
 
-def _peak_bytes() -> int | None:
+def _peak_bytes() -> int:
     status = Path("/proc/self/status")
     lines = status.read_text().splitlines() if status.exists() else []
-    return next((int(line.split()[1]) * 1024 for line in lines if line.startswith("VmHWM:")), None)
+    return next((int(line.split()[1]) * 1024 for line in lines if line.startswith("VmHWM:")), 0)
 
 
 class _Firehose(ArrayCapture):

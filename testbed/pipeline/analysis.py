@@ -81,9 +81,9 @@ class Analysis:
             self.next_run = run = SearchRun(
                 search, self.stream, setup.tolerant, self._new_queue(), self._pool
             )
-            run.add_analyser(in_worker=self._in_workers_only)
-            if self._cores > 1 and (live or _LONG_FILE_SAMPLES <= self._length < math.inf):
-                run.add_analyser(in_worker=True)
+            at_once = 2 if live or _LONG_FILE_SAMPLES <= self._length < math.inf else 1
+            for place in range(self._cores if setup.wait_for_workers else min(at_once, self._cores)):
+                run.add_analyser(in_worker=place > 0 or self._in_workers_only)
 
     def call(self, function: Callable[..., T], *arguments: object) -> T:
         """Do something that loads the compiled receivers, in a process where those belong."""
@@ -95,6 +95,8 @@ class Analysis:
     def supervise(self) -> None:
         """To be called every so often. Raises the error of a search that could not be prepared."""
         if (run := self.next_run) and run.prepared.is_set():
+            if self._setup.wait_for_workers and not run.error:
+                run.wait_for_analysers()
             self.next_run = None
             if run.error:
                 run.close()

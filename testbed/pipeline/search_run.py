@@ -66,6 +66,10 @@ class SearchRun:
         self.threads.append(threading.Thread(target=self._run, args=arguments, name="analyser", daemon=True))
         self.threads[-1].start()
 
+    def wait_for_analysers(self) -> None:
+        while self.ready_analysers < sum(thread.is_alive() for thread in self.threads):
+            time.sleep(_GLANCE_S)
+
     def begin(self, deliver: Callable[[Findings], object], held_up: Callable[[], bool]) -> None:
         """`deliver` gets the findings in time order, and must not wait. No frame is begun while `held_up`."""
         self._deliver, self._held_up = deliver, held_up

@@ -71,6 +71,7 @@ class Setup:
     tolerant: bool = False  # leave out a receiver that refuses the search, and name it in `plan.refused`
     cores: int | None = None  # how many frames may be analysed at once; None is one for each core
     workers_only: bool = False  # analyse nothing in this process, as is always so for a live source
+    wait_for_workers: bool = False  # begin only when every core is ready, so that a timing is fair
     pool: WorkerPool | None = None  # stays open; without one, the session ends the workers that it started
     duration_s: float | None = None  # of signal
     record: Record | None = None  # from the first sample; when it ends or fails, so does the session

@@ -8,7 +8,7 @@ import pytest
 
 from captures import ArrayCapture, InputError
 from testbed import algorithms
-from testbed.pipeline import Setup, analysis
+from testbed.pipeline import Setup
 from testbed.pipeline.analysers import WorkerAnalyser
 from testbed.search import Search
 from testbed.simulation import Scene, simulate
@@ -38,18 +38,7 @@ def test_this_process_and_a_worker_together_find_what_one_does(air, pool, monkey
     monkeypatch.setattr(
         WorkerAnalyser, "analyse", lambda self, jobs: sent.extend(jobs) or analyse(self, jobs)
     )
-    monkeypatch.setattr(analysis, "_LONG_FILE_SAMPLES", 0)
-    both = Watched(Setup(air, search, cores=2, pool=pool))
-    blocks = air.blocks
-
-    def once_both_are_ready(*arguments):
-        both.until(lambda: both._search_run.ready_analysers == 2)
-        yield from blocks(*arguments)
-
-    monkeypatch.setattr(air, "blocks", once_both_are_ready)
-    with both:
-        both.wait()
-    both.gather()
+    both = finished(Setup(air, search, cores=2, pool=pool, wait_for_workers=True))
     assert 0 < len(sent) < len(both.seen.analysed)
     assert both.seen.detections == alone.seen.detections and len(alone.seen.detections) > 300
     assert both.health().locks == alone.health().locks != {}

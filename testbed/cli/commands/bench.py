@@ -1,6 +1,7 @@
 """`testbed bench`."""
 
 import json
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 from captures import InputError
@@ -8,14 +9,12 @@ from captures.units import format_bytes
 from testbed.benchmark.suite import run_suite
 from testbed.cli.options import flag, quantity
 from testbed.cli.text import note, table
-from testbed.methods import METHODS
-from testbed.search import Search
-from testbed.signals import load_profile
+from testbed.search import method_texts
 
 
 def bench(
     method: Annotated[
-        list[str] | None, flag("--method", "NAME", None, "Repeatable. Default: all four.")
+        list[str] | None, flag("--method", "NAME", None, "Repeatable. Default: every measurement.")
     ] = None,
     duration: Annotated[float, quantity("--duration", "s", None, "Signal in each file. Default: 10.")] = 10.0,
     as_json: Annotated[bool, flag("--json", None, None, "Print one JSON object.")] = False,
@@ -23,12 +22,13 @@ def bench(
     """Measure each method from file to detections, beside a scipy and a GNU Radio filter bank.
 
     The search is that of the paper profile, at 10 dB with a burst every 10 ms. Start-up is left out. It
-    needs about 1.2 GB in the temporary folder, and an otherwise idle computer.
+    needs about 1.3 GB in the temporary folder, and an otherwise idle computer.
+
+    Without --method, it also measures GPS, one user on a known carrier, and compressing.
     """
     if not 0.05 <= duration <= 600:
         raise InputError(f"--duration must be from 0.05 to 600 seconds, not {duration:g}.")
-    methods = Search(load_profile("paper"), tuple(method or METHODS)).methods
-    results = run_suite(methods, duration, lambda step: note(f"{step}..."))
+    results = run_suite(method_texts(method) if method else None, duration, lambda step: note(f"{step}..."))
     print(json.dumps(results) if as_json else _for_people(results))
 
 
@@ -39,6 +39,7 @@ def _for_people(results: dict[str, Any]) -> str:
             row["method"],
             row["scene"],
             f"{row['rate_hz'] / 1e6:.1f}",
+            f"{row['ratio']:.1f}",
             f"{row['rate_hz'] / scipy_hz:.1f}",
             f"{row['rate_hz'] / gnuradio_hz:.1f}" if gnuradio_hz else "-",
             row["detections"],
@@ -46,7 +47,16 @@ def _for_people(results: dict[str, Any]) -> str:
         )
         for row in results["acquisition"]
     ]
-    heading = ("method", "scene", "MS/s", "x scipy", "x GNU Radio", "detections", "peak memory")
+    heading = (
+        "method",
+        "scene",
+        "MS/s",
+        "x the faster bank",
+        "x scipy",
+        "x GNU Radio",
+        "detections",
+        "peak memory",
+    )
     gnuradio = (
         f"{gnuradio_hz / 1e6:.2f} MS/s" if gnuradio_hz else "not measured; install the gnuradio package"
     )
@@ -54,5 +64,23 @@ def _for_people(results: dict[str, Any]) -> str:
         ("scipy bank of 110 filters", f"{scipy_hz / 1e6:.2f} MS/s"),
         ("GNU Radio bank of 110 filters", gnuradio),
         ("recording 16-bit IQ", f"{results['recording_hz'] / 1e6:.0f} MS/s"),
+        *_further_rows(results),
     ]
     return f"{table([heading, *rows], left=2)}\n\n{table(others, left=2)}"
+
+
+def _further_rows(results: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if "compressing_hz" in results:
+        yield "compressing by 8", f"{results['compressing_hz'] / 1e6:.0f} MS/s"
+    for row in results["cores"]:
+        one, two = row["one_core_hz"] / 1e6, row["two_cores_hz"] / 1e6
+        yield (
+            f"{row['method']} on one core and on two",
+            f"{one:.1f} and {two:.1f} MS/s: {row['ratio']:.2f} times",
+        )
+    for row in results.get("known_carrier", ()):
+        yield f"{row['method']}, one user on a known carrier", f"{row['rate_hz'] / 1e6:.0f} MS/s"
+    if gps := results.get("gps"):
+        yield "GPS by a plain scipy.fft search", f"{gps['scipy_hz'] / 1e6:.2f} MS/s"
+        for row in gps["acquisition"]:
+            yield f"GPS by {row['method']}", f"{row['rate_hz'] / 1e6:.2f} MS/s: {row['ratio']:.1f} times"
