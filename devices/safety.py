@@ -61,7 +61,8 @@ class GuardedTx(TxDevice):
     def _note_stop(self, confirmed: bool) -> None:
         if not confirmed and not self.stop_unconfirmed:
             log.warning(
-                f"Could not confirm that {self.description} stopped transmitting. Unplug it to be sure."
+                f"Could not confirm that {self.description} stopped transmitting. Unplug it to be sure.",
+                extra={"alarm": True},  # a window keeps this one on screen
             )
         self.stop_unconfirmed = not confirmed
 

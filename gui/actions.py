@@ -6,6 +6,7 @@ from PyQt5.QtGui import QKeySequence
 from PyQt5.QtWidgets import QAction, QMenu, QMenuBar, QWidget
 
 from gui import theme
+from gui.model.viewer import Page
 from gui.symbols import icon
 from gui.widgets import plain_tip
 
@@ -13,7 +14,8 @@ _MOUSE = {
     "Wheel": "Zoom at the pointer",
     "Drag": "Pan; in the overview, seek",
     "Shift-drag": "Select a span",
-    "Click a mark": "Inspect that detection",
+    "Click a mark": "Choose that burst",
+    "Double-click a detection": "Look inside that burst",
     "Double-click a title": "Enlarge that view",
 }
 
@@ -29,6 +31,10 @@ class Actions:
         self.reread = add("Read as…", "", "Open this file again with another sample type, rate or offset.")
         self.save_span = add("Save span…", "Ctrl+S", "Save the selected span as a new file.")
         self.export_csv = add("Export CSV…", "Ctrl+E", "Save the detections that pass the filter.")
+        self.template = add(
+            "Use selection as template", "T", "Search for other occurrences of the selected samples."
+        )
+        self.design = add("Design a profile…", "", "Make preambles from a family of sequences.")
         self.folder = add("Folder for recordings…", "", "Choose where recordings go.")
         self.quit = add("Quit", "Ctrl+Q", "Silence the transmitter, keep the recording, and close.")
         self.start = add(
@@ -37,8 +43,8 @@ class Actions:
         self.record = add("Record", "Ctrl+R", "Record to a new file, or stop recording.", False)
         self.transmit = add("Transmit", "Ctrl+T", "Switch the transmitter on or off.", False)
         self.silence = add("Silence the transmitter", "Esc", "Switch the transmitter off.")
-        self.analyse = add("Analyse again", "F5", "Search the whole file with the present settings.")
-        self.recount = add("Count afresh", "Ctrl+L", "Set the table of users back to zero.")
+        self.analyse = add("Analyse again", "F5", "Search the whole file from its start, or stop doing so.")
+        self.recount = add("Count afresh", "Ctrl+L", "Set the table of users and the scorecard back to zero.")
         self.play = add(
             "Play, pause or freeze",
             "Space",
@@ -46,6 +52,9 @@ class Actions:
         )
         self.previous = add("Previous detection", "P", "Go to the burst before.")
         self.next = add("Next detection", "N", "Go to the next burst.")
+        self.disagreement = add(
+            "Next disagreement", "D", "Go to the next burst in which the receivers named different users."
+        )
         self.back = add("Back", "Left", "Move back by half the view.")
         self.forward = add("Forward", "Right", "Move on by half the view.")
         self.home = add("To the start", "Home", "Go to the first sample.")
@@ -54,6 +63,15 @@ class Actions:
         self.zoom_out = add("Zoom out", "-", "Show twice as much time.")
         self.zoom_all = add("Show all", "0", "Show the whole file, or all that is kept of a radio.")
         self.zoom_span = add("Zoom to span", "Z", "Fill the view with the selected span.")
+        self.iq = add(
+            "I/Q", "I", "Zoom in on the chosen burst, to see I, Q and magnitude sample by sample.", False
+        )
+        self.sidebar = add("Settings sidebar", "F9", "Hide it to give the views more room.", True)
+        self.pages: dict[Page, QAction] = {
+            "monitor": add("Monitor", "Ctrl+1", "The signal, who sends it, and every detection."),
+            "burst": add("Inside one burst", "Ctrl+2", "See what each receiver does with the chosen burst."),
+            "scorecard": add("Scorecard", "Ctrl+3", "Compare the receivers: found, missed, errors and cost."),
+        }
         self.markers = add(
             "Markers", "M", "Two markers in time and two in frequency, with their difference.", False
         )
@@ -88,6 +106,9 @@ class Actions:
                 self.export_csv,
                 self.images,
                 None,
+                self.design,
+                self.template,
+                None,
                 self.folder,
                 self.quit,
             ],
@@ -98,6 +119,7 @@ class Actions:
                 None,
                 self.previous,
                 self.next,
+                self.disagreement,
                 self.back,
                 self.forward,
                 self.home,
@@ -105,10 +127,14 @@ class Actions:
                 self.analyse,
             ],
             "&View": [
+                *self.pages.values(),
+                self.sidebar,
+                None,
                 self.zoom_in,
                 self.zoom_out,
                 self.zoom_all,
                 self.zoom_span,
+                self.iq,
                 None,
                 self.markers,
                 self.max_hold,

@@ -60,9 +60,10 @@ def run(app: QApplication, launch: Launch) -> None:
 
 def _begin(app: QApplication, window: Window, launch: Launch) -> None:
     screen = app.primaryScreen()
-    if screen and app.platformName() != "offscreen" and not window.preferences.geometry:
+    if screen and app.platformName() != "offscreen":
         room = screen.availableGeometry().size()
-        window.resize(room if launch.screenshot else window.size().expandedTo(room * 0.85).boundedTo(room))
+        usual = window.size() if window.preferences.geometry else window.size().expandedTo(room * 0.85)
+        window.resize(room if launch.screenshot else usual.boundedTo(room))
     window.show()
     if launch.path:
         window.source.open_file(launch.path, launch.setup, launch.search_for)
@@ -112,7 +113,7 @@ class _Camera:
 
     def _look(self) -> None:
         snapshot = self._window.monitor.snapshot
-        if self._due is None and snapshot.timeline and snapshot.health.samples:
+        if self._due is None and snapshot.timeline and snapshot.plan and snapshot.health.samples:
             self._due = time.monotonic() + self._after_s
         if self._due is not None and time.monotonic() >= self._due:
             self._timer.stop()

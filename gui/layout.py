@@ -27,6 +27,7 @@ from gui.panels.tiles import Tiles
 from gui.preferences import Preferences
 from gui.views import Views
 from testbed.search import Search
+from testbed.workers import WorkerPool
 
 _TITLE = "SDR link testbed"
 
@@ -35,15 +36,16 @@ class WindowLayout(QMainWindow):
     told = pyqtSignal(Notice)
     acted = pyqtSignal()  # the user asked for something
 
-    def __init__(self, preferences: Preferences, search: Search) -> None:
+    def __init__(self, preferences: Preferences, search: Search, pool: WorkerPool | None) -> None:
         super().__init__()
         self.snapshot = Snapshot()  # the one that is drawn
-        self.preferences, self.monitor, self.legend = preferences, Monitor(), Legend()
+        self.preferences, self.monitor, self.legend = preferences, Monitor(pool), Legend(search)
         self.keys = Actions(self)
         self.toolbar, self.sidebar = Toolbar(self.keys), Sidebar(search, self.keys.reread)
         self.tiles, self.views = Tiles(), Views(self.keys, self.legend)
         self.transport, self.health = Transport(self.keys, self.legend), HealthBar()
-        self.problem, self.remark, self.on_air = Banner(), Banner(), QFrame()
+        self.alarm, self.problem, self.remark, self.advice = Banner(), Banner(), Banner(), Banner()
+        self.on_air = QFrame()
         self._lay_out()
 
     def on(self, action: QAction, job: Callable[[], object]) -> None:
@@ -59,7 +61,8 @@ class WindowLayout(QMainWindow):
         self.acted.emit()
 
     def tell(self, notice: Notice) -> None:
-        (self.problem if notice.level == "error" else self.remark).tell(notice)
+        """An alarm has a banner of its own, which nothing but the user takes away."""
+        {"alarm": self.alarm, "error": self.problem}.get(notice.level, self.remark).tell(notice)
         self.told.emit(notice)
 
     def ask(self, dialog: QDialog) -> None:
@@ -70,6 +73,9 @@ class WindowLayout(QMainWindow):
     def reveal(self, widget: QWidget) -> None:
         if not widget.isVisible():
             self.views.enlarge(None)
+            pages = self.views.pages.items()
+            page = next(name for name, page in pages if page is widget or page.isAncestorOf(widget))
+            self.keys.pages[page].trigger()
             self.views.tabs.setCurrentWidget(widget)
             self.views.draw(self.snapshot)
 
@@ -82,7 +88,6 @@ class WindowLayout(QMainWindow):
     def _lay_out(self) -> None:
         self.setWindowTitle(_TITLE)
         self.setAcceptDrops(True)
-        self.addToolBar(self.toolbar)
         self.setStatusBar(self.health)
         if bar := self.menuBar():
             self.keys.fill(bar)
@@ -90,14 +95,22 @@ class WindowLayout(QMainWindow):
         self.on_air.setStyleSheet(f"background: {theme.WARNING}")
         self.on_air.hide()
         column = QVBoxLayout()
-        for part in (self.tiles, self.problem, self.remark, self.views.widget, self.transport):
+        for part in (self.tiles, self.problem, self.remark, self.advice, self.views.widget, self.transport):
             column.addWidget(part, int(part is self.views.widget))
         self.setCentralWidget(middle := QWidget())
-        grid = QGridLayout(middle)
+        whole, grid = QVBoxLayout(middle), QGridLayout()
+        whole.setContentsMargins(0, 0, 0, 0)
+        whole.setSpacing(0)
+        whole.addWidget(self.toolbar)
+        whole.addWidget(self.alarm)
+        whole.addLayout(grid, 1)
+        self.toolbar.pages.currentChanged.connect(self.views.stack.setCurrentIndex)
+        self.keys.sidebar.toggled.connect(self.sidebar.setVisible)
         grid.setContentsMargins(4, 4, 4, 4)
         grid.setSpacing(4)
         grid.addWidget(self.on_air, 0, 0, 1, 2)
         grid.addWidget(self.sidebar, 1, 0)
         grid.addLayout(column, 1, 1)
+        grid.setColumnStretch(1, 1)
         middle.setFocus()
         self.resize(1366, 768)

@@ -1,12 +1,14 @@
 """A method's marker shape in a user's colour, and the icons of the buttons. All are drawn, not loaded."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import cycle
 
 from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QIcon, QPainter, QPainterPath, QPen, QPixmap, QPolygonF
 
 from gui import theme
-from testbed.methods import METHODS
+from testbed.search import method_name
 from testbed.views.palette import TRUTH
 
 Corners = tuple[tuple[float, float], ...]
@@ -17,6 +19,10 @@ _SHAPES: dict[str, tuple[Corners, ...]] = {
     "csa": (((0, -1), (1, 0.85), (-1, 0.85)),),
     "joint": (((0, -1), (1, 0), (0, 1), (-1, 0)),),
     TRUTH: (((-1, 0), (1, 0)), ((0, -1), (0, 1))),
+    "down": (((0, 1), (1, -0.85), (-1, -0.85)),),
+    "left": (((-1, 0), (0.85, 1), (0.85, -1)),),
+    "right": (((1, 0), (-0.85, 1), (-0.85, -1)),),
+    "star": (((0, -1.1), (0.3, -0.3), (1.1, 0), (0.3, 0.3), (0, 1.1), (-0.3, 0.3), (-1.1, 0), (-0.3, -0.3)),),
     "swatch": (((-0.45, -1), (0.45, -1), (0.45, 1), (-0.45, 1)),),
     "play": (((-0.6, -0.8), (0.9, 0), (-0.6, 0.8)),),
     "stop": (((-0.7, -0.7), (0.7, -0.7), (0.7, 0.7), (-0.7, 0.7)),),
@@ -27,7 +33,21 @@ _SHAPES: dict[str, tuple[Corners, ...]] = {
         ((-0.5, -0.8), (-0.8, -0.8), (-0.8, 0.8), (-0.5, 0.8)),
     ),
 }
-GLYPHS = dict.fromkeys(METHODS, "●") | {"dsa": "■", "csa": "▲", "joint": "◆", TRUTH: "+"}
+_SPARE_GLYPHS = {"down": "▼", "left": "◀", "right": "▶", "star": "✦"}
+_GLYPHS = {"dsa": "■", "csa": "▲", "joint": "◆", TRUTH: "+"} | _SPARE_GLYPHS
+
+
+def shapes_of(methods: Sequence[str]) -> dict[str, str]:
+    """The first receiver of each kind has that kind's shape. Further ones take the spare shapes in turn."""
+    shapes: dict[str, str] = {}
+    spare = cycle(_SPARE_GLYPHS)
+    for method in methods:
+        shapes[method] = next(spare) if method_name(method) in shapes.values() else method_name(method)
+    return shapes
+
+
+def glyph(shape: str) -> str:
+    return _GLYPHS.get(shape, "●")
 
 
 @lru_cache(maxsize=512)

@@ -25,7 +25,7 @@ QDialog {{ background: {PANEL}; border: 1px solid {FAINT}; }}
 QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
 QMenuBar {{ background: {BACKGROUND}; }}
 QMenuBar::item:selected, QMenu::item:selected {{ background: {BORDER}; }}
-QToolBar {{ background: {PANEL}; border: 0; padding: 3px 6px; spacing: 5px; }}
+QFrame#toolbar {{ background: {PANEL}; }}
 QToolTip {{ background: {RAISED}; color: {TEXT}; border: 1px solid {FAINT}; padding: 4px; }}
 QStatusBar {{ background: {PANEL}; }}
 QStatusBar::item {{ border: 0; }}
@@ -45,12 +45,25 @@ QPushButton:pressed, QToolButton:pressed, QToolButton:checked {{
 }}
 QPushButton:disabled, QToolButton:disabled {{ color: {FAINT}; background: {PANEL}; }}
 QToolButton#small {{ padding: 0 5px; font-size: 11px; }}
+QToolButton#flat {{ background: transparent; border: 0; padding: 0 4px; color: {MUTED}; }}
+QToolButton#flat:hover {{ color: {DANGER}; }}
+QToolButton#flat:disabled {{ color: {BORDER}; }}
+QComboBox#small {{ font-size: 11px; max-height: 19px; }}
+QFrame#receiver {{ background: {PLOT}; border: 1px solid {BORDER}; border-radius: 3px; }}
+QFrame#receiver:hover {{ border-color: {ACCENT}; }}
+QLabel#refusal {{ color: {DANGER}; }}
+QProgressBar {{ background: {PLOT}; border: 1px solid {BORDER}; border-radius: 3px; text-align: center; }}
+QProgressBar::chunk {{ background: {CHOSEN}; }}
+QSlider::groove {{ background: {BORDER}; height: 4px; border-radius: 2px; }}
+QSlider::handle {{ background: {ACCENT}; width: 14px; margin: -6px 0; border-radius: 7px; }}
+QSlider::handle:disabled {{ background: {FAINT}; }}
 QToolButton#record:checked {{ background: {RED}; border-color: {DANGER}; color: white; }}
 QToolButton#transmit:checked {{ background: {WARNING}; border-color: {WARNING}; color: black; }}
 QToolButton#transmit {{ font-weight: bold; }}
 QLineEdit {{
     color: white; background: {PLOT}; border: 1px solid {BORDER}; border-radius: 3px; padding: 2px 4px;
 }}
+QLineEdit#small {{ padding: 0 1px; font-size: 11px; }}
 QLineEdit:focus {{ border-color: {ACCENT}; }}
 QLineEdit:disabled {{ color: {FAINT}; background: {PANEL}; }}
 QLineEdit[invalid="true"] {{ border-color: {DANGER}; }}
@@ -59,6 +72,8 @@ QHeaderView {{ background: {PANEL}; }}
 QHeaderView::section {{ background: {PANEL}; color: {MUTED}; border: 0; padding: 1px 4px; font-size: 11px; }}
 QTabWidget::pane {{ border: 0; }}
 QTabBar::tab {{ color: {MUTED}; padding: 3px 10px; border-bottom: 2px solid transparent; }}
+QTabBar#pages::tab {{ padding: 5px 12px; }}
+QTabBar::tab:hover {{ color: {TEXT}; }}
 QTabBar::tab:selected {{ color: {TEXT}; border-color: {ACCENT}; }}
 QCheckBox::indicator {{ width: 11px; height: 11px; border: 1px solid {FAINT}; border-radius: 2px; }}
 QCheckBox::indicator:checked {{ background: {ACCENT}; border-color: {ACCENT}; }}

@@ -2,14 +2,16 @@
 
 import html
 
-from PyQt5.QtCore import QSize, Qt, pyqtSignal
-from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPalette
+from PyQt5.QtCore import QEvent, QSize, Qt, pyqtSignal
+from PyQt5.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QPalette
 from PyQt5.QtWidgets import (
     QAction,
+    QComboBox,
     QFrame,
     QGridLayout,
     QHBoxLayout,
     QLabel,
+    QLineEdit,
     QSizePolicy,
     QToolButton,
     QVBoxLayout,
@@ -42,6 +44,44 @@ def button(action: QAction, name: str = "", text: bool = True) -> QToolButton:
     worded = styles.ToolButtonTextOnly if action.icon().isNull() else styles.ToolButtonTextBesideIcon
     tool.setToolButtonStyle(worded if text else styles.ToolButtonIconOnly)
     return tool
+
+
+def text_button(text: str, tip: str, name: str = "small") -> QToolButton:
+    tool = QToolButton()
+    tool.setText(text)
+    tool.setObjectName(name)
+    tool.setToolTip(plain_tip(tip))
+    tool.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    return tool
+
+
+def choice(tip: str, name: str = "") -> QComboBox:
+    box = QComboBox()
+    box.setObjectName(name)
+    box.setToolTip(plain_tip(tip))
+    box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    return box
+
+
+def paragraph(name: str = "") -> QLabel:
+    """Plain text that wraps, and can be copied."""
+    text = label(name=name)
+    text.setWordWrap(True)
+    text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    return text
+
+
+class LineEdit(QLineEdit):
+    """Leaves Ctrl with a letter to the window's shortcuts, except for selecting, the clipboard and undo."""
+
+    def event(self, event: QEvent | None) -> bool:
+        if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:
+            letter = chr(event.key()) if Qt.Key.Key_A <= event.key() <= Qt.Key.Key_Z else ""
+            if event.modifiers() & Qt.KeyboardModifier.ControlModifier and letter not in "ACVXYZ":
+                event.ignore()
+                return True
+        return super().event(event)
 
 
 class Readout(QWidget):
@@ -81,9 +121,8 @@ class Panel(QFrame):
 
     def __init__(self, title: str, tip: str, body: QWidget) -> None:
         super().__init__()
-        self.title = title
         self.setObjectName("panel")
-        heading = label(title.upper(), "title")
+        heading = self.heading = label(title.upper(), "title")
         heading.setToolTip(
             plain_tip(f"{tip}\nDouble-click the title to enlarge the view, and again to go back.")
         )
@@ -111,6 +150,7 @@ class Panel(QFrame):
     def add_footer(self, *widgets: QWidget) -> None:
         row = QHBoxLayout()
         row.setContentsMargins(6, 2, 4, 2)
+        row.setSpacing(4)
         for widget in widgets:
             row.addWidget(widget)
         self._column.addLayout(row)

@@ -12,6 +12,7 @@ from gui import DEFAULT_METHODS
 from gui.control import remembering
 from gui.control.files import FileControl
 from gui.control.navigation import Navigation
+from gui.control.profiles import ProfileControl
 from gui.control.source import SourceControl
 from gui.control.switches import RecordSwitch, TransmitSwitch
 from gui.layout import WindowLayout
@@ -20,6 +21,7 @@ from gui.preferences import Preferences
 from testbed.pipeline import Setup
 from testbed.search import Search
 from testbed.signals import load_profile
+from testbed.workers import WorkerPool
 
 FRAME_MS = 40
 _FRAMES_A_READOUT = 5  # numbers that change more often cannot be read
@@ -32,15 +34,18 @@ def default_setup() -> Setup:
 class Window(WindowLayout):
     """It starts nothing itself: call `source.start` or `source.open_file`, and at last `monitor.close`."""
 
-    def __init__(self, preferences: Preferences, setup: Setup | None = None) -> None:
+    def __init__(
+        self, preferences: Preferences, setup: Setup | None = None, pool: WorkerPool | None = None
+    ) -> None:
         """Without a `setup`, the fields are filled in as they were last time."""
         first = setup or default_setup()
         assert first.search
-        super().__init__(preferences, first.search)
+        super().__init__(preferences, first.search, pool)
         self.source = SourceControl(self, first)
         self.navigation = Navigation(self, self.source)
         self.files = FileControl(self, self.source, self.navigation)
         self.transmit, self.record = TransmitSwitch(self, self.source), RecordSwitch(self, self.source)
+        self.profiles = ProfileControl(self, self.source, self.navigation, self.files, self.transmit)
         self.source.show_setup(first)
         self.remark.open_wanted.connect(self.source.open_file)
         self.keys.utc.toggled.connect(self._show_utc)
@@ -49,8 +54,9 @@ class Window(WindowLayout):
         self.on(self.keys.reset, self._reset)
         remembering.restore_layout(self)
         if setup is None:
-            remembering.restore_settings(self, self.source, self.files)
+            remembering.restore_settings(self, self.source, self.profiles)
         self._ticks = 0
+        self._advised: object = None  # the plan whose advice has been put up
         self.acted.connect(self._read_out_at_once)
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
@@ -70,7 +76,7 @@ class Window(WindowLayout):
     def closeEvent(self, event: QCloseEvent | None) -> None:
         self.monitor.begin_closing()
         self._timer.stop()
-        remembering.remember(self, self.source, self.files)
+        remembering.remember(self, self.source, self.profiles)
         super().closeEvent(event)
 
     def _tick(self) -> None:
@@ -79,7 +85,7 @@ class Window(WindowLayout):
         self.snapshot = snapshot
         self.legend.clock.start_utc = snapshot.start_utc
         if snapshot.search and snapshot.search is not before.search:
-            self.legend.show_users(tuple(snapshot.search.profile.users))
+            self.legend.show_search(snapshot.search)
         self.views.draw(snapshot)
         self.transport.draw(snapshot)
         self.source.update(snapshot)
@@ -88,13 +94,23 @@ class Window(WindowLayout):
         if _urgent(snapshot) != _urgent(before) or self._ticks % _FRAMES_A_READOUT == 0:
             for control in (self.navigation, self.transmit, self.record):
                 control.update(snapshot)
-            self.tiles.draw(snapshot)
-            self.health.draw(snapshot)
+            for part in (self.tiles, self.health, self.toolbar):
+                part.draw(snapshot)
+            self._advise(snapshot)
         self._ticks += 1
         self.monitor.refresh()
 
     def _read_out_at_once(self) -> None:
         self._ticks = 0
+
+    def _advise(self, snapshot: Snapshot) -> None:
+        """It is kept up to date while it shows. Once dismissed, it stays away until the search changes."""
+        if not snapshot.advice:
+            self._advised = self._advised if self.advice.isHidden() else None
+            self.advice.hide()
+        elif snapshot.plan is not self._advised or not self.advice.isHidden():
+            self._advised = snapshot.plan
+            self.advice.tell(Notice("advice", " ".join(snapshot.advice)))
 
     def _receive(self, notice: Notice) -> None:
         if notice.error:
@@ -107,7 +123,7 @@ class Window(WindowLayout):
 
     def _show_utc(self, wanted: bool) -> None:
         self.legend.clock.wants_utc = wanted
-        for plot in (self.views.waterfall, self.views.statistic, self.transport.overview):
+        for plot in (*self.views.time_plots, self.transport.overview):
             plot.axis.refresh()
         self.views.redraw()
         self.views.show_selection(self.navigation.selection)
@@ -119,14 +135,20 @@ class Window(WindowLayout):
         self.preferences = Preferences(recent=self.preferences.recent, folder=self.preferences.folder)
         self.source.show_setup(default_setup())
         remembering.restore_layout(self)
-        remembering.restore_settings(self, self.source, self.files)
+        remembering.restore_settings(self, self.source, self.profiles)
         self.sidebar.transmit.show_texts({})
         self.source.start()
 
 
 def _urgent(snapshot: Snapshot) -> object:
     """What the readouts must show at once."""
-    return snapshot.held, snapshot.health.state, snapshot.health.transmitters
+    return (
+        snapshot.held,
+        snapshot.tables,
+        snapshot.analysing,
+        snapshot.health.state,
+        snapshot.health.transmitters,
+    )
 
 
 def _dropped(event: QDropEvent) -> Path | None:

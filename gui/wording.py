@@ -6,23 +6,12 @@ from datetime import datetime, timedelta
 
 from captures.units import format_quantity
 from gui.model.log import Row
+from testbed.settings import reworded
 from testbed.views.palette import method_title
 
 NOTHING = "\N{EN DASH}"
 
-_FIELDS = {
-    "--channels": "P",
-    "--false-alarm-rate": "False alarms",
-    "--format": "Sample type",
-    "--frequency": "Frequency",
-    "--max-doppler": "Max Doppler",
-    "--max-offset": "Lock range",
-    "--method": "method",
-    "--periods": "Periods",
-    "--profile": "Profile",
-    "--rate": "Rate",
-    "--users": "Candidates",
-}
+_FIELDS = {"--format": "Sample type", "--frequency": "Frequency", "--profile": "Profile", "--rate": "Rate"}
 
 
 @dataclass
@@ -54,6 +43,16 @@ def offset(hertz: float) -> str:
     return f"{hertz / 1e3:+z.2f} kHz"
 
 
+def numbers_a_sample(numbers: float) -> str:
+    """Such as "4", "1" or "1/8"."""
+    return f"{numbers:.3g}" if numbers > 0.99 else f"1/{1 / numbers:.3g}"
+
+
+def share(part: float) -> str:
+    """Rounded down, so that only the whole reads 100%."""
+    return f"{int(100 * part)}%"
+
+
 def stopwatch(seconds: float) -> str:
     minutes, whole = divmod(int(seconds), 60)
     return f"{minutes:02d}:{whole:02d}" if minutes < 60 else f"{minutes // 60}:{minutes % 60:02d}:{whole:02d}"
@@ -61,13 +60,14 @@ def stopwatch(seconds: float) -> str:
 
 def in_window_terms(message: str) -> str:
     """A message that was written for the command line, with the window's fields in place of flags."""
-    message = re.sub(r"--method (mf|dsa|csa|joint)\b", lambda flag: method_title(flag[1]), message)
+    message = re.sub(r"--method (mf|dsa|csa|joint)\b(?!:\w)", lambda flag: method_title(flag[1]), message)
+    message = reworded(message, lambda setting: setting.label)
     return re.sub(r"(?<![\w/-])--[a-z-]+", lambda flag: _FIELDS.get(flag[0], flag[0]), message)
 
 
 def detection(row: Row, time_s: float, clock: Clock) -> str:
-    sample, user, method, doppler_hz, snr_db, _ = row
+    sample, user, method, doppler_hz, snr_db, match, _ = row
     return (
         f"User {user}, by {method_title(method)}\n{clock.with_unit(time_s, 6)}, sample {sample:.2f}\n"
         f"SNR {snr_db:.1f} dB, offset {offset(doppler_hz)}"
-    )
+    ) + ("" if match is None else f", match {match:.2f}")

@@ -9,9 +9,10 @@ from PyQt5.QtWidgets import QAction
 from gui.control.source import SourceControl
 from gui.layout import WindowLayout
 from gui.model.file_viewer import FileViewer
+from gui.model.log import to_row
 from gui.model.radio_viewer import RadioViewer
 from gui.model.snapshot import Snapshot
-from gui.model.viewer import Viewer
+from gui.model.viewer import Display, Viewer
 from gui.symbols import icon
 
 
@@ -22,12 +23,15 @@ class Navigation:
         self._snapshot = Snapshot()
         self._source = source
         self._viewer: Viewer | None = None
-        self._told: tuple[str, int] | None = None
+        self._told: Display | None = None
+        self._levels_db: tuple[float | None, float | None] = (None, None)
         keys = window.keys
         requests: dict[QAction, Callable[[Viewer], object]] = {
             keys.play: lambda viewer: viewer.hold(not viewer.held),
             keys.next: lambda viewer: viewer.step(forward=True),
             keys.previous: lambda viewer: viewer.step(forward=False),
+            keys.disagreement: Viewer.go_to_disagreement,
+            keys.iq: Viewer.toggle_iq,
             keys.forward: lambda viewer: viewer.page(0.5),
             keys.back: lambda viewer: viewer.page(-0.5),
             keys.home: lambda viewer: viewer.go_to(0.0),
@@ -61,20 +65,30 @@ class Navigation:
             keys.play.setText(text)
             keys.play.setIconText(text)
             keys.play.setIcon(icon("play" if snapshot.held else "pause"))
-        keys.analyse.setIconText("Analyse again" if snapshot.progress is None else "Stop analysing")
+        keys.analyse.setIconText("Analyse again" if not snapshot.analysing else "Stop analysing")
         keys.play.setEnabled(shown and (is_file or self._source.running))
-        for action in (keys.previous, keys.next, keys.back, keys.forward, keys.home, keys.zoom_all):
+        for action in (
+            keys.previous,
+            keys.next,
+            keys.disagreement,
+            keys.back,
+            keys.forward,
+            keys.home,
+            keys.zoom_all,
+            keys.iq,
+        ):
             action.setEnabled(shown)
         for action in (keys.analyse, keys.loop, keys.reread):
             action.setEnabled(is_file)
         for action in (keys.zoom_span, keys.save_span):
             action.setEnabled(self.selection is not None)
+        keys.template.setEnabled(self.selection is not None and not snapshot.compressed)
         keys.recount.setEnabled(self._source.running)
         keys.export_csv.setEnabled(bool(snapshot.tables.rows))
 
     def _connect_views(self) -> None:
         views, overview = self._window.views, self._window.transport.overview
-        for plot in (views.waterfall, views.statistic):
+        for plot in views.time_plots:
             plot.view.zoomed.connect(
                 lambda factor, time_s: self._ask(lambda viewer: viewer.zoom(factor, time_s))
             )
@@ -86,19 +100,41 @@ class Navigation:
         overview.view.dragged_to.connect(self._seek)
         overview.view.clicked.connect(self._seek_to_point)
         views.detections.chosen.connect(self._pin)
+        views.detections.doubleClicked.connect(self._window.keys.pages["burst"].trigger)
+        for field in (views.waterfall_panel.low, views.waterfall_panel.high):
+            field.committed.connect(partial(self._window.attempt, self._read_levels))
+        for changed in (views.stack.currentChanged, views.burst.slider.valueChanged):
+            changed.connect(self._window.acted)
+        views.burst.slider.valueChanged.connect(self._hold_this_burst)
         views.users.chosen.connect(lambda row: self._ask(lambda viewer: viewer.choose(row.user)))
 
     def _tell_viewer(self) -> None:
-        """The filter and the width of the plots, whenever they or the source change."""
+        """How the views are set, whenever that or the source changes."""
         views, viewer = self._window.views, self._window.monitor.viewer
-        plot = views.waterfall if views.waterfall.isVisible() else views.statistic
-        text, columns = views.detections.filter.text(), int(plot.view.width())
+        plot = views.statistic if views.statistic.isVisible() else views.waterfall
+        display = Display(
+            views.page,
+            max(16, int(plot.view.width())),
+            views.detections.filter.text(),
+            views.spectrum.fft_size.currentData(),
+            self._levels_db,
+            views.burst.compression,
+            views.scorecard.reference,
+        )
         if viewer is not self._viewer:
             self._viewer, self._told = viewer, None
             self._show_selection(None)
-        if (text, columns) != self._told:
-            self._told = text, columns
-            self._ask(lambda viewer: viewer.fit(text, columns), key="fit")
+        if display != self._told:
+            self._told = display
+            self._ask(lambda viewer: viewer.set_display(display), key="display")
+
+    def _read_levels(self) -> None:
+        self._levels_db = self._window.views.waterfall_panel.levels_db()
+
+    def _hold_this_burst(self) -> None:
+        """Values of N are compared on one burst, so a moving stream stops at the one that is shown."""
+        if (picture := self._window.views.burst.picture) and not self._snapshot.held:
+            self._pin(to_row(picture.chosen))
 
     def _pin(self, row: object) -> None:
         self._ask(lambda viewer: viewer.pin(row), key="pin")
@@ -141,5 +177,5 @@ class Navigation:
 
     def _find(self) -> None:
         views = self._window.views
-        views.tabs.setCurrentWidget(views.detections.panel)
+        self._window.reveal(views.detections.panel)
         views.detections.filter.setFocus()

@@ -6,11 +6,13 @@ from PyQt5.QtCore import QByteArray
 from PyQt5.QtWidgets import QAction
 
 from captures import InputError
-from gui.control.files import FileControl
+from gui.control.profiles import ProfileControl
 from gui.control.source import SourceControl
 from gui.layout import WindowLayout
 from gui.panels.fields import Section
 from gui.panels.sidebar import FILE
+from testbed.own_code import is_reference
+from testbed.search import Search
 from testbed.signals import BUILT_IN_PROFILES, load_profile
 
 
@@ -35,17 +37,21 @@ def restore_layout(window: WindowLayout) -> None:
         action.setChecked(preferences.ticks.get(name, name == "max_hold"))
 
 
-def restore_settings(window: WindowLayout, source: SourceControl, files: FileControl) -> None:
+def restore_settings(window: WindowLayout, source: SourceControl, profiles: ProfileControl) -> None:
     """Settings that no longer make a search and a scene give way to the ones that were there."""
     preferences, sidebar = window.preferences, window.sidebar
     try:
         with suppress(InputError):
             sidebar.search.show_profile(profile := load_profile(preferences.profile or "paper"))
-            files.profile_files.append((profile, preferences.profile))
-        for name, tick in sidebar.search.methods.items():
-            tick.setChecked(name in (preferences.methods or source.search.methods))
+            profiles.paths.append((profile, preferences.profile))
+        # A remembered setting never loads code. `from_record` leaves it out, and tells the user so.
+        texts = preferences.sections.get("search", {})
+        code = {label.lower(): text for label, text in texts.items() if is_reference(text)}
+        record = code | {"methods": preferences.methods or source.search.methods}
+        sidebar.search.receiver_list.show_methods(Search.from_record(sidebar.search.profile, record).methods)
         for name, section in _sections(window).items():
-            section.show_texts(preferences.sections.get(name, {}))
+            texts = preferences.sections.get(name, {})
+            section.show_texts({label: text for label, text in texts.items() if not is_reference(text)})
         source.check_fields()
     except InputError:
         for section in _sections(window).values():
@@ -53,17 +59,18 @@ def restore_settings(window: WindowLayout, source: SourceControl, files: FileCon
         source.show_setup(source.setup)
 
 
-def remember(window: WindowLayout, source: SourceControl, files: FileControl) -> None:
+def remember(window: WindowLayout, source: SourceControl, profiles: ProfileControl) -> None:
     """A file's search is its own, and the simulator always starts at the profile's rate."""
     preferences, sidebar = window.preferences, window.sidebar
     preferences.geometry = window.saveGeometry().toBase64().data().decode()
     preferences.splitters = {name: splitter.sizes() for name, splitter in window.views.splitters.items()}
     preferences.tab = window.views.tabs.currentIndex()
     preferences.ticks = {name: action.isChecked() for name, action in _ticks(window).items()}
-    if source.kind != FILE:
-        known = [*((load_profile(name), name) for name in BUILT_IN_PROFILES), *files.profile_files]
+    if source.kind != FILE or source.show_radio_search():
+        known = [*((load_profile(name), name) for name in BUILT_IN_PROFILES), *profiles.paths]
         preferences.profile = next((name for profile, name in known if profile == sidebar.search.profile), "")
-        preferences.methods = [name for name, tick in sidebar.search.methods.items() if tick.isChecked()]
+        preferences.methods = list(sidebar.search.receiver_list.methods)
         preferences.sections = {name: section.texts() for name, section in _sections(window).items()}
+    if source.kind != FILE:
         preferences.radios[source.kind] = sidebar.radio_texts()
     preferences.radios.pop("sim", None)

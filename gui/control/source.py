@@ -32,6 +32,10 @@ class SourceControl:
         self._window, self._sidebar, self._monitor = window, window.sidebar, window.monitor
         self.search = self._accepted = setup.search  # as asked for, and the last that a radio took
         self._scene = setup.scene or Scene(setup.search.profile)
+        # Each is a search and whether its lock range is automatic. The first is what a radio last had, and
+        # the second what the user last set for anything but a recording, whose settings stay with it.
+        self._for_radios = self._for_files = setup.search, setup.auto_offset
+        self._radio_was_used = self._file_has_search = False
         self._opening: _Request | None = None
         self._opened: _Request | None = None
         self._shown_file: object = None
@@ -44,6 +48,7 @@ class SourceControl:
             section.changed.connect(partial(window.attempt, job))
         window.toolbar.source.activated.connect(self._kind_chosen)
         window.on(window.keys.start, self._start_or_stop)
+        window.views.burst.keep_wanted.connect(partial(self._sidebar.search.receiver_list.replace, None))
         window.on(window.keys.reread, self._reread)
 
     @property
@@ -57,6 +62,7 @@ class SourceControl:
         self.search, profile = setup.search, setup.search.profile
         self._scene = setup.scene or Scene(profile, active=0 if setup.transmit else None)
         self.setup = setup
+        self._for_radios = self._for_files = setup.search, setup.auto_offset
         kind, address = split_spec(str(setup.rx))
         self.show_kind(kind or "sim")
         self._sidebar.search.show_search(setup.search, setup.auto_offset)
@@ -66,7 +72,7 @@ class SourceControl:
             self._sidebar.radio.show_settings(setup.radio, profile)
             self._sidebar.scene.show_scene(self._scene)
             for transmit in setup.transmit[:1]:
-                self._sidebar.transmit.show_transmit(transmit)
+                self._sidebar.transmit.show_transmit(transmit, kind)
 
     def show_kind(self, kind: str) -> None:
         """Each kind of radio keeps its own fields."""
@@ -74,11 +80,19 @@ class SourceControl:
         if kind != self.kind:
             if self.kind != FILE:
                 radios[self.kind] = self._sidebar.radio_texts()
+            else:
+                self.show_radio_search()
             self._sidebar.show_radio_texts(radios.get(kind, {}))
             self._sidebar.show_profile(self.search.profile)
         self.kind = kind
         for part in (self._sidebar, self._window.toolbar, self._window.transport):
             part.show_kind(kind)
+
+    def show_radio_search(self) -> bool:
+        """Put back the settings from before a file was opened. Returns whether a radio has run with them."""
+        self.search, self._file_has_search = self._for_radios[0], False
+        self._sidebar.search.show_search(*self._for_radios)
+        return self._radio_was_used
 
     def start(self, transmit: tuple[Transmit, ...] = ()) -> None:
         """Start the radio in the sidebar, with its transmitters off unless they are given here."""
@@ -97,28 +111,27 @@ class SourceControl:
             duration_s=flags.duration_s,
             offset_hz=flags.offset_hz,
         )
-        self.search = self._accepted = search
-        self._opening = None
+        self._take(search)
+        self._accepted, self._opening, self._radio_was_used = search, None, True
         self._monitor.open_radio(self.setup)
 
     def open_file(self, path: Path, setup: Setup | None = None, choose: SearchFor | None = None) -> None:
         """`choose` gives the search; by default it is the file's own, or else the present one."""
         speed, loop = self._window.transport.speed.currentData(), self._window.keys.loop.isChecked()
-        setup = replace(
-            setup or Setup(path), speed=speed, loop=loop, auto_offset=self._sidebar.search.auto_offset
-        )
+        present, auto_offset = self._for_files
+        setup = replace(setup or Setup(path, auto_offset=auto_offset), speed=speed, loop=loop)
         self._opening = path, setup, choose
         self._window.problem.hide()
-        self._monitor.open_file(path, setup, choose or partial(search_for, present=self.search))
+        self._monitor.open_file(path, setup, choose or partial(search_for, present=present))
 
     def search_changed(self) -> None:
         try:
             search = self._read_search()
         except InputError:
-            for name, tick in self._sidebar.search.methods.items():
-                tick.setChecked(name in self.search.methods)
+            self._sidebar.search.receiver_list.show_methods(self.search.methods)
             raise
-        before, self.search = self.search, search
+        before = self.search
+        self._take(search)
         auto_offset = self._sidebar.search.auto_offset
         relock = auto_offset != self.setup.auto_offset and self.kind != "sim"
         if self.kind == FILE:
@@ -136,6 +149,7 @@ class SourceControl:
             self._accepted = self.search
         if snapshot.source and snapshot.source is not before.source and not snapshot.path:
             self._sidebar.radio.show_read_back(snapshot.source.settings)
+        self._sidebar.search.receiver_list.show_plan(snapshot.plan)
         start, text = self._window.keys.start, "Stop" if self.running else "Start"
         if start.iconText() != text or start.text() != text:
             start.setText(text)
@@ -158,16 +172,25 @@ class SourceControl:
         """Take the search from the sidebar. Raises InputError if that, or the scene, cannot be made."""
         search = self._read_search()
         self._sidebar.scene.scene(self._scene, search.profile)
-        self.search = search
+        self._take(search)
+
+    def _take(self, search: Search) -> None:
+        self.search, settings = search, (search, self._sidebar.search.auto_offset)
+        if self.kind != FILE:
+            self._for_radios = settings
+        if not self._file_has_search:
+            self._for_files = settings
 
     def _read_search(self) -> Search:
         self._sidebar.show_profile(self._sidebar.search.profile)
-        return self._sidebar.search.search(self.search)
+        return self._sidebar.search.search()
 
     def _file_opened(self, snapshot: Snapshot) -> None:
         assert snapshot.path and snapshot.source and snapshot.search
         self._shown_file, self._opened, self.search = snapshot.source, self._opening, snapshot.search
-        self._sidebar.search.show_search(snapshot.search, self._sidebar.search.auto_offset)
+        assert self._opened and snapshot.source.capture
+        self._file_has_search = "profile" in snapshot.source.capture.extras
+        self._sidebar.search.show_search(snapshot.search, self._opened[1].auto_offset)
         self._sidebar.file.show_source(snapshot.source)
         self.show_kind(FILE)
         self._window.problem.hide()

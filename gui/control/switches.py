@@ -17,6 +17,7 @@ from gui.model.radio_viewer import RadioViewer
 from gui.model.snapshot import Snapshot
 from gui.symbols import icon
 from testbed.pipeline import Record, Session, Transmit
+from testbed.signals import Profile
 
 
 class _Switch:
@@ -55,14 +56,17 @@ class TransmitSwitch(_Switch):
 
     def switch(self, on: bool) -> None:
         if session := self._session():
-            session.set_transmit(self._wanted() if on else [])
+            session.set_transmit(self.wanted(self._source.search.profile) if on else [])
             self._asked(on)
-            self._window.monitor.ask(RadioViewer.count_afresh, RadioViewer)
 
     def update(self, snapshot: Snapshot) -> None:
-        sending = [status for status in snapshot.health.transmitters if status.on]
-        self._follow(bool(sending), snapshot)
+        """It says "off" only while no transmitter's last stop is in doubt, even one of an earlier source."""
+        statuses, doubts = snapshot.health.transmitters, self._window.monitor.unconfirmed
+        self._follow(any(status.on for status in statuses), snapshot)
+        sending = [status for status in statuses if status.on and not status.stop_unconfirmed]
         text = "Transmit: switching on…" if self.on else "Transmit: off"
+        if doubts or any(status.stop_unconfirmed for status in statuses):
+            text = "Transmit: MAY STILL BE ON"
         if sending:
             users, settings = (
                 [sender.user for status in sending for sender in status.users],
@@ -75,11 +79,11 @@ class TransmitSwitch(_Switch):
         self._action.setIconText(text)
         self._window.show_on_air(bool(sending))
 
-    def _wanted(self) -> list[Transmit]:
+    def wanted(self, profile: Profile) -> list[Transmit]:
         """The first is the sidebar's. The command line may have named more."""
         source, sidebar = self._source, self._window.sidebar
-        first = sidebar.transmit.transmit(source.kind, str(source.setup.rx), source.search.profile)
-        if source.kind != "sim" and source.setup.radio.center_hz is None:
+        first = sidebar.transmit.transmit(source.kind, sidebar.radio.device(source.kind), profile)
+        if source.kind != "sim" and sidebar.radio.frequency.number() is None:
             raise sidebar.radio.frequency.refusal(
                 "a real transmitter needs one, in a band where you may transmit."
             )
@@ -110,6 +114,7 @@ class RecordSwitch(_Switch):
             sidebar.radio.address,
             sidebar.radio.rate,
             sidebar.search.profiles,
+            sidebar.recording.store,
         ):
             widget.setEnabled(not active)
 

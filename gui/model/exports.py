@@ -17,7 +17,7 @@ from testbed.pipeline.stored import extras_for
 from testbed.views.csv_rows import CSV_COLUMNS, csv_row
 
 
-def save_csv(path: Path, rows: Sequence[Row], sample_rate_hz: float) -> None:
+def save_csv(path: Path, rows: Sequence[Row]) -> None:
     with (
         drafts_of(path) as (draft,),
         writing_errors(path),
@@ -25,7 +25,7 @@ def save_csv(path: Path, rows: Sequence[Row], sample_rate_hz: float) -> None:
     ):
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(CSV_COLUMNS)
-        writer.writerows(csv_row(to_detection(row, sample_rate_hz)) for row in rows)
+        writer.writerows(csv_row(to_detection(row)) for row in rows)
 
 
 def save_bytes(path: Path, data: bytes) -> None:
@@ -69,6 +69,6 @@ def save_held(
         for block in blocks:
             writer.write(replace(block, samples=block.samples[: stop - block.start]))
         for table, log in (("detections", store.log), ("truth", store.truth)):
-            rows = [store.detection(row).to_dict() for row in log.between(start, stop)]
+            rows = [to_detection(row).to_dict() for row in log.between(start, stop)]
             writer.add_records(table, [shift_record(row, start, rate_hz) for row in rows])
     return []

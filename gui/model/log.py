@@ -1,60 +1,51 @@
-"""Detections in time order, in bounded memory, however often a stretch of a file is played."""
+"""Detections in time order, in bounded memory."""
 
 from array import array
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 
 from testbed.results import Detection, Path
+from testbed.search import method_name
 from testbed.views.palette import method_title
 
-# Sample, user, method, Doppler in Hz, SNR in dB, packed paths. Plain tuples of plain values are small, and
-# the garbage collector, which stops the radio's thread too, does not visit them.
-Row = tuple[float, str, str, float, float, bytes]
+# Sample, user, method, Doppler in Hz, SNR in dB, match, and the time and the paths packed as doubles. Plain
+# tuples of plain values are small, and the garbage collector, which stops the radio's thread too, skips them.
+Row = tuple[float, str, str, float, float, float | None, bytes]
 SAMPLE, USER = itemgetter(0), itemgetter(1)
 
-_SAME_SAMPLES = 2.0  # one burst, analysed again from another starting point, lands at least this close
+
+def to_row(found: Detection) -> Row:
+    packed = array("d", [found.time_s, *(value for path in found.paths for value in vars(path).values())])
+    sample, doppler_hz, snr_db = map(float, (found.sample, found.doppler_hz, found.snr_db))
+    return sample, found.user, found.method, doppler_hz, snr_db, found.match, packed.tobytes()
 
 
-def to_row(detection: Detection) -> Row:
-    paths = array("d", [value for path in detection.paths for value in vars(path).values()])
-    sample, doppler_hz, snr_db = map(float, (detection.sample, detection.doppler_hz, detection.snr_db))
-    return sample, detection.user, detection.method, doppler_hz, snr_db, paths.tobytes()
-
-
-def to_detection(row: Row, sample_rate_hz: float) -> Detection:
-    sample, user, method, doppler_hz, snr_db, packed = row
-    values = array("d", packed)
+def to_detection(row: Row) -> Detection:
+    sample, user, method, doppler_hz, snr_db, match, packed = row
+    time_s, *values = array("d", packed)
     paths = tuple(Path(*values[k : k + 4]) for k in range(0, len(values), 4))
-    return Detection(user, sample, sample / sample_rate_hz, doppler_hz, snr_db, method, paths)
+    return Detection(user, sample, time_s, doppler_hz, snr_db, method, paths, match)
 
 
 def path_count(row: Row) -> int:
-    return len(row[5]) // 32
+    return len(row[6]) // 32
 
 
 class DetectionLog:
-    """Holds at most `capacity` rows, and forgets the earliest first."""
+    """Holds at most `capacity` rows, and forgets the earliest first. Rows of one time keep their order."""
 
     def __init__(self, capacity: int) -> None:
         self.capacity = capacity
         self.rows: list[Row] = []
         self.forgotten = 0
 
-    def add(self, detection: Detection) -> bool:
-        """Whether it is new. One that is known already takes the place of its twin."""
-        row, rows = to_row(detection), self.rows
-        for index in range(*self._bounds(row[0] - _SAME_SAMPLES, row[0] + _SAME_SAMPLES)):
-            if rows[index][1:3] == row[1:3]:
-                del rows[index]
-                rows.insert(bisect_right(rows, row), row)
-                return False
-        rows.insert(bisect_right(rows, row), row)
-        if len(rows) > self.capacity:
+    def add(self, detection: Detection) -> None:
+        insort(self.rows, to_row(detection), key=SAMPLE)
+        if len(self.rows) > self.capacity:
             excess = 1 + self.capacity // 20
-            del rows[:excess]
+            del self.rows[:excess]
             self.forgotten += excess
-        return True
 
     def copy(self) -> "DetectionLog":
         twin = DetectionLog(self.capacity)
@@ -100,15 +91,23 @@ def bursts(rows: Iterable[Row], within_samples: float) -> Iterator[list[Row]]:
 
 
 def filtered(rows: Sequence[Row], text: str, methods: Iterable[str]) -> Sequence[Row]:
-    """The rows that match words such as "3 5 csa >20": users, methods, and the least SNR in dB."""
+    """The rows that match words such as "3 5 csa N=8 >20": users, methods, and the least SNR in dB."""
     words = text.casefold().replace(",", " ").replace("> ", ">").split()
     if not words:
         return rows
-    spellings = {name.casefold(): method for method in methods for name in (method, method_title(method))}
-    wanted = {spellings[word] for word in words if word in spellings}
+    spellings = {
+        (name.casefold(), method)
+        for method in methods
+        for name in (method_name(method), *method_title(method).split())
+    }
+    named = [
+        {method for name, method in spellings if name == word} for word in words if word in dict(spellings)
+    ]
+    # "mf csa" is either of the two, and "csa N=8" is the receivers that fit both words.
+    wanted = named and (set.intersection(*named) or set.union(*named))
     floors = {word: floor for word in words if (floor := _floor_db(word)) is not None}
     least_db = max(floors.values(), default=float("-inf"))
-    users = {word for word in words if word not in spellings and word not in floors}
+    users = {word for word in words if word not in dict(spellings) and word not in floors}
     return [
         row
         for row in rows

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from captures import CaptureInfo, InputError, open_capture
+from gui.model.burst_inspector import BurstInspector
 from gui.model.file_viewer import FileViewer
 from gui.model.job_thread import Job, JobThread
 from gui.model.radio_viewer import RadioViewer
@@ -18,27 +19,32 @@ from gui.model.snapshot import Notice, Snapshot, notice_of
 from gui.model.viewer import Viewer
 from testbed.pipeline import Setup
 from testbed.search import Search
+from testbed.workers import WorkerPool
 
 _LOGGERS = ("testbed", "devices", "captures")
 _NOTHING = Snapshot()
 
 
 class _Warnings(logging.Handler):
-    def __init__(self, notify: Callable[[str], None]) -> None:
+    def __init__(self, notify: Callable[[Notice], None]) -> None:
         super().__init__(logging.WARNING)
         self._notify = notify
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._notify(record.getMessage())
+        self._notify(Notice("alarm" if getattr(record, "alarm", False) else "warning", record.getMessage()))
 
 
 class Monitor:
-    """Watches one source at a time. One thread computes the screens, and another does the slow chores."""
+    """Views one source at a time. One thread computes the snapshots, and another does the slow jobs."""
 
-    def __init__(self) -> None:
+    def __init__(self, pool: WorkerPool | None = None) -> None:
+        """A given `pool` stays open. Its idle workers spare a new search the loading of numba."""
         self.viewer: Viewer | None = None
+        self.unconfirmed: tuple[str, ...] = ()  # transmitters that did not confirm their stop, and may be on
+        self._pool, self._owns_pool = pool or WorkerPool(spare=2), pool is None
+        self._inspector = BurstInspector(self._pool, self.report)
         self._notices: deque[Notice] = deque(maxlen=100)
-        self._views, self._background = JobThread("views", self.report), JobThread("chores", self.report)
+        self._views, self._background = JobThread("views", self.report), JobThread("background", self.report)
         self._warnings = _Warnings(self._warn)
         self._said: set[str] = set()
         self._wanted: Setup | None = None  # the radio that was last asked for
@@ -76,7 +82,7 @@ class Monitor:
         def switch() -> None:
             self._release()
             if self._wanted is setup:
-                self.viewer = RadioViewer(setup, self.tell)
+                self.viewer = RadioViewer(self._for_window(setup), self.tell, self._inspector)
             self._opened = setup
 
         self.stop()
@@ -89,7 +95,8 @@ class Monitor:
         def switch() -> None:
             capture = open_capture(path, setup.reading, seekable=True)
             try:
-                viewer = FileViewer(capture, replace(setup, search=search_for(capture.info)), self.tell)
+                own = self._for_window(replace(setup, search=search_for(capture.info)))
+                viewer = FileViewer(capture, own, self.tell, self._inspector)
             except BaseException:
                 capture.close()
                 raise
@@ -117,7 +124,7 @@ class Monitor:
 
     def refresh(self) -> None:
         """Ask for the next snapshot."""
-        self.ask(Viewer.refresh, key="refresh")
+        self.ask(self._refresh, key="refresh")
 
     def in_background(self, job: Job, done: Notice | None = None) -> None:
         """Do something slow, and then tell the user."""
@@ -151,27 +158,52 @@ class Monitor:
         self.begin_closing()
         self._views.wait()
         self._background.wait()
+        self._inspector.close()
+        if self._owns_pool:
+            self._pool.close()
         for name in _LOGGERS:
             logging.getLogger(name).removeHandler(self._warnings)
 
-    def _warn(self, text: str) -> None:
-        """A file is opened for each span that is analysed, but what is odd about it is said once."""
-        if text not in self._said:
-            self.tell(Notice("warning", text))
+    def _for_window(self, setup: Setup) -> Setup:
+        """Receivers run in worker processes, and one that refuses the search leaves the others running."""
+        return replace(setup, pool=self._pool, workers_only=True, tolerant=True)
+
+    def _refresh(self, viewer: Viewer) -> None:
+        try:
+            viewer.refresh()
+        finally:
+            self._follow_transmitters(viewer)
+
+    def _follow_transmitters(self, viewer: Viewer) -> None:
+        """A doubt outlasts its session, until that same radio is heard from again."""
+        doubts = dict.fromkeys(self.unconfirmed, True)
+        doubts |= {
+            status.description: status.stop_unconfirmed for status in viewer.snapshot.health.transmitters
+        }
+        self.unconfirmed = tuple(name for name, in_doubt in doubts.items() if in_doubt)
+
+    def _warn(self, notice: Notice) -> None:
+        """A file may be analysed many times, but what is odd about it is said once."""
+        if notice.text not in self._said:
+            self.tell(notice)
         if not isinstance(self.viewer, RadioViewer):
-            self._said.add(text)
+            self._said.add(notice.text)
 
     def _survey(self, viewer: FileViewer) -> None:
         try:
             viewer.survey()
         except InputError:
-            if viewer is self.viewer:  # otherwise it was merely closed meanwhile
+            if not viewer.closed:
                 raise
 
     def _release(self) -> None:
-        viewer, self.viewer = self.viewer, None
+        """The viewer stays until it has closed, so that a transmitter is shown for as long as it is on."""
         self._said.clear()
-        if viewer:
-            viewer.close()
+        if viewer := self.viewer:
+            try:
+                viewer.close()
+            finally:
+                self._follow_transmitters(viewer)
+                self.viewer = None
         if isinstance(viewer, FileViewer):  # what was wrong with it no longer matters
             self._notices.extend([notice for notice in self.notices() if notice.error is None])

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.capture import Capture
-from gui.model.log import USER, DetectionLog
+from gui.model.log import USER
 from gui.model.recent import HeldSamples, mean_power
+from gui.model.store import DetectionStore
 from testbed.views.spectra import Decibels, decibels
 
 COLUMNS = 400
@@ -25,6 +26,16 @@ class Overview:
     stop: int
     level_db: Decibels  # the mean power of a column's first samples, in dBFS; NaN where none are stored
     gaps: NDArray[np.bool_]  # whether a gap touches the column
+
+
+@dataclass(frozen=True, eq=False)
+class Strip:
+    """The overview, with the results in each of its columns."""
+
+    overview: Overview
+    heard: dict[str, NDArray[np.bool_]]  # for each user who was
+    unanalysed: NDArray[np.bool_]  # it has samples, and the receivers have searched none of them
+    moving: bool
 
 
 def overview(capture: Capture, start: int, stop: int, columns: int = COLUMNS) -> Overview:
@@ -55,15 +66,17 @@ def _touched(edges: NDArray[np.number], gaps: Sequence[tuple[int, int]]) -> NDAr
     return begun > over
 
 
-def presence(log: DetectionLog, whole: Overview) -> dict[str, NDArray[np.bool_]]:
-    """For each user who was heard, the columns of `whole` in which it was."""
+def strip_of(store: DetectionStore, whole: Overview, moving: bool) -> Strip:
     columns = len(whole.level_db)
+    edges = np.linspace(whole.start, whole.stop, columns + 1)
     heard: dict[str, NDArray[np.bool_]] = {}
-    for column, (first, last) in enumerate(
-        pairwise(np.linspace(whole.start, whole.stop, columns + 1).tolist())
-    ):
-        for user in set(map(USER, log.between(first, last, _ROWS_A_COLUMN))):
+    for column, (first, last) in enumerate(pairwise(edges.tolist())):
+        rows = store.log.between(first, last, _ROWS_A_COLUMN) + store.preview(first, last, _ROWS_A_COLUMN)
+        for user in set(map(USER, rows)):
             if user not in heard:
                 heard[user] = np.zeros(columns, bool)
             heard[user][column] = True
-    return heard
+    analysed = _touched(edges, [(span.start, span.stop) for span in store.analysed])
+    if moving:  # the newest samples are merely on their way to the receivers
+        analysed |= edges[1:] > store.frontier
+    return Strip(whole, heard, np.isfinite(whole.level_db) & ~analysed, moving)

@@ -1,4 +1,4 @@
-"""Watching a radio, real or simulated."""
+"""Viewing a radio, real or simulated."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,10 +8,11 @@ from pathlib import Path
 
 from captures import Block, Tuning
 from captures.units import format_bytes, format_duration
+from gui.model.burst_inspector import BurstInspector
 from gui.model.exports import save_held
-from gui.model.overview import overview_of_blocks, presence
+from gui.model.overview import Overview, overview_of_blocks
 from gui.model.recent import HeldSamples, RecentSamples
-from gui.model.snapshot import Notice, Snapshot, Strip, notice_of
+from gui.model.snapshot import Notice, Snapshot, notice_of
 from gui.model.store import DetectionStore
 from gui.model.viewer import Viewer
 from testbed.pipeline import Health, RadioSettings, RecordingStatus, Session, Setup, SourceInfo
@@ -22,13 +23,13 @@ _MOST_LAG_S = 3.0  # the picture waits this long for receivers that are behind
 
 
 class RadioViewer(Viewer):
-    """The receivers' news always goes to `_live`. While frozen, a copy of it and of the samples is shown.
+    """What the receivers find always goes to `_live`. While frozen, a copy of it and of the samples is shown.
 
     Any thread may steer `session`, so that nothing stands between a switch and the radio.
     """
 
-    def __init__(self, setup: Setup, notify: Callable[[Notice], None]) -> None:
-        super().__init__(notify, setup.offset_hz)
+    def __init__(self, setup: Setup, notify: Callable[[Notice], None], inspector: BurstInspector) -> None:
+        super().__init__(notify, inspector, setup.offset_hz)
         self.session = Session(replace(setup, live=True))
         self.snapshot = Snapshot(Health("opening"))
         self._tap = self.session.tap(MEMORY_SAMPLES)
@@ -44,6 +45,7 @@ class RadioViewer(Viewer):
     def count_afresh(self) -> None:
         if self._live and self._tuning:
             self._live.count_afresh(self._tuning.center_hz)
+            self._touch()
 
     def hold(self, held: bool = True) -> None:
         if held and not self._frozen and self._live:
@@ -61,7 +63,8 @@ class RadioViewer(Viewer):
         self.session.wait()
         for error in self.session.poll().errors:
             self._notify(notice_of(error))
-        self._follow_recording(self.session.health().recording)
+        self._publish(health=self.session.health())
+        self._follow_recording(self.snapshot.health.recording)
 
     def span_saver(self, path: Path, start_s: float, stop_s: float) -> Callable[[], list[str]]:
         assert self._store and self.snapshot.source, "a span can be selected only in an open source"
@@ -73,32 +76,25 @@ class RadioViewer(Viewer):
 
     def _advance(self) -> None:
         session = self.session
-        health, source, search, news = session.health(), session.source, session.search, session.poll()
-        for error in news.errors:
-            self._notify(notice_of(error))
+        health, source, update = session.health(), session.source, session.poll()
         self._follow_recording(health.recording)
-        self._publish(health=health, source=source, searched=session.searched, failed=bool(session.error))
-        if source is None or search is None:
+        self._publish(health=health, source=source, failed=bool(session.error))
+        if source is None or update.search is None:
+            for error in update.errors:
+                self._notify(notice_of(error))
             return
         blocks = self._tap.take()
         self._remember(blocks, source.settings)
-        self._follow_settings(source, search, health)
+        self._follow_settings(source, update.search, health)
         assert self._live
-        self._live.expect(news.truth)
-        self._live.add(
-            [one for one in news.detections if one.method in search.methods],
-            [trace for trace in news.traces if trace.method in search.methods],
-        )
-        behind = health.position - self._live.frontier
-        self._publish(backlog_s=max(0, behind) / self._rate_hz, lock_range_hz=search.max_offset_hz)
-        if not self.held and (blocks or news.traces or self._stale):
-            self._shown = self._recent.snapshot()
-            lag = min(
-                round(_MOST_LAG_S * self._rate_hz),
-                MEMORY_SAMPLES * 3 // 4,
-                self._shown.stop - self._shown.start,
-            )
-            self._stop = max(self._stop, self._edge(self._live, self._shown.stop, lag))
+        self._take(session, update, self._live)
+        behind = max(0, health.position - self._live.frontier)
+        self._publish(backlog_s=behind / self._rate_hz, analysed_share=health.analysed_share)
+        if not self.held and (blocks or self._stale):
+            shown = self._shown = self._recent.snapshot()
+            lag = min(round(_MOST_LAG_S * self._rate_hz), MEMORY_SAMPLES * 3 // 4, shown.stop - shown.start)
+            edge = min(shown.stop, max(self._live.frontier, shown.stop - lag))
+            self._stop = max(self._stop, self._whole_periods(self._live, edge))
             self._changed()
         if health.state == "ended" and not self.held:
             self.hold()
@@ -113,9 +109,10 @@ class RadioViewer(Viewer):
     def _follow_settings(self, source: SourceInfo, search: Search, health: Health) -> None:
         if self._live is None or search is not self._live.search:
             ahead = self._live.expected if self._live else ()
-            self._live = DetectionStore(search, source.sample_rate_hz, source.settings.center_hz)
+            self._live = DetectionStore(
+                search, source.sample_rate_hz, source.settings.center_hz, start=self._stop
+            )
             self._live.expect(ahead)
-            self._live.frontier = self._stop
             self._frozen = self.held = False
             self._adopt(self._live)
         if source.settings != self._tuning:
@@ -130,7 +127,13 @@ class RadioViewer(Viewer):
         before, self._recording = self._recording, status
         if status and not status.active and status != before and status.size_bytes:
             size = f"{format_duration(status.duration_s)}, {format_bytes(status.size_bytes)}"
-            self._notify(Notice("info", f"Recorded {status.path} ({size}).", capture=status.path))
+            text = f"Recorded {status.path} ({size})."
+            if status.unanalysed_s:
+                text += (
+                    f" The receivers had not analysed {format_duration(status.unanalysed_s)} of it, so the "
+                    "file lacks those detections. Opening it analyses all of it."
+                )
+            self._notify(Notice("warning" if status.unanalysed_s else "info", text, capture=status.path))
 
     def _samples(self) -> HeldSamples:
         return self._shown
@@ -143,10 +146,8 @@ class RadioViewer(Viewer):
     def _newest(self) -> int:
         return self._shown.stop
 
-    def _strip(self, store: DetectionStore) -> Strip | None:
+    def _whole(self) -> Overview | None:
         shown = self._shown
         if not shown.blocks:
             return None
-        start = shown.start if self.held else shown.stop - MEMORY_SAMPLES
-        whole = overview_of_blocks(shown, start)
-        return Strip(whole, presence(store.log, whole), not self.held)
+        return overview_of_blocks(shown, shown.start if self.held else shown.stop - MEMORY_SAMPLES)

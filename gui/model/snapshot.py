@@ -7,18 +7,18 @@ from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-from numpy.typing import NDArray
-
 from captures.errors import InputError, StorageError
 from gui.model.activity import Activity, UserSummary
+from gui.model.burst_inspector import BurstView
 from gui.model.delay_doppler import DelayDopplerMap
 from gui.model.log import Row
-from gui.model.overview import Overview
+from gui.model.overview import Strip
+from gui.model.scorecard import Scorecard
 from gui.model.timeline import Timeline
 from gui.model.trends import Trend
 from testbed.pipeline import DeviceError, Health, SourceInfo
 from testbed.search import Search
+from testbed.stream.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +31,7 @@ class Tables:
     forgotten: int = 0
     trends: Sequence[Trend] = ()  # of the chosen user
     pinned_place: int | None = None  # in `rows`, of the detection under inspection
-
-
-@dataclass(frozen=True, eq=False)
-class Strip:
-    """The overview, and who was heard in each of its columns."""
-
-    overview: Overview
-    heard: dict[str, NDArray[np.bool_]]
-    moving: bool
+    counted_from_s: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,21 +43,30 @@ class Snapshot:
     path: Path | None = None  # of a file
     start_utc: datetime | None = None
     search: Search | None = None  # the one in force
-    searched: str = ""
+    plan: Plan | None = None  # how the receivers carry it out; None until they are ready
+    descriptions: tuple[str, ...] = ()  # of the receivers that compress
+    advice: tuple[str, ...] = ()
     failed: bool = False
     held: bool = False  # paused, frozen or ended
     moving: bool = False  # the timeline's end is the present
     position_s: float = 0.0
     backlog_s: float = 0.0  # how far the receivers are behind a radio
-    lock_range_hz: float = 0.0
     pinned: Row | None = None
-    analysing: bool = False  # receivers are at work on some of a file
-    progress: float | None = None  # of analysing a whole file
+    analysing: bool = False  # receivers are at work on a file
+    analysed_share: float = 0.0  # of a file's samples, or of those that a radio has passed the receivers
     user: str | None = None
     timeline: Timeline | None = None
     tables: Tables = field(default_factory=Tables)
     delay_doppler: DelayDopplerMap | None = None
     strip: Strip | None = None
+    burst: BurstView = field(default_factory=BurstView)
+    scorecard: Scorecard | None = None
+
+    @property
+    def compressed(self) -> bool:
+        return bool(
+            self.source and self.source.capture and getattr(self.source.capture, "kernels", None) is not None
+        )
 
     @property
     def center_hz(self) -> float | None:
@@ -83,7 +84,7 @@ class Snapshot:
 class Notice:
     """Something to tell the user. `capture` is a recording that it is about, which can be opened."""
 
-    level: Literal["info", "warning", "error"]
+    level: Literal["info", "advice", "warning", "error", "alarm"]
     text: str
     error: Exception | None = None
     capture: Path | None = None

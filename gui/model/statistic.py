@@ -6,38 +6,41 @@ from numpy.typing import NDArray
 from testbed.results import Trace
 from testbed.views.spectra import Decibels, decibels
 
-_CELLS = 1 << 16
+LIVE_CELLS, FILE_CELLS = 1 << 16, 1 << 20  # at 2 MS/s, the finest detail of the last 4 s and 67 s
 _SCALES = (1, 32, 1024)
 _PARTS = 4  # of a trace's step, which need not begin where a cell does
 _LEAST_RATIO = 1e-3
 
 
 class _Level:
-    """Peaks over cells of equal length. A cell's slot is its number modulo `_CELLS`, so seeks are free."""
+    """Peaks over the last `count` cells of equal length, in a ring. Zero stands for nothing analysed."""
 
-    def __init__(self, cell_samples: int) -> None:
+    def __init__(self, cell_samples: int, count: int) -> None:
         self.cell_samples = cell_samples
-        self._numbers = np.full(_CELLS, -1, np.int64)
-        self._peaks = np.zeros(_CELLS, np.float32)
+        self._peaks = np.zeros(count, np.float32)
+        self._stop = 0  # one more than the number of the newest cell
+
+    def holds(self, sample: int) -> bool:
+        return max(0, sample) // self.cell_samples >= self._stop - len(self._peaks)
 
     def add(self, samples: NDArray[np.int64], values: NDArray[np.float32]) -> None:
-        cells = samples // self.cell_samples
-        firsts = np.flatnonzero(np.diff(cells, prepend=cells[0] - 1))
-        cells = cells[firsts]
-        peaks = np.fmax(np.maximum.reduceat(values, firsts), self.peaks(cells))
-        self._peaks[cells % _CELLS], self._numbers[cells % _CELLS] = peaks, cells
+        cells, count = samples // self.cell_samples, len(self._peaks)
+        stop = max(self._stop, int(cells[-1]) + 1)
+        self._peaks[np.arange(max(self._stop, stop - count), stop) % count] = 0
+        self._stop = stop
+        np.maximum.at(self._peaks, cells[cells >= 0] % count, values[cells >= 0])
 
     def peaks(self, cells: NDArray[np.int64]) -> NDArray[np.float32]:
-        slots = cells % _CELLS
-        return np.where((self._numbers[slots] == cells) & (cells >= 0), self._peaks[slots], np.float32("nan"))
+        held = (cells >= max(0, self._stop - len(self._peaks))) & (cells < self._stop)
+        return self._peaks[cells % len(self._peaks)] * held
 
 
 class StatisticHistory:
-    """The traces of one method. The finer the detail, the sooner it is forgotten."""
+    """One method's traces, added in time order. The finer the detail, the sooner it is forgotten."""
 
-    def __init__(self, first: Trace) -> None:
+    def __init__(self, first: Trace, cells: int = LIVE_CELLS) -> None:
         self.threshold = first.threshold
-        self._levels = [_Level(max(1, first.step // _PARTS) * scale) for scale in _SCALES]
+        self._levels = [_Level(max(1, first.step // _PARTS) * scale, cells) for scale in _SCALES]
         self.add(first)
 
     def add(self, trace: Trace) -> None:
@@ -55,9 +58,10 @@ class StatisticHistory:
         NaN stands where nothing was analysed.
         """
         per_point = (stop - start) / points
-        level = next((one for one in self._levels[::-1] if one.cell_samples <= per_point), self._levels[0])
+        levels = [one for one in self._levels if one.holds(start)] or self._levels[-1:]
+        level = next((one for one in levels[::-1] if one.cell_samples <= per_point), levels[0])
         group = int(per_point // level.cell_samples) + 1
         width = group * level.cell_samples
-        numbers = np.arange(start // width, stop // width + 1)
+        numbers = np.arange(start // width - 1, stop // width + 2)
         cells = numbers[:, np.newaxis] * group + np.arange(group)
-        return (numbers + 0.5) * width, decibels(np.fmax.reduce(level.peaks(cells), axis=1))
+        return (numbers + 0.5) * width, decibels(level.peaks(cells).max(axis=1))

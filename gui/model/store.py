@@ -1,101 +1,130 @@
-"""Everything that the receivers have found in one source under one search."""
+"""The one store of results: all that one search has found in one source, and which spans it has analysed.
+
+Only the receivers add to it. Every tile, count, table and export is read from it, so moving the view, which
+is all that playing a file does, cannot change them.
+"""
 
 import copy
-from collections import deque
+from bisect import bisect_right
+from collections import Counter, deque
 from collections.abc import Iterable
 from contextlib import suppress
+from operator import attrgetter
 
 from captures import InputError
-from gui.model.log import DetectionLog, Row, to_detection
-from gui.model.statistic import StatisticHistory
+from captures.spans import append_span, spans_within
+from gui.model.log import DetectionLog, Row
+from gui.model.statistic import FILE_CELLS, LIVE_CELLS, StatisticHistory
 from gui.model.trends import POINTS, Trends
 from testbed.links import LinkMeter, repeat_of
-from testbed.methods import METHODS
-from testbed.results import Detection, Trace
+from testbed.results import Detection, Findings
 from testbed.search import Search
+from testbed.stream.plan import Plan
 
 LIVE_ROWS = 20_000
 FILE_ROWS = 400_000
 _LIVE_TREND_STEP_S = 0.2
+_START, _STOP = attrgetter("start"), attrgetter("stop")
 
 
 class DetectionStore:
     """`duration_s` is the length of a file, and None for a radio. One thread at a time may use it."""
 
     def __init__(
-        self, search: Search, sample_rate_hz: float, center_hz: float | None, duration_s: float | None = None
+        self,
+        search: Search,
+        sample_rate_hz: float,
+        center_hz: float | None,
+        duration_s: float | None = None,
+        start: int = 0,
     ) -> None:
-        self.search = search
-        self.sample_rate_hz = sample_rate_hz
-        capacity = LIVE_ROWS if duration_s is None else FILE_ROWS
+        self.search, self.sample_rate_hz = search, sample_rate_hz
+        self.plan: Plan | None = None  # known once the receivers are ready
+        capacity, self._cells = (LIVE_ROWS, LIVE_CELLS) if duration_s is None else (FILE_ROWS, FILE_CELLS)
         self.log, self.truth = DetectionLog(capacity), DetectionLog(capacity)
+        self.stored = DetectionLog(
+            capacity
+        )  # a recording's own: shown beyond the frontier, and never counted
         self.statistics: dict[str, StatisticHistory] = {}
-        self.frontier = 0  # the index at which the latest trace ends
-        self._unbroken_from = 0  # every sample from here up to the frontier was analysed
-        self.expected: deque[Detection] = deque(maxlen=LIVE_ROWS)  # truth that lies ahead of the frontier
+        self.analysed: list[range] = []
+        self.frontier = start  # the receivers have analysed or skipped everything before this index
+        self.complete = False  # nothing more will come
+        self.expected: deque[Detection] = deque(maxlen=LIVE_ROWS)  # truth that lies beyond the frontier
         self.repeat_s: float | None = None
         self.burst_samples = 1.0  # arrivals that are closer than this belong to one burst
-        with suppress(
-            InputError
-        ):  # a rate too low for the profile: its samples can be looked at all the same
+        with suppress(InputError):  # at a rate too low for the profile, the samples can still be looked at
             self.burst_samples = search.profile.preamble(search.candidates[0], sample_rate_hz).duration / 2
             self.repeat_s = repeat_of(search, sample_rate_hz)
-        self.count_afresh(center_hz)
         self.trends = Trends(duration_s / (POINTS - 1) if duration_s else _LIVE_TREND_STEP_S)
-        self._methods = set(search.methods)
+        self.count_afresh(center_hz)
 
     @property
     def methods(self) -> tuple[str, ...]:
-        """Those that run, and any other whose detections came with the file."""
-        return tuple(method for method in METHODS if method in self._methods)
+        """Those that run: a receiver that refused the search is not among them."""
+        return tuple(one.method for one in self.plan.receivers) if self.plan else self.search.methods
 
     def count_afresh(self, center_hz: float | None) -> None:
-        """Start the users' counts and medians again, as when the link has been changed on purpose."""
+        """Start the counts, medians and scores again, as when the link has been changed on purpose."""
+        self.counted_from = self.frontier
         self.meter = LinkMeter(self.sample_rate_hz, center_hz, self.repeat_s)
-        self.sent: dict[str, int] = {}  # how many bursts each user really sent, where that is known
+        self.sent: Counter[str] = Counter()  # how many bursts each user really sent, where that is known
+        self.processor_s: dict[str, float] = {}
 
-    def add(self, detections: Iterable[Detection], traces: Iterable[Trace] = ()) -> None:
-        for trace in traces:
-            if trace.method == self.search.methods[0]:
-                self._move_frontier(trace)
+    def add(self, findings: Findings) -> None:
+        for trace in findings.traces:
             if trace.method in self.statistics:
                 self.statistics[trace.method].add(trace)
             else:
-                self.statistics[trace.method] = StatisticHistory(trace)
-        for detection in detections:
-            if self.log.add(detection):
-                self._methods.add(detection.method)
-                self.meter.add(detection)
-                self.trends.add(detection)
+                self.statistics[trace.method] = StatisticHistory(trace, self._cells)
+        for detection in findings.detections:
+            self.log.add(detection)
+            self.meter.add(detection)
+            self.trends.add(detection)
+        for method, seconds in findings.processor_s.items():
+            self.processor_s[method] = self.processor_s.get(method, 0.0) + seconds
+        for span in findings.analysed:
+            append_span(self.analysed, span)
+            self.frontier = span.stop
+        self.expect(())
 
-    def add_truth(self, bursts: Iterable[Detection]) -> None:
-        for burst in bursts:
-            if self.truth.add(burst):
-                self.sent[burst.user] = self.sent.get(burst.user, 0) + 1
+    def expect(self, truth: Iterable[Detection]) -> None:
+        """Truth counts once the receivers have analysed its time, and not at all if they skip it."""
+        self.expected.extend(truth)
+        while self.expected and self.expected[0].sample < self.frontier:
+            burst = self.expected.popleft()
+            if self.analysed_samples(int(burst.sample), int(burst.sample) + 1):
+                self.truth.add(burst)
+                self.sent[burst.user] += 1
 
-    def expect(self, bursts: Iterable[Detection]) -> None:
-        """Truth that counts once the receivers get there, and not at all if they skip it."""
-        self.expected.extend(bursts)
+    def analysed_samples(self, start: float, stop: float) -> int:
+        """How many of those from `start` up to `stop` the receivers have searched."""
+        first, last = (
+            bisect_right(self.analysed, start, key=_STOP),
+            bisect_right(self.analysed, stop, key=_START),
+        )
+        return sum(map(len, spans_within(self.analysed[first:last], int(start), stop)))
 
-    def detection(self, row: Row) -> Detection:
-        return to_detection(row, self.sample_rate_hz)
+    def preview(self, start: float, stop: float, most: int | None = None) -> list[Row]:
+        """The recording's own detections in the part of this span that the receivers have yet to reach."""
+        return self.stored.between(max(start, self.frontier), max(stop, self.frontier), most)
 
-    def around(self, sample: float) -> list[Detection]:
+    def around(self, sample: float) -> list[Row]:
         """What every method found of the burst at `sample`, and what was really sent."""
         span = sample - self.burst_samples, sample + self.burst_samples
-        return [self.detection(row) for log in (self.log, self.truth) for row in log.between(*span)]
+        return [*self.log.between(*span), *self.preview(*span), *self.truth.between(*span)]
+
+    def neighbour(self, sample: float, forward: bool, user: str | None = None) -> Row | None:
+        """The nearest detection after `sample`, or before it; of `user`, if one is given."""
+        found = self.log.neighbour(sample, forward, user)
+        stored = self.stored.neighbour(max(sample, self.frontier) if forward else sample, forward, user)
+        if stored and stored[0] >= self.frontier and not (forward and found):
+            return stored
+        return found
 
     def frozen(self) -> "DetectionStore":
         """A copy that stays as it is while this one goes on."""
         twin = copy.copy(self)
-        twin.log, twin.truth, twin.sent = self.log.copy(), self.truth.copy(), dict(self.sent)
+        twin.log, twin.truth, twin.analysed = self.log.copy(), self.truth.copy(), self.analysed.copy()
+        twin.sent, twin.processor_s, twin.complete = self.sent.copy(), self.processor_s.copy(), True
         twin.statistics, twin.meter, twin.trends = copy.deepcopy((self.statistics, self.meter, self.trends))
         return twin
-
-    def _move_frontier(self, trace: Trace) -> None:
-        if trace.start > self.frontier + trace.step:
-            self._unbroken_from = trace.start
-        self.frontier = trace.start + trace.step * len(trace.values)
-        while self.expected and self.expected[0].sample < self.frontier:
-            if (burst := self.expected.popleft()).sample >= self._unbroken_from:
-                self.add_truth([burst])

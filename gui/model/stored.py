@@ -1,24 +1,31 @@
-"""What a recording brings along: the search that it was made with, its detections and its truth."""
+"""What a recording brings along: the search that it was made with, its detections, truth and annotations."""
 
-import logging
 import math
 from collections.abc import Iterator
-from itertools import islice
+from typing import Any, NamedTuple
 
 from captures import Capture, CaptureInfo
 from captures.errors import damaged
-from gui.model.store import DetectionStore
 from testbed.methods import METHODS
 from testbed.pipeline import stored_profile, stored_rows, stored_settings
 from testbed.results import Detection
-from testbed.search import Search
+from testbed.search import Search, method_name
 from testbed.views.palette import TRUTH
 
-_ROWS_A_STEP = 100
+
+class Annotation(NamedTuple):
+    """One of a SigMF file. Frequencies count from the centre."""
+
+    start: int
+    stop: int
+    low_hz: float
+    high_hz: float
+    label: str
+    comment: str
 
 
 def search_for(info: CaptureInfo, present: Search) -> Search:
-    """The one that it was recorded with, so that its stored detections and new ones match.
+    """The one that it was recorded with.
 
     A file without one gets `present`, unless it has another profile: then the default search for that.
     """
@@ -33,27 +40,41 @@ def search_for(info: CaptureInfo, present: Search) -> Search:
         return present if profile == present.profile else Search(profile)
 
 
-def load_stored(capture: Capture, store: DetectionStore, detections: bool) -> Iterator[None]:
-    """Put the truth, and if wanted the detections, into `store`: a few at each step, until it is full."""
-    truth = _checked_rows(capture, "truth", (TRUTH,))
-    found = _checked_rows(capture, "detections", METHODS) if detections else iter(())
-    for _ in range(store.log.capacity // _ROWS_A_STEP):
-        sent, heard = list(islice(truth, _ROWS_A_STEP)), list(islice(found, _ROWS_A_STEP))
-        if not (sent or heard):
-            return
-        store.add_truth(sent)
-        store.add(heard)
-        yield
-    if next(found, None):
-        text = f"The log holds the first {store.log.capacity:,} detections. Play on to see later ones."
-        logging.getLogger("testbed").warning(text)
-
-
-def _checked_rows(capture: Capture, table: str, methods: tuple[str, ...]) -> Iterator[Detection]:
+def checked_rows(capture: Capture, table: str) -> Iterator[Detection]:
+    """A capture's "detections" or "truth", which may have been written by anyone."""
+    methods = (TRUTH,) if table == "truth" else METHODS
     for row in stored_rows(capture, table):
-        numbers = [row.sample, row.time_s, row.doppler_hz, row.snr_db]
+        numbers = [row.sample, row.time_s, row.doppler_hz, row.snr_db, row.match or 0.0]
         numbers += [value for path in row.paths for value in vars(path).values()]
-        numeric = all(isinstance(value, int | float) and not math.isnan(value) for value in numbers)
-        if not (numeric and row.paths and isinstance(row.user, str) and row.method in methods):
+        named = (
+            isinstance(row.user, str) and isinstance(row.method, str) and method_name(row.method) in methods
+        )
+        if not (named and row.paths and all(map(_is_number, numbers))):
             raise damaged(capture.path, f"a row of its {table} makes no sense")
         yield row
+
+
+def annotations_of(info: CaptureInfo, sample_rate_hz: float) -> list[Annotation]:
+    """One that gives no length reaches to the end, and one that gives no frequencies covers the band."""
+    sigmf = info.extras.get("sigmf")
+    entries = sigmf.get("annotations") if isinstance(sigmf, dict) else None
+    annotations = []
+    for entry in entries if isinstance(entries, list) else ():
+        if not (isinstance(entry, dict) and _is_number(start := entry.get("core:sample_start", 0))):
+            continue
+        count = entry.get("core:sample_count")
+        edges: list[Any] = [entry.get(f"core:freq_{edge}_edge") for edge in ("lower", "upper")]
+        low_hz, high_hz = -sample_rate_hz / 2, sample_rate_hz / 2
+        if all(map(_is_number, edges)):
+            # SigMF gives them at radio frequency, but many files count them from the centre all the same.
+            center_hz = info.center_hz or 0.0
+            center_hz = center_hz if abs(edges[0] - center_hz) < abs(edges[0]) else 0.0
+            low_hz, high_hz = (edge - center_hz for edge in sorted(edges))
+        texts = (str(entry.get(key, "")) for key in ("core:label", "core:comment"))
+        stop = start + count if _is_number(count) else info.stop
+        annotations.append(Annotation(start, stop, low_hz, high_hz, *texts))
+    return annotations
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not math.isnan(value)

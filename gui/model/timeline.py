@@ -1,16 +1,18 @@
 """One span of time as the spectrum, the waterfall and the statistic show it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from captures.block import Samples
 from gui.model.log import Row, bursts
 from gui.model.store import DetectionStore
+from gui.model.stored import Annotation
 from testbed.views.spectra import (
     SPECTRUM_BINS,
+    WATERFALL_BINS,
     Decibels,
     SampleSource,
     Waterfall,
@@ -20,6 +22,8 @@ from testbed.views.spectra import (
 )
 
 MAX_MARKS = 600
+IQ_SAMPLES = 4096  # a span of no more than this is drawn sample by sample
+_MAX_ANNOTATIONS = 300
 _LIVE_SPECTRUM_S = 0.02
 _LEVELS_DRIFT_DB = 3.0  # the colour scale stays put until the signal has moved this far
 
@@ -31,6 +35,7 @@ class Mark(NamedTuple):
     time_s: float
     place: int
     burst_s: float
+    stored: bool  # it came with the file, and the receivers have not got there yet
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,88 +62,93 @@ class Timeline:
     levels_db: tuple[float, float]
     shades: NDArray[np.uint8]
     marks: list[Mark]  # one for each user of each burst
-    lanes: list[StatisticCurve]
+    curves: list[StatisticCurve]
+    searched: bool  # whether the receivers have analysed any of the span
+    annotations: list[Annotation]
+    samples: Samples | None  # of a short span
 
     @property
     def blank(self) -> bool:
         return not self.shades.any()
-
-    @property
-    def searched(self) -> bool:
-        """Whether there is a statistic or a detection anywhere in the span."""
-        return bool(self.marks) or self.analysed > 0
-
-    @cached_property
-    def analysed(self) -> float:
-        """The share of the span for which there is a statistic."""
-        return min((float(np.isfinite(lane.over_db).mean()) for lane in self.lanes), default=0.0)
 
 
 class TimelineMaker:
     """Remembers what the last timeline computed, the colour scale and the max-hold."""
 
     def __init__(self) -> None:
+        self.annotations: list[Annotation] = []
         self._waterfall: Waterfall | None = None
         self._levels_db = (-100.0, -40.0)
         self.clear_max_hold()
 
     def clear_max_hold(self) -> None:
-        self._max_hold_db = np.full(SPECTRUM_BINS, np.nan, np.float32)
+        self._max_hold_db: Decibels | None = None
 
     def make(
         self,
         source: SampleSource,
         store: DetectionStore,
-        start: int,
-        stop: int,
+        view: range,
         columns: int,
-        now: int | None = None,
+        now: int | None,
+        fft_size: int | None,
+        chosen_levels_db: tuple[float | None, float | None],
     ) -> Timeline:
-        """The spectrum is that of the samples just before `now`; without it, that of the whole span."""
-        rate_hz = store.sample_rate_hz
-        picture = self._waterfall = waterfall(source, start, stop, columns, self._waterfall)
-        levels_db = picture.levels_db()
-        if levels_db and np.abs(np.subtract(levels_db, self._levels_db)).max() > _LEVELS_DRIFT_DB:
-            self._levels_db = levels_db
-        newest = min(1 << 16, max(SPECTRUM_BINS, round(_LIVE_SPECTRUM_S * rate_hz)))
-        spectrum_db = spectrum(source, start, stop) if now is None else spectrum(source, now - newest, now)
+        """The spectrum is that of the samples just before `now`; without it, that of the whole view."""
+        rate_hz, start, stop, bins = store.sample_rate_hz, view.start, view.stop, fft_size or SPECTRUM_BINS
+        picture = waterfall(source, start, stop, columns, self._waterfall, fft_size or WATERFALL_BINS)
+        self._waterfall, levels_db = picture, self._colour_scale(picture, *chosen_levels_db)
+        newest = min(1 << 16, max(bins, round(_LIVE_SPECTRUM_S * rate_hz)))
+        spectrum_db = spectrum(source, *((start, stop) if now is None else (now - newest, now)), bins)
+        if self._max_hold_db is None or len(self._max_hold_db) != bins:
+            self._max_hold_db = spectrum_db
         self._max_hold_db = np.fmax(self._max_hold_db, spectrum_db)
         marks = _marks(store, start, stop)
         return Timeline(
             start / rate_hz,
             stop / rate_hz,
             rate_hz,
-            frequencies_hz(SPECTRUM_BINS, rate_hz),
+            frequencies_hz(bins, rate_hz),
             spectrum_db,
             self._max_hold_db,
             picture,
-            self._levels_db,
-            picture.shades(*self._levels_db),
+            levels_db,
+            picture.shades(*levels_db),
             list({(mark.burst_s, mark.place): mark for mark in reversed(marks)}.values()),
-            [_lane(store, method, start, stop, columns, marks) for method in store.methods],
+            [_curve(store, method, view, columns, marks) for method in store.methods],
+            store.analysed_samples(start, stop) > 0,
+            [one for one in self.annotations if one.start < stop and one.stop > start][:_MAX_ANNOTATIONS],
+            source.read(start, len(view)) if len(view) <= IQ_SAMPLES else None,
         )
+
+    def _colour_scale(
+        self, picture: Waterfall, low_db: float | None, high_db: float | None
+    ) -> tuple[float, float]:
+        seen_db = picture.levels_db()
+        if seen_db and np.abs(np.subtract(seen_db, self._levels_db)).max() > _LEVELS_DRIFT_DB:
+            self._levels_db = seen_db
+        if low_db is None:
+            low_db = self._levels_db[0] if high_db is None else min(self._levels_db[0], high_db - 10)
+        return low_db, max(self._levels_db[1], low_db + 10) if high_db is None else high_db
 
 
 def _marks(store: DetectionStore, start: int, stop: int) -> list[Mark]:
     marks, rate_hz = [], store.sample_rate_hz
-    for burst in bursts(store.log.between(start, stop, MAX_MARKS), store.burst_samples):
-        users = sorted({row[1] for row in burst})
-        burst.sort(key=lambda row: row[2])
-        burst_s = burst[0][0] / rate_hz
-        marks += [Mark(row, row[0] / rate_hz, users.index(row[1]), burst_s) for row in burst]
+    for rows, stored in ((store.log.between, False), (store.preview, True)):
+        for burst in bursts(rows(start, stop, MAX_MARKS), store.burst_samples):
+            users = sorted({row[1] for row in burst})
+            burst.sort(key=lambda row: row[2])
+            burst_s = burst[0][0] / rate_hz
+            marks += [Mark(row, row[0] / rate_hz, users.index(row[1]), burst_s, stored) for row in burst]
     return marks
 
 
-def _lane(
-    store: DetectionStore, method: str, start: int, stop: int, points: int, marks: list[Mark]
-) -> StatisticCurve:
-    own = [mark for mark in marks if mark.row[2] == method]
+def _curve(store: DetectionStore, method: str, view: range, points: int, marks: list[Mark]) -> StatisticCurve:
     history = store.statistics.get(method)
     if history is None:
-        return StatisticCurve(
-            method, None, np.zeros(1), np.full(1, np.nan, np.float32), own, [0.0] * len(own)
-        )
-    samples, over_db = history.curve(start, stop, points)
+        return StatisticCurve(method, None, np.zeros(1), np.full(1, np.nan, np.float32), [], [])
+    own = [mark for mark in marks if mark.row[2] == method and not mark.stored]
+    samples, over_db = history.curve(view.start, view.stop, points)
     times_s = samples / store.sample_rate_hz
     near = np.searchsorted(times_s, [mark.burst_s for mark in own])[:, np.newaxis] + np.arange(-2, 2)
     peaks_db = np.fmax.reduce(over_db.take(near, mode="clip"), axis=1, initial=0.0)

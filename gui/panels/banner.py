@@ -2,24 +2,26 @@
 
 from pathlib import Path
 
-from PyQt5.QtCore import Qt, QTimer, pyqtSignal
-from PyQt5.QtWidgets import QFrame, QHBoxLayout, QSizePolicy, QToolButton
+from PyQt5.QtCore import QTimer, pyqtSignal
+from PyQt5.QtWidgets import QFrame, QHBoxLayout, QToolButton
 
 from gui import theme, wording
 from gui.model.snapshot import Notice
-from gui.widgets import label
+from gui.widgets import paragraph
 
 _COLOURS = {
     "info": ("#17384b", theme.ACCENT),
     "warning": ("#43350f", theme.WARNING),
+    "advice": (theme.PANEL, theme.WARNING),
+    "alarm": (theme.RED, theme.WARNING),
     "error": ("#4a1c1a", theme.DANGER),
 }
 _SHOWN_MS = {"info": 12_000, "warning": 20_000}
-_MAX_CHARACTERS = 600
+_MAX_CHARACTERS, _MAX_LINES = 600, 3
 
 
 class Banner(QFrame):
-    """An error stays until it is dismissed or mended. The others go by themselves."""
+    """Remarks and warnings go by themselves. The others stay until they are dismissed or mended."""
 
     open_wanted = pyqtSignal(Path)
 
@@ -27,10 +29,8 @@ class Banner(QFrame):
         super().__init__()
         self.setObjectName("banner")
         self._capture: Path | None = None
-        self.message = label()
-        self.message.setWordWrap(True)
-        self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self._level, self._lines = "", list[str]()
+        self.message = paragraph()
         self.opener, self.closer = QToolButton(), QToolButton()
         row = QHBoxLayout(self)
         row.setContentsMargins(10, 3, 4, 3)
@@ -47,10 +47,15 @@ class Banner(QFrame):
 
     def tell(self, notice: Notice) -> None:
         fill, edge = _COLOURS[notice.level]
-        self.setStyleSheet(f"#banner {{ background: {fill}; border-left: 3px solid {edge}; }}")
-        self.message.setText(wording.in_window_terms(notice.text)[:_MAX_CHARACTERS])
-        self._capture = notice.capture
-        self.opener.setVisible(notice.capture is not None)
+        if notice.level != self._level:
+            self.setStyleSheet(f"#banner {{ background: {fill}; border-left: 3px solid {edge}; }}")
+        if self.isHidden() or self._level not in ("warning", "alarm"):  # those are never pushed aside
+            self._lines, self._capture = [], None
+        text = wording.in_window_terms(notice.text)[:_MAX_CHARACTERS]
+        self._lines = list(dict.fromkeys([*self._lines, text]))[-_MAX_LINES:]
+        self.message.setText("\n".join(self._lines))
+        self._level, self._capture = notice.level, notice.capture or self._capture
+        self.opener.setVisible(self._capture is not None)
         self._timer.stop()
         if notice.level in _SHOWN_MS:
             self._timer.start(_SHOWN_MS[notice.level])

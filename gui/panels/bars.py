@@ -1,66 +1,86 @@
 """The toolbar above the views, and the transport below them."""
 
-from PyQt5.QtCore import QSize, Qt
+from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import (
-    QComboBox,
     QFrame,
     QGridLayout,
     QHBoxLayout,
-    QLineEdit,
-    QSizePolicy,
-    QToolBar,
+    QProgressBar,
+    QTabBar,
     QWidget,
 )
 
 from gui import theme, wording
 from gui.actions import Actions
 from gui.legend import Legend
-from gui.model.snapshot import Snapshot, Strip
+from gui.model.overview import Strip
+from gui.model.snapshot import Snapshot
 from gui.panels.sidebar import FILE
 from gui.plots.overview import OverviewPlot
-from gui.widgets import Readout, button, label, plain_tip
+from gui.widgets import LineEdit, Readout, button, choice, label
 from testbed.pipeline import schemes
 
 _SOURCES = {"sim": "Simulated", "pluto": "Pluto", "soapy": "SoapySDR"}
-_SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0, None)
+_SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 16.0)
 
 
-class Toolbar(QToolBar):
+class Toolbar(QFrame):
+    """Unlike a QToolBar it hides no button: the notes and the tabs shrink, and Transmit stays in reach."""
+
     def __init__(self, actions: Actions) -> None:
-        super().__init__("Toolbar")
-        self.setMovable(False)
-        self.setIconSize(QSize(14, 14))
-        self.setContextMenuPolicy(Qt.ContextMenuPolicy.PreventContextMenu)
-        self.source = _choice("Where the samples come from. A real radio waits for Start.")
+        super().__init__()
+        self.setObjectName("toolbar")
+        self.source = choice("Where the samples come from. A real radio waits for Start.")
         for kind in dict.fromkeys([*_SOURCES, *schemes()]):
             self.source.addItem(_SOURCES.get(kind, kind), kind)
         self.source.addItem("File", FILE)
         self.start, self.opener = button(actions.start), button(actions.open)
         self.record, self.transmit = button(actions.record, "record"), button(actions.transmit, "transmit")
-        self.analyse = button(actions.analyse)
+        self.analyse, self.progress = button(actions.analyse), QProgressBar()
+        self.progress.setFormat("analysed %p%")
+        self.progress.setMaximumWidth(220)
         self.start.setMinimumWidth(74)
         self.record.setMinimumWidth(90)
-        self.notes = QLineEdit()
+        self.transmit.setMinimumWidth(110)
+        self.notes = LineEdit()
         self.notes.setPlaceholderText("Notes for the next recording")
         self.notes.setAccessibleName("Notes")
         self.notes.setAcceptDrops(False)
-        self.notes.setFixedWidth(280)
+        self.notes.setMaximumWidth(220)
+        self.notes.setMinimumWidth(1)
         self.notes.returnPressed.connect(self.notes.clearFocus)
-        space = QWidget()
-        space.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
-        for widget in (label("Source"), self.source, self.opener):
-            self.addWidget(widget)
-        self._for_files = [self.addWidget(self.analyse)]
-        self._for_radios = [self.addWidget(self.start), self.addSeparator()]
-        self._for_radios += [
-            self.addWidget(widget) for widget in (self.record, self.notes, space, self.transmit)
-        ]
+        self.pages = QTabBar()
+        self.pages.setObjectName("pages")
+        self.pages.setDrawBase(False)
+        self.pages.setMinimumWidth(120)
+        self.pages.setElideMode(Qt.TextElideMode.ElideRight)
+        self.pages.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        for action in actions.pages.values():
+            place = self.pages.addTab(action.text())
+            self.pages.setTabToolTip(place, action.toolTip())
+            action.triggered.connect(lambda _, place=place: self.pages.setCurrentIndex(place))
+        row = QHBoxLayout(self)
+        row.setContentsMargins(6, 3, 6, 3)
+        row.setSpacing(5)
+        for widget in (label("Source"), self.source, self.opener, self.analyse, self.start, self.record):
+            row.addWidget(widget)
+        row.addWidget(self.progress, 2)
+        row.addWidget(self.notes, 2)
+        row.addSpacing(8)
+        row.addWidget(self.pages)
+        row.addStretch(1)
+        row.addWidget(self.transmit)
 
     def show_kind(self, kind: str) -> None:
         self.source.setCurrentIndex(self.source.findData(kind))
-        for places, shown in ((self._for_files, kind == FILE), (self._for_radios, kind != FILE)):
-            for place in filter(None, places):
-                place.setVisible(shown)
+        widget: QWidget
+        for widget in (self.analyse, self.progress):
+            widget.setVisible(kind == FILE)
+        for widget in (self.start, self.record, self.notes, self.transmit):
+            widget.setVisible(kind != FILE)
+
+    def draw(self, snapshot: Snapshot) -> None:
+        self.progress.setValue(int(100 * snapshot.analysed_share) if snapshot.path else 0)
 
 
 class Transport(QFrame):
@@ -70,9 +90,9 @@ class Transport(QFrame):
         self.previous, self.next = button(actions.previous, text=False), button(actions.next, text=False)
         self.play, self.loop = button(actions.play), button(actions.loop)
         self.play.setMinimumWidth(82)
-        self.speed = _choice("The speed of a replay. Max is as fast as the receivers go.")
+        self.speed = choice("The speed of a replay.")
         for speed in _SPEEDS:
-            self.speed.addItem(f"{speed:g}\N{MULTIPLICATION SIGN}" if speed else "max", speed)
+            self.speed.addItem(f"{speed:g}\N{MULTIPLICATION SIGN}", speed)
         self.speed.setCurrentIndex(_SPEEDS.index(1.0))
         self.position = Readout("caption", width=150)
         self.overview = OverviewPlot(legend)
@@ -108,10 +128,3 @@ class Transport(QFrame):
         self.position.show_text(
             f"{clock.with_unit(snapshot.position_s, 3 if snapshot.held else 1)}, showing {span}", theme.MUTED
         )
-
-
-def _choice(tip: str) -> QComboBox:
-    choice = QComboBox()
-    choice.setToolTip(plain_tip(tip))
-    choice.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-    return choice

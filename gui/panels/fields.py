@@ -1,20 +1,31 @@
 """Fields that take numbers as people type them, and the titled groups that they stand in."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from PyQt5.QtCore import QEvent, Qt, pyqtSignal
-from PyQt5.QtGui import QKeyEvent
-from PyQt5.QtWidgets import QCheckBox, QDialog, QFrame, QGridLayout, QLineEdit, QSizePolicy, QWidget
+from PyQt5.QtGui import QKeyEvent, QWheelEvent
+from PyQt5.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QDialog,
+    QFrame,
+    QGridLayout,
+    QHBoxLayout,
+    QLabel,
+    QSizePolicy,
+    QWidget,
+)
 
 from captures.errors import InputError
 from captures.units import format_quantity, parse_quantity
-from gui.widgets import label, plain_tip
+from gui.widgets import LineEdit, label, plain_tip
+from testbed.signals import Profile
 
 _STEPS: dict[int, int] = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1}
 
 
-class Field(QLineEdit):
+class Field(LineEdit):
     """A change counts at Enter, on leaving, or at once with the up and down keys. Empty is the default."""
 
     committed = pyqtSignal()
@@ -102,6 +113,36 @@ class Field(QLineEdit):
             self.setStyleSheet(self.styleSheet())
 
 
+class Choice(QComboBox):
+    """A field with a few texts to choose from. The first is the default, and reads as empty."""
+
+    committed = pyqtSignal()
+
+    def __init__(self, name: str, tip: str, texts: Sequence[str]) -> None:
+        super().__init__()
+        self.setAccessibleName(name)
+        self.setToolTip(plain_tip(tip))
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        for place, text in enumerate(texts):
+            self.addItem(text, text if place else "")
+        self.activated.connect(self._chosen)
+
+    def text(self) -> str:
+        return self.currentData() or ""
+
+    def show_text(self, text: str) -> None:
+        self.setCurrentIndex(max(0, self.findData(text)))
+
+    def wheelEvent(self, event: QWheelEvent | None) -> None:
+        """The wheel scrolls the sidebar, and changes no setting on its way."""
+        if event:
+            event.ignore()
+
+    def _chosen(self) -> None:
+        self.committed.emit()
+
+
 class Tick(QCheckBox):
     """A check box that keeps the space bar for itself, but only when the tab key led to it."""
 
@@ -125,7 +166,7 @@ class Section(QFrame):
         super().__init__()
         self.setObjectName("panel")
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
-        self.fields: dict[str, Field] = {}
+        self.fields: dict[str, Field | Choice] = {}
         self.grid = QGridLayout(self)
         self.grid.setContentsMargins(7, 4, 6, 5)
         self.grid.setVerticalSpacing(3)
@@ -133,16 +174,30 @@ class Section(QFrame):
         self.grid.setColumnStretch(1, 1)
         self.grid.addWidget(label(title.upper(), "title"), 0, 0)
 
-    def add_row(self, name: str, widget: QWidget) -> None:
+    def add_row(self, name: str, widget: QWidget, wide: bool = False) -> QLabel:
+        """A `wide` widget begins right after its label."""
         row, caption = self.grid.rowCount(), label(name)
         caption.setToolTip(widget.toolTip())
-        self.grid.addWidget(caption, row, 0)
-        self.grid.addWidget(widget, row, 1)
+        if wide:
+            self.grid.addLayout(pair := QHBoxLayout(), row, 0, 1, 2)
+            pair.setSpacing(6)
+            pair.addWidget(caption)
+            pair.addWidget(widget, 1)
+        else:
+            self.grid.addWidget(caption, row, 0)
+            self.grid.addWidget(widget, row, 1)
+        return caption
+
+    def add_editor(
+        self, name: str, editor: "Field | Choice", caption: str = "", wide: bool = False
+    ) -> QLabel:
+        """`name` is what it is remembered by, and also its label unless there is a `caption`."""
+        self.fields[name] = editor
+        editor.committed.connect(self.changed)
+        return self.add_row(caption or name, editor, wide)
 
     def add_field(self, name: str, tip: str, empty: str = "", unit: str = "", step: float = 0.0) -> Field:
-        field = self.fields[name] = Field(name, tip, empty, unit, step)
-        field.committed.connect(self.changed)
-        self.add_row(name, field)
+        self.add_editor(name, field := Field(name, tip, empty, unit, step))
         return field
 
     def texts(self) -> dict[str, str]:
@@ -151,3 +206,7 @@ class Section(QFrame):
     def show_texts(self, texts: Mapping[str, str]) -> None:
         for name, field in self.fields.items():
             field.show_text(texts.get(name, ""))
+
+
+def users_of(field: Field, profile: Profile) -> tuple[str, ...] | None:
+    return (field.text(),) if field.text() in profile.users else field.names()

@@ -11,10 +11,10 @@ from testbed.pipeline import RecordingStatus
 _READOUTS = {
     "rate": (85, "The sample rate, as the source reports it."),
     "level": (215, "The mean and the peak, in dB below the converter's full scale. At 0 dBFS it clips."),
-    "lost": (150, "Samples that are missing from the stream. In a file, those of the gaps played so far."),
+    "lost": (150, "Samples that are missing from the stream."),
     "analysed": (
         115,
-        "The share that the receivers searched. If they fall behind they skip; recording does not.",
+        "The share that the receivers have searched. Behind a radio they skip, but recording does not.",
     ),
     "backlog": (120, "How far the receivers are behind the radio. At 2 s they skip ahead."),
     "lock": (205, "The carrier lock follows each user's own frequency offset. Lock range sets its reach."),
@@ -53,12 +53,12 @@ def _readings(snapshot: Snapshot) -> dict[str, ColouredText]:
     )
     gaps = f" in {health.gaps} gap{'s' * (health.gaps > 1)}"
     lost = f"lost {health.lost_samples:,}{gaps}" if health.lost_samples else f"lost some{gaps}"
-    share = health.analysed_share
+    share = snapshot.analysed_share
     readings: dict[str, ColouredText] = {
         "rate": (wording.prefixed(snapshot.source.sample_rate_hz, "S/s"), None),
         "level": (level, theme.DANGER if health.clipping else None),
         "lost": (lost, theme.WARNING if snapshot.path else theme.DANGER) if health.gaps else ("lost 0", None),
-        "analysed": (f"analysed {int(100 * share)}%", None if share == 1 else theme.WARNING),
+        "analysed": (f"analysed {wording.share(share)}", None if share == 1 else theme.WARNING),
         "lock": _lock(snapshot),
         "backlog": ("", None),
     }
@@ -76,13 +76,15 @@ def _lock(snapshot: Snapshot) -> ColouredText:
         return f"locked at {wording.offset(locks[snapshot.user])}, user {snapshot.user}", theme.GOOD
     if heard := [user for user in snapshot.tables.activity.users if user in locks]:
         return f"locked on user {', '.join(heard)}", theme.GOOD
-    if snapshot.lock_range_hz:
-        return f"no lock within ±{wording.prefixed(snapshot.lock_range_hz, 'Hz', 3)}", theme.WARNING
+    if snapshot.plan and snapshot.plan.max_offset_hz:
+        return f"no lock within ±{wording.prefixed(snapshot.plan.max_offset_hz, 'Hz', 3)}", theme.WARNING
     return "carrier lock off", theme.MUTED
 
 
 def _recording(status: RecordingStatus) -> ColouredText:
     text = f"recording {wording.stopwatch(status.duration_s)}, {format_bytes(status.size_bytes)}"
+    if status.iq_bytes > 1.5 * status.size_bytes > 0:
+        text += f" (IQ: {format_bytes(status.iq_bytes)})"
     if status.dropped_samples:
         return f"{text}, disk too slow: {status.dropped_samples:,} dropped", theme.DANGER
     if status.size_bytes:

@@ -3,11 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from PyQt5.QtWidgets import QToolButton
-
-from gui.panels.fields import Field, Section
-from gui.panels.receivers import users_of
-from gui.widgets import plain_tip
+from gui.panels.fields import Choice, Field, Section, users_of
+from gui.widgets import text_button
 from testbed.pipeline import RadioSettings, Sender, Transmit, schemes
 from testbed.signals import Profile
 
@@ -19,18 +16,18 @@ _EXAMPLES = {"sim": "sim:", "pluto": "the one on USB", "soapy": "driver=rtlsdr"}
 class RadioSection(Section):
     def __init__(self) -> None:
         super().__init__("Radio")
-        self.address = self.add_field(
+        self.address = Field(
             "Device",
             "Which radio receives: usb:1.4.5, serial=... or ip:192.168.2.1 for a Pluto, and arguments like "
             "driver=rtlsdr for SoapySDR. The simulator takes options such as faults=pluto.",
         )
+        self.add_editor("Device", self.address, wide=True)
         self.frequency = self.add_field("Frequency", "The carrier, such as 915 MHz.", unit="Hz", step=1e5)
         self.rate = self.add_field("Rate", "Samples a second. A change starts the radio anew.", unit="S/s")
         self.gain = self.add_field("Gain", "The receiver's gain. Lower it if it clips.", unit="dB", step=1)
-        self.finder = QToolButton()
-        self.finder.setText("Find on USB")
-        self.finder.setObjectName("small")
-        self.finder.setToolTip(plain_tip("Look for radios that are plugged in, and fill in the first."))
+        self.finder = text_button(
+            "Find on USB", "Look for radios that are plugged in, and fill in the first."
+        )
         self.grid.addWidget(self.finder, 0, 1)
 
     def show_kind(self, kind: str) -> None:
@@ -67,9 +64,10 @@ class RadioSection(Section):
 class TransmitSection(Section):
     def __init__(self) -> None:
         super().__init__("Transmit")
-        self.address = self.add_field(
+        self.address = Field(
             "Device", "Which radio transmits. It sends on the receiver's frequency.", "the receiver"
         )
+        self.add_editor("Device", self.address, wide=True)
         self.users = self.add_field(
             "Users", "Whose preambles to send: 3, or several such as 3, 5:delay=2us,offset=1k,power=-6."
         )
@@ -84,8 +82,8 @@ class TransmitSection(Section):
         senders = tuple(map(Sender.parse, names or [next(iter(profile.users))]))
         return Transmit(device, senders, self.gain.number())
 
-    def show_transmit(self, transmit: Transmit) -> None:
-        self.address.show_text(transmit.device)
+    def show_transmit(self, transmit: Transmit, kind: str) -> None:
+        self.address.show_text(transmit.device.removeprefix(f"{kind}:") or transmit.device)
         self.users.show_text(_written(transmit.users))
         self.gain.show_number(transmit.gain_db)
 
@@ -96,6 +94,13 @@ class RecordingSection(Section):
         tip = f"A recording begins this long before Record is pressed; {MAX_PRE_ROLL_S:g} s at most."
         self.pre_roll = self.add_field("Pre-roll", tip, unit="s", step=1)
         self.pre_roll.show_default(_DEFAULT_PRE_ROLL_S)
+        self.store = Choice(
+            "Store",
+            "IQ keeps every sample. Compressed keeps only C-SA's measurements, at the N of the C-SA in the "
+            "list of receivers, or else at its default N. The IQ cannot be had back from those.",
+            ("IQ", "compressed"),
+        )
+        self.add_editor("Store", self.store)
 
     def pre_roll_s(self) -> float:
         seconds = self.pre_roll.number()

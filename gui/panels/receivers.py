@@ -1,162 +1,180 @@
-"""The sidebar's sections for the search and for the simulated scene."""
+"""The list of receivers, and the form in which one of them gets its settings."""
 
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtWidgets import QComboBox, QGridLayout
+from PyQt5.QtGui import QMouseEvent
+from PyQt5.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QFrame, QHBoxLayout, QVBoxLayout, QWidget
 
-from gui.panels.fields import Field, Section, Tick
-from gui.symbols import GLYPHS
-from gui.widgets import plain_tip
+from captures import InputError
+from gui import theme, wording
+from gui.panels.setting_editors import editor_for
+from gui.symbols import glyph, shapes_of
+from gui.widgets import Readout, choice, label, paragraph, plain_tip, text_button
 from testbed import methods
-from testbed.methods import METHODS
-from testbed.search import Search
-from testbed.signals import BUILT_IN_PROFILES, Profile, load_profile
-from testbed.simulation import Scene
+from testbed.search import method_name, method_settings, method_texts
+from testbed.settings import SETTINGS
+from testbed.stream.plan import Plan
 from testbed.views.palette import method_title
 
-
-class SearchSection(Section):
-    profile_wanted = pyqtSignal()  # from a file
-
-    def __init__(self, search: Search) -> None:
-        super().__init__("Receivers")
-        self.profile = search.profile
-        self.auto_offset = True  # unless a 0 was typed, which turns the lock off for a real radio too
-        self.profiles = QComboBox()
-        self.profiles.setToolTip(plain_tip("The users' preambles, and how they are sent and searched for."))
-        self.profiles.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.profiles.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        for name in BUILT_IN_PROFILES:
-            self.profiles.addItem(name, load_profile(name))
-        self.profiles.addItem("From a file…")
-        self.profiles.activated.connect(self._profile_chosen)
-        self.add_row("Profile", self.profiles)
-        self.methods = {
-            name: Tick(f"{GLYPHS[name]} {method_title(name)}", methods.load(name).SUMMARY) for name in METHODS
-        }
-        ticks = QGridLayout()
-        for number, tick in enumerate(self.methods.values()):
-            ticks.addWidget(tick, number % 2, number // 2)
-            tick.clicked.connect(self.changed)
-        self.grid.addLayout(ticks, self.grid.rowCount(), 0, 1, 2)
-        self.channels = self.add_field(
-            "P", "How many projections of each window C-SA sees. More find more, and cost more.", step=10
-        )
-        self.false_alarms = self.add_field(
-            "False alarms", "How often a second noise alone may trigger a method. It sets the thresholds."
-        )
-        self.periods = self.add_field(
-            "Periods", "Sum this many repetitions before deciding, for signals as weak as GPS.", "1", step=1
-        )
-        self.candidates = self.add_field("Candidates", "The users to search for, such as 1, 5.", "all")
-        self.max_doppler = self.add_field(
-            "Max Doppler", "How far to search on each side of the carrier.", unit="Hz", step=500
-        )
-        self.max_offset = self.add_field(
-            "Lock range",
-            "Two radios are never on quite the same frequency. The carrier lock finds each user's offset "
-            "within this range, and follows it. Left empty, it is 60 ppm for real radios, and else off.",
-            "automatic",
-            "Hz",
-        )
-        self.false_alarms.show_default(Search.false_alarm_rate)
-        self.show_search(search)
-
-    def search(self, before: Search) -> Search:
-        """What has no field here stays as it was, unless it belonged to another profile."""
-        false_alarms, periods = self.false_alarms.number(), self.periods.whole_number()
-        self.auto_offset = self.max_offset.number() != 0
-        if self.profile != before.profile:
-            before = replace(before, active=None, repeat_s=None)
-        return replace(
-            before,
-            profile=self.profile,
-            methods=tuple(name for name, tick in self.methods.items() if tick.isChecked()),
-            periods=1 if periods is None else periods,
-            channels=self.channels.whole_number(),
-            users=users_of(self.candidates, self.profile),
-            false_alarm_rate=Search.false_alarm_rate if false_alarms is None else false_alarms,
-            max_doppler_hz=self.max_doppler.number(),
-            max_offset_hz=self.max_offset.number() or 0.0,
-        )
-
-    def show_search(self, search: Search, auto_offset: bool = True) -> None:
-        self.show_profile(search.profile)
-        self.auto_offset = auto_offset or search.max_offset_hz > 0
-        self.periods.show_number(None if search.periods == 1 else search.periods)
-        for name, tick in self.methods.items():
-            tick.setChecked(name in search.methods)
-        self.channels.show_number(search.channels)
-        usual = search.false_alarm_rate == Search.false_alarm_rate
-        self.false_alarms.show_number(None if usual else search.false_alarm_rate)
-        self.candidates.show_text(", ".join(search.users or ()))
-        self.max_doppler.show_number(search.max_doppler_hz)
-        self.max_offset.show_number(search.max_offset_hz or (None if auto_offset else 0))
-
-    def show_profile(self, profile: Profile) -> None:
-        own = self.profiles.count() - 1
-        place = next((place for place in range(own) if self.profiles.itemData(place) == profile), own)
-        if place == own:
-            self.profiles.insertItem(own, profile.name, profile)
-        self.profiles.setCurrentIndex(place)
-        if profile != self.profile:
-            self.candidates.show_text("")
-            self.periods.show_text("")
-        self.profile = profile
-        self.channels.show_default(profile.search.channels)
-        self.max_doppler.show_default(profile.search.max_doppler_hz)
-        if profile.search.channels is None:
-            self.channels.setPlaceholderText("automatic")
-
-    def _profile_chosen(self, place: int) -> None:
-        profile = self.profiles.itemData(place)
-        self.show_profile(profile or self.profile)
-        (self.changed if profile else self.profile_wanted).emit()
+_CAPTIONS = {"compression": "Compression N (stream form)", "channels": "or P (the paper's form)"}
+_OTHER_FORM = {
+    "compression": ("channels", "solver"),
+    "channels": ("compression",),
+    "solver": ("compression",),
+}
+_NUMBERS_TIP = (
+    "How many complex numbers it takes from the stream for each sample. Less than 1 is compression."
+)
 
 
-class SceneSection(Section):
+class ReceiverRow(QFrame):
+    clicked = pyqtSignal()
+
+    def __init__(self, method: str, shape: str) -> None:
+        super().__init__()
+        self.method = method
+        self.setObjectName("receiver")
+        self.setCursor(Qt.CursorShape.PointingHandCursor)
+        self.title, self.numbers = Readout(), Readout("caption", width=44, right=True)
+        self.title.show_text(f"{glyph(shape)} {method_title(method)}")
+        self.remover = text_button("\N{MULTIPLICATION SIGN}", "Remove this receiver.", "flat")
+        row = QHBoxLayout(self)
+        row.setContentsMargins(4, 0, 0, 0)
+        row.setSpacing(2)
+        for widget in (self.title, self.numbers, self.remover):
+            row.addWidget(widget)
+        self.show_plan(None)
+
+    def show_plan(self, plan: Plan | None) -> None:
+        info = next((one for one in plan.receivers if one.method == self.method), None) if plan else None
+        about = methods.load(method_name(self.method)).SUMMARY
+        if plan and self.method in plan.refused:
+            self.numbers.show_text("refused", theme.DANGER)
+            about = wording.in_window_terms(plan.refused[self.method])
+        elif info:
+            self.numbers.show_text(wording.numbers_a_sample(info.numbers_a_sample), theme.TEXT)
+            about += f"\n{info.description}" * bool(info.description)
+        else:
+            self.numbers.show_text(wording.NOTHING, theme.FAINT)
+        self.setToolTip(plain_tip(f"{self.method}\n{about}\nClick it to change its settings."))
+
+    def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
+        self.clicked.emit()
+
+
+class ReceiverList(QWidget):
+    """`methods` holds the text of each, as `--method` takes it."""
+
+    changed = pyqtSignal()
+
     def __init__(self) -> None:
-        super().__init__("Scene")
-        self.snr = self.add_field(
-            "SNR",
-            "The energy of one chip, over all paths, against the noise density. A detection's SNR counts the "
-            "whole preamble, so it is higher.",
-            unit="dB",
-            step=1,
-        )
-        self.users = self.add_field("Users", "Who may send, such as 1, 5.", "any")
-        self.active = self.add_field(
-            "At once", "How many of them each burst draws. 0 leaves the air to the transmitter.", step=1
-        )
-        self.offset = self.add_field(
-            "Offset",
-            "A carrier offset common to all users. A large one needs a Lock range.",
-            "0 Hz",
-            "Hz",
-            500,
-        )
-        self.snr.show_default(Scene.snr_db)
+        super().__init__()
+        self.methods: tuple[str, ...] = ()
+        self.rows: dict[str, ReceiverRow] = {}
+        self._plan: Plan | None = None
+        self.adder = text_button("Add one…", "Compare another method, or C-SA with other settings.")
+        self.adder.clicked.connect(partial(self._edit, None))
+        unit = label("numbers a sample", "caption")
+        unit.setToolTip(plain_tip(_NUMBERS_TIP))
+        top = QHBoxLayout()
+        top.addWidget(self.adder)
+        top.addWidget(unit, 1, Qt.AlignmentFlag.AlignRight)
+        self._column = QVBoxLayout(self)
+        self._column.setContentsMargins(0, 1, 0, 1)
+        self._column.setSpacing(2)
+        self._column.addLayout(top)
 
-    def scene(self, before: Scene, profile: Profile) -> Scene:
-        snr_db = self.snr.number()
-        scene = replace(
-            before,
-            profile=profile,
-            snr_db=Scene.snr_db if snr_db is None else snr_db,
-            users=users_of(self.users, profile),
-            active=self.active.whole_number(),
-            offset_hz=self.offset.number() or 0.0,
-        )
-        self.active.show_default(replace(scene, active=None).active_count)
-        return scene
+    def show_methods(self, texts: Sequence[str]) -> None:
+        for row in self.rows.values():
+            row.hide()
+            row.deleteLater()
+        self.methods = tuple(dict.fromkeys(texts))
+        self.rows = {text: ReceiverRow(text, shape) for text, shape in shapes_of(self.methods).items()}
+        for text, row in self.rows.items():
+            row.clicked.connect(partial(self._edit, text))
+            row.remover.clicked.connect(partial(self.replace, text, None))
+            row.remover.setEnabled(len(self.rows) > 1)
+            row.show_plan(self._plan)
+            self._column.addWidget(row)
 
-    def show_scene(self, scene: Scene) -> None:
-        self.snr.show_number(None if scene.snr_db == Scene.snr_db else scene.snr_db)
-        self.users.show_text(", ".join(scene.users or ()))
-        self.active.show_number(scene.active)
-        self.offset.show_number(scene.offset_hz or None)
+    def show_plan(self, plan: Plan | None) -> None:
+        if plan is not self._plan:
+            self._plan = plan
+            for row in self.rows.values():
+                row.show_plan(plan)
+
+    def replace(self, old: str | None, new: str | None) -> None:
+        """With no `old` it adds one, and with no `new` it removes one."""
+        texts = [new if text == old else text for text in self.methods] + [new] * (old is None)
+        self.show_methods([text for text in texts if text])
+        self.changed.emit()
+
+    def _edit(self, text: str | None) -> None:
+        form = ReceiverForm(self, text, partial(self.replace, text))
+        form.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        form.open()
 
 
-def users_of(field: Field, profile: Profile) -> tuple[str, ...] | None:
-    return (field.text(),) if field.text() in profile.users else field.names()
+class ReceiverForm(QDialog):
+    """It shows the settings that the chosen method takes."""
+
+    def __init__(self, parent: QWidget, text: str | None, then: Callable[[str], None]) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Change this receiver" if text else "Add a receiver")
+        self.setMinimumWidth(400)
+        self._then = then
+        self.method = choice("The algorithm.")
+        for name in methods.METHODS:
+            self.method.addItem(method_title(name), name)
+        self.about, self.message = paragraph("caption"), paragraph("refusal")
+        self.editors = {
+            name: editor_for(one, own=True) for name, one in SETTINGS.items() if one.receivers != ()
+        }
+        self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Ok)
+        self.buttons.addButton(QDialogButtonBox.StandardButton.Cancel)
+        self.buttons.accepted.connect(self._accept)
+        self.buttons.rejected.connect(self.reject)
+        form = self._form = QFormLayout(self)
+        form.addRow("Method", self.method)
+        form.addRow(self.about)
+        for editor in self.editors.values():
+            form.addRow(_CAPTIONS.get(editor.setting.name, editor.setting.label), editor)
+        form.addRow(self.message)
+        form.addRow(self.buttons)
+        self.method.setCurrentIndex(self.method.findData(method_name(text or "csa")))
+        for name, value in method_settings(text or "csa:compression=8").items():
+            self.editors[name].show_value(value)
+        for name, others in _OTHER_FORM.items():
+            self.editors[name].committed.connect(partial(self._leave_other_form, name, others))
+        self.method.currentIndexChanged.connect(self._show_method)
+        self._show_method()
+
+    def _show_method(self) -> None:
+        name = self.method.currentData()
+        self.about.setText(methods.load(name).SUMMARY)
+        for editor in self.editors.values():
+            taken = editor.setting.receivers is None or name in editor.setting.receivers
+            for widget in filter(None, (editor, self._form.labelForField(editor))):
+                widget.setVisible(taken)
+
+    def _leave_other_form(self, name: str, others: tuple[str, ...]) -> None:
+        for other in others if self.editors[name].text() else ():
+            self.editors[other].show_text("")
+
+    def _accept(self) -> None:
+        self.buttons.setFocus()  # a field that is still being typed in counts now
+        try:
+            given = {
+                name: one.value() for name, one in self.editors.items() if one.isVisible() and one.text()
+            }
+            pairs = [
+                f"{name}={value if isinstance(value, str) else f'{value:g}'}" for name, value in given.items()
+            ]
+            (text,) = method_texts(f"{self.method.currentData()}:{','.join(pairs)}")
+        except InputError as error:
+            self.message.setText(wording.in_window_terms(str(error)))
+            return
+        self.accept()
+        self._then(text)

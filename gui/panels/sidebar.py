@@ -7,7 +7,8 @@ from captures.units import format_duration
 from gui import wording
 from gui.panels.fields import Section
 from gui.panels.radio import RadioSection, RecordingSection, TransmitSection
-from gui.panels.receivers import SceneSection, SearchSection
+from gui.panels.scene import SceneSection
+from gui.panels.search import SearchSection
 from gui.widgets import Readout, button, plain_tip
 from testbed.pipeline import SourceInfo
 from testbed.search import Search
@@ -68,7 +69,7 @@ class Sidebar(QScrollArea):
         self.setWidget(inside)
         self.setWidgetResizable(True)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setFixedWidth(224)
+        self.setFixedWidth(228)
 
     def show_kind(self, kind: str) -> None:
         self.radio.show_kind(kind)
@@ -80,6 +81,7 @@ class Sidebar(QScrollArea):
     def show_profile(self, profile: Profile) -> None:
         """Forget the names of users whom this profile does not have."""
         self.radio.rate.show_default(profile.signal.sample_rate_hz)
+        self.scene.show_profile(profile)
         self.transmit.users.setPlaceholderText(next(iter(profile.users)))
         for field in (self.transmit.users, self.scene.users):
             if any(name.partition(":")[0] not in profile.users for name in field.names() or ()):

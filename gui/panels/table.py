@@ -70,12 +70,12 @@ class _Model(QAbstractTableModel):
         if orientation != Qt.Orientation.Horizontal or section >= len(self.columns):
             return None
         column = self.columns[section]
-        answers: dict[int, object] = {
+        values: dict[int, object] = {
             _ROLE.DisplayRole: column.title,
             _ROLE.ToolTipRole: plain_tip(column.tip),
             _ROLE.TextAlignmentRole: _RIGHT if section else _LEFT,
         }
-        return answers.get(role)
+        return values.get(role)
 
 
 class _Cells(QStyledItemDelegate):
@@ -92,7 +92,7 @@ class _Cells(QStyledItemDelegate):
         if option.state & QStyle.StateFlag.State_Selected:
             painter.fillRect(cell, QColor(theme.CHOSEN))
         if not column:
-            painter.drawPixmap(cell.x() + 3, cell.y() + 1, symbol(*table.mark(row), 9, False, 2.0))
+            painter.drawPixmap(cell.x() + 3, cell.center().y() - 6, symbol(*table.mark(row), 9, False, 2.0))
         cell = cell.adjusted(0 if column else 20, 0, -4, 0)
         text = " ".join(table.content.columns[column].text(row).splitlines())
         text = option.fontMetrics.elidedText(text, Qt.TextElideMode.ElideMiddle, cell.width())
@@ -103,12 +103,12 @@ class _Cells(QStyledItemDelegate):
 class Table(QTableView):
     chosen = pyqtSignal(object)  # the row that the user went to, by mouse or by keys
 
-    def __init__(self, legend: Legend) -> None:
+    def __init__(self, legend: Legend, row_pixels: int = 15) -> None:
         super().__init__()
         self.content, self._legend = _Model(), legend
         self.setModel(self.content)
         self.setItemDelegate(_Cells(self))
-        self.setFont(theme.font(11))
+        self.setFont(theme.font(11 if row_pixels < 20 else 12))
         self.setShowGrid(False)
         self.setWordWrap(False)
         self.setAlternatingRowColors(True)
@@ -121,9 +121,9 @@ class Table(QTableView):
         self._across = across
         down.hide()
         down.setMinimumSectionSize(15)
-        down.setDefaultSectionSize(15)
+        down.setDefaultSectionSize(row_pixels)
         across.setHighlightSections(False)
-        across.setMinimumSectionSize(54)
+        across.setMinimumSectionSize(44)
         across.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         self.clicked.connect(self._choose)
 
@@ -141,11 +141,11 @@ class Table(QTableView):
         elif selected != self.currentIndex().row():
             self.setCurrentIndex(self.content.index(selected, 0))
 
-    def fit_names(self, names: Iterable[str]) -> None:
-        """Make the first column as wide as these need, within a third of the table."""
-        needed = max(map(self.fontMetrics().horizontalAdvance, names), default=0) + 26
-        self._across.setSectionResizeMode(0, QHeaderView.ResizeMode.Fixed)
-        self.setColumnWidth(0, min(needed, self.width() // 3))
+    def fit_names(self, names: Iterable[str], column: int = 0, margin: int = 26) -> None:
+        """Make a column as wide as these need, within a third of the table."""
+        needed = max(map(self.fontMetrics().horizontalAdvance, names), default=0) + margin
+        self._across.setSectionResizeMode(column, QHeaderView.ResizeMode.Fixed)
+        self.setColumnWidth(column, min(needed, self.width() // 3))
 
     def keyPressEvent(self, event: Any) -> None:
         before = self.currentIndex().row()

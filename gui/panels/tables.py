@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from PyQt5.QtWidgets import (
     QAction,
-    QLineEdit,
 )
 
 from gui import theme, wording
@@ -13,8 +12,7 @@ from gui.model.activity import UserSummary
 from gui.model.log import Row, path_count
 from gui.model.snapshot import Snapshot
 from gui.panels.table import Column, Table
-from gui.symbols import GLYPHS
-from gui.widgets import Panel, button, plain_tip
+from gui.widgets import LineEdit, Panel, button, plain_tip
 from testbed.views.palette import method_title
 
 _SILENT_AFTER_S = 3.0
@@ -53,7 +51,9 @@ class UsersTable(Table):
         if any(one.sent is not None for one in users):
             columns.append(Column("Truth\nbursts", "How many it really sent.", lambda one: str(one.sent)))
         for method in (methods := snapshot.tables.methods):
-            columns += _method_columns(method)[: 1 if len(methods) > 2 else 2]
+            columns += _method_columns(method, self._name(method, len(methods)))[
+                : 1 if len(methods) > 2 else 2
+            ]
         if len(methods) > 2:  # there is no room for each method's own
             columns.insert(
                 3, Column("SNR\n(dB)", _SNR_TIP, lambda one: f"{one.best.snr_db:.1f}" if one.best else "")
@@ -61,6 +61,16 @@ class UsersTable(Table):
         names = [one.user for one in users]
         self.fill(users, columns, names.index(snapshot.user) if snapshot.user in names else None)
         self.fit_names(names)
+        since_s = snapshot.tables.counted_from_s
+        self.panel.caption.show_text(
+            f"counted since {clock.with_unit(since_s, 1)}" * (since_s > 0.05), theme.MUTED
+        )
+
+    def _name(self, method: str, count: int) -> str:
+        """As much of a receiver's title as its column has room for."""
+        words = method_title(method).split()
+        short = words[-1][:8] if count < 6 else ""
+        return f"{self._legend.glyph(method)} {short}"
 
     def mark(self, one: UserSummary) -> tuple[str, str]:
         return "swatch", self._legend.colour(one.user)
@@ -70,12 +80,11 @@ class UsersTable(Table):
         return one.last_s is None or (self._now_s is not None and self._now_s - one.last_s > _SILENT_AFTER_S)
 
 
-def _method_columns(method: str) -> list[Column]:
-    name = f"{GLYPHS[method]} {method_title(method)}"
+def _method_columns(method: str, name: str) -> list[Column]:
     return [
         Column(
             f"{name}\nbursts",
-            "How many bursts this method named it in.",
+            f"How many bursts {method_title(method)} named it in.",
             lambda one: str(one.links[method].bursts) if method in one.links else "0",
         ),
         Column(
@@ -90,7 +99,7 @@ class DetectionsTable(Table):
     def __init__(self, legend: Legend, export: QAction) -> None:
         super().__init__(legend)
         self.panel = Panel("Log", "Every detection. Click one to go there and inspect it.", self)
-        self.filter = QLineEdit()
+        self.filter = LineEdit()
         self.filter.setPlaceholderText("Filter: 3 5 csa >30")
         self.filter.setToolTip(plain_tip("Users, methods, and the least SNR in dB. The export obeys it too."))
         self.filter.setClearButtonEnabled(True)
@@ -99,7 +108,7 @@ class DetectionsTable(Table):
         self.panel.header.addWidget(button(export, "small"))
 
     def mark(self, row: Row) -> tuple[str, str]:
-        return row[2], self._legend.colour(row[1])
+        return self._legend.shape(row[2]), self._legend.colour(row[1])
 
     def draw(self, snapshot: Snapshot) -> None:
         """A radio's newest detection comes first, and a file's earliest."""
@@ -107,7 +116,7 @@ class DetectionsTable(Table):
         rate_hz = snapshot.source.sample_rate_hz if snapshot.source else 1.0
         columns = [
             Column("User", "Who sent it.", lambda row: row[1]),
-            Column("Method", "Who found it.", lambda row: method_title(row[2])),
+            Column("Receiver", "Who found it.", lambda row: method_title(row[2])),
             Column(
                 f"Time ({clock.unit})",
                 "The start of its preamble.",
@@ -119,12 +128,20 @@ class DetectionsTable(Table):
             Column(
                 "SNR (dB)", "Of its strongest path, over the whole preamble.", lambda row: f"{row[4]:.1f}"
             ),
+            Column(
+                "Match",
+                "The share of the energy over the preamble's span that the fit explains, from 0 to 1.",
+                lambda row: wording.NOTHING if row[5] is None else f"{row[5]:.2f}",
+            ),
             Column("Paths", "How many arrivals were told apart.", lambda row: str(path_count(row))),
         ]
         rows: Sequence[Row] = tables.rows if snapshot.path else tables.rows[::-1]
         place = tables.pinned_place
         self.fill(rows, columns, place if snapshot.path or place is None else len(rows) - 1 - place)
-        self.fit_names(one.user for one in tables.users)
+        self.fit_names(["User", *(one.user for one in tables.users)])
+        self.fit_names(["Receiver", *map(method_title, tables.methods)], column=1, margin=12)
+        for column in (4, 5, 6):
+            self.fit_names([columns[column].title], column, margin=10)
         shown = f"{len(rows):,} of " if len(rows) != tables.logged else ""
         self.panel.caption.show_text(
             f"{shown}{'the last ' * bool(tables.forgotten)}{tables.logged:,}", theme.MUTED

@@ -6,14 +6,17 @@ from PyQt5.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout, QWidget
 
 from gui import theme, wording
 from gui.model.snapshot import Snapshot
-from gui.symbols import GLYPHS
+from gui.symbols import glyph, shapes_of
 from gui.widgets import Readout, label, plain_tip
+from testbed.search import method_name
 from testbed.views.palette import method_title
 
 _WAITING = {"opening": "Opening…", "preparing": "Preparing…", "stopping": "Stopping…"}
 _MAX_NAMES_LENGTH = 10
 _WEAK_SNR_DB = 16.0
 _GOOD_AGREEMENT = 0.9
+_STALE_S = 2.5  # receivers that merely lag skip ahead at 2 s, so beyond this they have delivered nothing
+_MOSTLY_ANALYSED = 0.9
 
 
 class TileText(NamedTuple):
@@ -26,30 +29,43 @@ def _source(snapshot: Snapshot) -> TileText:
     name, state = snapshot.source.description if snapshot.source else "", snapshot.health.state
     if snapshot.failed:
         return TileText("Not analysed" if snapshot.path else "Failed", name, theme.DANGER)
-    if snapshot.progress is not None:
-        return TileText(f"Analysing {snapshot.progress:.0%}", name, theme.ACCENT)
-    if snapshot.path and snapshot.held:
-        return TileText("Paused", name, theme.TEXT)
+    if snapshot.analysing and snapshot.plan:
+        return TileText(f"Analysing {wording.share(snapshot.analysed_share)}", name, theme.ACCENT)
+    if snapshot.path and not snapshot.analysing:
+        return (
+            TileText("Paused", name, theme.TEXT) if snapshot.held else TileText("Playing", name, theme.GOOD)
+        )
+    if snapshot.health.compiling and not snapshot.plan:
+        return TileText("Compiling…", name, theme.WARNING)
     if state in _WAITING:
         return TileText(_WAITING[state], name, theme.WARNING)
     if state == "ended":
         return TileText("Stopped", name, theme.MUTED)
     if snapshot.health.clipping:
-        return TileText("Clipping", "lower the gain" if not snapshot.path else name, theme.DANGER)
+        return TileText("Clipping", "lower the gain", theme.DANGER)
     if snapshot.held:
         return TileText("Frozen", "still receiving", theme.ACCENT)
-    return TileText("Playing" if snapshot.path else "Receiving", name, theme.GOOD)
+    return TileText("Preparing…" if snapshot.path else "Receiving", name, theme.GOOD)
+
+
+def _is_stale(snapshot: Snapshot) -> bool:
+    """Whether the newest results are too old to say anything about a radio's present."""
+    return not snapshot.held and snapshot.health.state == "running" and snapshot.backlog_s > _STALE_S
 
 
 def _signal(snapshot: Snapshot) -> TileText:
-    activity, timeline = snapshot.tables.activity, snapshot.timeline
+    activity, share = snapshot.tables.activity, snapshot.analysed_share
+    if _is_stale(snapshot):
+        return TileText("Not analysed", f"no result for {snapshot.backlog_s:.0f} s", theme.WARNING)
+    partly = f"only {wording.share(share)} analysed" if not snapshot.path and share < _MOSTLY_ANALYSED else ""
     if activity.users:
         rate = activity.bursts_per_s
         detail = f"{rate:.{int(rate < 10)}f} bursts a second" if rate else "one burst"
-        return TileText("Present", detail, theme.GOOD)
-    if timeline and timeline.analysed:
-        return TileText("Not found", "no preamble over the threshold", theme.WARNING)
-    return TileText(detail="not analysed yet" if timeline else "")
+        return TileText("Present", partly or detail, theme.WARNING if partly else theme.GOOD)
+    if activity.searched:
+        here = "none here; see the overview" if snapshot.path and snapshot.tables.logged else ""
+        return TileText("Not found", partly or here or "no preamble over the threshold", theme.WARNING)
+    return TileText(detail="not analysed yet" if snapshot.timeline else "")
 
 
 def _users(snapshot: Snapshot) -> TileText:
@@ -63,31 +79,33 @@ def _users(snapshot: Snapshot) -> TileText:
 
 
 def _link(snapshot: Snapshot) -> TileText:
-    snr_db = snapshot.tables.activity.snr_db
+    activity = snapshot.tables.activity
     link = next((one.best for one in snapshot.tables.users if one.user == snapshot.user), None)
-    if snr_db is None:
+    if activity.snr_db is None:
         return TileText()
-    detail = ""
+    text, detail = f"Burst SNR {activity.snr_db:.0f} dB", ""
+    if activity.at_edge:
+        return TileText(text, "at the edge: widen Max Doppler", theme.WARNING)
     if link:
         ppm = "" if link.offset_ppm is None else f", {link.offset_ppm:+z.1f} ppm"
         detail = f"{wording.offset(link.offset_hz)}{ppm}, user {link.user}"
-    return TileText(f"SNR {snr_db:.0f} dB", detail, theme.GOOD if snr_db >= _WEAK_SNR_DB else theme.WARNING)
+    return TileText(text, detail, theme.GOOD if activity.snr_db >= _WEAK_SNR_DB else theme.WARNING)
 
 
 def _receivers(snapshot: Snapshot) -> TileText:
-    activity = snapshot.tables.activity
-    named = method_title if len(activity.found) < 3 else GLYPHS.get
-    found = ", ".join(f"{named(method)} {share:.0%}" for method, share in activity.found)
+    activity, methods = snapshot.tables.activity, snapshot.tables.methods
+    names = {method: method_title(method) for method in methods}
+    if snapshot.search and len("".join(names.values())) > _MAX_NAMES_LENGTH:
+        names = {method: glyph(shape) for method, shape in shapes_of(snapshot.search.methods).items()}
+    found = ", ".join(f"{names[method]} {share:.0%}" for method, share in activity.found)
     if activity.agreement is not None:
         colour = theme.GOOD if activity.agreement >= _GOOD_AGREEMENT else theme.WARNING
         return TileText(
-            f"Agree on {activity.agreement:.0%}",
-            (found and f"found: {found}") or "of the users named",
-            colour,
+            f"Agree on {activity.agreement:.0%}", f"found: {found}" if found else "of the users named", colour
         )
-    if activity.users and snapshot.search:
-        detail = f"found: {found}" if found else "tick another to compare"
-        return TileText(f"{method_title(snapshot.search.methods[0])} alone", detail, theme.MUTED)
+    if activity.users:
+        detail = f"found: {found}" if found else "add another to compare"
+        return TileText(f"{method_title(method_name(methods[0]))} alone", detail, theme.MUTED)
     return TileText()
 
 
@@ -95,7 +113,12 @@ _QUESTIONS = {
     "Source": ("Is the radio alive?", _source),
     "Signal": ("Is the signal there? It counts the bursts of the last second.", _signal),
     "Who": ("Who was heard in the last second?", _users),
-    "Link": ("How good is the link? The median SNR of the last second, and the chosen user's offset.", _link),
+    "Link": (
+        "How good is the link? The median SNR of the last second, and the chosen user's offset. A burst's "
+        "SNR counts all the chips of its preamble, so it is higher than the scene's SNR of one chip: by 24 "
+        "dB for 255.",
+        _link,
+    ),
     "Receivers": (
         "Do the receivers agree? Of the users that any method named in a burst, the share that all of them "
         "named. Where the truth is known, also the share of it that each one found.",
@@ -133,5 +156,7 @@ class Tiles(QWidget):
             answer = answer_to(snapshot)
             if title != "Source" and snapshot.path is None and snapshot.health.state == "ended":
                 answer = answer._replace(colour=theme.FAINT)  # it is about the past
+            elif title not in ("Source", "Signal") and _is_stale(snapshot):
+                answer = TileText()
             self.readouts[title][0].show_text(answer.text, answer.colour)
             self.readouts[title][1].show_text(answer.detail, theme.MUTED)

@@ -73,31 +73,18 @@ class Plot(pg.PlotWidget):
         return True
 
 
-class ColourScale(QWidget):
-    """Says which power each colour of a picture stands for."""
+class ColourBar(QWidget):
+    """The colours of a picture, from the lowest power to the highest."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._ends = ("", "")
-        self.setFont(theme.font(10))
-        self.setFixedSize(QSize(150, 12))
-
-    def show_levels(self, low_db: float, high_db: float) -> None:
-        ends = f"{low_db:.0f}", f"{high_db:.0f} dBFS"
-        if ends != self._ends:
-            self._ends = ends
-            self.update()
+        self.setFixedSize(QSize(48, 8))
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
-        if not self._ends[0]:
-            return
-        painter, gradient = QPainter(self), QLinearGradient(32, 0, 88, 0)
+        gradient = QLinearGradient(0, 0, self.width(), 0)
         for share in np.linspace(0, 1, 9):
             gradient.setColorAt(share, QColor(COLOURS[round(255 * share)]))
-        painter.fillRect(32, 2, 56, 8, gradient)
-        painter.setPen(QColor(theme.MUTED))
-        painter.drawText(0, 0, 28, 12, Qt.AlignmentFlag.AlignRight, self._ends[0])
-        painter.drawText(92, 0, 58, 12, Qt.AlignmentFlag.AlignLeft, self._ends[1])
+        QPainter(self).fillRect(self.rect(), gradient)
 
 
 def marker_pair(view: pg.ViewBox) -> pg.LinearRegionItem:

@@ -7,10 +7,10 @@ from PyQt5.QtGui import QPainter
 from gui import theme, wording
 from gui.legend import Legend
 from gui.model.delay_doppler import DelayDopplerMap
-from gui.plots.base import COLOURS, ColourScale, Plot
+from gui.plots.base import COLOURS, ColourBar, Plot
 from gui.plots.layers import Picture, Spot, Spots
-from gui.symbols import GLYPHS
 from gui.widgets import Panel, Readout
+from testbed.search import method_name
 from testbed.views.palette import TRUTH, method_title
 
 _TIP = (
@@ -28,8 +28,9 @@ class DelayDopplerPlot(Plot):
         super().__init__("Delay from the strongest path (µs)", "Doppler (kHz)")
         self.panel = Panel("Delay-Doppler", _TIP, self)
         self._legend = legend
-        self._scale, self.key = ColourScale(), Readout("caption")
-        self.panel.add_footer(self.key, self._scale)
+        self._low, self._high = Readout("caption", 24, right=True), Readout("caption", 56)
+        self.key = Readout("caption")
+        self.panel.add_footer(self.key, self._low, ColourBar(), self._high)
         self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
         self.view.setMouseEnabled(True, True)
         self.picture = Picture(self.view, COLOURS)
@@ -38,10 +39,9 @@ class DelayDopplerPlot(Plot):
 
     def draw(self, delay_doppler: DelayDopplerMap | None) -> None:
         before, self.delay_doppler = self.delay_doppler, delay_doppler
-        self._scale.setVisible(delay_doppler is not None)
         if delay_doppler is None:
-            self.panel.caption.show_text("")
-            self.key.show_text("")
+            for readout in (self.panel.caption, self.key, self._low, self._high):
+                readout.show_text("")
             return
         found, peak_db = delay_doppler.detection, float(delay_doppler.power_db.max())
         x, y = _edges(delay_doppler.delays_s * 1e6), _edges(delay_doppler.doppler_hz / 1e3)
@@ -52,16 +52,17 @@ class DelayDopplerPlot(Plot):
             reach = round(float(np.ptp(delay_doppler.delays_s)) * 1e6 / 2, 6)
             self.view.setLimits(xMin=-reach, xMax=reach, yMin=y[0], yMax=y[1])
             self.show_range((-reach, reach), y)
-        self._scale.show_levels(peak_db - _RANGE_DB, peak_db)
+        self._low.show_text(f"{peak_db - _RANGE_DB:.0f}", theme.MUTED)
+        self._high.show_text(f"{peak_db:.0f} dBFS", theme.MUTED)
         colour = self._legend.colour(found.user)
         self.spots.show_spots(
             [
                 Spot(
                     path.delay_s * 1e6,
                     path.doppler_hz / 1e3,
-                    path.method,
+                    self._legend.shape(path.method),
                     theme.DANGER if path.method == TRUTH else colour,
-                    _SIZES.get(path.method, 12),
+                    _SIZES.get(method_name(path.method), 12),
                     hollow=True,
                 )
                 for path in delay_doppler.paths
@@ -69,9 +70,10 @@ class DelayDopplerPlot(Plot):
         )
         when = self._legend.clock.with_unit(found.time_s, 4)
         self.panel.caption.show_text(f"user {found.user} at {when}, SNR {found.snr_db:.1f} dB", colour)
-        methods = {path.method for path in delay_doppler.paths}
-        names = [f"{glyph} {method_title(method)}" for method, glyph in GLYPHS.items() if method in methods]
-        self.key.show_text("    ".join(names))
+        methods = sorted(
+            {path.method for path in delay_doppler.paths}, key=lambda one: (one == TRUTH, one != "mf", one)
+        )
+        self.key.show_text("    ".join(map(self._legend.title, methods)))
 
     def describe(self, point: QPointF) -> str:
         if self.delay_doppler is None:

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from PyQt5.QtCore import QPointF, QRectF
-from PyQt5.QtGui import QImage, QPainter, QPainterPath
+from PyQt5.QtGui import QColor, QImage, QPainter, QPainterPath
 
+from gui import theme
 from gui.symbols import symbol
 
 _REACH_PIXELS = 8
@@ -44,6 +45,9 @@ class Curve(_Layer):
         self.y_values: NDArray[np.floating] = np.zeros(0)
         self._path = QPainterPath()
 
+    def show_colour(self, colour: str) -> None:
+        self.pen.setColor(QColor(colour))
+
     def show_values(self, x: NDArray[np.floating], y: NDArray[np.floating]) -> None:
         self.x_values, self.y_values = x, y
         self._path = pg.arrayToQPath(x, y, connect="finite")
@@ -51,6 +55,14 @@ class Curve(_Layer):
 
     def paint(self, painter: QPainter, *_: object) -> None:
         painter.strokePath(self._path, self.pen)
+
+
+def stem_lines(
+    x: ArrayLike, foot: float, tops: ArrayLike
+) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
+    """The values of a `Curve` that draws an upright line at each x."""
+    feet = np.full(np.shape(x), foot, float)
+    return np.repeat(np.asarray(x, float), 3), np.column_stack([feet, tops, feet * np.nan]).ravel()
 
 
 class Picture(_Layer):
@@ -114,3 +126,65 @@ class Spots(_Layer):
             left, top = x * x_scale + x_shift - size / 2, y * y_scale + y_shift - size / 2
             if -50 < left < 1e5 and -50 < top < 1e5:
                 draw(int(left), int(top) + below_pixels, symbol(shape, colour, size, hollow, ratio))
+
+
+class Text(NamedTuple):
+    """Its top left corner is so many pixels right of and below a point.
+
+    With no x it keeps to the left edge of the view, or to the right one if `right_pixels` is negative.
+    """
+
+    x: float | None
+    y: float
+    text: str
+    colour: str
+    right_pixels: int = 0
+    below_pixels: int = 0
+    bold: bool = False
+
+
+class Texts(_Layer):
+    """Plain text that keeps its size at any zoom, on a backing that keeps it readable over a curve."""
+
+    def __init__(self, view: pg.ViewBox) -> None:
+        super().__init__(view, 12)
+        self.texts: Sequence[Text] = ()
+
+    def show_texts(self, texts: Sequence[Text]) -> None:
+        self.texts = texts
+        self.update()
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        move, font, backing = painter.transform(), theme.font(11), QColor(theme.PLOT)
+        backing.setAlpha(190)
+        frame = move.mapRect(self._bounds)
+        painter.resetTransform()
+        for x, y, text, colour, right_pixels, below_pixels, bold in self.texts:
+            font.setBold(bold)
+            painter.setFont(font)
+            size = painter.fontMetrics().size(0, text)
+            place = move.map(QPointF(x or 0.0, y))
+            if x is None:
+                place.setX(frame.left() if right_pixels >= 0 else frame.right() - size.width())
+            box = QRectF(place.x() + right_pixels, place.y() + below_pixels, size.width(), size.height())
+            painter.fillRect(box, backing)
+            painter.setPen(QColor(colour))
+            painter.drawText(box, 0, text)
+
+
+class Boxes(_Layer):
+    """Outlines of rectangles in the plot's own units."""
+
+    def __init__(self, view: pg.ViewBox, colour: str) -> None:
+        super().__init__(view, 4)
+        self.boxes: Sequence[QRectF] = ()
+        self._pen = pg.mkPen(colour)
+
+    def show_boxes(self, boxes: Sequence[QRectF]) -> None:
+        self.boxes = boxes
+        self.update()
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        painter.setPen(self._pen)
+        for box in self.boxes:
+            painter.drawRect(box)

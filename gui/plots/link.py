@@ -11,11 +11,9 @@ from gui.legend import Legend
 from gui.model.activity import UserSummary
 from gui.model.trends import Trend
 from gui.plots.base import Plot
-from gui.plots.layers import Curve, Spot, Spots
+from gui.plots.layers import Curve, Spot, Spots, stem_lines
 from gui.plots.time_plot import TimeAxis
-from gui.symbols import GLYPHS
 from gui.widgets import Panel
-from testbed.views.palette import method_title
 
 _PROFILE_TIP = (
     "The mean power of the paths that each method found, against their delay from the strongest one. "
@@ -38,18 +36,17 @@ class DelayProfilePlot(Plot):
     def draw(self, summary: UserSummary) -> None:
         colour = self._legend.colour(summary.user)
         spots = [
-            Spot(delay_s * 1e6, power_db, method, colour, 8, hollow=number > 0)
+            Spot(delay_s * 1e6, power_db, self._legend.shape(method), colour, 8, hollow=number > 0)
             for number, (method, link) in enumerate(summary.links.items())
             for delay_s, power_db in zip(link.delays_s, link.powers_db, strict=True)
             if power_db > _PROFILE_FLOOR_DB
         ]
         delays = [spot.x for spot in spots]
-        heights = [height for spot in spots for height in (_PROFILE_FLOOR_DB, spot.y, np.nan)]
-        self.stems.show_values(np.repeat(delays, 3), np.array(heights))
+        self.stems.show_values(*stem_lines(delays, _PROFILE_FLOOR_DB, [spot.y for spot in spots]))
         self.spots.show_spots(spots)
         self.show_range(x=(np.floor(min(delays, default=0)) - 1, np.ceil(max(delays, default=0)) + 1))
         spreads = [
-            f"{GLYPHS[method]} {wording.prefixed(link.delay_spread_s, 's', 2)}"
+            f"{self._legend.glyph(method)} {wording.prefixed(link.delay_spread_s, 's', 2)}"
             for method, link in summary.links.items()
         ]
         self.panel.caption.show_text(f"user {summary.user}, RMS spread  {'  '.join(spreads)}", colour)
@@ -68,8 +65,8 @@ class _TrendPlot(Plot):
         self.curve.show_values(times_s, values)
         self.spots.show_spots(
             [
-                Spot(x, y, method, colour, hollow=number > 0)
-                for number, (method, xs, ys) in enumerate(lines)
+                Spot(x, y, shape, colour, hollow=number > 0)
+                for number, (shape, xs, ys) in enumerate(lines)
                 for x, y in np.column_stack([xs, ys])[:: len(xs) // _SHAPES_A_TREND + 1].tolist()
             ]
         )
@@ -89,12 +86,14 @@ class TrendsView(QWidget):
         row.addWidget(self.offset, 1)
 
     def draw(self, user: str, trends: Sequence[Trend]) -> None:
-        colour = self._legend.colour(user)
-        self.snr.draw([(trend.method, trend.times_s, trend.snr_db) for trend in trends], colour)
-        self.offset.draw([(trend.method, trend.times_s, trend.offset_hz / 1e3) for trend in trends], colour)
+        colour, shape = self._legend.colour(user), self._legend.shape
+        self.snr.draw([(shape(trend.method), trend.times_s, trend.snr_db) for trend in trends], colour)
+        self.offset.draw(
+            [(shape(trend.method), trend.times_s, trend.offset_hz / 1e3) for trend in trends], colour
+        )
         for plot in (self.snr, self.offset):
             plot.name_axis("bottom", f"Time ({self._legend.clock.unit})")
-        names = [f"{GLYPHS[trend.method]} {method_title(trend.method)}" for trend in trends]
+        names = [self._legend.title(trend.method) for trend in trends]
         self.panel.caption.show_text(f"user {user}   {'  '.join(names)}", colour)
 
 

@@ -1,4 +1,4 @@
-"""The whole capture, or a radio's last seconds: level, who was heard when, gaps, and what is in view."""
+"""The whole capture, or a radio's last seconds: level, who was heard when, gaps, and what is unanalysed."""
 
 import numpy as np
 import pyqtgraph as pg
@@ -8,8 +8,7 @@ from PyQt5.QtWidgets import QGraphicsRectItem
 
 from gui import theme
 from gui.legend import Legend
-from gui.model.overview import Overview
-from gui.model.snapshot import Strip
+from gui.model.overview import Overview, Strip
 from gui.plots.layers import Curve
 from gui.plots.time_plot import TimePlot
 
@@ -30,6 +29,7 @@ class OverviewPlot(TimePlot):
         self.show_range(y=(0, 1))
         self.level = Curve(self.view, theme.MUTED)
         self.lanes, self.gaps = pg.ImageItem(), pg.ImageItem()
+        self.unanalysed: NDArray[np.bool_] = np.zeros(0, bool)
         self.in_view = QGraphicsRectItem()
         self.in_view.setPen(pg.mkPen("white"))
         self.in_view.setBrush(pg.mkBrush(255, 255, 255, 45))
@@ -55,6 +55,8 @@ class OverviewPlot(TimePlot):
         for lane, user in zip(lanes[::-1], sorted(heard), strict=False):
             lane[heard[user]] = (*pg.mkColor(self.legend.colour(user)).getRgb()[:3], 190)
         gaps = np.zeros((1, columns, 4), np.uint8)
+        self.unanalysed = strip.unanalysed
+        gaps[0, strip.unanalysed] = (*pg.mkColor(theme.MUTED).getRgb()[:3], 110)
         gaps[0, whole.gaps] = (*pg.mkColor(theme.DANGER).getRgb()[:3], 170)
         for item, picture, bottom in ((self.lanes, lanes, _LEVEL_SHARE), (self.gaps, gaps, 0.0)):
             item.setImage(picture, autoLevels=False, levels=None)
@@ -79,6 +81,7 @@ class OverviewPlot(TimePlot):
             "A gap: samples were lost or left out, or the radio was retuned."
             if self._whole.gaps[column]
             else "",
+            "Not analysed." * bool(self.unanalysed[column]),
             "Click to go there. Shift-drag to select a span.",
         ]
         return "\n".join(filter(None, lines))

@@ -9,7 +9,8 @@ from gui import theme, wording
 from gui.model.timeline import Timeline
 from gui.plots.base import Plot, marker_pair, settled_range
 from gui.plots.layers import Curve
-from gui.widgets import Panel, button
+from gui.widgets import Panel, button, choice
+from testbed.views.spectra import FFT_SIZES
 
 _TIP = (
     "The mean power in each frequency bin, in dB below the converter's full scale (dBFS). "
@@ -21,6 +22,11 @@ class SpectrumPlot(Plot):
     def __init__(self, max_hold: QAction) -> None:
         super().__init__("Frequency (MHz)", "dBFS")
         self.panel = Panel("Spectrum", _TIP, self)
+        self.fft_size = choice("The length of the FFTs of the spectrum and the waterfall.", "small")
+        self.fft_size.addItem("FFT auto")
+        for size in FFT_SIZES:
+            self.fft_size.addItem(f"FFT {size}", size)
+        self.panel.header.addWidget(self.fft_size)
         self.panel.header.addWidget(button(max_hold, "small"))
         self.view.setMouseEnabled(True, False)
         self.showGrid(True, True, 0.25)
@@ -37,7 +43,7 @@ class SpectrumPlot(Plot):
     def draw(self, timeline: Timeline, center_hz: float | None) -> None:
         megahertz = (timeline.frequencies_hz + (center_hz or 0.0)) / 1e6
         self._bin_hz = timeline.sample_rate_hz / len(megahertz)
-        if (band_mhz := (megahertz[0], megahertz[-1] + self._bin_hz / 1e6)) != self._band_mhz:
+        if (band_mhz := (megahertz[0], megahertz[0] + timeline.sample_rate_hz / 1e6)) != self._band_mhz:
             self._band_mhz = band_mhz
             self.view.setLimits(xMin=band_mhz[0], xMax=band_mhz[1], minXRange=8 * self._bin_hz / 1e6)
             self.show_range(x=band_mhz)

@@ -1,18 +1,14 @@
 """Each method's statistic, its threshold and its triggers, in one lane a method."""
 
 import numpy as np
-import pyqtgraph as pg
 from PyQt5.QtCore import Qt
 
 from gui import theme
 from gui.legend import Legend
 from gui.model.timeline import StatisticCurve, Timeline
-from gui.plots.layers import Curve, Spot
+from gui.plots.layers import Curve, Spot, Text, Texts
 from gui.plots.time_plot import GESTURES, STACK_PIXELS, TimePlot
-from gui.symbols import GLYPHS
 from gui.widgets import Panel
-from testbed.methods import METHODS
-from testbed.views.palette import method_title
 
 _TIP = (
     "How strongly each method believes that a preamble starts at this moment: its log likelihood ratio, "
@@ -23,81 +19,64 @@ _FLOOR_DB = -8.0
 _ROOM_PIXELS = 44  # above a curve, for the marks and its name, if the lane is high enough
 
 
-class _LaneItems:
-    def __init__(self, plot: TimePlot, method: str) -> None:
-        self.curve = Curve(plot.view, "#7f9db3")
-        self.threshold = pg.InfiniteLine(angle=0, pen=pg.mkPen(theme.DANGER, style=Qt.PenStyle.DashLine))
-        self.name = pg.TextItem(color=theme.TEXT, anchor=(0, 0.1), fill=theme.PLOT)
-        self.name.setZValue(15)
-        self.name.textItem.document().setDocumentMargin(1)
-        self.name.setFont(theme.font(10))
-        self._title = f"{GLYPHS[method]} {method_title(method)}"
-        self._place: object = None
-        for item in (self.threshold, self.name):
-            plot.view.addItem(item, ignoreBounds=True)
-        self.show(False)
-
-    def show(self, shown: bool) -> None:
-        for item in (self.curve, self.threshold, self.name):
-            item.setVisible(shown)
-
-    def place(self, lane: StatisticCurve, left: float, zero: float, top: float) -> None:
-        self.threshold.setValue(zero)
-        if (place := (left, top, lane.threshold)) != self._place:
-            self._place = place
-            self.name.setPos(left, top)
-            self.name.setText(self._title + (f"   threshold {lane.threshold:.3g}" if lane.threshold else ""))
-
-
 class StatisticPlot(TimePlot):
     def __init__(self, legend: Legend) -> None:
         super().__init__("dB over threshold", legend)
         self.panel = Panel("Statistic", _TIP, self)
         self.plotItem.layout.setContentsMargins(2, 2, 12, 1)
-        self._items = {method: _LaneItems(self, method) for method in METHODS}
-        self.lanes: dict[str, _LaneItems] = {}  # those in use
+        self.curve, self.thresholds = Curve(self.view, "#7f9db3"), Curve(self.view, theme.DANGER)
+        self.thresholds.pen.setStyle(Qt.PenStyle.DashLine)
+        self.names = Texts(self.view)
         self._top_db = 10.0
         self._ticks: list[tuple[float, str]] = []
 
     def draw(self, timeline: Timeline) -> None:
-        self._keep_lanes([lane.method for lane in timeline.lanes])
-        for items in self.lanes.values():
-            items.show(timeline.searched)  # otherwise a hint stands there
-        peak_db = max(float(np.fmax.reduce(lane.over_db, initial=5.0)) for lane in timeline.lanes)
+        for item in (self.curve, self.thresholds, self.names):
+            item.setVisible(timeline.searched)  # otherwise a hint stands there
+        peak_db = max(float(np.fmax.reduce(lane.over_db, initial=5.0)) for lane in timeline.curves)
         if not self._top_db - 9 < peak_db <= self._top_db:
             self._top_db = 2 * np.ceil(peak_db / 2)
-        lane_pixels = max(1.0, self.view.height() / len(timeline.lanes))
+        lane_pixels = max(1.0, self.view.height() / len(timeline.curves))
         room_pixels = min(_ROOM_PIXELS, 0.42 * lane_pixels)
         height, origin_s = (self._top_db - _FLOOR_DB) / (1 - room_pixels / lane_pixels), self.view.origin_s
-        self.show_range(y=(0, height * len(timeline.lanes)))
+        self.show_range(y=(0, height * len(timeline.curves)))
         rise = int(min(STACK_PIXELS, max(3, room_pixels / 4)))
-        marks, spots, zeros = [], [], []
-        for number, lane in enumerate(reversed(timeline.lanes)):
-            items, zero = self.lanes[lane.method], number * height - _FLOOR_DB
-            items.curve.show_values(lane.times_s - origin_s, np.maximum(lane.over_db, _FLOOR_DB + 0.5) + zero)
-            items.place(lane, self.view.viewRange()[0][0], zero, (number + 1) * height)
-            zeros.append(zero)
-            marks += lane.marks
-            spots += [
+        curves, legend = timeline.curves[::-1], self.legend
+        zeros = [number * height - _FLOOR_DB for number in range(len(curves))]
+        lanes = list(zip(curves, zeros, strict=True))
+        self.curve.show_values(
+            np.concatenate([np.append(one.times_s - origin_s, np.nan) for one in curves]),
+            np.concatenate(
+                [np.append(np.maximum(one.over_db, _FLOOR_DB + 0.5) + zero, np.nan) for one, zero in lanes]
+            ),
+        )
+        self.thresholds.show_values(
+            np.tile([*self.view.viewRange()[0], np.nan], len(zeros)), np.repeat(zeros, 3)
+        )
+        self.names.show_texts(
+            [Text(None, zero + _FLOOR_DB + height, self._name(one), theme.TEXT, 1) for one, zero in lanes]
+        )
+        self.marks = [mark for one in curves for mark in one.marks]
+        self.spots.show_spots(
+            [
                 Spot(
                     time_s - origin_s,
                     zero + over_db,
-                    row[2],
-                    self.legend.colour(row[1]),
+                    legend.shape(row[2]),
+                    legend.colour(row[1]),
                     7,
                     -3 - place * rise,
                 )
-                for (row, time_s, place, _), over_db in zip(lane.marks, lane.peaks_db, strict=True)
+                for one, zero in lanes
+                for (row, time_s, place, _, _), over_db in zip(one.marks, one.peaks_db, strict=True)
             ]
-        self.marks = marks
-        self.spots.show_spots(spots)
+        )
         self._label_lanes(zeros, height)
 
-    def _keep_lanes(self, methods: list[str]) -> None:
-        if methods != list(self.lanes):
-            self.lanes = {method: self._items[method] for method in methods}
-            for method, items in self._items.items():
-                items.show(method in methods)
+    def _name(self, curve: StatisticCurve) -> str:
+        return self.legend.title(curve.method) + (
+            f"   threshold {curve.threshold:.3g}" if curve.threshold else ""
+        )
 
     def _label_lanes(self, zeros: list[float], height: float) -> None:
         pixels_a_db = self.view.height() / (height * len(zeros))

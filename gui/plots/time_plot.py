@@ -12,7 +12,7 @@ from gui import theme, wording
 from gui.legend import Legend
 from gui.model.timeline import Mark
 from gui.plots.base import Plot, marker_pair
-from gui.plots.layers import Spots
+from gui.plots.layers import Spot, Spots
 
 GESTURES = "Wheel: zoom at the pointer. Drag: pan. Shift-drag: select a span. Click a mark: inspect it."
 STACK_PIXELS = 8
@@ -109,6 +109,24 @@ class TimePlot(Plot):
         if self.axis.label.isVisible():
             self.name_axis("bottom", "Time before now" if moving else f"Time ({self.legend.clock.unit})")
 
+    def show_marks(self, marks: Sequence[Mark], top: float) -> None:
+        """Stacked down from the top edge. Those that came with the file are hollow."""
+        self.marks, legend, origin_s = marks, self.legend, self.view.origin_s
+        self.spots.show_spots(
+            [
+                Spot(
+                    time_s - origin_s,
+                    top,
+                    legend.shape(row[2]),
+                    legend.colour(row[1]),
+                    7,
+                    6 + place * STACK_PIXELS,
+                    stored,
+                )
+                for row, time_s, place, _, stored in marks
+            ]
+        )
+
     def show_pinned(self, time_s: float | None) -> None:
         self.pinned.setVisible(time_s is not None)
         self.pinned.setValue(time_s or 0.0)
@@ -125,7 +143,9 @@ class TimePlot(Plot):
         index = self.spots.nearest(point)
         if index is None:
             return self.legend.clock.with_unit(point.x() + self.view.origin_s, 6)
-        return wording.detection(self.marks[index].row, self.marks[index].time_s, self.legend.clock)
+        mark = self.marks[index]
+        stored = "\nAs stored in the file. The receivers have not got here yet." * mark.stored
+        return wording.detection(mark.row, mark.time_s, self.legend.clock) + stored
 
     def _markers_moved(self) -> None:
         self.view.selected.emit(*self.markers.getRegion())

@@ -1,47 +1,59 @@
-"""Frequency against time, with a mark over each burst for every user in it."""
+"""Frequency against time, with a mark over each burst for every user in it, and a file's annotations."""
 
 import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import QPointF, QRectF
 
-from gui import theme
+from gui import theme, wording
 from gui.legend import Legend
 from gui.model.timeline import Timeline
-from gui.plots.base import COLOURS, ColourScale
-from gui.plots.layers import Picture, Spot
-from gui.plots.time_plot import GESTURES, STACK_PIXELS, TimePlot
-from gui.widgets import Panel
+from gui.plots.base import COLOURS
+from gui.plots.layers import Boxes, Picture, Text, Texts
+from gui.plots.time_plot import TimePlot
 
-_TIP = f"The spectrum over time. The marks say who was found in each burst. Gaps are black.\n{GESTURES}"
+_LABELLED_PIXELS = 60  # the least distance from one annotation's label to the next
 
 
 class WaterfallPlot(TimePlot):
     def __init__(self, legend: Legend) -> None:
         super().__init__("Offset (MHz)", legend)
-        self.panel = Panel("Waterfall", _TIP, self)
-        self._scale = ColourScale()
-        self.panel.header.addWidget(self._scale)
         self.hideAxis("bottom")  # the statistic, right below, has the same one
         self.plotItem.layout.setContentsMargins(2, 4, 12, 6)
         self.picture = Picture(self.view, [pg.mkColor(theme.PLOT).rgb(), *COLOURS[1:]])
+        self.annotations, self.labels = Boxes(self.view, theme.GOOD), Texts(self.view)
         self._timeline: Timeline | None = None
+        self._unit_hz = 1e6
 
     def draw(self, timeline: Timeline) -> None:
         self._timeline = timeline
         picture, rate_hz, origin_s = timeline.waterfall, timeline.sample_rate_hz, self.view.origin_s
-        half_mhz = rate_hz / 2e6
+        unit, self._unit_hz = ("MHz", 1e6) if rate_hz >= 4e5 else ("kHz", 1e3)
+        half = rate_hz / 2 / self._unit_hz
         left_s, width_s = picture.start / rate_hz - origin_s, (picture.stop - picture.start) / rate_hz
-        self.picture.show_shades(timeline.shades.T, QRectF(left_s, -half_mhz, width_s, 2 * half_mhz))
-        self.show_range(y=(-half_mhz, half_mhz))
-        self._scale.show_levels(*timeline.levels_db)
-        self.marks = timeline.marks
-        colour = self.legend.colour
-        self.spots.show_spots(
-            [
-                Spot(time_s - origin_s, half_mhz, row[2], colour(row[1]), 7, 6 + place * STACK_PIXELS)
-                for row, time_s, place, _ in self.marks
-            ]
-        )
+        self.picture.show_shades(timeline.shades.T, QRectF(left_s, -half, width_s, 2 * half))
+        self.name_axis("left", f"Offset ({unit})")
+        self.show_range(y=(-half, half))
+        self.show_marks(timeline.marks, half)
+        if timeline.annotations or self.annotations.boxes:
+            self._draw_annotations(timeline, half)
+
+    def _draw_annotations(self, timeline: Timeline, half: float) -> None:
+        rate_hz, boxes, labels = timeline.sample_rate_hz, [], list[Text]()
+        apart_s = _LABELLED_PIXELS * self.view.viewPixelSize()[0]
+        for one in timeline.annotations:
+            times_s = np.clip([one.start / rate_hz, one.stop / rate_hz], timeline.start_s, timeline.stop_s)
+            left, right = times_s - self.view.origin_s
+            low, high = np.clip(
+                [one.low_hz / self._unit_hz, one.high_hz / self._unit_hz], -0.99 * half, 0.99 * half
+            )
+            boxes.append(QRectF(left, low, right - left, high - low))
+            clear = all(
+                abs(left - (other.x or 0)) > apart_s or abs(high - other.y) > half / 4 for other in labels
+            )
+            if clear and (name := " ".join((one.label or one.comment).split())[:24]):
+                labels.append(Text(left, high, name, theme.GOOD, 2, 1))
+        self.annotations.show_boxes(boxes)
+        self.labels.show_texts(labels)
 
     def describe(self, point: QPointF) -> str:
         text = super().describe(point)
@@ -52,6 +64,10 @@ class WaterfallPlot(TimePlot):
         if not all(0 <= share < 1 for share in shares):
             return text
         there_db = power_db[int(shares[0] * power_db.shape[0]), int(shares[1] * power_db.shape[1])]
-        return f"{text}\n{point.y():+.3f} MHz, " + (
-            f"{there_db:.1f} dBFS" if np.isfinite(there_db) else "a gap"
-        )
+        level = f"{there_db:.1f} dBFS" if np.isfinite(there_db) else "a gap"
+        notes = [
+            f"Annotation: {' - '.join(filter(None, (one.label, one.comment)))[:300] or 'no label'}"
+            for one, box in zip(self._timeline.annotations, self.annotations.boxes, strict=True)
+            if box.contains(point)
+        ]
+        return "\n".join([text, f"{wording.prefixed(point.y() * self._unit_hz, 'Hz')}, {level}", *notes[:5]])

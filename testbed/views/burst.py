@@ -308,7 +308,7 @@ def _explanation(
         faults = [f"missed {_listed(missed)}"] * bool(missed) + [f"wrongly named {_listed(wrong)}"] * bool(
             wrong
         )
-        verdict = " and ".join(faults) or "found exactly that"
+        verdict = " and ".join(faults) or "got it right"
         sentences.append(f"{method_title(method)} {verdict if sent else 'named ' + _listed(users)}.")
     matched = next((method for method in methods if method_name(method) == "mf"), None)
     hidden = [

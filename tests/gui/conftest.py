@@ -2,6 +2,7 @@ import pytest
 
 from captures import Block, CaptureWriter
 from testbed.simulation import Scene, simulate
+from testbed.workers import WorkerPool
 
 # Kept, or the garbage collector might destroy their Qt objects from some later test's thread.
 _FINISHED = []
@@ -16,8 +17,15 @@ def away_from_the_real_settings(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(scope="session")
+def pool():
+    """Workers that have loaded numba already, as they have in a window that has been open for a while."""
+    with WorkerPool(spare=3) as pool:
+        yield pool
+
+
 @pytest.fixture
-def open_window(qtbot, qapp):
+def open_window(qtbot, qapp, pool):
     """Makes a window in which nothing runs yet, and returns the hands that work it."""
     from gui.preferences import Preferences
     from gui.theme import apply_theme
@@ -28,7 +36,7 @@ def open_window(qtbot, qapp):
 
     def make(preferences=None):
         apply_theme(qapp)
-        windows.append(window := Window(preferences or Preferences()))
+        windows.append(window := Window(preferences or Preferences(), pool=pool))
         qtbot.addWidget(window)
         window.show()
         return Hands(qtbot, window)
@@ -50,6 +58,16 @@ def hands(open_window):
 def two_users():
     """Users 3 and 5 send 20 bursts each."""
     return simulate(Scene(users=("3", "5"), fading=False, paths=1), 0.2)
+
+
+@pytest.fixture
+def near_and_far(tmp_path):
+    """The paper's scene with its truth. In some of its bursts, MF misses a faded user that C-SA finds."""
+    scene = simulate(Scene(seed=1), 0.15)
+    with CaptureWriter(path := tmp_path / "scene.h5", sample_rate_hz=2e6, sample_format="cf32") as writer:
+        writer.write(Block(scene.samples, 0))
+        writer.add_records("truth", [row.to_dict() for row in scene.truth])
+    return path
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from PyQt5.QtGui import QDragEnterEvent, QDropEvent, QHelpEvent, QMouseEvent, QW
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication, QDialog, QLineEdit, QToolTip
 
-PATIENCE_MS = 90_000  # the first search of a run compiles its kernels
+TIMEOUT_MS = 25_000  # the first search of a run compiles its kernels
 
 
 class Hands:
@@ -26,11 +26,11 @@ class Hands:
             seen.append(condition())
             assert seen[-1], [notice.text for notice in self.notices]
 
-        self.qtbot.waitUntil(check, timeout=PATIENCE_MS)
+        self.qtbot.waitUntil(check, timeout=TIMEOUT_MS)
         return seen[-1]
 
-    def answer(self, tile):
-        return self.window.tiles.readouts[tile][0].text
+    def tile(self, title):
+        return self.window.tiles.readouts[title][0].text
 
     def reading(self, name):
         return self.window.health.readouts[name].text
@@ -81,7 +81,9 @@ class Hands:
         QTest.keySequence(self.window, action.shortcut())
 
     def dialog(self):
-        return self.until(lambda: next((d for d in self.window.findChildren(QDialog) if d.isVisible()), None))
+        return self.until(
+            lambda: next((d for d in self.window.findChildren(QDialog)[::-1] if d.isVisible()), None)
+        )
 
     def name_file(self, path):
         """It lies in the test's folder, where the dialog opens."""
@@ -90,6 +92,45 @@ class Hands:
     def open(self, path):
         self.click(self.window.toolbar.opener)
         self.name_file(path)
+
+    def analysed(self, path=None):
+        """Drop a file on the window, or take the one that is open, and wait until all its results show."""
+        if path:
+            self.drop(path)
+            self.until(lambda: self.snapshot.path == path)
+        search = self.window.source.search
+        self.until(lambda: self.snapshot.plan and self.snapshot.search.methods == search.methods)
+        self.until(lambda: self.reading("analysed") == "analysed 100%" and self.tile("Source") == "Paused")
+
+    def setting(self, name):
+        return self.window.sidebar.search.editors[name]
+
+    def receiver(self, method):
+        return self.window.sidebar.search.receiver_list.rows[method]
+
+    def add_receiver(self, title, **texts):
+        self.click(self.window.sidebar.search.receiver_list.adder)
+        form = self.dialog()
+        self.choose(form.method, title)
+        for name, text in texts.items():
+            editor = form.editors[name]
+            self.type(editor, text, enter=False) if isinstance(editor, QLineEdit) else self.choose(
+                editor, text
+            )
+            editor.clearFocus()
+        self.click(form.buttons.buttons()[0])
+
+    def show_page(self, title):
+        tabs = self.window.toolbar.pages
+        place = [tabs.tabText(k) for k in range(tabs.count())].index(title)
+        QTest.mouseClick(tabs, Qt.LeftButton, pos=tabs.tabRect(place).center())
+
+    def export(self, path):
+        """The text of the log's CSV."""
+        self.press(self.window.keys.export_csv)
+        self.name_file(path)
+        self.until(lambda: path.name in self.remark())
+        return path.read_text()
 
     def point(self, plot, x, y=None):
         y = sum(plot.view.viewRange()[1]) / 2 if y is None else y

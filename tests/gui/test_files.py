@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from captures import open_capture
+from testbed.cli import main
 
 Qt = pytest.importorskip("PyQt5.QtCore").Qt
 
 
 def play_to_the_end(hands, detections=72):
-    hands.until(lambda: hands.answer("Source") == "Paused" and hands.snapshot.tables.logged >= detections)
+    hands.until(lambda: hands.tile("Source") == "Paused" and hands.snapshot.tables.logged >= detections)
 
 
 def span_in_view(hands):
@@ -25,7 +26,7 @@ def test_a_foreign_raw_file_brings_up_the_form(hands, two_users, tmp_path):
     hands.choose(form.format, "cs16")
     hands.type(form.rate, "2M")
     play_to_the_end(hands, 80)
-    assert hands.answer("Who") == "Users 3, 5"
+    hands.until(lambda: hands.tile("Who") == "Users 3, 5")
     assert hands.window.sidebar.file.facts["Rate"].text == "2 MS/s"
     assert not hands.problem()
 
@@ -38,7 +39,7 @@ def test_the_form_joins_buffers_and_takes_a_full_scale(hands, two_users, tmp_pat
     form.full_scale.setText("2048")
     hands.type(form.rate, "2M")
     play_to_the_end(hands, 80)
-    assert hands.answer("Who") == "Users 3, 5"
+    hands.until(lambda: hands.tile("Who") == "Users 3, 5")
     assert hands.snapshot.source.capture.full_scale == 2048 and not hands.problem()
 
 
@@ -50,7 +51,7 @@ def test_a_broken_file_is_explained_and_the_next_one_opens(hands, recording, tmp
     hands.open(path)
     assert path.name in hands.until(hands.problem)
     hands.drop(recording)
-    hands.until(lambda: hands.answer("Who") == "Users 3, 5")
+    hands.until(lambda: hands.tile("Who") == "Users 3, 5")
     assert not hands.problem()
 
 
@@ -74,14 +75,20 @@ def test_a_dropped_file_shows_its_gap_and_its_notes_and_becomes_recent(hands, re
     assert [action.text() for action in window.keys.recent.actions()] == [str(recording)]
 
 
-def test_looping_counts_each_burst_once(hands, recording):
+def test_after_looping_and_seeking_the_export_is_what_acquire_prints(hands, recording, tmp_path, capsys):
     hands.press(hands.window.keys.open)
     hands.name_file(recording)
     play_to_the_end(hands)
-    hands.choose(hands.window.transport.speed, "max")
+    hands.choose(hands.window.transport.speed, "2")
     hands.press(hands.window.keys.loop)
     hands.press(hands.window.keys.play)
-    hands.until(lambda: hands.snapshot.health.samples > 4 * 360_000)
+    for _ in range(2):
+        hands.until(lambda: 0.05 < hands.snapshot.position_s < 0.2)
+        hands.until(lambda: hands.snapshot.position_s < 0.05)
+    hands.press(hands.window.keys.play)
+    hands.click_plot(overview := hands.window.transport.overview, hands.point(overview, 0.15))
+    main(["acquire", str(recording), "--method", "mf,csa", "--csv"])
+    assert hands.export(tmp_path / "found.csv") == capsys.readouterr().out
     rows = hands.cells(hands.window.views.users)
     assert [(row["User"], row["● MF bursts"], row["▲ C-SA bursts"]) for row in rows] == [
         ("3", "18", "18"),
@@ -129,7 +136,7 @@ def test_select_a_span_then_zoom_to_it_and_save_it(hands, recording, tmp_path):
     hands.drag(plot, hands.point(plot, 0.03), hands.point(plot, 0.08), Qt.ShiftModifier)
     start_s, stop_s = window.navigation.selection
     assert (start_s, stop_s) == pytest.approx((0.03, 0.08), abs=1e-3)
-    assert f"{(stop_s - start_s) * 1e3:.5g} ms" in plot.panel.caption.text
+    assert f"{(stop_s - start_s) * 1e3:.5g} ms" in window.views.span_text.text
     hands.press(window.keys.zoom_span)
     hands.until(lambda: span_in_view(hands) == pytest.approx([start_s, stop_s], abs=1e-5))
 
@@ -148,13 +155,13 @@ def test_select_a_span_then_zoom_to_it_and_save_it(hands, recording, tmp_path):
     assert recording.read_bytes() == before
 
 
-def test_a_paused_view_is_analysed_by_itself_after_a_change(hands, recording, tmp_path):
+def test_a_paused_file_is_analysed_again_after_a_change(hands, recording, tmp_path):
     window = hands.window
     hands.drop(recording)
     play_to_the_end(hands)
-    hands.type(window.sidebar.search.candidates, "5")
-    hands.until(lambda: hands.answer("Who") == "User 5" and hands.snapshot.tables.logged == 36)
-    assert hands.answer("Source") == "Paused"
+    hands.type(hands.setting("users"), "5")
+    hands.until(lambda: hands.tile("Who") == "User 5" and hands.snapshot.tables.logged == 36)
+    hands.until(lambda: hands.tile("Source") == "Paused")
 
     next(action for action in window.keys.images.actions() if action.text() == "Trends…").trigger()
     hands.name_file(tmp_path / "trends")
@@ -167,9 +174,9 @@ def test_a_template_names_its_user_in_plain_text(hands, recording, tmp_path):
     np.save(tmp_path / "<i>mine.npy", preamble.samples().astype(np.complex64))
     hands.drop(recording)
     play_to_the_end(hands)
-    hands.click(hands.window.sidebar.search.methods["csa"])
+    hands.click(hands.receiver("csa").remover)
     hands.choose(hands.window.sidebar.search.profiles, "From a file")
     hands.name_file(tmp_path / "<i>mine.npy")
-    hands.until(lambda: hands.answer("Who") == "User <i>mine")
+    hands.until(lambda: hands.tile("Who") == "User <i>mine")
     table = hands.window.views.users
     assert "&lt;i&gt;mine" in hands.until(lambda: table.model().index(0, 0).data(Qt.ToolTipRole))

@@ -8,8 +8,9 @@ from gui import preferences
 def test_layout_and_settings_come_back_but_no_radio_does(open_window, tmp_path):
     first = open_window()
     window, place = first.window, tmp_path / "window.json"
-    first.type(window.sidebar.search.channels, "100")
-    first.click(window.sidebar.search.methods["joint"])
+    first.click(window.sidebar.search.more)
+    first.type(first.setting("channels"), "100")
+    first.add_receiver("Joint")
     first.press(window.keys.max_hold)
     first.choose(window.toolbar.source, "Pluto")
     first.type(window.sidebar.radio.address, "ip:127.0.0.1:9")
@@ -51,4 +52,17 @@ def test_remembered_nonsense_gives_way_to_the_defaults(open_window):
         )
     ).window
     assert (window.source.search.profile.name, window.source.search.methods) == ("paper", ("mf", "csa"))
-    assert window.sidebar.search.channels.text() == window.sidebar.radio.address.text() == ""
+    assert window.sidebar.search.editors["channels"].text() == window.sidebar.radio.address.text() == ""
+
+
+def test_a_remembered_setting_never_loads_code(open_window, tmp_path):
+    (tmp_path / "mine.py").write_text("open('ran', 'w').close()\ndef solve(matrix, measurements, steps): ...")
+    remembered = preferences.Preferences(
+        methods=["mf", "csa:solver=mine.py:solve"], sections={"search": {"Solver": "mine.py:solve"}}
+    )
+    hands = open_window(remembered)
+    assert "never load code" in hands.until(hands.remark)
+    hands.type(hands.setting("users"), "3")
+    search = hands.window.source.search
+    assert (search.methods, search.solver, search.users) == (("mf",), None, ("3",))
+    assert not (tmp_path / "ran").exists()

@@ -52,7 +52,7 @@ def test_a_weak_user_shows_only_once_the_strong_one_is_subtracted(offset_hz):
     assert joint.residual_db == pytest.approx([-20, -45, NOISE_DB], abs=0.6)
     assert picture.noise_db == pytest.approx(NOISE_DB)
     assert np.abs(picture.cleaned_chips - PAPER.user("7").symbols()).max() < 0.2 < np.abs(picture.chips).std()
-    assert "MF missed user 7. Joint found exactly that. User 7 is 25 dB weaker" in picture.explanation
+    assert "MF missed user 7. Joint got it right. User 7 is 25 dB weaker" in picture.explanation
 
 
 def test_a_compressed_capture_is_fitted_by_what_its_kernels_keep():

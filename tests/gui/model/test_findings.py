@@ -1,6 +1,8 @@
 """The log, and what is concluded from it."""
 
 import csv
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,12 +11,17 @@ from captures import InputError
 from gui.model.activity import activity, user_summaries
 from gui.model.exports import save_csv
 from gui.model.log import DetectionLog, filtered, to_detection, to_row
+from gui.model.scorecard import Scorer
 from gui.model.store import DetectionStore
 from gui.model.trends import POINTS, Trends
-from testbed.results import Trace
+from testbed.results import Findings
 from testbed.search import Search
 from testbed.signals import load_profile
+from testbed.simulation.scoring import score
+from testbed.stream.plan import Framing, Plan, ReceiverInfo
 from tests.views.support import found
+
+PLAN = Plan(Framing(1, 1, 1, 1), 2e6, "", (ReceiverInfo("mf"), ReceiverInfo("csa")), 2500, 0, 3900)
 
 
 @pytest.fixture
@@ -22,15 +29,15 @@ def store():
     return DetectionStore(Search(load_profile("paper"), ("mf", "csa")), 2e6, 2.4e9)
 
 
-def test_the_log_is_ordered_bounded_and_holds_a_burst_once():
-    log = DetectionLog(100)
-    assert [log.add(one) for one in (found(900.0), found(50.0), found(900.4), found(900.0, "5"))] == [
-        1,
-        1,
-        0,
-        1,
-    ]
-    assert [to_detection(row, 2e6) for row in log.rows] == [found(50.0), found(900.0, "5"), found(900.4)]
+def add(store, detections, start=0, stop=10**6):
+    store.add(Findings(detections, analysed=[range(start, stop)]))
+
+
+def test_the_log_is_ordered_and_bounded_and_gives_back_what_it_took():
+    log, taken = DetectionLog(100), [found(900.0, "5"), replace(found(50.0), match=0.5), found(900.0)]
+    for detection in taken:
+        log.add(detection)
+    assert [to_detection(row) for row in log.rows] == [taken[1], taken[0], taken[2]]
     for number in range(1, 500):
         log.add(found(1000.0 * number))
     assert len(log.rows) <= 100
@@ -48,26 +55,51 @@ def test_the_filter(text, kept):
 
 def test_agreement_and_the_share_of_the_truth_that_was_found(store):
     for start in range(1000, 201_000, 20_000):
-        store.add_truth([found(start, user, "truth") for user in "1234"])
-        store.add([found(start, user, "csa") for user in "123"] + [found(start + 1, user) for user in "19"])
+        store.expect([found(start, user, "truth") for user in "1234"])
+        heard = [found(start, user, "csa") for user in "123"] + [found(start + 1, user) for user in "19"]
+        add(store, heard, start - 1000, start + 19_000)
     judged = activity(store, 0, 200_000)
     assert (judged.users, judged.bursts_per_s) == (("1", "2", "3", "9"), pytest.approx(100))
     assert (judged.agreement, dict(judged.found)) == (0.25, {"mf": 0.25, "csa": 0.75})
     counts = {one.user: (one.sent, list(one.links)) for one in user_summaries(store)}
     assert (counts["1"], counts["4"], counts["9"]) == ((10, ["mf", "csa"]), (10, []), (0, ["mf"]))
-    assert activity(store, 3e6, 4e6).users == ()
+    assert (activity(store, 3e6, 4e6).users, activity(store, 3e6, 4e6).searched) == ((), False)
+
+
+@pytest.mark.parametrize(("doppler_hz", "at_edge"), [(1500.0, False), (-2500.0, True), (3750.0, True)])
+def test_a_link_at_the_limit_of_the_search_is_doubted(store, doppler_hz, at_edge):
+    store.plan = PLAN
+    add(store, [found(sample, doppler_hz=doppler_hz) for sample in (1000.0, 21_000.0)])
+    assert activity(store, 0, 200_000).at_edge == at_edge
+
+
+@pytest.mark.parametrize("spacing", [510, 20_000])
+def test_scoring_a_growing_store_equals_scoring_it_whole(store, spacing):
+    rng, store.plan = np.random.default_rng(0), PLAN
+    truth = [found(300.0 + k * spacing, user, "truth") for k in range(900) for user in "12"]
+    heard = [found(one.sample + rng.normal(), rng.choice([one.user] * 9 + ["7"])) for one in truth]
+    scorer, edges = Scorer(store, "truth"), [0, *(300 + k * spacing for k in (3, 4, 800)), 901 * spacing]
+    store.expect(truth)
+    for start, stop in pairwise(edges):  # each cuts a burst in two
+        add(store, [one for one in heard if start <= one.sample < stop], start, stop)
+        scorer.advance()
+    store.complete = True
+    cards, whole = [scorer.advance() for _ in range(3)], score(heard, truth, 510)
+    matched = cards[-1].scores[0]
+    assert (matched.found, matched.missed, matched.false) == (whole.found, whole.missed, whole.false)
+    assert matched.delay_error_s * 2e6 == pytest.approx(whole.median_delay_error_samples)
 
 
 def test_truth_in_a_stretch_that_the_receivers_skipped_does_not_count(store):
     store.expect([found(sample, method="truth") for sample in (500, 1500, 2500, 3500)])
-    store.add([], [Trace("mf", start, 100, np.ones(10, np.float32), 20.0) for start in (0, 2000)])
+    store.add(Findings(analysed=[range(1000), range(2000, 3000)]))
     assert [row[0] for row in store.truth.rows] == [500, 2500]
 
 
-def test_a_frozen_ledger_stays_as_it_was(store):
-    store.add([found(1000.0)])
+def test_a_frozen_store_stays_as_it_was(store):
+    add(store, [found(1000.0)], 0, 20_000)
     frozen = store.frozen()
-    store.add([found(21_000.0)])
+    add(store, [found(21_000.0)], 20_000)
     assert (len(frozen.log.rows), user_summaries(frozen)[0].links["mf"].bursts) == (1, 1)
 
 
@@ -82,8 +114,8 @@ def test_trends_average_each_step_and_forget_old_ones():
 
 
 def test_an_exported_name_stays_text_and_nothing_is_overwritten(tmp_path):
-    save_csv(tmp_path / "x.csv", [to_row(found(2000.0, "=1+1"))], 2e6)
+    save_csv(tmp_path / "x.csv", [to_row(found(2000.0, "=1+1"))])
     with pytest.raises(InputError, match="already exists"):
-        save_csv(tmp_path / "x.csv", [], 2e6)
+        save_csv(tmp_path / "x.csv", [])
     (row,) = csv.DictReader((tmp_path / "x.csv").read_text().splitlines())
     assert (row["user"], row["time_s"], row["paths"]) == ("'=1+1", "0.001", "2")

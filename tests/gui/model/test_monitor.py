@@ -10,7 +10,7 @@ from captures import Block, CaptureWriter
 from gui.model.job_thread import JobThread
 from gui.model.monitor import Monitor
 from gui.model.stored import search_for
-from testbed.pipeline import Setup
+from testbed.pipeline import Session, Setup
 from testbed.pipeline.stored import extras_for
 from testbed.search import Search
 from testbed.signals import load_profile
@@ -21,8 +21,8 @@ SEARCH = Search(load_profile("paper"), ("mf",))
 
 
 @pytest.fixture
-def monitor():
-    monitor = Monitor()
+def monitor(pool):
+    monitor = Monitor(pool)
     yield monitor
     monitor.close()
 
@@ -67,7 +67,7 @@ def test_a_stuck_view_costs_no_samples_and_does_not_delay_stopping(monitor):
 def test_after_a_change_of_search_the_truth_covers_all_that_is_heard(monitor):
     monitor.open_radio(Setup("sim:", SEARCH, scene=Scene(users=("3",), fading=False)))
     refresh_until(monitor, lambda: monitor.snapshot.tables.users)
-    for method in ("dsa", "csa"):
+    for method in ("joint", "csa"):
         monitor.viewer.session.set_search(Search(SEARCH.profile, (method,), users=("3",)))
     refresh_until(
         monitor, lambda: monitor.snapshot.tables.methods == ("csa",) and monitor.snapshot.tables.users
@@ -76,17 +76,22 @@ def test_after_a_change_of_search_the_truth_covers_all_that_is_heard(monitor):
     assert user.sent >= user.links["csa"].bursts - 3  # within one frame
 
 
-def test_stored_detections_are_shown_only_under_the_search_that_made_them(monitor, tmp_path):
-    path = record(tmp_path / "x.h5", [found(5000.0).to_dict()])
-    for choose, users, logged in (
-        (partial(search_for, present=SEARCH), ("3", "4"), 1),
-        (lambda _: SEARCH, None, 0),
-    ):
-        monitor.open_file(path, Setup(path), choose)
-        refresh_until(
-            monitor, lambda users=users: monitor.snapshot.held and monitor.snapshot.search.users == users
-        )
-        assert monitor.snapshot.tables.logged == logged
+def test_stored_detections_are_a_preview_under_the_search_that_made_them(monitor, tmp_path, monkeypatch):
+    path, gate = record(tmp_path / "x.h5", [found(5000.0).to_dict()]), threading.Event()
+    start = Session.start
+    monkeypatch.setattr(
+        Session, "start", lambda one: threading.Thread(target=lambda: gate.wait() and start(one)).start()
+    )
+    try:
+        monitor.open_file(path, Setup(path), partial(search_for, present=SEARCH))
+        refresh_until(monitor, lambda: monitor.snapshot.strip and monitor.snapshot.timeline.marks)
+        shown = monitor.snapshot
+        assert (shown.search.users, shown.timeline.marks[0].stored) == (("3", "4"), True)
+        assert (shown.tables.logged, shown.analysed_share, shown.tables.activity.searched) == (0, 0, False)
+    finally:
+        gate.set()
+    refresh_until(monitor, lambda: monitor.snapshot.tables.activity.searched)  # the samples are all zero
+    assert (monitor.snapshot.timeline.marks, monitor.snapshot.analysed_share) == ([], 1)
 
 
 @pytest.mark.parametrize("change", [{"user": 3}, {"snr_db": "loud"}, {"paths": []}, {"method": "radar"}])

@@ -1,0 +1,165 @@
+"""The scorecard: a row for each receiver, and what it finds against how many numbers it takes."""
+
+import math
+
+from PyQt5.QtWidgets import QVBoxLayout, QWidget
+
+from gui import hints, theme, wording
+from gui.legend import Legend
+from gui.model.scorecard import ReceiverScore, Scorecard
+from gui.model.snapshot import Snapshot
+from gui.panels.table import Column, Table
+from gui.plots.base import Plot
+from gui.plots.layers import Spot, Spots, Text, Texts
+from gui.widgets import Panel, choice, label, paragraph
+from testbed.views.palette import TRUTH, method_title
+
+_TIP = (
+    "Each receiver against the truth, which the simulator and its recordings know. On real air there is "
+    "none, so one receiver stands in for it, and the table shows how far the others agree with that one."
+)
+_ROW_PIXELS = 22
+
+
+class _ScoreTable(Table):
+    def mark(self, row: ReceiverScore) -> tuple[str, str]:
+        return self._legend.shape(row.receiver.method), theme.TEXT
+
+
+class _TradePlot(Plot):
+    def __init__(self, legend: Legend) -> None:
+        super().__init__("Numbers a sample", "Found (%)")
+        self._legend, self.spots, self._names = legend, Spots(self.view), Texts(self.view)
+        self.showGrid(True, True, 0.25)
+        self.getAxis("bottom").setTicks([[(k, wording.numbers_a_sample(2.0**k)) for k in range(-8, 8)]])
+
+    def draw(self, card: Scorecard) -> None:
+        scores = sorted(
+            (one for one in card.scores if one.found + one.missed), key=lambda one: -one.found_share
+        )
+        places = [(math.log2(one.receiver.numbers_a_sample), 100 * one.found_share) for one in scores]
+        low = min([90, *(10 * math.floor(y / 10 - 0.5) for _, y in places)])
+        spots, texts, stacked = [], [], 0
+        for k, (one, (x, y)) in enumerate(zip(scores, places, strict=True)):
+            crowded = any(abs(x - u) < 0.9 and v - y < (100 - low) / 20 for u, v in places[:k])
+            stacked = stacked + 1 if crowded else 0
+            spots.append(Spot(x, y, self._legend.shape(one.receiver.method), theme.ACCENT, 11, 0, True))
+            texts.append(Text(x, y, method_title(one.receiver.method), theme.TEXT, 11, 13 * stacked - 6))
+        self.spots.show_spots(spots)
+        self._names.show_texts(texts)
+        xs = [0, *(x for x, _ in places)]
+        self.show_range((min(-3, *xs) - 0.5, max(xs) + 1.2), (low, 100 + (100 - low) / 12))
+
+
+class ScorecardPage(QWidget):
+    def __init__(self, legend: Legend) -> None:
+        super().__init__()
+        self._legend = legend
+        self.card: Scorecard | None = None
+        self.table, self.plot = _ScoreTable(legend, _ROW_PIXELS), _TradePlot(legend)
+        self.panel = Panel("Scorecard", _TIP, self.table)
+        self.references = choice("What the receivers are scored against.", "small")
+        self.references.setSizeAdjustPolicy(self.references.SizeAdjustPolicy.AdjustToContents)
+        self.panel.header.addWidget(label("against", "caption"))
+        self.panel.header.addWidget(self.references)
+        self.summary = paragraph()
+        self.panel.add_footer(self.summary)
+        self.plot_panel = Panel(
+            "What compression costs", "Further left is fewer numbers to store and process.", self.plot
+        )
+        self.reference: str | None = None  # as the user chose it
+        self.references.activated.connect(self._reference_chosen)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(4)
+        column.addWidget(self.panel)
+        column.addWidget(self.plot_panel, 1)
+
+    def draw(self, snapshot: Snapshot) -> None:
+        card, searched = snapshot.scorecard, snapshot.plan.description if snapshot.plan else ""
+        self.summary.setText(
+            wording.in_window_terms("\n".join([searched, *snapshot.descriptions, *snapshot.advice]))
+        )
+        self.panel.explain("" if card and card.scores else hints.no_scores(snapshot))
+        self.plot_panel.explain(
+            "" if card and any(one.found + one.missed for one in card.scores) else hints.nobody(snapshot)
+        )
+        if card is self.card or card is None:
+            return
+        if self.card is None or card.references != self.card.references:
+            self.references.clear()
+            for method in card.references:
+                self.references.addItem("the truth" if method == TRUTH else method_title(method), method)
+        self.card, clock = card, self._legend.clock
+        self.references.setCurrentIndex(self.references.findData(card.reference))
+        self.table.fill(card.scores, _columns(card.reference), None)
+        self.table.fit_names(method_title(one.receiver.method) + "  " for one in card.scores)
+        self.table.setFixedHeight(40 + _ROW_PIXELS * max(2, len(card.scores)))
+        self.panel.caption.show_text(
+            f"from {clock.with_unit(card.start_s, 2)} to {clock.with_unit(card.stop_s, 2)}", theme.MUTED
+        )
+        self.plot.name_axis(
+            "left",
+            "Found (%)" if card.reference == TRUTH else f"Agrees with {method_title(card.reference)} (%)",
+        )
+        self.plot.draw(card)
+
+    def _reference_chosen(self) -> None:
+        self.reference = self.references.currentData()
+
+
+def _columns(reference: str) -> list[Column]:
+    def number(value: float, style: str) -> str:
+        return wording.NOTHING if math.isnan(value) else format(value, style)
+
+    true, other = reference == TRUTH, method_title(reference)
+    who = "that were sent" if true else f"that {other} named"
+    apart = "error" if true else "apart"
+    return [
+        Column("Receiver", "As in the list of receivers.", lambda one: method_title(one.receiver.method)),
+        Column(
+            "Numbers\na sample",
+            "Less than 1 is compression.",
+            lambda one: wording.numbers_a_sample(one.receiver.numbers_a_sample),
+        ),
+        Column(
+            "Energy\nkept",
+            "The share of a preamble that it sees.",
+            lambda one: f"{one.receiver.energy_kept:.0%}",
+        ),
+        Column(
+            "Found\n(%)" if true else "Agrees\n(%)",
+            f"Of the users {who}.",
+            lambda one: number(100 * one.found_share, ".1f"),
+        ),
+        Column(
+            "Found" if true else "Both\nnamed",
+            f"Users {who}, summed over bursts.",
+            lambda one: f"{one.found:,}",
+        ),
+        Column(
+            "Missed" if true else "Did not\nname",
+            f"Users {who}, and that it did not.",
+            lambda one: f"{one.missed:,}",
+        ),
+        Column(
+            "False" if true else "Also\nnamed",
+            f"Detections of any but the users {who}.",
+            lambda one: f"{one.false:,}",
+        ),
+        Column(
+            f"Delay\n{apart} (ns)",
+            "The median, over all paths.",
+            lambda one: number(one.delay_error_s * 1e9, ",.0f"),
+        ),
+        Column(
+            f"Doppler\n{apart} (Hz)",
+            "The median, over all paths.",
+            lambda one: number(one.doppler_error_hz, ",.0f"),
+        ),
+        Column(
+            "Processor\n(% of a core)",
+            "What it needs to keep up with the signal.",
+            lambda one: number(100 * one.core_share, ",.0f"),
+        ),
+    ]

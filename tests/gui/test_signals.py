@@ -1,0 +1,98 @@
+"""Journeys to the samples themselves, and to preambles of one's own."""
+
+import json
+
+import numpy as np
+import pytest
+
+from testbed.signals import load_profile
+
+Qt = pytest.importorskip("PyQt5.QtCore").Qt
+QtWidgets = pytest.importorskip("PyQt5.QtWidgets")
+
+
+def tool(parent, text):
+    return next(one for one in parent.findChildren(QtWidgets.QToolButton) if one.text() == text)
+
+
+def test_zooming_in_far_shows_each_sample(hands, recording, two_users):
+    views = hands.window.views
+    hands.analysed(recording)
+    hands.click(tool(views.waterfall_panel, "I/Q"))
+    hands.until(lambda: views.iq.isVisible() and len(views.iq.curves["I"].y_values))
+    assert views.iq.spots.spots, "it went to a burst"
+    hands.wheel(views.iq, hands.point(views.iq, sum(views.iq.view.viewRange()[0]) / 2), 30)
+    hands.until(lambda: len(views.iq.dots.spots) == 3 * 16)
+    first = round(views.iq.curves["I"].x_values[0] * 2e6)
+    shown = views.iq.curves["I"].y_values + 1j * views.iq.curves["Q"].y_values
+    assert shown == pytest.approx(two_users.samples[first : first + 16], abs=1e-4)
+    assert f"Sample {first + 5:,}" in hands.tooltip(views.iq, hands.point(views.iq, (first + 5) / 2e6))
+    hands.click(tool(views.waterfall_panel, "I/Q"))
+    hands.until(views.waterfall.isVisible)
+
+
+def test_fft_size_colour_range_and_annotations(hands, two_users, tmp_path):
+    views, panel = hands.window.views, hands.window.views.waterfall_panel
+    two_users.samples.tofile(tmp_path / "x.sigmf-data")
+    box = {"core:sample_start": 100_000, "core:sample_count": 80_000, "core:label": "<b>beacon"}
+    meta = {
+        "global": {"core:datatype": "cf32_le", "core:sample_rate": 2e6, "core:version": "1.0.0"},
+        "captures": [{"core:sample_start": 0, "core:frequency": 915e6}],
+        "annotations": [box | {"core:freq_lower_edge": 914.4e6, "core:freq_upper_edge": 914.9e6}],
+    }
+    (tmp_path / "x.sigmf-meta").write_text(json.dumps(meta))
+    hands.analysed(tmp_path / "x.sigmf-meta")
+    plot = views.waterfall
+    assert plot.annotations.boxes[0].getRect() == pytest.approx((0.05, -0.6, 0.04, 0.5))
+    assert "&lt;b&gt;beacon" in hands.tooltip(plot, hands.point(plot, 0.065, -0.3))
+    assert "beacon" not in hands.tooltip(plot, hands.point(plot, 0.065, 0.2))
+
+    hands.choose(views.spectrum.fft_size, "FFT 64")
+    hands.until(lambda: len(views.spectrum.curve.y_values) == len(plot.picture.shades) == 64)
+    hands.type(panel.low, "-10")
+    hands.until(lambda: plot.picture.shades.max() == 1)
+    hands.type(panel.high, "-20")
+    assert "above the darkest" in hands.problem()
+    hands.type(panel.low, "-200")
+    hands.until(lambda: hands.snapshot.timeline.levels_db == (-200, -20))
+
+
+def test_a_selected_burst_finds_its_other_occurrences(hands, tmp_path):
+    rng, starts = np.random.default_rng(0), [3000, 9100, 21_000, 33_333]
+    samples, unknown = (rng.normal(size=(count, 2)).view(complex)[:, 0] for count in (40_000, 400))
+    for start in starts:
+        samples[start : start + 400] += 10 * unknown * np.exp(2j * np.pi * rng.random())
+    (samples / 100).astype(np.complex64).tofile(path := tmp_path / "x_433M_2000k.cf32")
+    hands.click(hands.receiver("csa").remover)
+    hands.analysed(path)
+    plot = hands.window.views.waterfall
+    hands.drag(plot, hands.point(plot, 8500 / 2e6), hands.point(plot, 10_200 / 2e6), Qt.ShiftModifier)
+    hands.click(tool(hands.window.views.statistic.panel, "Use selection as template"))
+    hands.until(lambda: hands.tile("Who") == "User selection" and hands.snapshot.tables.logged == 4)
+    assert [row[0] for row in hands.snapshot.tables.rows] == pytest.approx(starts, abs=30)
+
+
+def test_a_profile_is_designed_saved_and_sent(hands, tmp_path):
+    window = hands.window
+    hands.click(hands.receiver("csa").remover)
+    hands.type(window.sidebar.scene.active, "0")
+    hands.choose(window.sidebar.search.profiles, "Design one")
+    editor = hands.dialog()
+    hands.type(editor.users, "30")
+    assert "only 16" in editor.message.text() and not editor.transmit_button.isEnabled()
+    hands.choose(editor.family, "Gold")
+    hands.choose(editor.sizes, "7")
+    hands.type(editor.users, "3")
+    hands.type(editor.chip_rate, "500k")
+    assert editor.auto.curve.x_values[[0, -1]].tolist() == [-126, 126]
+    assert -18 < editor.cross.curve.y_values.max() < -10
+    hands.click(editor.save_button)
+    hands.name_file(tmp_path / "gold.toml")
+    hands.until(lambda: "gold.toml" in hands.remark())
+    saved = load_profile(tmp_path / "gold.toml")
+    assert (saved, saved.signal.sample_rate_hz, len(saved.users)) == (editor.profile, 1e6, 3)
+    assert window.monitor.viewer is None
+
+    hands.click(editor.transmit_button)
+    hands.until(lambda: hands.tile("Who") == "User 0" and "TRANSMITTING" in window.toolbar.transmit.text())
+    assert (hands.snapshot.search.profile, hands.reading("rate")) == (saved, "1 MS/s")
