@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from captures import InputError
+from captures import CaptureInfo, InputError
 from captures.disk import require_new
 from gui import DEFAULT_METHODS
 from gui.toolkit import start_qt
@@ -23,6 +23,7 @@ from testbed.cli.options import (
     with_options,
 )
 from testbed.pipeline import Setup, split_spec
+from testbed.search import Search
 
 _SCREENSHOT_AFTER_S = 2.0
 
@@ -57,6 +58,7 @@ def gui(
     usual = (
         not search.template and search.profile in (None, "paper") and search.given().get("periods", 1) == 1
     )
+    asked = search
     if usual and not search.method:
         search = replace(search, method=list(DEFAULT_METHODS))  # otherwise joint, which can do any search
     if path is None:
@@ -69,8 +71,12 @@ def gui(
 
     from gui.application import Launch, run
 
+    def search_for(info: CaptureInfo) -> Search:
+        """A compressed capture has no samples for the matched filter."""
+        return (search if info.kernels is None else asked).build(info)
+
     after_s = _SCREENSHOT_AFTER_S if after is None else after
-    run(app, Launch(setup, flagged, path, search.build if flagged else None, screenshot, after_s))
+    run(app, Launch(setup, flagged, path, search_for if flagged else None, screenshot, after_s))
 
 
 def _file_of(file: Path | None, radio: RadioOptions) -> Path | None:

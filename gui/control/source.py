@@ -189,7 +189,7 @@ class SourceControl:
         assert snapshot.path and snapshot.source and snapshot.search
         self._shown_file, self._opened, self.search = snapshot.source, self._opening, snapshot.search
         assert self._opened and snapshot.source.capture
-        self._file_has_search = "profile" in snapshot.source.capture.extras
+        self._file_has_search = "profile" in snapshot.source.capture.extras or snapshot.compressed
         self._sidebar.search.show_search(snapshot.search, self._opened[1].auto_offset)
         self._sidebar.file.show_source(snapshot.source)
         self.show_kind(FILE)

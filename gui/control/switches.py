@@ -16,7 +16,7 @@ from gui.layout import WindowLayout
 from gui.model.radio_viewer import RadioViewer
 from gui.model.snapshot import Snapshot
 from gui.symbols import icon
-from testbed.pipeline import Record, Session, Transmit
+from testbed.pipeline import Session, Transmit
 from testbed.signals import Profile
 
 
@@ -125,8 +125,8 @@ class RecordSwitch(_Switch):
         if self.on:
             session.stop_recording()
         else:
-            pre_roll_s = self._window.sidebar.recording.pre_roll_s()
-            session.start_recording(Record(self._new_path(), self._window.toolbar.notes.text(), pre_roll_s))
+            notes = self._window.toolbar.notes.text()
+            session.start_recording(self._window.sidebar.recording.record(self._new_path(), notes))
         self._asked(not self.on)
 
     def _new_path(self) -> Path:

@@ -127,6 +127,8 @@ class RadioViewer(Viewer):
         before, self._recording = self._recording, status
         if status and not status.active and status != before and status.size_bytes:
             size = f"{format_duration(status.duration_s)}, {format_bytes(status.size_bytes)}"
+            if status.compressed:
+                size += f" compressed, where the IQ would take {format_bytes(status.iq_bytes)}"
             text = f"Recorded {status.path} ({size})."
             if status.unanalysed_s:
                 text += (

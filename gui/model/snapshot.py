@@ -64,9 +64,7 @@ class Snapshot:
 
     @property
     def compressed(self) -> bool:
-        return bool(
-            self.source and self.source.capture and getattr(self.source.capture, "kernels", None) is not None
-        )
+        return bool(self.source and self.source.capture and self.source.capture.kernels is not None)
 
     @property
     def center_hz(self) -> float | None:

@@ -19,7 +19,7 @@ from gui.model.scorecard import Scorecard, Scorer, references_of
 from gui.model.snapshot import Notice, Snapshot, Tables, notice_of
 from gui.model.store import DetectionStore
 from gui.model.timeline import IQ_SAMPLES, Timeline, TimelineMaker
-from testbed.pipeline import Session, Update
+from testbed.pipeline import Session, Update, stream_format
 from testbed.search import Search
 from testbed.signals import Profile
 from testbed.signals.limits import MAX_SYMBOLS
@@ -197,7 +197,7 @@ class Viewer(ABC):
     def template_of(self, start_s: float, stop_s: float) -> Profile:
         start, stop = round(start_s * self._rate_hz), round(stop_s * self._rate_hz)
         samples = self._samples().read(start, min(MAX_SYMBOLS + 1, stop - start))
-        return profile_of_selection(samples, self._rate_hz, self._offset_hz)
+        return profile_of_selection(samples, self._rate_hz, self._stream.offset_hz)
 
     def clear_max_hold(self) -> None:
         self._maker.clear_max_hold()
@@ -255,7 +255,7 @@ class Viewer(ABC):
         self._store, self._rate_hz = store, store.sample_rate_hz
         self._pinned = self._inspected = None
         info = self.snapshot.source.capture if self.snapshot.source else None
-        self._stream = StreamFormat(self._rate_hz, self._offset_hz, not info or info.is_complex)
+        self._stream = stream_format(info, self._rate_hz, self._offset_hz)
         self._inspector.forget()
         if self._user not in store.search.profile.users:
             self._user, self._user_was_chosen = None, False
@@ -380,7 +380,7 @@ class Viewer(ABC):
             return None
         nearby = map(to_detection, store.around(row[0]))
         return map_around(
-            self._samples(), store.search, self._rate_hz, to_detection(row), nearby, self._offset_hz
+            self._samples(), store.search, self._rate_hz, to_detection(row), nearby, self._stream.offset_hz
         )
 
     def _choose_if_nobody_did(self, store: DetectionStore) -> None:

@@ -83,8 +83,8 @@ def _lock(snapshot: Snapshot) -> ColouredText:
 
 def _recording(status: RecordingStatus) -> ColouredText:
     text = f"recording {wording.stopwatch(status.duration_s)}, {format_bytes(status.size_bytes)}"
-    if status.iq_bytes > 1.5 * status.size_bytes > 0:
-        text += f" (IQ: {format_bytes(status.iq_bytes)})"
+    if status.compressed:
+        text += f" (as IQ: {format_bytes(status.iq_bytes)})"
     if status.dropped_samples:
         return f"{text}, disk too slow: {status.dropped_samples:,} dropped", theme.DANGER
     if status.size_bytes:

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from gui.panels.fields import Choice, Field, Section, users_of
 from gui.widgets import text_button
-from testbed.pipeline import RadioSettings, Sender, Transmit, schemes
+from testbed.pipeline import RadioSettings, Record, Sender, Transmit, schemes
 from testbed.signals import Profile
 
 MAX_PRE_ROLL_S = 4.0
 _DEFAULT_PRE_ROLL_S = 1.0
+_COMPRESSIONS = {"compressed": None} | {f"1/{n} the size": n for n in (2, 4, 8, 16, 32)}
 _EXAMPLES = {"sim": "sim:", "pluto": "the one on USB", "soapy": "driver=rtlsdr"}
 
 
@@ -96,11 +98,18 @@ class RecordingSection(Section):
         self.pre_roll.show_default(_DEFAULT_PRE_ROLL_S)
         self.store = Choice(
             "Store",
-            "IQ keeps every sample. Compressed keeps only C-SA's measurements, at the N of the C-SA in the "
-            "list of receivers, or else at its default N. The IQ cannot be had back from those.",
-            ("IQ", "compressed"),
+            "IQ keeps every sample. Compressed keeps only C-SA's measurements: one number for every N "
+            "samples. With no N here, it is that of the C-SA in the list of receivers. The IQ cannot be had "
+            "back.",
+            ("IQ", *_COMPRESSIONS),
         )
         self.add_editor("Store", self.store)
+
+    def record(self, path: Path, notes: str) -> Record:
+        store = self.store.text()
+        return Record(
+            path, notes, self.pre_roll_s(), compressed=bool(store), compression=_COMPRESSIONS.get(store)
+        )
 
     def pre_roll_s(self) -> float:
         seconds = self.pre_roll.number()

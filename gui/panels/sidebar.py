@@ -40,7 +40,9 @@ class FileSection(Section):
         facts = {
             "Name": source.description,
             "Format": info.container.partition(",")[0],
-            "Samples": info.sample_format,
+            "Samples": info.sample_format
+            if info.kernels is None
+            else f"compressed, N = {info.compression:g}",
             "Rate": wording.prefixed(source.sample_rate_hz, "S/s", 9),
             "Centre": info.center_hz and wording.prefixed(info.center_hz, "Hz", 10),
             "Length": format_duration(info.stop / source.sample_rate_hz),

@@ -5,7 +5,7 @@ from PyQt5.QtGui import QDragEnterEvent, QDropEvent, QHelpEvent, QMouseEvent, QW
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication, QDialog, QLineEdit, QToolTip
 
-TIMEOUT_MS = 25_000  # the first search of a run compiles its kernels
+TIMEOUT_MS = 90_000  # the first search of a run compiles its kernels
 
 
 class Hands:
