@@ -18,7 +18,7 @@ from devices.sim.receiver import SimulatedRx
 from devices.sim.transmitter import SimulatedTx
 
 _MOST_SAMPLES, _MOST_QUEUED_SAMPLES = 1 << 24, 1 << 26
-_STATUS_REGISTER, _OVERFLOW = 0x80000088, 4
+_STATUS_REGISTER, _UNDERFLOW, _OVERFLOW = 0x80000088, 1, 4
 _SOURCE_REGISTER, _FROM_TONES, _FROM_BUFFER, _FROM_ZERO = 0x80000418, 0, 2, 3
 _TONE_PERIOD = 1 << 16
 _NOWHERE_HZ = 1e12  # where a receiver with its oscillator off listens
@@ -44,6 +44,7 @@ class EmulatedPluto:
         self.troubles: set[str] = set()  # the lasting injections now in force
         self._registers: dict[str, int] = {}  # the address last selected in each device
         self._source = _FROM_TONES
+        self._queued_until_s, self._underflowed = math.inf, False  # of buffers that play once
         self._tx_open = self._cyclic = False
         self._cycle: Samples | None = None
         self._playing: object = None
@@ -73,6 +74,8 @@ class EmulatedPluto:
         if register == (at.ADC, _STATUS_REGISTER):
             self._catch_up()
             return hex(_OVERFLOW if self.queue and self.queue.overflowed else 0)
+        if register == (at.DAC, _STATUS_REGISTER):
+            return hex(_UNDERFLOW * self._underflowed)
         if register == (at.DAC, _SOURCE_REGISTER):
             return hex(self._source)
         if (place, name) == (at.RX, "rssi"):
@@ -115,9 +118,11 @@ class EmulatedPluto:
             self._registers[place.device], *value = (int(word, 0) for word in text.split())
         except ValueError:
             raise refusal() from None
-        status = (place.device, self._registers[place.device]) == (at.ADC, _STATUS_REGISTER)
-        if status and self.queue and value and value[0] & _OVERFLOW:
-            self.queue.overflowed = False
+        if value and self._registers[place.device] == _STATUS_REGISTER:  # writing a flag clears it
+            if place.device == at.ADC and self.queue and value[0] & _OVERFLOW:
+                self.queue.overflowed = False
+            if place.device == at.DAC and value[0] & _UNDERFLOW:
+                self._underflowed = False
 
     def open(self, device: str, length: int, cyclic: bool) -> None:
         if device not in self.kernel_buffers or length < 2:
@@ -140,6 +145,7 @@ class EmulatedPluto:
             return
         self._catch_up()
         self._tx_open, self._cycle, self._source = False, None, _FROM_TONES
+        self._queued_until_s = math.inf
         self._retune()
 
     def fetch(self) -> bytes | None:
@@ -169,7 +175,9 @@ class EmulatedPluto:
         lasts_s = len(samples) / self.transmitter.settings.sample_rate_hz
         if self._on_air() != _FROM_BUFFER:
             return self.air.now_s() + lasts_s
-        return self.transmitter.send_once(samples) - self.kernel_buffers[at.DAC] * lasts_s
+        self._underflowed |= self.air.now_s() > self._queued_until_s
+        self._queued_until_s = self.transmitter.send_once(samples)
+        return self._queued_until_s - self.kernel_buffers[at.DAC] * lasts_s
 
     def _retune(self) -> None:
         faults, tx = self._faults(), self.transmitter

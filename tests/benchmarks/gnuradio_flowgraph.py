@@ -11,17 +11,18 @@ import sys
 from gnuradio import blocks, gr, iio
 
 RATE_HZ, CENTER_HZ = 2_000_000, 915_000_000
+BUFFER_SAMPLES = 1 << 18  # the radio queues four, which carry a busy computer through half a second
 
 role, uri, path = sys.argv[1:]
 graph = gr.top_block()
 if role == "source":
-    radio = iio.fmcomms2_source_fc32(uri, [True, True], 32768)
+    radio = iio.fmcomms2_source_fc32(uri, [True, True], BUFFER_SAMPLES)
     radio.set_gain_mode(0, "manual")
     radio.set_gain(0, 40)
     head, file = blocks.head(gr.sizeof_gr_complex, RATE_HZ), blocks.file_sink(gr.sizeof_gr_complex, path)
     graph.connect(radio, head, file)
 else:
-    length = os.path.getsize(path) // gr.sizeof_gr_complex if role == "cyclic" else 32768
+    length = os.path.getsize(path) // gr.sizeof_gr_complex if role == "cyclic" else BUFFER_SAMPLES
     radio = iio.fmcomms2_sink_fc32(uri, [True, True], length, role == "cyclic")
     radio.set_bandwidth(RATE_HZ)
     radio.set_attenuation(0, 30)

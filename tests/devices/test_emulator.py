@@ -70,6 +70,16 @@ def test_a_buffer_that_is_not_cyclic_plays_once(scripts):
     assert heard == pytest.approx(10000, abs=10)
 
 
+def test_a_late_buffer_raises_the_underflow_flag_that_gnu_radio_watches(scripts):
+    sender, flags = scripts[0], []
+    for _ in range(2):
+        sender.tx(tone(100e3) * 2**15)
+        flags.append(sender._txdac.reg_read(0x80000088))
+        time.sleep(0.01)
+    sender._txdac.reg_write(0x80000088, 1)
+    assert [*flags, sender._txdac.reg_read(0x80000088)] == [0, 1, 0]
+
+
 def test_automatic_gain_backs_away_from_clipping(scripts):
     sender, listener = scripts
     sender.dds_single_tone(125_000, 0.9)
