@@ -16,7 +16,7 @@ _REAL = r"(?:(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
 _NUMBER = re.compile(rf"[+-]?{_REAL}(?:j|[+-]{{1,2}}{_REAL}j)?", re.IGNORECASE | re.ASCII)
 _COMMENT = re.compile(r"""[\s"']*(?:%|//|#(?!N/A|[A-Z/0]+[!?]))""")
 _IMAGINARY = re.compile(r"(?:\d|\d\.|nan|inf)\*?[ij](?![a-z])", re.IGNORECASE)
-_SPACED_SIGN = re.compile(r" *([+-]) +(?=[\d.])|(?<=\d) +([+-])(?=[\d.,]+(?:[eE][+-]?\d+)?[ij])")
+_SPACED_SIGN = re.compile(r" {0,8}([+-]) {1,8}(?=[\d.])|(?<=\d) {1,8}([+-])(?=[\d.,]+(?:[eE][+-]?\d+)?[ij])")
 _NUMPY_REPR = re.compile(r"np\.(?:complex|float|u?int)\d+")
 _MISSING = re.compile(r"|n/?a|null|none|#.*|(?:.*[^\w])?\d.*", re.IGNORECASE)  # or a number that is spoilt
 _QUOTED = re.compile(r'"[^"\n]*"')
@@ -40,7 +40,8 @@ class Dialect:
             text = _QUOTED.sub(lambda cell: cell[0].replace(",", "."), text)
         text = (_NUMPY_REPR.sub("", text) if "np." in text else text).translate(_BRACKETS)
         if self.is_complex:
-            text = _SPACED_SIGN.sub(r"\1\2", text) if re.search(r"[+-] |\d +[+-]", text) else text
+            if any(spaced in text for spaced in ("+ ", "- ", " +", " -")):
+                text = _SPACED_SIGN.sub(r"\1\2", text)
             text = text.lower().replace("*", "").replace("i", "j").replace("jnf", "inf")
         return text
 
@@ -78,7 +79,7 @@ class Dialect:
                 )
         inside = r"[\d.eE+-]+" if self.separator == "," else r"[\d.,eE+-]+"
         if "(" in text and not self.is_complex:
-            cell = rf'(?:^|{re.escape(self.separator)})[ "]*(\(\d{inside}\)|\(\d\))'
+            cell = rf'(?:^|{re.escape(self.separator)})[ "]{{0,8}}(\(\d{inside}\)|\(\d\))'
             if bracketed := re.search(rf"(?m)^(?![#%/])(?:.*?){cell}", text):
                 raise InputError(
                     f"{path} has {bracketed[1][:30]!r}, which may be a negative number as accountants "

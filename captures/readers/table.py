@@ -7,10 +7,8 @@ import re
 from bisect import bisect_right
 from contextlib import ExitStack
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from captures.byte_source import FileBytes
 from captures.capture import Reading
@@ -76,7 +74,7 @@ class _Table:
         self._offsets, self._positions = [pages.first_byte + pages.length_of("".join(self.titles))], [0]
         repeatable = (title.strip() for title in self.titles if not all(self.dialect.shape(title)))
         self._parser = RowParser(self.dialect, (True,) if self.is_across else shape, frozenset(repeatable))
-        self._page_values = lru_cache(8)(lambda page: self._values(self._parse(self._offsets[page])[0]))
+        self._parse = lru_cache(8)(self._parse_anew)
         self.columns = Columns((0,), None, None)
         if not self.is_across:
             numeric = [column for column, is_number in enumerate(shape) if is_number]
@@ -127,16 +125,14 @@ class _Table:
         parts = []
         while count:
             page = bisect_right(self._positions, position) - 1
-            parts.append(self._page_values(page)[position - self._positions[page] :][:count])
+            numbers = self._parse(self._offsets[page])[0].numbers[position - self._positions[page] :][:count]
+            parts.append(np.ascontiguousarray(numbers[:, self.columns.values]).view(np.float64))
             if not len(parts[-1]):
                 raise EOFError("it has changed since it was opened")
             position, count = position + len(parts[-1]), count - len(parts[-1])
         return np.concatenate(parts)
 
-    def _values(self, rows: Rows) -> NDArray[Any]:
-        return np.ascontiguousarray(rows.numbers[:, self.columns.values]).view(np.float64)
-
-    def _parse(self, offset: int) -> tuple[Rows, int]:
+    def _parse_anew(self, offset: int) -> tuple[Rows, int]:
         separator = self.dialect.separator
         text, following = self._pages.text(offset, "\r\n" + separator * self.is_across)
         if self.is_across:
@@ -175,9 +171,16 @@ class _Table:
             if dialect.cells(dialect.plain(lines[first - 1])) == ["", *map(str, range(len(shape) - 1))]:
                 break  # the header that pandas gives an index and unnamed columns
             first -= 1
-        if stray := next((n for n in range(first) if (own := dialect.shape(lines[n])) and all(own)), -1) + 1:
+        strays = [number + 1 for number in range(first) if (own := dialect.shape(lines[number])) and all(own)]
+        if len(strays) > _ALWAYS_UNREAD:
+            raise InputError(
+                f"The columns of {self._path} change at line {first + 1:,}. "
+                "Save one table, with the same columns in every row."
+            )
+        if strays:
             self.warnings.append(
-                f"Line {stray} of {self._path} has numbers, but not the table's columns. It is left out."
+                f"{self._path} has numbers that do not fit the table's columns, and are left out, in line "
+                f"{', '.join(map(str, strays))}."
             )
         return first
 
@@ -185,7 +188,7 @@ class _Table:
         """From the last lines before the table that have a cell for each column: names, and perhaps units."""
         names = [""] * count
         for title in [title for title in self.titles if title.strip(" \t\r\n,;|")][-2:]:
-            title = re.sub(r"^\s*(#+|%+|//)", "", title).strip("\r\n")
+            title = re.sub(r"^\s*(#+|%+|//)", "", title[:4096]).strip("\r\n")
             by_space = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", title)
             splits = (title.split(separator) for separator in (self.dialect.separator, ",", ";", "\t"))
             for cells in (

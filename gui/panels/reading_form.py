@@ -39,6 +39,8 @@ class ReadingForm(QDialog):
         self.message = label(
             f"{path.name} {_MISSING[self._needed]}." if self._needed in _MISSING else path.name
         )
+        if missing and "--row all" in str(missing):
+            self.message.setText(f"{self.message.text()} Choose one, or type all to join successive buffers.")
         self.message.setWordWrap(True)
         self.format = QComboBox()
         self.format.addItem("choose…" if self._needed == "format" else "as the file says")

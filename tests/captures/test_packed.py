@@ -178,11 +178,12 @@ def test_standard_input_that_is_untyped_or_empty_is_refused(monkeypatch):
         open_capture("-", Reading("cu8"))
 
 
-def test_a_long_table_is_read_in_little_memory(tmp_path):
-    (tmp_path / "x.csv").write_text(table_text(row="{0.real:.3f},{0.imag:.3f}") * 300)
+def test_a_long_table_is_read_in_little_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr("captures.readers._table_rows.PAGE_BYTES", 1 << 13)
+    (tmp_path / "x.csv").write_text(table_text(row="{0.real:.3f},{0.imag:.3f}") * 100)
     tracemalloc.start()
     with open_capture(tmp_path / "x.csv") as capture:
         held_bytes = tracemalloc.get_traced_memory()[0]
         tracemalloc.stop()
-        assert capture.read(600 * 299, 600) == pytest.approx(IQ, abs=1e-3)
-    assert held_bytes < 1 << 20
+        assert capture.read(600 * 99, 600) == pytest.approx(IQ, abs=1e-3)
+    assert held_bytes < 300_000  # the samples take 960,000

@@ -152,9 +152,10 @@ WHOLE = [(int(i), int(q)) for i, q in PAIRS // 16]
         ("I,Q\n" + table_text(row="{0.real!r},"), "only one column has values"),
         (CLEAN + table_text(IQ[:50], f"1,{PAIR}"), "the first at line 601"),
         ("\n".join(" ".join(map(str, column)) for column in PAIRS.T), "several lines of over 64"),
+        (table_text(IQ[:50], f"1,{PAIR}") + CLEAN, "change at line 51"),
         ("These are my notes.\nThey hold no samples.\n", "no table of numbers"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_an_ambiguous_table_is_refused_with_its_cause(saved, text, cause):
     with pytest.raises(InputError, match=cause):
