@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from testbed import workers
 from testbed.search import Search
 from testbed.stream.plan import Plan, StreamFormat
@@ -33,6 +35,7 @@ class LocalAnalyser:
     def prepare(self, search: Search, stream: StreamFormat, tolerant: bool) -> Plan:
         from testbed.stream.analyser import FrameAnalyser  # loads numba, which a live program never needs
 
+        _keep_freed_memory()
         self._resources.enter_context(_watching_compiler(self._note_compiling))
         self._resources.enter_context(workers.one_blas_thread())
         with self._working():
@@ -102,6 +105,14 @@ def _prepare_in_worker(search: Search, stream: StreamFormat, tolerant: bool) -> 
 
 def _analyse_in_worker(jobs: Sequence[Job]) -> list[Result]:
     return _in_worker.analyse(jobs)
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands freed memory back to the system beyond twice the largest block that it has seen freed.
+
+    Fetching a frame's arrays back page by page took a quarter of a light search's time.
+    """
+    np.empty(1 << 24, np.uint8)
 
 
 def _watching_compiler(changed: Callable[[bool], object]) -> Any:
