@@ -1,6 +1,7 @@
 """Copying a capture into another format, and rescuing a store whose recorder was killed."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from captures.plugins import modules_in
 from captures.recording import Recording, RecordingCapture
 from captures.writers import store
 
+_MEASURING_THREADS = 3  # measuring a block takes about three times as long as reading it
 _SUGGESTED = ".h5, .sigmf-meta, .sigmf, .wav, .mat, .npy, or a raw type such as .cs16 or .cf32"
 
 
@@ -75,8 +77,8 @@ def compress(
     if not export.info.samples:
         raise InputError(f"{source.path} has no samples in the span asked for. Check --start and --duration.")
     export.info = replace(export.info, kernels=kernels, extras=export.info.extras | extras)
-    with writing_errors(Path(out)):
-        store.write(export, Path(out))
+    with writing_errors(Path(out)), ThreadPoolExecutor(_MEASURING_THREADS) as executor:
+        store.write(export, Path(out), executor)
     return export.notes
 
 

@@ -83,7 +83,8 @@ class SampleFormat:
 
     def decode(self, values: Values, exact: bool = False) -> NDArray[Any]:
         """New complex64 samples, or complex128 where `exact` needs it."""
-        samples = np.zeros(len(values), np.complex128 if exact and self.is_wide else np.complex64)
+        new = np.empty if self.is_complex else np.zeros
+        samples = new(len(values), np.complex128 if exact and self.is_wide else np.complex64)
         parts = self._parts(samples)
         with np.errstate(over="ignore", invalid="ignore"):
             if self.zero:

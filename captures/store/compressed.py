@@ -1,6 +1,8 @@
 """Recording a compressed capture: format version 2, which holds measurements in place of samples."""
 
 import os
+from collections import deque
+from concurrent.futures import Executor, Future
 from typing import Any
 
 import numpy as np
@@ -12,16 +14,25 @@ from captures.store import layout
 from captures.store.layout import Contents, Growing
 from captures.store.writer import BATCH_BYTES, CaptureWriter
 
+_BLOCKS_UNDER_WAY = 8
+
 
 class CompressedWriter(CaptureWriter):
     """Takes blocks as `CaptureWriter` does, and stores a row of measurements for each length of a kernel.
 
     Blocks from a compressed capture with the same kernels are copied exactly. Their `origin` must be a
-    multiple of a kernel's length.
+    multiple of a kernel's length. With an `executor`, several blocks are measured at once.
     """
 
-    def __init__(self, path: str | os.PathLike[str], kernels: NDArray[Any], **described: Any) -> None:
-        self._kernels = kernels
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        kernels: NDArray[Any],
+        executor: Executor | None = None,
+        **described: Any,
+    ) -> None:
+        self._kernels, self._executor = kernels, executor
+        self._measuring: deque[Future[Measurements]] = deque()
         self._length, channels = kernels.shape
         self._row = np.dtype([("integers", "<i2", (channels, 2)), ("exponent", "i1")])
         self._stops: dict[int, int] = {}  # of the segments that may still change, by their first row
@@ -75,10 +86,23 @@ class CompressedWriter(CaptureWriter):
         samples = np.concatenate([self._rest, samples]) if len(self._rest) else samples
         whole = max(len(samples) - self._stop % self._length, 0)
         self._rest = samples[whole:]
-        if whole:
-            self._append_rows(measure(self._kernels, samples[:whole], self._stop - len(samples)))
+        arguments = self._kernels, samples[:whole], self._stop - len(samples)
+        if whole and self._executor:
+            self._measuring.append(self._executor.submit(measure, *arguments))
+            self._wait_for_measurements(_BLOCKS_UNDER_WAY)
+        elif whole:
+            self._append_rows(measure(*arguments))
+
+    def _wait_for_measurements(self, leave: int = 0) -> None:
+        while len(self._measuring) > leave:
+            self._append_rows(self._measuring.popleft().result())
+
+    def _commit(self) -> None:
+        self._wait_for_measurements()
+        super()._commit()
 
     def _measure_rest(self) -> None:
+        self._wait_for_measurements()
         rest, self._rest = self._rest, self._rest[:0]
         if len(rest):
             self._append_rows(measure(self._kernels, rest, self._stop - len(rest)))

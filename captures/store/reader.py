@@ -30,7 +30,7 @@ from captures.text import MAX_TEXT_BYTES
 _RECORD_READ_BYTES = 1 << 20
 _LARGEST_EXPONENT = 112  # any more would overflow a float
 # HDF5 returns wrong samples after refreshing a dataset that the process has open twice, as it would with
-# two captures of one growing file. So a dataset is open only while this lock is held.
+# two captures of one growing file. So its datasets are open only while this lock is held.
 _ONE_HANDLE = threading.RLock()
 
 
@@ -53,6 +53,8 @@ def store_recording(path: Path, file: h5py.File, state: FileState) -> Recording:
 class _Store:
     def __init__(self, path: Path, file: h5py.File, state: FileState, version: int) -> None:
         self._path, self._file, self._state = path, file, state
+        self._may_grow = bool(file.id.get_intent() & h5py.h5f.ACC_SWMR_READ)
+        self._open: dict[str, h5py.Dataset] = {}  # of a finished file, which is never refreshed
         compressed = version == layout.COMPRESSED_VERSION
         self.format = SampleFormat.parse("cs16" if compressed else as_text(file.attrs["sample_format"]))
         self._info = _description(file, self.format, version)
@@ -156,9 +158,14 @@ class _Store:
     @contextmanager
     def _dataset(self, name: str, fresh: bool = False) -> Iterator[h5py.Dataset]:
         with _ONE_HANDLE:
+            if not self._may_grow:
+                if name not in self._open:
+                    self._open[name] = self._file[name]
+                yield self._open[name]
+                return
             dataset = h5py.Dataset(h5py.h5d.open(self._file.id, name.encode()))
             try:
-                if fresh and self._file.id.get_intent() & h5py.h5f.ACC_SWMR_READ:
+                if fresh:
                     dataset.refresh()
                 yield dataset
             finally:

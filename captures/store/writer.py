@@ -34,6 +34,7 @@ class CaptureWriter:
 
     A block is stored at the index `block.start - origin`. `origin` defaults to the first block's start,
     and samples before it are left out. `start_utc` is the time of index 0; None stands for unknown.
+    A copy, whose source is safe, can save time by turning off `flush_by_signal`: see FLUSH_INTERVAL_S.
     A failed disk raises `StorageError` from the next call, with the file closed and readable.
     """
 
@@ -50,6 +51,7 @@ class CaptureWriter:
         start_utc: datetime | None = None,
         origin: int | None = None,
         lists_analysed: bool = False,
+        flush_by_signal: bool = True,
     ) -> None:
         from captures.store.file import StoreFile
 
@@ -80,7 +82,7 @@ class CaptureWriter:
         with writing_errors(self.path):
             self._file = StoreFile(self.path, attributes, texts | contents.arrays, growing)
         self._size_bytes = self._file.size_bytes
-        self._flush_samples = sample_rate_hz * FLUSH_INTERVAL_S
+        self._flush_samples = sample_rate_hz * FLUSH_INTERVAL_S if flush_by_signal else math.inf
         self._batch = self._new_batch()
         self._batched = self._stored = self._committed = 0  # rows: waiting, given to HDF5, in the index
         self._kept = self._closed_samples = 0  # samples: in the index, and in its segments but the last

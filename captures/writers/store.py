@@ -1,5 +1,6 @@
 """The testbed's own store, which keeps everything."""
 
+from concurrent.futures import Executor
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -16,14 +17,18 @@ from captures.store.writer import CaptureWriter
 SUFFIXES = (".h5", ".hdf5")
 
 
-def write(export: Export, out: Path) -> None:
+def write(export: Export, out: Path, executor: Executor | None = None) -> None:
     info, rate_hz = export.info, export.source.require_rate()
     require_new(out)
     compressed = info.kernels is not None
     require_room(
         out, round(info.samples * (4 / info.compression if compressed else export.format.sample_bytes))
     )
-    kind: Any = partial(CompressedWriter, kernels=info.kernels) if info.kernels is not None else CaptureWriter
+    kind: Any = (
+        partial(CompressedWriter, kernels=info.kernels, executor=executor)
+        if info.kernels is not None
+        else CaptureWriter
+    )
     writer = kind(
         out,
         sample_rate_hz=rate_hz,
@@ -34,6 +39,7 @@ def write(export: Export, out: Path) -> None:
         extras=info.extras,
         start_utc=info.start_utc,
         origin=export.start if compressed else 0,
+        flush_by_signal=not compressed,
         lists_analysed=info.analysed is not None,
     )
     try:

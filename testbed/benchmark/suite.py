@@ -61,7 +61,9 @@ def run_suite(methods: Sequence[str] | None, duration_s: float, starting: Starti
             results["known_carrier"] = known_carrier(folder, duration_s, starting)
             starting("Compressing")
             search = Search(scene.profile, ("csa",), compression=8)
-            results["compressing_hz"] = throughput.compressing_rate_hz(path, folder / "small.h5", search)
+            results["compressing_hz"] = throughput.compressing_rate_hz(
+                folder / "known.h5", folder / "small.h5", search
+            )
         starting("Recording")
         results["recording_hz"] = throughput.recording_rate_hz(
             folder / "fast.h5", min(duration_s, _RECORDING_S)

@@ -101,7 +101,8 @@ class Meter:
         before, count = self.health, len(block.samples)
         parts = np.ascontiguousarray(block.samples).view(np.float32)
         peak = max(float(parts.max()), -float(parts.min()))
-        power = min(float(np.einsum("i,i", parts, parts)) / count, 1e38)
+        with np.errstate(over="ignore"):
+            power = min(float(parts @ parts) / count, 1e38)
         weight = 1.0 if self._power is None else min(1.0, count / self._rate_hz / _SMOOTHING_S)
         self._power = weight * power + (1 - weight) * (self._power or 0.0)
         clipped = 0
