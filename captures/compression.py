@@ -41,8 +41,8 @@ class Measurements:
     def followed_by(self, later: Self) -> Self:
         """These, and those of `later` that come after them. The two may overlap, but leave no gap."""
         new = later.between(self.first + len(self), later.first + len(later))
-        parts = (self.integers, new.integers), (self.exponents, new.exponents)
-        return type(self)(self.first, *map(np.concatenate, parts))
+        integers = np.concatenate([self.integers, new.integers])
+        return type(self)(self.first, integers, np.concatenate([self.exponents, new.exponents]))
 
 
 def measure(kernels: np.ndarray, samples: np.ndarray, start: int) -> Measurements:

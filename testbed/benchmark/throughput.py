@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -34,7 +35,7 @@ def acquisition(path: Path, search: Search, cores: int | None = None) -> Through
 
 
 def _acquisition(path: Path, search: Search, cores: int | None) -> Throughput:
-    if cores and hasattr(os, "sched_setaffinity"):  # so that reading gets no core of its own
+    if cores and sys.platform == "linux":  # so that reading gets no core of its own
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
     with WorkerPool() as pool, ExitStack() as borrowed:
         rate_hz, detections = _timed(Setup(path, search, cores=cores, pool=pool, wait_for_workers=True))
