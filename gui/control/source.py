@@ -119,10 +119,12 @@ class SourceControl:
         """`choose` gives the search; by default it is the file's own, or else the present one."""
         speed, loop = self._window.transport.speed.currentData(), self._window.keys.loop.isChecked()
         present, auto_offset = self._for_files
-        setup = replace(setup or Setup(path, auto_offset=auto_offset), speed=speed, loop=loop)
+        setup = setup or Setup(path, auto_offset=auto_offset)
         self._opening = path, setup, choose
         self._window.problem.hide()
-        self._monitor.open_file(path, setup, choose or partial(search_for, present=present))
+        self._monitor.open_file(
+            path, setup, choose or partial(search_for, present=present), speed or 1.0, loop
+        )
 
     def search_changed(self) -> None:
         try:

@@ -27,7 +27,7 @@ _LONGEST_STEP_S = 0.25  # a hold-up, such as a dialog, does not make the playing
 
 
 class FileViewer(Viewer):
-    """Owns `capture`. `setup` gives the search, the reading, the span, the speed and the loop."""
+    """Owns `capture`. `setup` gives the search, the reading and the span."""
 
     def __init__(
         self, capture: Capture, setup: Setup, notify: Callable[[Notice], None], inspector: BurstInspector
@@ -35,8 +35,8 @@ class FileViewer(Viewer):
         super().__init__(notify, inspector, setup.offset_hz)
         assert setup.search
         info, rate_hz = capture.info, capture.require_rate()
-        self._capture, self._speed, self._loop = capture, setup.speed or 1.0, setup.loop
-        self._setup = replace(setup, rx=capture, speed=None, loop=False)
+        self._capture, self._speed, self._loop = capture, 1.0, False
+        self._setup = replace(setup, rx=capture)
         self._first, self._last = span_of(capture, setup.start_s, setup.duration_s)
         stored = (range(segment.start, segment.stop) for segment in info.segments)
         self._stored_samples = sum(map(len, spans_within(stored, self._first, self._last)))

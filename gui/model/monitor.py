@@ -89,7 +89,14 @@ class Monitor:
         self._wanted = setup
         self._views.submit(switch, "source")
 
-    def open_file(self, path: Path, setup: Setup, search_for: Callable[[CaptureInfo], Search]) -> None:
+    def open_file(
+        self,
+        path: Path,
+        setup: Setup,
+        search_for: Callable[[CaptureInfo], Search],
+        speed: float = 1.0,
+        loop: bool = False,
+    ) -> None:
         """A file that cannot be opened leaves the present source running."""
 
         def switch() -> None:
@@ -97,6 +104,7 @@ class Monitor:
             try:
                 own = self._for_window(replace(setup, search=search_for(capture.info)))
                 viewer = FileViewer(capture, own, self.tell, self._inspector)
+                viewer.set_pace(speed, loop)
             except BaseException:
                 capture.close()
                 raise

@@ -36,7 +36,7 @@ _HAND_OVER_S = 0.3  # how long a search that is replaced may take over the sampl
 
 
 class Analysis:
-    """The source's thread calls `put` and `flush`, and the session's own thread calls the rest."""
+    """The source's thread calls `put`, and the session's own thread calls the rest."""
 
     def __init__(self, setup: Setup, source: SourceInfo, stream: StreamFormat, outbox: Outbox) -> None:
         self.run: SearchRun | None = None  # the search in force
@@ -47,7 +47,7 @@ class Analysis:
         self._pool = setup.pool or WorkerPool(spare=1)
         self._cores = setup.cores or min(usable_cores(), _MOST_LIVE_CORES if source.live else _MOST_CORES)
         start, stop = source.span
-        self._length = math.inf if stop is None or setup.loop or setup.hold else stop - start
+        self._length = math.inf if stop is None else stop - start
         self._received = 0  # samples, by the search in force
         self._behind_since = (0.0, 0, -1)  # the time, the samples analysed, and the waits for the source
         self._speed: float | None = None
@@ -61,11 +61,6 @@ class Analysis:
         if run := self.run:
             self._received += len(block.samples)
             run.blocks.put(block)
-
-    def flush(self) -> None:
-        """Analyse up to the last sample. The next block, if there is one, may lie anywhere."""
-        if run := self.run:
-            run.blocks.put("flush")
 
     def set_search(self, search: Search | None) -> None:
         """The search in force carries on until the new one is ready: see `supervise`."""
@@ -117,7 +112,6 @@ class Analysis:
     def finish(self) -> None:
         """No more blocks will come. `run.finished` is set once those that did have been analysed."""
         if self.run:
-            self.flush()
             self.run.blocks.close()
 
     def close(self) -> None:
@@ -143,7 +137,7 @@ class Analysis:
             locks=run.locks,
         )
 
-    def _new_queue(self) -> BlockQueue:
+    def _new_queue(self) -> BlockQueue[None]:
         if not self._source.live:
             return BlockQueue(_PACED_QUEUE_SAMPLES if self._source.paced else _FILE_QUEUE_SAMPLES, "wait")
         lag_s = FIXED_LENGTH_MAX_LAG_S if self._setup.duration_s else MAX_LAG_S
@@ -152,7 +146,6 @@ class Analysis:
     def _replace(self, run: SearchRun | None) -> None:
         old, self.run, self._received = self.run, run, 0
         if old:
-            old.blocks.put("flush")
             old.blocks.close()
             old.finished.wait(_HAND_OVER_S)
             old.close()

@@ -20,7 +20,7 @@ from testbed.pipeline.health import Health, State
 from testbed.pipeline.recorder import Recorder
 from testbed.pipeline.recording import Recording
 from testbed.pipeline.setup import Record, Setup, Transmit
-from testbed.pipeline.sources import Radio, Replay, open_source
+from testbed.pipeline.sources import Radio, open_source
 from testbed.pipeline.stored import full_search, stream_format
 from testbed.pipeline.transmitters import Transmitters
 from testbed.pipeline.updates import Outbox
@@ -82,8 +82,6 @@ class Engine:
         if (flow := self.flow) is None:
             return Health(state)
         health = flow.analysis.add_to(flow.meter.health)
-        if isinstance(flow.source, Replay):
-            health = replace(health, position=flow.source.position, paused=flow.source.paused)
         return replace(
             health, state=state, recording=flow.recorder.status, transmitters=self._transmitters.status
         )
@@ -221,11 +219,6 @@ class Engine:
 
     def stop_recording(self) -> None:
         self._running.recorder.stop()
-
-    def steer(self, change: Callable[[Replay], object]) -> None:
-        if not isinstance(source := self._running.source, Replay):
-            raise InputError("Only a replay can pause, seek, loop or change speed. Open a recording.")
-        change(source)
 
     @property
     def _running(self) -> Flow:

@@ -42,10 +42,7 @@ class Flow:
             self.outbox.post(findings)
 
         self.analysis.deliver = deliver
-        for block in self.source.blocks():
-            if block is None:  # a replay has reached its end, or jumps
-                self.analysis.flush()
-                continue
+        while block := self.source.read():
             self.meter.add(block)
             self.recorder.put(block)
             self.analysis.put(block)

@@ -78,7 +78,6 @@ class Health:
     locks: dict[str, float] = field(default_factory=dict)  # each user's carrier offset in Hz
     recording: RecordingStatus | None = None  # the present or the latest one
     transmitters: tuple[TransmitterStatus, ...] = ()
-    paused: bool = False
 
     @property
     def analysed_share(self) -> float:

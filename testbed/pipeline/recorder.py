@@ -123,10 +123,6 @@ class Recorder:
         recording.add_analysed(self._analysed)
 
     def _add_block(self, block: Block) -> None:
-        if self._blocks and block.start < self._blocks[-1].stop:  # a replay went back
-            self._close()
-            for memory in (self._blocks, self._rows, self._analysed):
-                memory.clear()
         self._blocks.append(block)
         self._forget(block.stop)
         if recording := self._recording:

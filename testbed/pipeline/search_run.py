@@ -5,9 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from typing import Literal
 
-from captures import Block
 from testbed.pipeline.analysers import Abandoned, LocalAnalyser, WorkerAnalyser
 from testbed.pipeline.block_queue import BlockQueue
 from testbed.results import Findings
@@ -34,7 +32,7 @@ class SearchRun:
         search: Search,
         stream: StreamFormat,
         tolerant: bool,
-        blocks: BlockQueue[Literal["flush"]],
+        blocks: BlockQueue[None],
         pool: WorkerPool,
     ) -> None:
         self.search, self.blocks = search, blocks
@@ -50,6 +48,7 @@ class SearchRun:
         self._analysers: list[LocalAnalyser | WorkerAnalyser] = []
         self._results: dict[int, Result] = {}  # that wait for an earlier one, by the number of their job
         self._issued = self._merged = 0
+        self._stream_ended = False
         self._begun, self._closed = threading.Event(), False
         self._taking_jobs, self._changed = threading.Lock(), threading.Condition()
         self._says_one_core = threading.Lock()  # taken once, by whichever thread comes to say it
@@ -125,7 +124,7 @@ class SearchRun:
                         self._issued += 1
                         continue
                     # Frames are waiting for earlier results, or the stream has ended.
-                    if self._sequencer.pending > under_way or self.blocks.finished:
+                    if self._sequencer.pending > under_way or self._stream_ended:
                         if jobs or self._closed:
                             break
                         if not self._sequencer.pending:
@@ -144,10 +143,11 @@ class SearchRun:
             item = self.blocks.get()
             self.waits += 1
         with self._changed:
-            if isinstance(item, Block):
+            if item:
                 self._sequencer.feed(item)
             else:
                 self._sequencer.finish()
+                self._stream_ended = True
 
     def _merge(self, first: int, results: list[Result]) -> None:
         with self._changed:

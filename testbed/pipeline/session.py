@@ -159,20 +159,5 @@ class Session:
         """The file closes when its last detections are in: see `Health.recording`."""
         self._ask(self._engine.stop_recording)
 
-    def pause(self, paused: bool = True) -> None:
-        """Pause or resume a replay. One that is held at its end resumes from its start."""
-        self._ask(self._engine.steer, lambda replay: replay.pause(paused))
-
-    def seek(self, sample: int) -> None:
-        """Move a replay, playing or paused, to this index."""
-        self._ask(self._engine.steer, lambda replay: replay.seek(sample))
-
-    def set_loop(self, loop: bool) -> None:
-        self._ask(self._engine.steer, lambda replay: setattr(replay, "loop", loop))
-
-    def set_speed(self, speed: float | None) -> None:
-        """1 is real time, and None as fast as the receivers go."""
-        self._ask(self._engine.steer, lambda replay: replay.set_speed(speed))
-
     def _ask(self, command: Callable[..., None], *arguments: object) -> None:
         self._engine.commands.put(partial(command, *arguments))

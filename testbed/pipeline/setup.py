@@ -92,9 +92,6 @@ class Setup:
     reading: Reading = field(default_factory=Reading)
     offset_hz: float = 0.0  # where the signal sits in the samples
     start_s: float = 0.0
-    speed: float | None = None  # 1 is real time; None is as fast as the receivers go
-    loop: bool = False
-    hold: bool = False  # at the end, pause and wait for a seek
 
     def __post_init__(self) -> None:
         _require_seconds("--duration", self.duration_s)

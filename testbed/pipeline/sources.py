@@ -1,7 +1,5 @@
 """Where blocks come from: a radio, real or simulated, or a capture."""
 
-import threading
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -68,10 +66,7 @@ class Radio:
             self.play(scene)
         return rx
 
-    def blocks(self) -> Iterator[Block | None]:
-        return iter(self._read, None)
-
-    def _read(self) -> Block | None:
+    def read(self) -> Block | None:
         stop = self.info.span[1]
         block = None if stop and self._position >= stop else self._rx.read()
         if block is None or (stop and block.start >= stop):
@@ -104,92 +99,30 @@ class Radio:
 
 
 class Replay:
-    """A capture, played in passes: a seek or the end of the file ends one. Any thread may steer it."""
+    """A capture, read as fast as it is taken."""
 
     def __init__(self, setup: Setup, capture: Capture, owned: bool) -> None:
-        self.paused, self.loop = False, setup.loop
-        self._capture, self._owned, self._hold = capture, owned, setup.hold
-        self._span = (_stream_span if capture.is_stream else span_of)(
-            capture, setup.start_s, setup.duration_s
-        )
-        self._device = device = ReplayDevice(capture, *self._span, speed=setup.speed)
-        self.position = self._span[0]
-        self._wanted: int | None = None
-        self._cancelled = False
-        self._changed = threading.Condition()
+        self._capture, self._owned = capture, owned
+        span = (_stream_span if capture.is_stream else span_of)(capture, setup.start_s, setup.duration_s)
+        self._device = rx = ReplayDevice(capture, *span)
         real_radio = capture.info.extras.get("real_radio") is True
         self.info = SourceInfo(
-            device.description,
-            device.settings,
-            device.sample_format,
-            real_radio,
-            False,
-            capture.info,
-            self._span,
+            rx.description, rx.settings, rx.sample_format, real_radio, False, capture.info, span
         )
 
-    def blocks(self) -> Iterator[Block | None]:
-        """None marks the end of a pass."""
-        while True:
-            yield from iter(self._read, None)
-            yield None
-            if not self._again():
-                return
-
-    def _read(self) -> Block | None:
-        with self._changed:
-            self._wait_while_paused()
-        block = self._device.read()
-        with self._changed:
-            if block and self._wanted is None:
-                self.position = block.stop
-        return block
+    def read(self) -> Block | None:
+        return self._device.read()
 
     def sent(self, stop: int) -> list[Detection]:
         """None: a capture's truth is read from its table."""
         return []
 
-    def _again(self) -> bool:
-        """Wait for the next pass, and say whether there is one."""
-        with self._changed:
-            if self._wanted is None and not self.loop:
-                if not self._hold:
-                    return False
-                self.paused = True
-                self._wait_while_paused()
-            if self._cancelled:
-                return False
-            start, self._wanted = self._span[0] if self._wanted is None else self._wanted, None
-            self._device = ReplayDevice(self._capture, start, self._span[1], self._device.speed)
-            return True
-
-    def pause(self, paused: bool) -> None:
-        with self._changed:
-            self.paused = paused
-            self._changed.notify_all()
-
-    def seek(self, sample: int) -> None:
-        with self._changed:
-            self._wanted = self.position = min(max(int(sample), self._span[0]), self._span[1] or 0)
-            self._device.cancel()
-            self._changed.notify_all()
-
-    def set_speed(self, speed: float | None) -> None:
-        with self._changed:
-            self._device.speed = speed
-
     def cancel(self) -> None:
-        with self._changed:
-            self._cancelled = True
-            self._device.cancel()
-            self._changed.notify_all()
+        self._device.cancel()
 
     def close(self) -> None:
         if self._owned:
             self._capture.close()
-
-    def _wait_while_paused(self) -> None:
-        self._changed.wait_for(lambda: not self.paused or self._wanted is not None or self._cancelled)
 
 
 Source = Radio | Replay

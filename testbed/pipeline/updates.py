@@ -13,7 +13,7 @@ _CAPACITY = 50_000  # of each kind: some tens of megabytes
 
 @dataclass
 class Update(Findings):
-    """Everything since the last poll. Samples count as in the blocks, so they go back after a seek."""
+    """Everything since the last poll."""
 
     truth: list[Detection] = field(default_factory=list)  # from the simulator, with the method "truth"
     errors: list[Exception] = field(default_factory=list)  # each text names a cause and its cure

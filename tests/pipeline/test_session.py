@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from captures import InputError
+from captures import ArrayCapture, InputError
 from devices import SimulatedTx
 from testbed.pipeline import RadioSettings, Record, Sender, Setup, Transmit, analysis, with_default_offset
 from testbed.simulation import Scene, simulate
@@ -35,6 +35,13 @@ def test_the_truth_of_transmitters_explains_the_samples():
     three, five, seven = session.seen.truth[:3]
     assert (five.sample - three.sample, five.doppler_hz, seven.doppler_hz) == pytest.approx((4.6, 1050, 9e3))
     assert five.snr_db - three.snr_db == pytest.approx(-6, abs=0.5)
+
+
+def test_a_replay_analyses_the_chosen_span_and_counts_from_the_files_start():
+    capture = ArrayCapture(simulate(LONE, 0.1).samples, 2e6)
+    session = finished(Setup(capture, QUICK, start_s=0.045, duration_s=0.02))
+    assert [round(detection.time_s * 100) for detection in session.seen.detections] == [5, 6]
+    assert (session.seen.analysed[0].start, session.seen.analysed[-1].stop) == (90_000, 130_000)
 
 
 def test_gaps_and_clipping_show_in_the_health():
@@ -90,8 +97,7 @@ def test_a_refused_change_is_reported_and_the_session_goes_on():
         session.set_radio(RadioSettings(2e6, gain_db=500))
         session.set_radio(RadioSettings(4e6))
         session.set_transmit([Transmit("sim:", (Sender("nobody"),))])
-        session.seek(0)
-        session.until(lambda: len(session.seen.errors) == 5)
+        session.until(lambda: len(session.seen.errors) == 4)
         before = len(session.seen.detections)
         session.until(lambda: len(session.seen.detections) > before)
     assert all(isinstance(error, InputError) for error in session.seen.errors)
