@@ -68,14 +68,9 @@ def _radix_4(
 
 
 @compiled
-def transform(frequency: float, turns: Samples, chunks: Floats, spectrum: Floats) -> None:
-    """The spectrum of `chunks` with `frequency` moved to zero."""
+def transform(spectrum: Floats, turns: Samples) -> None:
+    """Turn the signals in `spectrum` into their spectra."""
     size = len(spectrum)
-    angle = -2 * np.pi * frequency
-    turn, step = 1 + 0j, complex(math.cos(angle), math.sin(angle))
-    for n in range(size):
-        simd.store(spectrum, n, simd.load(chunks, n) * simd.spread(np.complex64(turn)))
-        turn *= step
     quarter = size // 4
     while quarter:
         _radix_4(spectrum, np.intp(0), size, quarter, turns, quarter > 0)
@@ -89,7 +84,10 @@ def transform(frequency: float, turns: Samples, chunks: Floats, spectrum: Floats
 
 @compiled
 def filter_back(spectrum: Floats, response: Samples, turns: Samples, outputs: Floats) -> None:
-    """The exponent is positive both ways, so output n comes out at row -n."""
+    """The inverse transform of the rows `spectrum` times the one vector `response`.
+
+    The exponent is positive both ways, so output n comes out at row -n.
+    """
     size = len(spectrum)
     least = 1 if size & _POWERS_OF_4 else 2
     block, quarter = min(size, _BLOCK // least), least

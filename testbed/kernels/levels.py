@@ -6,17 +6,22 @@ its meaning under any gain, gain step, receive filter or burst of interference.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from captures.block import Samples
 from captures.jit import compiled
 from testbed.algorithms.dsp import Floats, Frequencies, Indices, phasors
+from testbed.kernels import filters
 
 # Frames are scaled to a peak near 1. Below this level there is only rounding error.
 SILENCE = 1e-10
 
 _SMOOTHING_CHIPS = 5
+# Two spans are alike within this many standard deviations of one. The difference of two has 1.4 of them, so
+# steady noise passes 99 times in 100. Fewer would lose sensitivity, and more would pool a faint interferer.
+_ALIKE_DEVIATIONS = 4.0
 
 
 def band_filter(atoms: Samples, chip: float, dopplers: Frequencies) -> Samples:
@@ -40,8 +45,8 @@ def independent_share(taps: Samples) -> float:
 
 
 @compiled
-def mean_powers(samples: Samples, windows: Indices, skirt_weight: float, result: Floats) -> None:
-    """result[k, p] is the mean power of samples[p + first :][:width], for (first, width) in windows[k].
+def mean_powers(samples: Samples, windows: Indices, skirt_weight: float, gain: float, result: Floats) -> None:
+    """result[k, p] is `gain` times the mean power of samples[p + first :][:width], as in windows[k].
 
     The last window, which holds all the others, has `skirt_weight` in each.
     """
@@ -60,47 +65,124 @@ def mean_powers(samples: Samples, windows: Indices, skirt_weight: float, result:
             sums[skirt_width:],
             result[k],
         )
-        weight, skirt = (1 - skirt_weight) / width, skirt_weight / skirt_width
+        weight, skirt = gain * (1 - skirt_weight) / width, gain * skirt_weight / skirt_width
         for p in range(count):
             row[p] = SILENCE + max(0.0, (high[p] - low[p]) * weight + (last[p] - sums[p]) * skirt)
 
 
+class LevelModel(NamedTuple):
+    """How the level at one path is measured. `receivers.templates.Templates` makes it."""
+
+    taps: Samples  # of the band filter
+    weights: Floats  # [user, sample of the atom]: the user's own span, and a little of the skirts
+    widths: Indices  # [user]: of that span
+    dof: np.ndarray  # [user]: its degrees of freedom
+    neighbour_dof: np.ndarray  # [user]: what each further span adds to them
+    neighbours: int  # how many spans on each side may be pooled with it
+    kept: np.ndarray  # the share of the band's noise that a sampler keeps, around the circle of frequencies
+
+
 @compiled
-def band_power(
+def kept_at(kept: np.ndarray, frequency: float) -> float:
+    return kept[math.floor(frequency * len(kept) + 0.5) % len(kept)]
+
+
+@compiled
+def _band_powers(samples: Samples, taps: Samples, frequency: float, start: int, count: int) -> Floats:
+    """|samples filtered by `taps` moved to `frequency`|^2 from `start` on, with zeros beyond the ends."""
+    moved, angle = np.empty(len(taps), np.complex64), 2 * np.pi * frequency
+    turn, step = 1 + 0j, complex(math.cos(angle), math.sin(angle))
+    for lag in range(len(taps)):
+        moved[lag] = taps[lag] * turn
+        turn *= step
+    in_band = np.zeros(count + -count % 32, np.complex64)
+    padded, origin = np.zeros(len(in_band) + len(taps) - 1, np.complex64), start - len(taps) // 2
+    source, out = samples[max(origin, 0) :], padded[max(-origin, 0) :]
+    for n in range(min(len(source), len(out))):
+        out[n] = source[n]
+    filters.convolve(padded, moved, in_band)
+    powers = np.empty(count, np.float32)
+    for n in range(count):
+        powers[n] = in_band[n].real * in_band[n].real + in_band[n].imag * in_band[n].imag
+    return powers
+
+
+@compiled
+def level_at(
+    model: LevelModel, samples: Samples, low: int, high: int, path: np.void, explained: float, fitted: float
+) -> tuple[float, float]:
+    """The level at a path or a peak, and its degrees of freedom. Only samples from `low` to `high` count.
+
+    It is measured over the preamble's own span, less the energy `explained` that the samples still hold,
+    and allowing for `fitted` degrees of freedom that have been taken out of them. A short span gives a poor
+    estimate, so it is pooled with each nearby one that chance could have made as different. In steady noise
+    that is nearly all of them, and in a payload, or beside silence, nearly none.
+    """
+    user, start = path["user"], math.floor(path["position"] + 0.5)
+    weights, width, dof = model.weights[user], model.widths[user], model.dof[user]
+    reach = model.neighbours * width
+    powers = _band_powers(samples, model.taps, path["frequency"], start - reach, len(weights) + 2 * reach)
+    own = seen = np.float32(0)
+    for n in range(max(0, low - start), min(len(weights), high - start)):
+        own += weights[np.uint64(n)] * powers[np.uint64(reach + n)]
+        seen += weights[np.uint64(n)]
+    kept = kept_at(model.kept, path["frequency"])
+    left = max(dof * seen - fitted, 2.0)
+    level = max(own / kept * dof - explained, 0.01 * own / kept * dof) / left
+
+    total, pooled_dof, factor = level * left, left, 1 + _ALIKE_DEVIATIONS / math.sqrt(left)
+    for span in range(2 * model.neighbours + 1):
+        first = (len(weights) - width) // 2 + span * width
+        if span != model.neighbours and low <= start - reach + first <= high - width:
+            other = np.float32(0)
+            for value in powers[first : first + width]:
+                other += value
+            if level / factor < other / (width * kept) < level * factor:
+                total += model.neighbour_dof[user] * other / (width * kept)
+                pooled_dof += model.neighbour_dof[user]
+    return total / pooled_dof + SILENCE, pooled_dof
+
+
+@compiled
+def levels_at(
+    model: LevelModel,
     samples: Samples,
-    taps: Samples,
-    windows: Floats,
-    first: int,
-    positions: np.ndarray,
-    frequencies: Frequencies,
-    result: np.ndarray,
-) -> None:
-    """result[k] is the power after `taps` moved to frequencies[k], weighted by windows[k] from `first` on."""
-    for k in range(len(result)):
-        in_band = np.zeros(windows.shape[1], np.complex64)
-        for lag in range(len(taps)):
-            angle = 2 * np.pi * frequencies[k] * lag
-            tap = np.complex64(taps[lag] * complex(math.cos(angle), math.sin(angle)))
-            origin = math.floor(positions[k] + 0.5) + first + len(taps) // 2 - lag
-            source, out = samples[max(origin, 0) :], in_band[max(-origin, 0) :]
-            for n in range(min(len(source), len(out))):
-                out[n] += tap * source[n]
-        total = np.float32(0)
-        for n in range(len(in_band)):
-            total += windows[k, n] * (in_band[n].real * in_band[n].real + in_band[n].imag * in_band[n].imag)
-        result[k] = total + SILENCE
+    low: int,
+    high: int,
+    paths: np.ndarray,
+    explained: np.ndarray,
+    fitted: float,
+) -> np.ndarray:
+    """[level or dof, path]: `level_at` for each."""
+    result = np.empty((2, len(paths)))
+    for k in range(len(paths)):
+        result[0, k], result[1, k] = level_at(model, samples, low, high, paths[k], explained[k], fitted)
+    return result
 
 
-def noise_near(levels: Floats, index: int, length: int, valid: range, local: float, dof: float) -> float:
+@compiled
+def noise_near(
+    levels: Floats, index: int, length: int, low: int, high: int, local: float, dof: float
+) -> float:
     """The noise level at a burst of `length` at `index`, from the `local` level that its fit leaves.
 
     What a fit leaves of a strong burst is mostly the model's error, so the quiet around it is the better
-    guide wherever it is clearly lower.
+    guide wherever it is clearly lower. But where the quiet is exactly zero, the noise is below the
+    converter's step, and it is the burst that shows the noise of quantisation.
     """
-    low, high = max(index - 16 * length, valid.start), min(index + 16 * length, valid.stop - length)
-    levels = levels[low : max(low, high) : max(1, length // 4)]
-    if not len(levels):
+    first, stop = max(index - 16 * length, low), min(index + 16 * length, high - length)
+    nearby = levels[first : max(first, stop) : max(1, length // 4)]
+    if not len(nearby):
         return local
-    rank = len(levels) // 5
-    quiet = float(np.partition(levels, rank)[rank]) / max(0.5, 1 - 0.84 / math.sqrt(dof))
-    return max(quiet if local > quiet * (1 + 4 / math.sqrt(dof)) else local, SILENCE)
+    lowest = np.empty(len(nearby) // 5 + 1, np.float32)  # the quietest fifth, in order
+    for count in range(len(nearby)):
+        place = min(count, len(lowest) - 1)
+        if count < len(lowest) or nearby[count] < lowest[place]:
+            while place and nearby[count] < lowest[place - 1]:
+                lowest[place] = lowest[place - 1]
+                place -= 1
+            lowest[place] = nearby[count]
+    quiet = lowest[-1] / max(0.5, 1 - 0.84 / math.sqrt(dof))
+    return (
+        quiet if local > quiet * (1 + 4 / math.sqrt(dof)) and quiet > 100 * SILENCE else max(local, SILENCE)
+    )

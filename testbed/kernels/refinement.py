@@ -1,77 +1,124 @@
-"""The compiled loops of `fit.Fitter`. Waveforms are held as [real or imaginary part, sample].
+"""Least-squares delays, Dopplers and gains of overlapping paths: the twin of `algorithms.refine`.
 
-`shape` is (Space.fractional_atoms, lead, duration, first valid sample, one past the last).
+Waveforms are held as [real or imaginary part, sample]. Under compression, `samples` are the back-projection
+Psi c of the measurements. An atom's inner product with that equals the inner product of its own measurements
+with c, so only the Gram matrix, and the signal that a path adds, need the kernels.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from captures.block import Samples
 from captures.jit import compiled
-from testbed.algorithms.dsp import Floats, Frequencies, Indices
-
-Shape = tuple[Floats, int, float, int, int]
+from testbed.algorithms.dsp import Floats
+from testbed.kernels import projection
+from testbed.kernels.projection import Kernels
+from testbed.kernels.records import Paths
 
 # A slight cost on gains keeps two paths from closing in on each other with huge opposite gains.
 _RIDGE = 3e-4
 _MAX_STEPS = 8
 
 
+class PathModel(NamedTuple):
+    """What a path looks like in one frame."""
+
+    table: Floats  # [user, k, real or imaginary, sample]: the atom delayed by k steps, one sample in all
+    lead: int
+    duration: float
+    chip: float
+    low: int  # the first valid sample
+    high: int  # one past the last
+    kernels: Kernels
+
+
 @compiled
-def _render(shape: Shape, user: int, position: float, frequency: float, rows: Floats) -> int:
+def render(model: PathModel, user: int, position: float, frequency: float, rows: Floats) -> int:
     """Fill three rows: the atom, and its derivatives by delay and by cycles a preamble.
 
     They begin at the sample returned, and are zero outside the valid samples.
     """
-    table, lead, duration, low, high = shape
-    whole, steps, length = math.floor(position), table.shape[1] - 1, table.shape[3]
+    whole, steps, length = math.floor(position), model.table.shape[1] - 1, model.table.shape[3]
     phase = min(int((position - whole) * steps), steps - 1)
     share, scale = np.float32((position - whole) * steps - phase), np.float32(steps)
-    speed, time = 2 * np.pi * frequency, whole - position - lead
-    turn, step = (
-        complex(math.cos(speed * time), math.sin(speed * time)),
-        complex(math.cos(speed), math.sin(speed)),
-    )
-    ramp, middle = np.float32(2 * np.pi / duration), np.float32(time - duration / 2)
+    speed, time = 2 * np.pi * frequency, whole - position - model.lead
+
+    # exp(j speed t), in the last row for now: each pass doubles the part that is known.
+    cosine, sine, known = rows[2, 0], rows[2, 1], 1
+    cosine[0], sine[0] = math.cos(speed * time), math.sin(speed * time)
+    while known < length:
+        c, s = np.float32(math.cos(speed * known)), np.float32(math.sin(speed * known))
+        later_cosine, later_sine = cosine[known : 2 * known], sine[known : 2 * known]
+        for n in range(len(later_cosine)):
+            later_cosine[n] = cosine[n] * c - sine[n] * s
+        for n in range(len(later_sine)):
+            later_sine[n] = cosine[n] * s + sine[n] * c
+        known *= 2
+    for n in range(min(length, model.low - whole)):
+        cosine[n] = sine[n] = 0
+    for n in range(max(0, model.high - whole), length):
+        cosine[n] = sine[n] = 0
+
+    early, late = model.table[user, phase], model.table[user, phase + 1]
+    for kind in range(2):
+        weight, slope = (np.float32(1), share) if kind == 0 else (np.float32(0), scale)
+        real, imaginary = rows[kind, 0], rows[kind, 1]
+        for n in range(length):
+            a = weight * early[0, n] + slope * (late[0, n] - early[0, n])
+            b = weight * early[1, n] + slope * (late[1, n] - early[1, n])
+            real[n], imaginary[n] = a * cosine[n] - b * sine[n], a * sine[n] + b * cosine[n]
+    ramp, middle = np.float32(2 * np.pi / model.duration), np.float32(time - model.duration / 2)
+    real, imaginary = rows[0, 0], rows[0, 1]
     for n in range(length):
-        early = np.complex64(complex(table[user, phase, 0, n], table[user, phase, 1, n]))
-        change = np.complex64(complex(table[user, phase + 1, 0, n], table[user, phase + 1, 1, n])) - early
-        turned = np.complex64(turn if low <= whole + n < high else 0j)
-        atom, slope, angle = (
-            (early + share * change) * turned,
-            change * turned,
-            ramp * (middle + np.float32(n)),
-        )
-        rows[0, 0, n], rows[0, 1, n] = atom.real, atom.imag
-        rows[1, 0, n], rows[1, 1, n] = scale * slope.real, scale * slope.imag
-        rows[2, 0, n], rows[2, 1, n] = -angle * atom.imag, angle * atom.real
-        turn *= step
+        angle = ramp * (middle + np.float32(np.int32(n)))
+        cosine[n], sine[n] = -angle * imaginary[n], angle * real[n]
     return whole
 
 
 @compiled
 def add_paths(
-    shape: Shape,
-    offsets: np.ndarray,
-    users: Indices,
-    positions: np.ndarray,
-    frequencies: Frequencies,
-    gains: np.ndarray,
-    samples: Samples,
+    model: PathModel, paths: Paths, offsets: np.ndarray, gains: np.ndarray, samples: Samples
 ) -> None:
-    length = shape[0].shape[3]
-    rows = np.empty((3, 2, length), np.float32)
+    """Add the signal of `paths` at each of `offsets`, with gains[offset, path], as the sampler leaves it."""
+    length, kernels = model.table.shape[3], model.kernels
+    rows, earliest, latest = np.empty((3, 2, length), np.float32), paths[0]["position"], paths[0]["position"]
+    for path in paths:
+        earliest, latest = min(earliest, path["position"]), max(latest, path["position"])
     for repetition in range(len(offsets)):
-        for k in range(len(users)):
-            start = _render(shape, users[k], positions[k] + offsets[repetition], frequencies[k], rows)
-            gain = np.complex64(gains[repetition, k])
-            for n in range(max(0, -start), min(length, len(samples) - start)):
-                samples[start + n] += gain * np.complex64(complex(rows[0, 0, n], rows[0, 1, n]))
+        origin = math.floor(earliest + offsets[repetition])
+        total = np.zeros((3, 2, int(latest - earliest) + length + 1 if kernels.hop else 0), np.float32)
+        for k in range(len(paths)):
+            position, gain = paths[k]["position"] + offsets[repetition], np.complex64(gains[repetition, k])
+            start = render(model, paths[k]["user"], position, paths[k]["frequency"], rows)
+            if kernels.hop:
+                real, imaginary = total[0, 0, start - origin :], total[0, 1, start - origin :]
+                for n in range(length):
+                    real[n] += gain.real * rows[0, 0, n] - gain.imag * rows[0, 1, n]
+                    imaginary[n] += gain.real * rows[0, 1, n] + gain.imag * rows[0, 0, n]
+            else:
+                real, imaginary = rows[0, 0, max(0, -start) :], rows[0, 1, max(0, -start) :]
+                out = samples[max(0, start) :]
+                for n in range(min(len(real), len(out))):
+                    out[n] += gain * np.complex64(complex(real[n], imaginary[n]))
+        if kernels.hop:
+            measured = np.empty((3, 2, projection.measured_length(kernels, total.shape[2])), np.float32)
+            first = projection.project(kernels, total, origin, measured)
+            projection.add_back(kernels, measured[0], first, samples)
 
 
 @compiled
-def _inner(left: Floats, right: Floats, lag: int | np.intp) -> complex:
+def split(samples: Samples, start: int, parts: Floats) -> None:
+    """Fill `parts` with the samples from `start` on, and with zeros beyond their ends."""
+    parts[:] = 0
+    source, real, imaginary = samples[max(0, start) :], parts[0, max(0, -start) :], parts[1, max(0, -start) :]
+    for n in range(min(len(source), len(real))):
+        real[n], imaginary[n] = source[n].real, source[n].imag
+
+
+@compiled
+def inner(left: Floats, right: Floats, lag: int | np.intp) -> complex:
     """left^H right, where `right` begins `lag` samples after `left`."""
     a, b = left[0, max(lag, 0) :], left[1, max(lag, 0) :]
     c, d = right[0, max(-lag, 0) :], right[1, max(-lag, 0) :]
@@ -101,65 +148,58 @@ def _pivot(matrix: np.ndarray, count: int) -> None:
 
 
 @compiled
-def _normal_equations(
-    shape: Shape,
-    users: Indices,
-    positions: np.ndarray,
-    frequencies: Frequencies,
-    offset: float,
-    samples: Samples,
-) -> np.ndarray:
+def _normal_equations(model: PathModel, paths: Paths, offset: float, samples: Samples) -> np.ndarray:
     """The Gram matrix of the atoms, their two kinds of derivative and the samples, in that order.
 
     The samples' own energy is left at zero.
     """
-    count, length = len(users), shape[0].shape[3]
-    rows, starts = np.empty((count, 3, 2, length), np.float32), np.empty(count, np.int64)
-    signal = np.empty((2, length), np.float32)
+    count, length, kernels = len(paths), model.table.shape[3], model.kernels
+    width = projection.measured_length(kernels, length) if kernels.hop else length
+    seen, starts = np.empty((count, 3, 2, width), np.float32), np.empty(count, np.int64)
+    signal, spare = np.empty((2, length), np.float32), np.empty((3, 2, length), np.float32)
     matrix = np.zeros((3 * count + 1, 3 * count + 1), np.complex128)
     for k in range(count):
-        starts[k] = _render(shape, users[k], positions[k] + offset, frequencies[k], rows[k])
-        for n in range(length):
-            value = samples[min(max(starts[k] + n, 0), len(samples) - 1)]
-            signal[0, n], signal[1, n] = value.real, value.imag
+        rows = spare if kernels.hop else seen[k]
+        start = render(model, paths[k]["user"], paths[k]["position"] + offset, paths[k]["frequency"], rows)
+        starts[k] = projection.project(kernels, rows, start, seen[k]) if kernels.hop else start
+        split(samples, start, signal)
         for kind in range(3):
             i = kind * count + k
-            matrix[i, -1] = _inner(rows[k, kind], signal, np.intp(0))
+            matrix[i, -1] = inner(rows[kind], signal, np.intp(0))
             matrix[-1, i] = matrix[i, -1].conjugate()
             for other in range(k + 1):
                 for other_kind in range(3 if other < k else kind + 1):
                     j = other_kind * count + other
-                    matrix[i, j] = _inner(rows[k, kind], rows[other, other_kind], starts[other] - starts[k])
+                    matrix[i, j] = inner(seen[k, kind], seen[other, other_kind], starts[other] - starts[k])
                     matrix[j, i] = matrix[i, j].conjugate()
-        matrix[k, k] += _RIDGE
+        matrix[k, k] += _RIDGE * max(matrix[k, k].real, 0.01)
     return matrix
 
 
 @compiled
 def refine(
-    shape: Shape,
-    offsets: np.ndarray,
-    users: Indices,
-    positions: np.ndarray,
-    frequencies: Frequencies,
-    gains: np.ndarray,
-    coverage: np.ndarray,
-    samples: Samples,
-    tolerance: float,
-    chip: float,
-    inverse: np.ndarray,
-) -> None:
-    """Gauss-Newton with the gains projected out, which leaves a real system in delays and frequencies."""
-    count, best, promise = len(users), -1.0, 0.0
-    places, turns, step = np.empty(count), np.empty(count), np.zeros(2 * count)
+    model: PathModel, paths: Paths, offsets: np.ndarray, samples: Samples, tolerance: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Move `paths`, which recur at `offsets`, until a step would explain less than `tolerance` more energy.
+
+    This is Gauss-Newton with the gains projected out, which leaves a real system in delays and frequencies.
+    Returns the gains and the share of each atom's energy that is seen, both as [offset, path], and the
+    inverse of the atoms' Gram matrix at the first offset.
+    """
+    gains, coverage = np.zeros((len(offsets), len(paths)), np.complex128), np.ones((len(offsets), len(paths)))
+    inverse, tried, chip = np.zeros((len(paths), len(paths)), np.complex128), paths.copy(), model.chip
+    count, best, promise = len(paths), -1.0, 0.0
+    step = np.zeros(2 * count)
     tried_gains, tried_inverse = np.empty_like(gains), np.empty_like(inverse)
     for _ in range(_MAX_STEPS):
         for k in range(count):
-            places[k] = positions[k] + min(max(step[k], -0.4 * chip), 0.4 * chip)
-            turns[k] = frequencies[k] + min(max(step[count + k], -0.3), 0.3) / shape[2]
+            tried[k]["position"] = paths[k]["position"] + min(max(step[k], -0.4 * chip), 0.4 * chip)
+            tried[k]["frequency"] = (
+                paths[k]["frequency"] + min(max(step[count + k], -0.3), 0.3) / model.duration
+            )
         system, explained = np.zeros((2 * count + 1, 2 * count + 1), np.complex128), 0.0
         for repetition in range(len(offsets) - 1, -1, -1):
-            matrix = _normal_equations(shape, users, places, turns, offsets[repetition], samples)
+            matrix = _normal_equations(model, tried, offsets[repetition], samples)
             for k in range(count):
                 coverage[repetition, k] = matrix[k, k].real
             _pivot(matrix, count)
@@ -181,7 +221,7 @@ def refine(
             _pivot(system, 2 * count)
             best, promise = explained, -system[-1, -1].real
             for k in range(count):
-                positions[k], frequencies[k] = places[k], turns[k]
+                paths[k] = tried[k]
                 step[k], step[count + k] = system[k, -1].real, system[count + k, -1].real
                 for repetition in range(len(offsets)):
                     gains[repetition, k] = tried_gains[repetition, k]
@@ -193,3 +233,10 @@ def refine(
                 step[i] /= 3
         if promise < max(tolerance, 1e-6 * best):
             break
+    for k in range(count):
+        energy = weight = 0.0
+        for repetition in range(len(offsets)):
+            energy += abs(gains[repetition, k]) ** 2 * coverage[repetition, k]
+            weight += coverage[repetition, k]
+        paths[k]["gain"], paths[k]["energy"] = gains[0, k], energy / weight
+    return gains, coverage, inverse

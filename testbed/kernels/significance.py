@@ -15,8 +15,8 @@ class Rules(NamedTuple):
     user: Indices
     position: np.ndarray
     protected: np.ndarray  # the path's user is known to be there, and keeps at least one
+    alone_llr: np.ndarray  # for each path
     near: float  # paths within this many samples are beside each other
-    alone_llr: float
     user_llr: float  # beside other users' paths
     path_llr: float  # beside another of its own user's
 
@@ -44,8 +44,8 @@ def _eliminate(
     user: Indices,
     position: np.ndarray,
     protected: np.ndarray,
+    alone_llr: np.ndarray,
     near: float,
-    alone_llr: float,
     user_llr: float,
     path_llr: float,
     standing: np.ndarray,
@@ -63,8 +63,8 @@ def _eliminate(
                 if other != k and standing[other] and abs(position[other] - position[k]) <= near:
                     together += max(llrs[other] - path_llr, 0.0)
                     beside, own = True, own or user[other] == user[k]
-            needed = alone_llr
-            if beside and together > alone_llr:
+            needed = alone_llr[k]
+            if beside and together > needed:
                 needed = path_llr if own else 0.0 if protected[k] else user_llr
             if standing[k] and llrs[k] < needed and (weakest < 0 or llrs[k] < llrs[weakest]):
                 weakest = k

@@ -75,8 +75,8 @@ def _project(
                 for lane in range(LANES):
                     at = ((sweep * LANES + lane) * hop + n) * shift + phase
                     value = samples[np.uint64(at)] if at < len(samples) else np.complex64(0)
-                    work[0, n, lane], work[0, n, LANES + lane] = value.real, value.imag
-            lanes.transform(0.0, turns, work[0], outputs)
+                    outputs[n, lane], outputs[n, LANES + lane] = value.real, value.imag
+            lanes.transform(outputs, turns)
             for n in range(size):
                 simd.store(spectra, n * shift + phase, simd.load(outputs, n))
         for group in range(groups):

@@ -2,7 +2,13 @@
 
 TITLE         what tables, plots and the window call it
 SUMMARY       a sentence on how it works
-build(space)  its `core.arrivals.Receiver` for a `core.space.Space`; InputError if it cannot do that search
+build(space)  its `receivers.arrivals.Receiver` for a `receivers.space.SearchSpace`, or InputError
+
+A method that compresses has two more:
+
+kernels(space)             those that the stream is measured with, or None. The receiver is then built on a
+                           space with these kernels, and is given nothing but their measurements
+describe(space, receiver)  its `stream.plan.ReceiverInfo`
 
 Every command imports these modules, so they leave it to `build` to import what loads numba.
 """

@@ -6,13 +6,13 @@ from captures.errors import InputError
 
 if TYPE_CHECKING:
     from testbed.receivers.arrivals import Receiver
-    from testbed.receivers.space import Space
+    from testbed.receivers.space import SearchSpace
 
 TITLE = "D-SA"
 SUMMARY = "Direct sparsity-aware: finds the few paths that best explain all the samples of a window."
 
 
-def build(space: "Space") -> "Receiver":
+def build(space: "SearchSpace") -> "Receiver":
     from testbed.receivers.sparse.dictionary import affordable_dopplers
     from testbed.receivers.sparse.receiver import SparseReceiver
 

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from testbed.receivers.arrivals import Receiver
-    from testbed.receivers.space import Space
+    from testbed.receivers.space import SearchSpace
 
 TITLE = "Joint"
 SUMMARY = "Fits every path off the grid, and cancels strong users to uncover weak ones."
 
 
-def build(space: "Space") -> "Receiver":
+def build(space: "SearchSpace") -> "Receiver":
     from testbed.receivers.folding import FoldingReceiver
     from testbed.receivers.joint.receiver import JointReceiver
 

@@ -16,7 +16,6 @@ from testbed.pipeline.stored import (
     stored_rows,
     stored_settings,
     stream_format,
-    with_default_offset,
 )
 from testbed.pipeline.transmitters import Transmitters
 from testbed.pipeline.troubles import troubles
@@ -48,5 +47,4 @@ __all__ = [
     "stored_settings",
     "stream_format",
     "troubles",
-    "with_default_offset",
 ]

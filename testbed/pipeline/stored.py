@@ -1,7 +1,6 @@
 """What a recording keeps beside its samples, and the defaults that follow from it."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from captures import Capture, CaptureInfo
@@ -11,8 +10,7 @@ from testbed.search import Search
 from testbed.settings import plain_number
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.stream.plan import StreamFormat
-
-_CRYSTAL_ERROR = 60e-6  # between two radios
+from testbed.stream.ranges import with_default_offset
 
 
 def extras_for(profile: Profile, search: Search | None, real_radio: bool) -> dict[str, Any]:
@@ -67,15 +65,6 @@ def full_search(
     search: Search, info: CaptureInfo | None, center_hz: float | None, sample_rate_hz: float, real_radio: bool
 ) -> Search:
     """With the default `max_offset_hz`. That of a compressed capture was settled when it was made."""
-    if not real_radio or (info and info.kernels is not None):
+    if info and info.kernels is not None:
         return search
-    return with_default_offset(search, center_hz, sample_rate_hz)
-
-
-def with_default_offset(search: Search, center_hz: float | None, sample_rate_hz: float) -> Search:
-    """The search for a real radio: unless it has a range of its own, it locks within 60 ppm."""
-    if search.max_offset_hz or not center_hz:
-        return search
-    return replace(
-        search, max_offset_hz=float(round(min(_CRYSTAL_ERROR * abs(center_hz), sample_rate_hz / 4)))
-    )
+    return with_default_offset(search, center_hz, sample_rate_hz, real_radio)

@@ -1,32 +1,34 @@
 """What a receiver is given and what it returns, and the rules for who is there."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from captures.block import Samples
-from captures.jit import compiled
-from testbed.algorithms.dsp import Floats, Indices
+from testbed.algorithms.dsp import Floats
+from testbed.kernels.bank import TRACE_STEP
 from testbed.search import Search
 
-TRACE_STEP = 512
 PAPER_SHARE = 0.3  # of the strongest amplitude
 
 
 @dataclass(frozen=True, eq=False)
 class Baseband:
-    """A conditioned frame. Only `valid` holds signal, and `core` is the part that this frame answers for."""
+    """A frame after the front end. Only `valid` holds signal, and `core` is the part that it answers for.
+
+    For the stream form of `csa`, `samples` are the back-projection of its measurements.
+    """
 
     samples: Samples
     valid: range
     core: range
+    start: int = 0  # the stream's index of the first sample
+    scale: float = 1.0  # takes amplitudes back to full scale
 
 
-@dataclass(frozen=True)
-class Arrival:
+class Arrival(NamedTuple):
     """A path: `gain` times the unit-energy atom at `position`, turning at `frequency` from its time zero."""
 
     position: float
@@ -34,13 +36,11 @@ class Arrival:
     gain: complex
 
 
-@dataclass(frozen=True)
-class Burst:
-    """One user's paths, strongest first, with the level that they leave behind and that of the noise."""
+class Burst(NamedTuple):
+    """One user's paths, strongest first, and the level of the noise around them."""
 
     user: int
     arrivals: tuple[Arrival, ...]
-    level: float
     noise: float
 
     @property
@@ -59,31 +59,21 @@ class Outcome:
     threshold: float
     statistic: Floats
     bursts: list[Burst] = field(default_factory=list)
+    residual: Samples | None = None  # the frame less the bursts, from a receiver that has it anyway
+    highest: tuple[int, float, float, float] | None = (
+        None  # likewise its best user, position, frequency and LLR
+    )
 
     @classmethod
     def empty(cls, frame: Baseband, threshold: float) -> "Outcome":
         return cls(threshold, np.zeros(len(frame.samples) // TRACE_STEP + 1, np.float32))
 
-    def trace(self, positions: Sequence[float], llrs: Sequence[float]) -> None:
-        for position, value in zip(positions, llrs, strict=True):
-            step = min(max(int(position) // TRACE_STEP, 0), len(self.statistic) - 1)
-            self.statistic[step] = max(self.statistic[step], value)
+    def trace(self, positions: np.ndarray, llrs: np.ndarray) -> None:
+        steps = np.minimum(np.maximum(positions.astype(np.int64) // TRACE_STEP, 0), len(self.statistic) - 1)
+        np.maximum.at(self.statistic, steps, llrs.astype(np.float32))
 
-    def trace_ratios(self, positions: Indices, ratios: Floats, dof: np.ndarray) -> None:
-        """For a screen's many cells, as [row, cell] with a `dof` for each row."""
-        _trace_ratios(positions, ratios, dof, self.statistic)
-
-
-@compiled
-def _trace_ratios(positions: Indices, ratios: Floats, dof: np.ndarray, statistic: Floats) -> None:
-    for row in range(len(ratios)):
-        tops = np.zeros(len(statistic), np.float32)
-        for cell in range(ratios.shape[1]):
-            step = min(positions[row, cell] // TRACE_STEP, len(tops) - 1)
-            tops[step] = max(tops[step], ratios[row, cell])
-        for step in range(len(tops)):
-            value = (1 - dof[row]) * math.log1p(-min(tops[step] / dof[row], 0.999))
-            statistic[step] = max(statistic[step], value)
+    def trace_all(self, llrs: Floats) -> None:
+        np.maximum(self.statistic, llrs, out=self.statistic)
 
 
 class Receiver(Protocol):
@@ -98,10 +88,13 @@ def strongest_first(arrivals: Sequence[Arrival]) -> tuple[Arrival, ...]:
 
 
 def active_users(amplitudes: np.ndarray, search: Search) -> list[int] | None:
-    """Who is there, where each user's strongest amplitude settles it; None where significance has to."""
+    """Who is there, where each user's strongest amplitude settles it; None where significance has to.
+
+    These are the three cases of the paper's extraction map: a known set, a known size, and equation (47).
+    """
+    if search.active_count is None and search.rule != "paper":
+        return None
     ranked = np.argsort(-amplitudes, kind="stable").tolist()
     if search.active_count is not None:
         return ranked[: search.active_count]
-    if search.rule == "paper":
-        return [user for user in ranked if amplitudes[user] >= PAPER_SHARE * amplitudes.max()]
-    return None
+    return [user for user in ranked if amplitudes[user] >= PAPER_SHARE * amplitudes.max()]

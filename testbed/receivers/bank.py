@@ -1,205 +1,141 @@
-"""A bank of matched filters by overlap-save FFT, and the peaks of its output."""
+"""A bank of matched filters: every user at every delay, on a uniform grid of Dopplers."""
 
 import math
-import threading
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from captures.block import Samples
-from captures.jit import compiled
-from testbed.algorithms.dsp import Floats, Frequencies, Indices
-from testbed.algorithms.likelihood import llr_to_ratio
-from testbed.kernels import lanes, simd
+from testbed.algorithms.dsp import Floats, Frequencies, Indices, phasors
+from testbed.algorithms.likelihood import ratio_to_llr
+from testbed.kernels import bank, lanes
+from testbed.kernels.records import PEAK, Peaks
 from testbed.kernels.simd import LANES
 from testbed.receivers.templates import Templates
 
-
-@dataclass(frozen=True, eq=False)
-class Peaks:
-    """Candidates, as parallel arrays. `ratio` is the output's power over `level`."""
-
-    user: Indices
-    position: Indices
-    frequency: Frequencies
-    ratio: Floats
-    level: Floats
-
-    def __len__(self) -> int:
-        return len(self.user)
-
-    def __getitem__(self, which: np.ndarray) -> "Peaks":
-        return Peaks(*(column[which] for column in vars(self).values()))
-
-    @staticmethod
-    def joined(parts: "list[Peaks]") -> "Peaks":
-        if len(parts) == 1:
-            return parts[0]
-        return Peaks(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
-
-    @property
-    def power(self) -> Floats:
-        return self.ratio * self.level
+_BAND_CHIP_RATES = 0.12  # frequencies within this share of the bandwidth are judged against one level
+_MAX_ROWS = 1 << 18  # of the responses, at 64 bytes each, unless the users alone need more
 
 
 class Scan(NamedTuple):
-    """The best cell in each run of a few positions. The first four arrays are [user, run]."""
-
-    position: Indices
-    frequency: Frequencies
-    ratio: Floats
-    level: Floats
-    dof: NDArray[np.float64]
+    peaks: Peaks  # the best cell of each user in each run of a few positions, where it is above the floor
     levels: Floats  # as `Templates.levels` gives them, for the middle of the band searched
-
-    def above(self, threshold: float) -> Peaks:
-        """The cells whose LLR exceeds `threshold`."""
-        cells = np.flatnonzero(self.ratio > llr_to_ratio(threshold, self.dof).astype(np.float32)[:, None])
-        found = (self.position.take(cells), self.frequency.take(cells), self.ratio.take(cells))
-        return Peaks(cells // self.ratio.shape[1], *found, self.level.take(cells))
+    trace: Floats  # the highest LLR in each `TRACE_STEP` positions
 
 
-def by_band(frequencies: Frequencies, templates: Templates) -> list[tuple[float, Frequencies]]:
-    """Groups of frequencies that are close enough, against the bandwidth, to share a level."""
-    groups: list[list[float]] = []
-    for frequency in sorted(frequencies.tolist()):
-        if not groups or (frequency - groups[-1][0]) * templates.chip > 0.12:
-            groups.append([])
-        groups[-1].append(frequency)
-    return [((group[0] + group[-1]) / 2, np.array(group)) for group in groups]
+class Fold(NamedTuple):
+    """Of the sums over the repetitions, at every delay of one period. Each is [user, Doppler of a centre]."""
+
+    highest: Floats
+    delay: Floats
+    mean: Floats
+    mean_square: Floats
 
 
 class Bank:
-    """Correlates with every template at every delay. If given, no scan spans more than `positions`."""
+    """The filters cover a few neighbouring Dopplers, `offsets` from a centre, as many as fill the lanes best.
+    The input is mixed down by each of `centres` in turn, which together reach all of `dopplers`.
 
-    def __init__(self, templates: Templates, positions: int | None = None) -> None:
-        self._templates, length = templates, templates.length
-        self._stride = min(32, max(1, min(stop - first for first, stop in templates.bodies) // 3))
-        wanted = min(3 * length, max(12_000, length // 2)) if positions is None else positions // LANES
-        size = max(256, 1 << (length + wanted + self._stride).bit_length())
-        self._hop = (size - length + 1) // self._stride * self._stride
-        self._responses = lanes.responses_of(templates.atoms, size)
-        self._turns = lanes.twiddles(size)
-        self._per_thread = threading.local()
-
-    def scan(self, samples: Samples, frequencies: Frequencies) -> Scan:
-        """Search every position at which an atom fits in `samples`."""
-        templates = self._templates
-        if not hasattr(self._per_thread, "work"):
-            self._per_thread.work = lanes.scratch(3 + templates.level_kinds, self._responses.shape[1])
-        count = max(1, len(samples) - templates.length + 1)
-        shape = (templates.count, math.ceil(count / self._stride))
-        ratio, level = np.zeros((2, *shape), np.float32)
-        best = (np.zeros(shape, np.int64), np.zeros(shape), ratio, level)
-        bands = by_band(frequencies, templates)
-        for index, (centre, band) in enumerate(bands):
-            levels = templates.levels(samples, centre)
-            given = (samples, band, self._responses, self._turns, levels, templates.level_kind)
-            _scan(*given, count, self._hop, self._stride, self._per_thread.work, *best)
-            if index == len(bands) // 2:
-                middle = levels
-        return Scan(*best, templates.dof, middle)
-
-
-@compiled
-def _scan(
-    samples: Samples,
-    frequencies: Frequencies,
-    responses: Samples,
-    turns: Samples,
-    levels: Floats,
-    level_kind: Indices,
-    count: int,
-    hop: int,
-    stride: int,
-    work: Floats,
-    best_position: Indices,
-    best_frequency: Frequencies,
-    best_ratio: Floats,
-    best_level: Floats,
-) -> None:
-    """Raise each best_*[user, run] to the highest power over level in that run of `stride` positions.
-
-    `work` holds three sets of rows, and one more for each row of `levels`.
+    If `positions` is given, no more than that many are searched at once. One thread uses a bank.
     """
-    chunks, spectrum, outputs, size = work[0], work[1], work[2], work.shape[1]
-    top = np.empty((1, 2 * LANES), np.float32)
-    for origin in range(0, count, LANES * hop):
-        for n in range(size):
-            for lane in range(LANES):
-                at = origin + lane * hop + n
-                value = samples[np.uint64(at)] if at < len(samples) else np.complex64(0)
-                chunks[n, lane], chunks[n, LANES + lane] = value.real, value.imag
-        for kind in range(len(levels)):
-            level, weights = levels[kind], work[3 + kind]
-            for n in range(hop):
-                for lane in range(LANES):
-                    at = origin + lane * hop + n
-                    weights[n, lane] = np.float32(1) / level[np.uint64(at)] if at < count else 0
-                    weights[n, LANES + lane] = n
 
-        for frequency in frequencies:
-            lanes.transform(frequency, turns, chunks, spectrum)
-            for user in range(len(responses)):
-                lanes.filter_back(spectrum, responses[user], turns, outputs)
-                weights = work[3 + level_kind[user]]
-                for first in range(0, hop, stride):
-                    row = simd.spread(np.complex64(0))
-                    for n in range(first, first + stride):
-                        row = simd.keep_higher(
-                            row, simd.load(outputs, -n & (size - 1)), simd.load(weights, n)
-                        )
-                    simd.store(top, 0, row)
-                    run, runs = (origin + first) // stride, hop // stride
-                    for lane in range(LANES):
-                        if run < best_ratio.shape[1] and top[0, lane] > best_ratio[user, run]:
-                            position = origin + lane * hop + int(top[0, LANES + lane])
-                            best_position[user, run], best_frequency[user, run] = position, frequency
-                            best_ratio[user, run] = top[0, lane]
-                            best_level[user, run] = levels[level_kind[user], position]
-                        run += runs
+    def __init__(self, templates: Templates, dopplers: Frequencies, positions: int | None = None) -> None:
+        self._templates, length = templates, templates.length
+        stride = min(32, max(1, min(map(len, templates.spans)) // 3))
+        wanted = min(2 * length, max(12_000, length // 2), positions or 2 * length)
+        size = max(256, 1 << (length + wanted + stride).bit_length())
+
+        step = float(dopplers[1] - dopplers[0]) if len(dopplers) > 1 else 0.0
+        each = _dopplers_a_centre(templates, len(dopplers), step, size)
+        self.offsets = (np.arange(each) - (each - 1) / 2) * step
+        self.centres = (
+            dopplers[np.minimum(np.arange(0, len(dopplers), each), len(dopplers) - each)] - self.offsets[0]
+        )
+
+        cells: list[tuple[int, int]] = []  # a group of lanes holds users of one kind of level
+        for kind in range(templates.level_kind.max() + 1):
+            cells += [(user, k) for user in np.flatnonzero(templates.level_kind == kind) for k in range(each)]
+            cells += [(-1, 0)] * (-len(cells) % LANES)
+        users, self._cell_offset = np.array(cells).T.reshape(2, -1, LANES).copy()
+        responses = lanes.scratch(len(users), size)
+        for rows, who, k in zip(responses, users, self._cell_offset, strict=True):
+            taps = templates.filters[who] * phasors(self.offsets[k], np.arange(length)) * (who >= 0)[:, None]
+            spectra = lanes.responses_of(taps, size).T
+            rows[:, :LANES], rows[:, LANES:] = spectra.real, spectra.imag
+        self._filters = bank.Filters(
+            responses,
+            users,
+            self.offsets[self._cell_offset],
+            templates.level_kind[users[:, 0]],
+            lanes.twiddles(size),
+            (size - length + 1) // stride * stride,
+            stride,
+            lanes.scratch(2, size),
+            np.empty((LANES, size), np.complex64),
+        )
+        self._first_of_kind = np.unique(templates.level_kind, return_index=True)[1]
+
+    @property
+    def nbytes(self) -> int:
+        return self._filters.responses.nbytes
+
+    def cost(self, centres: int) -> int:
+        """How many filters a scan around that many centres runs, empty lanes included."""
+        return centres * self._filters.user.size
+
+    def scan(self, samples: Samples, centres: Frequencies, floors: np.ndarray) -> Scan:
+        """Search every position at which an atom fits, for a power over the level above floors[user]."""
+        templates, count = self._templates, max(1, len(samples) - self._templates.length + 1)
+        best = np.zeros((templates.count, math.ceil(count / self._filters.stride)), PEAK)
+        trace = np.zeros((len(self._first_of_kind), len(samples) // bank.TRACE_STEP + 1), np.float32)
+        bands = list(self.bands(centres))
+        for index, (middle, band) in enumerate(bands):
+            levels = templates.levels(samples, middle)
+            bank.scan(self._filters, samples, count, band, levels, floors[self._first_of_kind], best, trace)
+            if index == len(bands) // 2:
+                central = levels
+        llrs = ratio_to_llr(trace, templates.dof[self._first_of_kind, None]).max(axis=0)
+        return Scan(bank.found(best), central, llrs.astype(np.float32))
+
+    def fold(
+        self,
+        samples: Samples,
+        levels: Floats,
+        starts: Indices,
+        width: int,
+        centre: float,
+        user: int | None = None,
+    ) -> Fold:
+        """Sum power over level across the repetitions that begin at `starts`, for one user or for all."""
+        users = self._filters.user
+        groups = np.flatnonzero((users >= 0 if user is None else users == user).any(axis=1))
+        by_lane = bank.fold(self._filters, groups, samples, starts, width, centre, levels)
+        result = np.zeros((4, self._templates.count, len(self.offsets)), np.float32)
+        result[:, users[users >= 0], self._cell_offset[users >= 0]] = by_lane[:, users >= 0]
+        return Fold(*result)
+
+    def bands(self, centres: Frequencies) -> Iterator[tuple[float, Frequencies]]:
+        """The middle and the members of each group of centres that are close enough to share a level."""
+        width = _BAND_CHIP_RATES / self._templates.chip - 2 * self.offsets[-1]
+        groups: list[list[float]] = []
+        for centre in sorted(centres.tolist()):
+            if not groups or centre - groups[-1][0] > width:
+                groups.append([])
+            groups[-1].append(centre)
+        return (((group[0] + group[-1]) / 2, np.array(group)) for group in groups)
 
 
-def sharpened(peaks: Peaks, samples: Samples, templates: Templates, reach: float) -> Peaks:
-    """The same peaks, each moved to the best of a few frequencies within +-`reach` of its own."""
-    frequency, ratio = peaks.frequency.copy(), np.empty(len(peaks), np.float32)
-    _sharpen(samples, templates.atoms, peaks.user, peaks.position, reach, frequency, ratio)
-    return Peaks(peaks.user, peaks.position, frequency, ratio / peaks.level, peaks.level)
+def _dopplers_a_centre(templates: Templates, dopplers: int, step: float, size: int) -> int:
+    """The number that needs the fewest transforms. A centre's own costs about a quarter of a group's."""
 
+    def groups(each: int) -> int:
+        return math.ceil(templates.count * each / LANES)
 
-@compiled
-def _sharpen(
-    samples: Samples,
-    atoms: Samples,
-    users: Indices,
-    positions: Indices,
-    reach: float,
-    frequencies: Frequencies,
-    powers: Floats,
-) -> None:
-    """Sum short pieces at the peak's own frequency; within one, the small offsets hardly turn."""
-    piece = atoms.shape[1] // 16 + 1
-    turns, sums = np.empty(piece, np.complex64), np.empty(16, np.complex64)
-    for k in range(len(users)):
-        angle = -2 * np.pi * frequencies[k]
-        turn, step = 1 + 0j, complex(math.cos(angle), math.sin(angle))
-        for n in range(piece):
-            turns[n] = turn
-            turn *= step
-        for part in range(16):
-            atom, stretch = atoms[users[k], part * piece :], samples[positions[k] + part * piece :]
-            total = np.complex64(0)
-            for n in range(min(piece, len(atom), len(stretch))):
-                total += stretch[n] * atom[n].conjugate() * turns[n]
-            sums[part] = total
-        centre, powers[k] = frequencies[k], -1
-        for offset in range(-2, 3):
-            frequency = centre + offset * reach / 2
-            angle = -2 * np.pi * frequency * piece
-            output, step = 0j, complex(math.cos(angle), math.sin(angle))
-            for part in range(15, -1, -1):
-                output = output * step + sums[part]
-            if output.real**2 + output.imag**2 > powers[k]:
-                powers[k], frequencies[k] = output.real**2 + output.imag**2, frequency
+    possible = [
+        each
+        for each in range(1, min(dopplers, 4 * LANES) + 1)
+        if (each - 1) * step * templates.chip <= _BAND_CHIP_RATES
+        and groups(each) <= max(groups(1), _MAX_ROWS // size)
+    ]
+    return min(possible, key=lambda each: math.ceil(dopplers / each) * (groups(each) + 0.25))

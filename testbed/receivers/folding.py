@@ -1,55 +1,37 @@
-"""`mf` and `joint` for signals that repeat: every delay of one period, with repetitions summed in power.
+"""Signals that repeat, for `mf`, `joint` and `csa`: every delay of one period, summed in power over several.
 
-Both go through the users from the strongest down, and keep a model of the signals found so far. `joint`
-subtracts that model and searches what is left; `mf` only allows for its cross-correlation.
+All go through the users from the strongest down, and keep a model of the signals found so far. `joint` and
+`csa` subtract that model and search what is left; `mf` only allows for its cross-correlation.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from captures.block import Samples
-from testbed.algorithms.dsp import Floats, excerpt, fast_size, fft, tone
+from testbed.algorithms.dsp import Floats
 from testbed.algorithms.likelihood import ratio_to_llr
 from testbed.algorithms.thresholds import persistent_threshold, sum_threshold
+from testbed.kernels import refinement
+from testbed.kernels.records import Paths, joined, paths_at
 from testbed.receivers.arrivals import Baseband, Burst, Outcome, active_users
-from testbed.receivers.bank import by_band
-from testbed.receivers.fit import PATH_FLOOR, Fitter, Paths
-from testbed.receivers.space import Space
-from testbed.receivers.templates import Templates
+from testbed.receivers.bank import Bank, Fold
+from testbed.receivers.residual import PATH_FLOOR, Residual, arrivals
+from testbed.receivers.space import SearchSpace
 
 _TRIAL_SHARE = 0.5  # of the threshold's height above the mean, for a peak that is still on the coarse grid
-_CACHE_SAMPLES = 1 << 16  # filters run in groups that fit the processor's cache
 _MAX_PATHS, _MAX_PASSES = 12, 3
 _RESIDUE = 10**-3.5  # of a modelled signal's power, that may yet show in another user's peak
 
 
-class PeriodBank:
-    """The matched filters' output power over the delays of one period, by one FFT."""
-
-    def __init__(self, templates: Templates, width: int) -> None:
-        self._size, self._width = fast_size(templates.length + width), width
-        self._spectra = fft(templates.atoms, self._size).conj()
-
-    def powers(self, samples: Samples, frequency: float, users: slice) -> Floats:
-        spectrum = fft(excerpt(samples, 0, self._size) * tone(-frequency, self._size))
-        spectra, group = self._spectra[users], max(1, _CACHE_SAMPLES // self._size)
-        result = np.empty((len(spectra), self._width), np.float32)
-        for first in range(0, len(spectra), group):
-            outputs: np.ndarray = spectrum * spectra[first : first + group]
-            np.abs(np.fft.ifft(outputs, out=outputs)[:, : self._width], out=result[first : first + group])
-        return np.square(result, out=result)
-
-
 class FoldingReceiver:
-    def __init__(self, space: Space, cancels: bool, reach: float | None = None) -> None:
+    def __init__(self, space: SearchSpace, cancels: bool, reach: float | None = None) -> None:
         assert space.period is not None
         self.space, self.cancels, self.period = space, cancels, space.period
-        self.bank = PeriodBank(space.templates, math.ceil(self.period))
-        self._dopplers = space.coarse_dopplers(reach)
-        if space.search.exhaustive and reach is None:
-            self._dopplers = space.dopplers
+        exhaustive = space.search.exhaustive and reach is None
+        dopplers = space.dopplers if exhaustive else space.coarse_dopplers(reach)
+        self.bank = Bank(space.templates, dopplers, math.ceil(self.period))
         self._axes = space.off_grid_axes(self.period, reach)
 
     def detect(self, frame: Baseband, carriers: Sequence[float]) -> Outcome:
@@ -61,26 +43,28 @@ class FoldingReceiver:
         outcome = Outcome.empty(frame, count + space.llr_scale * (threshold - count))
 
         work = _Folding(self, frame, count, outcome.threshold)
-        frequencies = np.add.outer(carriers, self._dopplers).ravel()
+        centres = np.add.outer(carriers, self.bank.centres).ravel()
         for _ in range(_MAX_PASSES if self.cancels else 1):
             before = work.level(carriers[0])
-            sums, peaks = work.peaks(frequencies)
+            sums, peaks = work.peaks(centres)
             ranked = np.argsort(-sums, kind="stable").tolist()
             for user in ranked:
                 if sums[user] > count + _TRIAL_SHARE * (outcome.threshold - count) and user not in work.found:
-                    work.attempt(peaks[np.array([user])])
+                    work.attempt(peaks[[user]])
             if work.level(carriers[0]) > 0.7 * before:
                 break
         outcome.statistic[:] = max([sums.max(), *work.sums.values()])
+        outcome.highest = (*peaks[ranked[0]].tolist()[:3], float(sums.max()))
         work.drop_persistent_noise()
 
         for user in ranked:
             if 0 < len(work.found) < (search.active_count or 0) and user not in work.found:
-                work.attempt(peaks[np.array([user])], forced=True)
+                work.attempt(peaks[[user]], forced=True)
         amplitudes = np.zeros(len(space.users))
-        amplitudes[list(work.found)] = [np.sqrt(paths.energy.max()) for paths in work.found.values()]
+        amplitudes[list(work.found)] = [np.sqrt(paths["energy"].max()) for paths in work.found.values()]
         named = active_users(amplitudes, search)
         outcome.bursts = [work.burst(user) for user in work.found if named is None or user in named]
+        outcome.residual = work.residual.samples
         return outcome
 
 
@@ -91,85 +75,108 @@ class _Folding:
         self._receiver, self._space, self._count, self._threshold = receiver, receiver.space, count, threshold
         self._first = frame.core.start - self._space.lead
         self._offsets = receiver.period * np.arange(count)
-        self._fitter = Fitter(self._space, frame.valid, self._offsets)
-        # The repetitions just before and after overlap other users' too, so the model includes them.
-        self._whole = Fitter(
-            self._space, frame.valid, np.append(self._offsets, [-receiver.period, receiver.period * count])
-        )
-        self._samples = frame.samples
-        self._residual = frame.samples.copy()
+        self._starts = self._first + np.rint(self._offsets).astype(np.int64)
+        self._samples, self.residual = frame.samples, Residual(self._space, frame)
+        self._levels: tuple[float, Floats] | None = None  # the last that were measured, and their frequency
         self.found: dict[int, Paths] = {}
         self.sums: dict[int, float] = {}
 
     def level(self, frequency: float) -> float:
-        return self._space.templates.level(self._residual, 0, self._first + self._space.lead, frequency)
+        return float(self.residual.levels(paths_at(0, self._first + self._space.lead, frequency))[0, 0])
 
-    def _folded(self, frequencies: np.ndarray, users: slice) -> Iterator[tuple[float, Floats]]:
-        """For each frequency, the residual's ratios summed over the repetitions, as [user, delay]."""
-        templates, bank, width = self._space.templates, self._receiver.bank, math.ceil(self._receiver.period)
-        starts = [self._first + round(offset) for offset in self._offsets]
-        for centre, band in by_band(frequencies, templates):
-            levels, kinds = templates.levels(self._residual, centre), templates.level_kind[users]
-            levels = levels[kinds] if len(levels) > 1 else levels
-            for frequency in band:
-                sums = np.zeros((len(kinds), width), np.float32)
-                for start in starts:
-                    powers = bank.powers(self._residual[start:], frequency, users)
-                    sums += np.divide(powers, levels[:, start : start + width], out=powers)
-                yield frequency, sums
+    def _fold(self, centre: float, band: float, user: int | None = None) -> Fold:
+        """The residual's ratios around one centre, summed over the repetitions."""
+        if self._levels is None or self._levels[0] != band:
+            self._levels = band, self._space.templates.levels(self.residual.samples, band)
+        width = math.ceil(self._receiver.period)
+        return self._receiver.bank.fold(
+            self.residual.samples, self._levels[1], self._starts, width, centre, user
+        )
 
-    def peaks(self, frequencies: np.ndarray, users: slice = slice(None)) -> tuple[Floats, Paths]:
+    def _fold_at(self, frequency: float, user: int | None = None) -> Fold:
+        """The same at one frequency, as [user]."""
+        fold = self._fold(frequency - self._receiver.bank.offsets[0], frequency, user)
+        return Fold(*(part[:, 0] for part in fold))
+
+    def peaks(self, centres: np.ndarray) -> tuple[Floats, Paths]:
         """Each user's highest sum, and where it lies."""
-        who = np.arange(len(self._space.users))[users]
-        best, positions, found_at = np.zeros(len(who), np.float32), np.zeros(len(who)), np.zeros(len(who))
-        for frequency, sums in self._folded(frequencies, users):
-            better = sums.max(axis=1) > best
-            best[better], found_at[better] = sums[better].max(axis=1), frequency
-            positions[better] = self._first + sums[better].argmax(axis=1)
-        return best, Paths.guess(who, positions, found_at, self._count)
+        bank, users = self._receiver.bank, np.arange(len(self._space.users))
+        best, paths = np.zeros(len(users), np.float32), paths_at(users, 0 * users, 0)
+        for middle, band in bank.bands(centres):
+            for centre in band.tolist():
+                fold = self._fold(centre, middle)
+                cell = users, fold.highest.argmax(axis=1)
+                better = fold.highest[cell] > best
+                best[better] = fold.highest[cell][better]
+                paths[better] = paths_at(
+                    users, self._first + fold.delay[cell], centre + bank.offsets[cell[1]]
+                )[better]
+        return best, paths
 
-    def attempt(self, trial: Paths, forced: bool = False) -> None:
+    def attempt(self, paths: Paths, forced: bool = False) -> None:
         """Refine a user's peak and, if it stands, model it with its echoes."""
-        user, period = int(trial.user[0]), self._receiver.period
-        tolerance = 0.05 * self.level(trial.frequency[0])
-        paths = self._fitter.refine(self._residual, trial, tolerance)[0]
+        user, period = int(paths["user"][0]), self._receiver.period
+        tolerance = 0.05 * self.level(paths["frequency"][0])
+        refinement.refine(self.residual.model, paths, self._offsets, self.residual.samples, tolerance)
         total = self._sum(paths)
         if total < self._threshold and not forced:
             return
         modelled = self._subtract(paths)
         while self._receiver.cancels and len(paths) < _MAX_PATHS:
-            sums, echo = self.peaks(paths.frequency[:1], slice(user, user + 1))
-            apart = np.abs((echo.position - paths.position + period / 2) % period - period / 2).min()
-            faint = self._fitter.powers(self._residual, echo).mean() < PATH_FLOOR * paths.energy.max()
-            if sums[0] < self._threshold or faint or apart < 0.5:
+            fold = self._fold_at(paths["frequency"][0], user)
+            echo = paths_at(user, self._first + fold.delay[user], paths["frequency"][0])
+            apart = np.abs((echo["position"] - paths["position"] + period / 2) % period - period / 2).min()
+            if fold.highest[user] < self._threshold or apart < 0.5:
                 break
-            self._whole.add(self._residual, modelled, +1)
-            paths = self._fitter.refine(self._residual, paths + echo, tolerance)[0]
+            if self._powers(self.residual.samples, echo).mean() < PATH_FLOOR * self._seen(paths):
+                break
+            self.residual.samples += modelled
+            paths = joined(paths, echo)
+            refinement.refine(self.residual.model, paths, self._offsets, self.residual.samples, tolerance)
             modelled = self._subtract(paths)
         self.found[user], self.sums[user] = paths, total
 
-    def _subtract(self, paths: Paths) -> Paths:
-        modelled = self._whole.refine(self._residual, paths, math.inf)[0]
-        self._whole.add(self._residual, modelled, -1)
-        return modelled
+    def _subtract(self, paths: Paths) -> Samples:
+        """Take `paths` out of the residual, each repetition with a gain of its own, and return their signal.
 
-    def _sum(self, paths: Paths) -> float:
-        """A path's sum of LLRs, less what the users found so far may have added to it."""
-        user, position, frequency = int(paths.user[0]), paths.position[0], paths.frequency[0]
-        dof = self._space.templates.dof[user]
-        each = np.ones(self._count, np.int64)
-        levels = self._space.templates.levels_at(
-            self._residual, user * each, position + self._offsets, frequency * each
+        The repetitions just before and after overlap other users' too, so they are included. Each is fitted
+        by itself, so where a sampler's block holds two of them, a second fit takes what the first has left.
+        """
+        model, period = self.residual.model, self._receiver.period
+        offsets, before = (
+            np.append(self._offsets, [-period, period * self._count]),
+            self.residual.samples.copy(),
         )
+        for _ in range(1 if self._space.sampler is None else 2):
+            gains = refinement.refine(model, paths.copy(), offsets, self.residual.samples, math.inf)[0]
+            refinement.add_paths(model, paths, offsets, -gains, self.residual.samples)
+        self._levels = None
+        return before - self.residual.samples
+
+    def _powers(self, samples: Samples, path: Paths) -> np.ndarray:
+        """The energy that a single path explains in each repetition."""
+        gains, coverage, _ = refinement.refine(
+            self.residual.model, path.copy(), self._offsets, samples, math.inf
+        )
+        return np.abs(gains[:, 0]) ** 2 * coverage[:, 0]
+
+    def _seen(self, paths: Paths) -> float:
+        """The energy of the strongest of a user's paths that the sampler keeps."""
+        return float(paths["energy"].max() * self._space.templates.energy_kept[paths["user"][0]])
+
+    def _sum(self, path: Paths) -> float:
+        """A path's sum of LLRs, less what the users found so far may have added to it."""
+        user, position, frequency, _, _ = path[0].tolist()
+        levels, dof = self.residual.levels(paths_at(user, position + self._offsets, frequency))
 
         def height(samples: Samples) -> float:
-            return math.sqrt(np.sum(ratio_to_llr(self._fitter.powers(samples, paths) / levels, dof)))
+            return math.sqrt(np.sum(ratio_to_llr(self._powers(samples, path) / levels, dof)))
 
         if self._receiver.cancels:
-            clear = height(self._residual)
+            clear = height(self.residual.samples)
         else:
-            clear = max(0.0, height(self._samples) - height(self._samples - self._residual))
-        strongest = max((found.energy.max() for found in self.found.values()), default=0.0)
+            clear = max(0.0, height(self._samples) - height(self._samples - self.residual.samples))
+        strongest = max(map(self._seen, self.found.values()), default=0.0)
         return clear**2 - _RESIDUE * strongest * float(np.sum(1 / levels))
 
     def drop_persistent_noise(self) -> None:
@@ -177,17 +184,17 @@ class _Folding:
 
         The share of such noise shows in the spread of the sums, and raises the threshold.
         """
-        count = self._count
-        worst = persistent_threshold(self._threshold, count, 1.0)
-        for user in [user for user in self.found if self.sums[user] < worst and count > 1]:
-            ((_, sums),) = self._folded(self.found[user].frequency[:1], slice(None))
-            chance = 2 * math.sqrt((2 + 6 / count) * self._space.chip / sums.size)  # two standard errors
-            excess = (count * sums.var() / sums.mean() ** 2 - 1 - chance) / (count - 1)
-            share = math.sqrt(np.clip(excess, 0, 1))
+        count, cells = self._count, len(self._space.users) * math.ceil(self._receiver.period)
+        worst = persistent_threshold(self._threshold, count, 1.0) if count > 1 else -math.inf
+        for user in [user for user in self.found if self.sums[user] < worst]:
+            fold = self._fold_at(self.found[user]["frequency"][0])
+            chance = 2 * math.sqrt((2 + 6 / count) * self._space.chip / cells)  # two standard errors
+            spread = float(np.mean(fold.mean_square / (fold.mean**2 + 1e-30))) - 1
+            share = math.sqrt(np.clip((count * spread - 1 - chance) / (count - 1), 0, 1))
             if self.sums[user] < persistent_threshold(self._threshold, count, share):
                 del self.found[user]
 
     def burst(self, user: int) -> Burst:
-        arrivals = self.found[user].arrivals()
-        level = self._space.templates.level(self._residual, user, arrivals[0].position, arrivals[0].frequency)
-        return Burst(user, arrivals, level, level)
+        paths = self.found[user]
+        level = self.residual.levels(paths[[paths["energy"].argmax()]])[0, 0]
+        return Burst(user, arrivals(paths), float(level))

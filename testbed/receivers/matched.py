@@ -1,4 +1,4 @@
-"""`mf`: the matched filter bank. It decides from the strongest outputs, and cancels nothing."""
+"""`mf`: the matched filter bank of Algorithm 2. It takes the strongest outputs, and cancels nothing."""
 
 import math
 from collections.abc import Iterator
@@ -12,11 +12,12 @@ from captures.block import Samples
 from testbed.algorithms.dsp import Floats, phasors
 from testbed.algorithms.likelihood import llr, ratio_to_llr
 from testbed.kernels.levels import noise_near
-from testbed.receivers.arrivals import Arrival, Burst, Outcome, active_users
-from testbed.receivers.bank import Peaks
+from testbed.kernels.records import Paths, Peaks, paths_at
+from testbed.receivers.arrivals import Arrival, Baseband, Burst, Outcome, active_users
+from testbed.receivers.residual import Residual
 from testbed.receivers.screen import Screen
 from testbed.receivers.sequential import SequentialReceiver, Windows
-from testbed.receivers.space import Space
+from testbed.receivers.space import SearchSpace
 
 _MAX_FILTER_SAMPLES = 1 << 22
 # Paths lie off the grid, so at least this share of a strong user's energy leaks in ways that are not known.
@@ -27,14 +28,20 @@ class _Window(NamedTuple):
     start: int
     first: int  # the Doppler of the first row
     outputs: Samples  # [user, Doppler, delay]
-    tops: Floats  # each user's highest amplitude
+    cells: Paths  # where each user's highest output lies
+    tops: Floats  # its amplitude
     levels: Floats  # and the level there
 
 
 class MatchedReceiver(SequentialReceiver):
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: SearchSpace) -> None:
         dopplers = space.doppler_axis(space.dopplers)
-        super().__init__(space, space.burst_threshold(space.delay_axis(space.rate_hz), dopplers))
+        axes = (
+            space.off_grid_axes(space.rate_hz)
+            if space.templates.pools
+            else (space.delay_axis(space.rate_hz), dopplers)
+        )
+        super().__init__(space, space.burst_threshold(*axes))
         self._user_llr, self._path_llr = space.member_thresholds(space.delay_axis(space.delays), dopplers)
         self._screen = Screen(space)
         # Where all the filters would not fit in memory, a window takes the Dopplers around its peak.
@@ -47,12 +54,16 @@ class MatchedReceiver(SequentialReceiver):
         turns = phasors(space.dopplers[first : first + self._rows], np.arange(space.length) - space.lead)
         return (space.templates.atoms[:, None] * turns).conj()
 
-    def search(self, samples: Samples, valid: range, outcome: Outcome) -> Windows:
-        space, templates = self.space, self.space.templates
-        peaks, levels = self._screen.candidates(samples, 0.0, outcome.threshold, outcome)
-        starts = self.windows_around(peaks.position, peaks.power, len(samples), space.length + space.delays)
-        windows = [self._window(samples, start, peaks, levels) for start in starts.tolist()]
-        statistic = [ratio_to_llr(window.tops**2 / window.levels, templates.dof).max() for window in windows]
+    def search(self, frame: Baseband, outcome: Outcome) -> Windows:
+        space, templates, samples = self.space, self.space.templates, frame.samples
+        peaks, levels, trace = self._screen.candidates(samples, 0.0, outcome.threshold)
+        outcome.trace_all(trace)
+        starts = self.windows_around(
+            peaks["position"], peaks["power"], len(samples), space.length + space.delays
+        )
+        residual = Residual(space, frame)
+        windows = [self._window(frame, residual, start, peaks, levels) for start in starts.tolist()]  # MF.1
+        statistic = [self._statistic(window, residual, outcome.threshold) for window in windows]  # MF.2
         # The single largest output ties between overlapping windows; the sum tells which holds most users.
         rank = [np.sum(window.tops**2) for window in windows]
 
@@ -63,32 +74,46 @@ class MatchedReceiver(SequentialReceiver):
             for user, arrivals in found.items():
                 dof, nearby = templates.dof[user], levels[templates.level_kind[user]]
                 left = max(window.levels[user] - explained / dof, 0.01 * window.levels[user])
-                noise = noise_near(nearby, window.start, space.length, valid, left, dof)
-                bursts.append(Burst(user, tuple(arrivals), left, noise))
+                noise = noise_near(
+                    nearby, window.start, space.length, frame.valid.start, frame.valid.stop, left, dof
+                )
+                bursts.append(Burst(user, tuple(arrivals), noise))
             return bursts
 
         return Windows(starts, np.array(statistic), np.array(rank), extract)
 
-    def _window(self, samples: Samples, start: int, peaks: Peaks, levels: Floats) -> _Window:
+    def _statistic(self, window: _Window, residual: Residual, threshold: float) -> float:
+        """The LLR of the highest output. What the grid misses of a short preamble would count as noise and
+        hide it, so that one is judged after a fit off the grid, though it is reported on the grid."""
+        llrs = ratio_to_llr(window.tops**2 / window.levels, self.space.templates.dof)
+        if not self.space.templates.pools:
+            return float(llrs.max())
+        path = window.cells[[llrs.argmax()]]
+        explained = residual.fit_alone(path, 0.01 * float(window.levels.min()))
+        return threshold + residual.margin(path, explained, threshold)
+
+    def _window(
+        self, frame: Baseband, residual: Residual, start: int, peaks: Peaks, levels: Floats
+    ) -> _Window:
         space, templates, first = self.space, self.space.templates, 0
         if self._rows < len(space.dopplers):
-            inside = (peaks.position >= start) & (peaks.position < start + space.delays)
-            nearest = np.abs(space.dopplers - peaks.frequency[np.argmax(peaks.power * inside)]).argmin()
+            inside = (peaks["position"] >= start) & (peaks["position"] < start + space.delays)
+            nearest = np.abs(space.dopplers - peaks["frequency"][np.argmax(peaks["power"] * inside)]).argmin()
             first = int(np.clip(nearest - self._rows // 2, 0, len(space.dopplers) - self._rows))
         filters = self._filters(first)
-        delayed = as_strided(samples[start:], (space.delays, space.length), (8, 8)).copy()
+        delayed = as_strided(frame.samples[start:], (space.delays, space.length), (8, 8)).copy()
         outputs = (filters.reshape(-1, space.length) @ delayed.T).reshape(templates.count, self._rows, -1)
 
         amplitudes = np.abs(outputs).reshape(templates.count, -1)
         rows, delays = np.divmod(amplitudes.argmax(axis=1), space.delays)
         local = levels[templates.level_kind, start + delays]
+        cells = paths_at(np.arange(templates.count), start + delays, space.dopplers[first + rows])
         if space.max_doppler * space.chip > 0.06:  # the band moves noticeably with the Doppler
-            users = np.arange(templates.count)
-            local = templates.levels_at(samples, users, start + delays, space.dopplers[first + rows])
-        return _Window(start, first, outputs, amplitudes.max(axis=1), local)
+            local = residual.levels(cells)[0]
+        return _Window(start, first, outputs, cells, amplitudes.max(axis=1), local)
 
     def _extract(self, window: _Window) -> dict[int, list[Arrival]]:
-        """Go from the strongest user down, allowing for the cross-correlation with the paths so far."""
+        """MF.3: go from the strongest user down, allowing for the cross-correlation with the paths so far."""
         space, filters = self.space, self._filters(window.first)
         named, by_paper = active_users(window.tops, space.search), space.search.rule == "paper"
         stronger = np.zeros(space.length + space.delays, np.complex64)

@@ -1,11 +1,14 @@
 """Screening with a coarse filter bank, so that the full search runs only where something may be."""
 
+from functools import lru_cache
+
+import numpy as np
+
 from captures.block import Samples
-from testbed.algorithms.dsp import Floats
 from testbed.algorithms.likelihood import llr_to_ratio
-from testbed.receivers.arrivals import Outcome
-from testbed.receivers.bank import Bank, Peaks, sharpened
-from testbed.receivers.space import Space
+from testbed.kernels.bank import sharpen
+from testbed.receivers.bank import Bank, Scan
+from testbed.receivers.space import SearchSpace
 
 # Shares of the final threshold that a cell needs on the coarse Doppler grid, and then on a finer one.
 COARSE_SHARE, FINE_SHARE = 0.48, 0.66
@@ -14,23 +17,21 @@ COARSE_SHARE, FINE_SHARE = 0.48, 0.66
 class Screen:
     """With `exhaustive` set, the bank holds every Doppler of the grid."""
 
-    def __init__(self, space: Space, positions: int | None = None) -> None:
-        self._templates = space.templates
-        self._bank = Bank(space.templates, positions)
-        self._exhaustive = space.search.exhaustive
-        self._dopplers = space.dopplers if self._exhaustive else space.coarse_dopplers()
-        self._reach = 0.8 * space.max_doppler / len(self._dopplers)
+    def __init__(self, space: SearchSpace) -> None:
+        self._space, self._exhaustive = space, space.search.exhaustive
+        dopplers = space.dopplers if self._exhaustive else space.coarse_dopplers()
+        self._bank, self._reach = Bank(space.templates, dopplers), 0.8 * space.max_doppler / len(dopplers)
+        self._floors = lru_cache(16)(self._make_floors)
 
-    def candidates(
-        self, samples: Samples, carrier: float, threshold: float, outcome: Outcome | None
-    ) -> tuple[Peaks, Floats]:
-        """The cells that may reach `threshold`, and the levels. `outcome` receives the trace."""
-        dof = self._templates.dof
-        scan = self._bank.scan(samples, carrier + self._dopplers)
-        if outcome is not None:
-            outcome.trace_ratios(scan.position, scan.ratio, dof)
-        peaks = scan.above(COARSE_SHARE * threshold)
-        if self._exhaustive or not len(peaks):
-            return peaks, scan.levels
-        peaks = sharpened(peaks, samples, self._templates, self._reach)
-        return peaks[peaks.ratio > llr_to_ratio(FINE_SHARE * threshold, dof)[peaks.user]], scan.levels
+    def candidates(self, samples: Samples, carrier: float, threshold: float) -> Scan:
+        """The cells that may reach `threshold`."""
+        coarse, fine = self._floors(threshold)
+        scan = self._bank.scan(samples, carrier + self._bank.centres, coarse)
+        if self._exhaustive or not len(scan.peaks):
+            return scan
+        peaks = sharpen(scan.peaks, samples, self._space.templates.filters, self._reach, fine)
+        return Scan(peaks, scan.levels, scan.trace)
+
+    def _make_floors(self, threshold: float) -> np.ndarray:
+        own = np.multiply.outer([COARSE_SHARE, FINE_SHARE], self._space.on_own_span(threshold))
+        return llr_to_ratio(own, self._space.templates.dof)

@@ -1,4 +1,5 @@
-"""The paper's sequential test: a window moves on by one shift, and the best of each horizon is kept."""
+"""The sequential rule, equations (50) and (51): a window moves on by one shift, and of those that cross
+the threshold, the best of each horizon is kept. `mf`, `dsa` and the paper's form of `csa` share it."""
 
 import cmath
 import math
@@ -8,11 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from captures.block import Samples
 from testbed.algorithms.dsp import Indices, mixed
 from testbed.algorithms.sequential import best_in_horizon
 from testbed.receivers.arrivals import Arrival, Baseband, Burst, Outcome
-from testbed.receivers.space import Space
+from testbed.receivers.space import SearchSpace
 
 # Screening leaves the windows around peaks that are at least this strong against the horizon's best.
 _RIVAL_SHARE = 0.8
@@ -29,35 +29,37 @@ class Windows:
 
 
 class SequentialReceiver(ABC):
-    def __init__(self, space: Space, threshold: float) -> None:
+    def __init__(self, space: SearchSpace, threshold: float) -> None:
         self.space = space
         self._threshold = threshold
 
     @abstractmethod
-    def search(self, samples: Samples, valid: range, outcome: Outcome) -> Windows:
-        """Screen `samples`, which are centred on a carrier, and search the windows that pass."""
+    def search(self, frame: Baseband, outcome: Outcome) -> Windows:
+        """Screen `frame`, which is centred on a carrier, and search the windows that pass."""
 
     def detect(self, frame: Baseband, carriers: Sequence[float]) -> Outcome:
         outcome = Outcome.empty(frame, self._threshold + math.log(len(carriers)))
         bursts: list[Burst] = []
         for carrier in carriers:
-            windows = self.search(mixed(frame.samples, carrier), frame.valid, outcome)
-            outcome.trace(windows.start.tolist(), windows.statistic.tolist())
-            crossing = np.flatnonzero(windows.statistic > outcome.threshold)
-            for kept in crossing[
-                best_in_horizon(windows.start[crossing], windows.rank[crossing], self.space.horizon)
-            ]:
+            windows = self.search(replace(frame, samples=mixed(frame.samples, carrier)), outcome)
+            outcome.trace(windows.start, windows.statistic)
+            crossing = np.flatnonzero(windows.statistic > outcome.threshold)  # (50)
+            best = best_in_horizon(
+                windows.start[crossing], windows.rank[crossing], self.space.horizon
+            )  # (51)
+            for kept in crossing[best].tolist():
                 bursts += [self._moved(burst, carrier) for burst in windows.extract(kept)]
         outcome.bursts = bursts if len(carriers) == 1 else self._once(bursts)
         return outcome
 
-    def windows_around(self, positions: Indices, strength: np.ndarray, total: int, width: int) -> Indices:
+    def windows_around(self, positions: np.ndarray, strength: np.ndarray, total: int, width: int) -> Indices:
         """Starts of the windows of `width` samples whose delays cover the leading `positions`."""
         space = self.space
         if not space.search.exhaustive:
             positions = positions[
                 best_in_horizon(positions, strength, space.horizon - space.delays, _RIVAL_SHARE)
             ]
+        positions = positions.astype(np.int64)
         starts = (
             positions[:, None] // space.shift - np.arange(space.delays // space.shift + 2)
         ) * space.shift
@@ -71,7 +73,7 @@ class SequentialReceiver(ABC):
             turn = cmath.exp(2j * math.pi * carrier * (path.position + self.space.lead))
             return Arrival(path.position, path.frequency + carrier, path.gain * turn)
 
-        return replace(burst, arrivals=tuple(map(moved, burst.arrivals))) if carrier else burst
+        return burst._replace(arrivals=tuple(map(moved, burst.arrivals))) if carrier else burst
 
     def _once(self, bursts: list[Burst]) -> list[Burst]:
         """A user near two carriers is seen from both: keep the better view."""

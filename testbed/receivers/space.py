@@ -8,46 +8,72 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from captures.cache import cached
 from captures.errors import InputError
 from testbed.algorithms.dictionaries import FINE_CYCLES, DelayDopplerGrid
 from testbed.algorithms.dsp import Floats, Frequencies, phasors, power
+from testbed.algorithms.likelihood import llr
 from testbed.algorithms.thresholds import GHOST_PATH, GHOST_USER, Axis, llr_threshold
+from testbed.receivers.block_sampler import BlockSampler
+from testbed.receivers.decimation import decimation_for, with_template_rates
 from testbed.receivers.templates import Templates
 from testbed.search import Search
+from testbed.stream.plan import StreamFormat
 
-# Doppler steps, in cycles over one preamble. A coarse step loses at most 1.6 dB between its cells.
-_COARSE_CYCLES = 0.66
-_MAX_FILTERS = 200_000
+_COARSE_CYCLES = 0.66  # the screen's Doppler step, over one preamble. It loses at most 1.6 dB between cells
+MAX_FILTERS = 200_000
+# A preamble that is too short to reach the threshold is taken for one if it explains this share of its span.
+# It has to be above the 0.72 of a Barker-13 code with one wrong chip, and below what a real radio gives.
+SURE_MATCH = 0.8
 
 
-class Space(DelayDopplerGrid):
-    """Users, delays and Dopplers of a search, at a given sample rate."""
+class SearchSpace(DelayDopplerGrid):
+    """Users, delays and Dopplers of a search on one stream, and the thresholds that follow from them.
 
-    def __init__(
-        self, search: Search, sample_rate_hz: float, offset_hz: float = 0.0, is_complex: bool = True
-    ) -> None:
-        profile, grid = search.profile, search.profile.search
-        self.search = search
-        self.sample_rate_hz, self.offset_hz = sample_rate_hz, offset_hz
-        max_doppler_hz = grid.max_doppler_hz if search.max_doppler_hz is None else search.max_doppler_hz
-        _check_band(search, sample_rate_hz, offset_hz, max_doppler_hz)
-        self.decimation = _decimation(search, sample_rate_hz, max_doppler_hz + search.max_offset_hz)
-        super().__init__(profile, search.candidates, sample_rate_hz / self.decimation, max_doppler_hz)
-        self.templates = Templates(self.atoms, self.chip)
+    With `kernels`, it is the space of a receiver that sees only their measurements.
+    """
+
+    def __init__(self, search: Search, stream: StreamFormat, kernels: np.ndarray | None = None) -> None:
+        self.search, self.stream, self.kernels = search, stream, kernels
+        self.warnings: list[str] = []  # for the user, from whoever builds on this space
+        max_doppler_hz = search.max_doppler_hz
+        if max_doppler_hz is None:
+            max_doppler_hz = min(search.profile.search.max_doppler_hz, _usual_limit_hz(search, stream))
+        _check_band(search, stream, max_doppler_hz)
+        profile = with_template_rates(search.profile, stream.sample_rate_hz)
+        reach_hz = max_doppler_hz + search.max_offset_hz
+        self.decimation = decimation_for(profile, search.candidates, stream.sample_rate_hz, reach_hz)
+        while kernels is not None and len(kernels) % self.decimation:
+            self.decimation -= 1
+        super().__init__(profile, search.candidates, stream.sample_rate_hz / self.decimation, max_doppler_hz)
 
         self.max_offset = search.max_offset_hz / self.rate_hz
-        if 2 * (self.max_doppler + self.max_offset) * self.duration * len(self.users) > _MAX_FILTERS:
+        self.reach = min(
+            0.5, self.max_doppler + self.max_offset
+        )  # the farthest that a path may lie from zero
+        if 2 * self.reach * self.duration * len(self.users) > MAX_FILTERS:
             raise InputError(
-                f"This needs over {_MAX_FILTERS} filters. Narrow --max-doppler, --max-offset or --users."
+                f"This needs over {MAX_FILTERS} filters. Narrow --max-doppler, --max-offset or --users."
             )
         self.period = _period(search, self.duration, self.rate_hz)
         self.folds = search.periods > 1 or profile.signal.back_to_back
 
         # Real samples have half the degrees of freedom where the signal overlaps its own mirror image.
-        mirrored = not is_complex and abs(offset_hz) < 0.25 * self.rate_hz / self.chip
+        mirrored = not stream.is_complex and abs(stream.offset_hz) < 0.25 * self.rate_hz / self.chip
         self.llr_scale = 2.0 if mirrored else 1.0
+
+    @cached_property
+    def sampler(self) -> BlockSampler | None:
+        """None also for as many kernels as samples, which lose nothing."""
+        if self.kernels is None or self.kernels.shape[0] == self.kernels.shape[1]:
+            return None
+        return BlockSampler(self.kernels, self.stream.offset_hz / self.stream.sample_rate_hz, self.decimation)
+
+    @cached_property
+    def templates(self) -> Templates:
+        return Templates(self.atoms, self.chip, self.durations, self.lead, self.sampler, self.reach)
 
     def coarse_dopplers(self, reach: float | None = None) -> Frequencies:
         """Few enough cells within +-`reach` to screen with."""
@@ -65,8 +91,7 @@ class Space(DelayDopplerGrid):
             table /= np.linalg.norm(table[:, :1], axis=2, keepdims=True)
             return {"table": np.stack([table.real, table.imag], axis=2)}
 
-        identity = (self.templates.atoms, self.sampled(0.4), self.chip)
-        return cached(compute, *identity)["table"]
+        return cached(compute, self.atoms, self.sampled(0.4), self.chip)["table"]
 
     @property
     def horizon(self) -> int:
@@ -81,13 +106,16 @@ class Space(DelayDopplerGrid):
         shortest = min(self.durations)
         return math.floor(max(shortest / 2, 0.98 * shortest - self.delays))
 
+    # Thresholds
+
     def delay_axis(self, cells: float) -> Axis:
-        atoms = self.templates.atoms
-        return Axis(cells, float(np.abs(np.sum(atoms[:, 1:] * atoms[:, :-1].conj(), axis=1)).mean()))
+        return Axis(
+            cells, float(np.abs(np.sum(self.atoms[:, 1:] * self.atoms[:, :-1].conj(), axis=1)).mean())
+        )
 
     def doppler_axis(self, dopplers: Frequencies) -> Axis:
         step = dopplers[1] - dopplers[0] if len(dopplers) > 1 else 0.0
-        turned = power(self.templates.atoms) @ phasors(step, np.arange(self.length))
+        turned = power(self.atoms) @ phasors(step, np.arange(self.length))
         return Axis(len(dopplers), float(np.abs(turned).mean()))
 
     def off_grid_axes(self, delays: float, reach: float | None = None) -> tuple[Axis, Axis]:
@@ -108,33 +136,45 @@ class Space(DelayDopplerGrid):
             self.llr_scale * llr_threshold(GHOST_PATH, 1, *axes),
         )
 
+    @cached_property
+    def sure_llr(self) -> NDArray[np.float64]:
+        """[user]: the LLR of a `SURE_MATCH` over the preamble's own span, where nothing is compressed."""
+        dof = self.templates.dof
+        return llr(SURE_MATCH, (1 - SURE_MATCH) / dof, dof) + (0 if self.sampler is None else math.inf)
 
-def _check_band(search: Search, sample_rate_hz: float, offset_hz: float, max_doppler_hz: float) -> None:
-    if not 0 < sample_rate_hz < 1e12:
-        raise InputError(f"The sample rate must lie between 0 and 1e12 Hz, not {sample_rate_hz:g}.")
-    ranges = {"--offset": offset_hz, "--max-doppler": max_doppler_hz, "--max-offset": search.max_offset_hz}
+    def needed(self, threshold: float, users: np.ndarray, dof: np.ndarray) -> NDArray[np.float64]:
+        """The LLR that paths need whose levels have `dof`: less than `threshold` for a short preamble whose
+        level could not be pooled with its surroundings, as in a packet."""
+        alone = dof <= 1.01 * self.templates.dof[users]
+        return np.where(alone, np.minimum(threshold, self.sure_llr[users]), threshold)
+
+    def on_own_span(self, threshold: float) -> NDArray[np.float64]:
+        """[user]: the least LLR, against its own span alone, of a path that may reach `threshold`."""
+        dof = self.templates.dof
+        pooled = llr(threshold, 1, dof) if self.templates.pools else threshold
+        return np.minimum(np.minimum(pooled, threshold), self.sure_llr)
+
+
+def _usual_limit_hz(search: Search, stream: StreamFormat) -> float:
+    """A profile that sets no range is not refused for one that a low sample rate cannot hold."""
+    return stream.sample_rate_hz / 4 if search.profile.search.own_max_doppler_hz is None else math.inf
+
+
+def _check_band(search: Search, stream: StreamFormat, max_doppler_hz: float) -> None:
+    rate_hz = stream.sample_rate_hz
+    if not 0 < rate_hz < 1e12:
+        raise InputError(f"The sample rate must lie between 0 and 1e12 Hz, not {rate_hz:g}.")
+    ranges = {
+        "--offset": stream.offset_hz,
+        "--max-doppler": max_doppler_hz,
+        "--max-offset": search.max_offset_hz,
+    }
     for flag, hertz in ranges.items():
-        if not abs(hertz) <= sample_rate_hz / 2:
+        if not abs(hertz) <= rate_hz / 2:
             raise InputError(
-                f"{flag} is {hertz:g} Hz, beyond the +-{sample_rate_hz / 2:g} Hz that a sample rate of "
-                f"{sample_rate_hz:g} Hz holds. Lower it, or check --rate."
+                f"{flag} is {hertz:g} Hz, beyond the +-{rate_hz / 2:g} Hz that a sample rate of "
+                f"{rate_hz:g} Hz holds. Lower it, or check --rate."
             )
-
-
-def _decimation(search: Search, sample_rate_hz: float, reach_hz: float) -> int:
-    """The largest factor that leaves half-chip delays and the whole signal. Templates keep their rate."""
-    profile, signal = search.profile, search.profile.signal
-    if signal.chip_rate_hz is None or any(profile.user(user).iq for user in search.candidates):
-        return 1
-    per_chip, half_band = (2.0, (1 + signal.rolloff) / 2) if signal.pulse == "rrc" else (3.5, 1.0)
-    least_hz = max(per_chip * signal.chip_rate_hz, 2.4 * (half_band * signal.chip_rate_hz + reach_hz))
-    factor = max(1, math.floor(sample_rate_hz / least_hz + 1e-9))
-    if factor > 256:
-        raise InputError(
-            f"A sample rate of {sample_rate_hz:g} Hz is over 500 times the chip rate of profile "
-            f"{profile.name}. Check --rate, or decimate the file first."
-        )
-    return factor
 
 
 def _period(search: Search, duration: float, rate_hz: float) -> float | None:

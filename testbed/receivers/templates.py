@@ -1,83 +1,83 @@
 """A set of sampled waveforms to correlate with, and what follows from their shape."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from captures.block import Samples
-from testbed.algorithms.dsp import Floats, Frequencies, Indices, phasors, power
+from testbed.algorithms.dsp import Floats, phasors, power
 from testbed.kernels.filters import filtered
-from testbed.kernels.levels import (
-    band_filter,
-    band_power,
-    independent_share,
-    mean_powers,
-)
+from testbed.kernels.levels import LevelModel, band_filter, independent_share, kept_at, mean_powers
+from testbed.receivers.block_sampler import BlockSampler
 
-# A level is measured over at least this many chips, or short preambles would have too poor a reference.
-LEAST_LEVEL_CHIPS = 64
-# This much of it is measured over the pulse's skirts too, or they alone could raise a peak over silence.
+# This much of a level is measured over the pulse's skirts too, or they alone could raise a peak over silence.
 _SKIRT_WEIGHT = 0.01
+# A level with fewer degrees of freedom than the first figure costs over 0.25 dB, and is pooled with its
+# neighbours' up to the second, which costs 0.1 dB.
+_POOR_DOF, _POOLED_DOF = 200, 450
 
 
 class Templates:
-    """`atoms[user]` has unit energy. A position is the index on which an atom's first sample falls."""
+    """`atoms[user]` has unit energy, and its preamble lasts `durations[user]` samples, by default all of it.
 
-    def __init__(self, atoms: np.ndarray, chip: float) -> None:
+    With a `sampler`, the samples are its back-projection. Levels are still those of the noise before it.
+    """
+
+    def __init__(
+        self,
+        atoms: np.ndarray,
+        chip: float,
+        durations: Sequence[float] | None = None,
+        lead: int = 0,
+        sampler: BlockSampler | None = None,
+        reach: float = 0.0,
+    ) -> None:
         self.atoms: Samples = (atoms / np.linalg.norm(atoms, axis=1, keepdims=True)).astype(np.complex64)
         self.count, self.length = atoms.shape
         self.chip = chip
         self.band = band_filter(self.atoms, chip, np.zeros(1))
-        self.bodies = [_body(atom) for atom in self.atoms]
-        windows = [self._level_window(*body) for body in self.bodies]
-        kinds = list(dict.fromkeys(windows))
-        self._first = min(0, *(first for first, _ in windows))
-        span = np.arange(self._first, max(self.length, *(first + width for first, width in windows)))
-        inside = np.array([((span >= first) & (span < first + width)) / width for first, width in windows])
-        self._weights = ((1 - _SKIRT_WEIGHT) * inside + _SKIRT_WEIGHT / len(span)).astype(np.float32)
-        self._windows = np.array([*kinds, (self._first, len(span))])
-        self.level_kinds = len(kinds)
-        self.level_kind = np.array([kinds.index(window) for window in windows])
-        self.dof = np.array([width for _, width in windows]) * independent_share(self.band)
-        self.band_at = lru_cache(8)(self._band_at)
+        self.band_at = lru_cache(32)(self._band_at)
 
-    def _level_window(self, first: int, stop: int) -> tuple[int, int]:
-        # Bodies that differ by a sample or two share a window, so that their level is computed once.
-        slack = 0.02 * (stop - first)
-        first, stop = next(b for b in self.bodies if abs(b[0] - first) + abs(b[1] - stop) <= slack)
-        width = max(stop - first, math.ceil(LEAST_LEVEL_CHIPS * self.chip))
-        return (first + stop - width) // 2, width
+        durations = durations or [self.length] * self.count
+        self.spans = [_span(*user, lead) for user in zip(self.atoms, durations, strict=True)]
+        # Spans that differ by a sample or two share a window, so that their level is computed once.
+        windows = [next(s for s in self.spans if _alike(s, span)) for span in self.spans]
+        kinds = list(dict.fromkeys(windows))
+        self.level_kind = np.array([kinds.index(window) for window in windows])
+        self._windows = np.array([*((kind.start, len(kind)) for kind in kinds), (0, self.length)])
+        weights = np.full(atoms.shape, _SKIRT_WEIGHT / self.length, np.float32)
+        for row, window in zip(weights, windows, strict=True):
+            row[window.start : window.stop] += (1 - _SKIRT_WEIGHT) / len(window)
+
+        widths = np.array([len(window) for window in windows])
+        self.dof = further_dof = widths * independent_share(self.band)
+        kept, self.energy_kept = np.ones(1), np.ones(self.count)
+        if sampler is not None:
+            kept, self.energy_kept = (
+                sampler.kept(self.band),
+                sampler.kept_within(self.atoms, reach).mean(axis=1),
+            )
+            self.dof = np.array([sampler.dof(self.band, len(kind)) for kind in kinds])[self.level_kind]
+            further_dof = np.minimum(
+                widths * sampler.dof(self.band, 4 * sampler.hop) / (4 * sampler.hop), self.dof
+            )
+        # Each filter has unit energy after the sampler, so its output on noise is the level.
+        self.filters: Samples = (self.atoms / np.sqrt(self.energy_kept)[:, None]).astype(np.complex64)
+        self.pools = bool(self.dof.min() < _POOR_DOF)
+        neighbours = math.ceil((_POOLED_DOF - self.dof.min()) / further_dof.min() / 2) if self.pools else 0
+        self.level_model = LevelModel(self.band, weights, widths, self.dof, further_dof, neighbours, kept)
 
     def _band_at(self, frequency: float) -> Samples:
         return self.band * phasors(frequency, np.arange(len(self.band))) if frequency else self.band
 
     def levels(self, samples: Samples, frequency: float = 0.0) -> Floats:
-        """[level_kind[user], position]: the level throughout `samples`, for a signal at `frequency`."""
-        levels = np.empty((self.level_kinds, len(samples)), np.float32)
-        mean_powers(filtered(samples, self.band_at(frequency)), self._windows, _SKIRT_WEIGHT, levels)
+        """[level_kind[user], position]: the level over each own span, for a signal at `frequency`."""
+        levels = np.empty((len(self._windows) - 1, len(samples)), np.float32)
+        gain = 1 / kept_at(self.level_model.kept, frequency)
+        mean_powers(filtered(samples, self.band_at(frequency)), self._windows, _SKIRT_WEIGHT, gain, levels)
         return levels
-
-    def levels_at(
-        self, samples: Samples, users: Indices, positions: np.ndarray, frequencies: Frequencies
-    ) -> np.ndarray:
-        """Single values of `levels`, each for its own user, position and frequency."""
-        levels = np.empty(len(users))
-        band_power(
-            samples,
-            self.band,
-            self._weights[users],
-            self._first,
-            positions.astype(float),
-            frequencies,
-            levels,
-        )
-        return levels
-
-    def level(self, samples: Samples, user: int, position: float, frequency: float) -> float:
-        return float(
-            self.levels_at(samples, np.array([user]), np.array([position]), np.array([frequency]))[0]
-        )
 
     @cached_property
     def inner_period(self) -> float:
@@ -88,7 +88,13 @@ class Templates:
         return float(min(lags[lags > 3 * self.chip], default=math.inf))
 
 
-def _body(atom: Samples) -> tuple[int, int]:
-    """The stretch that holds all but a thousandth of the energy."""
-    first, last = np.searchsorted(np.cumsum(power(atom), dtype=float), [0.0005, 0.9995])
-    return int(first), min(int(last) + 1, len(atom))
+def _span(atom: Samples, duration: float, lead: int) -> range:
+    """The stretch of one preamble's duration that holds most of its energy. Time zero may lie within it."""
+    width, sums = min(round(duration), len(atom)), np.append(0, np.cumsum(power(atom), dtype=float))
+    held = sums[width:][: lead + 1] - sums[:-width][: lead + 1]
+    first = int(np.flatnonzero(held > held.max() - 1e-5)[-1])
+    return range(first, first + width)
+
+
+def _alike(span: range, other: range) -> bool:
+    return abs(span.start - other.start) + abs(span.stop - other.stop) <= 0.02 * len(other)

@@ -134,6 +134,7 @@ class Grid(_Section):
     """The search, unless flags say otherwise. None is worked out from the preambles."""
 
     own_max_doppler_hz: NotNegative | None = Field(default=None, alias="max_doppler_hz")
+    max_offset_hz: NotNegative | None = None  # the range of the carrier lock
     doppler_step_hz: Positive | None = None
     shift_chips: Positive | None = None
     delay_spread_chips: NotNegative = 4.0

@@ -30,16 +30,15 @@ def _both_sides(count: int) -> np.ndarray:
 
 
 def wifi_training() -> IQ:
-    """IEEE 802.11, the OFDM PHY: the short and the long training field, 8 microseconds each.
+    """IEEE 802.11, the OFDM PHY: the long training field, two symbols of 64 samples behind a prefix of 32.
 
-    The short field uses every fourth subcarrier, so it repeats every 16 samples. The long field is two
-    symbols of 64 samples behind a cyclic prefix of 32.
+    It begins 8 microseconds into a packet. The short field before it is left out, because receivers spend
+    that one on their gain control, and recorders with a squelch cut it off.
     """
-    short = _ofdm_symbol(4 * _both_sides(6), np.sqrt(13 / 6) * (1 + 1j) * signs("+-+--+" + "--++++"), 64)
     long = _ofdm_symbol(
         _both_sides(26), signs("++--++-+-++++++--++-+-++++" + "+--++-+-+-----++--+-+-++++"), 64
     )
-    return np.concatenate([np.resize(short, 160), long[32:], long, long])
+    return np.concatenate([long[32:], long, long])
 
 
 def lte_primary_sync(root: int) -> IQ:

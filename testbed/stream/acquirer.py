@@ -1,7 +1,5 @@
 """A search over a stream in the calling thread: the plainest use of `Sequencer` and `FrameAnalyser`."""
 
-from typing import Self
-
 from captures.block import Block
 from testbed.results import Findings
 from testbed.search import Search
@@ -11,17 +9,8 @@ from testbed.stream.sequencer import Sequencer
 
 
 class Acquirer:
-    def __init__(
-        self,
-        search: Search,
-        sample_rate_hz: float,
-        *,
-        offset_hz: float = 0.0,
-        is_complex: bool = True,
-        **_: object,
-    ) -> None:
-        self._analyser = FrameAnalyser(search, StreamFormat(sample_rate_hz, offset_hz, is_complex))
-        self._analyser.warm_up()
+    def __init__(self, search: Search, stream: StreamFormat) -> None:
+        self._analyser = FrameAnalyser(search, stream)
         self.plan = self._analyser.plan
         self.reset()
 
@@ -29,34 +18,22 @@ class Acquirer:
     def locks(self) -> dict[str, float]:
         return self._sequencer.locks
 
-    def describe(self) -> str:
-        return self.plan.description
-
     def feed(self, block: Block) -> Findings:
         """Take a block, and return what is final so far."""
         self._sequencer.feed(block)
-        return self.collect()
+        return self._work()
 
     def finish(self) -> Findings:
         """The stream has ended."""
         self._sequencer.finish()
-        return self.collect()
-
-    def collect(self) -> Findings:
-        findings = Findings()
-        while job := self._sequencer.next_job():
-            findings.extend(self._sequencer.accept(self._analyser.analyse(job)))
-        return findings
+        return self._work()
 
     def reset(self) -> None:
         """Forget the stream and the locks."""
         self._sequencer = Sequencer(self.plan)
 
-    def close(self) -> None:
-        pass
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exc: object) -> None:
-        pass
+    def _work(self) -> Findings:
+        findings = Findings()
+        while job := self._sequencer.next_job():
+            findings.extend(self._sequencer.accept(self._analyser.analyse(job)))
+        return findings

@@ -2,121 +2,216 @@
 
 import math
 import time
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from captures.block import Samples
+from captures.compression import measure
 from captures.errors import InputError
 from testbed import methods
-from testbed.receivers.arrivals import Baseband, Receiver
-from testbed.receivers.space import Space
-from testbed.receivers.templates import LEAST_LEVEL_CHIPS
+from testbed.algorithms.dsp import excerpt, mixed
+from testbed.receivers.arrivals import Receiver
+from testbed.receivers.space import SearchSpace
+from testbed.receivers.sparse.receiver import SparseReceiver
+from testbed.results import Findings
 from testbed.search import Search, method_name
 from testbed.stream import lock
-from testbed.stream.finder import make_finder
+from testbed.stream.describing import describe, short_preamble_warnings
+from testbed.stream.finder import Carrier, make_finder
+from testbed.stream.frames import Frame
 from testbed.stream.frontend import FrontEnd
 from testbed.stream.plan import Framing, Plan, ReceiverInfo, StreamFormat
-from testbed.stream.report import Report, Reporter, slack
+from testbed.stream.probe import Probe
+from testbed.stream.report import Reporter, slack
 from testbed.stream.sequencer import Job, Result
 
 _MAX_LIVE_TAPS = 1 << 20  # a larger bank is far from real time, and a rehearsal would only add to the wait
-_FRAME_SAMPLES, _FRAME_S = 52_000, 0.03
+_FRAME_SAMPLES, _FRAME_S = 52_000, 0.03  # longer frames waste less on their margins, and report later
 _MAX_FRAME_SAMPLES = 1 << 25
+
+
+@dataclass(eq=False)
+class _Input:
+    """One way of seeing a frame, by its samples or through one set of kernels, and the receivers that do."""
+
+    space: SearchSpace
+    margin: int
+    receivers: dict[str, tuple[Receiver, Reporter]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.front_end, self.finder = FrontEnd(self.space, self.margin), make_finder(self.space)
+        self.probe = Probe(self.space)
+
+    def sees(self, kernels: np.ndarray | None) -> bool:
+        own = self.space.kernels
+        return own is kernels if own is None or kernels is None else np.array_equal(own, kernels)
 
 
 class FrameAnalyser:
     """Keeps nothing from one job to the next. Building one loads or computes kernels, which takes time.
 
     A receiver that cannot do the search raises InputError. If `tolerant`, it is left out instead and named
-    in `plan.refused`, as long as another remains.
+    in `plan.refused`, as long as another remains. One thread uses an analyser.
     """
 
     def __init__(self, search: Search, stream: StreamFormat, tolerant: bool = False) -> None:
-        self._space = space = Space(search, stream.sample_rate_hz, stream.offset_hz, stream.is_complex)
-        self._front_end = FrontEnd(space)
-        self._receivers: dict[str, Receiver] = {}
-        refused = {}
-        for name in search.methods:
+        self._space = space = SearchSpace(search, stream)
+        core, self._margin = _frame_size(space)
+        self._inputs: list[_Input] = []
+        self._warnings: list[str] = []
+        infos, refused = [], {}
+        for method in search.methods:
             try:
-                own = Space(
-                    search.for_method(name), stream.sample_rate_hz, stream.offset_hz, stream.is_complex
-                )
-                self._receivers[name] = methods.load(method_name(name)).build(own)
+                infos.append(self._add(SearchSpace(search.for_method(method), stream)))
             except InputError as error:
-                refused[name] = str(error)
+                refused[method] = str(error)
                 if not tolerant or len(refused) == len(search.methods):
                     raise
-        self._finder = make_finder(space)
+        longest = max(0 if each.space.kernels is None else len(each.space.kernels) for each in self._inputs)
+        step = space.decimation
         self.plan = Plan(
-            _framing(space),
+            Framing(
+                core, self._margin + math.ceil(longest / step) * step, step, slack(space) * step, longest
+            ),
             stream.sample_rate_hz,
-            self._describe(),
-            tuple(ReceiverInfo(name) for name in self._receivers),
+            describe(space, [info.method for info in infos]),
+            tuple(infos),
             space.max_doppler * space.rate_hz,
             search.max_offset_hz,
             space.rate_hz / space.duration,
             refused,
+            tuple(dict.fromkeys(self._warnings + short_preamble_warnings(space))),
         )
 
-    def _describe(self) -> str:
-        space, search = self._space, self._space.search
-        users = f"{len(space.users)} users" if len(space.users) > 4 else f"user {', '.join(space.users)}"
-        lock = f" of a carrier within +-{search.max_offset_hz:g} Hz" if search.max_offset_hz else ""
-        periods = f", summed over {search.periods} periods" if search.periods > 1 else ""
-        return (
-            f"Searched for {users} of profile {search.profile.name} with {', '.join(self._receivers)}, "
-            f"within +-{space.max_doppler * space.rate_hz:g} Hz{lock}{periods}, "
-            f"at {search.false_alarm_rate:g} false alarms a second."
-        )
+    def _add(self, space: SearchSpace) -> ReceiverInfo:
+        method = space.search.methods[0]
+        module = methods.load(method_name(method))
+        kernels = module.kernels(space) if hasattr(module, "kernels") else None
+        if kernels is not None:
+            self._warnings += space.warnings
+            space = SearchSpace(space.search, space.stream, kernels)
+        elif space.stream.kernels is not None:
+            raise InputError(
+                f"{method} needs the samples, and a compressed capture holds only csa's measurements of "
+                "them. "
+                "Use --method csa."
+            )
+        receiver = module.build(space)
+        same = [each for each in self._inputs if each.sees(kernels)]
+        self._inputs += [] if same else [_Input(space, self._margin)]
+        (same or self._inputs)[-1].receivers[method] = receiver, Reporter(space)
+        self._warnings += space.warnings
+        return module.describe(space, receiver) if hasattr(module, "describe") else ReceiverInfo(method)
+
+    def analyse(self, job: Job) -> Result:
+        result = Result(Findings(), {})
+        for each in self._inputs:
+            space, findings, key = each.space, Findings(), next(iter(each.receivers))
+            began = time.thread_time()
+            frame = each.front_end.condition(job.frame)
+            locks, seen = job.locks.get(key, ()), []
+            if each.finder:
+                known = [Carrier(space.users.index(one.user), one.offset_hz / space.rate_hz) for one in locks]
+                found = each.finder.carriers(frame, job.number, known)
+                seen = [
+                    lock.Sighting(space.users[user], frequency * space.rate_hz) for user, frequency in found
+                ]
+                locks = lock.updated(locks, seen, job.frame.core.start / self.plan.sample_rate_hz, self.plan)
+            carriers = [offset_hz / space.rate_hz for offset_hz in lock.carriers_hz(locks, self.plan)]
+            shared_s = time.thread_time() - began
+
+            for method, (receiver, reporter) in each.receivers.items():
+                began = time.thread_time()
+                outcome = receiver.detect(frame, carriers)
+                reporter.add(findings, frame, outcome)
+                findings.processor_s[method] = shared_s + time.thread_time() - began
+            if (
+                job.advise
+                and not (findings.detections or result.findings.detections)
+                and each is self._inputs[-1]
+            ):
+                findings.candidates = each.probe.candidates(frame, outcome, carriers, job.number)
+            result.findings.extend(findings)
+            result.sightings[key] = seen
+        return result
 
     def warm_up(self) -> None:
         """Load the compiled loops now, so that a live radio's first burst does not wait for them."""
-        space = self._space
-        if space.templates.atoms.size * len(space.coarse_dopplers()) > _MAX_LIVE_TAPS:
+        space, stream = self._space, self._space.stream
+        if space.atoms.size * len(space.coarse_dopplers(space.reach)) > _MAX_LIVE_TAPS:
             return
-        after = space.length + (math.ceil(space.period or 0) if space.folds else 0)
-        samples = np.pad(space.templates.atoms[0], (space.length, after))
-        frame = Baseband(samples, range(len(samples)), range(space.length, 2 * space.length))
-        for receiver in self._receivers.values():
-            receiver.detect(frame, [0.0])
-        if self._finder is not None and not space.folds:
-            self._finder.quick(frame)
+        step, margin = space.decimation, self.plan.framing.margin
+        core = range(math.ceil(space.period or 0 if space.folds else 3 * space.length) * step)
+        span = range(-margin, core.stop + margin)
+        burst = excerpt(
+            np.repeat(space.atoms[0], step), -margin - (0 if space.folds else step * space.length), len(span)
+        )
+        samples = mixed(burst, -stream.offset_hz / stream.sample_rate_hz)
+        self.analyse(Job(Frame(span, span, core, samples), 0, {}))
 
-    def analyse(self, job: Job) -> Result:
-        space, frame = self._space, job.frame
-        baseband, scale = self._front_end.condition(frame)
-        locks, seen = job.locks.get("", ()), []
-        if self._finder is not None:
-            found = self._finder.quick(baseband)
-            found += self._finder.sweep(baseband, 3 * job.number, bool(locks or found))[0]
-            seen = [lock.Sighting(space.users[s.user], s.frequency * space.rate_hz) for s in sorted(found)]
-            locks = lock.updated(locks, seen, frame.core.start / space.sample_rate_hz, self.plan)
-        carriers = [offset_hz / space.rate_hz for offset_hz in lock.carriers_hz(locks, self.plan)]
-        reporter, report = Reporter(space, baseband, frame.span.start, scale), Report()
-        for method, receiver in self._receivers.items():
-            began = time.thread_time()
-            reporter.add(report, method, receiver.detect(baseband, carriers))
-            report.processor_s[method] = time.thread_time() - began
-        return Result(report, {"": seen})
+    def measurements(
+        self, method: str, samples: Samples, start: int, sample: float
+    ) -> tuple[range, Samples] | None:
+        """What a compressive receiver takes of the burst at `sample`, and the indices that it stands for.
+
+        `samples` are the source's own from index `start` on. None for a receiver that does not compress.
+        """
+        (each,) = (each for each in self._inputs if method in each.receivers)
+        space, receiver = each.space, each.receivers[method][0]
+        step, first = space.decimation, math.floor(sample) - space.lead * space.decimation
+        if space.kernels is not None:
+            block = len(space.kernels)
+            span = range(
+                round(sample) // block * block, math.ceil((sample + space.duration * step) / block) * block
+            )
+            return span, measure(
+                space.kernels, excerpt(samples, span.start - start, len(span)), span.start
+            ).values.ravel()
+        if not isinstance(receiver, SparseReceiver) or receiver.dictionary.kernels is None:
+            return None
+        first -= space.delays // 2 * step
+        span, held = range(first, first + space.window * step), range(start, start + len(samples))
+        frame = each.front_end.condition(Frame(held, held, span, samples))
+        window = frame.samples[frame.core.start :][: space.window] * np.float32(frame.scale)
+        return span, window @ receiver.dictionary.kernels.conj()
 
 
-def _framing(space: Space) -> Framing:
-    window = max(space.length + space.delays, math.ceil(LEAST_LEVEL_CHIPS * space.chip))
+def _frame_size(space: SearchSpace) -> tuple[float, int]:
+    """A frame's core, and the margin that it needs on either side, in the stream's samples."""
     if space.folds:
         assert space.period is not None
-        core, margin = space.period * space.search.periods, math.ceil(space.period) + 2 * window
+        core, margin = space.period * space.search.periods, math.ceil(space.period) + 2 * space.window
     else:
         core = max(min(_FRAME_SAMPLES, _FRAME_S * space.rate_hz), 20 * space.length)
         core = math.ceil(core / space.shift) * space.shift
-        margin = math.ceil(3.2 * window / space.shift) * space.shift
-    step = space.decimation
-    if (core + 2 * margin) * step > _MAX_FRAME_SAMPLES:
+        margin = math.ceil(3.2 * space.window / space.shift) * space.shift
+    if (core + 2 * margin) * space.decimation > _MAX_FRAME_SAMPLES:
         raise InputError(
-            f"This search would hold over {_MAX_FRAME_SAMPLES} samples at once. "
-            "Lower --periods or the sample rate."
+            f"This search would hold over {_MAX_FRAME_SAMPLES} samples at once. Lower --periods or the "
+            "sample rate."
         )
-    return Framing(core * step, margin * step, step, slack(space) * step)
+    return core * space.decimation, margin * space.decimation
 
 
 def recording_kernels(search: Search, stream: StreamFormat) -> np.ndarray:
-    """The kernels [sample, channel] with which `csa` compresses this stream, for a recorder."""
-    return np.linalg.qr(np.random.default_rng(0).standard_normal((512, 64)))[0].astype(np.float32)
+    """The kernels [sample, channel] that a compressed recording of this search is made with.
+
+    They are those of its `csa` in the stream form, so that the recording repeats what that found. If it has
+    none, they are those that the search's own compression and sampler give.
+    """
+    from testbed.receivers.stream_form import stream_kernels
+
+    spaces = [
+        SearchSpace(search.for_method(text), stream) for text in search.methods if method_name(text) == "csa"
+    ]
+    chosen = [kernels for space in spaces if (kernels := methods.load("csa").kernels(space)) is not None]
+    if not all(np.array_equal(kernels, chosen[0]) for kernels in chosen):
+        raise InputError(
+            "A compressed capture holds one set of measurements. Give csa one --compression and --sampler."
+        )
+    return (
+        chosen[0]
+        if chosen
+        else stream_kernels(SearchSpace(search, stream), search.compression, search.sampler)
+    )

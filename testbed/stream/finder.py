@@ -1,136 +1,253 @@
-"""Finding each user's carrier anywhere within the largest offset, for much less than a full search."""
+"""Finding each user's carriers anywhere within the largest offset, for much less than a full search.
+
+Every way here only proposes peaks. `CarrierFinder` then fits them off the grid, and believes those that
+stand.
+"""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from captures.block import Samples
-from testbed.algorithms.dsp import excerpt, fast_size, fft
-from testbed.algorithms.likelihood import ratio_to_llr
+from testbed.algorithms.likelihood import llr_to_ratio
 from testbed.algorithms.sequential import best_in_horizon
-from testbed.kernels.filters import filtered
+from testbed.kernels.records import PEAK, Paths, Peaks, as_paths, joined
 from testbed.receivers.arrivals import Baseband
-from testbed.receivers.bank import Bank, Peaks
+from testbed.receivers.bank import Bank
 from testbed.receivers.folding import FoldingReceiver
-from testbed.receivers.space import Space
-from testbed.receivers.templates import Templates
+from testbed.receivers.guard import Guard
+from testbed.receivers.joint.receiver import JointReceiver
+from testbed.receivers.loudness import loud_stretches
+from testbed.receivers.residual import USER_FLOOR, Residual
+from testbed.receivers.space import SearchSpace
+from testbed.stream.differential import DifferentialSearch
 
-# Filters a sample that the sweep may spend, with and without a lock, and below which it just does all.
-_BUDGET_LOCKED, _BUDGET_SEARCHING, _BUDGET_ALL = 4, 30, 64
-_DIFFERENTIAL_LLR = 11.5
+# What a wide search may cost, in filters for each sample of a frame. A filter takes about a nanosecond.
+_WHOLE_FILTERS, _WHOLE_FILTERS_A_SECOND = 64, 2.5e8  # below either, all of every frame is searched
+_SWEEP_LOCKED, _SWEEP_SEARCHING, _LOUD_FILTERS = 4, 30, 100
+_FIRST_FRAME_OUTPUTS = 1e9  # the first frame is searched in full, up to this many outputs
+_UNCOVER_FRAMES = 16  # how often a known user is cancelled, to look for others under it
+_TRIAL_SHARE = 0.6  # of the threshold, for a peak on the coarse grid
+# A chirp or a Zadoff-Chu sequence matches almost as well at another delay and frequency, and the coarse grid
+# may favour that twin. So this many peaks are fitted, down to this share of the highest.
+_RIVALS, _RIVAL_SHARE = 6, 0.5
+_CLOSE_SHARE = 0.93  # a fit that explains this much of the best one's energy may be the true one
 
 
-class Sighting(NamedTuple):
-    position: int
+class Carrier(NamedTuple):
     user: int
     frequency: float
-    power: float
+
+
+class _Sighting(NamedTuple):
+    """One burst that stands: its best fit, and each frequency that fits nearly as well with its share."""
+
+    path: Paths
+    explained: float
+    close: list[tuple[float, float]]
 
 
 class CarrierFinder:
-    """Two ways to a candidate, each confirmed by a coherent search over all frequencies at its delay."""
-
-    def __init__(self, space: Space) -> None:
-        self._space, templates = space, space.templates
-        self._reach = min(0.5, space.max_offset + space.max_doppler)
-        self._frequencies = space.coarse_dopplers(self._reach)
+    def __init__(self, space: SearchSpace) -> None:
+        self._space, self._bank = space, Bank(space.templates, space.coarse_dopplers(space.reach))
         # A false lock brings a false alarm with it, so it has to be the rarer of the two.
-        self._threshold = space.burst_threshold(*space.off_grid_axes(space.rate_hz, self._reach)) + 1.5
-        self._bank = Bank(templates)
-        self._sweeps_all = len(self._frequencies) * (templates.count + 1) <= _BUDGET_ALL
+        self._threshold = space.burst_threshold(*space.off_grid_axes(space.rate_hz, space.reach)) + 1.5
+        self._floors = llr_to_ratio(_TRIAL_SHARE * space.on_own_span(self._threshold), space.templates.dof)
+        self._filters = self._bank.cost(len(self._bank.centres))
+        self._searches_all = self._filters <= max(_WHOLE_FILTERS, _WHOLE_FILTERS_A_SECOND / space.rate_hz)
+        # A product of samples needs most of the signal, so under compression only its loudness shows cheaply.
+        whole = space.templates.energy_kept.min() > 0.55
+        self._differential = DifferentialSearch(space) if whole and not self._searches_all else None
+        self._guard = None if space.search.min_match == 0 else Guard(space)
+        self._canceller = JointReceiver(space)
+        self._same = max(space.max_doppler, 0.25 / space.duration)  # frequencies this near are one carrier
 
-        size = fast_size(5 * space.length // 2)
-        self._within = np.abs(np.fft.fftfreq(size)) <= self._reach + 2 / size
+    def carriers(self, frame: Baseband, number: int, locked: Sequence[Carrier]) -> list[Carrier]:
+        """Those on which users are seen in the frame of this `number`, given those known from earlier "
+        "ones."""
+        residual, every = Residual(self._space, frame), self._bank.centres
+        if self._searches_all or number == 0:
+            affordable = max(3 * self._space.length, int(_FIRST_FRAME_OUTPUTS / self._filters))
+            peaks = self._scan(frame, frame.valid if self._searches_all else frame.valid[:affordable], every)
+        else:
+            peaks = self._sweep(frame, number, bool(locked))
+        if self._differential:
+            peaks = joined(peaks, self._differential.peaks(frame.samples))
+        elif not self._searches_all and number:
+            peaks = joined(peaks, self._where_loud(frame, residual, locked))
+        sightings = self._confirmed(frame, residual, peaks, locked)
+        seen = self._agreed(sightings, locked)
 
-        self._lag = max(1, round(space.chip))
-        products = np.array([self._differential(atom, 0.0) for atom in templates.atoms])
-        self._differential_bank = Bank(Templates(products, space.chip))
-        count = math.ceil(2 * self._reach * space.chip / 0.6)
-        self._bands = (np.arange(count) - (count - 1) / 2) * (2 * self._reach / count)
+        new = [one for one in sightings if not self._among(self._carrier(one.path), locked)]
+        if sightings and (new or number % _UNCOVER_FRAMES == 0):
+            over = (new or sightings)[number // _UNCOVER_FRAMES % len(new or sightings)]
+            seen += self._under(frame, over, [*locked, *seen])
+        return seen
 
-    def _differential(self, samples: Samples, frequency: float) -> Samples:
-        """Each filtered sample times the conjugate a chip earlier: an offset becomes a constant phase."""
-        in_band = filtered(samples, self._space.templates.band_at(frequency))
-        return in_band * excerpt(in_band, -self._lag, len(in_band)).conj()
+    # Where to look
 
-    def quick(self, frame: Baseband) -> list[Sighting]:
-        """One filter a user, whatever the offset. It needs about -3 dB a chip."""
-        if self._sweeps_all:
-            return self._searched(frame.samples, self._frequencies)
-        sightings = []
-        for band in self._bands:
-            scan = self._differential_bank.scan(self._differential(frame.samples, band), np.zeros(1))
-            sightings += self._confirmed(frame.samples, scan.above(_DIFFERENTIAL_LLR))
+    def _scan(self, frame: Baseband, stretch: range, centres: np.ndarray) -> Peaks:
+        first = max(stretch.start - self._space.lead, 0)
+        peaks = self._bank.scan(
+            frame.samples[first : stretch.stop + self._space.lead], centres, self._floors
+        ).peaks
+        peaks["position"] += first
+        return peaks
+
+    def _sweep(self, frame: Baseband, number: int, locked: bool) -> Peaks:
+        """This frame's part of a full search over one period, for users too weak to show otherwise."""
+        space, every = self._space, self._bank.centres
+        span = min(len(frame.core), math.ceil(space.period or len(frame.core)) + space.length)
+        share = (
+            (_SWEEP_LOCKED if locked else _SWEEP_SEARCHING) * len(frame.core) / (span * self._bank.cost(1))
+        )
+        first, stop = math.floor(number * share), math.floor((number + 1) * share)
+        centres = every.take(np.arange(first, min(stop, first + len(every))), mode="wrap")
+        return (
+            self._scan(frame, frame.valid[: frame.core.start + span], centres)
+            if len(centres)
+            else np.zeros(0, PEAK)
+        )
+
+    def _where_loud(self, frame: Baseband, residual: Residual, locked: Sequence[Carrier]) -> Peaks:
+        """A full search of each loud stretch in which no known carrier has a burst, as far as is "
+        "affordable."""
+        space, every, found = self._space, self._bank.centres, [np.zeros(0, PEAK)]
+        known = np.unique(every[[np.abs(every - carrier.frequency).argmin() for carrier in locked]])
+        budget = max(_LOUD_FILTERS * len(frame.core) // self._filters, 3 * space.length)
+        for stretch in loud_stretches(space, frame):
+            if len(known):
+                peaks = self._scan(frame, stretch, known)
+                if len(peaks) and np.max(peaks["power"] / peaks["level"] / self._floors[peaks["user"]]) > 1.3:
+                    found.append(peaks)
+                    continue
+            if budget > space.length:
+                found.append(self._scan(frame, stretch[:budget], every))
+                budget -= len(stretch)
+        return joined(*found)
+
+    def _under(self, frame: Baseband, over: _Sighting, known: list[Carrier]) -> list[Carrier]:
+        """Carriers that show once the bursts around one sighting, on the `known` carriers, are cancelled."""
+        space, position, found = self._space, round(over.path["position"][0]), list[Carrier]()
+        block = space.sampler.hop if space.sampler else 1
+        first = max(0, (position - 2 * space.length) // block * block)
+        samples = frame.samples[first : position + 3 * space.length + block]
+        valid = range(max(0, frame.valid.start - first), min(len(samples), frame.valid.stop - first))
+        for _ in range(3):
+            centres = [
+                carrier.frequency for k, carrier in enumerate(known) if not self._near(carrier, known[:k])
+            ]
+            left = self._canceller.detect(Baseband(samples, valid, valid), centres).residual
+            if left is None:
+                break
+            rest, middle = Baseband(left, valid, valid), position - first
+            peaks = self._scan(
+                rest, range(middle - space.length, middle + 2 * space.length), self._bank.centres
+            )
+            peaks = peaks[peaks["power"] > 10 * USER_FLOOR * over.explained]
+            # What is left of a real burst still looks like that user, on a ridge or a side lobe nearby.
+            own = (peaks["user"] == over.path["user"][0]) & (peaks["power"] < 0.1 * over.explained)
+            sightings = self._confirmed(rest, Residual(space, rest), peaks[~own], known)
+            new = [one for one in self._agreed(sightings, known) if not self._near(one, known)]
+            if not new:
+                break
+            found, known = found + new, known + new
+        return found
+
+    # What to believe
+
+    def _confirmed(
+        self, frame: Baseband, residual: Residual, peaks: Peaks, locked: Sequence[Carrier]
+    ) -> list[_Sighting]:
+        """The bursts that stand, strongest first. A few on one carrier are as good as all."""
+        space, sightings = self._space, list[_Sighting]()
+        # A user's side lobes and its cross-correlation with others lie far below the peak they come from.
+        peaks = peaks[best_in_horizon(peaks["position"], peaks["power"], space.duration, share=0.25)]
+        peaks = peaks[np.argsort(-peaks["power"], kind="stable")]
+        while len(peaks):
+            user, position, frequency, power, _ = peaks[0].tolist()
+            together = (peaks["user"] == user) & (
+                np.abs(peaks["position"] - position) < 0.9 * space.durations[user]
+            )
+            rivals, peaks = peaks[together & (peaks["power"] >= _RIVAL_SHARE * power)], peaks[~together]
+            carrier = Carrier(user, frequency)
+            seen = sum(self._among(carrier, [self._carrier(one.path)], coarse=True) for one in sightings)
+            enough = 1 if self._among(carrier, locked, coarse=True) else 4
+            if seen < enough and (sighting := self._sighting(frame, residual, rivals[:_RIVALS])):
+                sightings.append(sighting)
         return sightings
 
-    def sweep(self, frame: Baseband, cursor: int, locked: bool) -> tuple[list[Sighting], int]:
-        """The next part of a full search for weaker users, and the new cursor. At cursor 0, all of it."""
-        if self._sweeps_all:
-            return [], cursor
-        space, total = self._space, len(self._frequencies)
-        span = min(len(frame.core), math.ceil(space.period or len(frame.core)) + space.length)
-        budget = (_BUDGET_LOCKED if locked else _BUDGET_SEARCHING) * len(frame.core)
-        count = min(total, math.ceil(budget / (span * (len(space.users) + 1))))
-        if cursor == 0 and not locked:
-            count = total
-        frequencies = self._frequencies.take(cursor + np.arange(count), mode="wrap")
-        return self._searched(frame.samples[: frame.core.start + span], frequencies), cursor + count
+    def _sighting(self, frame: Baseband, residual: Residual, rivals: Peaks) -> _Sighting | None:
+        paths = as_paths(rivals)
+        fits = [residual.fit_alone(paths[k : k + 1], 0.003 * rivals["level"][0]) for k in range(len(paths))]
+        explained = max(fits)
+        path = paths[[fits.index(explained)]]
+        if residual.margin(path, explained, self._threshold) < 0:
+            return None
+        if self._guard and not self._guard.passes(path, frame.samples, residual)[0]:
+            return None
+        shares = zip(paths["frequency"].tolist(), np.divide(fits, explained).tolist(), strict=True)
+        return _Sighting(
+            path, explained, [(frequency, share) for frequency, share in shares if share >= _CLOSE_SHARE]
+        )
 
-    def _searched(self, samples: Samples, frequencies: np.ndarray) -> list[Sighting]:
-        return self._confirmed(samples, self._bank.scan(samples, frequencies).above(0.6 * self._threshold))
+    def _agreed(self, sightings: list[_Sighting], locked: Sequence[Carrier]) -> list[Carrier]:
+        """The fewest carriers that account for all the sightings. Where one burst cannot tell its true peak
+        from a twin, several together usually can, and a carrier that is already locked gets the doubt."""
 
-    def _confirmed(self, samples: Samples, peaks: Peaks) -> list[Sighting]:
-        """Each user's strongest peak that stands."""
-        # A user's sidelobes and its cross-correlation with others lie far below the peak they come from.
-        peaks = peaks[best_in_horizon(peaks.position, peaks.power, self._space.duration, share=0.2)]
-        sightings: dict[int, Sighting] = {}
-        for k in np.argsort(-peaks.power, kind="stable").tolist():
-            user = int(peaks.user[k])
-            if user not in sightings and (found := self._sighting(samples, user, int(peaks.position[k]))):
-                sightings[user] = found
-        every = sightings.values()
-        return [one for one in every if not any(self._explains(other, one) for other in every)]
+        def support(carrier: Carrier, sighting: _Sighting) -> float:
+            user = int(sighting.path["user"][0])
+            shares = [
+                share
+                for frequency, share in sighting.close
+                if self._among(Carrier(user, frequency), [carrier])
+            ]
+            return max(shares, default=0.0)
 
-    def _sighting(self, samples: Samples, user: int, position: int) -> Sighting | None:
-        """A coherent search of all frequencies, at this position and its two neighbours."""
-        templates, size = self._space.templates, len(self._within)
-        stretches = np.array([excerpt(samples, position + late, templates.length) for late in (-1, 0, 1)])
-        spectrum = np.abs(fft(stretches * templates.atoms[user].conj(), size)).max(axis=0) * self._within
-        best = int(spectrum.argmax())
-        before, top, after = spectrum.take([best - 1, best, best + 1], mode="wrap").tolist()
-        place = best + (after - before) / (4 * top - 2 * (before + after) + 1e-20)
-        frequency = (place / size + 0.5) % 1 - 0.5
-        ratio = top**2 / templates.level(samples, user, position, frequency)
-        stands = ratio_to_llr(ratio, templates.dof[user]) > self._threshold
-        return Sighting(position, user, frequency, top**2) if stands else None
+        carriers: list[Carrier] = []
+        while sightings:
+            options = [
+                Carrier(int(one.path["user"][0]), frequency)
+                for one in sightings
+                for frequency, _ in one.close
+            ]
+            best = max(
+                options, key=lambda c: (self._among(c, locked), sum(support(c, one) for one in sightings))
+            )
+            carriers.append(best)
+            sightings = [one for one in sightings if not support(best, one)]
+        return carriers
 
-    def _explains(self, strong: Sighting, weak: Sighting) -> bool:
-        return abs(strong.position - weak.position) < self._space.duration and strong.power > 4 * weak.power
+    @staticmethod
+    def _carrier(path: Paths) -> Carrier:
+        return Carrier(int(path["user"][0]), float(path["frequency"][0]))
+
+    def _near(self, carrier: Carrier, others: Sequence[Carrier]) -> bool:
+        return any(abs(other.frequency - carrier.frequency) <= self._same for other in others)
+
+    def _among(self, carrier: Carrier, others: Sequence[Carrier], coarse: bool = False) -> bool:
+        reach = 2 * self._same + (0.4 / self._space.duration if coarse else 0)
+        return any(
+            other.user == carrier.user and abs(other.frequency - carrier.frequency) <= reach
+            for other in others
+        )
 
 
 class FoldingFinder:
     """For signals that show only when periods are summed: the whole wide search, now and then."""
 
-    def __init__(self, space: Space) -> None:
-        self._space = space
-        self._receiver = FoldingReceiver(
-            space, cancels=False, reach=min(0.5, space.max_offset + space.max_doppler)
-        )
+    def __init__(self, space: SearchSpace) -> None:
+        self._receiver = FoldingReceiver(space, cancels=False, reach=space.reach)
+        self._frame_s = self._receiver.period * space.search.periods / space.rate_hz
 
-    def quick(self, frame: Baseband) -> list[Sighting]:
-        return []
-
-    def sweep(self, frame: Baseband, cursor: int, locked: bool) -> tuple[list[Sighting], int]:
-        """The cursor counts the samples until the next search."""
-        if cursor > 0:
-            return [], cursor - len(frame.core)
-        bursts = self._receiver.detect(frame, [0.0]).bursts
-        sightings = [Sighting(round(b.position), b.user, b.arrivals[0].frequency, b.energy) for b in bursts]
-        return sightings, round((2.0 if sightings else 0.25) * self._space.rate_hz)
+    def carriers(self, frame: Baseband, number: int, locked: Sequence[Carrier]) -> list[Carrier]:
+        if number % math.ceil((2.0 if locked else 0.25) / self._frame_s):
+            return []
+        return [Carrier(b.user, b.arrivals[0].frequency) for b in self._receiver.detect(frame, [0.0]).bursts]
 
 
-def make_finder(space: Space) -> CarrierFinder | FoldingFinder | None:
+def make_finder(space: SearchSpace) -> CarrierFinder | FoldingFinder | None:
     if not space.max_offset:
         return None
     return FoldingFinder(space) if space.folds else CarrierFinder(space)

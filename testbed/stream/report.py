@@ -2,89 +2,88 @@
 
 import cmath
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
 
-from testbed.algorithms.likelihood import llr
-from testbed.receivers.arrivals import TRACE_STEP, Arrival, Baseband, Burst, Outcome
-from testbed.receivers.space import Space
-from testbed.receivers.templates import LEAST_LEVEL_CHIPS
+import numpy as np
+
+from testbed.kernels import matching
+from testbed.kernels.bank import TRACE_STEP
+from testbed.kernels.records import PATH
+from testbed.receivers.arrivals import Arrival, Baseband, Burst, Outcome
+from testbed.receivers.guard import Guard
+from testbed.receivers.residual import Residual
+from testbed.receivers.space import SearchSpace
 from testbed.results import Detection, Findings, Path, Trace
-from testbed.stream.payload import Match
 
 
-@dataclass
-class Report(Findings):
-    """The findings of one frame. Only periodic templates have `matches`."""
-
-    matches: dict[Detection, Match] = field(default_factory=dict)
-
-
-def slack(space: Space) -> float:
+def slack(space: SearchSpace) -> float:
     """How far two frames may differ, in working samples, on the time of a burst that both see."""
     return min(space.spread + space.chip, min(space.durations) / 2)
 
 
 class Reporter:
-    """Converts the outcomes of one frame, which starts at the stream's index `start`."""
+    """Reports for the one method of `space`. Every method's bursts get their `match` in the same way."""
 
-    def __init__(self, space: Space, frame: Baseband, start: int, scale: float) -> None:
-        self._space, self._frame, self._start, self._scale = space, frame, start, scale
+    def __init__(self, space: SearchSpace) -> None:
+        self._space, self._method, self._min_match = space, space.search.methods[0], space.search.min_match
+        self._spans = np.array([(span.start, span.stop) for span in space.templates.spans])
+        self._guard = None if space.folds or self._min_match == 0 else Guard(space)
 
-    def add(self, report: Report, method: str, outcome: Outcome) -> None:
-        space, core = self._space, self._frame.core
-        first, stop = ((edge - space.lead) // TRACE_STEP for edge in (core.start, core.stop))
-        values = outcome.statistic[max(first, 0) : stop + 1]
-        start = self._start + (max(first, 0) * TRACE_STEP + space.lead) * space.decimation
-        report.traces.append(Trace(method, start, TRACE_STEP * space.decimation, values, outcome.threshold))
-        for burst in self._ours(outcome.bursts):
-            if self._stands_at_edge(burst, outcome.threshold):
-                report.detections.append(self._detection(method, burst))
-                if math.isfinite(space.templates.inner_period):
-                    report.matches[report.detections[-1]] = self._match(burst)
-
-    def _ours(self, bursts: list[Burst]) -> Iterator[Burst]:
-        """The bursts that begin in this frame's core, and that no gap or end cuts."""
-        space, frame = self._space, self._frame
-        for burst in bursts:
-            first, stop = space.templates.bodies[burst.user]
-            spare = 0.05 * (stop - first) + space.chip
-            whole = frame.valid.start - spare <= burst.position + first
-            whole &= burst.position + stop <= frame.valid.stop + spare
-            begins = frame.core.start - slack(space) <= burst.position + space.lead < frame.core.stop
-            if whole and (begins or space.folds):
-                yield burst
-
-    def _stands_at_edge(self, burst: Burst, threshold: float) -> bool:
-        """A short preamble's level is measured around it, and reads low where the stream ends nearby."""
-        templates, valid = self._space.templates, self._frame.valid
-        first, stop = (burst.position + edge for edge in templates.bodies[burst.user])
-        reference = LEAST_LEVEL_CHIPS * templates.chip
-        seen = min(valid.stop - first, stop - valid.start) / reference
-        if seen >= 1 or stop - first >= 0.8 * reference:
-            return True
-        return bool(llr(burst.energy, burst.level / seen, templates.dof[burst.user] * seen) > threshold)
-
-    def _match(self, burst: Burst) -> Match:
-        dof, echoes = self._space.templates.dof[burst.user], burst.arrivals[1:]
-        energies = (burst.energy, sum(abs(e.gain) ** 2 for e in echoes), dof * burst.level, dof * burst.noise)
-        return Match(*(float(energy) * self._scale**2 for energy in energies))
-
-    def _detection(self, method: str, burst: Burst) -> Detection:
-        space = self._space
-        paths = tuple(self._path(burst.user, arrival) for arrival in burst.arrivals)
-        snr_db = round(_decibels(burst.energy / (burst.noise * space.llr_scale)), 2)
-        time_s = round(paths[0].sample / space.sample_rate_hz, 10)
-        return Detection(
-            space.users[burst.user], paths[0].sample, time_s, paths[0].doppler_hz, snr_db, method, paths
+    def add(self, findings: Findings, frame: Baseband, outcome: Outcome) -> None:
+        space, method = self._space, self._method
+        first, stop = (
+            max(0, (edge - space.lead) // TRACE_STEP) for edge in (frame.core.start, frame.core.stop)
+        )
+        start, step = (
+            frame.start + (first * TRACE_STEP + space.lead) * space.decimation,
+            TRACE_STEP * space.decimation,
+        )
+        findings.traces.append(
+            Trace(method, start, step, outcome.statistic[first : stop + 1], outcome.threshold)
         )
 
-    def _path(self, user: int, arrival: Arrival) -> Path:
+        bursts = [burst for burst in outcome.bursts if self._is_ours(frame, burst)]
+        if not bursts:
+            return
+        residual, left = Residual(space, frame), outcome.residual
+        if left is None:
+            every = [(burst.user, *path, 0.0) for burst in outcome.bursts for path in burst.arrivals]
+            matching.subtract(residual.model, np.array(every, PATH), left := residual.samples)
+        strongest = np.array([(burst.user, *burst.arrivals[0], burst.energy) for burst in bursts], PATH)
+        matches = matching.matches(strongest, self._spans, frame.samples, left).round(3)
+        passes = matches >= (self._min_match or 0)
+        if self._guard:
+            passes &= self._guard.passes(strongest, frame.samples, residual)
+        for burst, match, passed in zip(bursts, matches.tolist(), passes.tolist(), strict=True):
+            if passed:
+                findings.detections.append(self._detection(frame, burst, match))
+            elif burst.position + space.lead >= frame.core.start or frame.core.start == frame.valid.start:
+                findings.held_back[method] += 1
+
+    def _is_ours(self, frame: Baseband, burst: Burst) -> bool:
+        """Whether it begins in this frame's core, and no gap or end cuts it."""
+        space, span = self._space, self._space.templates.spans[burst.user]
+        spare = 0.05 * len(span) + space.chip
+        whole = frame.valid.start - spare <= burst.position + span.start
+        whole &= burst.position + span.stop <= frame.valid.stop + spare
+        begins = frame.core.start - slack(space) <= burst.position + space.lead < frame.core.stop
+        return whole and (begins or space.folds)
+
+    def _detection(self, frame: Baseband, burst: Burst, match: float) -> Detection:
+        space = self._space
+        paths = tuple(self._path(frame, burst.user, arrival) for arrival in burst.arrivals)
+        snr_db = round(_decibels(burst.energy / (burst.noise * space.llr_scale)), 2)
+        sample, doppler_hz = paths[0].sample, paths[0].doppler_hz
+        time_s = round(sample / space.stream.sample_rate_hz, 10)
+        return Detection(
+            space.users[burst.user], sample, time_s, doppler_hz, snr_db, self._method, paths, match
+        )
+
+    def _path(self, frame: Baseband, user: int, arrival: Arrival) -> Path:
         space = self._space
         return Path(
-            round(self._start + float(arrival.position + space.lead) * space.decimation, 4),
+            round(frame.start + float(arrival.position + space.lead) * space.decimation, 4),
             round(float(arrival.frequency) * space.rate_hz, 2) + 0.0,
-            round(_decibels(abs(complex(arrival.gain) * self._scale) ** 2 / space.durations[user]), 2),
+            round(_decibels(abs(complex(arrival.gain) * frame.scale) ** 2 / space.durations[user]), 2),
             round(cmath.phase(arrival.gain), 3),
         )
 

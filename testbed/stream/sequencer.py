@@ -28,6 +28,7 @@ class Job:
     frame: Frame
     number: int  # frames since the start or a retune
     locks: dict[str, Locks]
+    advise: bool = True  # nothing has been found so far, so a frame without detections should give candidates
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Sequencer:
         self._framer, self._merger = Framer(plan.framing), Merger(plan.framing.slack)
         self._waiting: deque[Frame] = deque()
         self._under_way: deque[Job] = deque()
-        self._number = 0
+        self._number, self._found = 0, False
         self._locks: deque[dict[str, Locks]] = deque([{}], LOCK_LAG_FRAMES)  # after each of the last results
 
     @property
@@ -77,7 +78,7 @@ class Sequencer:
             if back < 1:
                 return None
             locks = self._locks[-back]
-        self._under_way.append(job := Job(self._waiting.popleft(), number, locks))
+        self._under_way.append(job := Job(self._waiting.popleft(), number, locks, not self._found))
         self._number = number + 1
         return job
 
@@ -91,4 +92,5 @@ class Sequencer:
                 for key, seen in result.sightings.items()
             }
         )
+        self._found |= bool(result.findings.detections)
         return self._merger.add(result.findings, job.frame)

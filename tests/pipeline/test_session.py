@@ -6,8 +6,9 @@ import pytest
 
 from captures import ArrayCapture, InputError
 from devices import SimulatedTx
-from testbed.pipeline import RadioSettings, Record, Sender, Setup, Transmit, analysis, with_default_offset
+from testbed.pipeline import RadioSettings, Record, Sender, Setup, Transmit, analysis
 from testbed.simulation import Scene, simulate
+from testbed.stream.ranges import with_default_offset
 from tests.pipeline.support import LONE, PAPER, QUICK, Watched, contents, finished
 from tests.simulation.reference import energy_db, rendered
 

@@ -6,9 +6,11 @@ import numpy as np
 from scipy.signal import firwin, max_len_seq, oaconvolve
 
 from captures.block import Block
+from testbed.results import Findings
 from testbed.search import Search
 from testbed.signals import load_profile
 from testbed.stream.acquirer import Acquirer
+from testbed.stream.plan import StreamFormat
 
 RATE, PERIOD = 2e6, 20_000
 POLYNOMIALS = [0x11D, 0x12B, 0x12D, 0x14D, 0x15F, 0x163, 0x165, 0x169, 0x171, 0x187]
@@ -100,14 +102,19 @@ def spoiled(samples):
     return (filtered + 3 + 5 * np.exp(0.39j * n)) * 20.0 ** (n // 130_003 % 2)
 
 
-def run(samples, method, *, rate=RATE, profile=PAPER, size=1 << 16, threads=None, offset_hz=0.0, **settings):
+def findings(samples, method, *, rate=RATE, profile=PAPER, size=1 << 16, offset_hz=0.0, **settings):
+    """What a search gives, and its plan."""
     search = Search(profile, (method,) if isinstance(method, str) else method, **settings)
-    is_complex, samples = np.iscomplexobj(samples), samples.astype(np.complex64)
-    found = []
-    with Acquirer(search, rate, offset_hz=offset_hz, is_complex=is_complex, threads=threads) as acquirer:
-        for start in range(0, len(samples), size):
-            found += acquirer.feed(Block(samples[start : start + size], start)).detections
-        return found + acquirer.finish().detections
+    acquirer = Acquirer(search, StreamFormat(rate, offset_hz, np.iscomplexobj(samples)))
+    found, samples = Findings(), samples.astype(np.complex64)
+    for start in range(0, len(samples), size):
+        found.extend(acquirer.feed(Block(samples[start : start + size], start)))
+    found.extend(acquirer.finish())
+    return found, acquirer.plan
+
+
+def run(samples, method, **settings):
+    return findings(samples, method, **settings)[0].detections
 
 
 def by_scene(found, count, period=4000):

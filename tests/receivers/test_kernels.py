@@ -3,26 +3,39 @@
 import numpy as np
 import pytest
 from scipy import signal
-from testbed.receivers.sparse.omp import pursue
-from testbed.receivers.sparse.sampler import Sampler
 
+from testbed import algorithms
 from testbed.algorithms.sequential import best_in_horizon
+from testbed.kernels import projection
 from testbed.kernels.filters import decimated, filtered
 from testbed.kernels.lanes import correlations
+from testbed.kernels.records import paths_at
+from testbed.kernels.window_sampler import WindowSampler
 from testbed.methods import csa
 from testbed.receivers.arrivals import Baseband
 from testbed.receivers.bank import Bank
-from testbed.receivers.space import Space
-from testbed.receivers.sparse.dictionary import build_dictionary, columns_of
+from testbed.receivers.residual import Residual
+from testbed.receivers.space import SearchSpace
+from testbed.receivers.sparse.pursuit import pursue
 from testbed.receivers.sparse.screen import ProjectionScreen
+from testbed.receivers.stream_form import stream_kernels
 from testbed.receivers.templates import Templates
 from testbed.search import Search
 from testbed.signals import profile_from_dict
-from tests.receivers.reference import PAPER, RATE, noise, scenes
+from testbed.stream.plan import StreamFormat
+from tests.receivers.reference import PAPER, RATE, add_path, noise, scenes
 
 
-def space(**settings):
-    return Space(Search(PAPER, **settings), RATE)
+def space(profile=PAPER, kernels=None, **settings):
+    return SearchSpace(Search(profile, **settings), StreamFormat(RATE), kernels)
+
+
+def dictionary_of(searched):
+    return csa.build(searched).dictionary
+
+
+def whole(samples):
+    return Baseband(samples, range(len(samples)), range(len(samples)))
 
 
 def test_filtering_and_decimation():
@@ -37,23 +50,82 @@ def test_filtering_and_decimation():
 
 
 @pytest.mark.parametrize(
-    ("length", "count", "positions"),
-    [(40, 9000, None), (300, 20_001, None), (534, 70_000, None), (300, 900, 601)],
+    ("length", "count", "dopplers"), [(40, 9000, 2), (300, 20_001, 2), (534, 70_000, 1), (300, 900, 19)]
 )
-def test_the_bank_finds_the_best_cell_of_each_run(length, count, positions):
+def test_the_bank_finds_the_best_cell_of_each_run(length, count, dopplers):
     generator = np.random.default_rng(length)
     templates = Templates(noise(generator, 3 * length).reshape(3, -1), chip=1.0)
-    samples, frequencies = noise(generator, count), np.array([-0.004, 0.0013])
-    scan = Bank(templates, positions).scan(samples, frequencies)
-    for user, atom in enumerate(templates.atoms):
-        turned = atom * np.exp(2j * np.pi * np.outer(frequencies, np.arange(length)))
-        powers = np.abs([signal.correlate(samples, row, "valid") for row in turned]) ** 2
-        ratios = powers / scan.levels[templates.level_kind[user], : powers.shape[1]]
-        stride = min(32, length // 3)
-        best = np.maximum.reduceat(ratios.max(axis=0), np.arange(0, ratios.shape[1], stride))
-        assert scan.ratio[user] == pytest.approx(best, rel=1e-3)
-        found = ratios[np.searchsorted(frequencies, scan.frequency[user]), scan.position[user]]
-        assert found == pytest.approx(best, rel=1e-3)
+    samples, frequencies = noise(generator, count), -0.004 + 0.0013 * np.arange(dopplers)
+    bank = Bank(templates, frequencies)
+    scan = bank.scan(samples, bank.centres, np.zeros(3))
+    powers = np.abs(algorithms.matched_filter(samples, templates.atoms, frequencies)) ** 2
+    for user in range(3):
+        peaks = scan.peaks[scan.peaks["user"] == user]
+        ratios = powers[user] / scan.levels[templates.level_kind[user], : powers.shape[2]]
+        best = np.maximum.reduceat(ratios.max(axis=0), np.arange(0, ratios.shape[1], min(32, length // 3)))
+        assert peaks["power"] / peaks["level"] == pytest.approx(best, rel=1e-3)
+        cells = np.rint((peaks["frequency"] + 0.004) / 0.0013).astype(int), peaks["position"].astype(int)
+        assert ratios[cells] == pytest.approx(best, rel=1e-3)
+
+
+@pytest.mark.parametrize(("width", "periods"), [(300, 11), (2500, 2)])
+def test_the_bank_sums_periods_in_power(width, periods):
+    generator = np.random.default_rng(width)
+    templates = Templates(noise(generator, 900).reshape(3, -1), chip=1.0)
+    samples, starts = noise(generator, width * periods + 320), 7 + width * np.arange(periods)
+    bank, levels = Bank(templates, np.array([0.001, 0.003]), width), templates.levels(samples)
+    fold = bank.fold(samples, levels, starts, width, 0.002)
+    powers = np.abs(algorithms.matched_filter(samples, templates.atoms, 0.002 + bank.offsets)) ** 2
+    sums = sum(powers[..., at : at + width] / levels[0, at : at + width] for at in starts)
+    assert fold.highest == pytest.approx(sums.max(axis=2), rel=1e-3)
+    assert fold.delay.tolist() == sums.argmax(axis=2).tolist()
+    assert fold.mean == pytest.approx(sums.mean(axis=2), rel=1e-3)
+    assert fold.mean_square == pytest.approx(np.mean(sums**2, axis=2), rel=1e-3)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize(
+    ("hop", "skirt", "channels", "start"), [(64, 0, 16, 130), (50, 9, 5, -20), (32, 0, 19, 64)]
+)
+def test_blocks_are_measured_and_projected_back(is_complex, hop, skirt, channels, start):
+    generator = np.random.default_rng(hop)
+    kernels = noise(generator, (hop + 2 * skirt) * channels).reshape(-1, channels)
+    kernels, waves = kernels if is_complex else kernels.real, noise(generator, 300).reshape(3, 100)
+    packed = projection.packed(kernels, hop)
+    measured = np.empty((3, 2, projection.measured_length(packed, 100)), np.float32)
+    first = projection.project(packed, np.stack([waves.real, waves.imag], axis=1), start, measured)
+    back = np.zeros(400, np.complex64)
+    projection.add_back(packed, measured[0], first, back)
+
+    origin, width = 10 * hop, packed.parts.shape[1]
+    stream, expected = np.zeros((3, 40 * hop), complex), np.zeros(40 * hop, complex)
+    stream[:, origin + start :][:, :100] = waves
+    found = np.zeros((3, 40 * width), complex)
+    found[:, 10 * width + first :][:, : measured.shape[2]] = measured[:, 0] + 1j * measured[:, 1]
+    for block in range(1, 38):
+        values = stream[:, block * hop - skirt :][:, : len(kernels)] @ kernels.conj()
+        assert found[:, block * width :][:, :channels] == pytest.approx(values, abs=1e-3)
+        expected[block * hop - skirt :][: len(kernels)] += kernels @ values[0]
+    assert back == pytest.approx(expected[origin:][:400], abs=1e-2)
+
+
+@pytest.mark.parametrize("compression", [None, 8])
+def test_the_fit_off_the_grid(compression):
+    samples = noise(np.random.default_rng(7), 1536, 15)
+    add_path(samples, 2, 400.3, 900, 1j)
+    add_path(samples, 6, 404.6, -1500, 0.5)
+    kernels = compression and stream_kernels(space(), compression, "kl")
+    every = np.kron(np.eye(3), kernels) if compression else np.eye(1536)
+    waveforms = [PAPER.preamble(user, RATE).at for user in ("2", "6")]
+    delays, dopplers, gains = algorithms.refine(
+        every.conj().T @ samples, waveforms, [400, 405], [0, 0], every
+    )
+
+    searched, paths = space(kernels=kernels), paths_at([2, 6], [388, 393], 0)
+    Residual(searched, whole((every @ (every.conj().T @ samples)).astype(np.complex64))).refine(paths, 0.0)
+    assert paths["position"] + searched.lead == pytest.approx(delays, abs=0.003)
+    assert paths["frequency"] * RATE == pytest.approx(dopplers * RATE, abs=2)
+    assert paths["gain"] / np.sqrt(510) == pytest.approx(gains, abs=0.01)
 
 
 def test_the_level_is_the_correlators_mean_output_in_coloured_noise():
@@ -64,12 +136,14 @@ def test_the_level_is_the_correlators_mean_output_in_coloured_noise():
     output = np.mean(np.abs([signal.correlate(samples, atom, "valid") for atom in templates.atoms]) ** 2)
     levels = templates.levels(samples)[0]
     assert levels[:-600].mean() == pytest.approx(output, rel=0.04)
-    assert templates.level(samples, 2, 777, 0.0) == pytest.approx(levels[777], rel=1e-3)
+    assert Residual(space(), whole(samples)).levels(paths_at(2, 777, 0))[0, 0] == pytest.approx(
+        levels[777], rel=1e-3
+    )
 
 
 @pytest.mark.parametrize(("channels", "share"), [(60, 0.561), (80, 0.666), (100, 0.747)])
 def test_kl_kernels_keep_the_energy_of_the_leading_eigenvalues(channels, share):
-    dictionary = build_dictionary(space(channels=channels), compress=True)
+    dictionary = dictionary_of(space(channels=channels))
     assert (dictionary.window, len(dictionary.columns)) == (562, 3080)
     assert dictionary.kernels.conj().T @ dictionary.kernels == pytest.approx(np.eye(channels), abs=1e-4)
     assert np.mean(dictionary.kept**2) == pytest.approx(share, abs=0.003)
@@ -80,7 +154,7 @@ def test_the_default_channels_leave_no_blind_column():
     profile = profile_from_dict(
         {"signal": {"chip_rate_hz": 1e6}, "search": {"max_doppler_hz": 12e3}, "users": users}
     )
-    kept = build_dictionary(Space(Search(profile), RATE), compress=True).kept ** 2
+    kept = dictionary_of(space(profile)).kept ** 2
     assert kept.mean() >= 2 / 3
     assert 0.4 <= kept.min() < 0.5
 
@@ -93,7 +167,7 @@ def test_the_sampler_projects_every_window(window, channels, shift, count):
     generator = np.random.default_rng(2)
     kernels, samples = noise(generator, window * channels).reshape(window, -1), noise(generator, count)
     expected = [samples[at : at + window] @ kernels.conj() for at in range(0, count - window + 1, shift)]
-    projections = Sampler(kernels, shift).project(samples)
+    projections = WindowSampler(kernels, shift).project(samples)
     assert projections.count == len(expected)
     assert (
         np.abs(projections.at(np.arange(len(expected))) - np.reshape(expected, (-1, channels))).max(initial=0)
@@ -104,7 +178,7 @@ def test_the_sampler_projects_every_window(window, channels, shift, count):
 @pytest.mark.parametrize(("sampler", "channels"), [("kl", 80), ("dft", 61)])
 def test_the_integer_screen_finds_each_shifts_best_column_at_any_level(sampler, channels):
     searched = space(sampler=sampler, channels=channels)
-    dictionary = build_dictionary(searched, compress=True)
+    dictionary = dictionary_of(searched)
     scene = scenes(seed=4, count=3, snr_db=30)[0]
     samples = np.concatenate([scene, np.zeros(2000), 1e-3 * scene]).astype(np.complex64) / np.abs(scene).max()
     screen = ProjectionScreen(searched, dictionary)
@@ -113,7 +187,7 @@ def test_the_integer_screen_finds_each_shifts_best_column_at_any_level(sampler, 
 
     shifts = np.arange(projections.count)
     measured = projections.at(shifts).astype(complex)
-    columns = columns_of(searched, searched.coarse_dopplers(), range(4, 24)) @ dictionary.kernels.conj()
+    columns = searched.columns(searched.coarse_dopplers(), range(4, 24)) @ dictionary.kernels.conj()
     powers = np.abs(measured @ (columns.T.conj() / np.linalg.norm(columns, axis=1))) ** 2
     by_delay = powers.reshape(len(shifts), -1, 20).max(axis=1)
     assert levels == pytest.approx(np.abs(measured) ** 2 @ dictionary.weights + 1e-10, rel=1e-4)
@@ -130,27 +204,27 @@ def test_correlations(count, width, vectors):
 
 @pytest.mark.parametrize("settings", [{}, {"max_doppler_hz": 4000, "channels": 80}], ids=["Gram", "no Gram"])
 def test_omp(settings):
-    dictionary = build_dictionary(space(**settings), compress=True)
+    dictionary = dictionary_of(space(**settings))
     measurements = noise(np.random.default_rng(3), 3 * 80).reshape(3, 80)
     pursuit, columns = pursue(dictionary, measurements, 8), dictionary.columns.astype(complex)
     for k, measured in enumerate(measurements):
-        residual, support = measured, []
-        for _ in range(8):
-            support.append(np.argmax(np.abs(columns.conj() @ residual)))
-            residual = measured - columns[support].T @ np.linalg.lstsq(columns[support].T, measured)[0]
-        assert pursuit.support[k].tolist() == support
+        betas = [algorithms.omp(columns.T, measured, steps) for steps in range(1, 9)]
+        assert [set(pursuit.support[k, : n + 1].tolist()) for n in range(8)] == [
+            set(np.flatnonzero(b)) for b in betas
+        ]
+        residual = measured - betas[-1] @ columns
         assert pursuit.explained[k, -1] == pytest.approx(np.sum(np.abs(measured - residual) ** 2), rel=1e-3)
         assert pursuit.levels[k, -1] == pytest.approx(dictionary.weights @ np.abs(residual) ** 2, rel=1e-3)
 
 
 def test_csa_decides_from_its_projections_and_nothing_else(monkeypatch):
     samples, _ = scenes(seed=4, count=3, snr_db=10)
-    receiver, whole = csa.build(space()), range(len(samples))
-    expected = receiver.detect(Baseband(samples, whole, whole), [0.0]).bursts
+    receiver = csa.build(space())
+    expected = receiver.detect(whole(samples), [0.0]).bursts
     assert len(expected) >= 10
-    project = Sampler.project
-    monkeypatch.setattr(Sampler, "project", lambda sampler, _: project(sampler, samples))
-    assert receiver.detect(Baseband(np.full_like(samples, np.nan), whole, whole), [0.0]).bursts == expected
+    project = WindowSampler.project
+    monkeypatch.setattr(WindowSampler, "project", lambda sampler, _: project(sampler, samples))
+    assert receiver.detect(whole(np.full_like(samples, np.nan)), [0.0]).bursts == expected
 
 
 def test_the_best_within_a_horizon():

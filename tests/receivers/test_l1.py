@@ -8,11 +8,12 @@ import pytest
 import testbed
 from testbed.algorithms.lasso import l1_support, lasso, lower_by_homotopy, lower_by_sparsa
 from testbed.kernels.lasso import shrink
-from testbed.receivers.space import Space
+from testbed.receivers.space import SearchSpace
 from testbed.receivers.sparse.dictionary import build_dictionary
 from testbed.search import Search
 from testbed.signals import load_profile
 from testbed.simulation import Scene, score, simulate
+from testbed.stream.plan import StreamFormat
 
 
 @pytest.fixture(params=["sparsa", "compiled sparsa", "homotopy"])
@@ -30,7 +31,7 @@ def gaussian(rng, *shape):
 @pytest.fixture(scope="module")
 def coherent():
     """The paper's compressed dictionary, whose neighbouring columns are 0.97 alike."""
-    space = Space(Search(load_profile("paper")), 2e6)
+    space = SearchSpace(Search(load_profile("paper")), StreamFormat(2e6))
     return build_dictionary(space, space.dopplers, "kl", 80).columns
 
 

@@ -120,7 +120,7 @@ def test_a_very_short_preamble_raises_no_false_alarms_at_the_ends(method):
     for _ in range(15):
         samples = noise(generator, 1000, 15)
         samples[400:][: len(wave)] += wave
-        (found,) = run(samples, method, profile=profile, threads=1)
+        (found,) = run(samples, method, profile=profile)
         assert found.sample == pytest.approx(412, abs=1)
 
 

@@ -41,12 +41,11 @@ def test_gps(test_data, index, method):
         assert by_prn[user["prn"]].doppler_hz == pytest.approx(user["doppler_hz"], abs=300)
 
 
-@pytest.mark.parametrize("method", ["dsa", "csa"])
-def test_a_dense_dictionary_refuses_gps(method):
+def test_a_dense_dictionary_refuses_gps():
     with pytest.raises(InputError, match="--method joint"):
         run(
             1j * load_profile("gps-l1ca").preamble("1", 4e6).samples(),
-            method,
+            "dsa",
             rate=4e6,
             profile=load_profile("gps-l1ca"),
         )

@@ -1,4 +1,4 @@
-"""What must not matter: gain, the cut into blocks, threads. What must: gaps and retunes."""
+"""What must not matter: gain, the cut into blocks. What must: gaps and retunes."""
 
 import numpy as np
 import pytest
@@ -8,13 +8,14 @@ from captures.errors import InputError
 from testbed.methods import METHODS
 from testbed.search import Search
 from testbed.stream.acquirer import Acquirer
+from testbed.stream.plan import StreamFormat
 from tests.receivers.reference import PAPER, RATE, add_path, noise, run, scenes, two_transmitters
 
 
 def feed(blocks, methods=METHODS, **settings):
-    with Acquirer(Search(PAPER, methods, **settings), RATE) as acquirer:
-        found = [d for block in blocks for d in acquirer.feed(block).detections]
-        return found + acquirer.finish().detections, acquirer.locks
+    acquirer = Acquirer(Search(PAPER, methods, **settings), StreamFormat(RATE))
+    found = [d for block in blocks for d in acquirer.feed(block).detections]
+    return found + acquirer.finish().detections, acquirer.locks
 
 
 @pytest.fixture(scope="module")
@@ -23,11 +24,11 @@ def stream():
     return samples, run(samples, METHODS, max_offset_hz=50e3)
 
 
-@pytest.mark.parametrize(("size", "threads"), [(997, 2), (52_001, 1), (10**6, 3)])
-def test_blocks_and_threads_do_not_matter(stream, size, threads):
+@pytest.mark.parametrize("size", [997, 52_001, 10**6])
+def test_blocks_do_not_matter(stream, size):
     samples, expected = stream
     assert len(expected) > 400
-    assert run(samples, METHODS, size=size, threads=threads, max_offset_hz=50e3) == expected
+    assert run(samples, METHODS, size=size, max_offset_hz=50e3) == expected
     assert [d.sample for d in expected] == sorted(d.sample for d in expected)
 
 
@@ -99,9 +100,9 @@ def test_lock_finds_each_users_own_carrier_from_the_first_burst(snr_db, apart):
 
 
 def test_locks_show_while_frames_are_still_waiting():
-    with Acquirer(Search(PAPER, max_offset_hz=125e3), RATE, threads=2) as acquirer:
-        assert acquirer.feed(Block(two_transmitters(5, 0), 0)).detections
-        assert set(acquirer.locks) == {"2", "7"}
+    acquirer = Acquirer(Search(PAPER, max_offset_hz=125e3), StreamFormat(RATE))
+    assert acquirer.feed(Block(two_transmitters(5, 0), 0)).detections
+    assert set(acquirer.locks) == {"2", "7"}
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -128,8 +129,8 @@ def test_lock_follows_drift_a_jump_and_a_retune():
 def test_traces_cross_the_threshold_at_bursts_only():
     samples = noise(np.random.default_rng(7), 150_000, 0)
     add_path(samples, 0, 80_000)
-    with Acquirer(Search(PAPER, METHODS), RATE) as acquirer:
-        traces = acquirer.feed(Block(samples, 0)).traces + acquirer.finish().traces
+    acquirer = Acquirer(Search(PAPER, METHODS), StreamFormat(RATE))
+    traces = acquirer.feed(Block(samples, 0)).traces + acquirer.finish().traces
     for method in METHODS:
         own = [trace for trace in traces if trace.method == method]
         crossings = [t.start + t.step * k for t in own for k in np.flatnonzero(t.values > t.threshold)]
@@ -149,10 +150,10 @@ def test_traces_cross_the_threshold_at_bursts_only():
         ({"false_alarm_rate": float("nan")}, "--false-alarm-rate"),
         ({"max_doppler_hz": 1e12}, "--max-doppler"),
         ({"max_offset_hz": 1.5e6}, "--max-offset"),
-        ({"periods": 2, "methods": ("csa",)}, "--method joint"),
+        ({"periods": 2, "methods": ("dsa",)}, "--method joint"),
         ({"max_doppler_hz": 9e5, "methods": ("dsa",)}, "--method joint"),
     ],
 )
 def test_an_impossible_search_names_its_flag(settings, named):
     with pytest.raises(InputError, match=named):
-        Acquirer(Search(PAPER, **settings), RATE)
+        Acquirer(Search(PAPER, **settings), StreamFormat(RATE))

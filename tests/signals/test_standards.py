@@ -18,15 +18,12 @@ def likeness(first, second):
 
 def test_wifi_begins_as_the_standards_worked_example():
     wifi = samples("wifi", "wifi", 20e6) * np.sqrt(52) / 64
-    assert len(wifi) == 320
-    assert wifi[:4] == pytest.approx(
-        [0.046 + 0.046j, -0.132 + 0.002j, -0.013 - 0.079j, 0.143 - 0.013j], abs=1e-3
-    )
-    assert wifi[192:195] == pytest.approx([0.156, -0.005 - 0.120j, 0.040 - 0.111j], abs=1e-3)
+    assert len(wifi) == 160
+    assert wifi[32:35] == pytest.approx([0.156, -0.005 - 0.120j, 0.040 - 0.111j], abs=1e-3)
 
 
 def test_wifi_and_lte_agree_with_independent_templates(test_data):
-    assert likeness(samples("wifi", "wifi", 20e6), np.load(test_data / "packets/t_stf_ltf.npy")) > 0.99999
+    assert likeness(samples("wifi", "wifi", 20e6), np.load(test_data / "packets/t_ltf.npy")) > 0.99999
     for user in "012":
         template = np.load(test_data / f"recordings/template_lte_pss_nid2_{user}_1p92Msps.npy")
         assert likeness(samples("lte-pss", user, 1.92e6), template) > 0.99999
@@ -36,7 +33,7 @@ def test_wifi_matches_real_packets(test_data):
     air = np.fromfile(test_data / "packets/dot11n_6.5mbps.dat", "<i2").astype(float).view(complex)
     cases = json.loads((test_data / "packets/expected.json").read_text())
     long_fields = np.array(cases["dot11n_6.5mbps.dat"]["starts"])
-    packets = air[long_fields[:, None] + np.arange(-160, 160)]
+    packets = air[long_fields[:, None] + np.arange(160)]
     wifi = samples("wifi", "wifi", 20e6)
     at_best_offset = np.abs(np.fft.fft(packets * wifi.conj(), 4096)).max(axis=1)
     # The median, because a fifth of the packets in this recording are faint or distorted.
@@ -64,7 +61,7 @@ def test_lte_is_the_same_subcarriers_at_any_rate(rate):
 @pytest.mark.parametrize(
     ("name", "duration_s", "least"),
     [
-        ("wifi", 16e-6, 16.5625e6),
+        ("wifi", 8e-6, 16.5625e6),
         ("lte-pss", 1 / 15e3, 945e3),
         ("ieee802154", 160.5e-6, 2e6),
         ("barker13", 13 / 750e3, 750e3),

@@ -21,6 +21,7 @@ from testbed.results import Detection, Findings, Trace
 from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.simulation import Scene, score, simulate
+from testbed.stream.plan import StreamFormat
 from testbed.views.palette import method_title
 
 if TYPE_CHECKING:
@@ -158,7 +159,7 @@ def acquirer_for(search: Search) -> "Acquirer":
     from testbed.stream.acquirer import Acquirer
 
     if getattr(_latest, "search", None) != search:
-        _latest.acquirer, _latest.search = Acquirer(search, RATE_HZ), search
+        _latest.acquirer, _latest.search = Acquirer(search, StreamFormat(RATE_HZ)), search
     _latest.acquirer.reset()
     return _latest.acquirer
 

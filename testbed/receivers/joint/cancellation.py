@@ -1,37 +1,51 @@
-"""The loop at the heart of `joint`: search the residual, refit the overlapping paths, subtract them."""
+"""The loop at the heart of `joint` and of the stream form of `csa`.
+
+Search the residual, refit the overlapping paths, drop those that are not significant, and subtract the rest.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from testbed.algorithms.dsp import Floats, excerpt
-from testbed.algorithms.likelihood import ratio_to_llr
+from testbed.algorithms.likelihood import llr, ratio_to_llr
 from testbed.kernels.levels import noise_near
+from testbed.kernels.records import PATH, Paths, Peaks, as_paths, joined
 from testbed.kernels.significance import Rules, significant
 from testbed.receivers.arrivals import Baseband
-from testbed.receivers.bank import Peaks
-from testbed.receivers.fit import USER_FLOOR, Fitter, Paths
+from testbed.receivers.residual import USER_FLOOR, Residual
 from testbed.receivers.screen import Screen
-from testbed.receivers.space import Space
+from testbed.receivers.space import SearchSpace
 
 _MAX_ROUNDS, _MAX_PATHS, _MAX_PEAKS = 16, 40, 24  # around one peak
 # A peak may be tried on this share of the LLR that it will need: it is off the grid, and in a loud stretch
 # the level still holds the paths that have yet to be found.
-_TRIAL_SHARE, _LOUD_TRIAL_SHARE = 0.62, 0.5
+TRIAL_SHARE, _LOUD_TRIAL_SHARE = 0.62, 0.5
 # A peak below this share of the strongest may be that one's cross-correlation, and waits for its removal.
 _COMPANION_SHARE = 0.3
+# With fewer measurements than this over a preamble, none of several paths may stand out of the others. In a
+# loud stretch, up to this many paths that arrive together are then taken on trust, and judged once all are
+# in.
+_FEW_MEASUREMENTS, _MAX_ON_TRUST = 100, 12
+_DOF_A_TRIAL = 25  # and at most one at a time for this many measurements, or chance peaks would come in too
+_CROWD_GHOSTS = 40  # times as many as `GHOST_USER`. It gains about 0.1 in the exact set at 8 dB
 
 
 class LocalSearch:
     """How the surroundings of a peak are searched; the same for every frame."""
 
-    def __init__(self, space: Space) -> None:
-        self.space = space
+    def __init__(self, space: SearchSpace) -> None:
+        self.space, self.screen = space, Screen(space)
         self.near = float(space.spread + space.chip)
         self.user_llr, self.path_llr = space.member_thresholds(*space.off_grid_axes(2 * self.near))
+        self.trusts = space.sampler is not None and space.templates.dof.max() < _FEW_MEASUREMENTS
+        self.at_once = max(1, int(space.templates.dof.max() / _DOF_A_TRIAL))
+        # Compression costs sensitivity, and fading then hides the weakest of several users. So where two
+        # others are there already, a further one is believed more readily. A lone transmitter gains no ghosts
+        # by that.
+        self.crowd_llr = self.user_llr - (0 if space.sampler is None else math.log(_CROWD_GHOSTS))
         self.reach = math.floor(0.96 * space.duration)
-        self.screen = Screen(space, 2 * self.reach + 1)
 
 
 class Cancellation:
@@ -47,13 +61,12 @@ class Cancellation:
     ) -> None:
         self._local, self._space, self._frame = local, local.space, frame
         self._carriers, self._levels, self._threshold = carriers, levels, threshold
-        self._user_llr, self._path_llr = min(local.user_llr, threshold), min(local.path_llr, threshold)
-        self._fitter = Fitter(local.space, frame.valid)
-        self._residual = frame.samples.copy()
-        self._searched: list[int] = []
-        self.paths = Paths.guess([], [], [])
+        self._path_llr = min(local.path_llr, threshold)
+        self._searched: list[float] = []
+        self.residual = Residual(local.space, frame)
+        self.paths: Paths = np.zeros(0, PATH)
 
-    def resolve(self, seed: int, screened: Peaks) -> None:
+    def resolve(self, seed: float, screened: Peaks) -> None:
         """Find every path that overlaps the one at `seed`, and those that overlap them in turn."""
         space, reach, centres = self._space, self._local.reach, [seed]
         while centres:
@@ -61,111 +74,165 @@ class Cancellation:
             if any(abs(centre - old) <= space.duration / 4 for old in self._searched):
                 continue
             self._searched.append(centre)
-            if any(
-                abs(position - centre) < reach + space.length for position in self.paths.position.tolist()
-            ):
-                peaks = self._peaks(centre - reach, 2 * reach + 1, self._path_llr)
+            if self._known(centre, reach + space.length):
+                peaks = self._around(centre)
             else:  # nothing has been subtracted here since the frame was screened
-                peaks = screened[np.abs(screened.position - centre) <= reach]
+                peaks = screened[np.abs(screened["position"] - centre) <= reach]
             for _ in range(_MAX_ROUNDS):
                 trials = self._promising(peaks, centre)
-                if not trials or not self._try(peaks[np.array(trials)]):
+                if not len(trials) or not self._try(trials, trials["position"][0], trials["level"][0]):
                     break
-                centres += peaks.position[trials].tolist()
-                peaks = self._peaks(centre - reach, 2 * reach + 1, self._path_llr)
+                centres += trials["position"].tolist()
+                peaks = self._around(centre)
+
+    def gather(self, stretch: range) -> None:
+        """Take on trust the paths that arrive together in a loud `stretch`, then keep those that stand.
+
+        Until they are all there, each is judged against the noise, and not against what the others leave.
+        """
+        near, templates = self._local.near, self._space.templates
+        peaks = self._peaks(stretch.start, max(1, len(stretch) - self._space.length + 1), self._path_llr)
+        if not len(peaks):
+            return
+        beside = np.abs(np.subtract.outer(peaks["position"], peaks["position"])) <= near
+        user, centre, frequency, _, level = peaks[np.argmax(beside @ peaks["power"] ** 2)].tolist()
+        noise = self.noise(user, centre, frequency, level)
+        for _ in range(_MAX_ROUNDS):
+            known = self._known(centre, self._space.duration)
+            places = [path[1] for path in known] or [centre]
+            low, high = max(places) - 1.2 * near, min(places) + 1.2 * near
+            peaks = peaks[(low <= peaks["position"]) & (peaks["position"] <= high)]
+            peaks = peaks[np.argsort(-peaks["power"], kind="stable")]
+            enough = [
+                power
+                > noise
+                * TRIAL_SHARE
+                * self._needed(user, position, power / templates.energy_kept[user], known)
+                for user, position, _, power, _ in peaks.tolist()
+            ]
+            trials = self._companions(peaks, enough.__getitem__)[: self._local.at_once]
+            if (
+                len(known) >= _MAX_ON_TRUST
+                or not len(trials)
+                or not self._try(trials, centre, trials["level"][0], noise)
+            ):
+                break
+            first = math.floor(min(places) - 2 * near)
+            peaks = self._peaks(first, math.ceil(max(places) + 2 * near) - first, self._path_llr / 2)
+        if self._known(centre, self._space.duration):
+            self._try(peaks[:0], centre, noise)
+
+    def _known(self, centre: float, reach: float) -> list[tuple]:
+        return [path for path in self.paths.tolist() if abs(path[1] - centre) < reach]
+
+    def _around(self, centre: float) -> Peaks:
+        return self._peaks(round(centre) - self._local.reach, 2 * self._local.reach + 1, self._path_llr)
 
     def _peaks(self, start: int, count: int, threshold: float) -> Peaks:
-        stretch = excerpt(self._residual, start, count + self._space.length - 1)
-        found = Peaks.joined(
-            [self._local.screen.candidates(stretch, c, threshold, None)[0] for c in self._carriers]
+        stretch = excerpt(self.residual.samples, start, count + self._space.length - 1)
+        peaks = joined(*(self._local.screen.candidates(stretch, c, threshold).peaks for c in self._carriers))
+        peaks["position"] += start
+        return peaks
+
+    def _promising(self, peaks: Peaks, centre: float) -> Peaks:
+        """The strongest peak that may prove significant, and its companions."""
+        space, templates, known = (
+            self._space,
+            self._space.templates,
+            self._known(centre, 2 * self._space.duration),
         )
-        return Peaks(found.user, found.position + start, found.frequency, found.ratio, found.level)
+        crowd = sum(abs(path[1] - centre) < space.duration / 2 for path in known)
+        if not len(peaks) or crowd >= min(_MAX_PATHS, templates.dof.max() / 3):
+            return peaks[:0]
+        peaks = peaks[np.argsort(-peaks["power"], kind="stable")[:_MAX_PEAKS]]
+        user, _, frequency, _, level = peaks[0].tolist()
+        share = _LOUD_TRIAL_SHARE if level > 2 * self.noise(user, centre, frequency, level) else TRIAL_SHARE
+        own_llrs = ratio_to_llr(peaks["power"] / peaks["level"], templates.dof[peaks["user"]]).tolist()
 
-    def _promising(self, peaks: Peaks, centre: int) -> list[int]:
-        """The strongest peak that may prove significant, and other users' peaks that are not its doing."""
-        space, paths = self._space, self.paths
-        around = zip(paths.user.tolist(), paths.position.tolist(), paths.energy.tolist(), strict=True)
-        known = [path for path in around if abs(path[1] - centre) < 2 * space.duration]
-        if not len(peaks) or sum(abs(at - centre) < space.duration / 2 for _, at, _ in known) >= _MAX_PATHS:
-            return []
-        users, positions, powers = peaks.user.tolist(), peaks.position.tolist(), peaks.power.tolist()
-        llrs = ratio_to_llr(peaks.ratio, space.templates.dof[peaks.user]).tolist()
-        order = sorted(range(len(users)), key=lambda k: -powers[k])[:_MAX_PEAKS]
-        level = float(peaks.level[order[0]])
-        loud = level > 2 * self.noise(users[order[0]], centre, peaks.frequency[order[0]], level)
+        def may_stand(k: int) -> bool:
+            user, position, _, power, _ = peaks[k].tolist()
+            needed = self._needed(user, position, power / templates.energy_kept[user], known)
+            if not templates.pools or needed == math.inf or own_llrs[k] < 0.6 * share * needed:
+                return own_llrs[k] > share * needed
+            level, dof = self.residual.levels(as_paths(peaks[k : k + 1]), crowd + 1, np.array([power]))
+            return bool(llr(power, level, dof) > share * space.needed(needed, np.array([user]), dof))
 
-        chosen: list[int] = []
-        for k in order:
-            if chosen and powers[k] < _COMPANION_SHARE * powers[chosen[0]]:
+        return self._companions(peaks, may_stand)
+
+    def _companions(self, peaks: Peaks, may_stand: Callable[[int], bool]) -> Peaks:
+        """Of `peaks`, strongest first: the first that may stand, and other users' that are not its doing."""
+        rows, chosen = peaks.tolist(), list[int]()
+        for k, (user, position, _, power, _) in enumerate(rows):
+            if chosen and power < _COMPANION_SHARE * rows[chosen[0]][3]:
                 break
-            if any(
-                users[k] == users[j] or abs(positions[k] - positions[j]) > space.duration / 2 for j in chosen
-            ):
-                continue
-            llr_share = llrs[k] / self._needed(users[k], positions[k], powers[k], known)
-            if llr_share > (_LOUD_TRIAL_SHARE if loud else _TRIAL_SHARE):
+            apart = (
+                user == rows[j][0] or abs(position - rows[j][1]) > self._space.duration / 2 for j in chosen
+            )
+            if not any(apart) and may_stand(k):
                 chosen.append(k)
-        return chosen
+        return peaks[chosen]
 
-    def _needed(self, user: int, position: int, power: float, known: list[tuple[int, float, float]]) -> float:
-        """The LLR that a peak will need among the `known` (user, position, energy). It may be infinite."""
+    def _needed(self, user: int, position: float, energy: float, known: list[tuple]) -> float:
+        """The LLR that a peak will need among the `known` paths. It may be infinite."""
         needed, space = self._threshold, self._space
-        for other, at, energy in known:
+        for other, at, _, _, stronger in known:
             apart = abs(at - position)
-            if apart < space.duration and power < USER_FLOOR * energy:
+            if apart < space.duration and energy < USER_FLOOR * stronger:
                 return math.inf
             # Shifted copies of a periodic template could combine to fit single symbols of a payload.
             if other == user and space.templates.inner_period / 2 < apart < 0.95 * space.durations[user]:
                 return math.inf
             if apart <= self._local.near:
-                needed = min(needed, self._path_llr if other == user else self._user_llr)
+                needed = min(
+                    needed,
+                    self._path_llr if other == user else self._user_llr([user, *(path[0] for path in known)]),
+                )
         return needed
 
-    def _try(self, trials: Peaks) -> bool:
-        """Refit the paths that overlap `trials` together with them. Say whether that was progress."""
-        fitter, space, residual = self._fitter, self._space, self._residual
-        overlaps = np.abs(self.paths.position - trials.position[0]) < 0.9 * space.duration
+    def _user_llr(self, users: list[int]) -> float:
+        return min(self._local.crowd_llr if len(set(users)) > 2 else self._local.user_llr, self._threshold)
+
+    def _try(self, trials: Peaks, position: float, level: float, noise: float | None = None) -> bool:
+        """Refit the paths that overlap `position` together with `trials`. Say whether that was progress."""
+        space, residual = self._space, self.residual
+        overlaps = np.abs(self.paths["position"] - position) < 0.9 * space.duration
         old, others = self.paths[overlaps], self.paths[~overlaps]
         # The level at a trial still holds its own signal, so this is a few thousandths of that at most.
-        tolerance = 0.003 * float(trials.level[0]) * (10 if len(old) else 1)
-        fitter.add(residual, old, +1)
-        paths, inverse = fitter.refine(
-            residual, old + Paths.guess(trials.user, trials.position, trials.frequency), tolerance
-        )
-        fitter.add(residual, paths, -1)
+        tolerance = 0.003 * float(level) * (10 if len(old) else 1)
+        residual.add(old, +1)
+        paths = joined(old, as_paths(trials))
+        inverse = residual.refine(paths, tolerance)
+        residual.add(paths, -1)
 
-        limits = (self._local.near, self._threshold, self._user_llr, self._path_llr)
-        rules = Rules(paths.user, paths.position, np.zeros(len(paths), np.bool_), *limits)
-        kept, _, _ = significant(
-            inverse, paths.gain[0], self.levels(paths), space.templates.dof[paths.user], rules
-        )
+        levels, dof = residual.levels(paths, len(paths))
+        if noise:
+            levels, dof = np.minimum(levels, noise), np.full(len(paths), 1e4)
+        users, alone = paths["user"].copy(), space.needed(self._threshold, paths["user"], dof)
+        limits = (alone, self._local.near, self._user_llr(users.tolist()), self._path_llr)
+        rules = Rules(users, paths["position"].copy(), np.zeros(len(paths), np.bool_), *limits)
+        kept = significant(inverse, paths["gain"], levels, dof, rules)[0].tolist()
         if len(kept) < len(paths):
-            fitter.add(residual, paths, +1)
-            if kept.tolist() == list(range(len(old))):
+            residual.add(paths, +1)
+            if kept == list(range(len(old))):
                 paths = old
-            else:
-                paths = fitter.refine(residual, paths[kept], tolerance)[0]
-            fitter.add(residual, paths, -1)
-        self.paths = others + paths
-        return len(kept) >= max(1, len(old)) and bool(kept[-1] >= len(old))
+            elif len(paths := paths[kept]):
+                residual.refine(paths, tolerance)
+            residual.add(paths, -1)
+        self.paths = joined(others, paths)
+        return len(kept) >= max(1, len(old)) and kept[-1] >= len(old)
 
     def force(self, users: Sequence[int], centre: float) -> None:
         """Add the best path near `centre` that any of `users` has, however weak."""
         peaks = self._peaks(round(centre - self._local.near), math.ceil(2 * self._local.near) + 1, -1.0)
-        best = np.argmax((peaks.power + 1e-30) * np.isin(peaks.user, users))
-        trial = Paths.guess(peaks.user[best], peaks.position[best], peaks.frequency[best])
-        trial, _ = self._fitter.refine(self._residual, trial, float(peaks.level[best]))
-        self._fitter.add(self._residual, trial, -1)
-        self.paths += trial
-
-    def levels(self, paths: Paths) -> np.ndarray:
-        """The residual's level at each path."""
-        return self._space.templates.levels_at(self._residual, paths.user, paths.position, paths.frequency)
+        best = peaks[[np.argmax((peaks["power"] + 1e-30) * np.isin(peaks["user"], users))]]
+        self.residual.refine(trial := as_paths(best), float(best["level"][0]))
+        self.residual.add(trial, -1)
+        self.paths = joined(self.paths, trial)
 
     def noise(self, user: int, position: float, frequency: float, level: float) -> float:
         nearest = min(range(len(self._carriers)), key=lambda k: abs(self._carriers[k] - frequency))
-        templates = self._space.templates
+        templates, valid = self._space.templates, self._frame.valid
         levels = self._levels[nearest][templates.level_kind[user]]
         return noise_near(
-            levels, round(position), templates.length, self._frame.valid, level, templates.dof[user]
+            levels, round(position), templates.length, valid.start, valid.stop, level, templates.dof[user]
         )

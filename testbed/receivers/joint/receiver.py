@@ -1,6 +1,8 @@
-"""`joint`: Newtonized OMP over delay and Doppler (Mamandipoor, Ramasamy and Madhow, 2016), on the stream.
+"""`joint`, and the stream form of `csa`: Newtonized OMP over delay and Doppler, on the stream.
 
-Take the strongest peaks, refine all overlapping paths together, subtract them, and search what is left.
+That is the method of Mamandipoor, Ramasamy and Madhow (arXiv 1509.01942). Take the strongest peaks, refine
+all overlapping paths together, subtract them, and search what is left. The stream form is the same receiver
+on a space that has kernels, as the paper's `csa` is `dsa` with a sampler.
 """
 
 import math
@@ -10,52 +12,54 @@ import numpy as np
 
 from testbed.algorithms.likelihood import llr
 from testbed.algorithms.sequential import best_in_horizon
+from testbed.kernels.records import joined
 from testbed.receivers.arrivals import Baseband, Burst, Outcome, active_users
-from testbed.receivers.bank import Peaks
-from testbed.receivers.fit import USER_FLOOR
 from testbed.receivers.joint.cancellation import Cancellation, LocalSearch
-from testbed.receivers.screen import Screen
-from testbed.receivers.space import Space
+from testbed.receivers.loudness import loud_stretches
+from testbed.receivers.residual import USER_FLOOR, arrivals
+from testbed.receivers.space import SearchSpace
 
 _ON_GRID = 0.88  # of its LLR, a path between two samples shows on the grid
 _SAME_BURST = 0.95  # of a preamble: any closer, a path is an echo and not the next repetition
 
 
 class JointReceiver:
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: SearchSpace) -> None:
         self._space = space
         self._threshold = space.burst_threshold(*space.off_grid_axes(space.rate_hz))
-        self._screen, self._local = Screen(space), LocalSearch(space)
+        self._local = LocalSearch(space)
 
     def detect(self, frame: Baseband, carriers: Sequence[float]) -> Outcome:
-        space = self._space
         outcome = Outcome.empty(frame, self._threshold + math.log(len(carriers)))
-        screened = [
-            self._screen.candidates(frame.samples, c, _ON_GRID * outcome.threshold, outcome) for c in carriers
-        ]
-        peaks = Peaks.joined([found for found, _ in screened])
-        work = Cancellation(
-            self._local, frame, carriers, [levels for _, levels in screened], outcome.threshold
-        )
-        seeds = best_in_horizon(peaks.position, peaks.power, space.duration / 2)
-        for seed in seeds[np.argsort(-peaks.power[seeds], kind="stable")]:
-            work.resolve(int(peaks.position[seed]), peaks)
+        screen, on_grid = self._local.screen, _ON_GRID * outcome.threshold
+        scans = [screen.candidates(frame.samples, carrier, on_grid) for carrier in carriers]
+        for scan in scans:
+            outcome.trace_all(scan.trace)
+        peaks = joined(*(scan.peaks for scan in scans))
+        loud = loud_stretches(self._space, frame) if self._local.trusts else []
+        if not len(peaks) and not loud:
+            return outcome
 
-        if space.search.active_count:
-            for scene in self._scenes(self._bursts(work)):
+        work = Cancellation(self._local, frame, carriers, [scan.levels for scan in scans], outcome.threshold)
+        for stretch in loud:
+            work.gather(stretch)
+        seeds = peaks[best_in_horizon(peaks["position"], peaks["power"], self._space.duration / 2)]
+        seeds = seeds[np.argsort(-seeds["power"], kind="stable")]
+        for position in work.paths["position"].tolist() + seeds["position"].tolist():
+            work.resolve(position, peaks)
+        if self._space.search.active_count:
+            for scene in self._scenes(self._bursts(work, outcome)):
                 self._complete(scene, work)
-        for scene in self._scenes(self._bursts(work)):
+        for scene in self._scenes(self._bursts(work, outcome)):
             outcome.bursts += self._active(scene)
-        for burst in outcome.bursts:
-            value = llr(burst.energy, burst.level, space.templates.dof[burst.user])
-            outcome.trace([burst.position], [float(value)])
+        outcome.residual = work.residual.samples
         return outcome
 
-    def _bursts(self, work: Cancellation) -> list[Burst]:
+    def _bursts(self, work: Cancellation, outcome: Outcome) -> list[Burst]:
         """Each path joins the nearest stronger burst of its user, or begins one. Strongest first."""
         paths, members = work.paths, dict[int, list[int]]()
-        users, positions = paths.user.tolist(), paths.position.tolist()
-        order = np.argsort(-paths.energy, kind="stable").tolist()
+        users, positions = paths["user"].tolist(), paths["position"].tolist()
+        order = np.argsort(-paths["energy"], kind="stable").tolist()
 
         def nearest(k: int) -> tuple[float, int]:
             heads = ((abs(positions[h] - positions[k]), h) for h in members if users[h] == users[k])
@@ -66,15 +70,15 @@ class JointReceiver:
                 members[k] = []
         for k in order:
             members[nearest(k)[1]].append(k)
-        levels = work.levels(paths[np.array(list(members))]).tolist() if members else []
+        heads = paths[list(members)]
+        levels, dof = work.residual.levels(heads)
+        seen = heads["energy"] * self._space.templates.energy_kept[heads["user"]]
+        outcome.trace(heads["position"], llr(seen, levels, dof))
         return [
-            Burst(
-                users[head],
-                paths[np.array(group)].arrivals(),
-                level,
-                work.noise(users[head], positions[head], paths.frequency[head], level),
+            Burst(user, arrivals(paths[group]), work.noise(user, position, frequency, level))
+            for (user, position, frequency, _, _), group, level in zip(
+                heads.tolist(), members.values(), levels.tolist(), strict=True
             )
-            for (head, group), level in zip(members.items(), levels, strict=True)
         ]
 
     def _scenes(self, bursts: list[Burst]) -> list[list[Burst]]:
@@ -94,7 +98,7 @@ class JointReceiver:
         absent = set(range(len(self._space.users))) - {burst.user for burst in scene}
         for _ in range((self._space.search.active_count or 0) - len(scene)):
             work.force(sorted(absent), scene[0].position)
-            absent.remove(work.paths.user[-1])
+            absent.remove(work.paths["user"][-1])
 
     def _active(self, scene: list[Burst]) -> list[Burst]:
         amplitudes = np.zeros(len(self._space.users))

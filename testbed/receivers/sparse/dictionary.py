@@ -10,7 +10,7 @@ from testbed.algorithms.dsp import Floats, Frequencies, power
 from testbed.algorithms.samplers import Sampler, kl_kernels
 from testbed.kernels.levels import band_filter, independent_share
 from testbed.receivers.own_functions import whitened_kernels
-from testbed.receivers.space import Space
+from testbed.receivers.space import SearchSpace
 
 MAX_ENTRIES = 24_000_000  # of the dense dictionary, at 8 bytes each
 MAX_WINDOW = 4500  # samples; the sampler's design takes its cube in time
@@ -39,7 +39,7 @@ class Dictionary:
     dof: float
 
 
-def affordable_dopplers(space: Space) -> Frequencies | None:
+def affordable_dopplers(space: SearchSpace) -> Frequencies | None:
     """The search's Doppler grid, thinned if that makes the dictionary fit, down to two cells a cycle.
 
     None if the paper's form cannot do this search.
@@ -55,7 +55,10 @@ def affordable_dopplers(space: Space) -> Frequencies | None:
 
 
 def build_dictionary(
-    space: Space, dopplers: Frequencies, sampler: str | Sampler | None = None, channels: int | None = None
+    space: SearchSpace,
+    dopplers: Frequencies,
+    sampler: str | Sampler | None = None,
+    channels: int | None = None,
 ) -> Dictionary:
     """Without a `sampler` it is that of direct sampling. Without `channels`, P is chosen to keep enough."""
     taps = band_filter(space.atoms, space.chip, dopplers)

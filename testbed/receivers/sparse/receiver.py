@@ -12,17 +12,17 @@ import numpy as np
 
 from captures.block import Samples
 from testbed.algorithms.dsp import Floats, Frequencies, Indices
-from testbed.algorithms.likelihood import llr, llr_to_ratio
+from testbed.algorithms.likelihood import llr, llr_to_ratio, ratio_to_llr
 from testbed.algorithms.pursuit import Solver
 from testbed.algorithms.samplers import Sampler
 from testbed.algorithms.thresholds import Axis
 from testbed.kernels.levels import noise_near
 from testbed.kernels.significance import Rules, significant
-from testbed.receivers.arrivals import Arrival, Burst, Outcome, active_users, strongest_first
+from testbed.receivers.arrivals import Arrival, Baseband, Burst, Outcome, active_users, strongest_first
 from testbed.receivers.own_functions import support_by
 from testbed.receivers.screen import Screen
 from testbed.receivers.sequential import SequentialReceiver, Windows
-from testbed.receivers.space import Space
+from testbed.receivers.space import SearchSpace
 from testbed.receivers.sparse.dictionary import build_dictionary
 from testbed.receivers.sparse.pursuit import pursue
 from testbed.receivers.sparse.screen import ProjectionScreen
@@ -40,12 +40,17 @@ Screened = tuple[Indices, Callable[[Indices], Samples], Callable[[int, int, floa
 class SparseReceiver(SequentialReceiver):
     def __init__(
         self,
-        space: Space,
+        space: SearchSpace,
         dopplers: Frequencies,
         sampler: str | Sampler | None = None,
         channels: int | None = None,
         solver: str | Solver | None = None,
     ) -> None:
+        if len(dopplers) < len(space.dopplers):
+            step_hz = (dopplers[1] - dopplers[0]) * space.rate_hz
+            space.warnings.append(
+                f"{space.search.methods[0]} uses Doppler steps of {step_hz:.0f} Hz to fit in memory."
+            )
         self.dictionary = dictionary = build_dictionary(space, dopplers, sampler, channels)
         self._support, compress = support_by(solver), sampler is not None
         self._shape = (len(space.users), len(dopplers), space.delays)
@@ -69,7 +74,8 @@ class SparseReceiver(SequentialReceiver):
         overlaps = np.abs(np.sum(columns[1:].conj() * columns[:-1], axis=-1))
         return Axis(len(columns), float(overlaps.mean()) if overlaps.size else 0.0)
 
-    def search(self, samples: Samples, valid: range, outcome: Outcome) -> Windows:
+    def search(self, frame: Baseband, outcome: Outcome) -> Windows:
+        samples, valid = frame.samples, frame.valid
         if isinstance(self._screen, ProjectionScreen):
             starts, measure, noise = self._screen_projections(self._screen, samples, valid, outcome)
         else:
@@ -91,22 +97,24 @@ class SparseReceiver(SequentialReceiver):
             found, level = self._extract(
                 measure(starts[index : index + 1])[0], support[index], levels[index], start
             )
-            return [Burst(user, arrivals, level, noise(start, user, level)) for user, arrivals in found]
+            return [Burst(user, arrivals, noise(start, user, level)) for user, arrivals in found]
 
         statistic = (llrs - self._price * np.arange(self._steps)).max(axis=1)
         return Windows(starts, statistic, llrs[:, -1], extract)
 
     def _screen_samples(self, screen: Screen, samples: Samples, valid: range, outcome: Outcome) -> Screened:
         space, window = self.space, self.dictionary.window
-        peaks, levels = screen.candidates(samples, 0.0, outcome.threshold, outcome)
+        peaks, levels, trace = screen.candidates(samples, 0.0, outcome.threshold)
+        outcome.trace_all(trace)
         return (
-            self.windows_around(peaks.position, peaks.power, len(samples), window),
+            self.windows_around(peaks["position"], peaks["power"], len(samples), window),
             lambda starts: samples[starts[:, None] + np.arange(window)],
             lambda start, user, level: noise_near(
                 levels[space.templates.level_kind[user]],
                 start,
                 space.length,
-                valid,
+                valid.start,
+                valid.stop,
                 level,
                 self.dictionary.dof,
             ),
@@ -118,7 +126,7 @@ class SparseReceiver(SequentialReceiver):
         dictionary, shift = self.dictionary, self.space.shift
         projections = screen.sampler.project(samples)
         positions, ratios, levels = screen.scan(projections)
-        outcome.trace_ratios(positions[None], ratios[None], np.array([dictionary.dof]))
+        outcome.trace(positions, ratio_to_llr(ratios, dictionary.dof))
 
         shifts = range(math.ceil(valid.start / shift), valid.stop // shift)
         usual = np.sort(levels[shifts.start : shifts.stop + 1 : 16])
@@ -135,7 +143,9 @@ class SparseReceiver(SequentialReceiver):
                 positions[passed], ratios[passed] * levels[passed], len(samples), dictionary.window
             ),
             lambda starts: projections.at(starts // shift),
-            lambda start, _, level: noise_near(levels, start // shift, length, shifts, level, dictionary.dof),
+            lambda start, _, level: noise_near(
+                levels, start // shift, length, shifts.start, shifts.stop, level, dictionary.dof
+            ),
         )
 
     def _allowed(self, measurements: Samples) -> Floats | None:
@@ -166,7 +176,7 @@ class SparseReceiver(SequentialReceiver):
             each = np.ones(len(support))
             protected = np.array([user in (named or ()) for user in users.tolist()])
             rules = Rules(
-                users, np.zeros(len(support)), protected, math.inf, 0.0, self._user_llr, self._path_llr
+                users, np.zeros(len(support)), protected, 0 * each, math.inf, self._user_llr, self._path_llr
             )
             kept, gains, dropped = significant(inverse, gains, level * each, dictionary.dof * each, rules)
             level += dropped / dictionary.dof

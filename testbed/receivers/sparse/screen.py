@@ -6,14 +6,14 @@ from testbed.algorithms.dsp import Floats, Indices
 from testbed.kernels import lanes, window_screen
 from testbed.kernels.simd import LANES
 from testbed.kernels.window_sampler import Projections, WindowSampler
-from testbed.receivers.space import Space
+from testbed.receivers.space import SearchSpace
 from testbed.receivers.sparse.dictionary import Dictionary
 
 
 class ProjectionScreen:
     """The first step of OMP on coarse Dopplers and on the middle delays, which the sampler keeps best."""
 
-    def __init__(self, space: Space, dictionary: Dictionary) -> None:
+    def __init__(self, space: SearchSpace, dictionary: Dictionary) -> None:
         assert dictionary.kernels is not None
         # With real preambles and kernels, the column at -f is the conjugate of that at +f, and comes free.
         self._mirrored = not (np.iscomplexobj(dictionary.kernels) or space.atoms.imag.any())

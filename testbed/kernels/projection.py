@@ -1,0 +1,89 @@
+"""The stream form's sampler applied to a path, and back: the twins of Psi^H x and Psi c for each block.
+
+Waveforms and measurements are held as [real or imaginary part, sample or channel].
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from captures.block import Samples
+from captures.jit import compiled
+from testbed.algorithms.dsp import Floats
+from testbed.kernels import lanes, simd
+from testbed.kernels.simd import LANES
+
+
+class Kernels(NamedTuple):
+    """Block k's kernels begin at sample k `hop` - `skirt`. A `hop` of zero stands for no compression."""
+
+    hop: int
+    skirt: int
+    rows: Floats  # [group, sample]: a row holds 16 real kernels, or 8 complex ones
+    parts: Floats  # [real or imaginary part, channel, sample], with one part if the kernels are real
+
+
+def packed(kernels: np.ndarray, hop: int) -> Kernels:
+    """From [sample, channel]. Channels of zeros fill the last group."""
+    is_complex = np.iscomplexobj(kernels)
+    parts = np.stack([kernels.real, kernels.imag] if is_complex else [kernels]).astype(np.float32)
+    width = LANES if is_complex else 2 * LANES
+    parts = np.pad(parts, ((0, 0), (0, 0), (0, -kernels.shape[1] % width)))
+    rows = lanes.scratch(parts.shape[2] // width, len(kernels))
+    rows[:] = parts.reshape(len(parts), len(kernels), -1, width).transpose(2, 1, 0, 3).reshape(rows.shape)
+    return Kernels(hop, (len(kernels) - hop) // 2, rows, np.ascontiguousarray(parts.transpose(0, 2, 1)))
+
+
+UNCOMPRESSED = Kernels(0, 0, np.zeros((0, 0, 0), np.float32), np.zeros((0, 0, 0), np.float32))
+
+
+@compiled
+def measured_length(kernels: Kernels, length: int) -> int:
+    """The most measurements that a waveform of `length` samples can reach into."""
+    return ((length + 2 * kernels.skirt - 2) // kernels.hop + 2) * kernels.parts.shape[1]
+
+
+@compiled
+def project(kernels: Kernels, waves: Floats, start: int, result: Floats) -> int:
+    """Measure three `waves` that begin at sample `start`. Returns the index of the first measurement."""
+    channels, length, zero = kernels.parts.shape[1], waves.shape[2], simd.fill(np.float32(0))
+    first_block, width = (start - kernels.skirt) // kernels.hop, 2 * LANES // len(kernels.parts)
+    sums = np.empty((3, 2, 2 * LANES), np.float32)
+    for block in range(result.shape[2] // channels):
+        ahead = (first_block + block) * kernels.hop - kernels.skirt - start  # of the waves' first sample
+        for group in range(len(kernels.rows)):
+            a = b = c = d = e = f = zero
+            for at in range(max(ahead, 0), min(ahead + kernels.rows.shape[1], length)):
+                row, n = simd.load(kernels.rows, group * kernels.rows.shape[1] + at - ahead), np.uint64(at)
+                a, b = a + (row & simd.fill(waves[0, 0, n])), b + (row & simd.fill(waves[0, 1, n]))
+                c, d = c + (row & simd.fill(waves[1, 0, n])), d + (row & simd.fill(waves[1, 1, n]))
+                e, f = e + (row & simd.fill(waves[2, 0, n])), f + (row & simd.fill(waves[2, 1, n]))
+            for index, row in enumerate((a, b, c, d, e, f)):
+                simd.store(sums, index, row)
+            for wave in range(3):
+                out = result[wave, :, block * channels + group * width :]
+                for k in range(width):
+                    out[0, k], out[1, k] = sums[wave, 0, k], sums[wave, 1, k]
+                for k in range(2 * LANES - width):  # the kernels' imaginary parts, conjugated
+                    out[0, k] += sums[wave, 1, LANES + k]
+                    out[1, k] -= sums[wave, 0, LANES + k]
+    return first_block * channels
+
+
+@compiled
+def add_back(kernels: Kernels, measured: Floats, first: int, samples: Samples) -> None:
+    """Add Psi c to `samples`, for the measurements from index `first` on."""
+    _, channels, length = kernels.parts.shape
+    for block in range(measured.shape[1] // channels):
+        real, imaginary = np.zeros(length, np.float32), np.zeros(length, np.float32)
+        for channel in range(channels):
+            p, q = measured[0, block * channels + channel], measured[1, block * channels + channel]
+            for part in range(len(kernels.parts) if p != 0 or q != 0 else 0):
+                kernel = kernels.parts[part, channel]
+                for n in range(length):
+                    real[n] += p * kernel[n]
+                    imaginary[n] += q * kernel[n]
+                p, q = -q, p
+        start = (first // channels + block) * kernels.hop - kernels.skirt
+        for n in range(max(0, -start), min(length, len(samples) - start)):
+            samples[np.uint64(start + n)] += complex(real[np.uint64(n)], imaginary[np.uint64(n)])

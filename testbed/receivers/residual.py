@@ -1,0 +1,91 @@
+"""A frame less the paths found so far: fitting paths to it off the grid, and measuring what they leave."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from captures.block import Samples
+from testbed.algorithms.likelihood import llr
+from testbed.kernels import projection, refinement
+from testbed.kernels.levels import levels_at
+from testbed.kernels.records import Paths
+from testbed.receivers.arrivals import Arrival, Baseband
+from testbed.receivers.space import SearchSpace
+
+# Filters, phase noise and clock error leave a residue of a real burst. Below these shares of a stronger
+# path's power, a peak is no user, and no reported path of the same user.
+USER_FLOOR, PATH_FLOOR = 10**-3.8, 10**-2.7
+ONCE = np.zeros(1)  # the offsets of paths that do not repeat
+_DOF_A_PATH = 2.0  # complex degrees of freedom that a fit takes: a gain, and half each for delay and Doppler
+
+
+def path_model(space: SearchSpace, valid: range) -> refinement.PathModel:
+    kernels = projection.UNCOMPRESSED if space.sampler is None else space.sampler.packed
+    shape = (space.fractional_atoms, space.lead, float(space.duration), float(space.chip))
+    return refinement.PathModel(*shape, valid.start, valid.stop, kernels)
+
+
+class Residual:
+    def __init__(self, space: SearchSpace, frame: Baseband) -> None:
+        self._space, self._level_model = space, space.templates.level_model
+        self.model = path_model(space, frame.valid)
+        self._frame = frame
+
+    @cached_property
+    def samples(self) -> Samples:
+        return self._frame.samples.copy()
+
+    def add(self, paths: Paths, sign: float) -> None:
+        """Put the signal of `paths` back, or with a `sign` of -1 take it out."""
+        if len(paths):
+            refinement.add_paths(self.model, paths, ONCE, sign * paths["gain"][None], self.samples)
+
+    def refine(self, paths: Paths, tolerance: float) -> NDArray[np.complex128]:
+        """Move `paths` until a step would explain less than `tolerance` more energy, and set their gains.
+
+        Returns the inverse of their Gram matrix.
+        """
+        return refinement.refine(self.model, paths, ONCE, self.samples, tolerance)[2]
+
+    def levels(self, paths: Paths, overlapping: int = 1, explained: np.ndarray | None = None) -> np.ndarray:
+        """[level or its degrees of freedom, path], where that many `overlapping` paths have been taken out.
+
+        `explained` is the energy of each that has not been. The LLR allows for one path by itself, and
+        beyond that the degrees of freedom that fits take matter only where there are few.
+        """
+        return self.levels_in(
+            self.samples, paths, np.zeros(len(paths)) if explained is None else explained, overlapping
+        )
+
+    def levels_in(
+        self, samples: Samples, paths: Paths, explained: np.ndarray, overlapping: int = 1
+    ) -> np.ndarray:
+        model, fitted = (
+            self._level_model,
+            _DOF_A_PATH * (overlapping - 1) * bool(self._level_model.neighbours),
+        )
+        return levels_at(model, samples, self.model.low, self.model.high, paths, np.array(explained), fitted)
+
+    def fit_alone(self, path: Paths, tolerance: float) -> float:
+        """Refine one path, and return the energy that it explains."""
+        inverse = self.refine(path, tolerance)
+        return float(path["energy"][0] / inverse[0, 0].real)
+
+    def margin(self, path: Paths, explained: float, threshold: float) -> float:
+        """By how much the LLR of one fitted path, which explains that energy, exceeds what it needs."""
+        self.add(path, -1)
+        level, dof = self.levels(path)
+        self.add(path, +1)
+        return float((llr(explained, level, dof) - self._space.needed(threshold, path["user"], dof))[0])
+
+
+def arrivals(paths: Paths) -> tuple[Arrival, ...]:
+    """Strongest first, with the first repetition's phase, and without what may be another's residue."""
+    rows = sorted(paths.tolist(), key=lambda row: -row[4])
+    return tuple(
+        Arrival(position, frequency, gain * math.sqrt(energy) / (abs(gain) or 1))
+        for _, position, frequency, gain, energy in rows
+        if energy >= PATH_FLOOR * rows[0][4]
+    )
