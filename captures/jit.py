@@ -47,7 +47,9 @@ class _CodeCache(caching.NullCache):
     def _key(self, signature: Any, codegen: Any) -> str:
         versions = (numba.__version__, np.__version__, sys.version, codegen.magic_tuple())
         code = _code_behind(sys.modules[self._function.__module__], set())
-        return cache.cache_key((self._function.__qualname__, str(signature), *versions, *code))
+        return cache.cache_key(
+            (self._function.__module__, self._function.__qualname__, str(signature), *versions, *code)
+        )
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(*_OTHER_NUMBA):

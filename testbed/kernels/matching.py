@@ -49,7 +49,7 @@ def matches(paths: Paths, spans: Indices, samples: Samples, residual: Samples) -
         for n in range(len(before)):
             whole += before[n].real * before[n].real + before[n].imag * before[n].imag
             left += after[n].real * after[n].real + after[n].imag * after[n].imag
-        result[k] = max(0.0, 1 - left / (whole + 1e-30))
+        result[k] = max(0.0, float(1 - left / (whole + 1e-30)))
     return result
 
 

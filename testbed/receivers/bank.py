@@ -55,7 +55,9 @@ class Bank:
 
         cells: list[tuple[int, int]] = []  # a group of lanes holds users of one kind of level
         for kind in range(templates.level_kind.max() + 1):
-            cells += [(user, k) for user in np.flatnonzero(templates.level_kind == kind) for k in range(each)]
+            cells += [
+                (int(user), k) for user in np.flatnonzero(templates.level_kind == kind) for k in range(each)
+            ]
             cells += [(-1, 0)] * (-len(cells) % LANES)
         users, self._cell_offset = np.array(cells).T.reshape(2, -1, LANES).copy()
         responses = lanes.scratch(len(users), size)

@@ -54,7 +54,8 @@ class FoldingReceiver:
             if work.level(carriers[0]) > 0.7 * before:
                 break
         outcome.statistic[:] = max([sums.max(), *work.sums.values()])
-        outcome.highest = (*peaks[ranked[0]].tolist()[:3], float(sums.max()))
+        user, position, frequency, *_ = peaks[ranked[0]].tolist()
+        outcome.highest = (user, position, frequency, float(sums.max()))
         work.drop_persistent_noise()
 
         for user in ranked:
