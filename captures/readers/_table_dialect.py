@@ -97,22 +97,25 @@ def find_dialect(path: File, lines: list[str]) -> tuple[Dialect, Shape]:
     lines = lines[:: len(lines) // _LINES_JUDGED + 1]
     lines = [line if len(line) < 4096 else line[:4096].rstrip("0123456789.eE+-") for line in lines]
     is_complex = 2 * sum(bool(_IMAGINARY.search(line)) for line in lines) > len(lines) / 2
-    best: tuple[float, Dialect, Shape] | None = None
+    best: tuple[float, Dialect, Shape, list[Shape]] | None = None
     for dialect in (Dialect(separator, is_complex) for separator in _SEPARATORS):
         if dialect.separator != " " and not any(dialect.separator in line for line in lines):
             continue
-        for shape, count in Counter(map(dialect.shape, lines)).items():
+        shapes = list(map(dialect.shape, lines))
+        for shape, count in Counter(shapes).items():
             # Rows of numbers alone count for more than those with text, which may be settings.
             score = count * (1 if all(shape) else 0.25) * (2 if sum(shape) > 1 else 1)
             score *= _LINES_JUDGED if len(shape) > MAX_COLUMNS and all(shape) else 1
             if any(shape) and (best is None or score > best[0]):
-                best = (score, dialect, shape)
+                best = (score, dialect, shape, shapes)
     if best is None:
         raise InputError(
             f"{path} is text, with no table of numbers in its first lines. Check that it is the right file."
         )
-    _, dialect, shape = best
-    rows = [dialect.cells(dialect.plain(line)) for line in lines if dialect.shape(line) == shape]
+    _, dialect, shape, shapes = best
+    rows = [
+        dialect.cells(dialect.plain(line)) for line, own in zip(lines, shapes, strict=True) if own == shape
+    ]
     if dialect.separator == "," and len(shape) <= MAX_COLUMNS and _commas_are_decimal(path, rows, lines):
         return Dialect(" ", is_complex), (True,)
     _check_for_thousands(

@@ -5,6 +5,7 @@ Each line of results is printed once its checks have passed. A crash or a hang e
 
 import argparse
 import faulthandler
+import logging
 import tempfile
 from pathlib import Path
 
@@ -49,6 +50,7 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     faulthandler.enable()
+    logging.disable(logging.WARNING)  # many damaged copies have bad samples
     if arguments.kills:
         kill(arguments.kills, np.random.default_rng(arguments.seed))
     if arguments.damaged:
