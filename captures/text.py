@@ -9,6 +9,7 @@ from captures.errors import InputError
 MAX_TEXT_BYTES = 64 << 20
 
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 _SHOWN_AS_TYPED = re.compile(r"0|[1-9][0-9]{0,10}")
 _MONTH = r"(jan|feb|mar(ch)?|apr(il)?|may|june?|july?|aug|sept?|oct|nov|dec)"
 _NUMBER_OR_DATE = re.compile(rf"(?=.*\d)([\d\s.,:/%$()+-]|(?<=[\d.])e|{_MONTH}|[ap]m)+|true|false", re.I)
@@ -74,8 +75,9 @@ def csv_text(value: object) -> str:
     """A name or note as a CSV cell that a spreadsheet keeps as text.
 
     An apostrophe goes before whatever would run as a formula ("=1+1") or be rewritten as a number or a
-    date ("007", "1e3", "1-2"). Anything else is left alone, whole numbers such as "3" included.
+    date ("007", "1e3", "1-2"). Anything else is left alone, whole numbers such as "3" included, except that
+    codes which would steer a terminal are spelt out.
     """
-    text = str(value)
+    text = _CONTROL.sub(lambda code: code[0].encode("unicode_escape").decode(), str(value))
     rewritten = len(text) < 64 and _NUMBER_OR_DATE.fullmatch(text) and not _SHOWN_AS_TYPED.fullmatch(text)
     return f"'{text}" if rewritten or _FORMULA.match(text) else text

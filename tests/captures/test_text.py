@@ -32,3 +32,7 @@ def test_cells_that_a_spreadsheet_would_change_are_marked_as_text(text):
 @pytest.mark.parametrize("text", ["3", "0", "277", "", "cell 277", "pss_1", "a=b", "E5", "Señal", "May"])
 def test_ordinary_names_are_left_alone(text):
     assert csv_text(text) == text
+
+
+def test_escape_codes_in_a_cell_stay_text():
+    assert csv_text("a\x1b[2J\x9b") == r"a\x1b[2J\x9b"
