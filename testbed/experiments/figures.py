@@ -123,6 +123,7 @@ def write_figure(folder: Folder, name: str, panels: Sequence[Panel], columns: in
         figure.supxlabel(caption, fontsize=7, color="#555555")
         with folder.draft(f"{name}.png") as draft:
             figure.savefig(draft, format="png")
+        figure.set_layout_engine("none")  # laying out is most of the time, and once is enough
         with folder.draft(f"{name}.pdf") as draft:
             figure.savefig(draft, format="pdf", metadata={"CreationDate": None})
 

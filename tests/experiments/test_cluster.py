@@ -45,7 +45,8 @@ def scheduler():
                 worker.wait()
 
 
-def test_one_seed_gives_the_same_numbers_on_a_cluster_that_loses_a_worker(tmp_path, scheduler):
+def test_one_seed_gives_the_same_numbers_on_a_cluster_that_loses_a_worker(tmp_path, scheduler, undrawn):
+    undrawn()
     (local, processes), design = scheduler, Design(trials=3, seed=7, snrs_db=(-4.0, 0.0))
 
     def kill_midway(stage, done, total):

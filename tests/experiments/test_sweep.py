@@ -48,7 +48,7 @@ def test_the_example_plan_can_run():
     assert len(points) == 2 * 14
 
 
-def test_detection_falls_with_gain_and_other_receivers_reuse_the_captures(tmp_path):
+def test_detection_falls_with_gain_and_other_receivers_reuse_the_captures(tmp_path, undrawn):
     out = tmp_path / "out"
     cli(f"sweep {plan_file(tmp_path)} --out {out} --workers 1")
     off, loud, faint = read_table(out / "sweep.csv")
@@ -58,7 +58,9 @@ def test_detection_falls_with_gain_and_other_receivers_reuse_the_captures(tmp_pa
     with open_capture(out / read_table(out / "captures.csv")[2]["file"]) as capture:
         assert float(faint["snr_db"]) == pytest.approx(next(capture.records("truth"))["snr_db"], abs=0.7)
     assert float(loud["delay_rmse_samples"]) < 0.1
+    assert (out / "sweep.png").stat().st_size > 10_000
 
+    undrawn()
     kept = {path: path.stat().st_mtime_ns for path in (out / "captures").iterdir()}
     cli(f"sweep {plan_file(tmp_path, receivers=('mf', 'csa'))} --out {out} --workers 1")
     assert [row["receiver"] for row in read_table(out / "sweep.csv")] == ["MF", "C-SA"] * 3
@@ -66,11 +68,13 @@ def test_detection_falls_with_gain_and_other_receivers_reuse_the_captures(tmp_pa
     assert "settle_s" in cli(f"sweep {plan_file(tmp_path, 'settle_s = 1')} --out {out}", status=2).err
 
 
-def test_it_steps_frequency_and_users(tmp_path):
+def test_it_steps_frequency_and_users(tmp_path, undrawn):
+    figures = undrawn()
     steps = ('frequency_hz = ["915M", "2.4G"]', 'users = [[1, "5:delay=2us,offset=1k"]]', "tx_gain_db = -40")
     cli(f"sweep {plan_file(tmp_path, *steps)} --out {tmp_path} --workers 1")
     rows = [(row["frequency_hz"], row["found"]) for row in read_table(tmp_path / "sweep.csv")]
     assert rows == [("915000000", "0"), ("915000000", "12"), ("2400000000", "0"), ("2400000000", "12")]
+    assert figures["sweep"][0].curves[0].x == [915, 2400]
 
 
 @pytest.mark.parametrize(
@@ -139,7 +143,8 @@ def test_a_schedule_follows_the_clock_through_misses_and_false_alarms():
 
 
 @needs_libiio
-def test_on_emulated_plutos_a_signal_silences_it_and_it_resumes(tmp_path):
+def test_on_emulated_plutos_a_signal_silences_it_and_it_resumes(tmp_path, undrawn):
+    undrawn()
     with Emulator([0, 0], ppm=30) as emulator:
         radios = "--tx pluto:{} --rx pluto:{}".format(*emulator.uris)
         plan = plan_file(tmp_path, "settle_s = 0.4", "duration_s = 0.2")
