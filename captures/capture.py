@@ -31,6 +31,9 @@ class Reading:
     center_hz: float | None = None
 
     def __post_init__(self) -> None:
+        for name in ("row", "header_bytes"):
+            if isinstance(value := getattr(self, name), float | np.floating) and value.is_integer():
+                object.__setattr__(self, name, int(value))
         for flag, value, low, high, kind in (
             ("--full-scale", self.full_scale, 1e-30, 1e30, "a number above zero, such as 2048"),
             ("--header", self.header_bytes, 0, 2**62, "a whole number of bytes, such as 44"),

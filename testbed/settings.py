@@ -98,9 +98,10 @@ class Setting:
         number = plain_number(value)
         if number is None or not self.low <= number <= self.high or (whole and number % 1):
             words = "".join(f" or {word!r}" for word in self.choices)
-            span = f"from {self.low:g} to {self.high:g} {self.unit}".rstrip()
+            top = f"to {self.high:g} {self.unit}".rstrip() if self.high < math.inf else "up"
             raise SettingError(
-                self.name, f"must be a {'whole ' * whole}number {span}{words}, not {_shown(value)}."
+                self.name,
+                f"must be a {'whole ' * whole}number from {self.low:g} {top}{words}, not {_shown(value)}.",
             )
         return int(number) if whole else float(number)
 
@@ -160,7 +161,7 @@ _DECLARED = (
         help="The users to search for.",
     ),
     Setting(
-        "active", "--active", "Active users", "whole", metavar="N|all", low=1, high=1e6, choices=("all",),
+        "active", "--active", "Active users", "whole", metavar="N|all", low=1, choices=("all",),
         help="How many candidates transmit, if that is known.",
     ),
     Setting(

@@ -54,7 +54,7 @@ def test_an_array_and_its_file_give_the_true_bursts(air, tmp_path):
     found = testbed.acquire(air.samples, sample_rate_hz=2e6, profile="paper", method="csa")
     assert [(d.user, d.method) for d in found] == [("3", "csa")] * 3
     assert [d.sample for d in found] == pytest.approx([row.sample for row in air.truth], abs=1)
-    assert testbed.acquire(tmp_path / "air.npy", 2e6, method="csa") == found
+    assert testbed.acquire(tmp_path / "air.npy", 2e6, method="csa", row=0.0) == found
 
 
 def test_the_caller_keeps_its_blas_threads(air):

@@ -12,11 +12,3 @@ def test_every_command_in_the_manual_runs():
     for line in lines:
         short = " --duration 0.03" * ("--max-size" not in line)
         assert "Nothing was detected" not in cli(line + short).err
-
-
-def test_every_python_example_runs(capsys):
-    page = (DOCS / "python.md").read_text()
-    cli(re.search(r"`testbed (simulate .*?)`", page)[1])
-    for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        exec(example, {})
-    assert len(capsys.readouterr().out.splitlines()) == 4

@@ -83,6 +83,7 @@ def test_each_capture_brings_its_own_profile(files):
 
 def test_a_wrong_flag_is_refused_once_and_not_for_each_file(files):
     assert "--method" in cli("batch a.npy =b.npy --method best --out out", status=2).err
+    assert "standard input" in cli("batch a.npy - --out out", status=2).err
     assert not (files / "out").exists()
 
 

@@ -94,3 +94,25 @@ def test_a_long_trend_is_thinned_evenly():
     for number in range(10_000):
         trend.add(number)
     assert trend.kept == list(range(0, 10_000, 16))
+
+
+def test_a_compressed_capture_needs_no_flags_and_summaries_say_what_it_kept(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cli("simulate iq.h5 --user 3 --user 5 --no-fading --duration 0.03")
+    cli("compress iq.h5 small.h5 --compression 8")
+    said = cli("report small.h5 --out report").out.splitlines()[0]
+    assert "stream form" in said
+    assert {said, "Inside one burst", "Compression"} <= set(Page(tmp_path / "report/report.html").texts)
+    (row,) = read_table(tmp_path / "report/methods.csv")
+    assert [row[key] for key in ("method", "form", "numbers_a_sample", "found")] == [
+        "csa",
+        "stream",
+        "0.125",
+        "6",
+    ]
+    assert 0.25 < float(row["energy_kept"]) < 0.35
+
+    assert said in cli("batch iq.h5 small.h5 --out batch --workers 1").out
+    rows = read_table(tmp_path / "batch/summary.csv")
+    assert [(row["method"], row["receivers"]) for row in rows] == [("joint", "")] * 2 + [("csa", said)] * 2
+    assert "mf" in cli("report small.h5 --method mf --out refused", status=2).err

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from testbed.experiments.studies import STUDIES, trials
+from testbed.experiments.studies import STUDIES, compression, trials
 from testbed.experiments.studies.design import Design
 from testbed.experiments.studies.rmse import cramer_rao_bound
 from testbed.experiments.studies.trials import Case, Receiver, Trials, run_cases
@@ -77,6 +77,23 @@ def test_cost_counts_the_dictionary_that_direct_projections_need():
     assert storage["MF, direct"] == pytest.approx(3080 * window * 8e-6)
     assert storage["MF, by FFT"] < storage["C-SA, P = 80"] < storage["MF, direct"]
     assert all(curve.y[0].value > 0 for panel in panels.values() for curve in panel.curves)
+
+
+def test_compression_is_drawn_against_the_numbers_that_each_receiver_really_takes(monkeypatch):
+    monkeypatch.setattr(compression, "_COMPRESSIONS", (16,))
+    monkeypatch.setattr(compression, "_CHANNELS", (80,))
+    panels = compression.panels(Design(trials=3, snrs_db=(20.0,)), in_turn)
+    energy, _, named, delay = ({curve.label: curve for curve in panel.curves} for panel in panels)
+    samplers = [f"C-SA, {name}" for name in ("KL", "Gaussian", "Bernoulli", "DFT", "low-pass")]
+    others = {"C-SA, the paper's form": [4], "MF": [1], "Energy bound": [1 / 16, 1]}
+    assert {label: curve.x for label, curve in named.items()} == {
+        label: [1 / 16] for label in samplers
+    } | others
+    kept = [energy[label].y[0].value for label in samplers]
+    assert max(kept) == kept[0] == pytest.approx(0.16, abs=0.02)
+    assert (
+        delay["Energy bound"].y[1].value < delay["C-SA, KL"].y[0].value < delay["C-SA, low-pass"].y[0].value
+    )
 
 
 @pytest.mark.parametrize(("active", "expected"), [(4, 0.95), (None, 0.76)])

@@ -93,6 +93,8 @@ def test_it_steps_frequency_and_users(tmp_path, undrawn):
         ("users = [[3, 3]]", "twice"),
         ("duration_s = 0.001", "at least 0.03"),
         ('rx = "old.h5"', "not files"),
+        ("repeats = 1.5", "repeats"),
+        ("repeats = true", "repeats"),
         ("repeats = = 1", "not valid TOML"),
     ],
 )
@@ -125,7 +127,7 @@ def test_a_list_of_values_makes_a_receiver_for_each(tmp_path):
 
 
 def test_a_range_never_goes_beyond_its_end(tmp_path):
-    plan = load_plan(plan_file(tmp_path, "tx_gain_db = { from = -40, to = -30, step = 4 }"))
+    plan = load_plan(plan_file(tmp_path, "tx_gain_db = { from = -40, to = -30, step = 4 }", "repeats = 2.0"))
     assert plan.tx_gain_db == (-40, -36, -32)
 
 

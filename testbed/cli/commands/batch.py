@@ -27,6 +27,10 @@ def batch(
     A bad file is reported and the rest go on; the exit status is then 2. The same command resumes after an
     interruption, and searches only the files that are new, changed or failed.
     """
+    if Path("-") in files:
+        raise InputError(
+            "A batch reads files, so that it can resume. `testbed acquire -` reads standard input."
+        )
     analysis = build_analysis(reading, search)
     with where.open() as (workers, progress):
         done = run_batch(files, analysis, out, workers, progress)

@@ -6,53 +6,75 @@ from pathlib import Path
 
 from captures import open_capture
 from captures.units import format_bytes
+from testbed.cli.progress import Progress
 from testbed.cli.text import table
-from testbed.pipeline import Record, Session, Setup, stored_rows
+from testbed.pipeline import Record, Session, Setup, compress, stored_rows
 from testbed.results import Detection
 from testbed.search import Search
 from testbed.simulation import Scene, score
 
 _DURATION_S = 0.5
-_METHODS = {"mf": "MF", "csa": "C-SA"}
+_COMPRESSION = 8
+_NUMBER_BYTES = 4  # a sample or a measurement is stored as two 16-bit integers
 _SHOWN_BURSTS = 8
 _NEXT = [
     ("testbed-gui", "watch the same scene in a window"),
     ("testbed run --rx sim: --duration 2 --record air.h5", "receive live, and keep the samples"),
     ("testbed acquire air.h5 --method mf --method joint", "compare receivers on a recording"),
+    ("testbed compress air.h5 small.h5 --compression 8", "keep an eighth of the numbers"),
     ("testbed emulate", "rehearse with two emulated Plutos"),
     ("testbed doctor", "get ready for real radios"),
 ]
 
 
 def demo() -> None:
-    """Transmit from simulated radios, record, replay, and set what two receivers find beside the truth."""
+    """Simulate, record and compress a scene, and set what two receivers find beside the truth."""
     scene = Scene()
-    # A first run is mostly compiling. A worker does C-SA's share of that while this process simulates.
-    rehearsal = Setup("sim:", Search(scene.profile, ("csa",)), duration_s=1e-3, workers_only=True)
-    print(
+    _say(
         f"1. Transmit: every 10 ms, {scene.active_count} of {len(scene.candidates)} simulated radios send "
-        f"their preambles at once, over fading paths, at {scene.snr_db:g} dB.",
-        flush=True,
+        f"their preambles at once, over fading paths, at {scene.snr_db:g} dB."
     )
-    with tempfile.TemporaryDirectory(prefix="testbed-demo-") as folder, Session(rehearsal):
-        path = Path(folder) / "demo.h5"
-        _run(Setup("sim:", scene=scene, duration_s=_DURATION_S, paced=False, record=Record(path)))
-        print(f"2. Record: {_DURATION_S} s to a temporary HDF5 file of {format_bytes(path.stat().st_size)}.")
-        print("3. Replay it through the matched filter (MF) and the compressive receiver (C-SA).", flush=True)
-        with open_capture(path) as capture:
+    with tempfile.TemporaryDirectory(prefix="testbed-demo-") as folder:
+        whole, small = Path(folder, "iq.h5"), Path(folder, "compressed.h5")
+        _run(Setup("sim:", scene=scene, duration_s=_DURATION_S, paced=False, record=Record(whole)))
+        _say(f"2. Record: {_DURATION_S} s of IQ samples make a temporary file of {_size(whole)}.")
+        csa = Search(scene.profile, ("csa",), compression=_COMPRESSION)
+        with open_capture(whole) as capture:
             truth = list(stored_rows(capture, "truth"))
-            detections = _run(Setup(capture, Search(scene.profile, tuple(_METHODS))))
-    found = {title: [d for d in detections if d.method == method] for method, title in _METHODS.items()}
-    print(f"\nThe users in the first bursts:\n{_side_by_side(scene, {'truth': truth, **found})}")
-    print(
-        f"\nAll bursts, with neither receiver told how many users there are:\n{_scores(scene, truth, found)}"
-    )
-    print(f"\nTry next:\n{table([('  ' + command, purpose) for command, purpose in _NEXT], left=2)}")
+            compress(capture, small, csa)
+            iq_bytes = capture.info.samples * _NUMBER_BYTES
+        _say(
+            f"3. Compress: one number for every {_COMPRESSION} samples is "
+            f"{format_bytes(iq_bytes / _COMPRESSION)} in place of {format_bytes(iq_bytes)}. "
+            f"With the truth and the kernels, the file has {_size(small)}."
+        )
+        _say("4. Search the IQ with the matched filter (MF), and the small file with the compressive C-SA.")
+        found = {"MF": _run(Setup(whole, Search(scene.profile, ("mf",)))), "C-SA": _run(Setup(small, csa))}
+        sizes = {"MF": _size(whole), "C-SA": _size(small)}
+    _say(f"\nThe users in the first bursts:\n{_side_by_side(scene, {'truth': truth, **found})}")
+    scores = _scores(scene, truth, found, sizes)
+    _say(f"\nAll bursts, with neither receiver told how many users there are:\n{scores}")
+    _say(f"\nTry next:\n{table([('  ' + command, purpose) for command, purpose in _NEXT], left=2)}")
+
+
+def _say(text: str) -> None:
+    print(text, flush=True)
+
+
+def _size(path: Path) -> str:
+    return format_bytes(path.stat().st_size)
 
 
 def _run(setup: Setup) -> list[Detection]:
-    with Session(setup) as session:
-        return [detection for news in session.follow() for detection in news.detections]
+    with Session(setup) as session, Progress() as progress:
+        found = []
+        for update in session.follow():
+            found += update.detections
+            if session.health().compiling:
+                progress.show(lambda: "Compiling the receivers, which happens only on the first run.")
+    for description in session.descriptions():
+        _say(f"   {description}")
+    return found
 
 
 def _side_by_side(scene: Scene, columns: dict[str, list[Detection]]) -> str:
@@ -68,11 +90,15 @@ def _side_by_side(scene: Scene, columns: dict[str, list[Detection]]) -> str:
     return table([("  time", *columns), *rows], left=len(columns) + 1)
 
 
-def _scores(scene: Scene, truth: list[Detection], found: dict[str, list[Detection]]) -> str:
+def _scores(
+    scene: Scene, truth: list[Detection], found: dict[str, list[Detection]], sizes: dict[str, str]
+) -> str:
     preamble = scene.profile.preamble(scene.candidates[0], scene.profile.signal.sample_rate_hz)
-    scores = {title: score(rows, truth, preamble.duration) for title, rows in found.items()}
-    rows = [
-        (f"  {title}", f"{s.exact} of {s.bursts}", f"{s.found} of {s.sent}", s.wrong_users, s.false_alarms)
-        for title, s in scores.items()
+    rows: list[Sequence[object]] = [
+        ("  receiver", "exact set named", "users found", "wrong users", "false alarms", "from a file of")
     ]
-    return table([("  receiver", "exact set named", "users found", "wrong users", "false alarms"), *rows])
+    for title, own in found.items():
+        result = score(own, truth, preamble.duration)
+        shares = f"{result.exact} of {result.bursts}", f"{result.found} of {result.sent}"
+        rows.append((f"  {title}", *shares, result.wrong_users, result.false_alarms, sizes[title]))
+    return table(rows)

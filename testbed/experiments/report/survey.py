@@ -10,10 +10,10 @@ from captures import Capture
 from testbed.experiments.analysis import Analysis, link_meter
 from testbed.links import Link
 from testbed.methods import METHODS
-from testbed.pipeline import Health, Session, span_of, stored_rows
+from testbed.pipeline import Health, Session, span_of, stored_rows, stream_format
 from testbed.results import Detection
 from testbed.search import Search, method_name
-from testbed.stream.plan import Plan, StreamFormat
+from testbed.stream.plan import Plan
 from testbed.views.burst import BurstPicture, inside_burst, read_burst
 
 MOST_COMPARED = 100_000  # detections
@@ -91,7 +91,8 @@ class Survey:
 
     def burst_picture(self) -> BurstPicture:
         """Of the strongest burst. Something must have been detected."""
-        chosen, stream = self.strongest.detection, StreamFormat(self.rate_hz, self.analysis.offset_hz)
+        chosen = self.strongest.detection
+        stream = stream_format(self.capture.info, self.rate_hz, self.analysis.offset_hz)
         assert chosen
         block = read_burst(self.capture, self.search, stream, chosen.sample)
         until_then = takewhile(lambda row: row.sample < block.stop, stored_rows(self.capture, "truth"))
@@ -120,7 +121,7 @@ def survey_capture(
 ) -> Survey:
     """`found` is shown every detection, in time order."""
     setup, search = analysis.setup(capture), analysis.search_of(capture)
-    if every_method:
+    if every_method and capture.info.kernels is None:
         setup = replace(setup, search=replace(search, methods=METHODS), tolerant=True)
     meter, first = link_meter(capture, search), list[Detection]()
     trends: dict[tuple[str, str], Trend] = defaultdict(Trend)

@@ -14,7 +14,7 @@ from captures.errors import InputError
 from captures.text import read_text
 from captures.units import parse_quantity
 from testbed.search import method_texts
-from testbed.settings import SETTINGS, SettingError, reworded
+from testbed.settings import SETTINGS, SettingError, plain_number, reworded
 from testbed.signals import BUILT_IN_PROFILES
 from testbed.views.palette import method_title
 
@@ -60,7 +60,7 @@ def _user_sets(value: Any) -> list[tuple[str, ...]]:
 Hertz = Annotated[float, BeforeValidator(_number("Hz"))]
 Seconds = Annotated[float, BeforeValidator(_number("s"))]
 Decibels = Annotated[float, BeforeValidator(_number("dB"))]
-Whole = Annotated[int, Field(strict=True)]
+Whole = Annotated[int, BeforeValidator(plain_number)]  # 2.0 will do, but not true or "2"
 
 
 # A sweep counts single bursts, so it cannot sum periods.
@@ -90,7 +90,7 @@ def _short(value: Any) -> str:
 
 def _receivers(tables: Any) -> list[Receiver]:
     """A table that lists several methods, or several values of N or P, stands for a receiver for each."""
-    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+    if not (isinstance(tables, list) and tables and all(isinstance(table, dict) for table in tables)):
         raise InputError("must give each of its receivers as a table under [[receivers]].")
     receivers = []
     for table in tables:
@@ -129,9 +129,7 @@ class Plan(BaseModel):
     repeats: Annotated[Whole, Field(ge=1, le=MOST_STEPS)] = 1
     seed: Annotated[Whole, Field(ge=0)] = 0
     notes: str = ""
-    receivers: Annotated[tuple[Receiver, ...], Field(min_length=1)] = tuple(
-        map(Receiver, ("mf", "csa", "joint"))
-    )
+    receivers: tuple[Receiver, ...] = tuple(map(Receiver, ("mf", "csa", "joint")))
 
 
 def load_plan(path: Path, rx: str | None = None, tx: str | None = None) -> Plan:

@@ -1,0 +1,74 @@
+"""The Python in the manual runs as it is printed, apart from shorter scenes and the emulator's ports."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import testbed
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def examples(page):
+    return re.findall(r"```python\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def my_omp():
+    (source,) = (block.partition("\n\n")[0] for block in examples("tutorial.md") if "def my_omp" in block)
+    assert len(source.splitlines()) == 10
+    exec(source, names := {"np": np})
+    return names["my_omp"]
+
+
+@pytest.fixture(autouse=True)
+def _elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+
+
+def test_the_tutorial_goes_from_a_scene_to_a_plot(tmp_path):
+    names = {}
+    for block in examples("tutorial.md"):
+        if "air.h5" not in block:
+            exec(block.replace("duration_s=0.2", "duration_s=0.02").replace("0, 4, 8, 16", "16"), names)
+    names["plt"].close()
+    assert np.flatnonzero(names["beta"]).tolist() == [1000, 2500]
+    assert names["rates"] == {"C-SA": [1], "My OMP": [1], "Strongest columns": [0]}
+    assert (tmp_path / "solvers.png").stat().st_size > 5000
+
+
+def test_the_tutorial_ends_on_emulated_plutos(plutos, my_omp):
+    names = {"testbed": testbed, "my_omp": my_omp}
+    for block in (block for block in examples("tutorial.md") if "air.h5" in block):
+        for port, uri in zip((30431, 30432), plutos.uris, strict=True):
+            block = block.replace(f"ip:127.0.0.1:{port}", uri)
+        exec(block.replace("duration_s=0.5", "duration_s=0.06").replace("=0.1)", "=0.06)"), names)
+    assert {row.user for row in names["heard"]} == {row.user for row in names["again"]} == {"3", "5"}
+    assert abs(names["heard"][-1].doppler_hz) == pytest.approx(72e3, abs=1e3)
+    assert plutos.radios[0].silent
+
+
+def test_a_ten_line_omp_names_the_exact_set_about_as_often_as_the_built_in_one(my_omp):
+    scene = testbed.simulate(duration_s=0.2, snr_db=8, seed=3)
+
+    def exact_rate(solver):
+        found = testbed.acquire(scene.samples, scene.sample_rate_hz, method="csa", solver=solver)
+        return testbed.score(found, scene.truth).exact_rate
+
+    built_in = exact_rate("omp")
+    assert built_in >= 0.6
+    assert exact_rate(my_omp) == pytest.approx(built_in, abs=0.11)
+    assert exact_rate(lambda matrix, measurements, steps: np.zeros(matrix.shape[1])) == 0
+
+
+def test_the_examples_of_the_python_page_run(capsys):
+    for block in examples("python.md"):
+        exec(block.replace("duration_s=0.3", "duration_s=0.03"), {})
+    exact_rate, *detections, stored, support = capsys.readouterr().out.splitlines()
+    assert float(exact_rate) == 1
+    assert len(detections) > 30
+    assert stored == f"(500,) 2000000.0 {len(detections)}"
+    assert re.findall(r"\d+", support) == ["7", "2000"]
