@@ -6,8 +6,7 @@ from pathlib import Path
 
 from captures import open_capture
 from captures.units import format_bytes
-from testbed.cli.progress import Progress
-from testbed.cli.text import table
+from testbed.cli.text import note, table
 from testbed.pipeline import Record, Session, Setup, compress, stored_rows
 from testbed.results import Detection
 from testbed.search import Search
@@ -66,12 +65,13 @@ def _size(path: Path) -> str:
 
 
 def _run(setup: Setup) -> list[Detection]:
-    with Session(setup) as session, Progress() as progress:
-        found = []
+    found, told = [], False
+    with Session(setup) as session:
         for update in session.follow():
             found += update.detections
-            if session.health().compiling:
-                progress.show(lambda: "Compiling the receivers, which happens only on the first run.")
+            if session.health().compiling and not told:
+                note("   Compiling this receiver, which only the first run has to do.")
+                told = True
     for description in session.descriptions():
         _say(f"   {description}")
     return found
