@@ -4,7 +4,7 @@ import gc
 import math
 import sys
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from testbed.cli import status
 from testbed.cli.options import OutputOptions
@@ -78,7 +78,9 @@ class _Run:
         if self.complete and session.search and not self.detections:
             note(status.nothing_found(health, session.source, session.search, session.searched, advice))
             advice = []
-        for trouble in troubles(health, session.source):
+        for trouble in troubles(
+            health if self.complete else replace(health, waiting_samples=0), session.source
+        ):
             note(f"Warning: {trouble}")
         if health.recording:
             note(status.recorded(health.recording))

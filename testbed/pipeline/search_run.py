@@ -21,7 +21,7 @@ log = logging.getLogger("testbed")
 # Larger batches save hand-offs, but a carrier lock lets only twelve frames be under way.
 _BATCH_FRAMES, _BATCH_S = 4, 0.02
 _GLANCE_S = 0.02
-_LAST_FRAME_S, _GIVE_UP_S = 0.2, 1.0  # when closing: the wait before analysers are interrupted, and in all
+_LAST_FRAME_S, _GIVE_UP_S = 0.2, 0.6  # when closing: the wait before analysers are interrupted, and in all
 
 
 class SearchRun:
