@@ -29,7 +29,7 @@ def tone(frequency: float, count: int, start: int = 0) -> Samples:
 
 def mixed(samples: Samples, frequency: float, start: int = 0) -> Samples:
     """`samples`, whose first index is `start`, with `frequency` moved to zero."""
-    return samples * tone(-frequency, len(samples), start) if frequency else samples
+    return samples * tone(-frequency, samples.shape[-1], start) if frequency else samples
 
 
 def power(samples: np.ndarray) -> Floats:

@@ -40,7 +40,8 @@ class LocalAnalyser:
         self._resources.enter_context(workers.one_blas_thread())
         with self._working():
             self._analyser = FrameAnalyser(search, stream, tolerant)
-            self._analyser.warm_up()
+            if not search.exhaustive:  # its rehearsal alone can take minutes
+                self._analyser.warm_up()
         self._resources.enter_context(workers.one_blas_thread())  # scipy may have brought a second BLAS
         return self._analyser.plan
 

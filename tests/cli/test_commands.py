@@ -37,7 +37,16 @@ def test_acquire_repeats_run_under_every_method():
     live = cli(f"run --rx sim: --duration 0.07 --record x.h5 --json {ALL_METHODS}")
     assert cli(f"acquire x.h5 --json {ALL_METHODS}").out == live.out
     assert {row["method"] for row in live.rows} == {"mf", "dsa", "csa", "joint"}
-    assert list(live.rows[0]) == ["user", "sample", "time_s", "doppler_hz", "snr_db", "method", "paths"]
+    assert list(live.rows[0]) == [
+        "user",
+        "sample",
+        "time_s",
+        "doppler_hz",
+        "snr_db",
+        "method",
+        "paths",
+        "match",
+    ]
     assert [row["sample"] for row in live.rows] == sorted(row["sample"] for row in live.rows)
 
 
