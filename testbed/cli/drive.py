@@ -75,7 +75,7 @@ class _Run:
         if not (self.begun and session.source):
             return
         advice = session.advice()
-        if self.complete and session.search and not self.detections:
+        if self.complete and session.search and not self.detections and health.analysed_samples:
             note(status.nothing_found(health, session.source, session.search, session.searched, advice))
             advice = []
         for trouble in troubles(

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -13,6 +12,7 @@ from testbed.pipeline.block_queue import BlockQueue
 from testbed.pipeline.health import Health, SourceInfo
 from testbed.pipeline.search_run import SearchRun
 from testbed.pipeline.setup import Setup
+from testbed.pipeline.speed import SpeedMeter
 from testbed.pipeline.updates import Outbox
 from testbed.results import Findings
 from testbed.search import Search
@@ -49,7 +49,7 @@ class Analysis:
         start, stop = source.span
         self._length = math.inf if stop is None else stop - start
         self._received = 0  # samples, by the search in force
-        self._behind_since = (0.0, 0, -1)  # the time, the samples analysed, and the waits for the source
+        self._meter: SpeedMeter | None = None
         self._speed: float | None = None
         self._ending = self._closed = self._warned = False
 
@@ -97,8 +97,8 @@ class Analysis:
                 run.close()
                 raise run.error
             self._replace(run)
-        if self.run:
-            self._watch_speed(self.run)
+        if self.run and self._meter:
+            self._watch_speed(self.run, self._meter)
 
     def stop_waiting(self) -> None:
         """The session is ending: the source no longer waits for the receivers, nor they for the outbox."""
@@ -150,43 +150,31 @@ class Analysis:
             old.finished.wait(_HAND_OVER_S)
             old.close()
         self._outbox.begin(run.search if run else None, run.plan if run else None)
-        self._behind_since, self._speed, self._warned = (0.0, 0, -1), None, False
+        self._meter, self._speed, self._warned = SpeedMeter(run) if run else None, None, False
         if run and run.plan:
             for warning in run.plan.warnings:
                 log.warning(warning)
             run.begin(lambda findings: self.deliver(findings), lambda: self._outbox.full and not self._ending)
 
-    def _watch_speed(self, run: SearchRun) -> None:
-        """The receivers are behind for as long as they never wait for the source."""
+    def _watch_speed(self, run: SearchRun, meter: SpeedMeter) -> None:
+        """Add workers if they would be ready before the work is done, and warn if all would be too few."""
         assert run.plan
-        now, (since, analysed, waits) = time.monotonic(), self._behind_since
-        if run.waits != waits or run.waits % 2 or run.compiling or self._outbox.full:
-            self._behind_since, self._speed = (now, run.analysed_samples, run.waits), None
-            return
-        behind_s, frame = now - since, run.plan.framing.core
-        if behind_s < _BEHIND_S:
-            return
-        at_most_hz = (run.analysed_samples - analysed + frame) / behind_s  # a frame may be nearly done
+        meter.look(held_up=self._outbox.full and not self._ending)
         left = (self._received if self._ending else self._length) - run.analysed_samples
-        if left / at_most_hz > 1.5 * _WORKER_START_S:
-            while len(run.threads) < min(self._cores, left / frame):
+        if (rate_hz := meter.at_most_hz(_BEHIND_S)) and left / rate_hz > 1.5 * _WORKER_START_S:
+            while len(run.threads) < min(self._cores, left / run.plan.framing.core):
                 run.add_analyser(in_worker=True)
-        if behind_s >= _JUDGE_S:
-            self._speed = speed = at_most_hz / self._source.sample_rate_hz
-            hoped_for = speed * self._cores / run.ready_analysers
-            if hoped_for < 0.9 and self._source.paced and not (self._warned or self._ending):
+        rate_hz = meter.at_most_hz(_JUDGE_S)
+        self._speed = speed = rate_hz and rate_hz / self._source.sample_rate_hz
+        if speed and self._source.paced and not self._warned:
+            with_all_cores = speed * self._cores / run.ready_analysers
+            if with_all_cores < 0.9:
                 self._warned = True
-                log.warning(_too_slow(hoped_for, self._source.live))
-            if behind_s >= 4 * _JUDGE_S and run.analysed_samples - analysed > 8 * frame:
-                self._behind_since = (
-                    now - _JUDGE_S,
-                    round(run.analysed_samples - at_most_hz * _JUDGE_S),
-                    waits,
-                )
+                log.warning(_too_slow(with_all_cores, self._source.live))
 
 
 def _too_slow(speed: float, live: bool) -> str:
-    outcome = "parts of the signal will be skipped" if live else "the signal will come more slowly"
+    outcome = "reports will be late and parts skipped" if live else "the signal will come more slowly"
     return (
         f"This search cannot keep up here: it runs at no more than {speed:.2g} times real time, so "
         f"{outcome}. Fewer --users or methods, or a narrower --max-doppler, lighten it. "

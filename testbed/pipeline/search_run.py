@@ -59,6 +59,10 @@ class SearchRun:
     def compiling(self) -> bool:
         return any(analyser.compiling for analyser in self._analysers)
 
+    @property
+    def under_way(self) -> int:
+        return self._issued - self._merged
+
     def add_analyser(self, in_worker: bool) -> None:
         """It joins in as soon as it is ready."""
         arguments = in_worker, not self.threads
@@ -117,14 +121,13 @@ class SearchRun:
                 time.sleep(_GLANCE_S)
             while len(jobs) < most and not self._closed:
                 with self._changed:
-                    under_way = self._issued - self._merged
-                    room = under_way < 2 * _BATCH_FRAMES * self.ready_analysers
+                    room = self.under_way < 2 * _BATCH_FRAMES * self.ready_analysers
                     if room and (job := self._sequencer.next_job()):
                         jobs.append(job)
                         self._issued += 1
                         continue
                     # Frames are waiting for earlier results, or the stream has ended.
-                    if self._sequencer.pending > under_way or self._stream_ended:
+                    if self._sequencer.pending > self.under_way or self._stream_ended:
                         if jobs or self._closed:
                             break
                         if not self._sequencer.pending:
