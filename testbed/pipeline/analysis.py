@@ -166,17 +166,15 @@ class Analysis:
                 run.add_analyser(in_worker=True)
         rate_hz = meter.at_most_hz(_JUDGE_S)
         self._speed = speed = rate_hz and rate_hz / self._source.sample_rate_hz
-        if speed and self._source.paced and not self._warned:
-            with_all_cores = speed * self._cores / run.ready_analysers
-            if with_all_cores < 0.9:
-                self._warned = True
-                log.warning(_too_slow(with_all_cores, self._source.live))
-
-
-def _too_slow(speed: float, live: bool) -> str:
-    outcome = "reports will be late and parts skipped" if live else "the signal will come more slowly"
-    return (
-        f"This search cannot keep up here: it runs at no more than {speed:.2g} times real time, so "
-        f"{outcome}. Fewer --users or methods, or a narrower --max-doppler, lighten it. "
-        "Or record now, and analyse later."
-    )
+        too_slow = speed and speed * self._cores / run.ready_analysers < 0.9
+        if too_slow and self._source.paced and not self._warned:
+            self._warned = True
+            outcome = (
+                "reports will be late, and parts skipped"
+                if self._source.live
+                else "the signal will be slowed"
+            )
+            log.warning(
+                f"This search cannot keep up with real time on this computer, so {outcome}. Fewer --users or "
+                "methods, or a narrower --max-doppler, lighten it. Or record now, and analyse later."
+            )

@@ -73,7 +73,7 @@ class Health:
     analysed_samples: int = 0  # all of whose detections have been given
     waiting_samples: int = 0  # that have been read, and are still to be analysed
     skipped_samples: int = 0
-    speed: float | None = None  # of the receivers, in times real time; known only while they are behind
+    speed: float | None = None  # the receivers' at most, in times real time; known only while behind
     compiling: bool = False  # which happens once on a machine, since the result is cached
     locks: dict[str, float] = field(default_factory=dict)  # each user's carrier offset in Hz
     recording: RecordingStatus | None = None  # the present or the latest one
