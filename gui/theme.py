@@ -54,6 +54,7 @@ QFrame#receiver:hover {{ border-color: {ACCENT}; }}
 QLabel#refusal {{ color: {DANGER}; }}
 QProgressBar {{ background: {PLOT}; border: 1px solid {BORDER}; border-radius: 3px; text-align: center; }}
 QProgressBar::chunk {{ background: {CHOSEN}; }}
+QProgressBar::chunk:disabled {{ background: {PANEL}; }}
 QSlider::groove {{ background: {BORDER}; height: 4px; border-radius: 2px; }}
 QSlider::handle {{ background: {ACCENT}; width: 14px; margin: -6px 0; border-radius: 7px; }}
 QSlider::handle:disabled {{ background: {FAINT}; }}

@@ -39,6 +39,7 @@ class Toolbar(QFrame):
         self.analyse, self.progress = button(actions.analyse), QProgressBar()
         self.progress.setFormat("analysed %p%")
         self.progress.setMaximumWidth(220)
+        self.progress.setMinimumWidth(1)
         self.start.setMinimumWidth(74)
         self.record.setMinimumWidth(90)
         self.transmit.setMinimumWidth(110)
@@ -81,6 +82,7 @@ class Toolbar(QFrame):
 
     def draw(self, snapshot: Snapshot) -> None:
         self.progress.setValue(int(100 * snapshot.analysed_share) if snapshot.path else 0)
+        self.progress.setEnabled(snapshot.analysed_share < 1)
 
 
 class Transport(QFrame):

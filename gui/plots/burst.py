@@ -43,13 +43,13 @@ class ArrivalPlot(_ZoomPlot):
 
     def draw(self, picture: BurstPicture) -> None:
         times, top = picture.times_s[:_MOST_POINTS] * 1e6, float(np.abs(picture.samples).max()) or 1.0
-        zeros = np.array([4.9, 2.6, 0.1]) * top
+        zeros = np.array([5.1, 2.7, 0.1]) * top
         for curve, signal in ((self.received, picture.samples), (self.fitted, picture.fitted)):
             rows = parts_of(signal[:_MOST_POINTS]) + zeros[:, np.newaxis]
             curve.show_values(np.tile(np.append(times, np.nan), 3), np.pad(rows, ((0, 0), (0, 1))).ravel())
         self._names.show_texts(
             [
-                Text(None, zero + 1.2 * top, name, theme.TEXT, 3)
+                Text(None, zero + 1.35 * top, name, theme.TEXT, 3)
                 for name, zero in zip(PART_COLOURS, zeros, strict=True)
             ]
         )
@@ -57,9 +57,9 @@ class ArrivalPlot(_ZoomPlot):
         self.getAxis("left").setTicks(
             [[(zero + k * step, f"{k * step:g}") for zero in zeros for k in (0, 1)]]
         )
-        reach = 1e6 * picture.delays_s[[0, -1]]  # at first, few enough chips to see that the fit follows them
-        self.show_limits(times[0], times[-1], (reach[0] / 2, 2.5 * reach[1]))
-        self.show_range(y=(0, 6.2 * top))
+        chip = picture.chip_s * 1e6  # at first, few enough chips to see that the fit follows them
+        self.show_limits(times[0], times[-1], (-10 * chip, 50 * chip))
+        self.show_range(y=(0, 6.5 * top))
 
 
 class ConstellationPlot(Plot):
@@ -171,7 +171,7 @@ class CorrelationsPlot(_ZoomPlot):
             texts.append(Text(None, floors[place] + pitch, *_verdict(row, picture), -3, 1))
         if absent:
             names = ", ".join(row.user for row in absent)
-            texts.append(Text(None, pitch, f"Users {names}: side lobes only", theme.MUTED, 3, 1))
+            texts.append(Text(None, pitch, f"Named by nobody: {names}", theme.MUTED, 3, 1))
         self.spots.show_spots(spots)
         self.captions.show_texts(texts)
         step = 10 if self.view.height() / (count * pitch) > 1.3 else 20

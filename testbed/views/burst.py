@@ -73,6 +73,7 @@ class Steps:
 class BurstPicture:
     chosen: Detection
     methods: tuple[str, ...]  # the receivers that are compared
+    chip_s: float
     times_s: Reals
     samples: Complexes  # of a compressed capture, the back-projection of its measurements
     fitted: Complexes
@@ -137,6 +138,7 @@ def inside_burst(
     return BurstPicture(
         chosen=chosen,
         methods=tuple(methods),
+        chip_s=span.chip / rate_hz,
         times_s=(span.indices - chosen.sample) / rate_hz,
         samples=span.samples,
         fitted=fit.parts.sum(axis=0),
@@ -223,9 +225,13 @@ class _Span:
         products = np.fft.fft(samples, size) * np.fft.fft(atoms, size).conj()
         padded = np.zeros((len(atoms), size * finer), complex)  # which interpolates between the samples
         padded[:, : size // 2], padded[:, -size // 2 :] = np.split(products, 2, axis=1)
-        places = np.rint((delays - preamble.lead - self.indices[0]) * finer).astype(int)
-        outputs = np.fft.ifft(padded).take(places, axis=1, mode="wrap") * finer / np.vdot(atom, atom).real
-        return _decibels(np.abs(outputs).max(axis=0) ** 2)
+        outputs = np.abs(np.fft.ifft(padded)).max(axis=0) * finer / np.vdot(atom, atom).real
+        # Each delay takes the highest output in its own step, so that a coarse axis steps over no peak.
+        edges = np.rint(
+            (delays - (delays[1] - delays[0]) / 2 - preamble.lead - self.indices[0]) * finer
+        ).astype(int)
+        stretch = outputs.take(np.arange(edges[0], edges[-1] + 1), mode="wrap")
+        return _decibels(np.maximum.reduceat(stretch, edges - edges[0]) ** 2)
 
     def _baseband(self, samples: np.ndarray) -> Complexes:
         return samples * _phasors(-self._turn, self.indices)
