@@ -13,7 +13,7 @@ from gui.panels.fields import Section
 from gui.panels.sidebar import FILE
 from testbed.own_code import is_reference
 from testbed.search import Search
-from testbed.signals import BUILT_IN_PROFILES, load_profile
+from testbed.signals import load_profile
 
 
 def _ticks(window: WindowLayout) -> dict[str, QAction]:
@@ -67,8 +67,8 @@ def remember(window: WindowLayout, source: SourceControl, profiles: ProfileContr
     preferences.tab = window.views.tabs.currentIndex()
     preferences.ticks = {name: action.isChecked() for name, action in _ticks(window).items()}
     if source.kind != FILE or source.show_radio_search():
-        known = [*((load_profile(name), name) for name in BUILT_IN_PROFILES), *profiles.paths]
-        preferences.profile = next((name for profile, name in known if profile == sidebar.search.profile), "")
+        paths = (path for profile, path in profiles.paths if profile == sidebar.search.profile)
+        preferences.profile = sidebar.search.built_in or next(paths, "")
         preferences.methods = list(sidebar.search.receiver_list.methods)
         preferences.sections = {name: section.texts() for name, section in _sections(window).items()}
     if source.kind != FILE:

@@ -28,8 +28,7 @@ class SearchSection(Section):
         self.profile = search.profile
         self.profiles = choice("The users' preambles, and how they are sent and searched for.")
         self.profiles.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        for name in BUILT_IN_PROFILES:
-            self.profiles.addItem(name, load_profile(name))
+        self.profiles.addItems(BUILT_IN_PROFILES)  # each is loaded when it is chosen
         self.profiles.addItems(["From a file…", "Design one…"])
         self.profiles.activated.connect(self._profile_chosen)
         self.add_row("Profile", self.profiles)
@@ -76,9 +75,15 @@ class SearchSection(Section):
         super().show_texts(texts)
         self._show_more()
 
+    @property
+    def built_in(self) -> str:
+        """The name of the profile if it is a built-in one, and otherwise empty."""
+        return self.profile.name if self.profiles.currentIndex() < len(BUILT_IN_PROFILES) else ""
+
     def show_profile(self, profile: Profile) -> None:
         own = self.profiles.count() - 2
-        place = next((place for place in range(own) if self.profiles.itemData(place) == profile), own)
+        places = (place for place in range(own) if self.profiles.itemText(place) == profile.name)
+        place = next((place for place in places if self._profile_at(place) == profile), own)
         if place == own:
             self.profiles.insertItem(own, profile.name, profile)
         self.profiles.setCurrentIndex(place)
@@ -104,8 +109,13 @@ class SearchSection(Section):
             for widget in (editor, self._labels[name]):
                 widget.setVisible(name in _ALWAYS_SHOWN or self.more.isChecked() or bool(editor.text()))
 
+    def _profile_at(self, place: int) -> Profile | None:
+        if place < len(BUILT_IN_PROFILES) and self.profiles.itemData(place) is None:
+            self.profiles.setItemData(place, load_profile(BUILT_IN_PROFILES[place]))
+        return self.profiles.itemData(place)
+
     def _profile_chosen(self, place: int) -> None:
-        profile = self.profiles.itemData(place)
+        profile = self._profile_at(place)
         self.show_profile(profile or self.profile)
         wanted = self.editor_wanted if place == self.profiles.count() - 1 else self.file_wanted
         (self.changed if profile else wanted).emit()
