@@ -37,7 +37,7 @@ class ReceiverRow(QFrame):
         self.method = method
         self.setObjectName("receiver")
         self.setCursor(Qt.CursorShape.PointingHandCursor)
-        self.title, self.numbers = Readout(), Readout("caption", width=44, right=True)
+        self.title, self.numbers = Readout(), Readout("caption", right=True)
         self.title.show_text(f"{glyph(shape)} {method_title(method)}")
         self.remover = text_button("\N{MULTIPLICATION SIGN}", "Remove this receiver.", "flat")
         row = QHBoxLayout(self)
@@ -58,6 +58,7 @@ class ReceiverRow(QFrame):
             about += f"\n{info.description}" * bool(info.description)
         else:
             self.numbers.show_text(wording.NOTHING, theme.FAINT)
+        self.numbers.setFixedWidth(self.fontMetrics().horizontalAdvance(self.numbers.text) + 4)
         self.setToolTip(plain_tip(f"{self.method}\n{about}\nClick it to change its settings."))
 
     def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:

@@ -69,7 +69,7 @@ class UsersTable(Table):
     def _name(self, method: str, count: int) -> str:
         """As much of a receiver's title as its column has room for."""
         words = method_title(method).split()
-        short = words[-1][:8] if count < 6 else ""
+        short = words[min(1, len(words) - 1)][: 8 if count < 4 else 5] if count < 6 else ""
         return f"{self._legend.glyph(method)} {short}"
 
     def mark(self, one: UserSummary) -> tuple[str, str]:

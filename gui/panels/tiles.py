@@ -13,6 +13,7 @@ from testbed.views.palette import method_title
 
 _WAITING = {"opening": "Opening…", "preparing": "Preparing…", "stopping": "Stopping…"}
 _MAX_NAMES_LENGTH = 10
+_MOST_SHARES = 3  # that fit on a tile; the scorecard has them all
 _WEAK_SNR_DB = 16.0
 _GOOD_AGREEMENT = 0.9
 _STALE_S = 2.5  # receivers that merely lag skip ahead at 2 s, so beyond this they have delivered nothing
@@ -98,6 +99,9 @@ def _receivers(snapshot: Snapshot) -> TileText:
     if snapshot.search and len("".join(names.values())) > _MAX_NAMES_LENGTH:
         names = {method: glyph(shape) for method, shape in shapes_of(snapshot.search.methods).items()}
     found = ", ".join(f"{names[method]} {share:.0%}" for method, share in activity.found)
+    if len(activity.found) > _MOST_SHARES:
+        shares = [share for _, share in activity.found]
+        found = f"{min(shares):.0%} to {max(shares):.0%}"
     if activity.agreement is not None:
         colour = theme.GOOD if activity.agreement >= _GOOD_AGREEMENT else theme.WARNING
         return TileText(

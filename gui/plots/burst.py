@@ -93,7 +93,7 @@ class MeasurementsPlot(_ZoomPlot):
             curve.show_values(*stem_lines(np.arange(len(values)) + 1.0, zero, zero + part))
         self._names.show_texts(
             [
-                Text(None, zero + 1.15 * top, name, PART_COLOURS[name], 3)
+                Text(None, zero + 1.15 * top, name, PART_COLOURS[name], -3)
                 for name, zero in zip("IQ", zeros, strict=True)
             ]
         )

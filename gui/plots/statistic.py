@@ -54,7 +54,10 @@ class StatisticPlot(TimePlot):
             np.tile([*self.view.viewRange()[0], np.nan], len(zeros)), np.repeat(zeros, 3)
         )
         self.names.show_texts(
-            [Text(None, zero + _FLOOR_DB + height, self._name(one), theme.TEXT, 1) for one, zero in lanes]
+            [
+                Text(None, zero + _FLOOR_DB + height, self._name(one, len(curves)), theme.TEXT, 1)
+                for one, zero in lanes
+            ]
         )
         self.marks = [mark for one in curves for mark in one.marks]
         self.spots.show_spots(
@@ -73,10 +76,9 @@ class StatisticPlot(TimePlot):
         )
         self._label_lanes(zeros, height)
 
-    def _name(self, curve: StatisticCurve) -> str:
-        return self.legend.title(curve.method) + (
-            f"   threshold {curve.threshold:.3g}" if curve.threshold else ""
-        )
+    def _name(self, curve: StatisticCurve, lanes: int) -> str:
+        roomy = curve.threshold and self.view.height() > 55 * lanes
+        return self.legend.title(curve.method) + (f"   threshold {curve.threshold:.3g}" if roomy else "")
 
     def _label_lanes(self, zeros: list[float], height: float) -> None:
         pixels_a_db = self.view.height() / (height * len(zeros))

@@ -8,6 +8,7 @@ from testbed.pipeline import stored_rows
 from testbed.simulation.scoring import score
 
 Qt = pytest.importorskip("PyQt5.QtCore").Qt
+QPoint = pytest.importorskip("PyQt5.QtCore").QPoint
 QTest = pytest.importorskip("PyQt5.QtTest").QTest
 
 
@@ -16,7 +17,7 @@ def picture(hands, condition=lambda picture: True):
     return hands.until(lambda: page.picture and condition(page.picture) and page.picture)
 
 
-def test_the_burst_view_shows_why_mf_missed_a_user(hands, near_and_far):
+def test_the_burst_view_shows_why_mf_missed_a_user_and_tries_another_compression(hands, near_and_far):
     page = hands.window.views.burst
     hands.analysed(near_and_far)
     hands.show_page("Inside one burst")
@@ -32,6 +33,19 @@ def test_the_burst_view_shows_why_mf_missed_a_user(hands, near_and_far):
     matched, sparse = shown.steps
     assert shown.noise_db < sparse.residual_db[-1] < matched.residual_db[-1] < matched.residual_db[0]
     assert len(page.chips.spots.spots) == 2 * 255
+    assert "80 numbers for 562 samples" in page.notes["kept"].text()
+    assert hands.receiver("csa").numbers.text == "4"
+
+    logged = hands.snapshot.tables.logged
+    for _ in range(4):
+        QTest.mouseClick(
+            page.slider, Qt.LeftButton, pos=QPoint(page.slider.width() - 5, page.slider.height() // 2)
+        )
+    tried = picture(hands, lambda one: one.methods == ("mf", "csa:compression=8"))
+    assert (tried.chosen, tried.kept.samples / len(tried.kept.values)) == (shown.chosen, 8)
+    assert (tried.fitted_by, hands.snapshot.tables.logged) == ("csa:compression=8", logged)
+    hands.click(page.keeper)
+    hands.until(lambda: hands.receiver("csa:compression=8").numbers.text == "1/8")
 
 
 def test_a_live_burst_follows_the_stream_until_it_is_frozen(hands):
@@ -107,3 +121,27 @@ def test_a_receiver_is_changed_by_a_click_and_a_wrong_setting_stays_in_its_form(
     hands.type(form.editors["compression"], "16")
     assert hands.window.source.search.methods == ("mf", "csa:compression=16,sampler=gaussian")
     assert hands.receiver("csa:compression=16,sampler=gaussian").title.text == "▲ C-SA N=16 gaussian"
+
+
+def test_a_compressed_recording_is_made_reopened_and_looked_into(hands):
+    window, page = hands.window, hands.window.views.burst
+    hands.click(hands.receiver("csa").remover)
+    hands.type(window.sidebar.scene.users, "3")
+    hands.choose(window.sidebar.recording.store, "1/8")
+    hands.click(window.toolbar.start)
+    hands.until(lambda: hands.snapshot.tables.logged)
+    hands.click(window.toolbar.record)
+    hands.until(
+        lambda: "as IQ" in hands.reading("recording") and hands.snapshot.health.recording.iq_bytes > 2e6
+    )
+    hands.click(window.toolbar.record)
+    hands.until(lambda: "where the IQ would take" in hands.remark())
+    hands.click(window.remark.opener)
+    hands.until(lambda: window.sidebar.file.facts["Samples"].text == "compressed, N = 8")
+    hands.until(lambda: hands.tile("Who") == "User 3")
+    hands.show_page("Inside one burst")
+    shown = picture(hands)
+    assert (shown.methods, shown.kept.numbers_a_sample, page.slider.isEnabled()) == (("csa",), 1 / 8, False)
+    assert shown.steps[0].residual_db[-1] == pytest.approx(shown.noise_db, abs=2)
+    hands.add_receiver("MF")
+    hands.until(lambda: hands.receiver("mf").numbers.text == "refused")
