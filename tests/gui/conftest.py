@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 
 from captures import Block, CaptureWriter
@@ -45,6 +47,7 @@ def open_window(qtbot, qapp, pool):
     for window in windows:
         window.monitor.close()
     _FINISHED.extend(windows)
+    gc.freeze()  # as the application does; walking every window so far would slow each later test
 
 
 @pytest.fixture

@@ -43,13 +43,16 @@ def test_the_form_joins_buffers_and_takes_a_full_scale(hands, two_users, tmp_pat
     assert hands.snapshot.source.capture.full_scale == 2048 and not hands.problem()
 
 
-@pytest.mark.parametrize("damage", ["cut", "empty", "nan"])
-def test_a_broken_file_is_explained_and_the_next_one_opens(hands, recording, tmp_path, damage):
-    path = tmp_path / ("g001_868M_2048k.cf32" if damage == "nan" else "x.h5")
-    contents = {"cut": recording.read_bytes()[:900], "empty": b"", "nan": np.full(99_999, np.nan, "c8").data}
-    path.write_bytes(contents[damage])
-    hands.open(path)
-    assert path.name in hands.until(hands.problem)
+def test_a_broken_file_is_explained_and_the_next_one_opens(hands, recording, tmp_path):
+    broken = {
+        "cut.h5": recording.read_bytes()[:900],
+        "empty.h5": b"",
+        "g001_868M_2048k.cf32": np.full(99_999, np.nan, "c8").data,
+    }
+    for name, contents in broken.items():
+        (tmp_path / name).write_bytes(contents)
+        hands.open(tmp_path / name)
+        hands.until(lambda name=name: name in hands.problem())
     hands.drop(recording)
     hands.until(lambda: hands.tile("Who") == "Users 3, 5")
     assert not hands.problem()

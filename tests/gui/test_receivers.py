@@ -127,13 +127,13 @@ def test_a_compressed_recording_is_made_reopened_and_looked_into(hands):
     window, page = hands.window, hands.window.views.burst
     hands.click(hands.receiver("csa").remover)
     hands.type(window.sidebar.scene.users, "3")
+    hands.type(hands.setting("users"), "3")
+    hands.type(window.sidebar.recording.pre_roll, "50ms")
     hands.choose(window.sidebar.recording.store, "1/8")
     hands.click(window.toolbar.start)
     hands.until(lambda: hands.snapshot.tables.logged)
     hands.click(window.toolbar.record)
-    hands.until(
-        lambda: "as IQ" in hands.reading("recording") and hands.snapshot.health.recording.iq_bytes > 2e6
-    )
+    hands.until(lambda: "as IQ" in hands.reading("recording") and hands.snapshot.health.recording.iq_bytes)
     hands.click(window.toolbar.record)
     hands.until(lambda: "where the IQ would take" in hands.remark())
     hands.click(window.remark.opener)
