@@ -161,19 +161,12 @@ def levels_at(
 
 
 @compiled
-def noise_near(
-    levels: Floats, index: int, length: int, low: int, high: int, local: float, dof: float
-) -> float:
-    """The noise level at a burst of `length` at `index`, from the `local` level that its fit leaves.
-
-    What a fit leaves of a strong burst is mostly the model's error, so the quiet around it is the better
-    guide wherever it is clearly lower. But where the quiet is exactly zero, the noise is below the
-    converter's step, and it is the burst that shows the noise of quantisation.
-    """
+def quiet_near(levels: Floats, index: int, length: int, low: int, high: int, dof: float) -> float:
+    """The level of the quiet within 16 times `length` of `index`, or -1 if there is no room to measure it."""
     first, stop = max(index - 16 * length, low), min(index + 16 * length, high - length)
     nearby = levels[first : max(first, stop) : max(1, length // 4)]
     if not len(nearby):
-        return local
+        return -1.0
     lowest = np.empty(len(nearby) // 5 + 1, np.float32)  # the quietest fifth, in order
     for count in range(len(nearby)):
         place = min(count, len(lowest) - 1)
@@ -182,7 +175,15 @@ def noise_near(
                 lowest[place] = lowest[place - 1]
                 place -= 1
             lowest[place] = nearby[count]
-    quiet = lowest[-1] / max(0.5, 1 - 0.84 / math.sqrt(dof))
-    return (
-        quiet if local > quiet * (1 + 4 / math.sqrt(dof)) and quiet > 100 * SILENCE else max(local, SILENCE)
-    )
+    return lowest[-1] / max(0.5, 1 - 0.84 / math.sqrt(dof))
+
+
+def noise_near(levels: Floats, index: int, length: int, valid: range, local: float, dof: float) -> float:
+    """The noise level at a burst of `length` at `index`, from the `local` level that its fit leaves.
+
+    What a fit leaves of a strong burst is mostly the model's error, so the quiet around it is the better
+    guide wherever it is clearly lower. But where the quiet is exactly zero, the noise is below the
+    converter's step, and it is the burst that shows the noise of quantisation.
+    """
+    quiet = quiet_near(levels, index, length, valid.start, valid.stop, dof)
+    return quiet if 100 * SILENCE < quiet < local / (1 + 4 / math.sqrt(dof)) else max(local, SILENCE)

@@ -1,47 +1,151 @@
-"""The guard against payloads: a preamble has to be there over the whole of its span.
+"""The guard against payloads: could what was sent around a preamble have matched it as well?
 
-A payload is made of the same pieces as its preamble, so it matches some of it far better than noise would,
-and a threshold that is set for noise lets that through. So does one half of a preamble beside silence. What
-gives them away is that the match is uneven. A real preamble has the same gain in every part of its span,
-whatever its echoes, its level or the other signals that overlap it.
+Thresholds are set for noise. A payload is made of the same pieces as its preamble, and matches it more often
+than noise of the same power would. So a burst is judged again, by the same LLR over the same span, but with
+the degrees of freedom that the things in that span really have. A good enough match needs no such test.
 """
 
+import math
+
 import numpy as np
-from numpy.typing import NDArray
 
 from captures.block import Samples
-from testbed.algorithms.dsp import power
-from testbed.kernels import matching
+from testbed.algorithms.dsp import excerpt, fast_size, fft, mixed, power, tone
+from testbed.kernels import matching, refinement
 from testbed.kernels.records import Paths
 from testbed.receivers.residual import Residual
-from testbed.receivers.space import SearchSpace
+from testbed.receivers.space import SURE_MATCH, SearchSpace
 
-# The variance of the parts' gains over their squared mean. It is 1 for half a preamble and 0.33 for three
-# quarters, and up to 0.27 for a chirp through a fading channel or a step of 10 dB by a gain control.
-_UNEVEN = 0.5
-_CHANCE_LLR = 6.0  # the unevenness must also exceed what noise gives by this much, or weak bursts would fail
+# A preamble has the same gain in every part of its span. This is the most variance of those gains over their
+# squared mean: it is 1 for half a preamble, 0.33 for three quarters, and 0.27 for a gain step of 10 dB.
+_UNEVEN = 0.37
+_DEVIATIONS = 2.5  # whatever is measured must be this far from what noise gives, or weak bursts would fail
+# One path that explains this share of what stands above the noise is a preamble, however few symbols it has.
+# It is the mean of the shares within the preamble's band and over all frequencies.
+#
+# Payloads of 32-bit FSK words reach 0.42, and a word whose deviation is well off still gives 0.6.
+_GOOD_MATCH = 0.5
+_NEARBY_SPANS, _CHANCE_EXCESS = (
+    3,
+    1.5,
+)  # noise rarely shows this much excess over that many spans on each side
+_PRICE_A_PATH = 11.0  # the LLR that an echo can gain by chance
+_LONG_CHIPS, _LONG_MATCH = 128, 0.6  # no payload explains this much of a code this long
 
 
 class Guard:
     def __init__(self, space: SearchSpace) -> None:
-        self._beside = space.spread + space.chip
-        count = 8 if space.templates.dof.min() >= 48 else 4
+        self._space, templates = space, space.templates
+        count = 8 if templates.dof.min() >= 48 else 4
         shares = (np.arange(1, count) - 0.02) / count
         inner = [np.searchsorted(np.cumsum(power(atom), dtype=float), shares) + 1 for atom in space.atoms]
         self._edges = np.array([[0, *edges, space.length] for edges in inner])
+        is_long = min(space.durations) >= _LONG_CHIPS * space.chip and templates.inner_period == math.inf
+        self.beyond_doubt = _LONG_MATCH if is_long else math.inf  # a match that need not be checked
 
-    def passes(self, paths: Paths, samples: Samples, residual: Residual) -> NDArray[np.bool_]:
-        """[path]: whether each is a whole preamble in `samples`, to which `residual` belongs."""
-        correlations, energies = matching.parts(residual.model, paths, self._edges, samples)
-        sizes, energies = np.abs(correlations), np.abs(energies) + 1e-12
-        gains = sizes.sum(axis=1, keepdims=True) / energies.sum(axis=1, keepdims=True)
-        even = gains[:, 0] ** 2 * energies.sum(axis=1)
-        uneven = ((sizes - gains * energies) ** 2).sum(axis=1) / energies.mean(axis=1)
-        passes = uneven <= _UNEVEN * even
-        if not passes.all():
-            levels = residual.levels_in(samples, paths, even + uneven)[0]
-            passes |= uneven < (_CHANCE_LLR + sizes.shape[1] / 2) * levels
-            # Beside a whole preamble that is stronger, the samples are no payload.
-            beside = np.abs(np.subtract.outer(paths["position"], paths["position"][passes])) < self._beside
-            passes |= (beside & np.less.outer(paths["energy"], paths["energy"][passes])).any(axis=1)
-        return passes
+    def passes(self, paths: Paths, residual: Residual, threshold: float) -> bool:
+        """Whether one user's `paths`, strongest first, are a preamble. `residual` holds no other user."""
+        templates, user, path = self._space.templates, int(paths["user"][0]), paths[:1].copy()
+        dof, whole = templates.dof[user], residual.own_level(path)
+        explained = residual.fit_alone(path, 0.003 * whole)
+        correlations, energies = matching.parts(residual.model, path, self._edges, residual.samples)[:, 0]
+        atom, start = self._atom(path, residual)
+        span = excerpt(residual.samples, start, len(atom))
+        beyond_a_tone = _beyond_a_tone(atom, span)
+        with residual.without(paths):
+            left_by_all = residual.own_level(path)
+        with residual.without(path):
+            left = residual.own_level(path)
+            match = explained / (explained + left * dof)
+            if match >= SURE_MATCH:
+                return True
+            rest = excerpt(residual.samples, start, len(atom))
+            plain_left = float(power(rest[templates.spans[user].start : templates.spans[user].stop]).mean())
+            in_phase = _in_phase(path["gain"][0] * atom, rest)
+            excess = self._excess(path, residual) if match < _GOOD_MATCH else 0.0
+
+        def stands(freedom: float, noise: float = 0.0) -> bool:
+            """Whether the strongest path, or all of them, reach the threshold against what is above "
+            "`noise`."""
+            alone = math.log1p(explained / dof / max(left - noise, 1e-30))
+            together = math.log1p(max(whole - left_by_all, 0) / max(left_by_all - noise, 1e-30))
+            return (
+                max((freedom - 1) * alone, (freedom - 1) * together - _PRICE_A_PATH * (len(paths) - 1))
+                >= threshold
+            )
+
+        # Half a preamble. The echoes of a chirp make it uneven too, but then they explain what it does not.
+        echoes_explain = left_by_all < (1 - SURE_MATCH) * whole and len(energies) > 4
+        if not (echoes_explain or _is_even(correlations, energies, left)):
+            return False
+        # Real symbols lie all along the preamble's own phase, so they have half the freedom of noise.
+        if in_phase > 1 + _DEVIATIONS / math.sqrt(dof) and not stands(dof * self._space.llr_scale / in_phase):
+            return False
+        # A tone matches one line of a preamble's spectrum, and nothing else of it.
+        if beyond_a_tone < 1 and match < _GOOD_MATCH and not stands(dof * beyond_a_tone**2):
+            return False
+        # An endless payload gives high peaks at other delays too.
+        freedom = max(templates.symbols[user], dof * (self._space.llr_scale / max(excess, 1)) ** 2)
+        if excess > _CHANCE_EXCESS * self._space.llr_scale and not stands(freedom):
+            return False
+        # What stands above the quiet of the frame may be a payload, with as much freedom as it has symbols.
+        noise = residual.quiet(user, float(path["frequency"][0])) * (1 + _DEVIATIONS / math.sqrt(dof))
+        above = (max(left - noise, 0) * dof, max(plain_left - noise, 0) * len(templates.spans[user]))
+        good = np.mean([explained / (explained + energy) for energy in above]) >= _GOOD_MATCH
+        return bool(good) or stands(templates.symbols[user], noise)
+
+    def _atom(self, path: Paths, residual: Residual) -> tuple[Samples, int]:
+        rows = np.empty((3, 2, self._space.length), np.float32)
+        start = refinement.render(residual.model, *path[0].tolist()[:3], rows)
+        return rows[0, 0] + 1j * rows[0, 1], start
+
+    def _excess(self, path: Paths, residual: Residual) -> float:
+        """How much higher the same filter's peaks are, both before and after, than those that noise gives.
+
+        For the output's power r over its level, this is E[r^2] / (2 E[r]), which is 1 on Gaussian noise. It
+        is large for a payload of few symbols, for one of the preamble's own symbols, and for a tone.
+        """
+        templates, (user, position, frequency, *_) = self._space.templates, path[0].tolist()
+        length, excesses = templates.length, []
+        for first in (round(position) - (_NEARBY_SPANS + 1) * length, round(position) + length):
+            stop = min(first + (_NEARBY_SPANS + 1) * length, residual.model.high)
+            side = residual.samples[max(first, residual.model.low) : max(stop, 0)]
+            if len(side) >= 2 * length:
+                spectrum = fft(mixed(side, frequency), size := fast_size(len(side)))
+                outputs = np.fft.ifft(spectrum * fft(templates.filters[user], size).conj())[
+                    : len(side) - length
+                ]
+                ratios = (
+                    power(outputs)
+                    / templates.levels(side, frequency)[templates.level_kind[user], : len(outputs)]
+                )
+                excesses.append(float(np.mean(ratios**2) / (2 * np.mean(ratios) + 1e-30)))
+        return min(excesses, default=0.0)
+
+
+def _in_phase(signal: Samples, residual: Samples) -> float:
+    """The residual's variance along the signal's own phase, over its mean on the two axes: from 0 to 2."""
+    terms = residual * signal.conj()
+    return 2 * float(np.sum(terms.real**2) / (power(terms).sum() + 1e-60))
+
+
+def _beyond_a_tone(atom: Samples, span: Samples) -> float:
+    """The atom's gain once the span's strongest tone is fitted beside it, over its gain alone.
+
+    It is 1 where that tone explains less than the atom does.
+    """
+    spectrum = fft(span, 4 * fast_size(len(span)))
+    wave = tone(int(power(spectrum).argmax()) / len(spectrum), len(span)) / math.sqrt(len(span))
+    overlap, alone = np.vdot(atom, wave), np.vdot(atom, span)
+    if abs(np.vdot(wave, span)) < abs(alone):
+        return 1.0
+    return float(abs(alone - overlap * np.vdot(wave, span)) / (abs(alone) * (1 - abs(overlap) ** 2) + 1e-30))
+
+
+def _is_even(correlations: np.ndarray, energies: np.ndarray, level: float) -> bool:
+    """From each part's correlation with the samples, and the one that the path alone would give."""
+    total, energies = correlations.sum(), np.abs(energies) + 1e-12
+    along = (correlations * total.conj()).real / (abs(total) + 1e-30)
+    uneven = np.sum((along - abs(total) * energies / energies.sum()) ** 2) / energies.mean()
+    chance = level * (len(along) + 2 * _DEVIATIONS * math.sqrt(2 * len(along))) / 2
+    return bool(uneven <= max(_UNEVEN * abs(total) ** 2 / energies.sum(), chance))

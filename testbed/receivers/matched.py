@@ -74,9 +74,7 @@ class MatchedReceiver(SequentialReceiver):
             for user, arrivals in found.items():
                 dof, nearby = templates.dof[user], levels[templates.level_kind[user]]
                 left = max(window.levels[user] - explained / dof, 0.01 * window.levels[user])
-                noise = noise_near(
-                    nearby, window.start, space.length, frame.valid.start, frame.valid.stop, left, dof
-                )
+                noise = noise_near(nearby, window.start, space.length, frame.valid, left, dof)
                 bursts.append(Burst(user, tuple(arrivals), noise))
             return bursts
 

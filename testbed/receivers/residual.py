@@ -1,6 +1,8 @@
 """A frame less the paths found so far: fitting paths to it off the grid, and measuring what they leave."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +34,7 @@ class Residual:
         self._space, self._level_model = space, space.templates.level_model
         self.model = path_model(space, frame.valid)
         self._frame = frame
+        self._quiet: dict[tuple[int, int], float] = {}
 
     @cached_property
     def samples(self) -> Samples:
@@ -41,6 +44,14 @@ class Residual:
         """Put the signal of `paths` back, or with a `sign` of -1 take it out."""
         if len(paths):
             refinement.add_paths(self.model, paths, ONCE, sign * paths["gain"][None], self.samples)
+
+    @contextmanager
+    def without(self, paths: Paths) -> Iterator[None]:
+        self.add(paths, -1)
+        try:
+            yield
+        finally:
+            self.add(paths, +1)
 
     def refine(self, paths: Paths, tolerance: float) -> NDArray[np.complex128]:
         """Move `paths` until a step would explain less than `tolerance` more energy, and set their gains.
@@ -55,18 +66,32 @@ class Residual:
         `explained` is the energy of each that has not been. The LLR allows for one path by itself, and
         beyond that the degrees of freedom that fits take matter only where there are few.
         """
-        return self.levels_in(
-            self.samples, paths, np.zeros(len(paths)) if explained is None else explained, overlapping
-        )
-
-    def levels_in(
-        self, samples: Samples, paths: Paths, explained: np.ndarray, overlapping: int = 1
-    ) -> np.ndarray:
         model, fitted = (
             self._level_model,
             _DOF_A_PATH * (overlapping - 1) * bool(self._level_model.neighbours),
         )
-        return levels_at(model, samples, self.model.low, self.model.high, paths, np.array(explained), fitted)
+        explained = np.zeros(len(paths)) if explained is None else explained
+        return levels_at(model, self.samples, self.model.low, self.model.high, paths, explained, fitted)
+
+    def own_level(self, path: Paths) -> float:
+        """The level over one path's own span, pooled with nothing."""
+        model = self._level_model._replace(neighbours=0)
+        return float(
+            levels_at(model, self.samples, self.model.low, self.model.high, path, np.zeros(1), 0.0)[0, 0]
+        )
+
+    def quiet(self, user: int, frequency: float) -> float:
+        """The level of the quietest twentieth of the frame, in a user's band. Infinite if it is too short."""
+        templates = self._space.templates
+        key = templates.level_kind[user], round(8 * frequency * templates.chip)
+        if key not in self._quiet:
+            levels = templates.levels(self._frame.samples, frequency)[key[0]]
+            spans = levels[
+                self.model.low : max(0, self.model.high - templates.length) : max(1, templates.length // 4)
+            ]
+            bias = max(0.3, 1 - 1.64 / math.sqrt(templates.dof[user]))  # of that quantile, in steady noise
+            self._quiet[key] = float(np.sort(spans)[len(spans) // 20]) / bias if len(spans) else math.inf
+        return self._quiet[key]
 
     def fit_alone(self, path: Paths, tolerance: float) -> float:
         """Refine one path, and return the energy that it explains."""
@@ -75,9 +100,8 @@ class Residual:
 
     def margin(self, path: Paths, explained: float, threshold: float) -> float:
         """By how much the LLR of one fitted path, which explains that energy, exceeds what it needs."""
-        self.add(path, -1)
-        level, dof = self.levels(path)
-        self.add(path, +1)
+        with self.without(path):
+            level, dof = self.levels(path)
         return float((llr(explained, level, dof) - self._space.needed(threshold, path["user"], dof))[0])
 
 

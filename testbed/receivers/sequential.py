@@ -39,7 +39,7 @@ class SequentialReceiver(ABC):
 
     def detect(self, frame: Baseband, carriers: Sequence[float]) -> Outcome:
         outcome = Outcome.empty(frame, self._threshold + math.log(len(carriers)))
-        bursts: list[Burst] = []
+        ranked: list[tuple[float, Burst]] = []
         for carrier in carriers:
             windows = self.search(replace(frame, samples=mixed(frame.samples, carrier)), outcome)
             outcome.trace(windows.start, windows.statistic)
@@ -48,8 +48,10 @@ class SequentialReceiver(ABC):
                 windows.start[crossing], windows.rank[crossing], self.space.horizon
             )  # (51)
             for kept in crossing[best].tolist():
-                bursts += [self._moved(burst, carrier) for burst in windows.extract(kept)]
-        outcome.bursts = bursts if len(carriers) == 1 else self._once(bursts)
+                ranked += [
+                    (windows.rank[kept], self._moved(burst, carrier)) for burst in windows.extract(kept)
+                ]
+        outcome.bursts = [burst for _, burst in ranked] if len(carriers) == 1 else self._once(ranked)
         return outcome
 
     def windows_around(self, positions: np.ndarray, strength: np.ndarray, total: int, width: int) -> Indices:
@@ -75,10 +77,10 @@ class SequentialReceiver(ABC):
 
         return burst._replace(arrivals=tuple(map(moved, burst.arrivals))) if carrier else burst
 
-    def _once(self, bursts: list[Burst]) -> list[Burst]:
+    def _once(self, ranked: list[tuple[float, Burst]]) -> list[Burst]:
         """A user near two carriers is seen from both: keep the better view."""
         kept: list[Burst] = []
-        for burst in sorted(bursts, key=lambda found: -found.energy):
+        for _, burst in sorted(ranked, key=lambda view: -view[0]):
             near = self.space.durations[burst.user] / 2
             if not any(old.user == burst.user and abs(old.position - burst.position) < near for old in kept):
                 kept.append(burst)

@@ -17,6 +17,7 @@ _SKIRT_WEIGHT = 0.01
 # A level with fewer degrees of freedom than the first figure costs over 0.25 dB, and is pooled with its
 # neighbours' up to the second, which costs 0.1 dB.
 _POOR_DOF, _POOLED_DOF = 200, 450
+_CHANCE_LIKENESS = 0.03
 
 
 class Templates:
@@ -80,12 +81,34 @@ class Templates:
         return levels
 
     @cached_property
+    def _likeness(self) -> Floats:
+        """[user, lag]: the squared correlation of each atom with itself."""
+        spectra = np.fft.fft(self.atoms, 1 << (2 * self.length).bit_length())
+        return power(np.fft.ifft(power(spectra))[:, : self.length])
+
+    @cached_property
+    def symbols(self) -> np.ndarray:
+        """[user]: how many independent pieces a preamble has: its length over that of its own correlation.
+
+        That is the chips of a code, but only the bits of FSK, and fewer still if it repeats itself. The faint
+        side lobes that any code has by chance are left out.
+        """
+        lobes = 2 * np.sum(self._likeness * (self._likeness > _CHANCE_LIKENESS), axis=1) - 1
+        return np.clip([len(span) for span in self.spans] / lobes, 2, self.dof)
+
+    @cached_property
     def inner_period(self) -> float:
         """The least lag, past its main lobe, at which an atom nearly repeats; infinite if none does."""
-        spectra = np.fft.fft(self.atoms, 1 << (2 * self.length).bit_length())
-        alike = power(np.fft.ifft(power(spectra))[:, : self.length]).max(axis=0) > 0.2
+        alike = self._likeness.max(axis=0) > 0.2
         lags = np.flatnonzero(alike[1:] & ~alike[:-1]) + 1
         return float(min(lags[lags > 3 * self.chip], default=math.inf))
+
+    @cached_property
+    def has_twins(self) -> bool:
+        """Whether an atom matches itself at another delay, at some frequency, as a chirp does."""
+        lag = min(math.ceil(4 * self.chip), self.length - 1)
+        products = self.atoms[:, lag:] * self.atoms[:, :-lag].conj()
+        return self.inner_period < math.inf or bool(power(np.fft.fft(products, 2 * self.length)).max() > 0.3)
 
 
 def _span(atom: Samples, duration: float, lead: int) -> range:

@@ -21,6 +21,7 @@ from testbed.receivers.joint.receiver import JointReceiver
 from testbed.receivers.loudness import loud_stretches
 from testbed.receivers.residual import USER_FLOOR, Residual
 from testbed.receivers.space import SearchSpace
+from testbed.stream.ambiguity import Ambiguity
 from testbed.stream.differential import DifferentialSearch
 
 # What a wide search may cost, in filters for each sample of a frame. A filter takes about a nanosecond.
@@ -31,8 +32,8 @@ _UNCOVER_FRAMES = 16  # how often a known user is cancelled, to look for others 
 _TRIAL_SHARE = 0.6  # of the threshold, for a peak on the coarse grid
 # A chirp or a Zadoff-Chu sequence matches almost as well at another delay and frequency, and the coarse grid
 # may favour that twin. So this many peaks are fitted, down to this share of the highest.
-_RIVALS, _RIVAL_SHARE = 6, 0.5
-_CLOSE_SHARE = 0.93  # a fit that explains this much of the best one's energy may be the true one
+_RIVALS, _RIVAL_SHARE = 4, 0.5
+_CLOSE_SHARE = 0.7  # a fit that explains this much of the best one's energy may be the true one
 
 
 class Carrier(NamedTuple):
@@ -60,6 +61,8 @@ class CarrierFinder:
         whole = space.templates.energy_kept.min() > 0.55
         self._differential = DifferentialSearch(space) if whole and not self._searches_all else None
         self._guard = None if space.search.min_match == 0 else Guard(space)
+        # The bank keeps one peak in a few positions, and a twin may lie nearer than that.
+        self._twins = Ambiguity(space, min(32, space.length // 4)) if space.templates.has_twins else None
         self._canceller = JointReceiver(space)
         self._same = max(space.max_doppler, 0.25 / space.duration)  # frequencies this near are one carrier
 
@@ -75,8 +78,8 @@ class CarrierFinder:
         if self._differential:
             peaks = joined(peaks, self._differential.peaks(frame.samples))
         elif not self._searches_all and number:
-            peaks = joined(peaks, self._where_loud(frame, residual, locked))
-        sightings = self._confirmed(frame, residual, peaks, locked)
+            peaks = joined(peaks, self._where_loud(frame, locked))
+        sightings = self._confirmed(residual, peaks, locked)
         seen = self._agreed(sightings, locked)
 
         new = [one for one in sightings if not self._among(self._carrier(one.path), locked)]
@@ -110,7 +113,7 @@ class CarrierFinder:
             else np.zeros(0, PEAK)
         )
 
-    def _where_loud(self, frame: Baseband, residual: Residual, locked: Sequence[Carrier]) -> Peaks:
+    def _where_loud(self, frame: Baseband, locked: Sequence[Carrier]) -> Peaks:
         """A full search of each loud stretch in which no known carrier has a burst, as far as is "
         "affordable."""
         space, every, found = self._space, self._bank.centres, [np.zeros(0, PEAK)]
@@ -148,7 +151,7 @@ class CarrierFinder:
             peaks = peaks[peaks["power"] > 10 * USER_FLOOR * over.explained]
             # What is left of a real burst still looks like that user, on a ridge or a side lobe nearby.
             own = (peaks["user"] == over.path["user"][0]) & (peaks["power"] < 0.1 * over.explained)
-            sightings = self._confirmed(rest, Residual(space, rest), peaks[~own], known)
+            sightings = self._confirmed(Residual(space, rest), peaks[~own], known)
             new = [one for one in self._agreed(sightings, known) if not self._near(one, known)]
             if not new:
                 break
@@ -157,9 +160,7 @@ class CarrierFinder:
 
     # What to believe
 
-    def _confirmed(
-        self, frame: Baseband, residual: Residual, peaks: Peaks, locked: Sequence[Carrier]
-    ) -> list[_Sighting]:
+    def _confirmed(self, residual: Residual, peaks: Peaks, locked: Sequence[Carrier]) -> list[_Sighting]:
         """The bursts that stand, strongest first. A few on one carrier are as good as all."""
         space, sightings = self._space, list[_Sighting]()
         # A user's side lobes and its cross-correlation with others lie far below the peak they come from.
@@ -170,22 +171,30 @@ class CarrierFinder:
             together = (peaks["user"] == user) & (
                 np.abs(peaks["position"] - position) < 0.9 * space.durations[user]
             )
-            rivals, peaks = peaks[together & (peaks["power"] >= _RIVAL_SHARE * power)], peaks[~together]
+            rivals, peaks = (
+                peaks[together & (peaks["power"] >= _RIVAL_SHARE * power)][:_RIVALS],
+                peaks[~together],
+            )
             carrier = Carrier(user, frequency)
             seen = sum(self._among(carrier, [self._carrier(one.path)], coarse=True) for one in sightings)
             enough = 1 if self._among(carrier, locked, coarse=True) else 4
-            if seen < enough and (sighting := self._sighting(frame, residual, rivals[:_RIVALS])):
+            if seen >= enough:
+                continue
+            if self._twins:
+                twins = self._twins.peaks(residual.samples, user, round(position))
+                rivals = joined(rivals, twins[twins["power"] >= _RIVAL_SHARE * power][:_RIVALS])
+            if sighting := self._sighting(residual, rivals):
                 sightings.append(sighting)
         return sightings
 
-    def _sighting(self, frame: Baseband, residual: Residual, rivals: Peaks) -> _Sighting | None:
+    def _sighting(self, residual: Residual, rivals: Peaks) -> _Sighting | None:
         paths = as_paths(rivals)
         fits = [residual.fit_alone(paths[k : k + 1], 0.003 * rivals["level"][0]) for k in range(len(paths))]
         explained = max(fits)
         path = paths[[fits.index(explained)]]
         if residual.margin(path, explained, self._threshold) < 0:
             return None
-        if self._guard and not self._guard.passes(path, frame.samples, residual)[0]:
+        if self._guard and not self._guard.passes(path, residual, self._threshold):
             return None
         shares = zip(paths["frequency"].tolist(), np.divide(fits, explained).tolist(), strict=True)
         return _Sighting(

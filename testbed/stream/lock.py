@@ -1,6 +1,6 @@
 """Carrier lock: the carriers on which users have been seen, and the centres that receivers should search."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,8 +43,11 @@ def updated(locks: Locks, sightings: Iterable[Sighting], time_s: float, plan: Pl
     return tuple(alive)
 
 
-def carriers_hz(locks: Locks, plan: Plan) -> list[float]:
-    """As few centres as keep every lock well within the Doppler range of one."""
+def carriers_hz(locks: Locks, sightings: Sequence[Sighting], plan: Plan) -> list[float]:
+    """As few centres as keep every lock well within the Doppler range of one.
+
+    A lock trails a carrier that drifts fast, so a frame's own `sightings` get a centre if they need one.
+    """
     width_hz = max(1.6 * plan.max_doppler_hz, 0.25 * plan.resolution_hz)
     groups: list[list[float]] = []
     for offset_hz in sorted(lock.offset_hz for lock in locks):
@@ -52,4 +55,10 @@ def carriers_hz(locks: Locks, plan: Plan) -> list[float]:
             groups[-1].append(offset_hz)
         else:
             groups.append([offset_hz])
-    return [(group[0] + group[-1]) / 2 for group in groups] or [0.0]
+    centres_hz = [(group[0] + group[-1]) / 2 for group in groups]
+    # One user stands for bursts that have drifted further. Several may just fill the range between them.
+    reach_hz = (0.8 if len(sightings) == 1 else 1.2) * max(plan.max_doppler_hz, 0.1 * plan.resolution_hz)
+    for _, offset_hz in sightings:
+        if all(abs(offset_hz - centre_hz) > reach_hz for centre_hz in centres_hz):
+            centres_hz.append(offset_hz)
+    return centres_hz or [0.0]

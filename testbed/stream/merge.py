@@ -12,18 +12,17 @@ class Merger:
 
     def __init__(self, slack: float) -> None:
         self._slack = slack
-        self._latest: dict[tuple[str, str], float] = {}  # for each user and method, from the frames before
+        self._latest: dict[tuple[str, str], float] = {}  # the sample of each user and method
         self._waiting: list[Detection] = []
         self._final_from: int | None = None
 
     def add(self, findings: Findings, frame: Frame) -> Findings:
         """Take a frame's findings, and return them with the detections that no later frame can precede."""
-        new = [
-            found
-            for found in sorted(findings.detections, key=lambda found: found.sample)
-            if found.sample - self._latest.get((found.user, found.method), -math.inf) > self._slack
-        ]
-        self._latest.update({(found.user, found.method): found.sample for found in new})
+        new = []
+        for found in sorted(findings.detections, key=lambda found: found.sample):
+            if found.sample - self._latest.get((found.user, found.method), -math.inf) > self._slack:
+                self._latest[found.user, found.method] = found.sample
+                new.append(found)
         waiting = sorted(self._waiting + new, key=lambda found: found.sample)
 
         start = frame.core.start if self._final_from is None else self._final_from

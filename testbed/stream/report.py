@@ -2,12 +2,14 @@
 
 import cmath
 import math
+from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from testbed.kernels import matching
 from testbed.kernels.bank import TRACE_STEP
-from testbed.kernels.records import PATH
+from testbed.kernels.records import PATH, Paths
 from testbed.receivers.arrivals import Arrival, Baseband, Burst, Outcome
 from testbed.receivers.guard import Guard
 from testbed.receivers.residual import Residual
@@ -44,20 +46,43 @@ class Reporter:
         bursts = [burst for burst in outcome.bursts if self._is_ours(frame, burst)]
         if not bursts:
             return
-        residual, left = Residual(space, frame), outcome.residual
-        if left is None:
-            every = [(burst.user, *path, 0.0) for burst in outcome.bursts for path in burst.arrivals]
-            matching.subtract(residual.model, np.array(every, PATH), left := residual.samples)
-        strongest = np.array([(burst.user, *burst.arrivals[0], burst.energy) for burst in bursts], PATH)
-        matches = matching.matches(strongest, self._spans, frame.samples, left).round(3)
-        passes = matches >= (self._min_match or 0)
-        if self._guard:
-            passes &= self._guard.passes(strongest, frame.samples, residual)
-        for burst, match, passed in zip(bursts, matches.tolist(), passes.tolist(), strict=True):
+        residual = Residual(
+            space, frame if outcome.residual is None else replace(frame, samples=outcome.residual)
+        )
+        if outcome.residual is None:
+            matching.subtract(residual.model, _paths(outcome.bursts), residual.samples)
+        strongest = np.array([(burst.user, *burst.arrivals[0], 0.0) for burst in bursts], PATH)
+        left = residual.samples if outcome.residual is None else outcome.residual
+        matches = matching.matches(strongest, self._spans, frame.samples, left).round(3).tolist()
+        whole = self._whole(bursts, matches, residual, outcome.threshold)
+        passes = [
+            is_whole and match >= (self._min_match or 0)
+            for is_whole, match in zip(whole, matches, strict=True)
+        ]
+        for burst, match, passed in zip(bursts, matches, passes, strict=True):
             if passed:
                 findings.detections.append(self._detection(frame, burst, match))
             elif burst.position + space.lead >= frame.core.start or frame.core.start == frame.valid.start:
                 findings.held_back[method] += 1
+
+    def _whole(
+        self, bursts: list[Burst], matches: list[float], residual: Residual, threshold: float
+    ) -> list[bool]:
+        """Which bursts are preambles, and no payload. One that arrives with a stronger preamble is."""
+        whole = [not self._guard or match >= self._guard.beyond_doubt for match in matches]
+        for k in sorted(range(len(bursts)), key=lambda k: -bursts[k].energy):
+            if whole[k] or not self._guard:
+                continue
+            near = (
+                abs(other.position - bursts[k].position) <= self._space.delays
+                for other in compress(bursts, whole)
+            )
+            if not (whole_one := any(near)):
+                residual.add(paths := _paths([bursts[k]]), +1)
+                whole_one = self._guard.passes(paths, residual, threshold)
+                residual.add(paths, -1)
+            whole[k] = whole_one
+        return whole
 
     def _is_ours(self, frame: Baseband, burst: Burst) -> bool:
         """Whether it begins in this frame's core, and no gap or end cuts it."""
@@ -86,6 +111,10 @@ class Reporter:
             round(_decibels(abs(complex(arrival.gain) * frame.scale) ** 2 / space.durations[user]), 2),
             round(cmath.phase(arrival.gain), 3),
         )
+
+
+def _paths(bursts: list[Burst]) -> Paths:
+    return np.array([(burst.user, *path, 0.0) for burst in bursts for path in burst.arrivals], PATH)
 
 
 def _decibels(ratio: float) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from testbed.algorithms.dsp import Floats, excerpt
 from testbed.algorithms.likelihood import llr, ratio_to_llr
 from testbed.kernels.levels import noise_near
-from testbed.kernels.records import PATH, Paths, Peaks, as_paths, joined
+from testbed.kernels.records import PATH, PEAK, Paths, Peaks, as_paths, joined
 from testbed.kernels.significance import Rules, significant
 from testbed.receivers.arrivals import Baseband
 from testbed.receivers.residual import USER_FLOOR, Residual
@@ -45,6 +45,8 @@ class LocalSearch:
         # others are there already, a further one is believed more readily. A lone transmitter gains no ghosts
         # by that.
         self.crowd_llr = self.user_llr - (0 if space.sampler is None else math.log(_CROWD_GHOSTS))
+        # Paths this near are fitted together. A sampler joins those that only share a block.
+        self.overlap = 0.9 * space.duration if space.sampler is None else space.length + space.sampler.hop
         self.reach = math.floor(0.96 * space.duration)
 
 
@@ -122,6 +124,31 @@ class Cancellation:
         if self._known(centre, self._space.duration):
             self._try(peaks[:0], centre, noise)
 
+    def settle(self) -> None:
+        """Refit each group of paths that shares a block of measurements with another, now that all are "
+        "known."""
+        space, places = self._space, np.sort(self.paths["position"])
+        gaps = np.diff(places)
+        if space.sampler is None or not np.any(
+            (gaps > space.duration / 2) & (gaps < space.length + space.sampler.hop)
+        ):
+            return
+        # A path that was fitted before its neighbours were known may have split in two, to explain their
+        # edges.
+        paths = self.paths[np.argsort(-self.paths["energy"], kind="stable")]
+        apart = [
+            np.abs(np.subtract.outer(paths[field], paths[field]))
+            for field in ("user", "position", "frequency")
+        ]
+        alike = (apart[0] == 0) & (apart[1] < space.chip / 4) & (apart[2] < 0.5 / space.duration)
+        repeated = np.tril(alike, -1).any(axis=1)
+        self.residual.add(paths[repeated], +1)
+        self.paths = paths[~repeated]
+        for centre in 2 * places[np.append(True, gaps > space.duration / 2)].tolist():
+            if known := self._known(centre, 0.9 * space.duration):
+                level = self.residual.own_level(np.array(known[:1], PATH))
+                self._try(np.zeros(0, PEAK), centre, level)
+
     def _known(self, centre: float, reach: float) -> list[tuple]:
         return [path for path in self.paths.tolist() if abs(path[1] - centre) < reach]
 
@@ -152,8 +179,10 @@ class Cancellation:
         def may_stand(k: int) -> bool:
             user, position, _, power, _ = peaks[k].tolist()
             needed = self._needed(user, position, power / templates.energy_kept[user], known)
-            if not templates.pools or needed == math.inf or own_llrs[k] < 0.6 * share * needed:
-                return own_llrs[k] > share * needed
+            if own_llrs[k] > share * needed:
+                return True
+            if not templates.pools or own_llrs[k] < 0.6 * share * needed:
+                return False
             level, dof = self.residual.levels(as_paths(peaks[k : k + 1]), crowd + 1, np.array([power]))
             return bool(llr(power, level, dof) > share * space.needed(needed, np.array([user]), dof))
 
@@ -195,7 +224,7 @@ class Cancellation:
     def _try(self, trials: Peaks, position: float, level: float, noise: float | None = None) -> bool:
         """Refit the paths that overlap `position` together with `trials`. Say whether that was progress."""
         space, residual = self._space, self.residual
-        overlaps = np.abs(self.paths["position"] - position) < 0.9 * space.duration
+        overlaps = np.abs(self.paths["position"] - position) < self._local.overlap
         old, others = self.paths[overlaps], self.paths[~overlaps]
         # The level at a trial still holds its own signal, so this is a few thousandths of that at most.
         tolerance = 0.003 * float(level) * (10 if len(old) else 1)
@@ -204,7 +233,9 @@ class Cancellation:
         inverse = residual.refine(paths, tolerance)
         residual.add(paths, -1)
 
-        levels, dof = residual.levels(paths, len(paths))
+        levels, dof = residual.levels(
+            paths, int(np.sum(np.abs(paths["position"] - position) < space.duration / 2)) or 1
+        )
         if noise:
             levels, dof = np.minimum(levels, noise), np.full(len(paths), 1e4)
         users, alone = paths["user"].copy(), space.needed(self._threshold, paths["user"], dof)
@@ -219,7 +250,8 @@ class Cancellation:
                 residual.refine(paths, tolerance)
             residual.add(paths, -1)
         self.paths = joined(others, paths)
-        return len(kept) >= max(1, len(old)) and kept[-1] >= len(old)
+        # Under compression a path may have stood in for several, and losing those is progress too.
+        return len(kept) >= max(1, len(old) if space.sampler is None else 0) and kept[-1] >= len(old)
 
     def force(self, users: Sequence[int], centre: float) -> None:
         """Add the best path near `centre` that any of `users` has, however weak."""
@@ -233,6 +265,4 @@ class Cancellation:
         nearest = min(range(len(self._carriers)), key=lambda k: abs(self._carriers[k] - frequency))
         templates, valid = self._space.templates, self._frame.valid
         levels = self._levels[nearest][templates.level_kind[user]]
-        return noise_near(
-            levels, round(position), templates.length, valid.start, valid.stop, level, templates.dof[user]
-        )
+        return noise_near(levels, round(position), templates.length, valid, level, templates.dof[user])

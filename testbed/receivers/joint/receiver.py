@@ -47,6 +47,7 @@ class JointReceiver:
         seeds = seeds[np.argsort(-seeds["power"], kind="stable")]
         for position in work.paths["position"].tolist() + seeds["position"].tolist():
             work.resolve(position, peaks)
+        work.settle()
         if self._space.search.active_count:
             for scene in self._scenes(self._bursts(work, outcome)):
                 self._complete(scene, work)

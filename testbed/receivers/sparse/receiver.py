@@ -113,8 +113,7 @@ class SparseReceiver(SequentialReceiver):
                 levels[space.templates.level_kind[user]],
                 start,
                 space.length,
-                valid.start,
-                valid.stop,
+                valid,
                 level,
                 self.dictionary.dof,
             ),
@@ -143,9 +142,7 @@ class SparseReceiver(SequentialReceiver):
                 positions[passed], ratios[passed] * levels[passed], len(samples), dictionary.window
             ),
             lambda starts: projections.at(starts // shift),
-            lambda start, _, level: noise_near(
-                levels, start // shift, length, shifts.start, shifts.stop, level, dictionary.dof
-            ),
+            lambda start, _, level: noise_near(levels, start // shift, length, shifts, level, dictionary.dof),
         )
 
     def _allowed(self, measurements: Samples) -> Floats | None:
