@@ -7,6 +7,7 @@ Ctrl-C, holds BLAS to one thread, and ends with the program, even if that is kil
 program does, and their workers carry on with a long task after the program has been killed.
 """
 
+import gc
 import logging
 import os
 import pickle
@@ -228,6 +229,7 @@ def tell(message: object) -> None:
 def serve() -> None:
     """The worker's whole life. Requests come on standard input, and replies go to standard output."""
     global _to_program
+    gc.set_threshold(50_000)  # libraries load a tenth faster than with Python's own 700
     from_program, _to_program = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     with suppress(OSError):

@@ -1,5 +1,6 @@
 """Running one command, and turning however it ends into a short message and an exit status."""
 
+import gc
 import logging
 import os
 import signal
@@ -12,6 +13,9 @@ from typing import NoReturn
 
 from testbed.cli.text import note
 from testbed.interrupts import stop_on_signals
+
+# Python's own 700 has it search for garbage hundreds of times while libraries load: a tenth of a short run.
+_OBJECTS_BEFORE_COLLECTING = 50_000
 
 
 class UsageError(Exception):
@@ -34,9 +38,13 @@ def run_program(program: Callable[[list[str]], object], argv: Sequence[str] | No
     """With no `argv`, the process is the program's own."""
     # The receivers use processes rather than BLAS's threads. This must be set before numpy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if argv is None:
+        gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
     status = _exit_status(partial(program, list(sys.argv[1:] if argv is None else argv)))
     if argv is None and any(thread.name == "analyser" for thread in threading.enumerate()):
         os._exit(status)  # radios and files are closed; only an abandoned compiler is still at work
+    if argv is None:
+        gc.freeze()  # or else Python walks every library once more as it exits
     return status
 
 
