@@ -90,7 +90,8 @@ def test_compression_is_drawn_against_the_numbers_that_each_receiver_really_take
         label: [1 / 16] for label in samplers
     } | others
     kept = [energy[label].y[0].value for label in samplers]
-    assert max(kept) == kept[0] == pytest.approx(0.16, abs=0.02)
+    assert kept[-1] == pytest.approx(2 / 16, abs=0.005)  # the spectrum is flat over half the sample rate
+    assert max(kept) == kept[0] < 0.17
     assert (
         delay["Energy bound"].y[1].value < delay["C-SA, KL"].y[0].value < delay["C-SA, low-pass"].y[0].value
     )

@@ -61,7 +61,7 @@ def panels(design: Design, measure: Measure) -> list[Panel]:
     best = [*lines["C-SA, KL"], _JOINT]
 
     def bound(receiver: Receiver, snr_db: float, scene: str) -> Case:
-        return Case(_JOINT, round(snr_db + 10 * math.log10(intakes[receiver][1]), 2), scene)
+        return Case(_JOINT, snr_db, scene, loss_db=round(-10 * math.log10(intakes[receiver][1]), 2))
 
     snrs_db = design.snrs_db or (8.0, 20.0)
     scenes = [(_LONE_PATH_DB, "one path"), *((snr_db, "paper") for snr_db in snrs_db)]

@@ -72,6 +72,7 @@ class Case:
     receiver: Receiver
     snr_db: float = 0.0
     scene: str = "paper"
+    loss_db: float = 0.0  # the very same paths and noise, with the signal this much weaker
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ class Trials:
             round(100 * self.case.snr_db) + 10**5,
         )
         seed = int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
-        return Scene(profile, self.case.snr_db, seed=seed, **kinds[self.case.scene])
+        return Scene(profile, self.case.snr_db - self.case.loss_db, seed=seed, **kinds[self.case.scene])
 
     def _record_of(self, sample: float) -> int | None:
         """The first period is no trial, since the stream begins within its record."""
