@@ -25,6 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The cache calls private methods of numba. A release that changes them then only costs time.
 _OTHER_NUMBA = (AttributeError, TypeError)
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _code_behind(module: ModuleType, seen: set[str]) -> Iterator[object]:
@@ -67,6 +68,11 @@ class _CodeCache(caching.NullCache):
 
 def compiled(function: Function) -> Function:
     """Compile on first use, free of the GIL."""
-    dispatcher: Any = numba.njit(nogil=True, fastmath=True, error_model="numpy")(function)
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = _CodeCache(function)
     return cast(Function, dispatcher)
+
+
+def compiled_part(function: Function) -> Function:
+    """For a function that only compiled code calls. With no entry from Python, it compiles sooner."""
+    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from captures.block import Samples
-from captures.jit import compiled
+from captures.jit import compiled, compiled_part
 from testbed.algorithms.dsp import Floats, Frequencies, Indices
 from testbed.kernels import lanes, simd
 from testbed.kernels.records import PEAK, Peaks
@@ -32,7 +32,7 @@ class Filters(NamedTuple):
     spectra: Samples  # [lane, bin]
 
 
-@compiled
+@compiled_part
 def _transform(filters: Filters, samples: Samples, starts: Indices, centres: Frequencies, count: int) -> None:
     """Fill `filters.spectra` with those of the first `count` chunks. Zeros lie beyond the samples."""
     rows, phasors, spectra = filters.work[0], filters.work[1], filters.spectra
@@ -63,7 +63,7 @@ def _transform(filters: Filters, samples: Samples, starts: Indices, centres: Fre
                 spectra[lane, n] = complex(rows[n, lane], rows[n, LANES + lane])
 
 
-@compiled
+@compiled_part
 def _weights(levels: Floats, start: int, count: int, weights: Floats) -> None:
     """One over the levels from `start` on, and zero from position `count` on."""
     source = levels[start:count]

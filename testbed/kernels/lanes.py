@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from captures.block import Samples
-from captures.jit import compiled
+from captures.jit import compiled, compiled_part
 from testbed.algorithms.dsp import Floats, Indices, phasors
 from testbed.kernels import simd
 from testbed.kernels.simd import LANES
@@ -39,7 +39,7 @@ def scratch(*shape: int) -> Floats:
     return raw[-raw.ctypes.data % 64 // 4 :][: len(raw) - 16].reshape(*shape, 2 * LANES)
 
 
-@compiled
+@compiled_part
 def _radix_4(
     rows: Floats, first: int | np.intp, stop: int, quarter: int, turns: Samples, forward: bool
 ) -> None:
@@ -67,7 +67,7 @@ def _radix_4(
             simd.store(rows, n + 3 * quarter, d)
 
 
-@compiled
+@compiled_part
 def transform(spectrum: Floats, turns: Samples) -> None:
     """Turn the signals in `spectrum` into their spectra."""
     size = len(spectrum)
@@ -82,7 +82,7 @@ def transform(spectrum: Floats, turns: Samples) -> None:
             simd.store(spectrum, n + 1, a - b)
 
 
-@compiled
+@compiled_part
 def filter_back(spectrum: Floats, response: Samples, turns: Samples, outputs: Floats) -> None:
     """The inverse transform of the rows `spectrum` times the one vector `response`.
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from captures.block import Samples
-from captures.jit import compiled
+from captures.jit import compiled, compiled_part
 from testbed.algorithms.dsp import Floats, Frequencies, Indices, phasors
 from testbed.kernels import filters
 
@@ -87,7 +87,7 @@ def kept_at(kept: np.ndarray, frequency: float) -> float:
     return kept[math.floor(frequency * len(kept) + 0.5) % len(kept)]
 
 
-@compiled
+@compiled_part
 def _band_powers(samples: Samples, taps: Samples, frequency: float, start: int, count: int) -> Floats:
     """|samples filtered by `taps` moved to `frequency`|^2 from `start` on, with zeros beyond the ends."""
     moved, angle = np.empty(len(taps), np.complex64), 2 * np.pi * frequency
@@ -107,7 +107,7 @@ def _band_powers(samples: Samples, taps: Samples, frequency: float, start: int, 
     return powers
 
 
-@compiled
+@compiled_part
 def level_at(
     model: LevelModel, samples: Samples, low: int, high: int, path: np.void, explained: float, fitted: float
 ) -> tuple[float, float]:
@@ -156,7 +156,15 @@ def levels_at(
     """[level or dof, path]: `level_at` for each."""
     result = np.empty((2, len(paths)))
     for k in range(len(paths)):
-        result[0, k], result[1, k] = level_at(model, samples, low, high, paths[k], explained[k], fitted)
+        path, first = paths[k], paths[0]
+        # A pooled level takes long to measure, and is the same for paths that arrive together.
+        same = k > 0 and model.neighbours > 0 and explained[k] == explained[0]
+        same = same and model.widths[path["user"]] == model.widths[first["user"]]
+        same = same and abs(path["position"] - first["position"]) < model.widths[first["user"]] / 32
+        if same and abs(path["frequency"] - first["frequency"]) * len(model.taps) < 0.1:
+            result[0, k], result[1, k] = result[0, 0], result[1, 0]
+        else:
+            result[0, k], result[1, k] = level_at(model, samples, low, high, path, explained[k], fitted)
     return result
 
 

@@ -31,4 +31,4 @@ def as_paths(peaks: Peaks) -> Paths:
 
 def joined(*parts: NDArray[np.void]) -> NDArray[np.void]:
     """`numpy.concatenate` would spend ten times as long comparing the fields of the records."""
-    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
+    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), parts[0].dtype)

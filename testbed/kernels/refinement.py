@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from captures.block import Samples
-from captures.jit import compiled
+from captures.jit import compiled, compiled_part
 from testbed.algorithms.dsp import Floats
 from testbed.kernels import projection
 from testbed.kernels.projection import Kernels
@@ -108,16 +108,17 @@ def add_paths(
             projection.add_back(kernels, measured[0], first, samples)
 
 
-@compiled
+@compiled_part
 def split(samples: Samples, start: int, parts: Floats) -> None:
     """Fill `parts` with the samples from `start` on, and with zeros beyond their ends."""
-    parts[:] = 0
+    for n in range(parts.shape[1]):
+        parts[0, n] = parts[1, n] = 0
     source, real, imaginary = samples[max(0, start) :], parts[0, max(0, -start) :], parts[1, max(0, -start) :]
     for n in range(min(len(source), len(real))):
         real[n], imaginary[n] = source[n].real, source[n].imag
 
 
-@compiled
+@compiled_part
 def inner(left: Floats, right: Floats, lag: int | np.intp) -> complex:
     """left^H right, where `right` begins `lag` samples after `left`."""
     a, b = left[0, max(lag, 0) :], left[1, max(lag, 0) :]
@@ -129,7 +130,7 @@ def inner(left: Floats, right: Floats, lag: int | np.intp) -> complex:
     return complex(real, imaginary)
 
 
-@compiled
+@compiled_part
 def _pivot(matrix: np.ndarray, count: int) -> None:
     """Gauss-Jordan on the first `count` pivots: [[A, B], [C, D]] becomes [[A', A'B], [-CA', D - CA'B]].
 
@@ -147,7 +148,7 @@ def _pivot(matrix: np.ndarray, count: int) -> None:
                     matrix[row, column] -= share * matrix[k, column]
 
 
-@compiled
+@compiled_part
 def _normal_equations(model: PathModel, paths: Paths, offset: float, samples: Samples) -> np.ndarray:
     """The Gram matrix of the atoms, their two kinds of derivative and the samples, in that order.
 

@@ -30,8 +30,10 @@ def significant(
     without it, which goes back into the others' `levels` when it is dropped. Returns the indices kept,
     their gains, and the energy dropped.
     """
-    standing, gains = np.ones(len(gains), np.bool_), gains.copy()
-    dropped = _eliminate(inverse.copy(), gains, levels, dof, *rules, standing)
+    standing, gains = np.ones(len(gains), np.bool_), gains.astype(complex)
+    dropped = _eliminate(
+        inverse.copy(), gains, levels, dof, np.ascontiguousarray(rules.user), *rules[1:], standing
+    )
     return np.flatnonzero(standing), gains[standing], dropped
 
 

@@ -81,10 +81,17 @@ def describe(space: "SearchSpace", receiver: "Receiver") -> ReceiverInfo:
 
 def _channels(space: "SearchSpace") -> int | None:
     """The paper's P, or None to choose it. The profile's P suits only the profile's own Doppler range."""
+    from testbed.settings import SettingError
+
     search, wanted = space.search, space.search.profile.search
     if search.channels is None:
         wider = (search.max_doppler_hz or 0) > wanted.max_doppler_hz
         return None if wider or wanted.channels is None else min(wanted.channels, space.window)
     if not 4 <= search.channels <= space.window:
-        raise InputError(f"--channels must be from 4 to {space.window}, the length of this search's window.")
+        bound = (
+            "at least 4"
+            if search.channels < 4
+            else f"at most {space.window}, the length of this search's window"
+        )
+        raise SettingError("channels", f"must be {bound}, not {search.channels}.")
     return search.channels

@@ -21,7 +21,13 @@ _MAX_ROWS = 1 << 18  # of the responses, at 64 bytes each, unless the users alon
 class Scan(NamedTuple):
     peaks: Peaks  # the best cell of each user in each run of a few positions, where it is above the floor
     levels: Floats  # as `Templates.levels` gives them, for the middle of the band searched
-    trace: Floats  # the highest LLR in each `TRACE_STEP` positions
+    highest: Floats  # [kind of level, step]: the highest power over the level in each `TRACE_STEP` positions
+    dof: np.ndarray  # [kind of level]
+
+    @property
+    def trace(self) -> Floats:
+        """The highest LLR in each step."""
+        return ratio_to_llr(self.highest, self.dof[:, None]).max(axis=0).astype(np.float32)
 
 
 class Fold(NamedTuple):
@@ -77,6 +83,7 @@ class Bank:
             np.empty((LANES, size), np.complex64),
         )
         self._first_of_kind = np.unique(templates.level_kind, return_index=True)[1]
+        self._dof = templates.dof[self._first_of_kind]
 
     @property
     def nbytes(self) -> int:
@@ -91,14 +98,13 @@ class Bank:
         templates, count = self._templates, max(1, len(samples) - self._templates.length + 1)
         best = np.zeros((templates.count, math.ceil(count / self._filters.stride)), PEAK)
         trace = np.zeros((len(self._first_of_kind), len(samples) // bank.TRACE_STEP + 1), np.float32)
-        bands = list(self.bands(centres))
+        bands = list(self.bands(centres)) if len(centres) > 1 else [(float(centres[0]), centres)]
         for index, (middle, band) in enumerate(bands):
             levels = templates.levels(samples, middle)
             bank.scan(self._filters, samples, count, band, levels, floors[self._first_of_kind], best, trace)
             if index == len(bands) // 2:
                 central = levels
-        llrs = ratio_to_llr(trace, templates.dof[self._first_of_kind, None]).max(axis=0)
-        return Scan(bank.found(best), central, llrs.astype(np.float32))
+        return Scan(bank.found(best), central, trace, self._dof)
 
     def fold(
         self,

@@ -40,8 +40,10 @@ class Guard:
         shares = (np.arange(1, count) - 0.02) / count
         inner = [np.searchsorted(np.cumsum(power(atom), dtype=float), shares) + 1 for atom in space.atoms]
         self._edges = np.array([[0, *edges, space.length] for edges in inner])
-        is_long = min(space.durations) >= _LONG_CHIPS * space.chip and templates.inner_period == math.inf
-        self.beyond_doubt = _LONG_MATCH if is_long else math.inf  # a match that need not be checked
+        self._is_long = (
+            min(space.durations) >= _LONG_CHIPS * space.chip and templates.inner_period == math.inf
+        )
+        self.beyond_doubt = _LONG_MATCH if self._is_long else math.inf  # a match that need not be checked
 
     def passes(self, paths: Paths, residual: Residual, threshold: float) -> bool:
         """Whether one user's `paths`, strongest first, are a preamble. `residual` holds no other user."""
@@ -62,7 +64,7 @@ class Guard:
             rest = excerpt(residual.samples, start, len(atom))
             plain_left = float(power(rest[templates.spans[user].start : templates.spans[user].stop]).mean())
             in_phase = _in_phase(path["gain"][0] * atom, rest)
-            excess = self._excess(path, residual) if match < _GOOD_MATCH else 0.0
+            excess = self._excess(path, residual) if match < _GOOD_MATCH and not self._is_long else 0.0
 
         def stands(freedom: float, noise: float = 0.0) -> bool:
             """Whether the strongest path, or all of them, reach the threshold against what is above "
@@ -89,6 +91,8 @@ class Guard:
         if excess > _CHANCE_EXCESS * self._space.llr_scale and not stands(freedom):
             return False
         # What stands above the quiet of the frame may be a payload, with as much freedom as it has symbols.
+        if stands(templates.symbols[user]):
+            return True
         noise = residual.quiet(user, float(path["frequency"][0])) * (1 + _DEVIATIONS / math.sqrt(dof))
         above = (max(left - noise, 0) * dof, max(plain_left - noise, 0) * len(templates.spans[user]))
         good = np.mean([explained / (explained + energy) for energy in above]) >= _GOOD_MATCH

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from captures.block import Samples
 from testbed.algorithms.dsp import Floats, phasors
-from testbed.algorithms.likelihood import llr, ratio_to_llr
+from testbed.algorithms.likelihood import ratio_to_llr
 from testbed.kernels.levels import noise_near
 from testbed.kernels.records import Paths, Peaks, paths_at
 from testbed.receivers.arrivals import Arrival, Baseband, Burst, Outcome, active_users
@@ -56,8 +56,9 @@ class MatchedReceiver(SequentialReceiver):
 
     def search(self, frame: Baseband, outcome: Outcome) -> Windows:
         space, templates, samples = self.space, self.space.templates, frame.samples
-        peaks, levels, trace = self._screen.candidates(samples, 0.0, outcome.threshold)
-        outcome.trace_all(trace)
+        scan = self._screen.candidates(samples, 0.0, outcome.threshold)
+        peaks, levels = scan.peaks, scan.levels
+        outcome.trace_all(scan.trace)
         starts = self.windows_around(
             peaks["position"], peaks["power"], len(samples), space.length + space.delays
         )
@@ -120,14 +121,14 @@ class MatchedReceiver(SequentialReceiver):
         for user in np.argsort(-window.tops, kind="stable").tolist() if named is None else named:
             dof, whole = float(space.templates.dof[user]), float(window.levels[user])
             level = max(whole - (1 - _UNKNOWN_LEAK) * explained / dof, _UNKNOWN_LEAK * whole)
-            if found and named is None and llr(window.tops[user] ** 2, level, dof) < self._user_llr:
+            if found and named is None and _llr(float(window.tops[user]) ** 2, level, dof) < self._user_llr:
                 break
             for row, delay in self._peaks(np.abs(window.outputs[user])):
                 gain = complex(window.outputs[user, row, delay])
                 if found and not by_paper and (named is None or user in found):
                     leak = abs(filters[user, row] @ stronger[delay : delay + space.length])
                     needed = self._path_llr if user in found else self._user_llr
-                    if llr(max(0, abs(gain) - leak) ** 2, level, dof) < needed:
+                    if _llr(max(0, abs(gain) - leak) ** 2, level, dof) < needed:
                         break
                 arrival = Arrival(window.start + delay, space.dopplers[window.first + row], gain)
                 found.setdefault(user, []).append(arrival)
@@ -147,3 +148,8 @@ class MatchedReceiver(SequentialReceiver):
             amplitudes[row, delay] = -1
             if space.search.rule != "paper":
                 amplitudes[:, max(0, delay - apart + 1) : delay + apart] = -1
+
+
+def _llr(explained: float, level: float, dof: float) -> float:
+    """`likelihood.llr` for single numbers, at a tenth of the cost."""
+    return (dof - 1) * math.log1p(explained / (level * dof))

@@ -30,7 +30,7 @@ class Screen:
         if self._exhaustive or not len(scan.peaks):
             return scan
         peaks = sharpen(scan.peaks, samples, self._space.templates.filters, self._reach, fine)
-        return Scan(peaks, scan.levels, scan.trace)
+        return scan._replace(peaks=peaks)
 
     def _make_floors(self, threshold: float) -> np.ndarray:
         own = np.multiply.outer([COARSE_SHARE, FINE_SHARE], self._space.on_own_span(threshold))

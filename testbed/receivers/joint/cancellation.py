@@ -19,6 +19,7 @@ from testbed.receivers.screen import Screen
 from testbed.receivers.space import SearchSpace
 
 _MAX_ROUNDS, _MAX_PATHS, _MAX_PEAKS = 16, 40, 24  # around one peak
+_MAX_POOLED = 6  # the strongest peaks there whose level is measured more closely, where it is a poor one
 # A peak may be tried on this share of the LLR that it will need: it is off the grid, and in a loud stretch
 # the level still holds the paths that have yet to be found.
 TRIAL_SHARE, _LOUD_TRIAL_SHARE = 0.62, 0.5
@@ -64,6 +65,7 @@ class Cancellation:
         self._local, self._space, self._frame = local, local.space, frame
         self._carriers, self._levels, self._threshold = carriers, levels, threshold
         self._path_llr = min(local.path_llr, threshold)
+        self._least_llr = float(local.space.on_own_span(threshold).min())  # of a path that stands alone
         self._searched: list[float] = []
         self.residual = Residual(local.space, frame)
         self.paths: Paths = np.zeros(0, PATH)
@@ -96,6 +98,7 @@ class Cancellation:
         peaks = self._peaks(stretch.start, max(1, len(stretch) - self._space.length + 1), self._path_llr)
         if not len(peaks):
             return
+        peaks = peaks[np.argsort(-peaks["power"], kind="stable")[: 4 * _MAX_PEAKS]]
         beside = np.abs(np.subtract.outer(peaks["position"], peaks["position"])) <= near
         user, centre, frequency, _, level = peaks[np.argmax(beside @ peaks["power"] ** 2)].tolist()
         noise = self.noise(user, centre, frequency, level)
@@ -176,12 +179,18 @@ class Cancellation:
         share = _LOUD_TRIAL_SHARE if level > 2 * self.noise(user, centre, frequency, level) else TRIAL_SHARE
         own_llrs = ratio_to_llr(peaks["power"] / peaks["level"], templates.dof[peaks["user"]]).tolist()
 
+        places = [path[1] for path in known]
+        beside = (min(places) - self._local.near, max(places) + self._local.near) if known else (0, -1)
+        least_llr, positions = 0.9 * share * self._least_llr, peaks["position"].tolist()
+
         def may_stand(k: int) -> bool:
+            if own_llrs[k] < least_llr and not beside[0] <= positions[k] <= beside[1]:
+                return False
             user, position, _, power, _ = peaks[k].tolist()
             needed = self._needed(user, position, power / templates.energy_kept[user], known)
             if own_llrs[k] > share * needed:
                 return True
-            if not templates.pools or own_llrs[k] < 0.6 * share * needed:
+            if not templates.pools or k >= _MAX_POOLED or own_llrs[k] < 0.6 * share * needed:
                 return False
             level, dof = self.residual.levels(as_paths(peaks[k : k + 1]), crowd + 1, np.array([power]))
             return bool(llr(power, level, dof) > share * space.needed(needed, np.array([user]), dof))
@@ -204,6 +213,7 @@ class Cancellation:
     def _needed(self, user: int, position: float, energy: float, known: list[tuple]) -> float:
         """The LLR that a peak will need among the `known` paths. It may be infinite."""
         needed, space = self._threshold, self._space
+        user_llr = self._user_llr([user, *(path[0] for path in known)])
         for other, at, _, _, stronger in known:
             apart = abs(at - position)
             if apart < space.duration and energy < USER_FLOOR * stronger:
@@ -212,10 +222,7 @@ class Cancellation:
             if other == user and space.templates.inner_period / 2 < apart < 0.95 * space.durations[user]:
                 return math.inf
             if apart <= self._local.near:
-                needed = min(
-                    needed,
-                    self._path_llr if other == user else self._user_llr([user, *(path[0] for path in known)]),
-                )
+                needed = min(needed, self._path_llr if other == user else user_llr)
         return needed
 
     def _user_llr(self, users: list[int]) -> float:
@@ -238,7 +245,7 @@ class Cancellation:
         )
         if noise:
             levels, dof = np.minimum(levels, noise), np.full(len(paths), 1e4)
-        users, alone = paths["user"].copy(), space.needed(self._threshold, paths["user"], dof)
+        users, alone = paths["user"], space.needed(self._threshold, paths["user"], dof)
         limits = (alone, self._local.near, self._user_llr(users.tolist()), self._path_llr)
         rules = Rules(users, paths["position"].copy(), np.zeros(len(paths), np.bool_), *limits)
         kept = significant(inverse, paths["gain"], levels, dof, rules)[0].tolist()

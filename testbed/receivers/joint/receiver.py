@@ -7,6 +7,7 @@ on a space that has kernels, as the paper's `csa` is `dsa` with a sampler.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,17 +37,17 @@ class JointReceiver:
         for scan in scans:
             outcome.trace_all(scan.trace)
         peaks = joined(*(scan.peaks for scan in scans))
-        loud = loud_stretches(self._space, frame) if self._local.trusts else []
-        if not len(peaks) and not loud:
+        if not len(peaks) and not self._local.trusts:
             return outcome
 
         work = Cancellation(self._local, frame, carriers, [scan.levels for scan in scans], outcome.threshold)
-        for stretch in loud:
-            work.gather(stretch)
         seeds = peaks[best_in_horizon(peaks["position"], peaks["power"], self._space.duration / 2)]
         seeds = seeds[np.argsort(-seeds["power"], kind="stable")]
-        for position in work.paths["position"].tolist() + seeds["position"].tolist():
+        for position in seeds["position"].tolist():
             work.resolve(position, peaks)
+        if self._local.trusts:
+            for stretch in loud_stretches(self._space, replace(frame, samples=work.residual.samples)):
+                work.gather(stretch)
         work.settle()
         if self._space.search.active_count:
             for scene in self._scenes(self._bursts(work, outcome)):

@@ -104,8 +104,9 @@ class SparseReceiver(SequentialReceiver):
 
     def _screen_samples(self, screen: Screen, samples: Samples, valid: range, outcome: Outcome) -> Screened:
         space, window = self.space, self.dictionary.window
-        peaks, levels, trace = screen.candidates(samples, 0.0, outcome.threshold)
-        outcome.trace_all(trace)
+        scan = screen.candidates(samples, 0.0, outcome.threshold)
+        peaks, levels = scan.peaks, scan.levels
+        outcome.trace_all(scan.trace)
         return (
             self.windows_around(peaks["position"], peaks["power"], len(samples), window),
             lambda starts: samples[starts[:, None] + np.arange(window)],
