@@ -41,7 +41,7 @@ def burst_png(burst: BurstPicture) -> bytes:
             lines |= _correlation(axes, burst, row, styles)
         for axes in grid[len(users) :]:
             axes.set_visible(False)
-        top_db = max(row.received_db.max() for row in users)
+        top_db = max(max([row.received_db.max(), *(stem.power_db for stem in row.stems)]) for row in users)
         grid[0].set_ylim(min(np.median(row.cleaned_db) for row in users) - 8, top_db + 5)
         below.suptitle("Each user's matched filter, and the paths that each receiver named", fontsize=9)
         below.supxlabel("Delay from the strongest path (µs)", fontsize="medium")
