@@ -19,7 +19,8 @@ from testbed.pipeline import Health, RadioSettings, RecordingStatus, Session, Se
 from testbed.search import Search
 
 MEMORY_SAMPLES = 1 << 23
-_MOST_LAG_S = 3.0  # the picture waits this long for receivers that are behind
+_MOST_LAG_S = 3.0  # the picture falls this far behind with receivers that are slow
+_LEAST_PACE = 0.3  # of real time: at 25 frames a second, just over one of the paper's repetitions a frame
 
 
 class RadioViewer(Viewer):
@@ -37,6 +38,7 @@ class RadioViewer(Viewer):
         self._shown = HeldSamples()
         self._live: DetectionStore | None = None
         self._frozen = False
+        self._edge = 0  # where a moving view ends, before that is rounded to whole repetitions
         self._recording: RecordingStatus | None = None
         self._tuning: RadioSettings | None = None
         self._block_tuning: Tuning | None = None
@@ -91,13 +93,19 @@ class RadioViewer(Viewer):
         behind = max(0, health.position - self._live.frontier)
         self._publish(backlog_s=behind / self._rate_hz, analysed_share=health.analysed_share)
         if not self.held and (blocks or self._stale):
-            shown = self._shown = self._recent.snapshot()
-            lag = min(round(_MOST_LAG_S * self._rate_hz), MEMORY_SAMPLES * 3 // 4, shown.stop - shown.start)
-            edge = min(shown.stop, max(self._live.frontier, shown.stop - lag))
-            self._stop = max(self._stop, self._whole_periods(self._live, edge))
+            self._move_view(self._live)
             self._changed()
         if health.state == "ended" and not self.held:
             self.hold()
+
+    def _move_view(self, store: DetectionStore) -> None:
+        """The view ends where the receivers are, so that marks come with their bursts, but it never stops."""
+        before, shown = self._shown, self._recent.snapshot()
+        self._shown = shown
+        lag = min(round(_MOST_LAG_S * self._rate_hz), MEMORY_SAMPLES * 3 // 4, shown.stop - shown.start)
+        creeping = self._edge + round(_LEAST_PACE * (shown.stop - before.stop))
+        self._edge = min(shown.stop, max(store.frontier, creeping, shown.stop - lag))
+        self._stop = max(self._stop, self._whole_periods(store, self._edge))
 
     def _remember(self, blocks: list[Block], settings: RadioSettings) -> None:
         """Each block is kept with the tuning in force, for a span that is saved later."""

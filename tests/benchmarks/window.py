@@ -31,7 +31,7 @@ from testbed.simulation import Scene, simulate
 
 
 class Frames(QObject):
-    """When the waterfall was painted with a picture that it had not shown before."""
+    """When the waterfall was painted with samples that it had not shown before."""
 
     def __init__(self, plot):
         super().__init__()
@@ -39,8 +39,12 @@ class Frames(QObject):
         plot.viewport().installEventFilter(self)
 
     def eventFilter(self, watched, event):
-        if event.type() == QEvent.Paint and self._plot.picture.shades is not self._last:
-            self._last = self._plot.picture.shades
+        if (
+            event.type() == QEvent.Paint
+            and self._plot.picture.shades.size
+            and self._plot.view.origin_s != self._last
+        ):
+            self._last = self._plot.view.origin_s
             self.times.append(time.monotonic())
         return False
 
