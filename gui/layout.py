@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtGui import QResizeEvent
 from PyQt5.QtWidgets import (
     QAction,
     QDialog,
@@ -30,6 +31,7 @@ from testbed.search import Search
 from testbed.workers import WorkerPool
 
 _TITLE = "SDR link testbed"
+_NARROW_WIDTH = 1240  # below this, a tile has no room for its title and its answer side by side
 
 
 class WindowLayout(QMainWindow):
@@ -38,6 +40,7 @@ class WindowLayout(QMainWindow):
 
     def __init__(self, preferences: Preferences, search: Search, pool: WorkerPool | None) -> None:
         super().__init__()
+        self.narrow = False
         self.snapshot = Snapshot()  # the one that is drawn
         self.preferences, self.monitor, self.legend = preferences, Monitor(pool), Legend(search)
         self.keys = Actions(self)
@@ -85,6 +88,19 @@ class WindowLayout(QMainWindow):
         title = f"{path.name} \N{EN DASH} {_TITLE}" if path else _TITLE
         self.setWindowTitle(f"TRANSMITTING \N{EN DASH} {title}" if on_air else title)
 
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        """In a narrow window the tiles take its whole width, and the notes move into the sidebar."""
+        super().resizeEvent(event)
+        if (self.width() < _NARROW_WIDTH) != self.narrow:
+            self.narrow = not self.narrow
+            self.tiles.show_narrow(self.narrow)
+            self.toolbar.show_narrow(self.narrow, self.sidebar.recording.grid)
+            (self._column if self.narrow else self._grid).removeWidget(self.tiles)
+            if self.narrow:
+                self._grid.addWidget(self.tiles, 1, 0, 1, 2)
+            else:
+                self._column.insertWidget(0, self.tiles)
+
     def _lay_out(self) -> None:
         self.setWindowTitle(_TITLE)
         self.setAcceptDrops(True)
@@ -94,11 +110,12 @@ class WindowLayout(QMainWindow):
         self.on_air.setFixedHeight(3)
         self.on_air.setStyleSheet(f"background: {theme.WARNING}")
         self.on_air.hide()
-        column = QVBoxLayout()
+        column = self._column = QVBoxLayout()
         for part in (self.tiles, self.problem, self.remark, self.advice, self.views.widget, self.transport):
             column.addWidget(part, int(part is self.views.widget))
         self.setCentralWidget(middle := QWidget())
         whole, grid = QVBoxLayout(middle), QGridLayout()
+        self._grid = grid
         whole.setContentsMargins(0, 0, 0, 0)
         whole.setSpacing(0)
         whole.addWidget(self.toolbar)
@@ -109,8 +126,8 @@ class WindowLayout(QMainWindow):
         grid.setContentsMargins(4, 4, 4, 4)
         grid.setSpacing(4)
         grid.addWidget(self.on_air, 0, 0, 1, 2)
-        grid.addWidget(self.sidebar, 1, 0)
-        grid.addLayout(column, 1, 1)
+        grid.addWidget(self.sidebar, 2, 0)
+        grid.addLayout(column, 2, 1)
         grid.setColumnStretch(1, 1)
         middle.setFocus()
         self.resize(1366, 768)

@@ -20,7 +20,7 @@ from gui.plots.statistic import StatisticPlot
 from gui.widgets import Panel, Readout, button
 
 _SIZES = {"across": [594, 530], "left": [156, 172, 256], "right": [198, 210, 176]}  # at 1366 x 768
-_LEAST_SIZE = QSize(960, 440)  # in a smaller window the views scroll, since they could no longer be read
+_LEAST_SIZE = QSize(960, 500)  # in a smaller window the views scroll, since they could no longer be read
 
 
 def _splitter(orientation: Qt.Orientation, *parts: QWidget) -> QSplitter:

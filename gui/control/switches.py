@@ -66,7 +66,7 @@ class TransmitSwitch(_Switch):
         sending = [status for status in statuses if status.on and not status.stop_unconfirmed]
         text = "Transmit: switching on…" if self.on else "Transmit: off"
         if doubts or any(status.stop_unconfirmed for status in statuses):
-            text = "Transmit: MAY STILL BE ON"
+            text = "Transmit: " * (not self._window.narrow) + "MAY STILL BE ON"
         if sending:
             users, settings = (
                 [sender.user for status in sending for sender in status.users],
@@ -75,7 +75,7 @@ class TransmitSwitch(_Switch):
             who = f"user {', '.join(users)}"[:24] if len(users) < 4 else f"{len(users)} users"
             where = f" at {wording.prefixed(settings.center_hz, 'Hz', 9)}" if settings.center_hz else ""
             gain = "" if settings.gain_db is None else f", {settings.gain_db:g} dB"
-            text = f"TRANSMITTING {who}{where}{gain}".replace("&", "&&")
+            text = "TRANSMITTING" + f" {who}{where}{gain}".replace("&", "&&") * (not self._window.narrow)
         self._action.setIconText(text)
         self._window.show_on_air(bool(sending))
 
@@ -106,7 +106,9 @@ class RecordSwitch(_Switch):
         self._follow(active, snapshot)
         text = "Record"
         if status and active:
-            text = f"{wording.stopwatch(status.duration_s)}  {format_bytes(status.size_bytes)}"
+            text = wording.stopwatch(status.duration_s) + f"  {format_bytes(status.size_bytes)}" * (
+                not self._window.narrow
+            )
         self._action.setIconText(text)
         sidebar = self._window.sidebar
         for widget in (

@@ -38,7 +38,7 @@ class BurstInspector:
     """One thread calls `view` and `forget`. A request that is still waiting gives way to a newer one."""
 
     def __init__(self, pool: WorkerPool, on_error: Callable[[Exception], None]) -> None:
-        self._pool, self._thread = pool, JobThread("burst", on_error)
+        self._pool, self._on_error, self._thread = pool, on_error, JobThread("burst", on_error)
         self.forget()
 
     def forget(self) -> None:
@@ -66,3 +66,6 @@ class BurstInspector:
                 return BurstView(worker.call(inside_burst, *arguments))
         except (InputError, WorkerDied) as error:
             return BurstView(refusal=str(error))
+        except Exception as error:  # the picture of an earlier burst must not stay in this one's place
+            self._on_error(error)
+            return BurstView(refusal="This burst could not be drawn.")

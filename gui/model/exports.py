@@ -9,6 +9,7 @@ from pathlib import Path
 from captures import CaptureWriter, InputError, Reading, Tuning, convert, open_capture, shift_record
 from captures.disk import drafts_of
 from captures.errors import writing_errors
+from captures.spans import spans_within
 from gui.model.log import Row, to_detection
 from gui.model.recent import HeldSamples
 from gui.model.store import DetectionStore
@@ -65,9 +66,12 @@ def save_held(
         extras=extras_for(store.search.profile, store.search, source.real_radio),
         start_utc=start_utc and start_utc + timedelta(seconds=start / rate_hz),
         origin=start,
+        lists_analysed=True,
     ) as writer:
         for block in blocks:
             writer.write(replace(block, samples=block.samples[: stop - block.start]))
+        for analysed in spans_within(store.analysed, start, stop):
+            writer.add_analysed(range(analysed.start - start, analysed.stop - start))
         for table, log in (("detections", store.log), ("truth", store.truth)):
             rows = [to_detection(row).to_dict() for row in log.between(start, stop)]
             writer.add_records(table, [shift_record(row, start, rate_hz) for row in rows])

@@ -25,7 +25,7 @@ _SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 16.0)
 
 
 class Toolbar(QFrame):
-    """Unlike a QToolBar it hides no button: the notes and the tabs shrink, and Transmit stays in reach."""
+    """Unlike a QToolBar it hides no button: the tabs shrink, and Transmit stays in reach."""
 
     def __init__(self, actions: Actions) -> None:
         super().__init__()
@@ -41,14 +41,11 @@ class Toolbar(QFrame):
         self.progress.setMaximumWidth(220)
         self.progress.setMinimumWidth(1)
         self.start.setMinimumWidth(74)
-        self.record.setMinimumWidth(90)
-        self.transmit.setMinimumWidth(110)
         self.notes = LineEdit()
         self.notes.setPlaceholderText("Notes for the next recording")
         self.notes.setAccessibleName("Notes")
         self.notes.setAcceptDrops(False)
         self.notes.setMaximumWidth(220)
-        self.notes.setMinimumWidth(1)
         self.notes.returnPressed.connect(self.notes.clearFocus)
         self.pages = QTabBar()
         self.pages.setObjectName("pages")
@@ -60,10 +57,11 @@ class Toolbar(QFrame):
             place = self.pages.addTab(action.text())
             self.pages.setTabToolTip(place, action.toolTip())
             action.triggered.connect(lambda _, place=place: self.pages.setCurrentIndex(place))
-        row = QHBoxLayout(self)
+        self._source_label = label("Source")
+        row = self._row = QHBoxLayout(self)
         row.setContentsMargins(6, 3, 6, 3)
         row.setSpacing(5)
-        for widget in (label("Source"), self.source, self.opener, self.analyse, self.start, self.record):
+        for widget in (self._source_label, self.source, self.opener, self.analyse, self.start, self.record):
             row.addWidget(widget)
         row.addWidget(self.progress, 2)
         row.addWidget(self.notes, 2)
@@ -79,6 +77,14 @@ class Toolbar(QFrame):
             widget.setVisible(kind == FILE)
         for widget in (self.start, self.record, self.notes, self.transmit):
             widget.setVisible(kind != FILE)
+
+    def show_narrow(self, narrow: bool, place_for_notes: QGridLayout) -> None:
+        self._source_label.setVisible(not narrow)
+        (self._row if narrow else place_for_notes).removeWidget(self.notes)
+        if narrow:
+            place_for_notes.addWidget(self.notes, place_for_notes.rowCount(), 0, 1, 2)
+        else:
+            self._row.insertWidget(self._row.indexOf(self.progress) + 1, self.notes, 2)
 
     def draw(self, snapshot: Snapshot) -> None:
         self.progress.setValue(int(100 * snapshot.analysed_share) if snapshot.path else 0)

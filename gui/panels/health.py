@@ -33,6 +33,7 @@ class HealthBar(QStatusBar):
         self.readouts = {
             name: Readout(width=width, right=not width) for name, (width, _) in _READOUTS.items()
         }
+        self.readouts["analysed"].setMinimumWidth(100)
         for name, readout in self.readouts.items():
             readout.setToolTip(plain_tip(_READOUTS[name][1]))
             self.addPermanentWidget(readout, int(name == "recording"))

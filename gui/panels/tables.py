@@ -141,7 +141,7 @@ class DetectionsTable(Table):
         self.fit_names(["User", *(one.user for one in tables.users)])
         self.fit_names(["Receiver", *map(method_title, tables.methods)], column=1, margin=12)
         for column in (4, 5, 6):
-            self.fit_names([columns[column].title], column, margin=10)
+            self.fit_names([columns[column].title], column, margin=10 + max(0, self.width() - 530) // 8)
         shown = f"{len(rows):,} of " if len(rows) != tables.logged else ""
         self.panel.caption.show_text(
             f"{shown}{'the last ' * bool(tables.forgotten)}{tables.logged:,}", theme.MUTED

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from PyQt5.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout, QWidget
+from PyQt5.QtWidgets import QBoxLayout, QFrame, QHBoxLayout, QVBoxLayout, QWidget
 
 from gui import theme, wording
 from gui.model.snapshot import Snapshot
@@ -135,6 +135,7 @@ class Tiles(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.readouts: dict[str, tuple[Readout, Readout]] = {}
+        self._tops: list[QBoxLayout] = []
         row = QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)
         row.setSpacing(4)
@@ -143,17 +144,24 @@ class Tiles(QWidget):
                 Readout("answer", right=True),
                 Readout("caption", right=True),
             )
-            tile, top = QFrame(), QHBoxLayout()
+            tile, top = QFrame(), QBoxLayout(QBoxLayout.Direction.LeftToRight)
             tile.setObjectName("tile")
             tile.setToolTip(plain_tip(tip))
             top.addWidget(label(title.upper(), "title"))
             top.addWidget(answer)
+            self._tops.append(top)
             column = QVBoxLayout(tile)
             column.setContentsMargins(7, 3, 8, 4)
             column.setSpacing(0)
             column.addLayout(top)
             column.addWidget(detail)
-            row.addWidget(tile, 6 if title == "Receivers" else 5)
+            row.addWidget(tile, 6 if title in ("Link", "Receivers") else 5)
+
+    def show_narrow(self, narrow: bool) -> None:
+        """With little room, an answer goes below its title, in place of its detail."""
+        for top, (_, detail) in zip(self._tops, self.readouts.values(), strict=True):
+            top.setDirection(QBoxLayout.Direction.TopToBottom if narrow else QBoxLayout.Direction.LeftToRight)
+            detail.setVisible(not narrow)
 
     def draw(self, snapshot: Snapshot) -> None:
         for title, (_, answer_to) in _QUESTIONS.items():

@@ -42,6 +42,7 @@ class SpectrumPlot(Plot):
 
     def draw(self, timeline: Timeline, center_hz: float | None) -> None:
         megahertz = (timeline.frequencies_hz + (center_hz or 0.0)) / 1e6
+        self.curve.show_values(megahertz, timeline.spectrum_db)
         self._bin_hz = timeline.sample_rate_hz / len(megahertz)
         if (band_mhz := (megahertz[0], megahertz[0] + timeline.sample_rate_hz / 1e6)) != self._band_mhz:
             self._band_mhz = band_mhz
@@ -49,7 +50,6 @@ class SpectrumPlot(Plot):
             self.show_range(x=band_mhz)
             self.show_markers(self.markers.isVisible())
         self.name_axis("bottom", "Frequency (MHz)" if center_hz else "Frequency from the centre (MHz)")
-        self.curve.show_values(megahertz, timeline.spectrum_db)
         self.held_curve.show_values(megahertz, timeline.max_hold_db)
         known = np.sort(timeline.spectrum_db[np.isfinite(timeline.spectrum_db)])
         if len(known):

@@ -30,6 +30,7 @@ def test_the_first_screen_answers_the_five_questions(hands):
     hands.until(lambda: hands.tile("Who") == "10 users" and len(users_in_table(hands)) == 10)
     assert (hands.tile("Source"), hands.tile("Signal")) == ("Receiving", "Present")
     assert 30 < float(hands.tile("Link").split()[2]) < 42
+    assert "24 dB higher" in window.sidebar.scene.snr.toolTip() and hands.tile("Link").startswith("Burst SNR")
     assert "truth" in {path.method for path in window.views.map.delay_doppler.paths}
     assert lanes(hands) == ["● MF", "▲ C-SA"]
     assert (hands.reading("rate"), hands.reading("lost")) == ("2 MS/s", "lost 0")
@@ -145,6 +146,7 @@ def test_freeze_step_back_and_save_what_was_frozen(hands, tmp_path):
     with open_capture(tmp_path / "frozen.h5") as capture:
         assert capture.info.samples == pytest.approx((stop_s - start_s) * 2e6, abs=1)
         assert capture.info.center_hz == 2.4e9
+        assert capture.info.analysed[0].start == 0
         assert {row["user"] for row in capture.records("detections")} == {"3"}
     hands.press(keys.play)
     hands.until(lambda: hands.snapshot.moving and hands.snapshot.timeline.stop_s > frozen)
