@@ -152,7 +152,7 @@ _DECLARED = (
         help="csa sees one complex number for every N samples, and nothing else.",
     ),
     Setting(
-        "channels", "--channels", "P", "whole", metavar="P", low=2, high=4096,
+        "channels", "--channels", "P", "whole", metavar="P", low=2,
         receivers=("csa",), default_text="the profile's",
         help="Run csa in the paper's form, on this many projections of each window.",
     ),

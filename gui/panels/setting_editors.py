@@ -1,6 +1,7 @@
 """A field or a drop-down for any setting of the search, made from its one declaration."""
 
 import ast
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from testbed import own_code
 from testbed.settings import Setting, SettingError
 
 _STEPS = {"channels": 10, "compression": 1, "periods": 1, "max_doppler_hz": 500}
+_LEAST_CHANNELS = 4  # that C-SA takes. The flag allows fewer, for searches in which no receiver uses it
 _ARGUMENTS = {"sampler": 2, "solver": 3}
 _SWITCH = ("no", "yes")
 
@@ -21,7 +23,7 @@ class SettingField(Field):
     def __init__(self, setting: Setting) -> None:
         tip, step = in_window_terms(setting.described), _STEPS.get(setting.name, 0)
         super().__init__(setting.label, tip, "automatic", setting.unit, step)
-        self.setting = setting
+        self.setting = replace(setting, low=_LEAST_CHANNELS) if setting.name == "channels" else setting
         if setting.default:
             self.show_default(setting.default)
 

@@ -107,7 +107,7 @@ def test_a_refused_value_is_explained_and_the_stream_goes_on(hands):
     start(hands)
     hands.click(sidebar.search.more)
     for field, text, words in (
-        (hands.setting("channels"), "0", "P must be a whole number"),
+        (hands.setting("channels"), "0", "P must be a whole number from 4 up"),
         (sidebar.radio.frequency, "fast", "Frequency: 'fast' is not a number"),
         (sidebar.radio.gain, "500", "out of range"),
         (sidebar.scene.users, "<b>nobody", "no user '<b>nobody'"),

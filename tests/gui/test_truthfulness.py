@@ -98,7 +98,7 @@ def test_one_receivers_refusal_leaves_the_others_running(hands, recording):
     hands.analysed()
     refused = hands.receiver("csa:channels=4000")
     assert refused.numbers.text == "refused"
-    assert "C-SA P=4000 is left out. P can be at most 562" in hands.remark()
+    assert "C-SA P=4000 is left out. P must be at most 562" in hands.remark()
     hands.until(lambda: (hands.snapshot.tables.methods, hands.snapshot.tables.logged) == (("mf", "csa"), 72))
 
     hands.type(hands.setting("max_doppler_hz"), "900M")
