@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from testbed.search import Search
 from testbed.workers import WorkerPool, one_blas_thread
 
 FASTEST_RADIO_HZ = 61.44e6
+_REHEARSAL_S = 0.05  # of signal, so that whatever real bursts make it compile is not timed
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,9 @@ def _acquisition(path: Path, search: Search, cores: int | None) -> Throughput:
     if cores and sys.platform == "linux":  # so that reading gets no core of its own
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
     with WorkerPool() as pool, ExitStack() as borrowed:
-        rate_hz, detections = _timed(Setup(path, search, cores=cores, pool=pool, wait_for_workers=True))
+        setup = Setup(path, search, cores=cores, pool=pool, wait_for_workers=True)
+        _timed(replace(setup, duration_s=_REHEARSAL_S))
+        rate_hz, detections = _timed(setup)
         workers = [borrowed.enter_context(pool.borrow()) for _ in range(pool.idle)]
         peak_bytes = _peak_bytes() + sum(worker.call(_peak_bytes) for worker in workers)
     return Throughput(rate_hz, detections, peak_bytes or None)
