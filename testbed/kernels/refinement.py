@@ -15,7 +15,7 @@ from captures.jit import compiled, compiled_part
 from testbed.algorithms.dsp import Floats
 from testbed.kernels import projection
 from testbed.kernels.projection import Kernels
-from testbed.kernels.records import Paths
+from testbed.kernels.records import Paths, Peaks
 
 # A slight cost on gains keeps two paths from closing in on each other with huge opposite gains.
 _RIDGE = 3e-4
@@ -128,6 +128,19 @@ def inner(left: Floats, right: Floats, lag: int | np.intp) -> complex:
         real += a[n] * c[n] + b[n] * d[n]
         imaginary += a[n] * d[n] - b[n] * c[n]
     return complex(real, imaginary)
+
+
+@compiled
+def energy_kept(model: PathModel, peaks: Peaks) -> np.ndarray:
+    """[peak]: the share of its atom's energy that the sampler keeps, at its own place within a block."""
+    length, result = model.table.shape[3], np.empty(len(peaks))
+    rows = np.empty((3, 2, length), np.float32)
+    seen = np.empty((3, 2, projection.measured_length(model.kernels, length)), np.float32)
+    for k in range(len(peaks)):
+        start = render(model, peaks[k]["user"], peaks[k]["position"], peaks[k]["frequency"], rows)
+        projection.project(model.kernels, rows, start, seen)
+        result[k] = inner(seen[0], seen[0], np.intp(0)).real + 1e-6
+    return result
 
 
 @compiled_part

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 TITLE = "C-SA"
 SUMMARY = "Compressive sparsity-aware: finds the few paths that best explain a few projections of the signal."
 
+_FEWEST_NUMBERS = 12  # with 8, a lone user of `paper` is still named, but of four users none is
+
 
 def kernels(space: "SearchSpace") -> "np.ndarray | None":
     """Those of the stream form. None for the paper's form, which takes its own from the samples."""
@@ -50,6 +52,12 @@ def build(space: "SearchSpace") -> "Receiver":
     from testbed.receivers.sparse.receiver import SparseReceiver
 
     if space.kernels is not None:
+        numbers = min(space.durations) * space.decimation * space.kernels.shape[1] / len(space.kernels)
+        if space.sampler and numbers < _FEWEST_NUMBERS:
+            space.warnings.append(
+                f"{space.search.methods[0]} has only {numbers:.0f} numbers for a preamble, too few to tell "
+                "users or paths apart reliably. Lower --compression."
+            )
         return joint.build(space)
     dopplers = affordable_dopplers(space)
     assert dopplers is not None

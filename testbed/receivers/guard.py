@@ -6,6 +6,7 @@ the degrees of freedom that the things in that span really have. A good enough m
 """
 
 import math
+from enum import Enum, auto
 
 import numpy as np
 
@@ -20,17 +21,27 @@ from testbed.receivers.space import SURE_MATCH, SearchSpace
 # squared mean: it is 1 for half a preamble, 0.33 for three quarters, and 0.27 for a gain step of 10 dB.
 _UNEVEN = 0.37
 _DEVIATIONS = 2.5  # whatever is measured must be this far from what noise gives, or weak bursts would fail
-# One path that explains this share of what stands above the noise is a preamble, however few symbols it has.
-# It is the mean of the shares within the preamble's band and over all frequencies.
-#
-# Payloads of 32-bit FSK words reach 0.42, and a word whose deviation is well off still gives 0.6.
+# A path that explains this share of what stands above the noise may be a preamble, however few symbols it
+# has: an FSK word whose deviation is well off gives 0.6. It is the mean of the shares within the preamble's
+# band and over all frequencies.
 _GOOD_MATCH = 0.5
+HEAD_SPANS = (
+    3  # how far into a packet such a preamble may lie, in its own lengths. A frame's margin holds that
+)
 _NEARBY_SPANS, _CHANCE_EXCESS = (
     3,
     1.5,
 )  # noise rarely shows this much excess over that many spans on each side
 _PRICE_A_PATH = 11.0  # the LLR that an echo can gain by chance
 _LONG_CHIPS, _LONG_MATCH = 128, 0.6  # no payload explains this much of a code this long
+
+
+class Verdict(Enum):
+    PAYLOAD = auto()
+    DOUBTFUL = (
+        auto()
+    )  # a payload may match as well, so it is a preamble only if it is the best at a packet's head
+    PREAMBLE = auto()
 
 
 class Guard:
@@ -45,7 +56,7 @@ class Guard:
         )
         self.beyond_doubt = _LONG_MATCH if self._is_long else math.inf  # a match that need not be checked
 
-    def passes(self, paths: Paths, residual: Residual, threshold: float) -> bool:
+    def judge(self, paths: Paths, residual: Residual, threshold: float) -> Verdict:
         """Whether one user's `paths`, strongest first, are a preamble. `residual` holds no other user."""
         templates, user, path = self._space.templates, int(paths["user"][0]), paths[:1].copy()
         dof, whole = templates.dof[user], residual.own_level(path)
@@ -56,15 +67,19 @@ class Guard:
         beyond_a_tone = _beyond_a_tone(atom, span)
         with residual.without(paths):
             left_by_all = residual.own_level(path)
+        frequency, allowance = float(path["frequency"][0]), 1 + _DEVIATIONS / math.sqrt(dof)
+        # A sampler blurs the parts of a span together, so the tests below need more than noise to go on.
+        if self._space.sampler and left_by_all < allowance**2 * residual.quiet(user, frequency):
+            return Verdict.PREAMBLE
         with residual.without(path):
             left = residual.own_level(path)
             match = explained / (explained + left * dof)
             if match >= SURE_MATCH:
-                return True
+                return Verdict.PREAMBLE
             rest = excerpt(residual.samples, start, len(atom))
             plain_left = float(power(rest[templates.spans[user].start : templates.spans[user].stop]).mean())
             in_phase = _in_phase(path["gain"][0] * atom, rest)
-            excess = self._excess(path, residual) if match < _GOOD_MATCH and not self._is_long else 0.0
+            excess = 0.0 if self._is_long else self._excess(path, residual)
 
         def stands(freedom: float, noise: float = 0.0) -> bool:
             """Whether the strongest path, or all of them, reach the threshold against what is above "
@@ -78,25 +93,33 @@ class Guard:
 
         # Half a preamble. The echoes of a chirp make it uneven too, but then they explain what it does not.
         echoes_explain = left_by_all < (1 - SURE_MATCH) * whole and len(energies) > 4
-        if not (echoes_explain or _is_even(correlations, energies, left)):
-            return False
+        if not (echoes_explain or _is_even(correlations, energies, left, dof)):
+            return Verdict.PAYLOAD
         # Real symbols lie all along the preamble's own phase, so they have half the freedom of noise.
         if in_phase > 1 + _DEVIATIONS / math.sqrt(dof) and not stands(dof * self._space.llr_scale / in_phase):
-            return False
+            return Verdict.PAYLOAD
         # A tone matches one line of a preamble's spectrum, and nothing else of it.
         if beyond_a_tone < 1 and match < _GOOD_MATCH and not stands(dof * beyond_a_tone**2):
-            return False
-        # An endless payload gives high peaks at other delays too.
+            return Verdict.PAYLOAD
+        # A payload with no quiet around it passes for noise, but gives high peaks at other delays too.
         freedom = max(templates.symbols[user], dof * (self._space.llr_scale / max(excess, 1)) ** 2)
-        if excess > _CHANCE_EXCESS * self._space.llr_scale and not stands(freedom):
-            return False
+        endless = excess > _CHANCE_EXCESS * self._space.llr_scale and not stands(freedom)
         # What stands above the quiet of the frame may be a payload, with as much freedom as it has symbols.
         if stands(templates.symbols[user]):
-            return True
-        noise = residual.quiet(user, float(path["frequency"][0])) * (1 + _DEVIATIONS / math.sqrt(dof))
+            return Verdict.PREAMBLE
+        noise = allowance * residual.quiet(user, frequency)
         above = (max(left - noise, 0) * dof, max(plain_left - noise, 0) * len(templates.spans[user]))
-        good = np.mean([explained / (explained + energy) for energy in above]) >= _GOOD_MATCH
-        return bool(good) or stands(templates.symbols[user], noise)
+        match = float(np.mean([explained / (explained + energy) for energy in above]))
+        if match >= SURE_MATCH or stands(templates.symbols[user], noise):
+            return Verdict.PREAMBLE if not endless or left > noise else Verdict.PAYLOAD
+        return Verdict.DOUBTFUL if match >= _GOOD_MATCH else Verdict.PAYLOAD
+
+    def is_at_head(self, path: Paths, residual: Residual) -> bool:
+        """Whether the signal that a path lies in began within `HEAD_SPANS` before it."""
+        templates, (user, position, frequency, *_) = self._space.templates, path[0].tolist()
+        first, here = round(position) - HEAD_SPANS * templates.length, max(round(position), 0)
+        levels = residual.frame_levels(user, frequency)
+        return first <= residual.model.low or bool(levels[first:here].min() < levels[here] / 2)
 
     def _atom(self, path: Paths, residual: Residual) -> tuple[Samples, int]:
         rows = np.empty((3, 2, self._space.length), np.float32)
@@ -146,10 +169,11 @@ def _beyond_a_tone(atom: Samples, span: Samples) -> float:
     return float(abs(alone - overlap * np.vdot(wave, span)) / (abs(alone) * (1 - abs(overlap) ** 2) + 1e-30))
 
 
-def _is_even(correlations: np.ndarray, energies: np.ndarray, level: float) -> bool:
+def _is_even(correlations: np.ndarray, energies: np.ndarray, level: float, dof: float) -> bool:
     """From each part's correlation with the samples, and the one that the path alone would give."""
     total, energies = correlations.sum(), np.abs(energies) + 1e-12
     along = (correlations * total.conj()).real / (abs(total) + 1e-30)
     uneven = np.sum((along - abs(total) * energies / energies.sum()) ** 2) / energies.mean()
+    level = max(level * dof - uneven, 0) / max(dof - len(along) + 1, 1)  # of what the parts do not explain
     chance = level * (len(along) + 2 * _DEVIATIONS * math.sqrt(2 * len(along))) / 2
     return bool(uneven <= max(_UNEVEN * abs(total) ** 2 / energies.sum(), chance))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.block import Samples
+from testbed.algorithms.dsp import Floats
 from testbed.algorithms.likelihood import llr
 from testbed.kernels import projection, refinement
 from testbed.kernels.levels import levels_at
@@ -30,11 +31,14 @@ def path_model(space: SearchSpace, valid: range) -> refinement.PathModel:
 
 
 class Residual:
-    def __init__(self, space: SearchSpace, frame: Baseband) -> None:
+    def __init__(self, space: SearchSpace, frame: Baseband, left: Samples | None = None) -> None:
+        """`left` is what a receiver has left of the frame, to go on with. It is changed in place."""
         self._space, self._level_model = space, space.templates.level_model
         self.model = path_model(space, frame.valid)
         self._frame = frame
-        self._quiet: dict[tuple[int, int], float] = {}
+        if left is not None:
+            self.samples = left
+        self._levels: dict[int, Floats] = {}
 
     @cached_property
     def samples(self) -> Samples:
@@ -80,18 +84,22 @@ class Residual:
             levels_at(model, self.samples, self.model.low, self.model.high, path, np.zeros(1), 0.0)[0, 0]
         )
 
-    def quiet(self, user: int, frequency: float) -> float:
-        """The level of the quietest twentieth of the frame, in a user's band. Infinite if it is too short."""
+    def frame_levels(self, user: int, frequency: float) -> Floats:
+        """[position]: the level in a user's band, with no path taken out."""
         templates = self._space.templates
-        key = templates.level_kind[user], round(8 * frequency * templates.chip)
-        if key not in self._quiet:
-            levels = templates.levels(self._frame.samples, frequency)[key[0]]
-            spans = levels[
-                self.model.low : max(0, self.model.high - templates.length) : max(1, templates.length // 4)
-            ]
-            bias = max(0.3, 1 - 1.64 / math.sqrt(templates.dof[user]))  # of that quantile, in steady noise
-            self._quiet[key] = float(np.sort(spans)[len(spans) // 20]) / bias if len(spans) else math.inf
-        return self._quiet[key]
+        band = round(8 * frequency * templates.chip)
+        if band not in self._levels:
+            self._levels[band] = templates.levels(self._frame.samples, frequency)
+        return self._levels[band][templates.level_kind[user]]
+
+    def quiet(self, user: int, frequency: float) -> float:
+        """The level of the quietest twentieth of the frame. Infinite if the frame is too short to tell."""
+        templates, low, high = self._space.templates, self.model.low, self.model.high
+        spans = self.frame_levels(user, frequency)[
+            low : max(0, high - templates.length) : max(1, templates.length // 4)
+        ]
+        bias = max(0.3, 1 - 1.64 / math.sqrt(templates.dof[user]))  # of that quantile, in steady noise
+        return float(np.sort(spans)[len(spans) // 20]) / bias if len(spans) else math.inf
 
     def fit_alone(self, path: Paths, tolerance: float) -> float:
         """Refine one path, and return the energy that it explains."""

@@ -109,8 +109,16 @@ class SearchSpace(DelayDopplerGrid):
     # Thresholds
 
     def delay_axis(self, cells: float) -> Axis:
+        overlaps = np.sum(self.atoms[:, 1:] * self.atoms[:, :-1].conj(), axis=1)
+        if self.sampler is None:
+            return Axis(cells, float(np.abs(overlaps).mean()))
+        # A sampler keeps less of the band's edges, so neighbouring delays look more alike after it.
+        steps = self.atoms[:, 1:] - self.atoms[:, :-1] * np.exp(1j * np.angle(overlaps))[:, None]
         return Axis(
-            cells, float(np.abs(np.sum(self.atoms[:, 1:] * self.atoms[:, :-1].conj(), axis=1)).mean())
+            cells,
+            1
+            - float(np.mean(self.sampler.kept_within(steps, self.reach)) / self.templates.energy_kept.mean())
+            / 2,
         )
 
     def doppler_axis(self, dopplers: Frequencies) -> Axis:

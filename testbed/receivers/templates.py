@@ -66,7 +66,7 @@ class Templates:
             )
         # Each filter has unit energy after the sampler, so its output on noise is the level.
         self.filters: Samples = (self.atoms / np.sqrt(self.energy_kept)[:, None]).astype(np.complex64)
-        self.pools = bool(self.dof.min() < _POOR_DOF)
+        self.pools = bool(self.dof.min() < (_POOR_DOF if sampler is None else _POOLED_DOF))
         neighbours = math.ceil((_POOLED_DOF - self.dof.min()) / further_dof.min() / 2) if self.pools else 0
         self.level_model = LevelModel(self.band, weights, widths, self.dof, further_dof, neighbours, kept)
 

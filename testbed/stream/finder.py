@@ -16,7 +16,7 @@ from testbed.kernels.records import PEAK, Paths, Peaks, as_paths, joined
 from testbed.receivers.arrivals import Baseband
 from testbed.receivers.bank import Bank
 from testbed.receivers.folding import FoldingReceiver
-from testbed.receivers.guard import Guard
+from testbed.receivers.guard import Guard, Verdict
 from testbed.receivers.joint.receiver import JointReceiver
 from testbed.receivers.loudness import loud_stretches
 from testbed.receivers.residual import USER_FLOOR, Residual
@@ -194,7 +194,7 @@ class CarrierFinder:
         path = paths[[fits.index(explained)]]
         if residual.margin(path, explained, self._threshold) < 0:
             return None
-        if self._guard and not self._guard.passes(path, residual, self._threshold):
+        if self._guard and self._guard.judge(path, residual, self._threshold) is Verdict.PAYLOAD:
             return None
         shares = zip(paths["frequency"].tolist(), np.divide(fits, explained).tolist(), strict=True)
         return _Sighting(

@@ -2,8 +2,6 @@
 
 import cmath
 import math
-from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -11,7 +9,7 @@ from testbed.kernels import matching
 from testbed.kernels.bank import TRACE_STEP
 from testbed.kernels.records import PATH, Paths
 from testbed.receivers.arrivals import Arrival, Baseband, Burst, Outcome
-from testbed.receivers.guard import Guard
+from testbed.receivers.guard import HEAD_SPANS, Guard, Verdict
 from testbed.receivers.residual import Residual
 from testbed.receivers.space import SearchSpace
 from testbed.results import Detection, Findings, Path, Trace
@@ -43,46 +41,44 @@ class Reporter:
             Trace(method, start, step, outcome.statistic[first : stop + 1], outcome.threshold)
         )
 
-        bursts = [burst for burst in outcome.bursts if self._is_ours(frame, burst)]
+        bursts = sorted(outcome.bursts, key=lambda burst: -burst.energy)
         if not bursts:
             return
-        residual = Residual(
-            space, frame if outcome.residual is None else replace(frame, samples=outcome.residual)
-        )
+        residual = Residual(space, frame, outcome.residual)
         if outcome.residual is None:
-            matching.subtract(residual.model, _paths(outcome.bursts), residual.samples)
+            matching.subtract(residual.model, _paths(bursts), residual.samples)
         strongest = np.array([(burst.user, *burst.arrivals[0], 0.0) for burst in bursts], PATH)
-        left = residual.samples if outcome.residual is None else outcome.residual
-        matches = matching.matches(strongest, self._spans, frame.samples, left).round(3).tolist()
-        whole = self._whole(bursts, matches, residual, outcome.threshold)
-        passes = [
-            is_whole and match >= (self._min_match or 0)
-            for is_whole, match in zip(whole, matches, strict=True)
-        ]
-        for burst, match, passed in zip(bursts, matches, passes, strict=True):
-            if passed:
+        matches = matching.matches(strongest, self._spans, frame.samples, residual.samples).round(3).tolist()
+        preambles: list[Burst] = []
+        for burst, match in zip(bursts, matches, strict=True):
+            if is_preamble := self._is_preamble(burst, match, preambles, residual, outcome.threshold):
+                preambles.append(burst)
+            if not self._is_ours(frame, burst):
+                continue
+            if is_preamble and match >= (self._min_match or 0):
                 findings.detections.append(self._detection(frame, burst, match))
             elif burst.position + space.lead >= frame.core.start or frame.core.start == frame.valid.start:
                 findings.held_back[method] += 1
 
-    def _whole(
-        self, bursts: list[Burst], matches: list[float], residual: Residual, threshold: float
-    ) -> list[bool]:
-        """Which bursts are preambles, and no payload. One that arrives with a stronger preamble is."""
-        whole = [not self._guard or match >= self._guard.beyond_doubt for match in matches]
-        for k in sorted(range(len(bursts)), key=lambda k: -bursts[k].energy):
-            if whole[k] or not self._guard:
-                continue
-            near = (
-                abs(other.position - bursts[k].position) <= self._space.delays
-                for other in compress(bursts, whole)
-            )
-            if not (whole_one := any(near)):
-                residual.add(paths := _paths([bursts[k]]), +1)
-                whole_one = self._guard.passes(paths, residual, threshold)
-                residual.add(paths, -1)
-            whole[k] = whole_one
-        return whole
+    def _is_preamble(
+        self, burst: Burst, match: float, stronger: list[Burst], residual: Residual, threshold: float
+    ) -> bool:
+        """Whether a burst is no payload, given the `stronger` ones that are not."""
+        space, guard = self._space, self._guard
+        if guard is None or match >= guard.beyond_doubt:
+            return True
+        if any(abs(other.position - burst.position) <= space.delays for other in stronger):
+            return True  # it arrives with a preamble
+        residual.add(paths := _paths([burst]), +1)
+        verdict = guard.judge(paths, residual, threshold)
+        if verdict is Verdict.PAYLOAD:
+            return False  # and it stays in the residual, as part of what other bursts are judged against
+        residual.add(paths, -1)
+        if verdict is Verdict.PREAMBLE:
+            return True
+        before = (other for other in stronger if other.user == burst.user)
+        outdone = any(abs(other.position - burst.position) < HEAD_SPANS * space.length for other in before)
+        return not outdone and guard.is_at_head(paths, residual)
 
     def _is_ours(self, frame: Baseband, burst: Burst) -> bool:
         """Whether it begins in this frame's core, and no gap or end cuts it."""

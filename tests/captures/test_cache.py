@@ -77,3 +77,22 @@ def test_compiled_code_is_kept_and_survives_damage(folder, tmp_path):
     for entry in folder.iterdir():
         entry.write_bytes(entry.read_bytes().replace(b"ELF", b"ELK"))
     assert run() == ["42", "0"]
+
+
+def test_editing_any_source_that_a_result_depends_on_computes_it_anew(folder, tmp_path):
+    (package := tmp_path / "mine").mkdir()
+    (package / "__init__.py").write_text("")
+    (package / "main.py").write_text(
+        "import numpy as np\nfrom captures import cache, jit\nfrom mine.sampler import gain\n"
+        "twice = jit.compiled(lambda: 2 * gain())\n"
+        "print(cache.cached(lambda: {'a': np.array(gain.py_func())})['a'], twice())"
+    )
+
+    def run(value):
+        (package / "sampler.py").write_text(f"from captures import jit\ngain = jit.compiled(lambda: {value})")
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+        return subprocess.check_output(
+            [sys.executable, "-B", "-c", "import mine.main"], text=True, env=environment
+        )
+
+    assert [run(3).split(), run(4).split()] == [["3", "6"], ["4", "8"]]

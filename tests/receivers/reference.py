@@ -74,14 +74,14 @@ def lone_bursts(seed, count, snr_db, period=4000):
     return samples, truth
 
 
-def near_and_far(seed, count, apart):
-    """Scenes of two users, at 35 dB and 5 dB, up to `apart` samples from each other."""
+def near_and_far(seed, count, apart, weaker_db=30):
+    """Scenes of two users, at 35 dB and `weaker_db` less, up to `apart` samples from each other."""
     generator = np.random.default_rng(seed)
     samples, truth = noise(generator, count * 4000, 35), []
     for k in range(count):
         users, when = generator.choice(10, 2, replace=False).tolist(), k * 4000 + 1500 + generator.random()
         times, dopplers = (when, when + generator.uniform(-apart, apart)), generator.uniform(-2500, 2500, 2)
-        truth.append(list(zip(users, times, dopplers, (1, 10**-1.5), strict=True)))
+        truth.append(list(zip(users, times, dopplers, (1, 10 ** (-weaker_db / 20)), strict=True)))
         for path in truth[-1]:
             add_path(samples, *path)
     return samples, truth

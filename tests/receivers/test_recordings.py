@@ -22,7 +22,7 @@ def recording(test_data, index):
 
 
 @pytest.mark.parametrize("index", range(4))
-@pytest.mark.parametrize("method", ["mf", "joint"])
+@pytest.mark.parametrize("method", ["mf", "joint", "csa:compression=4"])
 def test_gps(test_data, index, method):
     samples, form, truth = recording(test_data, index)
     rate, period = form["sample_rate"], form["sample_rate"] / 1000

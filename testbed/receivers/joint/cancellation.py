@@ -12,6 +12,7 @@ from testbed.algorithms.dsp import Floats, excerpt
 from testbed.algorithms.likelihood import llr, ratio_to_llr
 from testbed.kernels.levels import noise_near
 from testbed.kernels.records import PATH, PEAK, Paths, Peaks, as_paths, joined
+from testbed.kernels.refinement import energy_kept
 from testbed.kernels.significance import Rules, significant
 from testbed.receivers.arrivals import Baseband
 from testbed.receivers.residual import USER_FLOOR, Residual
@@ -29,7 +30,7 @@ _COMPANION_SHARE = 0.3
 # loud stretch, up to this many paths that arrive together are then taken on trust, and judged once all are
 # in.
 _FEW_MEASUREMENTS, _MAX_ON_TRUST = 100, 12
-_DOF_A_TRIAL = 25  # and at most one at a time for this many measurements, or chance peaks would come in too
+_DOF_A_TRIAL = 25  # one peak at a time is tried for this many measurements, or chance ones come in too
 _CROWD_GHOSTS = 40  # times as many as `GHOST_USER`. It gains about 0.1 in the exact set at 8 dB
 
 
@@ -41,7 +42,7 @@ class LocalSearch:
         self.near = float(space.spread + space.chip)
         self.user_llr, self.path_llr = space.member_thresholds(*space.off_grid_axes(2 * self.near))
         self.trusts = space.sampler is not None and space.templates.dof.max() < _FEW_MEASUREMENTS
-        self.at_once = max(1, int(space.templates.dof.max() / _DOF_A_TRIAL))
+        self.at_once = max(1, int(space.templates.dof.max() / _DOF_A_TRIAL)) if space.sampler else _MAX_PEAKS
         # Compression costs sensitivity, and fading then hides the weakest of several users. So where two
         # others are there already, a further one is believed more readily. A lone transmitter gains no ghosts
         # by that.
@@ -107,7 +108,7 @@ class Cancellation:
             places = [path[1] for path in known] or [centre]
             low, high = max(places) - 1.2 * near, min(places) + 1.2 * near
             peaks = peaks[(low <= peaks["position"]) & (peaks["position"] <= high)]
-            peaks = peaks[np.argsort(-peaks["power"], kind="stable")]
+            peaks = self._strongest(peaks, _MAX_PEAKS)
             enough = [
                 power
                 > noise
@@ -115,7 +116,7 @@ class Cancellation:
                 * self._needed(user, position, power / templates.energy_kept[user], known)
                 for user, position, _, power, _ in peaks.tolist()
             ]
-            trials = self._companions(peaks, enough.__getitem__)[: self._local.at_once]
+            trials = self._companions(peaks, enough.__getitem__)
             if (
                 len(known) >= _MAX_ON_TRUST
                 or not len(trials)
@@ -152,6 +153,16 @@ class Cancellation:
                 level = self.residual.own_level(np.array(known[:1], PATH))
                 self._try(np.zeros(0, PEAK), centre, level)
 
+    def _strongest(self, peaks: Peaks, count: int) -> Peaks:
+        """In order. The bank allows for the mean share of a user that a sampler keeps. With few measurements,
+        the share at one delay differs from that by enough to change the order."""
+        peaks = peaks[np.argsort(-peaks["power"], kind="stable")]
+        if self._local.at_once > 2:
+            return peaks[:count]
+        peaks, mean = peaks[: 2 * count], self._space.templates.energy_kept
+        peaks["power"] *= mean[peaks["user"]] / energy_kept(self.residual.model, peaks)
+        return peaks[np.argsort(-peaks["power"], kind="stable")[:count]]
+
     def _known(self, centre: float, reach: float) -> list[tuple]:
         return [path for path in self.paths.tolist() if abs(path[1] - centre) < reach]
 
@@ -174,7 +185,7 @@ class Cancellation:
         crowd = sum(abs(path[1] - centre) < space.duration / 2 for path in known)
         if not len(peaks) or crowd >= min(_MAX_PATHS, templates.dof.max() / 3):
             return peaks[:0]
-        peaks = peaks[np.argsort(-peaks["power"], kind="stable")[:_MAX_PEAKS]]
+        peaks = self._strongest(peaks, _MAX_PEAKS)
         user, _, frequency, _, level = peaks[0].tolist()
         share = _LOUD_TRIAL_SHARE if level > 2 * self.noise(user, centre, frequency, level) else TRIAL_SHARE
         own_llrs = ratio_to_llr(peaks["power"] / peaks["level"], templates.dof[peaks["user"]]).tolist()
@@ -201,7 +212,9 @@ class Cancellation:
         """Of `peaks`, strongest first: the first that may stand, and other users' that are not its doing."""
         rows, chosen = peaks.tolist(), list[int]()
         for k, (user, position, _, power, _) in enumerate(rows):
-            if chosen and power < _COMPANION_SHARE * rows[chosen[0]][3]:
+            if chosen and (
+                power < _COMPANION_SHARE * rows[chosen[0]][3] or len(chosen) == self._local.at_once
+            ):
                 break
             apart = (
                 user == rows[j][0] or abs(position - rows[j][1]) > self._space.duration / 2 for j in chosen
