@@ -101,7 +101,7 @@ class _Run:
         self.printer.begin(source, self.session.search)
 
     def _progress(self) -> str:
-        if self.signals and self.session.search:
+        if self.signals and self.open_ended and self.session.search:
             return self.printer.so_far() + "Analysing the last samples..."
         detections = self.detections if self.session.search else None
         return self.printer.so_far() + status.progress_line(

@@ -42,7 +42,7 @@ def progress_line(health: Health, source: SourceInfo | None, detections: int | N
         parts.append(f"level {health.level_db:.0f} dBFS{', CLIPPING' * health.clipping}")
     if health.gaps:
         parts.append(count(health.gaps, "gap"))
-    if source.paced and health.speed and health.speed < 1:
+    if health.speed and health.speed < 1 and source.paced:
         parts.append(f"at most {health.speed:.2g} times real time")
     if health.skipped_samples:
         parts.append(f"analysed {health.analysed_share:.0%}")
