@@ -41,7 +41,7 @@ class Monitor:
         """A given `pool` stays open. Its idle workers spare a new search the loading of numba."""
         self.viewer: Viewer | None = None
         self.unconfirmed: tuple[str, ...] = ()  # transmitters that did not confirm their stop, and may be on
-        self._pool, self._owns_pool = pool or WorkerPool(spare=2), pool is None
+        self._pool, self._owns_pool = pool or WorkerPool(spare=1), pool is None
         self._inspector = BurstInspector(self._pool, self.report)
         self._notices: deque[Notice] = deque(maxlen=100)
         self._views, self._background = JobThread("views", self.report), JobThread("background", self.report)

@@ -17,6 +17,8 @@ def away_from_the_real_settings(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
     monkeypatch.setattr("gui.preferences.default_path", lambda: tmp_path / "config" / "window.json")
     monkeypatch.chdir(tmp_path)
+    # Preparing a second worker for every search would only slow the tests.
+    monkeypatch.setattr("testbed.pipeline.analysis.usable_cores", lambda: 1)
 
 
 @pytest.fixture(scope="session")

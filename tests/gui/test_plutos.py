@@ -13,6 +13,7 @@ def receive(hands, plutos, frequency="2.4GHz"):
     hands.type(window.sidebar.radio.frequency, frequency)
     hands.type(window.sidebar.transmit.address, plutos.uris[0])
     hands.type(window.sidebar.transmit.users, "3")
+    hands.type(hands.setting("users"), "3, 7")
     assert window.monitor.viewer is None
     hands.click(window.toolbar.start)
     hands.until(lambda: hands.tile("Source") == "Receiving")

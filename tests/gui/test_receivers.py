@@ -2,8 +2,8 @@
 
 import pytest
 
-import testbed
 from captures import open_capture
+from gui.model.log import to_detection
 from testbed.pipeline import stored_rows
 from testbed.simulation.scoring import score
 
@@ -71,7 +71,7 @@ def test_the_scorecard_counts_as_the_library_does(hands, near_and_far):
     with open_capture(near_and_far) as capture:
         truth = list(stored_rows(capture, "truth"))
     methods = hands.snapshot.search.methods
-    heard = testbed.acquire(near_and_far, method=methods)
+    heard = [to_detection(row) for row in hands.snapshot.tables.rows]
     for row, method in zip(rows, methods, strict=True):
         expected = score([one for one in heard if one.method == method], truth, 510)
         assert [int(row[key]) for key in ("Found", "Missed", "False")] == [

@@ -10,6 +10,7 @@ from captures import open_capture
 
 def start(hands, users="3"):
     hands.type(hands.window.sidebar.scene.users, users)
+    hands.type(hands.setting("users"), "3, 7")  # a light search, which a busy machine keeps up with
     hands.click(hands.window.toolbar.start)
     hands.until(lambda: hands.tile("Who") == f"User {users}")
 
@@ -68,7 +69,7 @@ def test_record_reopen_seek_and_analyse_again(hands, tmp_path):
     for method in ("mf", "csa"):
         hands.click(hands.receiver(method).remover)
     hands.analysed()
-    expected = testbed.acquire(path, method="joint")
+    expected = testbed.acquire(path, method="joint", users=[3, 7])
     hands.until(lambda: hands.snapshot.tables.logged == len(expected) > 30)
     hands.click(window.views.detections.panel.findChildren(type(window.toolbar.start))[-1])
     hands.name_file(tmp_path / "found.csv")

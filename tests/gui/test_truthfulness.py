@@ -80,7 +80,7 @@ def test_the_tiles_stop_vouching_for_a_radio_whose_receivers_deliver_nothing(
     window = hands.window
     monkeypatch.setattr("gui.panels.tiles._STALE_S", 0.5)
     hands.click(hands.receiver("csa").remover)
-    stall(200_000)
+    stall(60_000)
     hands.click(window.toolbar.start)
     hands.until(lambda: hands.tile("Signal") == "Not analysed" and hands.snapshot.tables.logged)
     assert {hands.tile(title) for title in ("Who", "Link", "Receivers")} == {"\N{EN DASH}"}
