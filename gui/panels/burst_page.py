@@ -92,8 +92,13 @@ class BurstPage(QWidget):
         else:
             self.when.show_text("Inside one burst")
             self.explanation.setText(empty)
+        no_chips = (
+            "Single chips cannot be had back from a compressed capture."
+            if fixed
+            else "A template has no chips."
+        )
         special = {
-            "chips": "A template has no chips." if picture and not len(picture.chips) else "",
+            "chips": no_chips if picture and not len(picture.chips) else "",
             "kept": "No receiver compresses. Move the slider to try C-SA."
             if picture and not picture.kept
             else "",

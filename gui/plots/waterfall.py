@@ -11,7 +11,7 @@ from gui.plots.base import COLOURS
 from gui.plots.layers import Boxes, Picture, Text, Texts
 from gui.plots.time_plot import TimePlot
 
-_LABELLED_PIXELS = 60  # the least distance from one annotation's label to the next
+_LETTER_PIXELS, _LINE_PIXELS = 7, 15  # about the room that a label takes; one that finds none is left out
 
 
 class WaterfallPlot(TimePlot):
@@ -39,7 +39,7 @@ class WaterfallPlot(TimePlot):
 
     def _draw_annotations(self, timeline: Timeline, half: float) -> None:
         rate_hz, boxes, labels = timeline.sample_rate_hz, [], list[Text]()
-        apart_s = _LABELLED_PIXELS * self.view.viewPixelSize()[0]
+        (pixel_s, pixel_height), taken = self.view.viewPixelSize(), list[QRectF]()
         for one in timeline.annotations:
             times_s = np.clip([one.start / rate_hz, one.stop / rate_hz], timeline.start_s, timeline.stop_s)
             left, right = times_s - self.view.origin_s
@@ -47,11 +47,15 @@ class WaterfallPlot(TimePlot):
                 [one.low_hz / self._unit_hz, one.high_hz / self._unit_hz], -0.99 * half, 0.99 * half
             )
             boxes.append(QRectF(left, low, right - left, high - low))
-            clear = all(
-                abs(left - (other.x or 0)) > apart_s or abs(high - other.y) > half / 4 for other in labels
+            name = " ".join((one.label or one.comment).split())[:24]
+            place = QRectF(
+                left, high, (len(name) + 1) * _LETTER_PIXELS * pixel_s, _LINE_PIXELS * pixel_height
             )
-            if clear and (name := " ".join((one.label or one.comment).split())[:24]):
-                labels.append(Text(left, high, name, theme.GOOD, 2, 1))
+            if name and not any(place.intersects(other) for other in taken):
+                taken.append(place)
+                labels.append(
+                    Text(left, high, name, theme.GOOD, 0, -_LINE_PIXELS if place.bottom() < half else 1)
+                )
         self.annotations.show_boxes(boxes)
         self.labels.show_texts(labels)
 

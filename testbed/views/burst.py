@@ -68,7 +68,7 @@ class BurstPicture:
     samples: Complexes  # of a compressed capture, the back-projection of its measurements
     fitted: Complexes
     fitted_by: str
-    chips: Complexes  # the chosen user's, at its strongest path's chip times; empty for a template
+    chips: Complexes  # the chosen user's, at its chip times; none for a template or a compressed capture
     cleaned_chips: Complexes  # the same with every other fitted path subtracted
     kept: Kept | None  # None if no receiver compresses
     delays_s: Reals

@@ -70,7 +70,7 @@ class BurstSamples:
     def chips(self, samples: Complexes, found: Detection) -> Complexes:
         """The pulse's matched filter at each chip time, with the path's frequency, phase and size undone."""
         user, signal = self.profile.user(found.user), self.profile.signal
-        if user.is_template:
+        if user.is_template or self._kernels is not None:
             return np.zeros(0, complex)
         preamble, path = self.preamble(found.user), found.paths[0]
         rectangular = signal.pulse == "rectangular"
