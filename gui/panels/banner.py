@@ -46,17 +46,20 @@ class Banner(QFrame):
         self.hide()
 
     def tell(self, notice: Notice) -> None:
-        fill, edge = _COLOURS[notice.level]
-        if notice.level != self._level:
-            self.setStyleSheet(f"#banner {{ background: {fill}; border-left: 3px solid {edge}; }}")
-        if self.isHidden() or self._level not in ("warning", "alarm"):  # those are never pushed aside
+        """Warnings and alarms neither replace a message nor are replaced by one: they share the banner."""
+        adds = not self.isHidden() and bool({"warning", "alarm"} & {self._level, notice.level})
+        if not adds:
             self._lines, self._capture = [], None
+        level = self._level if adds and notice.level == "info" else notice.level
+        if level != self._level:
+            fill, edge = _COLOURS[level]
+            self.setStyleSheet(f"#banner {{ background: {fill}; border-left: 3px solid {edge}; }}")
         text = wording.in_window_terms(notice.text)[:_MAX_CHARACTERS]
         self._lines = list(dict.fromkeys([*self._lines, text]))[-_MAX_LINES:]
         self.message.setText("\n".join(self._lines))
-        self._level, self._capture = notice.level, notice.capture or self._capture
+        self._level, self._capture = level, notice.capture or self._capture
         self.opener.setVisible(self._capture is not None)
         self._timer.stop()
-        if notice.level in _SHOWN_MS:
-            self._timer.start(_SHOWN_MS[notice.level])
+        if level in _SHOWN_MS:
+            self._timer.start(_SHOWN_MS[level])
         self.show()

@@ -145,7 +145,7 @@ def test_select_a_span_then_zoom_to_it_and_save_it(hands, recording, tmp_path):
 
     hands.press(window.keys.save_span)
     hands.name_file(tmp_path / "part.sigmf-meta")
-    hands.until(lambda: hands.remark().startswith("Saved"))
+    hands.until(lambda: "Saved" in hands.remark())
     with open_capture(recording) as whole, open_capture(tmp_path / "part.sigmf-meta") as part:
         count = round(stop_s * 2e6) - round(start_s * 2e6)
         assert part.info.samples == count
@@ -168,7 +168,7 @@ def test_a_paused_file_is_analysed_again_after_a_change(hands, recording, tmp_pa
 
     next(action for action in window.keys.images.actions() if action.text() == "Trends…").trigger()
     hands.name_file(tmp_path / "trends")
-    hands.until(lambda: hands.remark().startswith("Saved"))
+    hands.until(lambda: "Saved" in hands.remark())
     assert (tmp_path / "trends.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -9,6 +9,7 @@ import pytest
 from captures import Block, CaptureWriter
 from gui.model.delay_doppler import map_around
 from gui.model.recent import HeldSamples
+from gui.model.snapshot import Notice
 from testbed.pipeline.analysers import WorkerAnalyser
 from testbed.pipeline.stored import extras_for
 from testbed.search import Search
@@ -154,3 +155,15 @@ def test_shortcuts_work_from_within_the_filter(hands, recording):
     hands.type(field := hands.window.views.detections.filter, "3", enter=False)
     QTest.keyClick(field, Qt.Key_E, Qt.ControlModifier)
     assert hands.dialog().windowTitle() == "Export the detections"
+
+
+def test_a_warning_and_a_recordings_notice_do_not_push_each_other_away(hands, recording):
+    for notice in (
+        Notice("info", "Recorded.", capture=recording),
+        Notice("warning", "Slow."),
+        Notice("info", "Saved."),
+    ):
+        hands.window.tell(notice)
+    assert hands.remark().split() == ["Recorded.", "Slow.", "Saved."]
+    hands.click(hands.window.remark.opener)
+    hands.until(lambda: hands.snapshot.path == recording)
