@@ -1,1 +1,1 @@
-"""How the methods work. Each receiver is a class with the `detect` of `core.arrivals.Receiver`."""
+"""How the methods work. Each receiver is a class with the `detect` of `arrivals.Receiver`."""

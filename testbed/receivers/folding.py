@@ -190,7 +190,7 @@ class _Folding:
         for user in [user for user in self.found if self.sums[user] < worst]:
             fold = self._fold_at(self.found[user]["frequency"][0])
             chance = 2 * math.sqrt((2 + 6 / count) * self._space.chip / cells)  # two standard errors
-            spread = float(np.mean(fold.mean_square / (fold.mean**2 + 1e-30))) - 1
+            spread = float(fold.mean_square.mean() / (fold.mean.mean() ** 2 + 1e-30)) - 1
             share = math.sqrt(np.clip((count * spread - 1 - chance) / (count - 1), 0, 1))
             if self.sums[user] < persistent_threshold(self._threshold, count, share):
                 del self.found[user]

@@ -6,10 +6,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from captures.block import Samples
-from testbed.algorithms.dsp import Floats, phasors
+from testbed.algorithms.dsp import Floats
 from testbed.algorithms.likelihood import ratio_to_llr
 from testbed.kernels.levels import noise_near
 from testbed.kernels.records import Paths, Peaks, paths_at
@@ -18,6 +17,7 @@ from testbed.receivers.residual import Residual
 from testbed.receivers.screen import Screen
 from testbed.receivers.sequential import SequentialReceiver, Windows
 from testbed.receivers.space import SearchSpace
+from testbed.receivers.window_bank import WindowBank
 
 _MAX_FILTER_SAMPLES = 1 << 22
 # Paths lie off the grid, so at least this share of a strong user's energy leaks in ways that are not known.
@@ -46,13 +46,9 @@ class MatchedReceiver(SequentialReceiver):
         self._screen = Screen(space)
         # Where all the filters would not fit in memory, a window takes the Dopplers around its peak.
         self._rows = min(len(space.dopplers), max(7, _MAX_FILTER_SAMPLES // space.templates.atoms.size))
-        self._filters = lru_cache(4)(self._make_filters)
-
-    def _make_filters(self, first: int) -> Samples:
-        """[user, Doppler, sample], conjugated."""
-        space = self.space
-        turns = phasors(space.dopplers[first : first + self._rows], np.arange(space.length) - space.lead)
-        return (space.templates.atoms[:, None] * turns).conj()
+        self._banks = lru_cache(4)(
+            lambda first: WindowBank(space, space.dopplers[first : first + self._rows])
+        )
 
     def search(self, frame: Baseband, outcome: Outcome) -> Windows:
         space, templates, samples = self.space, self.space.templates, frame.samples
@@ -99,9 +95,7 @@ class MatchedReceiver(SequentialReceiver):
             inside = (peaks["position"] >= start) & (peaks["position"] < start + space.delays)
             nearest = np.abs(space.dopplers - peaks["frequency"][np.argmax(peaks["power"] * inside)]).argmin()
             first = int(np.clip(nearest - self._rows // 2, 0, len(space.dopplers) - self._rows))
-        filters = self._filters(first)
-        delayed = as_strided(frame.samples[start:], (space.delays, space.length), (8, 8)).copy()
-        outputs = (filters.reshape(-1, space.length) @ delayed.T).reshape(templates.count, self._rows, -1)
+        outputs = self._banks(first).outputs(frame.samples[start:])
 
         amplitudes = np.abs(outputs).reshape(templates.count, -1)
         rows, delays = np.divmod(amplitudes.argmax(axis=1), space.delays)
@@ -113,7 +107,7 @@ class MatchedReceiver(SequentialReceiver):
 
     def _extract(self, window: _Window) -> dict[int, list[Arrival]]:
         """MF.3: go from the strongest user down, allowing for the cross-correlation with the paths so far."""
-        space, filters = self.space, self._filters(window.first)
+        space, filters = self.space, self._banks(window.first).filters
         named, by_paper = active_users(window.tops, space.search), space.search.rule == "paper"
         stronger = np.zeros(space.length + space.delays, np.complex64)
         found: dict[int, list[Arrival]] = {}

@@ -5,9 +5,12 @@ python -m tests.benchmarks.accuracy
 
 import numpy as np
 
-from testbed.methods import METHODS
 from tests.receivers import reference
 from tests.receivers.reference import exact_rate, noise, run
+
+METHODS = ("mf", "dsa", "csa", "joint", *(f"csa:compression={n}" for n in (4, 8, 16)))
+# About where each finds half of a lone path's bursts, in dB.
+HALF_WAY = dict(zip(METHODS, (-10.1, -10.1, -8.1, -10.1, -7.6, -5.0, -2.3), strict=True))
 
 
 def row(title, values):
@@ -20,10 +23,12 @@ def counts(found):
 
 def half_way_db(method, exhaustive):
     """The SNR at which half of a lone user's bursts are found, between two runs on the same noise."""
-    levels = (-8.75, -7.5) if method == "csa" else (-10.75, -9.5)
+    levels = (HALF_WAY[method] - 0.65, HALF_WAY[method] + 0.6)
     rates = []
     for snr_db in levels:
-        samples, truth = reference.lone_bursts(11, 600, snr_db, period=2100)
+        samples, truth = reference.lone_bursts(
+            11, 600, snr_db, period=2100 if method in METHODS[:4] else 4000
+        )
         rates.append(len(run(samples, method, exhaustive=exhaustive)) / len(truth))
     return levels[0] + (0.5 - rates[0]) * (levels[1] - levels[0]) / (rates[1] - rates[0])
 
@@ -31,15 +36,20 @@ def half_way_db(method, exhaustive):
 def scene_rows():
     for snr_db in (20, 8):
         samples, truth = reference.scenes(10, 1000, snr_db)
-        for title, settings in (("size known", {"active": 4}), ("size unknown", {})):
-            rates = (exact_rate(run(samples, method, **settings), truth) for method in METHODS)
-            row(f"exact set at {snr_db} dB, {title}", (f"{rate:.3f}" for rate in rates))
-        errors = [np.median(reference.path_errors(run(samples, method), truth), axis=0) for method in METHODS]
+        row(
+            f"exact set at {snr_db} dB, size known",
+            (f"{exact_rate(run(samples, m, active=4), truth):.3f}" for m in METHODS),
+        )
+        found = [run(samples, method) for method in METHODS]
+        row(f"exact set at {snr_db} dB, size unknown", (f"{exact_rate(each, truth):.3f}" for each in found))
+        errors = [np.median(reference.path_errors(each, truth), axis=0) for each in found]
         row(f"median errors at {snr_db} dB", (f"{chips:.3f} chip, {hertz:.0f} Hz" for chips, hertz in errors))
 
 
 def main():
     row("", METHODS)
+    receivers = reference.findings(np.zeros(0, complex), METHODS)[1].receivers
+    row("energy kept", (f"{receiver.energy_kept:.3f}" for receiver in receivers))
     scene_rows()
     for exhaustive in (False, True):
         row(f"half found, exhaustive={exhaustive}", (f"{half_way_db(m, exhaustive):.2f} dB" for m in METHODS))
@@ -56,8 +66,12 @@ def main():
         "of 200 bursts at -87 and +42 kHz",
         counts(run(reference.two_transmitters(5, 0, 100), METHODS, max_offset_hz=125e3)),
     )
-    samples, truth = reference.near_and_far(13, 300, apart=500)
-    row("both of two users 30 dB apart", (f"{exact_rate(run(samples, m), truth):.3f}" for m in METHODS))
+    for weaker_db in (20, 30):
+        samples, truth = reference.near_and_far(13, 300, apart=500, weaker_db=weaker_db)
+        row(
+            f"both of two users {weaker_db} dB apart",
+            (f"{exact_rate(run(samples, m), truth):.3f}" for m in METHODS),
+        )
     for snr_db in (0, 10, 20):
         ratios = reference.over_the_bound(snr_db, 1000)
         print(f"joint over the bound at {snr_db} dB: {ratios[0]:.2f} in delay, {ratios[1]:.2f} in Doppler")

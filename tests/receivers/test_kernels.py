@@ -20,6 +20,7 @@ from testbed.receivers.sparse.pursuit import pursue
 from testbed.receivers.sparse.screen import ProjectionScreen
 from testbed.receivers.stream_form import stream_kernels
 from testbed.receivers.templates import Templates
+from testbed.receivers.window_bank import WindowBank
 from testbed.search import Search
 from testbed.signals import profile_from_dict
 from testbed.stream.plan import StreamFormat
@@ -126,6 +127,17 @@ def test_the_fit_off_the_grid(compression):
     assert paths["position"] + searched.lead == pytest.approx(delays, abs=0.003)
     assert paths["frequency"] * RATE == pytest.approx(dopplers * RATE, abs=2)
     assert paths["gain"] / np.sqrt(510) == pytest.approx(gains, abs=0.01)
+
+
+@pytest.mark.parametrize("steps", [range(-3, 4), range(1), range(-1, 5)])
+def test_the_outputs_of_one_window(steps):
+    searched, samples = space(), noise(np.random.default_rng(8), 561)
+    dopplers = np.array(steps) * 3e-4
+    expected = algorithms.matched_filter(samples, searched.atoms, dopplers)
+    from_time_zero = np.exp(2j * np.pi * dopplers * searched.lead)[:, None]
+    assert WindowBank(searched, dopplers).outputs(samples) == pytest.approx(
+        expected * from_time_zero, abs=1e-4
+    )
 
 
 def test_the_level_is_the_correlators_mean_output_in_coloured_noise():

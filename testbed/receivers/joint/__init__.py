@@ -1,1 +1,1 @@
-"""`joint`: paths off the grid, found and cancelled in turn."""
+"""`joint` and the stream form of `csa`: paths off the grid, found and cancelled in turn."""

@@ -11,25 +11,20 @@ import numpy as np
 from testbed.algorithms.dsp import Floats, excerpt
 from testbed.algorithms.likelihood import llr, ratio_to_llr
 from testbed.kernels.levels import noise_near
-from testbed.kernels.records import PATH, PEAK, Paths, Peaks, as_paths, joined
-from testbed.kernels.refinement import energy_kept
+from testbed.kernels.records import PATH, Paths, Peaks, as_paths, joined
 from testbed.kernels.significance import Rules, significant
 from testbed.receivers.arrivals import Baseband
 from testbed.receivers.residual import USER_FLOOR, Residual
 from testbed.receivers.screen import Screen
 from testbed.receivers.space import SearchSpace
 
-_MAX_ROUNDS, _MAX_PATHS, _MAX_PEAKS = 16, 40, 24  # around one peak
+MAX_ROUNDS, _MAX_PATHS, MAX_PEAKS = 16, 40, 24  # around one peak
 _MAX_POOLED = 6  # the strongest peaks there whose level is measured more closely, where it is a poor one
 # A peak may be tried on this share of the LLR that it will need: it is off the grid, and in a loud stretch
 # the level still holds the paths that have yet to be found.
 TRIAL_SHARE, _LOUD_TRIAL_SHARE = 0.62, 0.5
 # A peak below this share of the strongest may be that one's cross-correlation, and waits for its removal.
 _COMPANION_SHARE = 0.3
-# With fewer measurements than this over a preamble, none of several paths may stand out of the others. In a
-# loud stretch, up to this many paths that arrive together are then taken on trust, and judged once all are
-# in.
-_FEW_MEASUREMENTS, _MAX_ON_TRUST = 100, 12
 _DOF_A_TRIAL = 25  # one peak at a time is tried for this many measurements, or chance ones come in too
 _CROWD_GHOSTS = 40  # times as many as `GHOST_USER`. It gains about 0.1 in the exact set at 8 dB
 
@@ -41,8 +36,7 @@ class LocalSearch:
         self.space, self.screen = space, Screen(space)
         self.near = float(space.spread + space.chip)
         self.user_llr, self.path_llr = space.member_thresholds(*space.off_grid_axes(2 * self.near))
-        self.trusts = space.sampler is not None and space.templates.dof.max() < _FEW_MEASUREMENTS
-        self.at_once = max(1, int(space.templates.dof.max() / _DOF_A_TRIAL)) if space.sampler else _MAX_PEAKS
+        self.at_once = max(1, int(space.templates.dof.max() / _DOF_A_TRIAL)) if space.sampler else MAX_PEAKS
         # Compression costs sensitivity, and fading then hides the weakest of several users. So where two
         # others are there already, a further one is believed more readily. A lone transmitter gains no ghosts
         # by that.
@@ -83,84 +77,17 @@ class Cancellation:
                 peaks = self._around(centre)
             else:  # nothing has been subtracted here since the frame was screened
                 peaks = screened[np.abs(screened["position"] - centre) <= reach]
-            for _ in range(_MAX_ROUNDS):
+            for _ in range(MAX_ROUNDS):
                 trials = self._promising(peaks, centre)
                 if not len(trials) or not self._try(trials, trials["position"][0], trials["level"][0]):
                     break
                 centres += trials["position"].tolist()
                 peaks = self._around(centre)
 
-    def gather(self, stretch: range) -> None:
-        """Take on trust the paths that arrive together in a loud `stretch`, then keep those that stand.
-
-        Until they are all there, each is judged against the noise, and not against what the others leave.
-        """
-        near, templates = self._local.near, self._space.templates
-        peaks = self._peaks(stretch.start, max(1, len(stretch) - self._space.length + 1), self._path_llr)
-        if not len(peaks):
-            return
-        peaks = peaks[np.argsort(-peaks["power"], kind="stable")[: 4 * _MAX_PEAKS]]
-        beside = np.abs(np.subtract.outer(peaks["position"], peaks["position"])) <= near
-        user, centre, frequency, _, level = peaks[np.argmax(beside @ peaks["power"] ** 2)].tolist()
-        noise = self.noise(user, centre, frequency, level)
-        for _ in range(_MAX_ROUNDS):
-            known = self._known(centre, self._space.duration)
-            places = [path[1] for path in known] or [centre]
-            low, high = max(places) - 1.2 * near, min(places) + 1.2 * near
-            peaks = peaks[(low <= peaks["position"]) & (peaks["position"] <= high)]
-            peaks = self._strongest(peaks, _MAX_PEAKS)
-            enough = [
-                power
-                > noise
-                * TRIAL_SHARE
-                * self._needed(user, position, power / templates.energy_kept[user], known)
-                for user, position, _, power, _ in peaks.tolist()
-            ]
-            trials = self._companions(peaks, enough.__getitem__)
-            if (
-                len(known) >= _MAX_ON_TRUST
-                or not len(trials)
-                or not self._try(trials, centre, trials["level"][0], noise)
-            ):
-                break
-            first = math.floor(min(places) - 2 * near)
-            peaks = self._peaks(first, math.ceil(max(places) + 2 * near) - first, self._path_llr / 2)
-        if self._known(centre, self._space.duration):
-            self._try(peaks[:0], centre, noise)
-
-    def settle(self) -> None:
-        """Refit each group of paths that shares a block of measurements with another, now that all are "
-        "known."""
-        space, places = self._space, np.sort(self.paths["position"])
-        gaps = np.diff(places)
-        if space.sampler is None or not np.any(
-            (gaps > space.duration / 2) & (gaps < space.length + space.sampler.hop)
-        ):
-            return
-        # A path that was fitted before its neighbours were known may have split in two, to explain their
-        # edges.
-        paths = self.paths[np.argsort(-self.paths["energy"], kind="stable")]
-        apart = [
-            np.abs(np.subtract.outer(paths[field], paths[field]))
-            for field in ("user", "position", "frequency")
-        ]
-        alike = (apart[0] == 0) & (apart[1] < space.chip / 4) & (apart[2] < 0.5 / space.duration)
-        repeated = np.tril(alike, -1).any(axis=1)
-        self.residual.add(paths[repeated], +1)
-        self.paths = paths[~repeated]
-        for centre in 2 * places[np.append(True, gaps > space.duration / 2)].tolist():
-            if known := self._known(centre, 0.9 * space.duration):
-                level = self.residual.own_level(np.array(known[:1], PATH))
-                self._try(np.zeros(0, PEAK), centre, level)
+    def finish(self) -> None:
+        """Called once every seed is resolved."""
 
     def _strongest(self, peaks: Peaks, count: int) -> Peaks:
-        """In order. The bank allows for the mean share of a user that a sampler keeps. With few measurements,
-        the share at one delay differs from that by enough to change the order."""
-        peaks = peaks[np.argsort(-peaks["power"], kind="stable")]
-        if self._local.at_once > 2:
-            return peaks[:count]
-        peaks, mean = peaks[: 2 * count], self._space.templates.energy_kept
-        peaks["power"] *= mean[peaks["user"]] / energy_kept(self.residual.model, peaks)
         return peaks[np.argsort(-peaks["power"], kind="stable")[:count]]
 
     def _known(self, centre: float, reach: float) -> list[tuple]:
@@ -185,7 +112,7 @@ class Cancellation:
         crowd = sum(abs(path[1] - centre) < space.duration / 2 for path in known)
         if not len(peaks) or crowd >= min(_MAX_PATHS, templates.dof.max() / 3):
             return peaks[:0]
-        peaks = self._strongest(peaks, _MAX_PEAKS)
+        peaks = self._strongest(peaks, MAX_PEAKS)
         user, _, frequency, _, level = peaks[0].tolist()
         share = _LOUD_TRIAL_SHARE if level > 2 * self.noise(user, centre, frequency, level) else TRIAL_SHARE
         own_llrs = ratio_to_llr(peaks["power"] / peaks["level"], templates.dof[peaks["user"]]).tolist()

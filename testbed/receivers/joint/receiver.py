@@ -7,7 +7,6 @@ on a space that has kernels, as the paper's `csa` is `dsa` with a sampler.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from testbed.algorithms.sequential import best_in_horizon
 from testbed.kernels.records import joined
 from testbed.receivers.arrivals import Baseband, Burst, Outcome, active_users
 from testbed.receivers.joint.cancellation import Cancellation, LocalSearch
-from testbed.receivers.loudness import loud_stretches
+from testbed.receivers.joint.compressed import CompressedCancellation
 from testbed.receivers.residual import USER_FLOOR, arrivals
 from testbed.receivers.space import SearchSpace
 
@@ -37,18 +36,16 @@ class JointReceiver:
         for scan in scans:
             outcome.trace_all(scan.trace)
         peaks = joined(*(scan.peaks for scan in scans))
-        if not len(peaks) and not self._local.trusts:
+        if not len(peaks) and self._space.sampler is None:
             return outcome
 
-        work = Cancellation(self._local, frame, carriers, [scan.levels for scan in scans], outcome.threshold)
+        kind = Cancellation if self._space.sampler is None else CompressedCancellation
+        work = kind(self._local, frame, carriers, [scan.levels for scan in scans], outcome.threshold)
         seeds = peaks[best_in_horizon(peaks["position"], peaks["power"], self._space.duration / 2)]
         seeds = seeds[np.argsort(-seeds["power"], kind="stable")]
         for position in seeds["position"].tolist():
             work.resolve(position, peaks)
-        if self._local.trusts:
-            for stretch in loud_stretches(self._space, replace(frame, samples=work.residual.samples)):
-                work.gather(stretch)
-        work.settle()
+        work.finish()
         if self._space.search.active_count:
             for scene in self._scenes(self._bursts(work, outcome)):
                 self._complete(scene, work)

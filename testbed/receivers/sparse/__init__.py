@@ -1,1 +1,1 @@
-"""`dsa` and `csa`: a dictionary, the solvers that search it, and the sampler that compresses it."""
+"""`dsa` and the paper's form of `csa`: a dictionary, its screen, and the pursuit through it."""

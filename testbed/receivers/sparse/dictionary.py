@@ -11,6 +11,7 @@ from testbed.algorithms.samplers import Sampler, kl_kernels
 from testbed.kernels.levels import band_filter, independent_share
 from testbed.receivers.own_functions import whitened_kernels
 from testbed.receivers.space import SearchSpace
+from testbed.receivers.window_bank import WindowBank
 
 MAX_ENTRIES = 24_000_000  # of the dense dictionary, at 8 bytes each
 MAX_WINDOW = 4500  # samples; the sampler's design takes its cube in time
@@ -37,6 +38,7 @@ class Dictionary:
     taps: Samples
     weights: Floats
     dof: float
+    bank: WindowBank | None  # gives the correlations with all columns, for direct sampling
 
 
 def affordable_dopplers(space: SearchSpace) -> Frequencies | None:
@@ -88,7 +90,9 @@ def build_dictionary(
             np.ones(1, np.complex64),
         )
     parts = (stored["columns"], stored["kept"], stored["gram"], stored.get("kernels"))
-    return Dictionary(dopplers, space.window, *parts, taps, weights, dof)
+    return Dictionary(
+        dopplers, space.window, *parts, taps, weights, dof, None if sampler else WindowBank(space, dopplers)
+    )
 
 
 def _design(phi: Samples, taps: Samples, sampler: str | Sampler, channels: int | None) -> Arrays:

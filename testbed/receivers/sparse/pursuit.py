@@ -27,7 +27,10 @@ def pursue(
     """`allowed[window, column]` is 1 for the columns that may be chosen, by default all, and else 0."""
     columns, (count, width) = dictionary.columns, measurements.shape
     skirt = len(dictionary.taps) // 2
-    correlations = lanes.correlations(columns, measurements)
+    if dictionary.bank is None:
+        correlations = lanes.correlations(columns, measurements)
+    else:  # the columns are a few filters at many delays, which is far less to read
+        correlations = np.array([dictionary.bank.outputs(window).ravel() for window in measurements])
     support = np.zeros((count, steps), np.int64)
     explained = np.zeros((count, steps), np.float32)
     residuals = np.zeros((count, steps, width + skirt), np.complex64)
