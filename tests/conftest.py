@@ -42,6 +42,18 @@ def plutos():
         yield emulator
 
 
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist is to keep the order below
+
+
+def pytest_collection_modifyitems(config, items):
+    """With `pytest -n`, one process begins by compiling the receivers, while the others run the tests that
+    need none. Otherwise, with a cold cache, they would all compile the same code at the same time."""
+    if hasattr(config, "workerinput"):
+        order = ("/test_real_air.py", "/captures/", "/signals/", "/algorithms/", "/devices/", "")
+        items.sort(key=lambda item: [part in item.nodeid for part in order].index(True))
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     """CI has every library and all the data, so a skip there is a failure."""
