@@ -60,9 +60,8 @@ class Outcome:
     statistic: Floats
     bursts: list[Burst] = field(default_factory=list)
     residual: Samples | None = None  # the frame less the bursts, from a receiver that has it anyway
-    highest: tuple[int, float, float, float] | None = (
-        None  # likewise its best user, position, frequency and LLR
-    )
+    # Likewise its best user, position, frequency and LLR.
+    highest: tuple[int, float, float, float] | None = None
 
     @classmethod
     def empty(cls, frame: Baseband, threshold: float) -> "Outcome":

@@ -14,11 +14,13 @@ from testbed.algorithms.dsp import Floats
 from testbed.algorithms.likelihood import ratio_to_llr
 from testbed.algorithms.thresholds import persistent_threshold, sum_threshold
 from testbed.kernels import refinement
+from testbed.kernels.filters import decimated
 from testbed.kernels.records import Paths, joined, paths_at
 from testbed.receivers.arrivals import Baseband, Burst, Outcome, active_users
 from testbed.receivers.bank import Bank, Fold
 from testbed.receivers.residual import PATH_FLOOR, Residual, arrivals
 from testbed.receivers.space import SearchSpace
+from testbed.receivers.templates import Templates
 
 _TRIAL_SHARE = 0.5  # of the threshold's height above the mean, for a peak that is still on the coarse grid
 _MAX_PATHS, _MAX_PASSES = 12, 3
@@ -31,7 +33,16 @@ class FoldingReceiver:
         self.space, self.cancels, self.period = space, cancels, space.period
         exhaustive = space.search.exhaustive and reach is None
         dopplers = space.dopplers if exhaustive else space.coarse_dopplers(reach)
-        self.bank = Bank(space.templates, dopplers, math.ceil(self.period))
+        # Where the band allows, the search over all Dopplers runs at half the rate. That costs it about 0.5
+        # dB, well within what `_TRIAL_SHARE` leaves, and every peak is then judged at the full rate.
+        self.step = 2 if 0.9 / space.chip + space.reach <= 0.25 and not exhaustive else 1
+        self.coarse = space.templates
+        if self.step > 1:
+            atoms = np.array([decimated(atom, self.step) for atom in space.atoms])
+            durations = [duration / self.step for duration in space.durations]
+            self.coarse = Templates(atoms, space.chip / self.step, durations, space.lead // self.step)
+        self.screen = Bank(self.coarse, dopplers * self.step, math.ceil(self.period / self.step))
+        self.bank = Bank(space.templates, np.zeros(1), math.ceil(self.period))
         self._axes = space.off_grid_axes(self.period, reach)
 
     def detect(self, frame: Baseband, carriers: Sequence[float]) -> Outcome:
@@ -43,10 +54,9 @@ class FoldingReceiver:
         outcome = Outcome.empty(frame, count + space.llr_scale * (threshold - count))
 
         work = _Folding(self, frame, count, outcome.threshold)
-        centres = np.add.outer(carriers, self.bank.centres).ravel()
         for _ in range(_MAX_PASSES if self.cancels else 1):
             before = work.level(carriers[0])
-            sums, peaks = work.peaks(centres)
+            sums, peaks = work.peaks(carriers)
             ranked = np.argsort(-sums, kind="stable").tolist()
             for user in ranked:
                 if sums[user] > count + _TRIAL_SHARE * (outcome.threshold - count) and user not in work.found:
@@ -78,46 +88,49 @@ class _Folding:
         self._offsets = receiver.period * np.arange(count)
         self._starts = self._first + np.rint(self._offsets).astype(np.int64)
         self._samples, self.residual = frame.samples, Residual(self._space, frame)
-        self._levels: tuple[float, Floats] | None = None  # the last that were measured, and their frequency
         self.found: dict[int, Paths] = {}
         self.sums: dict[int, float] = {}
 
     def level(self, frequency: float) -> float:
         return float(self.residual.levels(paths_at(0, self._first + self._space.lead, frequency))[0, 0])
 
-    def _fold(self, centre: float, band: float, user: int | None = None) -> Fold:
-        """The residual's ratios around one centre, summed over the repetitions."""
-        if self._levels is None or self._levels[0] != band:
-            self._levels = band, self._space.templates.levels(self.residual.samples, band)
-        width = math.ceil(self._receiver.period)
-        return self._receiver.bank.fold(
-            self.residual.samples, self._levels[1], self._starts, width, centre, user
-        )
-
     def _fold_at(self, frequency: float, user: int | None = None) -> Fold:
-        """The same at one frequency, as [user]."""
-        fold = self._fold(frequency - self._receiver.bank.offsets[0], frequency, user)
+        """The residual's ratios at one frequency, summed over the repetitions, as [user]."""
+        samples, width = self.residual.samples, math.ceil(self._receiver.period)
+        levels = self._space.templates.levels(samples, frequency)
+        fold = self._receiver.bank.fold(samples, levels, self._starts, width, frequency, user)
         return Fold(*(part[:, 0] for part in fold))
 
-    def peaks(self, centres: np.ndarray) -> tuple[Floats, Paths]:
+    def peaks(self, carriers: Sequence[float]) -> tuple[Floats, Paths]:
         """Each user's highest sum, and where it lies."""
-        bank, users = self._receiver.bank, np.arange(len(self._space.users))
+        bank, step, users = self._receiver.screen, self._receiver.step, np.arange(len(self._space.users))
+        samples = self.residual.samples if step == 1 else decimated(self.residual.samples, step)
+        first = self._first // step
+        starts, width = (
+            first + np.rint(self._offsets / step).astype(np.int64),
+            math.ceil(self._receiver.period / step),
+        )
         best, paths = np.zeros(len(users), np.float32), paths_at(users, 0 * users, 0)
-        for middle, band in bank.bands(centres):
+        for middle, band in bank.bands(np.add.outer(np.multiply(carriers, step), bank.centres).ravel()):
+            levels = self._receiver.coarse.levels(samples, middle)
             for centre in band.tolist():
-                fold = self._fold(centre, middle)
+                fold = bank.fold(samples, levels, starts, width, centre)
                 cell = users, fold.highest.argmax(axis=1)
                 better = fold.highest[cell] > best
-                best[better] = fold.highest[cell][better]
-                paths[better] = paths_at(
-                    users, self._first + fold.delay[cell], centre + bank.offsets[cell[1]]
-                )[better]
+                found = paths_at(
+                    users, (first + fold.delay[cell]) * step, (centre + bank.offsets[cell[1]]) / step
+                )
+                best[better], paths[better] = fold.highest[cell][better], found[better]
         return best, paths
 
     def attempt(self, paths: Paths, forced: bool = False) -> None:
         """Refine a user's peak and, if it stands, model it with its echoes."""
         user, period = int(paths["user"][0]), self._receiver.period
         tolerance = 0.05 * self.level(paths["frequency"][0])
+        if self._receiver.step > 1:  # begin from the best delay of the full rate
+            nearby = paths_at(user, paths["position"] + np.arange(-1, 2), paths["frequency"])
+            sums = [self._powers(self.residual.samples, nearby[[k]]).sum() for k in range(len(nearby))]
+            paths = nearby[[sums.index(max(sums))]]
         refinement.refine(self.residual.model, paths, self._offsets, self.residual.samples, tolerance)
         total = self._sum(paths)
         if total < self._threshold and not forced:
@@ -151,7 +164,6 @@ class _Folding:
         for _ in range(1 if self._space.sampler is None else 2):
             gains = refinement.refine(model, paths.copy(), offsets, self.residual.samples, math.inf)[0]
             refinement.add_paths(model, paths, offsets, -gains, self.residual.samples)
-        self._levels = None
         return before - self.residual.samples
 
     def _powers(self, samples: Samples, path: Paths) -> np.ndarray:
@@ -173,10 +185,13 @@ class _Folding:
         def height(samples: Samples) -> float:
             return math.sqrt(np.sum(ratio_to_llr(self._powers(samples, path) / levels, dof)))
 
-        if self._receiver.cancels:
-            clear = height(self.residual.samples)
-        else:
-            clear = max(0.0, height(self._samples) - height(self._samples - self.residual.samples))
+        clear = height(self.residual.samples)
+        if (
+            not self._receiver.cancels
+        ):  # it has only the outputs, from which the model's may take all their height
+            clear = min(
+                clear, max(0.0, height(self._samples) - height(self._samples - self.residual.samples))
+            )
         strongest = max(map(self._seen, self.found.values()), default=0.0)
         return clear**2 - _RESIDUE * strongest * float(np.sum(1 / levels))
 

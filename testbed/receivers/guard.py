@@ -19,28 +19,25 @@ from testbed.receivers.space import SURE_MATCH, SearchSpace
 
 # A preamble has the same gain in every part of its span. This is the most variance of those gains over their
 # squared mean: it is 1 for half a preamble, 0.33 for three quarters, and 0.27 for a gain step of 10 dB.
-_UNEVEN = 0.37
+# A code that is long enough to fade within its span may have more: two paths that beat give up to 0.5.
+_UNEVEN, _UNEVEN_IF_LONG = 0.37, 0.7
 _DEVIATIONS = 2.5  # whatever is measured must be this far from what noise gives, or weak bursts would fail
 # A path that explains this share of what stands above the noise may be a preamble, however few symbols it
 # has: an FSK word whose deviation is well off gives 0.6. It is the mean of the shares within the preamble's
 # band and over all frequencies.
 _GOOD_MATCH = 0.5
-HEAD_SPANS = (
-    3  # how far into a packet such a preamble may lie, in its own lengths. A frame's margin holds that
-)
-_NEARBY_SPANS, _CHANCE_EXCESS = (
-    3,
-    1.5,
-)  # noise rarely shows this much excess over that many spans on each side
+# How far into a packet such a preamble may lie, in its own lengths. A frame's margin holds that.
+HEAD_SPANS = 3
+# Noise rarely shows this much excess over that many spans on each side.
+_NEARBY_SPANS, _CHANCE_EXCESS = 3, 1.5
 _PRICE_A_PATH = 11.0  # the LLR that an echo can gain by chance
 _LONG_CHIPS, _LONG_MATCH = 128, 0.6  # no payload explains this much of a code this long
 
 
 class Verdict(Enum):
     PAYLOAD = auto()
-    DOUBTFUL = (
-        auto()
-    )  # a payload may match as well, so it is a preamble only if it is the best at a packet's head
+    # A payload may match as well, so it is a preamble only if it is the best at a packet's head.
+    DOUBTFUL = auto()
     PREAMBLE = auto()
 
 
@@ -51,9 +48,8 @@ class Guard:
         shares = (np.arange(1, count) - 0.02) / count
         inner = [np.searchsorted(np.cumsum(power(atom), dtype=float), shares) + 1 for atom in space.atoms]
         self._edges = np.array([[0, *edges, space.length] for edges in inner])
-        self._is_long = (
-            min(space.durations) >= _LONG_CHIPS * space.chip and templates.inner_period == math.inf
-        )
+        self._is_long = min(space.durations) >= _LONG_CHIPS * space.chip and not templates.has_twins
+        self._uneven = _UNEVEN_IF_LONG if self._is_long else _UNEVEN
         self.beyond_doubt = _LONG_MATCH if self._is_long else math.inf  # a match that need not be checked
 
     def judge(self, paths: Paths, residual: Residual, threshold: float) -> Verdict:
@@ -68,8 +64,11 @@ class Guard:
         with residual.without(paths):
             left_by_all = residual.own_level(path)
         frequency, allowance = float(path["frequency"][0]), 1 + _DEVIATIONS / math.sqrt(dof)
-        # A sampler blurs the parts of a span together, so the tests below need more than noise to go on.
-        if self._space.sampler and left_by_all < allowance**2 * residual.quiet(user, frequency):
+        # Where only noise is left, chance alone would fail a few weak bursts below, and under a sampler many.
+        # That is worth it only for a preamble that a faint tone or payload could imitate.
+        if (self._is_long or self._space.sampler) and left_by_all < allowance**2 * residual.quiet(
+            user, frequency
+        ):
             return Verdict.PREAMBLE
         with residual.without(path):
             left = residual.own_level(path)
@@ -82,8 +81,7 @@ class Guard:
             excess = 0.0 if self._is_long else self._excess(path, residual)
 
         def stands(freedom: float, noise: float = 0.0) -> bool:
-            """Whether the strongest path, or all of them, reach the threshold against what is above "
-            "`noise`."""
+            """Whether the strongest path, or all, reach the threshold against what is above `noise`."""
             alone = math.log1p(explained / dof / max(left - noise, 1e-30))
             together = math.log1p(max(whole - left_by_all, 0) / max(left_by_all - noise, 1e-30))
             return (
@@ -93,7 +91,7 @@ class Guard:
 
         # Half a preamble. The echoes of a chirp make it uneven too, but then they explain what it does not.
         echoes_explain = left_by_all < (1 - SURE_MATCH) * whole and len(energies) > 4
-        if not (echoes_explain or _is_even(correlations, energies, left, dof)):
+        if not (echoes_explain or _is_even(correlations, energies, left, dof, self._uneven)):
             return Verdict.PAYLOAD
         # Real symbols lie all along the preamble's own phase, so they have half the freedom of noise.
         if in_phase > 1 + _DEVIATIONS / math.sqrt(dof) and not stands(dof * self._space.llr_scale / in_phase):
@@ -123,7 +121,8 @@ class Guard:
 
     def _atom(self, path: Paths, residual: Residual) -> tuple[Samples, int]:
         rows = np.empty((3, 2, self._space.length), np.float32)
-        start = refinement.render(residual.model, *path[0].tolist()[:3], rows)
+        user, position, frequency, *_ = path[0].tolist()
+        start = refinement.render(residual.model, user, position, frequency, rows)
         return rows[0, 0] + 1j * rows[0, 1], start
 
     def _excess(self, path: Paths, residual: Residual) -> float:
@@ -169,11 +168,11 @@ def _beyond_a_tone(atom: Samples, span: Samples) -> float:
     return float(abs(alone - overlap * np.vdot(wave, span)) / (abs(alone) * (1 - abs(overlap) ** 2) + 1e-30))
 
 
-def _is_even(correlations: np.ndarray, energies: np.ndarray, level: float, dof: float) -> bool:
+def _is_even(correlations: np.ndarray, energies: np.ndarray, level: float, dof: float, most: float) -> bool:
     """From each part's correlation with the samples, and the one that the path alone would give."""
     total, energies = correlations.sum(), np.abs(energies) + 1e-12
     along = (correlations * total.conj()).real / (abs(total) + 1e-30)
     uneven = np.sum((along - abs(total) * energies / energies.sum()) ** 2) / energies.mean()
     level = max(level * dof - uneven, 0) / max(dof - len(along) + 1, 1)  # of what the parts do not explain
     chance = level * (len(along) + 2 * _DEVIATIONS * math.sqrt(2 * len(along))) / 2
-    return bool(uneven <= max(_UNEVEN * abs(total) ** 2 / energies.sum(), chance))
+    return bool(uneven <= max(most * abs(total) ** 2 / energies.sum(), chance))

@@ -67,8 +67,7 @@ class CarrierFinder:
         self._same = max(space.max_doppler, 0.25 / space.duration)  # frequencies this near are one carrier
 
     def carriers(self, frame: Baseband, number: int, locked: Sequence[Carrier]) -> list[Carrier]:
-        """Those on which users are seen in the frame of this `number`, given those known from earlier "
-        "ones."""
+        """Those on which users are seen in the frame of this `number`, given the ones already known."""
         residual, every = Residual(self._space, frame), self._bank.centres
         if self._searches_all or number == 0:
             affordable = max(3 * self._space.length, int(_FIRST_FRAME_OUTPUTS / self._filters))
@@ -114,8 +113,7 @@ class CarrierFinder:
         )
 
     def _where_loud(self, frame: Baseband, locked: Sequence[Carrier]) -> Peaks:
-        """A full search of each loud stretch in which no known carrier has a burst, as far as is "
-        "affordable."""
+        """A full search of each loud stretch that no known carrier explains, as far as is affordable."""
         space, every, found = self._space, self._bank.centres, [np.zeros(0, PEAK)]
         known = np.unique(every[[np.abs(every - carrier.frequency).argmin() for carrier in locked]])
         budget = max(_LOUD_FILTERS * len(frame.core) // self._filters, 3 * space.length)

@@ -17,8 +17,7 @@ every_method = pytest.mark.parametrize("method", METHODS)
 
 
 def on_air(packets, spacing, snr_db=25, cycles=0.0, delay=0.0, seed=0):
-    """One packet every `spacing` samples from sample 700 on, at `cycles` a sample, which may be one for "
-    "each."""
+    """One packet every `spacing` samples. `cycles` a sample is the carrier offset, of all or of each."""
     samples = np.zeros(700 + spacing * len(packets), complex)
     starts = 700 + spacing * np.arange(len(packets))
     for k, (packet, turn) in enumerate(zip(packets, np.broadcast_to(cycles, len(packets)), strict=True)):

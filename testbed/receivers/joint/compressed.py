@@ -62,8 +62,7 @@ class CompressedCancellation(Cancellation):
             self._try(peaks[:0], centre, noise)
 
     def _settle(self) -> None:
-        """Refit each group of paths that shares a block of measurements with another, now that all are "
-        "known."""
+        """Refit each group of paths that shares a block with another, now that all are known."""
         space, places = self._space, np.sort(self.paths["position"])
         gaps = np.diff(places)
         if not np.any((gaps > space.duration / 2) & (gaps < self._local.overlap)):
