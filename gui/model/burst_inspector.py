@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from captures import Block, InputError
 from gui.model.job_thread import JobThread
 from gui.model.log import Row, to_detection
+from testbed.plan import StreamFormat
 from testbed.search import Search
-from testbed.stream.plan import StreamFormat
 from testbed.views.burst import BurstPicture, inside_burst, read_burst
 from testbed.views.spectra import SampleSource
 from testbed.workers import WorkerDied, WorkerPool

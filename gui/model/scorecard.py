@@ -8,8 +8,8 @@ import numpy as np
 
 from gui.model.log import Row, to_detection
 from gui.model.store import DetectionStore
+from testbed.plan import ReceiverInfo
 from testbed.simulation.scoring import score
-from testbed.stream.plan import ReceiverInfo
 from testbed.views.palette import TRUTH
 
 _ROWS_A_STEP = 1000  # about 15 ms of work, which the picture can wait for

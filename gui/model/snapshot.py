@@ -17,8 +17,8 @@ from gui.model.scorecard import Scorecard
 from gui.model.timeline import Timeline
 from gui.model.trends import Trend
 from testbed.pipeline import DeviceError, Health, SourceInfo
+from testbed.plan import Plan
 from testbed.search import Search
-from testbed.stream.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)

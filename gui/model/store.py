@@ -17,9 +17,9 @@ from gui.model.log import DetectionLog, Row
 from gui.model.statistic import FILE_CELLS, LIVE_CELLS, StatisticHistory
 from gui.model.trends import POINTS, Trends
 from testbed.links import LinkMeter, repeat_of
+from testbed.plan import Plan
 from testbed.results import Detection, Findings
 from testbed.search import Search
-from testbed.stream.plan import Plan
 
 LIVE_ROWS = 20_000
 FILE_ROWS = 400_000

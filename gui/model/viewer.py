@@ -20,10 +20,10 @@ from gui.model.snapshot import Notice, Snapshot, Tables, notice_of
 from gui.model.store import DetectionStore
 from gui.model.timeline import Timeline, TimelineMaker
 from testbed.pipeline import Session, Update, stream_format
+from testbed.plan import StreamFormat
 from testbed.search import Search
 from testbed.signals import Profile
 from testbed.signals.limits import MAX_SYMBOLS
-from testbed.stream.plan import StreamFormat
 from testbed.views.palette import method_title
 from testbed.views.spectra import SampleSource
 

@@ -13,9 +13,9 @@ from gui.panels.setting_editors import editor_for
 from gui.symbols import glyph, shapes_of
 from gui.widgets import Readout, choice, label, paragraph, plain_tip, text_button
 from testbed import methods
+from testbed.plan import Plan
 from testbed.search import method_name, method_settings, method_texts
 from testbed.settings import SETTINGS
-from testbed.stream.plan import Plan
 from testbed.views.palette import method_title
 
 _CAPTIONS = {"compression": "Compression N (stream form)", "channels": "or P (the paper's form)"}

@@ -11,10 +11,10 @@ from typing import Any
 from captures import Capture, Reading
 from testbed.links import Link, LinkMeter, delay_spread_samples, repeat_of
 from testbed.pipeline import Setup, span_of, stored_profile, stored_settings
+from testbed.plan import ReceiverInfo
 from testbed.results import Detection
 from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_to_dict
-from testbed.stream.plan import ReceiverInfo
 from testbed.views.csv_rows import CSV_COLUMNS, row_values
 
 DETECTION_COLUMNS = (*CSV_COLUMNS, "delay_spread_samples")

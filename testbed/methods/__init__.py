@@ -8,7 +8,7 @@ A method that compresses has two more:
 
 kernels(space)             those that the stream is measured with, or None. The receiver is then built on a
                            space with these kernels, and is given nothing but their measurements
-describe(space, receiver)  its `stream.plan.ReceiverInfo`
+describe(space, receiver)  its `plan.ReceiverInfo`
 
 Every command imports these modules, so they leave it to `build` to import what loads numba.
 """

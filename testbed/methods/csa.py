@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from captures.errors import InputError
-from testbed.stream.plan import ReceiverInfo
+from testbed.plan import ReceiverInfo
 
 if TYPE_CHECKING:
     import numpy as np

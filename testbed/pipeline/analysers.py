@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from testbed import workers
+from testbed.plan import Plan, StreamFormat
 from testbed.search import Search
-from testbed.stream.plan import Plan, StreamFormat
 from testbed.stream.sequencer import Job, Result
 
 if TYPE_CHECKING:

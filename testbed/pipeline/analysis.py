@@ -14,9 +14,9 @@ from testbed.pipeline.search_run import SearchRun
 from testbed.pipeline.setup import Setup
 from testbed.pipeline.speed import SpeedMeter
 from testbed.pipeline.updates import Outbox
+from testbed.plan import StreamFormat
 from testbed.results import Findings
 from testbed.search import Search
-from testbed.stream.plan import StreamFormat
 from testbed.workers import CannotSend, WorkerPool, usable_cores
 
 log = logging.getLogger("testbed")

@@ -13,8 +13,8 @@ from captures.export import Progress
 from testbed.pipeline.setup import Record
 from testbed.pipeline.sources import span_of
 from testbed.pipeline.stored import extras_for, full_search, stored_profile, stream_format
+from testbed.plan import StreamFormat
 from testbed.search import Search, method_name, method_settings
-from testbed.stream.plan import StreamFormat
 from testbed.workers import one_blas_thread
 
 

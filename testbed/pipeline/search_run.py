@@ -8,9 +8,9 @@ from contextlib import ExitStack, suppress
 
 from testbed.pipeline.analysers import Abandoned, LocalAnalyser, WorkerAnalyser
 from testbed.pipeline.block_queue import BlockQueue
+from testbed.plan import Plan, StreamFormat
 from testbed.results import Findings
 from testbed.search import Search
-from testbed.stream.plan import Plan, StreamFormat
 from testbed.stream.sequencer import Job, Result, Sequencer
 from testbed.stream.summary import Summary
 from testbed.workers import CannotSend, WorkerPool

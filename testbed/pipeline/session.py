@@ -13,9 +13,9 @@ from testbed.pipeline.health import Health, SourceInfo
 from testbed.pipeline.search_run import SearchRun
 from testbed.pipeline.setup import Record, Setup, Transmit
 from testbed.pipeline.updates import Update
+from testbed.plan import Plan, StreamFormat
 from testbed.search import Search
 from testbed.simulation import Scene
-from testbed.stream.plan import Plan, StreamFormat
 
 
 class Session:

@@ -5,11 +5,11 @@ from typing import Any
 
 from captures import Capture, CaptureInfo
 from captures.errors import damaged
+from testbed.plan import StreamFormat
 from testbed.results import Detection
 from testbed.search import Search
 from testbed.settings import plain_number
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
-from testbed.stream.plan import StreamFormat
 from testbed.stream.ranges import with_default_offset
 
 

@@ -4,9 +4,9 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from testbed.plan import Plan
 from testbed.results import Detection, Findings
 from testbed.search import Search
-from testbed.stream.plan import Plan
 
 _CAPACITY = 50_000  # of each kind: some tens of megabytes
 

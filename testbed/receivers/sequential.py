@@ -44,9 +44,8 @@ class SequentialReceiver(ABC):
             windows = self.search(replace(frame, samples=mixed(frame.samples, carrier)), outcome)
             outcome.trace(windows.start, windows.statistic)
             crossing = np.flatnonzero(windows.statistic > outcome.threshold)  # (50)
-            best = best_in_horizon(
-                windows.start[crossing], windows.rank[crossing], self.space.horizon
-            )  # (51)
+            starts, ranks = windows.start[crossing], windows.rank[crossing]
+            best = best_in_horizon(starts, ranks, self.space.horizon)  # (51)
             for kept in crossing[best].tolist():
                 ranked += [
                     (windows.rank[kept], self._moved(burst, carrier)) for burst in windows.extract(kept)

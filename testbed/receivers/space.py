@@ -16,11 +16,11 @@ from testbed.algorithms.dictionaries import FINE_CYCLES, DelayDopplerGrid
 from testbed.algorithms.dsp import Floats, Frequencies, phasors, power
 from testbed.algorithms.likelihood import llr
 from testbed.algorithms.thresholds import GHOST_PATH, GHOST_USER, Axis, llr_threshold
+from testbed.plan import StreamFormat
 from testbed.receivers.block_sampler import BlockSampler
 from testbed.receivers.decimation import decimation_for, with_template_rates
 from testbed.receivers.templates import Templates
 from testbed.search import Search
-from testbed.stream.plan import StreamFormat
 
 _COARSE_CYCLES = 0.66  # the screen's Doppler step, over one preamble. It loses at most 1.6 dB between cells
 MAX_FILTERS = 200_000
@@ -50,9 +50,8 @@ class SearchSpace(DelayDopplerGrid):
         super().__init__(profile, search.candidates, stream.sample_rate_hz / self.decimation, max_doppler_hz)
 
         self.max_offset = search.max_offset_hz / self.rate_hz
-        self.reach = min(
-            0.5, self.max_doppler + self.max_offset
-        )  # the farthest that a path may lie from zero
+        # The farthest that a path may lie from zero.
+        self.reach = min(0.5, self.max_doppler + self.max_offset)
         if 2 * self.reach * self.duration * len(self.users) > MAX_FILTERS:
             raise InputError(
                 f"This needs over {MAX_FILTERS} filters. Narrow --max-doppler, --max-offset or --users."

@@ -1,10 +1,10 @@
 """A search over a stream in the calling thread: the plainest use of `Sequencer` and `FrameAnalyser`."""
 
 from captures.block import Block
+from testbed.plan import StreamFormat
 from testbed.results import Findings
 from testbed.search import Search
 from testbed.stream.analyser import FrameAnalyser
-from testbed.stream.plan import StreamFormat
 from testbed.stream.sequencer import Sequencer
 
 

@@ -11,6 +11,7 @@ from captures.compression import measure
 from captures.errors import InputError
 from testbed import methods
 from testbed.algorithms.dsp import excerpt, mixed
+from testbed.plan import Framing, Plan, ReceiverInfo, StreamFormat
 from testbed.receivers.arrivals import Receiver
 from testbed.receivers.space import SearchSpace
 from testbed.receivers.sparse.receiver import SparseReceiver
@@ -21,7 +22,6 @@ from testbed.stream.describing import describe, short_preamble_warnings
 from testbed.stream.finder import Carrier, make_finder
 from testbed.stream.frames import Frame
 from testbed.stream.frontend import FrontEnd
-from testbed.stream.plan import Framing, Plan, ReceiverInfo, StreamFormat
 from testbed.stream.probe import Probe
 from testbed.stream.report import Reporter, slack
 from testbed.stream.sequencer import Job, Result

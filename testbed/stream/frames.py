@@ -8,7 +8,7 @@ import numpy as np
 
 from captures.block import Block, Samples
 from captures.compression import Measurements
-from testbed.stream.plan import Framing
+from testbed.plan import Framing
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from testbed.stream.plan import Plan
+from testbed.plan import Plan
 
 _MEMORY_S = 10.0
 _SMOOTHING = 0.2  # the weight of a new sighting: more follows drift sooner, and less averages noise better

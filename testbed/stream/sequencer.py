@@ -9,12 +9,12 @@ from collections import deque
 from dataclasses import dataclass
 
 from captures.block import Block
+from testbed.plan import Plan
 from testbed.results import Findings
 from testbed.stream import lock
 from testbed.stream.frames import Frame, Framer
 from testbed.stream.lock import Locks, Sighting
 from testbed.stream.merge import Merger
-from testbed.stream.plan import Plan
 
 # A frame is given the locks as they stood this many frames earlier, whatever has finished since. That many
 # can then be under way at once, and the results still do not depend on the number of workers.

@@ -4,8 +4,8 @@ import math
 from collections import Counter
 
 from captures.units import format_quantity
+from testbed.plan import Plan
 from testbed.results import Candidate, Findings
-from testbed.stream.plan import Plan
 
 # Detections crowd the edge if this share of them lies in the outer tenth of the range. Offsets that are
 # spread evenly put a tenth there, or a fifth on a coarse grid.

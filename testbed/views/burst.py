@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from captures import Block
+from testbed.plan import StreamFormat
 from testbed.results import Detection
 from testbed.search import Search, method_name
-from testbed.stream.plan import StreamFormat
 from testbed.views.burst_fit import MARGIN_CHIPS, BurstSamples, Complexes, PathFit, Reals
 from testbed.views.compression import Kept, kept_by, try_compression
 from testbed.views.palette import TRUTH, method_title

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures import Block
+from testbed.plan import StreamFormat
 from testbed.results import Detection, Path
 from testbed.signals import Profile
 from testbed.signals.preamble import root_raised_cosine
-from testbed.stream.plan import StreamFormat
 
 Reals = NDArray[np.floating]
 Complexes = NDArray[np.complexfloating]

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from captures import Block
+from testbed.plan import StreamFormat
 from testbed.results import Detection
 from testbed.search import Search, method_settings
-from testbed.stream.plan import StreamFormat
 from testbed.stream.sequencer import Sequencer
 
 if TYPE_CHECKING:

@@ -12,6 +12,7 @@ from testbed.kernels.lanes import correlations
 from testbed.kernels.records import paths_at
 from testbed.kernels.window_sampler import WindowSampler
 from testbed.methods import csa
+from testbed.plan import StreamFormat
 from testbed.receivers.arrivals import Baseband
 from testbed.receivers.bank import Bank
 from testbed.receivers.residual import Residual
@@ -23,7 +24,6 @@ from testbed.receivers.templates import Templates
 from testbed.receivers.window_bank import WindowBank
 from testbed.search import Search
 from testbed.signals import profile_from_dict
-from testbed.stream.plan import StreamFormat
 from tests.receivers.reference import PAPER, RATE, add_path, noise, scenes
 
 

@@ -6,9 +6,9 @@ import pytest
 from captures.block import Block, Tuning
 from captures.errors import InputError
 from testbed.methods import METHODS
+from testbed.plan import StreamFormat
 from testbed.search import Search
 from testbed.stream.acquirer import Acquirer
-from testbed.stream.plan import StreamFormat
 from tests.receivers.reference import PAPER, RATE, add_path, noise, run, scenes, two_transmitters
 
 

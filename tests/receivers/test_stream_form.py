@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from captures.errors import InputError
+from testbed.plan import StreamFormat
 from testbed.search import Search
 from testbed.signals import load_profile, profile_from_dict
 from testbed.stream.analyser import recording_kernels
-from testbed.stream.plan import StreamFormat
 from tests.receivers.reference import (
     PAPER,
     RATE,

@@ -5,10 +5,10 @@ import pytest
 
 from captures import Block
 from captures.compression import back_project, measure
+from testbed.plan import StreamFormat
 from testbed.results import Detection, Path
 from testbed.search import Search
 from testbed.signals import load_profile
-from testbed.stream.plan import StreamFormat
 from testbed.views.burst import inside_burst
 from testbed.views.palette import method_title
 

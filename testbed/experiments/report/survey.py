@@ -11,9 +11,9 @@ from testbed.experiments.analysis import Analysis, link_meter
 from testbed.links import Link
 from testbed.methods import METHODS
 from testbed.pipeline import Health, Session, span_of, stored_rows, stream_format
+from testbed.plan import Plan
 from testbed.results import Detection
 from testbed.search import Search, method_name
-from testbed.stream.plan import Plan
 from testbed.views.burst import BurstPicture, inside_burst, read_burst
 
 MOST_COMPARED = 100_000  # detections

@@ -17,11 +17,11 @@ from captures import Block, Samples
 from testbed.experiments.figures import Curve
 from testbed.experiments.intervals import Estimate, median, proportion, root_mean_square
 from testbed.experiments.studies.design import Measure
+from testbed.plan import StreamFormat
 from testbed.results import Detection, Findings, Trace
 from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.simulation import Scene, score, simulate
-from testbed.stream.plan import StreamFormat
 from testbed.views.palette import method_title
 
 if TYPE_CHECKING:

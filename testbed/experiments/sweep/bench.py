@@ -16,9 +16,9 @@ from testbed.experiments.tasks import Progress
 from testbed.links import repeat_of
 from testbed.pipeline import RadioSettings, Record, Sender, Session, Setup, Transmit, split_spec
 from testbed.pipeline.waveform import compose
+from testbed.plan import StreamFormat
 from testbed.search import Search
 from testbed.signals import load_profile
-from testbed.stream.plan import StreamFormat
 
 CAPTURES = "captures"
 

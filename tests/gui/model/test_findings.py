@@ -14,11 +14,11 @@ from gui.model.log import DetectionLog, filtered, to_detection, to_row
 from gui.model.scorecard import Scorer
 from gui.model.store import DetectionStore
 from gui.model.trends import POINTS, Trends
+from testbed.plan import Framing, Plan, ReceiverInfo
 from testbed.results import Findings
 from testbed.search import Search
 from testbed.signals import load_profile
 from testbed.simulation.scoring import score
-from testbed.stream.plan import Framing, Plan, ReceiverInfo
 from tests.views.support import found
 
 PLAN = Plan(Framing(1, 1, 1, 1), 2e6, "", (ReceiverInfo("mf"), ReceiverInfo("csa")), 2500, 0, 3900)
