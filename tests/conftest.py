@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import importlib
 import os
 from pathlib import Path
@@ -15,6 +16,8 @@ os.environ.update(SOAPY_SDR_ROOT=os.devnull, SOAPY_SDR_PLUGIN_PATH="")
 os.environ.setdefault("TESTBED_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "testbed"))
 # For the processes of `pytest -n`: there is one a core, so BLAS's own threads would only wait for each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Compiling and drawing make objects by the million. Looking for cycles less often saves a part of their time.
+gc.set_threshold(50_000)
 
 # pytest-qt stops the whole run if Qt cannot load. Without it, the window's tests skip.
 with contextlib.suppress(ImportError):

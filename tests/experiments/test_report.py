@@ -5,6 +5,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
+from testbed.experiments.report import plots
 from testbed.experiments.report.survey import Trend
 from testbed.simulation import Scene, simulate
 from tests.cli.harness import cli
@@ -98,6 +99,8 @@ def test_a_long_trend_is_thinned_evenly():
 
 def test_a_compressed_capture_needs_no_flags_and_summaries_say_what_it_kept(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    for figure in ("profiles_png", "trends_png", "methods_png"):  # these show detections, and no samples
+        monkeypatch.setattr(plots, figure, lambda survey: b"")
     cli("simulate iq.h5 --user 3 --user 5 --no-fading --duration 0.03")
     cli("compress iq.h5 small.h5 --compression 8")
     said = cli("report small.h5 --out report").out.splitlines()[0]

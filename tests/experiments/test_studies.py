@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from testbed.experiments.studies import STUDIES, compression, trials
+from testbed.experiments.studies import STUDIES, compression, cost, trials
 from testbed.experiments.studies.design import Design
 from testbed.experiments.studies.rmse import cramer_rao_bound
 from testbed.experiments.studies.trials import Case, Receiver, Trials, run_cases
@@ -70,7 +70,8 @@ def test_each_curve_has_a_receiver_of_its_own(name, curves):
     assert len(kinds) >= sum(method is not None for method in drawn.values())
 
 
-def test_cost_counts_the_dictionary_that_direct_projections_need():
+def test_cost_counts_the_dictionary_that_direct_projections_need(monkeypatch):
+    monkeypatch.setattr(cost, "_DURATION_S", 0.01)
     panels = {panel.title: panel for panel in STUDIES["cost"].panels(Design(trials=1, chips=(63,)), in_turn)}
     storage = {curve.label: curve.y[0].value for curve in panels.pop("Storage").curves}
     window = 2 * (63 + 12) + 28
