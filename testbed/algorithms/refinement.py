@@ -78,6 +78,6 @@ def _path(waveform: Waveform, delay: float, doppler: float, count: int) -> NDArr
     def at(times: np.ndarray) -> np.ndarray:
         return waveform(times) * np.exp(2j * np.pi * doppler * times)
 
-    times, nudge = np.arange(count) - delay, 0.01
+    times, nudge = np.arange(count) - delay, 0.05
     by_delay = (at(times - nudge) - at(times + nudge)) / (2 * nudge)
     return np.array([at(times), by_delay, 2j * np.pi * times * at(times)])

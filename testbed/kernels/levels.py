@@ -80,6 +80,9 @@ class LevelModel(NamedTuple):
     neighbour_dof: np.ndarray  # [user]: what each further span adds to them
     neighbours: int  # how many spans on each side may be pooled with it
     kept: np.ndarray  # the share of the band's noise that a sampler keeps, around the circle of frequencies
+    envelope: (
+        np.ndarray
+    )  # how that noise lies within a block: its running sum from the block's start, at mean 1
 
 
 @compiled
@@ -108,6 +111,14 @@ def _band_powers(samples: Samples, taps: Samples, frequency: float, start: int, 
 
 
 @compiled_part
+def _envelope(model: LevelModel, start: int, width: int) -> float:
+    """The mean of the envelope over a span. Kernels are weaker at the edges of their block."""
+    hop = len(model.envelope) - 1
+    blocks = (start + width) // hop - start // hop
+    return (blocks * hop + model.envelope[(start + width) % hop] - model.envelope[start % hop]) / width
+
+
+@compiled_part
 def level_at(
     model: LevelModel, samples: Samples, low: int, high: int, path: np.void, explained: float, fitted: float
 ) -> tuple[float, float]:
@@ -127,17 +138,21 @@ def level_at(
         own += weights[np.uint64(n)] * powers[np.uint64(reach + n)]
         seen += weights[np.uint64(n)]
     kept = kept_at(model.kept, path["frequency"])
+    own /= np.float32(_envelope(model, start + (len(weights) - width) // 2, width))
     left = max(dof * seen - fitted, 2.0)
     level = max(own / kept * dof - explained, 0.01 * own / kept * dof) / left
 
     total, pooled_dof, factor = level * left, left, 1 + _ALIKE_DEVIATIONS / math.sqrt(left)
+    # False alarms come where a fit has left too little by chance, which under compression is far too little.
+    louder = factor**2 if len(model.kept) > 1 else factor
     for span in range(2 * model.neighbours + 1):
         first = (len(weights) - width) // 2 + span * width
         if span != model.neighbours and low <= start - reach + first <= high - width:
             other = np.float32(0)
             for value in powers[first : first + width]:
                 other += value
-            if level / factor < other / (width * kept) < level * factor:
+            other /= np.float32(_envelope(model, start - reach + first, width))
+            if level / factor < other / (width * kept) < level * louder:
                 total += model.neighbour_dof[user] * other / (width * kept)
                 pooled_dof += model.neighbour_dof[user]
     return total / pooled_dof + SILENCE, pooled_dof

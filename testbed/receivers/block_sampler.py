@@ -66,16 +66,25 @@ class BlockSampler:
         product[lags] = self._correlation[lags] * own[lags].conj()
         return product
 
+    def _responses(self, taps: Samples) -> np.ndarray:
+        size = len(self.kernels) + len(taps) - 1
+        return np.fft.ifft(np.fft.fft(self._rows, size) * np.fft.fft(taps, size))
+
+    def envelope(self, taps: Samples) -> NDArray[np.float64]:
+        """[sample of a block]: the power of back-projected noise after the filter `taps`, over its mean."""
+        powers = power(self._responses(taps)).sum(axis=0)
+        places = (np.arange(len(powers)) - (len(powers) - self.hop) // 2) % self.hop
+        return np.bincount(places, powers) * self.hop / powers.sum()
+
     def dof(self, taps: Samples, width: int) -> float:
         """The degrees of freedom in `width` samples of back-projected noise, after the filter `taps`.
 
         They are (tr Q)^2 / tr(Q^2), where Q is the Gram matrix of the kernels cut to those samples. That
         depends on where they begin within a block, and the harmonic mean suits a threshold.
         """
-        seen, size = min(width, 4 * self.hop), len(self.kernels) + len(taps) - 1
-        responses = np.fft.ifft(np.fft.fft(self._rows, size) * np.fft.fft(taps, size))
+        seen, responses = min(width, 4 * self.hop), self._responses(taps)
         inverses = []
-        for start in np.arange(4) * self.hop // 4 + (size - self.hop) // 2:
+        for start in np.arange(4) * self.hop // 4 + (responses.shape[1] - self.hop) // 2:
             parts = (responses[:, max(0, at) : at + seen] for at in range(start, -seen, -self.hop))
             grams = [part @ part.conj().T for part in parts]
             inverses.append(

@@ -55,6 +55,7 @@ class Templates:
         widths = np.array([len(window) for window in windows])
         self.dof = further_dof = widths * independent_share(self.band)
         kept, self.energy_kept = np.ones(1), np.ones(self.count)
+        envelope = np.arange(2.0) if sampler is None else np.append(0, np.cumsum(sampler.envelope(self.band)))
         if sampler is not None:
             kept, self.energy_kept = (
                 sampler.kept(self.band),
@@ -68,7 +69,9 @@ class Templates:
         self.filters: Samples = (self.atoms / np.sqrt(self.energy_kept)[:, None]).astype(np.complex64)
         self.pools = bool(self.dof.min() < (_POOR_DOF if sampler is None else _POOLED_DOF))
         neighbours = math.ceil((_POOLED_DOF - self.dof.min()) / further_dof.min() / 2) if self.pools else 0
-        self.level_model = LevelModel(self.band, weights, widths, self.dof, further_dof, neighbours, kept)
+        self.level_model = LevelModel(
+            self.band, weights, widths, self.dof, further_dof, neighbours, kept, envelope
+        )
 
     def _band_at(self, frequency: float) -> Samples:
         return self.band * phasors(frequency, np.arange(len(self.band))) if frequency else self.band

@@ -142,11 +142,14 @@ class FrameAnalyser:
         if space.atoms.size * len(space.coarse_dopplers(space.reach)) > _MAX_LIVE_TAPS:
             return
         step, margin = space.decimation, self.plan.framing.margin
-        core = range(math.ceil(space.period or 0 if space.folds else 3 * space.length) * step)
-        span = range(-margin, core.stop + margin)
-        burst = excerpt(
-            np.repeat(space.atoms[0], step), -margin - (0 if space.folds else step * space.length), len(span)
+        # A whole preamble, and then half of one, which the guard has to look at.
+        atom, silence = space.atoms[0], np.zeros(space.length, np.complex64)
+        sent = np.repeat(
+            atom if space.folds else np.concatenate([silence, atom, silence, atom[: space.length // 2]]), step
         )
+        core = range(math.ceil(space.period or 0) * step if space.folds else len(sent))
+        span = range(-margin, core.stop + margin)
+        burst = excerpt(sent, -margin, len(span))
         samples = mixed(burst, -stream.offset_hz / stream.sample_rate_hz)
         self.analyse(Job(Frame(span, span, core, samples), 0, {}))
 

@@ -41,7 +41,7 @@ class Reporter:
             Trace(method, start, step, outcome.statistic[first : stop + 1], outcome.threshold)
         )
 
-        bursts = sorted(outcome.bursts, key=lambda burst: -burst.energy)
+        bursts = _once_each(outcome.bursts, space)
         if not bursts:
             return
         residual = Residual(space, frame, outcome.residual)
@@ -107,6 +107,16 @@ class Reporter:
             round(_decibels(abs(complex(arrival.gain) * frame.scale) ** 2 / space.durations[user]), 2),
             round(cmath.phase(arrival.gain), 3),
         )
+
+
+def _once_each(bursts: list[Burst], space: SearchSpace) -> list[Burst]:
+    """Strongest first. The windows of a very short preamble can each report the same user's one burst."""
+    kept: list[Burst] = []
+    for burst in sorted(bursts, key=lambda burst: -burst.energy):
+        near = 0.9 * space.durations[burst.user] if space.horizon < space.duration / 1.5 else 0
+        if not any(old.user == burst.user and abs(old.position - burst.position) < near for old in kept):
+            kept.append(burst)
+    return kept
 
 
 def _paths(bursts: list[Burst]) -> Paths:

@@ -87,7 +87,10 @@ class BurstSamples:
         return chips * np.vdot(sent, sent).real / (np.vdot(sent, chips) or 1.0)
 
     def correlation_db(self, samples: Complexes, user: str, dopplers_hz: Reals, delays: Reals) -> Reals:
-        """|<x, atom>|^2 / |atom|^4 at each delay, which is the power of a lone path there."""
+        """|<x, atom>|^2 / |atom|^4 at each delay, which is the power of a lone path there.
+
+        Of a compressed capture, the atom's energy is what the kernels keep of it.
+        """
         preamble = self.preamble(user)
         atom = preamble.samples()
         size, finer = 1 << (len(samples) + len(atom)).bit_length(), math.ceil(6 / preamble.chip)
@@ -95,7 +98,12 @@ class BurstSamples:
         products = np.fft.fft(samples, size) * np.fft.fft(atoms, size).conj()
         padded = np.zeros((len(atoms), size * finer), complex)  # which interpolates between the samples
         padded[:, : size // 2], padded[:, -size // 2 :] = np.split(products, 2, axis=1)
-        outputs = np.abs(np.fft.ifft(padded)).max(axis=0) * finer / np.vdot(atom, atom).real
+        seen = (
+            atom
+            if self._kernels is None
+            else self.column(user, Path(self.first, float(dopplers_hz.mean()), 0, 0))
+        )
+        outputs = np.abs(np.fft.ifft(padded)).max(axis=0) * finer / np.vdot(seen, seen).real
         # Each delay takes the highest output in its own step, so that a coarse axis steps over no peak.
         edges = np.rint(
             (delays - (delays[1] - delays[0]) / 2 - preamble.lead - self.indices[0]) * finer

@@ -88,7 +88,7 @@ def test_the_bound_on_delay_follows_from_the_pulses_bandwidth():
     rms_bandwidth = np.sqrt(1 / 12 + 0.35**2 * (1 / 4 - 2 / np.pi**2)) / 2  # of a raised cosine, a sample
     expected = np.array([1 / rms_bandwidth, np.sqrt(12) / 510]) / (2 * np.pi * np.sqrt(2 * 1000))
     bound = algorithms.cramer_rao_bound(PAPER.preamble("3", RATE).at, 20.0, 560, snr_db=30)
-    assert bound == pytest.approx(expected, rel=0.04)  # which is that of an endless sequence
+    assert bound == pytest.approx(expected, rel=0.02)
 
 
 def test_ones_own_functions_run_through_the_receiver():

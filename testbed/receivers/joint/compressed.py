@@ -51,7 +51,7 @@ class CompressedCancellation(Cancellation):
             ]
             trials = self._companions(peaks, enough.__getitem__)
             if (
-                len(known) >= _MAX_ON_TRUST
+                len(known) >= min(_MAX_ON_TRUST, templates.dof.max() / 3)
                 or not len(trials)
                 or not self._try(trials, centre, trials["level"][0], noise)
             ):
