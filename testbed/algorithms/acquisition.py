@@ -25,10 +25,12 @@ def csa(
 ) -> dict[int, np.ndarray]:
     """Algorithm 1: compressive sparsity-aware acquisition. With the identity for `kernels` it is D-SA.
 
+    The paper labels its steps CMS.1 to CMS.4. Those within CMS.2, OMP.1 to OMP.6, are in `pursuit.py`.
+
     samples      [sample]
     dictionary   [sample of the window, column]
     kernels      [sample of the window, channel]
-    shift        the samples from one window to the next, the paper's N
+    shift        the samples from one window to the next: the paper's N, which is not that of --compression
     steps        the most paths in a window
     threshold    on the LLR, the logarithm of the paper's eta_0
     returns      for each burst, the first sample of its window and its beta [column]. A column gives a

@@ -1,4 +1,4 @@
-"""The sequential rule: of the windows that cross the threshold, which hold a burst's best view."""
+"""The sequential rule: of the windows that cross the threshold, keep the one that fits each burst best."""
 
 import math
 from bisect import bisect_left, insort
@@ -9,7 +9,7 @@ from testbed.algorithms.dsp import Indices
 
 
 def sequential_rule(llrs: np.ndarray, threshold: float, horizon: int) -> list[int]:
-    """Wait for the first window to cross the threshold, equation (50), and keep the best of the next (51).
+    """Wait for the first window to cross the threshold, equation (50), and keep the best in its horizon (51).
 
     llrs        [window]: the statistic of each shift
     horizon     how many more windows to wait for a better one, the paper's N0

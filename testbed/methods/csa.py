@@ -18,7 +18,11 @@ _FEWEST_NUMBERS = 12  # with 8, a lone user of `paper` is still named, but of fo
 
 
 def kernels(space: "SearchSpace") -> "np.ndarray | None":
-    """Those of the stream form. None for the paper's form, which takes its own from the samples."""
+    """The kernels of the stream form, or None if the paper's form is to run, which makes its own.
+
+    The paper's form runs if the search gives `channels` or a solver, or the profile gives `channels`, unless
+    the search gives a compression, the capture is compressed, or that form cannot do the search.
+    """
     from testbed.receivers.sparse.dictionary import affordable_dopplers
     from testbed.receivers.stream_form import stream_kernels
 
@@ -40,8 +44,7 @@ def kernels(space: "SearchSpace") -> "np.ndarray | None":
         if asked:
             space.warnings.append(
                 f"The paper's form of csa cannot do this search, so {search.methods[0]} takes the stream "
-                "form, "
-                "which uses neither --channels nor --solver."
+                "form, which uses neither --channels nor --solver."
             )
     return stream_kernels(space, search.compression, search.sampler)
 

@@ -35,6 +35,7 @@ class Flow:
                     +-> taps -> the window's spectrum
 
         Each `put` goes into a `BlockQueue`. When one is full, a file waits and a radio skips.
+        The frames are cut, analysed and merged in search_run.py, and `Session.poll` empties the outbox.
         """
 
         def deliver(findings: Findings) -> None:

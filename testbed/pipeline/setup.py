@@ -67,7 +67,7 @@ class Setup:
 
     rx: str | Path | Capture
     search: Search | None = None  # None analyses nothing
-    auto_offset: bool = True  # for real radios, a search with no `max_offset_hz` gets 60 ppm of the carrier
+    auto_offset: bool = True  # a search with no `max_offset_hz` gets the default of stream/ranges.py
     tolerant: bool = False  # leave out a receiver that refuses the search, and name it in `plan.refused`
     cores: int | None = None  # how many frames may be analysed at once; None is one for each core
     workers_only: bool = False  # analyse nothing in this process, as is always so for a live source

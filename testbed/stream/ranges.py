@@ -17,8 +17,9 @@ def with_default_offset(
 ) -> Search:
     """The search with a carrier lock that covers real oscillators, unless it has a range of its own.
 
-    A `real_radio` always gets one. Any other source gets one if neither the profile nor the search sets a
-    Doppler range, as with a template.
+    The profile's own `max_offset_hz` comes first, unless the search gives a Doppler range. Otherwise a
+    `real_radio` always gets a lock, and any other source gets one if neither the profile nor the search
+    sets a Doppler range, as with a template.
     """
     wanted = search.profile.search
     unset = search.max_doppler_hz is None and wanted.own_max_doppler_hz is None
