@@ -144,7 +144,7 @@ def level_at(
 
     total, pooled_dof, factor = level * left, left, 1 + _ALIKE_DEVIATIONS / math.sqrt(left)
     # False alarms come where a fit has left too little by chance, which under compression is far too little.
-    louder = factor**2 if len(model.kept) > 1 else factor
+    louder = factor**1.5 if len(model.kept) > 1 else factor
     for span in range(2 * model.neighbours + 1):
         first = (len(weights) - width) // 2 + span * width
         if span != model.neighbours and low <= start - reach + first <= high - width:

@@ -23,6 +23,7 @@ _MAX_POOLED = 6  # the strongest peaks there whose level is measured more closel
 # A peak may be tried on this share of the LLR that it will need: it is off the grid, and in a loud stretch
 # the level still holds the paths that have yet to be found.
 TRIAL_SHARE, _LOUD_TRIAL_SHARE = 0.62, 0.5
+_SEED_SHARE = 0.58  # a little less than that, since a seed stands for the peaks around it
 # A peak below this share of the strongest may be that one's cross-correlation, and waits for its removal.
 _COMPANION_SHARE = 0.3
 _DOF_A_TRIAL = 25  # one peak at a time is tried for this many measurements, or chance ones come in too
@@ -64,6 +65,16 @@ class Cancellation:
         self._searched: list[float] = []
         self.residual = Residual(local.space, frame)
         self.paths: Paths = np.zeros(0, PATH)
+
+    def worth_resolving(self, seeds: Peaks) -> Peaks:
+        """Where levels are pooled the screen has to be lenient, and most of what it passes is noise."""
+        templates = self._space.templates
+        if not templates.pools or not len(seeds):
+            return seeds
+        levels, dof = self.residual.levels(as_paths(seeds), 1, seeds["power"].copy())
+        pooled = llr(seeds["power"], levels, dof) / self._space.needed(self._threshold, seeds["user"], dof)
+        own = ratio_to_llr(seeds["power"] / seeds["level"], templates.dof[seeds["user"]]) / self._threshold
+        return seeds[np.maximum(pooled, own) > _SEED_SHARE]
 
     def resolve(self, seed: float, screened: Peaks) -> None:
         """Find every path that overlaps the one at `seed`, and those that overlap them in turn."""

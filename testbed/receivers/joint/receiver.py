@@ -43,7 +43,7 @@ class JointReceiver:
         work = kind(self._local, frame, carriers, [scan.levels for scan in scans], outcome.threshold)
         seeds = peaks[best_in_horizon(peaks["position"], peaks["power"], self._space.duration / 2)]
         seeds = seeds[np.argsort(-seeds["power"], kind="stable")]
-        for position in seeds["position"].tolist():
+        for position in work.worth_resolving(seeds)["position"].tolist():
             work.resolve(position, peaks)
         work.finish()
         if self._space.search.active_count:
