@@ -44,10 +44,10 @@ def usable_cores() -> int:
 
 
 class Worker:
-    """One process, which does one call at a time. What it logs is logged here."""
+    """One process, which does its calls one at a time, in order. What it logs is logged here."""
 
     def __init__(self) -> None:
-        self.busy = False
+        self._unanswered = 0
         self.warm = False  # it has answered once, so its libraries are loaded
         self.on_message: Callable[[Any], object] | None = None  # receives what the worker passes to `tell`
         environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
@@ -73,27 +73,31 @@ class Worker:
     def alive(self) -> bool:
         return self._process.poll() is None
 
+    @property
+    def busy(self) -> bool:
+        return self._unanswered > 0
+
     def call(self, function: Callable[..., T], *arguments: object) -> T:
         """Wait for `function(*arguments)`, and return what it returns or raise what it raises."""
+        self.send(function, *arguments)
+        return self.receive()
+
+    def send(self, function: Callable[..., object], *arguments: object) -> None:
+        """The first half of `call`. With the next one already sent, a worker need not wait between calls."""
         try:
             request = _pack((function, arguments))
         except Exception as error:
             raise CannotSend(str(error)) from error
-        self.busy = True
-        try:
+        self._unanswered += 1
+        with self._talking():
             _write(self._requests, request)
+
+    def receive(self) -> Any:
+        """The second half, for the oldest call that has had no answer."""
+        with self._talking():
             while (reply := _unpack(_read(self._replies)))[0] == "message":
                 self._pass_on(reply[1])
-        except (OSError, ValueError, EOFError):
-            self.close()
-            raise WorkerDied(
-                f"A worker process ended with status {self._process.returncode}. It may be out of memory."
-            ) from None
-        except BaseException:  # its answer would be taken for that of the next call
-            self.close()
-            raise
-        finally:
-            self.busy = False
+        self._unanswered -= 1
         self.warm = True
         if reply[0] == "error":
             raise reply[1]
@@ -106,6 +110,19 @@ class Worker:
         for pipe in (self._requests, self._replies):
             with suppress(OSError):
                 pipe.close()
+
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, ValueError, EOFError):
+            self.close()
+            raise WorkerDied(
+                f"A worker process ended with status {self._process.returncode}. It may be out of memory."
+            ) from None
+        except BaseException:  # its answer would be taken for that of the next call
+            self.close()
+            raise
 
     def _pass_on(self, message: object) -> None:
         if isinstance(message, logging.LogRecord):
@@ -141,7 +158,11 @@ class WorkerPool:
         finally:
             with self._lock:
                 self._lent.discard(worker)
-                if worker.alive and (self._spare is None or len(self._idle) < self._spare):
+                if (
+                    worker.alive
+                    and not worker.busy
+                    and (self._spare is None or len(self._idle) < self._spare)
+                ):
                     self._idle.append(worker)
                 else:
                     worker.close()

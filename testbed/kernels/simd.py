@@ -102,7 +102,7 @@ def _access(floats: int) -> tuple[Any, Any]:
 
 
 load, store = _access(2 * LANES)  # by rows
-load_at, store_at = _access(1)  # by floats
+load_at = _access(1)[0]  # by floats
 
 
 def _of_one(result: Any, argument: Any, build: Callable[..., Any]) -> Any:

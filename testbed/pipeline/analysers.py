@@ -1,4 +1,4 @@
-"""Where frames are analysed: in this process, or in a worker. Both look the same to a `SearchRun`."""
+"""Where frames are analysed: in this process, or in a worker."""
 
 import ctypes
 import gc
@@ -71,7 +71,7 @@ class LocalAnalyser:
 
 
 class WorkerAnalyser:
-    """Has a `LocalAnalyser` in a worker process do the work, and waits for it."""
+    """Has a `LocalAnalyser` in a worker process do the work."""
 
     def __init__(self, worker: workers.Worker) -> None:
         self.compiling = False
@@ -81,8 +81,12 @@ class WorkerAnalyser:
     def prepare(self, search: Search, stream: StreamFormat, tolerant: bool) -> Plan:
         return self._worker.call(_prepare_in_worker, search, stream, tolerant)
 
-    def analyse(self, jobs: Sequence[Job]) -> list[Result]:
-        return self._worker.call(_analyse_in_worker, jobs)
+    def send(self, jobs: Sequence[Job]) -> None:
+        self._worker.send(_analyse_in_worker, jobs)
+
+    def receive(self) -> list[Result]:
+        """The results of the oldest jobs sent."""
+        return self._worker.receive()
 
     def interrupt(self, at_once: bool) -> None:
         """A worker that has its libraries loaded is worth a moment's wait, since it can be used again."""

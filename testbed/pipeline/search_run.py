@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
@@ -20,7 +21,7 @@ log = logging.getLogger("testbed")
 # A worker is sent up to this many frames at once, if they are waiting and take no longer than this together.
 # Larger batches save hand-offs, but a carrier lock lets only twelve frames be under way.
 _BATCH_FRAMES, _BATCH_S = 4, 0.02
-_GLANCE_S = 0.02
+_GLANCE_S, _TURN_S = 0.02, 0.002
 _LAST_FRAME_S, _GIVE_UP_S = 0.2, 0.6  # when closing: the wait before analysers are interrupted, and in all
 
 
@@ -101,44 +102,59 @@ class SearchRun:
 
     # On each analyser's thread
 
-    def _analyse_frames(self, analyser: LocalAnalyser | WorkerAnalyser) -> None:
-        count = 1
-        while True:
-            first, jobs = self._next_jobs(count)
-            if not jobs:
-                return
-            began = time.perf_counter()
-            self._merge(first, analyser.analyse(jobs))
-            if isinstance(analyser, WorkerAnalyser):
-                frame_s = (time.perf_counter() - began) / len(jobs)
-                count = max(1, min(int(_BATCH_S / frame_s), _BATCH_FRAMES))
+    def _analyse_here(self, analyser: LocalAnalyser) -> None:
+        while (batch := self._next_jobs(1, wait=True))[1]:
+            self._merge(batch[0], analyser.analyse(batch[1]))
 
-    def _next_jobs(self, most: int) -> tuple[int, list[Job]]:
-        """Wait for at least one job, and return the number of the first. There are none only at the end."""
+    def _analyse_in(self, worker: WorkerAnalyser) -> None:
+        """A worker is sent any waiting frames before it has finished its last, so that it never idles."""
+        sent: deque[int] = deque()  # the number of each batch's first job
+        count, began = 1, 0.0
+        while True:
+            first, jobs = self._next_jobs(count, wait=not sent)
+            if jobs:
+                began = began if sent else time.perf_counter()
+                worker.send(jobs)
+                sent.append(first)
+            elif not sent:
+                return
+            if len(sent) == 2 or not jobs:
+                results = worker.receive()
+                frame_s, began = (time.perf_counter() - began) / len(results), time.perf_counter()
+                count = max(1, min(int(_BATCH_S / frame_s), _BATCH_FRAMES))
+                self._merge(sent.popleft(), results)
+
+    def _next_jobs(self, most: int, wait: bool) -> tuple[int, list[Job]]:
+        """The number of the first job, and the jobs. If it may `wait`, there are none only at the end."""
         jobs: list[Job] = []
-        with self._taking_jobs:
-            while self._held_up() and not self._closed:
+        # Whoever has the turn may be waiting for the very results that this thread has yet to fetch.
+        if not self._taking_jobs.acquire(timeout=-1 if wait else _TURN_S):
+            return 0, jobs
+        try:
+            while wait and self._held_up() and not self._closed:
                 time.sleep(_GLANCE_S)
-            while len(jobs) < most and not self._closed:
+            while len(jobs) < most and not self._closed and (wait or not self._held_up()):
                 with self._changed:
-                    room = self.under_way < 2 * _BATCH_FRAMES * self.ready_analysers
+                    room = self.under_way < 3 * _BATCH_FRAMES * self.ready_analysers
                     if room and (job := self._sequencer.next_job()):
                         jobs.append(job)
                         self._issued += 1
                         continue
                     # Frames are waiting for earlier results, or the stream has ended.
                     if self._sequencer.pending > self.under_way or self._stream_ended:
-                        if jobs or self._closed:
+                        if jobs or self._closed or not wait:
                             break
                         if not self._sequencer.pending:
                             self.finished.set()
                             break
                         self._changed.wait()
                         continue
-                if jobs and not self.blocks:
+                if (jobs or not wait) and not self.blocks:
                     break
                 self._cut_frames()
             return self._issued - len(jobs), jobs
+        finally:
+            self._taking_jobs.release()
 
     def _cut_frames(self) -> None:
         if (item := self.blocks.get(0)) is None:
@@ -169,8 +185,12 @@ class SearchRun:
             try:
                 if analyser := self._prepare(resources, in_worker, first):
                     self._begun.wait()
-                    if not self._closed:
-                        self._analyse_frames(analyser)
+                    if self._closed:
+                        return
+                    if isinstance(analyser, LocalAnalyser):
+                        self._analyse_here(analyser)
+                    else:
+                        self._analyse_in(analyser)
             except Exception as error:
                 if not self._closed:
                     self.error = self.error or error

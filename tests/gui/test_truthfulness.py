@@ -10,6 +10,7 @@ from captures import Block, CaptureWriter
 from gui.model.delay_doppler import map_around
 from gui.model.recent import HeldSamples
 from gui.model.snapshot import Notice
+from testbed.kernels.bank import TRACE_STEP
 from testbed.pipeline.analysers import WorkerAnalyser
 from testbed.pipeline.stored import extras_for
 from testbed.search import Search
@@ -24,15 +25,16 @@ PAPER = load_profile("paper")
 @pytest.fixture
 def stall(monkeypatch):
     """Call it with a sample index: from there on the receivers deliver nothing, until `stall.gate` is set."""
-    analyse, gate = WorkerAnalyser.analyse, threading.Event()
+    receive, gate = WorkerAnalyser.receive, threading.Event()
 
     def from_sample(index):
-        def slow(analyser, jobs):
-            if jobs[0].frame.core.start >= index:
+        def slow(analyser):
+            results = receive(analyser)
+            if results[0].findings.traces[0].start + TRACE_STEP >= index:
                 gate.wait(60)
-            return analyse(analyser, jobs)
+            return results
 
-        monkeypatch.setattr(WorkerAnalyser, "analyse", slow)
+        monkeypatch.setattr(WorkerAnalyser, "receive", slow)
 
     from_sample.gate = gate
     yield from_sample

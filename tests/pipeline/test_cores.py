@@ -34,9 +34,9 @@ def running():
 def test_this_process_and_a_worker_together_find_what_one_does(air, pool, monkeypatch):
     search = Search(PAPER, ("mf", "joint"), max_offset_hz=50e3)
     alone = finished(Setup(air, search, cores=1))
-    sent, analyse = [], WorkerAnalyser.analyse
+    sent, send = [], WorkerAnalyser.send
     monkeypatch.setattr(
-        WorkerAnalyser, "analyse", lambda self, jobs: sent.extend(jobs) or analyse(self, jobs)
+        WorkerAnalyser, "send", lambda self, jobs: sent.extend(jobs) or send(self, jobs)
     )
     both = finished(Setup(air, search, cores=2, pool=pool, wait_for_workers=True))
     assert 0 < len(sent) < len(both.seen.analysed)
