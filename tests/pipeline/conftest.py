@@ -9,9 +9,8 @@ from testbed.pipeline.analysers import LocalAnalyser, WorkerAnalyser
 def gate(monkeypatch):
     """Holds the receivers up until it is set."""
     opened = threading.Event()
-    for kind in (LocalAnalyser, WorkerAnalyser):
-        monkeypatch.setattr(
-            kind, "analyse", lambda self, jobs, analyse=kind.analyse: opened.wait(120) and analyse(self, jobs)
-        )
+    for kind, name in ((LocalAnalyser, "analyse"), (WorkerAnalyser, "receive")):
+        work = getattr(kind, name)
+        monkeypatch.setattr(kind, name, lambda *given, work=work: opened.wait(120) and work(*given))
     yield opened
     opened.set()

@@ -35,9 +35,7 @@ def test_this_process_and_a_worker_together_find_what_one_does(air, pool, monkey
     search = Search(PAPER, ("mf", "joint"), max_offset_hz=50e3)
     alone = finished(Setup(air, search, cores=1))
     sent, send = [], WorkerAnalyser.send
-    monkeypatch.setattr(
-        WorkerAnalyser, "send", lambda self, jobs: sent.extend(jobs) or send(self, jobs)
-    )
+    monkeypatch.setattr(WorkerAnalyser, "send", lambda self, jobs: sent.extend(jobs) or send(self, jobs))
     both = finished(Setup(air, search, cores=2, pool=pool, wait_for_workers=True))
     assert 0 < len(sent) < len(both.seen.analysed)
     assert both.seen.detections == alone.seen.detections and len(alone.seen.detections) > 300
