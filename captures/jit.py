@@ -75,4 +75,5 @@ def compiled(function: Function) -> Function:
 
 def compiled_part(function: Function) -> Function:
     """For a function that only compiled code calls. With no entry from Python, it compiles sooner."""
-    return cast(Function, numba.njit(**(_OPTIONS | {"no_cpython_wrapper": True}))(function))
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
