@@ -93,5 +93,6 @@ def _advice(health: Health, source: SourceInfo, search: Search) -> Iterator[str]
         )
     yield "Check that --profile or --template describes what was sent."
     if not search.max_offset_hz:
-        yield "Two radios' carriers can differ by far more than the Doppler range: try --max-offset 125k."
+        wide = format_quantity(min(125e3, source.sample_rate_hz / 5), "", 3).replace(" ", "")
+        yield f"Two radios' carriers can differ by far more than the Doppler range: try --max-offset {wide}."
     yield "For a weak signal, sum repetitions with --periods 10, or raise --false-alarm-rate."

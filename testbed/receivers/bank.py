@@ -10,7 +10,7 @@ from captures.block import Samples
 from testbed.algorithms.dsp import Floats, Frequencies, Indices, phasors
 from testbed.algorithms.likelihood import ratio_to_llr
 from testbed.kernels import bank, lanes
-from testbed.kernels.records import PEAK, Peaks
+from testbed.kernels.records import PEAK, Peaks, joined
 from testbed.kernels.simd import LANES
 from testbed.receivers.templates import Templates
 
@@ -19,7 +19,7 @@ _MAX_ROWS = 1 << 18  # of the responses, at 64 bytes each, unless the users alon
 
 
 class Scan(NamedTuple):
-    peaks: Peaks  # the best cell of each user in each run of a few positions, where it is above the floor
+    peaks: Peaks  # the best cell of each user, band and run of a few positions, if it is above the floor
     levels: Floats  # as `Templates.levels` gives them, for the middle of the band searched
     highest: Floats  # [kind of level, step]: the highest power over the level in each `TRACE_STEP` positions
     dof: np.ndarray  # [kind of level]
@@ -96,15 +96,18 @@ class Bank:
     def scan(self, samples: Samples, centres: Frequencies, floors: np.ndarray) -> Scan:
         """Search every position at which an atom fits, for a power over the level above floors[user]."""
         templates, count = self._templates, max(1, len(samples) - self._templates.length + 1)
-        best = np.zeros((templates.count, math.ceil(count / self._filters.stride)), PEAK)
+        runs, peaks = math.ceil(count / self._filters.stride), []
         trace = np.zeros((len(self._first_of_kind), len(samples) // bank.TRACE_STEP + 1), np.float32)
         bands = list(self.bands(centres)) if len(centres) > 1 else [(float(centres[0]), centres)]
         for index, (middle, band) in enumerate(bands):
-            levels = templates.levels(samples, middle)
+            # Each band has its own peaks: a faint one may have the higher ratio, where its level is fainter
+            # still.
+            levels, best = templates.levels(samples, middle), np.zeros((templates.count, runs), PEAK)
             bank.scan(self._filters, samples, count, band, levels, floors[self._first_of_kind], best, trace)
+            peaks.append(bank.found(best))
             if index == len(bands) // 2:
                 central = levels
-        return Scan(bank.found(best), central, trace, self._dof)
+        return Scan(joined(*peaks) if len(peaks) > 1 else peaks[0], central, trace, self._dof)
 
     def fold(
         self,

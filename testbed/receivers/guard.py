@@ -59,7 +59,7 @@ class Guard:
         explained = residual.fit_alone(path, 0.003 * whole)
         correlations, energies = matching.parts(residual.model, path, self._edges, residual.samples)[:, 0]
         atom, start = self._atom(path, residual)
-        span = excerpt(residual.samples, start, len(atom))
+        span = excerpt(residual.samples, start, len(atom)).copy()
         beyond_a_tone = _beyond_a_tone(atom, span)
         with residual.without(paths):
             left_by_all = residual.own_level(path)
@@ -73,10 +73,10 @@ class Guard:
         with residual.without(path):
             left = residual.own_level(path)
             match = explained / (explained + left * dof)
-            if match >= SURE_MATCH:
-                return Verdict.PREAMBLE
             rest = excerpt(residual.samples, start, len(atom))
             plain_left = float(power(rest[templates.spans[user].start : templates.spans[user].stop]).mean())
+            if match >= SURE_MATCH and explained > plain_left * len(templates.spans[user]):
+                return Verdict.PREAMBLE
             in_phase = _in_phase(path["gain"][0] * atom, rest)
             excess = 0.0 if self._is_long else self._excess(path, residual)
 
@@ -105,7 +105,10 @@ class Guard:
         # What stands above the quiet of the frame may be a payload, with as much freedom as it has symbols.
         if stands(templates.symbols[user]):
             return Verdict.PREAMBLE
-        noise = allowance * residual.quiet(user, frequency)
+        own = templates.spans[user]
+        noise = allowance * min(
+            residual.quiet(user, frequency), _under_a_steady_envelope(span[own.start : own.stop])
+        )
         above = (max(left - noise, 0) * dof, max(plain_left - noise, 0) * len(templates.spans[user]))
         match = float(np.mean([explained / (explained + energy) for energy in above]))
         if match >= SURE_MATCH or stands(templates.symbols[user], noise):
@@ -153,6 +156,17 @@ def _in_phase(signal: Samples, residual: Samples) -> float:
     """The residual's variance along the signal's own phase, over its mean on the two axes: from 0 to 2."""
     terms = residual * signal.conj()
     return 2 * float(np.sum(terms.real**2) / (power(terms).sum() + 1e-60))
+
+
+def _under_a_steady_envelope(span: Samples) -> float:
+    """The noise under FSK or PSK, which needs no quiet to be measured. Infinite if the span looks Gaussian.
+
+    For a constant envelope of power S in noise, the moments give S^2 = 2 E[|x|^2]^2 - E[|x|^4].
+    """
+    powers = power(span).astype(float)
+    second, fourth = powers.mean(), np.mean(powers**2)
+    steady = len(span) >= 64 and fourth < 1.5 * second**2  # Gaussian noise has 2, and this is an SNR of 4 dB
+    return float(second - math.sqrt(2 * second**2 - fourth)) if steady else math.inf
 
 
 def _beyond_a_tone(atom: Samples, span: Samples) -> float:

@@ -28,10 +28,11 @@ def short_preamble_warnings(space: SearchSpace) -> list[str]:
     in_noise = asked * math.exp(min(threshold - space.sure_llr[user], 50) / space.llr_scale)
     if space.folds or max(in_bits, in_noise) <= asked:
         return []
+    reached = float(f"{max(in_bits, in_noise):.2g}")
     return [
         f"The preamble of user {space.users[user]} is about {chips} chips long, too short for a "
         "false-alarm rate "
         f"of {asked:g} a second among payloads. It is still reported wherever it matches by "
         f"{SURE_MATCH:g} or "
-        f"more. The rate that it can reach is about {max(in_bits, in_noise):.2g} a second of random payload."
+        f"more. The rate that it can reach is about {reached:g} a second of random payload."
     ]

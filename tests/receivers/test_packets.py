@@ -69,6 +69,23 @@ def test_an_fsk_sync_word_far_off_its_carrier(method, samples_a_bit, deviation, 
 
 
 @every_method
+@pytest.mark.parametrize("index", [0.5, 1.0])
+def test_gfsk_whose_run_in_is_nearly_a_tone(method, index):
+    def gfsk(bits):
+        steps = np.convolve(np.repeat(2.0 * np.array(bits) - 1, 8), np.hanning(9) / 4, "same")
+        return np.exp(1j * np.pi * index / 8 * np.cumsum(steps))
+
+    generator, sync = (
+        np.random.default_rng(13),
+        [1, 0] * 16 + [0, 0, 0, 1, 1, 0, 1, 0, 1, 1, 0, 0, 1, 1, 1, 1],
+    )
+    samples, starts = on_air(
+        [gfsk([*sync, *generator.integers(2, size=400)]) for _ in range(4)], 6000, 20, 0.072
+    )
+    assert_found(testbed.acquire(samples, 250e3, template=gfsk(sync), method=method), starts, 4)
+
+
+@every_method
 def test_a_barker_code_before_its_payload_in_an_endless_stream(method, caplog):
     generator, code = np.random.default_rng(1), [1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1]
     symbols = [
