@@ -1,11 +1,10 @@
 """A bank of matched filters by overlap-save FFT: the twin of `algorithms.matched_filter`, equation (17).
 
 Eight filters lie side by side in the lanes of a *group*, so a short stretch of samples costs as little for
-each position as a long one. A *chunk* is the samples of one FFT, mixed down by one of the `centres`. Eight
-chunks are transformed together, and each then goes through every group.
+each position as a long one. A *chunk* is the samples of one FFT, mixed down by one of the `centres`. A
+*batch* of chunks goes through one group after another, so that each group's responses stay in the cache.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,53 +13,48 @@ from captures.block import Samples
 from captures.jit import compiled, compiled_part
 from testbed.algorithms.dsp import Floats, Frequencies, Indices
 from testbed.kernels import lanes, simd
+from testbed.kernels.filters import copy_from
 from testbed.kernels.records import PEAK, Peaks
 from testbed.kernels.simd import LANES
 
 TRACE_STEP = 512  # positions for each value of a trace
+EDGE = 2  # outputs that a chunk spares at each end, for the estimate of odd ones
+_PIECES = 17  # of an atom, at most
 
 
 class Filters(NamedTuple):
     responses: Floats  # [group, bin], in rows
+    users: int
     user: Indices  # [group, lane]; -1 for an empty lane
     offset: Frequencies  # [group, lane]: the filter's frequency, from the centre
     kind: Indices  # [group]: the row of the levels that its filters are judged against
     turns: Samples  # the FFT's twiddles
+    joining: Floats  # and those that join its lanes
     hop: int  # positions that one chunk gives
     stride: int  # positions in a run, of which only the best is kept
-    work: Floats  # three sets of rows
-    spectra: Samples  # [lane, bin]
+    # If there are any, only the even outputs y are computed, and an odd y[n] is estimated as
+    # between[0] (y[n - 1] + y[n + 1]) + between[1] (y[n - 3] + y[n + 3]).
+    between: Floats
+    work: Floats  # a row for each bin, and one more
+    spectra: Samples  # [chunk of a batch, bin]
 
 
 @compiled_part
-def _transform(filters: Filters, samples: Samples, starts: Indices, centres: Frequencies, count: int) -> None:
-    """Fill `filters.spectra` with those of the first `count` chunks. Zeros lie beyond the samples."""
-    rows, phasors, spectra = filters.work[0], filters.work[1], filters.spectra
-    size, mixes = len(rows), False
-    for n in range(size):
-        simd.store(rows, n, simd.fill(np.float32(0)))
-        for lane in range(count):
-            if 0 <= starts[lane] + n < len(samples):
-                value = samples[np.uint64(starts[lane] + n)]
-                rows[n, lane], rows[n, LANES + lane] = value.real, value.imag
-    for lane in range(count):
-        mixes |= centres[lane] != 0
-    for first in range(
-        0, size if mixes else 0, 256
-    ):  # a phasor drifts in single precision, so it starts anew
-        for lane in range(LANES):
-            angle = -2 * np.pi * centres[min(lane, count - 1)]
-            phasors[0, lane], phasors[0, LANES + lane] = math.cos(angle * first), math.sin(angle * first)
-            phasors[1, lane], phasors[1, LANES + lane] = math.cos(angle), math.sin(angle)
-        turn, step = simd.load(phasors, 0), simd.load(phasors, 1)
-        for n in range(first, first + 256):
-            simd.store(rows, n, simd.load(rows, n) * turn)
+def _transform(filters: Filters, samples: Samples, start: int, centre: float, spectrum: Samples) -> None:
+    """The spectrum of the chunk at `start`. Zeros lie beyond the samples."""
+    size = len(spectrum)
+    rows, phasor = filters.work[: size // LANES], filters.work[size]
+    if not 0 <= start <= len(samples) - size:
+        copy_from(samples, start, spectrum)
+        samples, start = spectrum, 0
+    step = simd.spread(np.complex64(lanes.turned(-centre * LANES)))
+    for first in range(0, len(rows), 256):  # a phasor drifts in single precision, so it starts anew
+        lanes.ramp(-centre, float(first * LANES), phasor)
+        turn = simd.load(phasor, 0)
+        for n in range(first, min(first + 256, len(rows))):
+            simd.store(rows, n, simd.parted(simd.load_at(samples, 2 * (start + n * LANES))) * turn)
             turn = turn * step
-    lanes.transform(rows, filters.turns)
-    for first in range(0, size, 64):
-        for lane in range(count):
-            for n in range(first, first + 64):
-                spectra[lane, n] = complex(rows[n, lane], rows[n, LANES + lane])
+    lanes.transform_one(rows, filters.turns, filters.joining, spectrum)
 
 
 @compiled_part
@@ -73,6 +67,18 @@ def _weights(levels: Floats, start: int, count: int, weights: Floats) -> None:
         weights[n] = 0
 
 
+@compiled_part
+def _pair(outputs: Floats, between: Floats, n: int) -> tuple[simd.Row, simd.Row]:
+    """The outputs of a chunk at its even position n, and at the next."""
+    mask = len(outputs) - 1
+    if not len(between):
+        return simd.load(outputs, -(n + EDGE) & mask), simd.load(outputs, -(n + EDGE + 1) & mask)
+    at = -((n + EDGE) >> 1)
+    even, outer = simd.load(outputs, at & mask), simd.load(outputs, (at + 1) & mask)
+    inner, outer = even + simd.load(outputs, (at - 1) & mask), outer + simd.load(outputs, (at - 2) & mask)
+    return even, (inner & simd.fill(between[0])) + (outer & simd.fill(between[1]))
+
+
 @compiled
 def scan(
     filters: Filters,
@@ -81,65 +87,67 @@ def scan(
     centres: Frequencies,
     levels: Floats,
     floors: np.ndarray,
-    best: Peaks,
     trace: Floats,
-) -> None:
+) -> Peaks:
     """Search the first `count` positions around each of `centres`, for power over `levels`.
 
-    Raises best[user, run] to the highest cell of that run, if it is above floors[kind]. Also raises
-    trace[kind, step] to the highest ratio in each `TRACE_STEP` positions.
+    Returns each user's highest cell in each run, if it is above floors[kind]. Also raises trace[kind, step]
+    to the highest ratio in each `TRACE_STEP` positions, of those that are computed and not estimated.
     """
-    hop, stride, outputs, top = filters.hop, filters.stride, filters.work[0], filters.work[1]
-    mask, chunks = len(outputs) - 1, len(centres) * -(-count // hop)
-    starts, mixers, weights = np.empty(LANES, np.int64), np.empty(LANES), np.empty(hop, np.float32)
-    for batch in range(0, chunks, LANES):
-        used = min(LANES, chunks - batch)
-        for chunk in range(used):
-            starts[chunk] = (batch + chunk) // len(centres) * hop
-            mixers[chunk] = centres[(batch + chunk) % len(centres)]
-        _transform(filters, samples, starts, mixers, used)
-        for chunk in range(used):
-            start = starts[chunk]
-            for group in range(len(filters.kind)):
-                kind = filters.kind[group]
-                if not group or kind != filters.kind[group - 1]:
-                    _weights(levels[kind], start, count, weights)
-                lanes.filter_back(filters.responses[group], filters.spectra[chunk], filters.turns, outputs)
+    hop, stride, between, size = filters.hop, filters.stride, filters.between, filters.spectra.shape[1]
+    outputs, top = filters.work[: size // 2 if len(between) else size], filters.work[size]
+    chunks, runs = len(centres) * -(-count // hop), -(-count // stride)
+    weights = np.empty(hop, np.float32)
+    best, peaks = np.zeros(filters.users * runs, np.float32), np.empty(filters.users * runs, PEAK)
+    for batch in range(0, chunks, len(filters.spectra)):
+        for group in range(len(filters.kind)):
+            kind = filters.kind[group]
+            for chunk in range(batch, min(batch + len(filters.spectra), chunks)):
+                start, centre = chunk // len(centres) * hop, centres[chunk % len(centres)]
+                if not group:
+                    _transform(filters, samples, start - EDGE, centre, filters.spectra[chunk - batch])
+                lanes.filter_back(
+                    filters.responses[group], filters.spectra[chunk - batch], filters.turns, outputs
+                )
+                _weights(levels[kind], start, count, weights)
                 for first in range(0, min(hop, count - start), stride):
-                    row = simd.fill(np.float32(0))
-                    for n in range(first, first + stride):
-                        power = simd.power(simd.load(outputs, -n & mask))
-                        row = simd.higher(power & simd.fill(weights[np.uint64(n)]), row)
-                    highest, step = simd.largest(row), (start + first) // TRACE_STEP
-                    trace[kind, step] = max(trace[kind, step], highest)
+                    evens = odds = row = simd.fill(np.float32(0))
+                    for n in range(first, first + stride, 2):
+                        even, odd = _pair(outputs, between, n)
+                        evens = simd.higher(simd.power(even) & simd.fill(weights[np.uint64(n)]), evens)
+                        odds = simd.higher(simd.power(odd) & simd.fill(weights[np.uint64(n + 1)]), odds)
+                    highest, step = simd.largest(simd.higher(evens, odds)), (start + first) // TRACE_STEP
+                    trace[kind, step] = max(
+                        trace[kind, step], simd.largest(evens) if len(between) else highest
+                    )
                     if highest <= floors[kind]:
                         continue
+                    for n in range(first, first + stride):  # again, and this time keep the places too
+                        even, odd = _pair(outputs, between, n & -2)
+                        value = (odd if n & 1 else even) & simd.fill(np.sqrt(weights[np.uint64(n)]))
+                        row = simd.keep_higher(row, value, simd.fill(np.float32(n)))
                     simd.store(top, 0, row)
                     for lane in range(LANES):
-                        peak = best[max(filters.user[group, lane], 0), (start + first) // stride]
-                        if top[0, lane] <= floors[kind] or top[0, lane] * peak["level"] < peak["power"]:
-                            continue
-                        ratio, place = np.float32(-1), first
-                        for n in range(first, first + stride):
-                            value = outputs[-n & mask, lane] ** 2 + outputs[-n & mask, LANES + lane] ** 2
-                            if value * weights[n] > ratio:
-                                ratio, place = value * weights[n], n
-                        if filters.user[group, lane] >= 0:
-                            peak["user"], peak["position"] = filters.user[group, lane], start + place
-                            peak["frequency"] = mixers[chunk] + filters.offset[group, lane]
-                            peak["level"] = levels[kind, start + place]
-                            peak["power"] = ratio * peak["level"]
-
-
-@compiled
-def found(best: Peaks) -> Peaks:
-    """The cells of `best` that `scan` has filled, in one row."""
-    peaks, count = np.empty(best.size, PEAK), 0
-    for peak in best.reshape(-1):
-        if peak["level"] > 0:
-            peaks[count] = peak
-            count += 1
-    return peaks[:count]
+                        user, ratio = filters.user[group, lane], top[lane]
+                        cell = user * runs + (start + first) // stride
+                        if user >= 0 and ratio > floors[kind] and ratio > best[cell]:
+                            best[cell], peak, position = (
+                                ratio,
+                                peaks[cell],
+                                start + int(top[LANES + lane]),
+                            )
+                            peak["user"], peak["position"] = user, position
+                            peak["frequency"] = centre + filters.offset[group, lane]
+                            peak["level"], peak["power"] = (
+                                levels[kind, position],
+                                ratio * levels[kind, position],
+                            )
+    found = 0
+    for cell in range(len(best)):
+        if best[cell] > 0:
+            peaks[found] = peaks[cell]
+            found += 1
+    return peaks[:found]
 
 
 @compiled
@@ -156,18 +164,19 @@ def fold(
 
     Returns [4, group, lane]: the highest sum, its delay, and the mean of the sums and of their squares.
     """
-    hop, outputs, mask = filters.hop, filters.work[0], filters.work.shape[1] - 1
+    hop, outputs, mask = filters.hop, filters.work[:-1], filters.spectra.shape[1] - 1
     result = np.zeros((4, len(filters.kind), 2 * LANES), np.float32)
-    mixers, weights = np.full(LANES, centre), np.empty(hop, np.float32)
+    weights = np.empty(hop, np.float32)
     for first in range(0, width, hop):
         count = min(hop, width - first)
         sums = np.zeros((len(groups), count, 2 * LANES), np.float32)
-        for batch in range(0, len(starts), LANES):
-            chunks = starts[batch : batch + LANES] + first
-            _transform(filters, samples, chunks, mixers, len(chunks))
+        for batch in range(0, len(starts), len(filters.spectra)):
+            chunks = starts[batch : batch + len(filters.spectra)]
+            for chunk in range(len(chunks)):
+                _transform(filters, samples, first + chunks[chunk], centre, filters.spectra[chunk])
             for index, group in enumerate(groups):
                 for chunk in range(len(chunks)):
-                    _weights(levels[filters.kind[group]], chunks[chunk], levels.shape[1], weights)
+                    _weights(levels[filters.kind[group]], first + chunks[chunk], levels.shape[1], weights)
                     lanes.filter_back(
                         filters.responses[group], filters.spectra[chunk], filters.turns, outputs
                     )
@@ -191,37 +200,40 @@ def fold(
 
 
 @compiled
-def sharpen(peaks: Peaks, samples: Samples, atoms: Samples, reach: float, floors: np.ndarray) -> Peaks:
-    """The peaks whose power over level exceeds floors[user] at the best of a few frequencies within `reach`.
+def sharpen(peaks: Peaks, samples: Samples, atoms: Floats, reach: float, floors: np.ndarray) -> Peaks:
+    """The peaks whose power over level exceeds floors[user] at the best of five frequencies within `reach`.
 
-    Short pieces are summed at the peak's own frequency. Within one, the small offsets hardly turn.
+    `atoms` is [user, row], conjugated. Short pieces are summed at the peak's own frequency. Within one, the
+    small offsets hardly turn, so each offset, in a lane of its own, only has to turn the pieces' sums.
     """
-    piece, count = atoms.shape[1] // 16 + 1, 0
-    turns, sums = np.empty(piece, np.complex64), np.empty(16, np.complex64)
+    rows, count = atoms.shape[1], 0
+    piece, row = -(-rows // _PIECES), np.empty(2 * LANES, np.float32)
+    padded = np.empty(rows * LANES, np.complex64)
+    lanes.ramp(-reach / 2 * piece * LANES, -2.0, row)
+    offsets = simd.load(row, 0)
     for peak in peaks:
-        centre, power, frequency = peak["frequency"], -1.0, 0.0
-        turn, step = 1 + 0j, complex(math.cos(2 * np.pi * centre), -math.sin(2 * np.pi * centre))
-        for n in range(piece):
-            turns[n] = turn
-            turn *= step
-        for part in range(16):
-            atom, stretch = (
-                atoms[peak["user"], part * piece :],
-                samples[int(peak["position"]) + part * piece :],
-            )
-            total = np.complex64(0)
-            for n in range(min(piece, len(atom), len(stretch))):
-                total += stretch[n] * atom[n].conjugate() * turns[n]
-            sums[part] = total
-        for offset in range(-2, 3):
-            angle = -2 * np.pi * (centre + offset * reach / 2) * piece
-            output, step = 0j, complex(math.cos(angle), math.sin(angle))
-            for part in range(15, -1, -1):
-                output = output * step + sums[part]
-            if output.real**2 + output.imag**2 > power:
-                power, frequency = output.real**2 + output.imag**2, centre + offset * reach / 2
-        if power > floors[peak["user"]] * peak["level"]:
-            peak["power"], peak["frequency"] = power, frequency
+        source, start, centre = samples, int(peak["position"]), peak["frequency"]
+        if start + len(padded) > len(samples):
+            copy_from(samples, start, padded)
+            source, start = padded, 0
+        lanes.ramp(-centre, 0.0, row)
+        turn, step = simd.load(row, 0), simd.spread(np.complex64(lanes.turned(-centre * LANES)))
+        outputs, offset = simd.fill(np.float32(0)), offsets
+        for first in range(0, rows, piece):
+            total = simd.fill(np.float32(0))
+            for n in range(first, min(first + piece, rows)):
+                mixed = simd.parted(simd.load_at(source, 2 * (start + n * LANES))) * turn
+                total, turn = (
+                    simd.add_product(total, mixed, simd.load(atoms, peak["user"] * rows + n)),
+                    turn * step,
+                )
+            outputs, offset = simd.add_product(outputs, simd.summed(total), offset), offset * offsets
+        simd.store(row, 0, simd.power(outputs))
+        best = 0
+        for lane in range(1, 5):
+            best = lane if row[lane] > row[best] else best
+        if row[best] > floors[peak["user"]] * peak["level"]:
+            peak["power"], peak["frequency"] = row[best], centre + (best - 2) * reach / 2
             peaks[count] = peak
             count += 1
     return peaks[:count]

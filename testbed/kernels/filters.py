@@ -3,8 +3,7 @@
 import numpy as np
 
 from captures.block import Samples
-from captures.jit import compiled
-from testbed.algorithms.dsp import excerpt
+from captures.jit import compiled, compiled_part
 from testbed.kernels import simd
 from testbed.kernels.simd import LANES
 
@@ -14,9 +13,7 @@ DECIMATION_REACH = 9  # output samples on each side that the decimating filter d
 def filtered(samples: Samples, taps: Samples) -> Samples:
     """Convolution with an odd number of taps, with their delay taken out."""
     result = np.zeros(len(samples), np.complex64)
-    convolve(
-        np.ascontiguousarray(excerpt(samples, -(len(taps) // 2), len(samples) + len(taps) - 1)), taps, result
-    )
+    convolve(np.ascontiguousarray(samples), -(len(taps) // 2), taps, result)
     return result
 
 
@@ -24,44 +21,47 @@ def decimated(samples: Samples, factor: int) -> Samples:
     """Every `factor`-th sample after a low-pass filter that is flat over 80% of the new band."""
     times = np.arange(-DECIMATION_REACH * factor, DECIMATION_REACH * factor + 1)
     taps = np.sinc(times / factor) * np.kaiser(len(times), 5.7)
-    count = len(samples) // factor
-    padded = excerpt(samples, times[0], (count + 2 * DECIMATION_REACH + 1) * factor)
-    result = np.zeros(count, np.complex64)
-    taps = (taps / taps.sum()).astype(np.complex64)
+    taps, result = (taps / taps.sum()).astype(np.complex64), np.zeros(len(samples) // factor, np.complex64)
     for phase in range(factor):
-        convolve(padded[phase::factor].copy(), taps[phase::factor][::-1].copy(), result)
+        convolve(samples[phase::factor].copy(), -DECIMATION_REACH, taps[phase::factor][::-1].copy(), result)
     return result
 
 
 @compiled
-def convolve(padded: Samples, taps: Samples, result: Samples) -> None:
-    """Add the part of the convolution where `taps` lies wholly within `padded`.
+def convolve(samples: Samples, first: int, taps: Samples, result: Samples) -> None:
+    """Add to result[n] the convolution for which the taps cover the samples from `first` + n on.
 
-    As floats, I and Q alternate. The real and the imaginary parts of the taps each filter all of those.
+    Zeros lie beyond the samples. As floats, I and Q alternate, and the real and the imaginary parts of the
+    taps each filter all of those.
     """
-    last, step = len(taps) - 1, 4 * LANES
-    sums, zero = np.empty(step, np.complex64), simd.fill(np.float32(0))
-    is_real = True
+    last, step, zero = len(taps) - 1, 4 * LANES, simd.fill(np.float32(0))
+    padded, sums = np.empty(step + last, np.complex64), np.empty(step, np.complex64)
+    parts = 1
     for tap in taps:
-        is_real &= tap.imag == 0
-    whole = len(result) // step * step
-    for start in range(0, whole, step):
-        for part in range(1 if is_real else 2):
+        parts = parts if tap.imag == 0 else 2
+    for start in range(0, len(result), step):
+        source, origin = samples, first + start
+        if not 0 <= origin <= len(samples) - len(padded):
+            copy_from(samples, origin, padded)
+            source, origin = padded, 0
+        for part in range(parts):
             a = b = c = d = zero
             for k in range(len(taps)):
-                weight, at = simd.fill(taps[last - k].imag if part else taps[last - k].real), 2 * (start + k)
-                a, b = a + (simd.load_at(padded, at) & weight), b + (simd.load_at(padded, at + 16) & weight)
-                c, d = (
-                    c + (simd.load_at(padded, at + 32) & weight),
-                    d + (simd.load_at(padded, at + 48) & weight),
-                )
-            simd.store(sums, 0, a)
-            simd.store(sums, 1, b)
-            simd.store(sums, 2, c)
-            simd.store(sums, 3, d)
-            out, turn = result[start:], np.complex64(1j if part else 1)
-            for n in range(step):
-                out[n] += turn * sums[n]
-    for n in range(whole, len(result)):
-        for k in range(len(taps)):
-            result[n] += taps[last - k] * padded[n + k]
+                tap, at = taps[np.uint64(last - k)], 2 * (origin + k)
+                weight = simd.fill(tap.imag if part else tap.real)
+                a, b = a + (simd.load_at(source, at) & weight), b + (simd.load_at(source, at + 16) & weight)
+                c = c + (simd.load_at(source, at + 32) & weight)
+                d = d + (simd.load_at(source, at + 48) & weight)
+            for index, row in enumerate((a, b, c, d)):
+                if part:
+                    row = simd.load(sums, index) + simd.interleaved(simd.times_j(simd.parted(row)))
+                simd.store(sums, index, row)
+        for n in range(min(step, len(result) - start)):
+            result[np.uint64(start + n)] += sums[n]
+
+
+@compiled_part
+def copy_from(samples: Samples, start: int, result: Samples) -> None:
+    """Fill `result` with the samples from `start` on, and with zeros beyond their ends."""
+    for n in range(len(result)):
+        result[n] = samples[np.uint64(start + n)] if 0 <= start + n < len(samples) else np.complex64(0)

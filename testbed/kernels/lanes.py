@@ -82,23 +82,84 @@ def transform(spectrum: Floats, turns: Samples) -> None:
             simd.store(spectrum, n + 1, a - b)
 
 
+def joining_rows(size: int) -> Floats:
+    """For `transform_one`: the twiddles of each of its rows, and then the eight rows of an 8-point DFT."""
+    lanes = np.arange(LANES)
+    turns = phasors(_bit_reversed(size // LANES) / size, lanes), phasors(lanes / LANES, _bit_reversed(LANES))
+    return as_rows(np.concatenate(turns))
+
+
+def as_rows(values: np.ndarray) -> Floats:
+    """From complex [..., lane]."""
+    rows = scratch(*values.shape[:-1])
+    rows[..., :LANES], rows[..., LANES:] = values.real, values.imag
+    return rows
+
+
+@compiled_part
+def transform_one(rows: Floats, turns: Samples, joining: Floats, spectrum: Samples) -> None:
+    """The `spectrum` of one signal that fills `rows`, eight successive samples to a row.
+
+    Each lane holds every eighth sample, and is transformed by itself. An 8-point DFT then joins the lanes.
+    """
+    transform(rows, turns)
+    count = len(rows)
+    for n in range(count):
+        simd.store(rows, n, simd.load(rows, n) * simd.load(joining, n))
+    for n in range(count):
+        total = simd.fill(np.float32(0))
+        for lane in range(LANES):
+            value = simd.spread(np.complex64(complex(rows[n, lane], rows[n, LANES + lane])))
+            total = simd.add_product(total, simd.load(joining, count + lane), value)
+        simd.store(spectrum, n, simd.interleaved(total))
+
+
+@compiled_part
+def ramp(frequency: float, start: float, row: Floats) -> None:
+    """Fill one `row` with exp(j 2 pi `frequency` n) for the eight n from `start` on."""
+    turn, step = turned(frequency * start), turned(frequency)
+    for lane in range(LANES):
+        row[lane], row[LANES + lane] = turn.real, turn.imag
+        turn *= step
+
+
+@compiled_part
+def turned(cycles: float) -> complex:
+    return complex(math.cos(2 * np.pi * cycles), math.sin(2 * np.pi * cycles))
+
+
+@compiled_part
+def _bin(spectrum: Floats, response: Samples, n: int, halved: bool) -> simd.Row:
+    at = 2 * n if halved else n
+    product = simd.load(spectrum, at) * simd.spread(response[np.uint64(at)])
+    if halved:  # in bit-reversed order, a bin's alias is its neighbour
+        return simd.add_product(
+            product, simd.load(spectrum, at + 1), simd.spread(response[np.uint64(at + 1)])
+        )
+    return product
+
+
 @compiled_part
 def filter_back(spectrum: Floats, response: Samples, turns: Samples, outputs: Floats) -> None:
     """The inverse transform of the rows `spectrum` times the one vector `response`.
 
-    The exponent is positive both ways, so output n comes out at row -n.
+    The exponent is positive both ways, so output n comes out at row -n. If `outputs` has half as many rows,
+    it gets the even outputs alone: those are the transform of the two halves of the band added together.
     """
-    size = len(spectrum)
-    least = 1 if size & _POWERS_OF_4 else 2
-    block, quarter = min(size, _BLOCK // least), least
+    size, halved = len(outputs), len(outputs) < len(spectrum)
+    least = 4 if size & _POWERS_OF_4 else 2  # the radix of the first pass, which needs no twiddles
+    block = quarter = min(size, _BLOCK * least // 4)
     for first in range(0, size, block):
-        for n in range(first, first + block, 2):
-            a = simd.load(spectrum, n) * simd.spread(response[np.uint64(n)])
-            b = simd.load(spectrum, n + 1) * simd.spread(response[np.uint64(n + 1)])
-            if least == 2:
-                a, b = a + b, a - b
+        for n in range(first, first + block, 4):
+            a, b = _bin(spectrum, response, n, halved), _bin(spectrum, response, n + 1, halved)
+            c, d = _bin(spectrum, response, n + 2, halved), _bin(spectrum, response, n + 3, halved)
+            a, b, c, d = a + b, a - b, c + d, c - d
+            if least == 4:
+                a, b, c, d = a + c, b + simd.times_j(d), a - c, b - simd.times_j(d)
             simd.store(outputs, n, a)
             simd.store(outputs, n + 1, b)
+            simd.store(outputs, n + 2, c)
+            simd.store(outputs, n + 3, d)
         quarter = least
         while quarter < block:
             _radix_4(outputs, first, first + block, quarter, turns, quarter < 0)

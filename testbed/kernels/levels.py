@@ -36,7 +36,7 @@ def band_filter(atoms: Samples, chip: float, dopplers: Frequencies) -> Samples:
     correlation[near] *= phasors(dopplers, lags[near]).mean(axis=0)
     response = np.sqrt(np.maximum(np.fft.fft(correlation).real, 0))
     taps = np.roll(np.fft.ifft(response), half)[: 2 * half + 1]
-    return (taps / np.linalg.norm(taps)).astype(np.complex64)
+    return np.real_if_close(taps / np.linalg.norm(taps), 1e-7).astype(np.complex64)  # real ones filter faster
 
 
 def independent_share(taps: Samples) -> float:
@@ -98,12 +98,8 @@ def _band_powers(samples: Samples, taps: Samples, frequency: float, start: int, 
     for lag in range(len(taps)):
         moved[lag] = taps[lag] * turn
         turn *= step
-    in_band = np.zeros(count + -count % 32, np.complex64)
-    padded, origin = np.zeros(len(in_band) + len(taps) - 1, np.complex64), start - len(taps) // 2
-    source, out = samples[max(origin, 0) :], padded[max(-origin, 0) :]
-    for n in range(min(len(source), len(out))):
-        out[n] = source[n]
-    filters.convolve(padded, moved, in_band)
+    in_band = np.zeros(count, np.complex64)
+    filters.convolve(samples, start - len(taps) // 2, moved, in_band)
     powers = np.empty(count, np.float32)
     for n in range(count):
         powers[n] = in_band[n].real * in_band[n].real + in_band[n].imag * in_band[n].imag

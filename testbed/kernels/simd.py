@@ -15,12 +15,15 @@ from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 LANES = 8
+Row = Any  # for annotations: one exists only within compiled code
 
 # A decorated function is called without its first argument, which its annotations cannot express.
 intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 
 _FLOATS, _WORDS = ir.VectorType(ir.FloatType(), 2 * LANES), ir.VectorType(ir.IntType(32), 2 * LANES)
 _REAL, _IMAGINARY = list(range(LANES)), list(range(LANES, 2 * LANES))
+_EVEN, _ODD = list(range(0, 2 * LANES, 2)), list(range(1, 2 * LANES, 2))
+_IN_TURN = [part + lane for lane in _REAL for part in (0, LANES)]
 _FAST = ("fast",)
 
 
@@ -135,6 +138,12 @@ def _largest(builder: Any, row: Any) -> Any:
     return builder.extract_element(row, ir.IntType(32)(0))
 
 
+def _summed(builder: Any, row: Any) -> Any:
+    for width in (4, 2, 1):
+        row = builder.fadd(row, _pick(builder, row, [place ^ width for place in range(2 * LANES)]))
+    return row
+
+
 def _keep_higher(builder: Any, best: Any, row: Any, tags: Any) -> Any:
     powers = _power(builder, row)
     higher = builder.fcmp_ordered(">", powers, _pick(builder, best, _REAL * 2))
@@ -145,7 +154,11 @@ def _keep_higher(builder: Any, best: Any, row: Any, tags: Any) -> Any:
 spread = _of_one(_ROW, types.complex64, _spread)  # the same complex number in every lane
 fill = _of_one(_ROW, types.float32, _filled)  # the same number in all 16 floats
 times_j = _of_one(_ROW, _ROW, _times_j)
+# An array of complex numbers holds I and Q in turn. These make a row of 16 such floats, and the reverse.
+parted = _of_one(_ROW, _ROW, lambda builder, floats: _pick(builder, floats, _EVEN + _ODD))
+interleaved = _of_one(_ROW, _ROW, lambda builder, row: _pick(builder, row, _IN_TURN))
 power = _of_one(_ROW, _ROW, _power)  # |row|^2, in both halves
+summed = _of_one(_ROW, _ROW, _summed)  # the sum of the lanes, in every lane
 largest = _of_one(types.float32, _ROW, _largest)  # of the real parts
 higher = _of_two(_higher)  # float by float
 # add_product(total, left, right) is total + left * right.

@@ -28,7 +28,7 @@ class DifferentialSearch:
         self._space, self._lag = space, max(1, round(space.chip))
         products = np.array([self._products(atom, 0.0) for atom in space.atoms])
         templates = Templates(products, space.chip, space.durations, space.lead)
-        self._bank, self._floors = Bank(templates, np.zeros(1)), llr_to_ratio(_LLR, templates.dof)
+        self._bank, self._floors = Bank(templates, np.zeros(1), rough=True), llr_to_ratio(_LLR, templates.dof)
         count = math.ceil(2 * space.reach * space.chip / 0.6)
         self._bands = (np.arange(count) - (count - 1) / 2) * (2 * space.reach / count)
 

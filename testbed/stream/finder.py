@@ -51,7 +51,7 @@ class _Sighting(NamedTuple):
 
 class CarrierFinder:
     def __init__(self, space: SearchSpace) -> None:
-        self._space, self._bank = space, Bank(space.templates, space.coarse_dopplers(space.reach))
+        self._space, self._bank = space, Bank(space.templates, space.coarse_dopplers(space.reach), rough=True)
         # A false lock brings a false alarm with it, so it has to be the rarer of the two.
         self._threshold = space.burst_threshold(*space.off_grid_axes(space.rate_hz, space.reach)) + 1.5
         self._floors = llr_to_ratio(_TRIAL_SHARE * space.on_own_span(self._threshold), space.templates.dof)

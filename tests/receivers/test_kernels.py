@@ -63,10 +63,34 @@ def test_the_bank_finds_the_best_cell_of_each_run(length, count, dopplers):
     for user in range(3):
         peaks = scan.peaks[scan.peaks["user"] == user]
         ratios = powers[user] / scan.levels[templates.level_kind[user], : powers.shape[2]]
-        best = np.maximum.reduceat(ratios.max(axis=0), np.arange(0, ratios.shape[1], min(32, length // 3)))
+        runs = np.arange(0, ratios.shape[1], min(32, length // 6 * 2))
+        best = np.maximum.reduceat(ratios.max(axis=0), runs)
         assert peaks["power"] / peaks["level"] == pytest.approx(best, rel=1e-3)
         cells = np.rint((peaks["frequency"] + 0.004) / 0.0013).astype(int), peaks["position"].astype(int)
         assert ratios[cells] == pytest.approx(best, rel=1e-3)
+
+
+def test_a_rough_bank_keeps_a_peak_that_lies_on_an_estimated_output():
+    searched = space()
+    exact, rough = (Bank(searched.templates, np.zeros(1), rough=choice) for choice in (False, True))
+    for delay in 700 + np.arange(8) / 4:
+        samples = noise(np.random.default_rng(0), 3000, 20)
+        add_path(samples, 2, delay, 0, 1)
+        wanted, found = (
+            max(bank.scan(samples, bank.centres, np.full(10, 30.0)).peaks, key=lambda peak: peak["power"])
+            for bank in (exact, rough)
+        )
+        assert found["user"] == wanted["user"]
+        assert found["position"] == pytest.approx(wanted["position"], abs=1)
+        assert found["power"] == pytest.approx(wanted["power"], rel=0.2)
+
+
+def test_a_rough_bank_estimates_nothing_of_a_signal_that_fills_the_band():
+    generator = np.random.default_rng(0)
+    templates, samples = Templates(noise(generator, 900).reshape(3, -1), chip=1.0), noise(generator, 5000)
+    exact, rough = (Bank(templates, np.zeros(1), rough=choice) for choice in (False, True))
+    wanted, found = (bank.scan(samples, bank.centres, np.zeros(3)).peaks for bank in (exact, rough))
+    assert found.tolist() == wanted.tolist()
 
 
 @pytest.mark.parametrize(("width", "periods"), [(300, 11), (2500, 2)])
