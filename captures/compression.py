@@ -29,9 +29,8 @@ class Measurements:
     @property
     def values(self) -> NDArray[np.complex64]:
         """[block, channel]."""
-        return np.ldexp(self.integers, self.exponents[:, None, None], dtype=np.float32).view(np.complex64)[
-            ..., 0
-        ]
+        scales = np.ldexp(np.float32(1), self.exponents)[:, None, None]
+        return (self.integers * scales).view(np.complex64)[..., 0]
 
     def between(self, first: int, stop: int) -> Self:
         """Those of the blocks numbered from `first` up to `stop` that are here."""
@@ -54,20 +53,20 @@ def measure(kernels: np.ndarray, samples: np.ndarray, start: int) -> Measurement
     length, channels = kernels.shape
     first, before = divmod(start, length)
     count = -(-(before + len(samples)) // length)
-    parts = np.zeros((2, count * length))
-    parts[0, before : before + len(samples)], parts[1, before : before + len(samples)] = (
-        samples.real,
-        samples.imag,
-    )
+    parts, stop = np.empty((2, count * length)), before + len(samples)
+    parts[:, :before] = parts[:, stop:] = 0
+    parts[0, before:stop], parts[1, before:stop] = samples.real, samples.imag
     rows = parts.reshape(2 * count, length)
-    real, imaginary = (rows @ kernels.real.astype(float)).reshape(2, count, channels)
+    values = (rows @ kernels.real.astype(float)).reshape(2, count, channels)  # [I or Q, block, channel]
     if np.iscomplexobj(kernels):
-        of_real, of_imaginary = (rows @ kernels.imag.astype(float)).reshape(2, count, channels)
-        real, imaginary = real + of_imaginary, imaginary - of_real
-    values = np.stack([real, imaginary], axis=2)
-    exponents = np.clip(np.frexp(np.abs(values).max(axis=(1, 2), initial=0))[1] - _BITS, -126, 112)
-    integers = np.clip(np.rint(np.ldexp(values, -exponents[:, None, None])), -_LARGEST, _LARGEST)
-    return Measurements(first, integers.astype(np.int16), exponents.astype(np.int8))
+        of_real, of_imaginary = (rows @ kernels.imag.astype(float)).reshape(values.shape)
+        values[0] += of_imaginary
+        values[1] -= of_real
+    exponents = np.clip(np.frexp(np.abs(values).max(axis=(0, 2), initial=0))[1] - _BITS, -126, 112)
+    values *= np.ldexp(1.0, -exponents)[:, None]
+    integers = np.empty((count, channels, 2), np.int16)
+    integers[..., 0], integers[..., 1] = np.clip(np.rint(values), -_LARGEST, _LARGEST)
+    return Measurements(first, integers, exponents.astype(np.int8))
 
 
 def back_project(kernels: np.ndarray, measurements: Measurements) -> NDArray[np.complex64]:

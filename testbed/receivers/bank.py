@@ -43,6 +43,11 @@ class Fold(NamedTuple):
     mean: Floats
     mean_square: Floats
 
+    @property
+    def spread(self) -> Floats:
+        """[Doppler of a centre]: the variance of all users' sums, over their squared mean."""
+        return self.mean_square.mean(axis=0) / (self.mean.mean(axis=0) ** 2 + 1e-30) - 1
+
 
 class Bank:
     """The filters cover a few neighbouring Dopplers, `offsets` from a centre, as many as fill the lanes best.
@@ -89,7 +94,7 @@ class Bank:
             lanes.joining_rows(size),
             (size - length + 1 - 2 * bank.EDGE) // stride * stride,
             stride,
-            _between(templates.atoms, self.offsets) if rough else np.zeros(0, np.float32),
+            _between(templates, self.offsets) if rough else np.zeros(0, np.float32),
             lanes.scratch(size + 1),
             np.empty((_BATCH, size), np.complex64),
         )
@@ -149,9 +154,10 @@ class Bank:
         return (((group[0] + group[-1]) / 2, np.array(group)) for group in groups)
 
 
-def _between(atoms: Samples, offsets: Frequencies) -> Floats:
+def _between(templates: Templates, offsets: Frequencies) -> Floats:
     """The weights that estimate an odd output from four even ones, with the least error and a peak's true
     height. None if that would cost some filter too much."""
+    atoms = templates.sampler.shaped(templates.atoms) if templates.sampler else templates.atoms
     lags, places = np.arange(7), np.array([-3, -1, 1, 3])
     own = np.array([np.sum(atoms[:, lag:] * atoms[:, : -lag or None].conj(), axis=1) for lag in lags]).T
     alike = (own[:, None] * phasors(offsets, lags)).real.reshape(-1, len(lags))  # [filter, lag]

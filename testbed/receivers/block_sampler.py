@@ -56,6 +56,13 @@ class BlockSampler:
         kept = np.array([self.kept(atom) for atom in atoms])
         return kept[:, np.rint(np.linspace(-reach, reach, 9) * kept.shape[1]).astype(int)]
 
+    def shaped(self, atoms: Samples) -> Samples:
+        """Unit-energy waveforms with the spectra that are kept of `atoms`, on average over their delays."""
+        size = 1 << (atoms.shape[1] + 2 * len(self.kernels)).bit_length()
+        spectra = np.fft.fft(atoms, size) * np.sqrt(power(np.fft.fft(self._rows, size)).sum(axis=0))
+        waveforms = np.roll(np.fft.ifft(spectra), len(self.kernels), axis=1)
+        return (waveforms / np.linalg.norm(waveforms, axis=1, keepdims=True)).astype(np.complex64)
+
     def _by_lag(self, waveform: np.ndarray, size: int) -> NDArray[np.complex128]:
         """The kernels' summed autocorrelation times the conjugate of the waveform's."""
         lags = np.arange(1 - len(self.kernels), len(self.kernels))

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from captures.block import Samples
-from testbed.algorithms.dsp import Floats
+from testbed.algorithms.dsp import Floats, excerpt, mixed
 from testbed.algorithms.likelihood import ratio_to_llr
 from testbed.algorithms.thresholds import persistent_threshold, sum_threshold
 from testbed.kernels import refinement
@@ -90,6 +90,7 @@ class _Folding:
         self._samples, self.residual = frame.samples, Residual(self._space, frame)
         self.found: dict[int, Paths] = {}
         self.sums: dict[int, float] = {}
+        self._widest_spread = 0.0  # of the sums at any Doppler, in the last search
 
     def level(self, frequency: float) -> float:
         return float(self.residual.levels(paths_at(0, self._first + self._space.lead, frequency))[0, 0])
@@ -111,10 +112,12 @@ class _Folding:
             math.ceil(self._receiver.period / step),
         )
         best, paths = np.zeros(len(users), np.float32), paths_at(users, 0 * users, 0)
+        self._widest_spread = 0.0
         for middle, band in bank.bands(np.add.outer(np.multiply(carriers, step), bank.centres).ravel()):
             levels = self._receiver.coarse.levels(samples, middle)
             for centre in band.tolist():
                 fold = bank.fold(samples, levels, starts, width, centre)
+                self._widest_spread = max(self._widest_spread, float(fold.spread.max()))
                 cell = users, fold.highest.argmax(axis=1)
                 better = fold.highest[cell] > best
                 found = paths_at(
@@ -127,12 +130,10 @@ class _Folding:
         """Refine a user's peak and, if it stands, model it with its echoes."""
         user, period = int(paths["user"][0]), self._receiver.period
         tolerance = 0.05 * self.level(paths["frequency"][0])
-        if self._receiver.step > 1:  # begin from the best delay of the full rate
-            nearby = paths_at(user, paths["position"] + np.arange(-1, 2), paths["frequency"])
-            sums = [self._powers(self.residual.samples, nearby[[k]]).sum() for k in range(len(nearby))]
-            paths = nearby[[sums.index(max(sums))]]
-        refinement.refine(self.residual.model, paths, self._offsets, self.residual.samples, tolerance)
-        total = self._sum(paths)
+        if self._receiver.step > 1:
+            paths["position"] += self._best_lag(paths)
+        fit = refinement.refine(self.residual.model, paths, self._offsets, self.residual.samples, tolerance)
+        total = self._sum(paths, _explained(*fit[:2]))
         if total < self._threshold and not forced:
             return
         modelled = self._subtract(paths)
@@ -149,6 +150,15 @@ class _Folding:
             refinement.refine(self.residual.model, paths, self._offsets, self.residual.samples, tolerance)
             modelled = self._subtract(paths)
         self.found[user], self.sums[user] = paths, total
+
+    def _best_lag(self, path: Paths) -> int:
+        """Which of the three delays around a peak of the half-rate search is the best at the full rate."""
+        user, position, frequency, _, _ = path[0].tolist()
+        atom, sums = mixed(self._space.templates.atoms[user], -frequency), np.zeros(3)
+        for start in np.rint(position + self._offsets).astype(int).tolist():
+            stretch = excerpt(self.residual.samples, start - 1, len(atom) + 2)
+            sums += [abs(np.vdot(atom, stretch[lag : lag + len(atom)])) ** 2 for lag in range(3)]
+        return int(sums.argmax()) - 1
 
     def _subtract(self, paths: Paths) -> Samples:
         """Take `paths` out of the residual, each repetition with a gain of its own, and return their signal.
@@ -168,30 +178,28 @@ class _Folding:
 
     def _powers(self, samples: Samples, path: Paths) -> np.ndarray:
         """The energy that a single path explains in each repetition."""
-        gains, coverage, _ = refinement.refine(
-            self.residual.model, path.copy(), self._offsets, samples, math.inf
-        )
-        return np.abs(gains[:, 0]) ** 2 * coverage[:, 0]
+        fit = refinement.refine(self.residual.model, path.copy(), self._offsets, samples, math.inf)
+        return _explained(*fit[:2])
 
     def _seen(self, paths: Paths) -> float:
         """The energy of the strongest of a user's paths that the sampler keeps."""
         return float(paths["energy"].max() * self._space.templates.energy_kept[paths["user"][0]])
 
-    def _sum(self, path: Paths) -> float:
-        """A path's sum of LLRs, less what the users found so far may have added to it."""
+    def _sum(self, path: Paths, powers: np.ndarray) -> float:
+        """The sum of LLRs of a path that explains `powers` of the residual, less what the users found so far
+        may have added to it. A sum that is below the threshold anyway may be given too high."""
         user, position, frequency, _, _ = path[0].tolist()
         levels, dof = self.residual.levels(paths_at(user, position + self._offsets, frequency))
 
-        def height(samples: Samples) -> float:
-            return math.sqrt(np.sum(ratio_to_llr(self._powers(samples, path) / levels, dof)))
+        def height(explained: np.ndarray) -> float:
+            return math.sqrt(np.sum(ratio_to_llr(explained / levels, dof)))
 
-        clear = height(self.residual.samples)
-        if (
-            not self._receiver.cancels
-        ):  # it has only the outputs, from which the model's may take all their height
-            clear = min(
-                clear, max(0.0, height(self._samples) - height(self._samples - self.residual.samples))
-            )
+        clear = height(powers)
+        if not self._receiver.cancels and self.found and clear**2 >= self._threshold:
+            # It has only the outputs, from which the model's may take all their height.
+            whole, model = self._samples, self._samples - self.residual.samples
+            above = height(self._powers(whole, path)) - height(self._powers(model, path))
+            clear = min(clear, max(0.0, above))
         strongest = max(map(self._seen, self.found.values()), default=0.0)
         return clear**2 - _RESIDUE * strongest * float(np.sum(1 / levels))
 
@@ -201,16 +209,25 @@ class _Folding:
         The share of such noise shows in the spread of the sums, and raises the threshold.
         """
         count, cells = self._count, len(self._space.users) * math.ceil(self._receiver.period)
-        worst = persistent_threshold(self._threshold, count, 1.0) if count > 1 else -math.inf
-        for user in [user for user in self.found if self.sums[user] < worst]:
-            fold = self._fold_at(self.found[user]["frequency"][0])
-            chance = 2 * math.sqrt((2 + 6 / count) * self._space.chip / cells)  # two standard errors
-            spread = float(fold.mean_square.mean() / (fold.mean.mean() ** 2 + 1e-30)) - 1
+        if count == 1:
+            return
+
+        def stands(user: int, spread: float, chance: float) -> bool:
             share = math.sqrt(np.clip((count * spread - 1 - chance) / (count - 1), 0, 1))
-            if self.sums[user] < persistent_threshold(self._threshold, count, share):
+            return self.sums[user] >= persistent_threshold(self._threshold, count, share)
+
+        chance = 2 * math.sqrt((2 + 6 / count) * self._space.chip / cells)  # two standard errors
+        # The search saw the found signals too, so a user that stands by its spread needs no closer look.
+        for user in [user for user in self.found if not stands(user, self._widest_spread, -chance)]:
+            if not stands(user, float(self._fold_at(self.found[user]["frequency"][0]).spread), chance):
                 del self.found[user]
 
     def burst(self, user: int) -> Burst:
         paths = self.found[user]
         level = self.residual.levels(paths[[paths["energy"].argmax()]])[0, 0]
         return Burst(user, arrivals(paths), float(level))
+
+
+def _explained(gains: np.ndarray, coverage: np.ndarray) -> np.ndarray:
+    """[repetition]: the energy that the first path of a fit explains."""
+    return np.abs(gains[:, 0]) ** 2 * coverage[:, 0]

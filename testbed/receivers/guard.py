@@ -57,10 +57,6 @@ class Guard:
         templates, user, path = self._space.templates, int(paths["user"][0]), paths[:1].copy()
         dof, whole = templates.dof[user], residual.own_level(path)
         explained = residual.fit_alone(path, 0.003 * whole)
-        correlations, energies = matching.parts(residual.model, path, self._edges, residual.samples)[:, 0]
-        atom, start = self._atom(path, residual)
-        span = excerpt(residual.samples, start, len(atom)).copy()
-        beyond_a_tone = _beyond_a_tone(atom, span)
         with residual.without(paths):
             left_by_all = residual.own_level(path)
         frequency, allowance = float(path["frequency"][0]), 1 + _DEVIATIONS / math.sqrt(dof)
@@ -70,6 +66,7 @@ class Guard:
             user, frequency
         ):
             return Verdict.PREAMBLE
+        atom, start = self._atom(path, residual)
         with residual.without(path):
             left = residual.own_level(path)
             match = explained / (explained + left * dof)
@@ -90,6 +87,7 @@ class Guard:
             )
 
         # Half a preamble. The echoes of a chirp make it uneven too, but then they explain what it does not.
+        correlations, energies = matching.parts(residual.model, path, self._edges, residual.samples)[:, 0]
         echoes_explain = left_by_all < (1 - SURE_MATCH) * whole and len(energies) > 4
         if not (echoes_explain or _is_even(correlations, energies, left, dof, self._uneven)):
             return Verdict.PAYLOAD
@@ -97,7 +95,9 @@ class Guard:
         if in_phase > 1 + _DEVIATIONS / math.sqrt(dof) and not stands(dof * self._space.llr_scale / in_phase):
             return Verdict.PAYLOAD
         # A tone matches one line of a preamble's spectrum, and nothing else of it.
-        if beyond_a_tone < 1 and match < _GOOD_MATCH and not stands(dof * beyond_a_tone**2):
+        span = excerpt(residual.samples, start, len(atom))
+        beyond_a_tone = _beyond_a_tone(atom, span) if match < _GOOD_MATCH else 1.0
+        if beyond_a_tone < 1 and not stands(dof * beyond_a_tone**2):
             return Verdict.PAYLOAD
         # A payload with no quiet around it passes for noise, but gives high peaks at other delays too.
         freedom = max(templates.symbols[user], dof * (self._space.llr_scale / max(excess, 1)) ** 2)

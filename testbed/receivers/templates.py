@@ -37,7 +37,7 @@ class Templates:
     ) -> None:
         self.atoms: Samples = (atoms / np.linalg.norm(atoms, axis=1, keepdims=True)).astype(np.complex64)
         self.count, self.length = atoms.shape
-        self.chip = chip
+        self.chip, self.sampler = chip, sampler
         self.band = band_filter(self.atoms, chip, np.zeros(1))
         self.band_at = lru_cache(32)(self._band_at)
 

@@ -18,22 +18,30 @@ class Ambiguity:
 
     def __init__(self, space: SearchSpace, doubt: int) -> None:
         self._templates, size = space.templates, fast_size(5 * space.length // 2)
-        self._frequencies = np.fft.fftfreq(size)
-        self._within = (np.abs(self._frequencies) <= space.reach + 2 / size).astype(np.float32)
+        self._size, self._within = (
+            size,
+            np.flatnonzero(np.abs(np.fft.fftfreq(size)) <= space.reach + 2 / size),
+        )
+        self._frequencies = np.fft.fftfreq(size)[self._within]
         step = max(1, math.floor(space.chip / 2), math.ceil(2 * doubt * size / _MOST_BINS))
         self._delays = np.arange(-(doubt // step), doubt // step + 1) * step
         self.bins = size * len(self._delays)
 
-    def peaks(self, samples: Samples, user: int, position: int) -> Peaks:
-        """The best frequency at each delay where that is higher than at its neighbours, strongest first."""
+    def peaks(self, samples: Samples, around: Peaks) -> Peaks:
+        """For each of `around`: the best frequency at each delay where that is higher than at the delays
+        beside it. Strongest first."""
         templates, delays = self._templates, self._delays
-        stretch = excerpt(samples, position + delays[0], delays[-1] - delays[0] + templates.length)
-        windows = sliding_window_view(stretch, templates.length)[delays - delays[0]]
-        powers = power(fft(windows * templates.filters[user].conj(), len(self._frequencies))) * self._within
-        peaks = np.zeros(len(delays), PEAK)
-        peaks["user"], peaks["position"], peaks["power"] = user, position + delays, powers.max(axis=1)
-        peaks["frequency"] = self._frequencies[powers.argmax(axis=1)]
-        peaks["level"] = power(stretch).mean() * templates.chip + 1e-20
-        heights = np.pad(peaks["power"], 1)
-        peaks = peaks[(heights[1:-1] >= heights[:-2]) & (heights[1:-1] > heights[2:])]
+        starts = np.rint(around["position"]).astype(np.int64)
+        width = delays[-1] - delays[0] + templates.length
+        stretches = np.array([excerpt(samples, start + delays[0], width) for start in starts.tolist()])
+        windows = sliding_window_view(stretches, templates.length, axis=1)[:, delays - delays[0]]
+        spectra = fft(windows * templates.filters[around["user"], None].conj(), self._size)
+        powers = power(spectra[..., self._within])  # [peak, delay, frequency]
+        heights = powers.max(axis=2)
+        peaks = np.zeros(heights.shape, PEAK)
+        peaks["user"], peaks["position"] = around["user"][:, None], starts[:, None] + delays
+        peaks["frequency"], peaks["power"] = self._frequencies[powers.argmax(axis=2)], heights
+        peaks["level"] = power(stretches).mean(axis=1, keepdims=True) * templates.chip + 1e-20
+        rises = np.diff(heights, prepend=0, append=0)
+        peaks = peaks[(rises[:, :-1] >= 0) & (rises[:, 1:] < 0)]
         return peaks[np.argsort(-peaks["power"], kind="stable")]

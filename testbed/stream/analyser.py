@@ -112,7 +112,10 @@ class FrameAnalyser:
             frame = each.front_end.condition(job.frame)
             locks, seen = job.locks.get(key, ()), []
             if each.finder:
-                known = [Carrier(space.users.index(one.user), one.offset_hz / space.rate_hz) for one in locks]
+                stalest = sorted(locks, key=lambda one: one.seen_s)
+                known = [
+                    Carrier(space.users.index(one.user), one.offset_hz / space.rate_hz) for one in stalest
+                ]
                 found = each.finder.carriers(frame, job.number, known)
                 seen = [
                     lock.Sighting(space.users[user], frequency * space.rate_hz) for user, frequency in found

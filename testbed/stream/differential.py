@@ -13,7 +13,7 @@ from testbed.algorithms.dsp import excerpt, power
 from testbed.algorithms.likelihood import llr_to_ratio
 from testbed.algorithms.sequential import best_in_horizon
 from testbed.kernels.filters import filtered
-from testbed.kernels.records import PEAK, Peaks, joined
+from testbed.kernels.records import Peaks, joined
 from testbed.receivers.bank import Bank
 from testbed.receivers.space import SearchSpace
 from testbed.receivers.templates import Templates
@@ -49,10 +49,11 @@ class DifferentialSearch:
         # Products of different users overlap with the square of their ratio in power.
         rough = rough[best_in_horizon(rough["position"], rough["power"], self._space.duration, share=0.2)]
         most = max(2, _BINS_A_SAMPLE * len(samples) // self._ambiguity.bins)
-        tried: list[tuple[int, int]] = []
-        for user, position, *_ in rough[np.argsort(-rough["power"], kind="stable")].tolist():
-            if len(tried) < most and not any(
-                u == user and abs(at - position) < self._space.duration / 2 for u, at in tried
-            ):
-                tried.append((user, int(position)))
-        return joined(np.zeros(0, PEAK), *(self._ambiguity.peaks(samples, *where) for where in tried))
+        rough = rough[np.argsort(-rough["power"], kind="stable")]
+        users, positions, near = rough["user"].tolist(), rough["position"].tolist(), self._space.duration / 2
+        tried: list[int] = []
+        for k in range(len(rough)):
+            again = (users[j] == users[k] and abs(positions[j] - positions[k]) < near for j in tried)
+            if len(tried) < most and not any(again):
+                tried.append(k)
+        return self._ambiguity.peaks(samples, rough[tried]) if tried else rough

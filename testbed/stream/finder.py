@@ -5,7 +5,8 @@ stand.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from testbed.receivers.guard import Guard, Verdict
 from testbed.receivers.joint.receiver import JointReceiver
 from testbed.receivers.loudness import loud_stretches
 from testbed.receivers.residual import USER_FLOOR, Residual
+from testbed.receivers.screen import Screen
 from testbed.receivers.space import SearchSpace
 from testbed.stream.ambiguity import Ambiguity
 from testbed.stream.differential import DifferentialSearch
@@ -34,6 +36,7 @@ _TRIAL_SHARE = 0.6  # of the threshold, for a peak on the coarse grid
 # may favour that twin. So this many peaks are fitted, down to this share of the highest.
 _RIVALS, _RIVAL_SHARE = 4, 0.5
 _CLOSE_SHARE = 0.7  # a fit that explains this much of the best one's energy may be the true one
+_RENEWED = 2  # locks that a frame renews, of those whose users are still where they were
 
 
 class Carrier(NamedTuple):
@@ -63,11 +66,14 @@ class CarrierFinder:
         self._guard = None if space.search.min_match == 0 else Guard(space)
         # The bank keeps one peak in a few positions, and a twin may lie nearer than that.
         self._twins = Ambiguity(space, min(32, space.length // 4)) if space.templates.has_twins else None
-        self._canceller = JointReceiver(space)
+        self._canceller, self._screen = JointReceiver(space), Screen(space)
         self._same = max(space.max_doppler, 0.25 / space.duration)  # frequencies this near are one carrier
 
     def carriers(self, frame: Baseband, number: int, locked: Sequence[Carrier]) -> list[Carrier]:
-        """Those on which users are seen in the frame of this `number`, given the ones already known."""
+        """Those on which users are seen in the frame of this `number`, given the ones already known.
+
+        Those are in the order in which they need renewing.
+        """
         residual, every = Residual(self._space, frame), self._bank.centres
         if self._searches_all or number == 0:
             affordable = max(3 * self._space.length, int(_FIRST_FRAME_OUTPUTS / self._filters))
@@ -82,7 +88,8 @@ class CarrierFinder:
         seen = self._agreed(sightings, locked)
 
         new = [one for one in sightings if not self._among(self._carrier(one.path), locked)]
-        if sightings and (new or number % _UNCOVER_FRAMES == 0):
+        turn = _UNCOVER_FRAMES // 2 if self._space.sampler else 0  # so that no frame pays for it twice
+        if sightings and (new or number % _UNCOVER_FRAMES == turn):
             over = (new or sightings)[number // _UNCOVER_FRAMES % len(new or sightings)]
             seen += self._under(frame, over, [*locked, *seen])
         return seen
@@ -91,9 +98,8 @@ class CarrierFinder:
 
     def _scan(self, frame: Baseband, stretch: range, centres: np.ndarray) -> Peaks:
         first = max(stretch.start - self._space.lead, 0)
-        peaks = self._bank.scan(
-            frame.samples[first : stretch.stop + self._space.lead], centres, self._floors
-        ).peaks
+        samples = frame.samples[first : stretch.stop + self._space.lead]
+        peaks = self._bank.scan(samples, centres, self._floors).peaks
         peaks["position"] += first
         return peaks
 
@@ -115,11 +121,14 @@ class CarrierFinder:
     def _where_loud(self, frame: Baseband, locked: Sequence[Carrier]) -> Peaks:
         """A full search of each loud stretch that no known carrier explains, as far as is affordable."""
         space, every, found = self._space, self._bank.centres, [np.zeros(0, PEAK)]
-        known = np.unique(every[[np.abs(every - carrier.frequency).argmin() for carrier in locked]])
+        known = self._centres(locked)
         budget = max(_LOUD_FILTERS * len(frame.core) // self._filters, 3 * space.length)
         for stretch in loud_stretches(space, frame):
-            if len(known):
-                peaks = self._scan(frame, stretch, known)
+            if known:
+                first = max(stretch.start - space.lead, 0)
+                samples = frame.samples[first : stretch.stop + space.lead]
+                peaks = joined(*(self._screen.candidates(samples, at, self._threshold).peaks for at in known))
+                peaks["position"] += first
                 if len(peaks) and np.max(peaks["power"] / peaks["level"] / self._floors[peaks["user"]]) > 1.3:
                     found.append(peaks)
                     continue
@@ -136,10 +145,7 @@ class CarrierFinder:
         samples = frame.samples[first : position + 3 * space.length + block]
         valid = range(max(0, frame.valid.start - first), min(len(samples), frame.valid.stop - first))
         for _ in range(3):
-            centres = [
-                carrier.frequency for k, carrier in enumerate(known) if not self._near(carrier, known[:k])
-            ]
-            left = self._canceller.detect(Baseband(samples, valid, valid), centres).residual
+            left = self._canceller.detect(Baseband(samples, valid, valid), self._centres(known)).residual
             if left is None:
                 break
             rest, middle = Baseband(left, valid, valid), position - first
@@ -160,30 +166,42 @@ class CarrierFinder:
 
     def _confirmed(self, residual: Residual, peaks: Peaks, locked: Sequence[Carrier]) -> list[_Sighting]:
         """The bursts that stand, strongest first. A few on one carrier are as good as all."""
-        space, sightings = self._space, list[_Sighting]()
-        # A user's side lobes and its cross-correlation with others lie far below the peak they come from.
-        peaks = peaks[best_in_horizon(peaks["position"], peaks["power"], space.duration, share=0.25)]
-        peaks = peaks[np.argsort(-peaks["power"], kind="stable")]
-        while len(peaks):
-            user, position, frequency, power, _ = peaks[0].tolist()
-            together = (peaks["user"] == user) & (
-                np.abs(peaks["position"] - position) < 0.9 * space.durations[user]
-            )
-            rivals, peaks = (
-                peaks[together & (peaks["power"] >= _RIVAL_SHARE * power)][:_RIVALS],
-                peaks[~together],
-            )
-            carrier = Carrier(user, frequency)
+        sightings, followed = list[_Sighting](), dict[int, Peaks]()
+        for rivals in self._rivals(peaks):
+            carrier = self._carrier(rivals)
+            own = [
+                k
+                for k, lock in enumerate(locked)
+                if lock.user == carrier.user and self._near(carrier, [lock])
+            ]
+            if own and not self._twins:
+                followed.setdefault(own[0], rivals[:1])
+                continue
             seen = sum(self._among(carrier, [self._carrier(one.path)], coarse=True) for one in sightings)
-            enough = 1 if self._among(carrier, locked, coarse=True) else 4
-            if seen >= enough:
+            if seen >= (1 if self._among(carrier, locked, coarse=True) else 4):
                 continue
             if self._twins:
-                twins = self._twins.peaks(residual.samples, user, round(position))
-                rivals = joined(rivals, twins[twins["power"] >= _RIVAL_SHARE * power][:_RIVALS])
-            if sighting := self._sighting(residual, rivals):
+                twins = self._twins.peaks(residual.samples, rivals[:1])
+                rivals = joined(rivals, twins[twins["power"] >= _RIVAL_SHARE * rivals["power"][0]][:_RIVALS])
+            sighting = self._sighting(residual, rivals)
+            if sighting and not self._is_payload(residual, sighting):
                 sightings.append(sighting)
-        return sightings
+        renewed = (self._sighting(residual, followed[lock]) for lock in sorted(followed))
+        return sorted([*sightings, *islice(filter(None, renewed), _RENEWED)], key=lambda one: -one.explained)
+
+    def _rivals(self, peaks: Peaks) -> Iterator[Peaks]:
+        """For each user's burst, strongest first: the peaks of which any may be the true one."""
+        # A user's side lobes and its cross-correlation with others lie far below the peak they come from.
+        peaks = peaks[best_in_horizon(peaks["position"], peaks["power"], self._space.duration, share=0.25)]
+        peaks = peaks[np.argsort(-peaks["power"], kind="stable")]
+        rows = peaks.tolist()
+        left = list(range(len(rows)))
+        while left:
+            user, position, _, power, _ = rows[left[0]]
+            near = 0.9 * self._space.durations[user]
+            together = [k for k in left if rows[k][0] == user and abs(rows[k][1] - position) < near]
+            left = sorted(set(left).difference(together))
+            yield peaks[[k for k in together if rows[k][3] >= _RIVAL_SHARE * power][:_RIVALS]]
 
     def _sighting(self, residual: Residual, rivals: Peaks) -> _Sighting | None:
         paths = as_paths(rivals)
@@ -192,12 +210,14 @@ class CarrierFinder:
         path = paths[[fits.index(explained)]]
         if residual.margin(path, explained, self._threshold) < 0:
             return None
-        if self._guard and self._guard.judge(path, residual, self._threshold) is Verdict.PAYLOAD:
-            return None
         shares = zip(paths["frequency"].tolist(), np.divide(fits, explained).tolist(), strict=True)
         return _Sighting(
             path, explained, [(frequency, share) for frequency, share in shares if share >= _CLOSE_SHARE]
         )
+
+    def _is_payload(self, residual: Residual, sighting: _Sighting) -> bool:
+        guard = self._guard
+        return guard is not None and guard.judge(sighting.path, residual, self._threshold) is Verdict.PAYLOAD
 
     def _agreed(self, sightings: list[_Sighting], locked: Sequence[Carrier]) -> list[Carrier]:
         """The fewest carriers that account for all the sightings. Where one burst cannot tell its true peak
@@ -229,6 +249,9 @@ class CarrierFinder:
     @staticmethod
     def _carrier(path: Paths) -> Carrier:
         return Carrier(int(path["user"][0]), float(path["frequency"][0]))
+
+    def _centres(self, carriers: Sequence[Carrier]) -> list[float]:
+        return [one.frequency for k, one in enumerate(carriers) if not self._near(one, carriers[:k])]
 
     def _near(self, carrier: Carrier, others: Sequence[Carrier]) -> bool:
         return any(abs(other.frequency - carrier.frequency) <= self._same for other in others)
