@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from testbed.algorithms.dsp import Floats, excerpt
-from testbed.algorithms.likelihood import llr, ratio_to_llr
+from testbed.algorithms.likelihood import llr, llr_to_ratio, ratio_to_llr
 from testbed.kernels.levels import noise_near
 from testbed.kernels.records import PATH, Paths, Peaks, as_paths, joined
 from testbed.kernels.significance import Rules, significant
@@ -115,27 +115,28 @@ class Cancellation:
 
     def _promising(self, peaks: Peaks, centre: float) -> Peaks:
         """The strongest peak that may prove significant, and its companions."""
-        space, templates, known = (
-            self._space,
-            self._space.templates,
-            self._known(centre, 2 * self._space.duration),
-        )
+        space, templates = self._space, self._space.templates
+        known = self._known(centre, 2 * space.duration)
         crowd = sum(abs(path[1] - centre) < space.duration / 2 for path in known)
         if not len(peaks) or crowd >= min(_MAX_PATHS, templates.dof.max() / 3):
             return peaks[:0]
-        peaks = self._strongest(peaks, MAX_PEAKS)
-        user, _, frequency, _, level = peaks[0].tolist()
+        user, _, frequency, _, level = peaks[peaks["power"].argmax()].tolist()
         share = _LOUD_TRIAL_SHARE if level > 2 * self.noise(user, centre, frequency, level) else TRIAL_SHARE
-        own_llrs = ratio_to_llr(peaks["power"] / peaks["level"], templates.dof[peaks["user"]]).tolist()
 
-        places = [path[1] for path in known]
-        beside = (min(places) - self._local.near, max(places) + self._local.near) if known else (0, -1)
-        least_llr, positions = 0.9 * share * self._least_llr, peaks["position"].tolist()
+        # Away from the known paths, a peak has to stand alone.
+        places, near = [path[1] for path in known], self._local.near
+        low, high = (min(places) - near, max(places) + near) if known else (0, -1)
+        least = llr_to_ratio(0.9 * share * self._least_llr, templates.dof)
+        alone = peaks["power"] >= least[peaks["user"]] * peaks["level"]
+        peaks = peaks[alone | ((low <= peaks["position"]) & (peaks["position"] <= high))]
+        if not len(peaks):
+            return peaks
+        peaks = self._strongest(peaks, MAX_PEAKS)
+        own_llrs = ratio_to_llr(peaks["power"] / peaks["level"], templates.dof[peaks["user"]]).tolist()
+        rows = peaks.tolist()
 
         def may_stand(k: int) -> bool:
-            if own_llrs[k] < least_llr and not beside[0] <= positions[k] <= beside[1]:
-                return False
-            user, position, _, power, _ = peaks[k].tolist()
+            user, position, _, power, _ = rows[k]
             needed = self._needed(user, position, power / templates.energy_kept[user], known)
             if own_llrs[k] > share * needed:
                 return True
