@@ -4,7 +4,6 @@ import contextlib
 import functools
 import hashlib
 import inspect
-import io
 import os
 import sys
 import tempfile
@@ -41,12 +40,8 @@ def source_digest(home: Path) -> str:
 def load(key: str) -> Arrays | None:
     path = cache_folder() / f"{key}.npz"
     try:
-        # Reading each member to its end makes zipfile verify its checksum.
         with zipfile.ZipFile(path) as archive:
-            arrays = {
-                name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)))
-                for name in archive.namelist()
-            }
+            arrays = {name.removesuffix(".npy"): _read(archive, name) for name in archive.namelist()}
         if arrays.pop("names").tolist() != sorted(arrays):
             return None
     except Exception:  # damage can surface as almost any error
@@ -54,6 +49,13 @@ def load(key: str) -> Arrays | None:
     with contextlib.suppress(OSError):
         path.touch()
     return arrays
+
+
+def _read(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    with archive.open(name) as member:
+        array = np.lib.format.read_array(member)
+        member.read()  # at its end, zipfile verifies the checksum
+    return array
 
 
 def save(key: str, arrays: Arrays) -> None:
