@@ -10,7 +10,6 @@ from captures import Block, CaptureWriter
 from gui.model.delay_doppler import map_around
 from gui.model.recent import HeldSamples
 from gui.model.snapshot import Notice
-from testbed.kernels.bank import TRACE_STEP
 from testbed.pipeline.analysers import WorkerAnalyser
 from testbed.pipeline.stored import extras_for
 from testbed.search import Search
@@ -30,7 +29,7 @@ def stall(monkeypatch):
     def from_sample(index):
         def slow(analyser):
             results = receive(analyser)
-            if results[0].findings.traces[0].start + TRACE_STEP >= index:
+            if results[0].findings.traces[0].start >= index:
                 gate.wait(60)
             return results
 
