@@ -1,3 +1,4 @@
+import compileall
 import contextlib
 import gc
 import importlib
@@ -47,6 +48,9 @@ def plutos():
 
 def pytest_configure(config):
     config.option.loadscopereorder = False  # xdist is to keep the order below
+    # Tests start some hundred processes. Where Python writes no bytecode, each would compile the source anew.
+    for package in () if hasattr(config, "workerinput") else ("captures", "devices", "gui", "testbed"):
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=2)
 
 
 def pytest_collection_modifyitems(config, items):
