@@ -89,8 +89,8 @@ class FileControl(QObject):
         """The log as it is when the file has been named, with a warning if that is not all there is."""
 
         def export(path: Path) -> None:
-            snapshot = self._monitor.snapshot
-            tables, share = snapshot.tables, snapshot.analysed_share
+            tables = self._monitor.snapshot.tables
+            share = tables.analysed_share
             lacks = [f"Only {wording.share(share)} of the signal has been analysed."] * (share < 1)
             lacks += [f"The log has forgotten the {tables.forgotten:,} earliest."] * bool(tables.forgotten)
             text = " ".join([f"Saved {len(tables.rows):,} detections to {path}.", *lacks])

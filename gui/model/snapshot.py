@@ -32,6 +32,7 @@ class Tables:
     trends: Sequence[Trend] = ()  # of the chosen user
     pinned_place: int | None = None  # in `rows`, of the detection under inspection
     counted_from_s: float = 0.0
+    analysed_share: float = 0.0  # when these were made, which may be a moment before the snapshot's own
 
 
 @dataclass(frozen=True, eq=False)

@@ -196,6 +196,7 @@ class Viewer(Navigator):
             store.trends.of(self._user, store.methods) if self._user else (),
             next((place for place in places if rows[place] == self._pinned), None),
             store.counted_from / self._rate_hz,
+            self.snapshot.analysed_share,
         )
 
     def _strip(self, store: DetectionStore) -> Strip | None:

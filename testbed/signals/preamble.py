@@ -3,13 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 Times = NDArray[np.floating]
 Values = NDArray[np.inexact]
+Pulse = Callable[[Times, float], Times]  # of time, and of one number that sets its form
 
+_FINE = 1024  # entries of a pulse's table for each step
 _SINC_SPAN = 12  # samples on each side; the error is below -60 dB over 80% of the band
 
 
@@ -40,28 +43,37 @@ def root_raised_cosine(chips: Times, rolloff: float) -> Times:
     return top / (np.pi * t * (1 - (4 * rolloff * t) ** 2))
 
 
+def _windowed_sinc(steps: Times, cutoff: float) -> Times:
+    span = math.ceil(_SINC_SPAN / cutoff)
+    window = np.i0(7 * np.sqrt(np.maximum(0, 1 - (steps / span) ** 2))) / np.i0(7)
+    return cutoff * np.sinc(cutoff * steps) * window
+
+
+@lru_cache(4)
+def _table(pulse: Pulse, form: float, span: int) -> Times:
+    """Tabulating the pulse once is much cheaper than evaluating it for every sample."""
+    return np.append(pulse(np.arange(-span * _FINE, span * _FINE + 1) / _FINE, form), np.zeros(_FINE + 1))
+
+
 def _pulse_train(
-    weights: Values, spacing: float, pulse: Callable[[Times], Times], span: int
+    weights: Values, spacing: float, pulse: Pulse, form: float, span: int
 ) -> Callable[[Times], Values]:
     """t -> sum over m of weights[m] pulse(t / spacing - m), for a pulse that ends `span` steps each side."""
-    padded = np.concatenate([[0], weights, [0]])
-    # Tabulating the pulse once is much cheaper than evaluating it for every sample.
-    fine = 1024
-    table = np.append(pulse(np.arange(-span * fine, span * fine + 1) / fine), np.zeros(fine + 1))
+    padded, table = np.concatenate([[0], weights, [0]]), _table(pulse, form, span)
 
     def at(times: Times) -> Values:
         steps = times / spacing + 1e-9
         whole = np.floor(steps).astype(np.int64)
-        position = (steps - whole) * fine
+        position = (steps - whole) * _FINE
         cell = position.astype(np.int64)
         share = position - cell
         total = np.zeros(times.shape, padded.dtype)
         for back in range(-span, span + 1):
-            index = cell + (back + span) * fine
+            index = cell + (back + span) * _FINE
             shape = table[index] * (1 - share) + table[index + 1] * share
             if back == span:
                 shape *= position < 1e-3
-            total += padded[np.clip(whole - back + 1, 0, len(padded) - 1)] * shape
+            total += padded.take(whole - back + 1, mode="clip") * shape
         return total
 
     return at
@@ -69,7 +81,7 @@ def _pulse_train(
 
 def rrc_preamble(chips: Values, samples_per_chip: float, rolloff: float, span_chips: int) -> Preamble:
     """Time zero is the peak of the first pulse."""
-    at = _pulse_train(chips, samples_per_chip, lambda t: root_raised_cosine(t, rolloff), span_chips)
+    at = _pulse_train(chips, samples_per_chip, root_raised_cosine, rolloff, span_chips)
     lead = math.ceil(span_chips * samples_per_chip - 1e-9)
     return Preamble(at, len(chips) * samples_per_chip, lead, samples_per_chip)
 
@@ -99,13 +111,8 @@ def template_preamble(iq: Values, stretch: float = 1.0) -> Preamble:
     iq = iq / np.sqrt(np.mean(np.abs(iq) ** 2))
     cutoff = min(1.0, stretch)
     span = math.ceil(_SINC_SPAN / cutoff)
-
-    def sinc(t: Times) -> Times:
-        window = np.i0(7 * np.sqrt(np.maximum(0, 1 - (t / span) ** 2))) / np.i0(7)
-        return cutoff * np.sinc(cutoff * t) * window
-
-    chip = stretch / _occupied_share(iq)
-    return Preamble(_pulse_train(iq, stretch, sinc, span), len(iq) * stretch, math.ceil(span * stretch), chip)
+    at = _pulse_train(iq, stretch, _windowed_sinc, cutoff, span)
+    return Preamble(at, len(iq) * stretch, math.ceil(span * stretch), stretch / _occupied_share(iq))
 
 
 def _occupied_share(iq: Values) -> float:

@@ -101,6 +101,7 @@ class Hands:
         search = self.window.source.search
         self.until(lambda: self.snapshot.plan and self.snapshot.search.methods == search.methods)
         self.until(lambda: self.reading("analysed") == "analysed 100%" and self.tile("Source") == "Paused")
+        self.until(lambda: self.window.snapshot.tables.analysed_share == 1)
 
     def setting(self, name):
         return self.window.sidebar.search.editors[name]

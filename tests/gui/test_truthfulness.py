@@ -154,6 +154,7 @@ def test_a_small_screen_keeps_transmit_and_a_whole_address_in_reach(hands):
 def test_shortcuts_work_from_within_the_filter(hands, recording):
     hands.analysed(recording)
     hands.type(field := hands.window.views.detections.filter, "3", enter=False)
+    hands.until(hands.window.keys.export_csv.isEnabled)
     QTest.keyClick(field, Qt.Key_E, Qt.ControlModifier)
     assert hands.dialog().windowTitle() == "Export the detections"
 
