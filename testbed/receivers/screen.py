@@ -13,7 +13,7 @@ from testbed.receivers.bank import Bank, Scan
 from testbed.receivers.space import SearchSpace
 
 # Shares of the final threshold that a cell needs on the coarse Doppler grid, and then on a finer one.
-COARSE_SHARE, FINE_SHARE = 0.48, 0.66
+COARSE_SHARE, FINE_SHARE = 0.46, 0.66
 
 
 class Screen:
