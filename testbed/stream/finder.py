@@ -70,10 +70,7 @@ class CarrierFinder:
         self._same = max(space.max_doppler, 0.25 / space.duration)  # frequencies this near are one carrier
 
     def carriers(self, frame: Baseband, number: int, locked: Sequence[Carrier]) -> list[Carrier]:
-        """Those on which users are seen in the frame of this `number`, given the ones already known.
-
-        Those are in the order in which they need renewing.
-        """
+        """Those on which users are seen in the frame of this `number`. `locked` has the oldest lock first."""
         residual, every = Residual(self._space, frame), self._bank.centres
         if self._searches_all or number == 0:
             affordable = max(3 * self._space.length, int(_FIRST_FRAME_OUTPUTS / self._filters))
@@ -169,13 +166,9 @@ class CarrierFinder:
         sightings, followed = list[_Sighting](), dict[int, Peaks]()
         for rivals in self._rivals(peaks):
             carrier = self._carrier(rivals)
-            own = [
-                k
-                for k, lock in enumerate(locked)
-                if lock.user == carrier.user and self._near(carrier, [lock])
-            ]
-            if own and not self._twins:
-                followed.setdefault(own[0], rivals[:1])
+            own = [one for one in locked if one.user == carrier.user and self._near(carrier, [one])]
+            if own and not self._twins:  # its lock only needs renewing
+                followed.setdefault(locked.index(own[0]), rivals[:1])
                 continue
             seen = sum(self._among(carrier, [self._carrier(one.path)], coarse=True) for one in sightings)
             if seen >= (1 if self._among(carrier, locked, coarse=True) else 4):
