@@ -77,12 +77,13 @@ class Residual:
         explained = np.zeros(len(paths)) if explained is None else explained
         return levels_at(model, self.samples, self.model.low, self.model.high, paths, explained, fitted)
 
+    def own_levels(self, paths: Paths) -> np.ndarray:
+        """[path]: the level over its own span, pooled with nothing."""
+        model, explained = self._level_model._replace(neighbours=0), np.zeros(len(paths))
+        return levels_at(model, self.samples, self.model.low, self.model.high, paths, explained, 0.0)[0]
+
     def own_level(self, path: Paths) -> float:
-        """The level over one path's own span, pooled with nothing."""
-        model = self._level_model._replace(neighbours=0)
-        return float(
-            levels_at(model, self.samples, self.model.low, self.model.high, path, np.zeros(1), 0.0)[0, 0]
-        )
+        return float(self.own_levels(path)[0])
 
     def frame_levels(self, user: int, frequency: float) -> Floats:
         """[position]: the level in a user's band, with no path taken out."""

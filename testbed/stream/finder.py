@@ -78,13 +78,15 @@ class CarrierFinder:
         else:
             peaks = self._sweep(frame, number, bool(locked))
         if self._differential:
-            peaks = joined(peaks, self._differential.peaks(frame.samples))
+            proposed = self._differential.peaks(frame.samples)
+            least = self._floors[proposed["user"]] * residual.own_levels(as_paths(proposed))
+            peaks = joined(peaks, proposed[proposed["power"] > least])
         elif not self._searches_all and number:
             peaks = joined(peaks, self._where_loud(frame, locked))
         sightings = self._confirmed(residual, peaks, locked)
         seen = self._agreed(sightings, locked)
 
-        new = [one for one in sightings if not self._among(self._carrier(one.path), locked)]
+        new = [one for one in sightings if not self._near(self._carrier(one.path), locked)]
         turn = _UNCOVER_FRAMES // 2 if self._space.sampler else 0  # so that no frame pays for it twice
         if sightings and (new or number % _UNCOVER_FRAMES == turn):
             over = (new or sightings)[number // _UNCOVER_FRAMES % len(new or sightings)]
