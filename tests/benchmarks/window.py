@@ -1,6 +1,6 @@
 """How the window keeps up: frames a second, lost samples, memory, and the time to open a large capture.
 
-    xvfb-run -a -s "-screen 0 1366x768x24" python -m tests.benchmarks.window --minutes 10
+    xvfb-run -a -s "-screen 0 1366x768x24" python -m tests.benchmarks.window --minutes 5
 
 It receives and records 2 MS/s with MF and C-SA, from the simulated scene or from --rx DEVICE. Both files,
 0.5 GB a minute and --gigabytes, go to a temporary folder and are deleted.
@@ -63,7 +63,7 @@ def wait_until(condition):
 
 
 def resident_mb():
-    """Of the window and of the receivers' process."""
+    """Of the window and of the receivers' processes."""
     pages = sum(
         int(Path(f"/proc/{pid}/statm").read_text().split()[1])
         for pid in (os.getpid(), *(child.pid for child in psutil.Process().children()))
