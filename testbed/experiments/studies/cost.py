@@ -71,6 +71,7 @@ class Cost:
 
         def times_us(method: str, exhaustive: bool) -> list[float]:
             search = Search(profile, (method,), channels=_CHANNELS, exhaustive=exhaustive)
+            timed_search(search, samples)  # a receiver loads and builds some things at its first burst
             return [
                 1e6 * timed_search(search, samples)[1] * _SHIFT / len(samples) for _ in range(self.repeats)
             ]
