@@ -131,17 +131,12 @@ def scan(
                         user, ratio = filters.user[group, lane], top[lane]
                         cell = user * runs + (start + first) // stride
                         if user >= 0 and ratio > floors[kind] and ratio > best[cell]:
-                            best[cell], peak, position = (
-                                ratio,
-                                peaks[cell],
-                                start + int(top[LANES + lane]),
-                            )
+                            best[cell] = ratio
+                            peak, position = peaks[cell], start + int(top[LANES + lane])
                             peak["user"], peak["position"] = user, position
                             peak["frequency"] = centre + filters.offset[group, lane]
-                            peak["level"], peak["power"] = (
-                                levels[kind, position],
-                                ratio * levels[kind, position],
-                            )
+                            peak["level"] = levels[kind, position]
+                            peak["power"] = ratio * levels[kind, position]
     found = 0
     for cell in range(len(best)):
         if best[cell] > 0:

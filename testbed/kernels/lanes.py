@@ -1,6 +1,6 @@
 """Transforms and products of eight signals at once, for the compiled loops of the receivers.
 
-The signals, such as overlap-save chunks, lie one in each vector lane, so no step shuffles data. The forward
+The signals, such as the filters of a bank, lie one in each vector lane, so no step shuffles data. The forward
 transform leaves its bins in bit-reversed order and the inverse takes them so, which spares a permutation.
 This is several times faster than the same steps through a library's FFT.
 """

@@ -5,12 +5,13 @@ stand.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from captures.block import Samples
 from testbed.algorithms.likelihood import llr_to_ratio
 from testbed.algorithms.sequential import best_in_horizon
 from testbed.kernels.records import PEAK, Paths, Peaks, as_paths, joined
@@ -21,7 +22,6 @@ from testbed.receivers.guard import Guard, Verdict
 from testbed.receivers.joint.receiver import JointReceiver
 from testbed.receivers.loudness import loud_stretches
 from testbed.receivers.residual import USER_FLOOR, Residual
-from testbed.receivers.screen import Screen
 from testbed.receivers.space import SearchSpace
 from testbed.stream.ambiguity import Ambiguity
 from testbed.stream.differential import DifferentialSearch
@@ -66,7 +66,7 @@ class CarrierFinder:
         self._guard = None if space.search.min_match == 0 else Guard(space)
         # The bank keeps one peak in a few positions, and a twin may lie nearer than that.
         self._twins = Ambiguity(space, min(32, space.length // 4)) if space.templates.has_twins else None
-        self._canceller, self._screen = JointReceiver(space), Screen(space)
+        self._canceller = JointReceiver(space)
         self._same = max(space.max_doppler, 0.25 / space.duration)  # frequencies this near are one carrier
 
     def carriers(self, frame: Baseband, number: int, locked: Sequence[Carrier]) -> list[Carrier]:
@@ -95,12 +95,15 @@ class CarrierFinder:
 
     # Where to look
 
-    def _scan(self, frame: Baseband, stretch: range, centres: np.ndarray) -> Peaks:
+    def _within(self, frame: Baseband, stretch: range, search: Callable[[Samples], Peaks]) -> Peaks:
+        """What `search` finds in one stretch, at the frame's own positions."""
         first = max(stretch.start - self._space.lead, 0)
-        samples = frame.samples[first : stretch.stop + self._space.lead]
-        peaks = self._bank.scan(samples, centres, self._floors).peaks
+        peaks = search(frame.samples[first : stretch.stop + self._space.lead])
         peaks["position"] += first
         return peaks
+
+    def _scan(self, frame: Baseband, stretch: range, centres: np.ndarray) -> Peaks:
+        return self._within(frame, stretch, lambda part: self._bank.scan(part, centres, self._floors).peaks)
 
     def _sweep(self, frame: Baseband, number: int, locked: bool) -> Peaks:
         """This frame's part of a full search over one period, for users too weak to show otherwise."""
@@ -120,14 +123,15 @@ class CarrierFinder:
     def _where_loud(self, frame: Baseband, locked: Sequence[Carrier]) -> Peaks:
         """A full search of each loud stretch that no known carrier explains, as far as is affordable."""
         space, every, found = self._space, self._bank.centres, [np.zeros(0, PEAK)]
-        known = self._centres(locked)
+        known, screen = self._centres(locked), self._canceller.screen
+
+        def on_known(part: Samples) -> Peaks:
+            return joined(*(screen.candidates(part, centre, self._threshold).peaks for centre in known))
+
         budget = max(_LOUD_FILTERS * len(frame.core) // self._filters, 3 * space.length)
         for stretch in loud_stretches(space, frame):
             if known:
-                first = max(stretch.start - space.lead, 0)
-                samples = frame.samples[first : stretch.stop + space.lead]
-                peaks = joined(*(self._screen.candidates(samples, at, self._threshold).peaks for at in known))
-                peaks["position"] += first
+                peaks = self._within(frame, stretch, on_known)
                 if len(peaks) and np.max(peaks["power"] / peaks["level"] / self._floors[peaks["user"]]) > 1.3:
                     found.append(peaks)
                     continue

@@ -28,11 +28,12 @@ class JointReceiver:
         self._space = space
         self._threshold = space.burst_threshold(*space.off_grid_axes(space.rate_hz))
         self._local = LocalSearch(space)
+        self.screen = self._local.screen
 
     def detect(self, frame: Baseband, carriers: Sequence[float]) -> Outcome:
         outcome = Outcome.empty(frame, self._threshold + math.log(len(carriers)))
-        screen, on_grid = self._local.screen, _ON_GRID * outcome.threshold
-        scans = [screen.candidates(frame.samples, carrier, on_grid) for carrier in carriers]
+        on_grid = _ON_GRID * outcome.threshold
+        scans = [self.screen.candidates(frame.samples, carrier, on_grid) for carrier in carriers]
         for scan in scans:
             outcome.trace_all(scan.trace)
         peaks = joined(*(scan.peaks for scan in scans))
