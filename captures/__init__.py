@@ -1,15 +1,15 @@
 """IQ on disk: the block of samples, the HDF5 store, and one reader for each foreign format."""
 
-from captures.arrays import ArrayCapture
 from captures.block import Block, Samples, Tuning
 from captures.capture import Capture, CaptureInfo, Reading, Segment
-from captures.conversion import compress, convert, recover, writable_suffixes
-from captures.errors import InputError, MissingSettingError, StorageError
-from captures.opening import open_capture, readable_suffixes
-from captures.records import shift_record
-from captures.sample_format import FORMATS
+from captures.formats.arrays import ArrayCapture
+from captures.formats.conversion import compress, convert, recover, writable_suffixes
+from captures.formats.opening import open_capture, readable_suffixes
+from captures.formats.sample_format import FORMATS
 from captures.store.compressed import CompressedWriter
+from captures.store.records import shift_record
 from captures.store.writer import CaptureWriter
+from captures.support.errors import InputError, MissingSettingError, StorageError
 
 __all__ = [
     "FORMATS",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from captures.compression import Measurements
+from captures.sampler import Measurements
 
 Samples = NDArray[np.complex64]
 

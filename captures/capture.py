@@ -12,7 +12,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from captures.block import Block, Samples, Tuning
-from captures.errors import InputError, MissingSettingError
+from captures.support.errors import InputError, MissingSettingError
 
 TABLES = ("detections", "truth")
 
@@ -97,7 +97,7 @@ class CaptureInfo:
     bad_spans: tuple[tuple[int, int], ...] = ()
     # The spans all of whose detections are stored. None where the file does not say.
     analysed: tuple[range, ...] | None = None
-    # Those of a compressed capture, [sample of a block, channel]: see `captures.compression`.
+    # Those of a compressed capture, [sample of a block, channel]: see `captures.sampler`.
     kernels: np.ndarray | None = field(default=None, compare=False, repr=False)
 
     @property

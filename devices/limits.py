@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from captures.block import Samples
-from captures.errors import InputError
-from captures.units import format_exact
+from captures.support.errors import InputError
+from captures.support.units import format_exact
 from devices.base import DeviceError, RadioSettings
 
 DEFAULT_CENTER_HZ = 2.4e9

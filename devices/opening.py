@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from captures.capture import Reading
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices import drivers
 from devices.base import RadioSettings, RxDevice, TxDevice
 from devices.options import suggestion

@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from difflib import get_close_matches
 
-from captures.errors import InputError
-from captures.units import parse_quantity
+from captures.support.errors import InputError
+from captures.support.units import parse_quantity
 
 _UNITS = {"hz": "Hz", "db": "dB", "ppm": "ppm", "deg": "deg"}  # by the last word of a key
 _SWITCHES = {"1": True, "true": True, "yes": True, "on": True} | dict.fromkeys(

@@ -6,7 +6,7 @@ import time
 
 from captures.block import Block
 from captures.capture import Capture
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices.base import RadioSettings, RxDevice
 from devices.limits import block_length
 

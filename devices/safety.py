@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from captures.block import Samples
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices.base import DeviceError, RadioSettings, TxDevice
 from devices.limits import checked_waveform
 from devices.timeouts import CLOSE_DEAD_S, CLOSE_S, call_with_timeout

@@ -18,7 +18,7 @@ from gui.model.snapshot import Notice
 from gui.theme import apply_theme
 from gui.window import FRAME_MS, Window
 from testbed.cli.text import note
-from testbed.pipeline import Setup, stop_on_signals
+from testbed.runtime import Setup, stop_on_signals
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from captures import CaptureInfo, InputError
-from captures.disk import require_new
+from captures.support.disk import require_new
 from gui import DEFAULT_METHODS
 from gui.toolkit import start_qt
 from testbed.cli import run_command
@@ -22,7 +22,7 @@ from testbed.cli.options import (
     quantity,
     with_options,
 )
-from testbed.pipeline import Setup, split_spec
+from testbed.runtime import Setup, split_spec
 from testbed.search import Search
 
 _SCREENSHOT_AFTER_S = 2.0

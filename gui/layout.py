@@ -27,8 +27,8 @@ from gui.panels.sidebar import Sidebar
 from gui.panels.tiles import Tiles
 from gui.preferences import Preferences
 from gui.views import Views
+from testbed.runtime.workers import WorkerPool
 from testbed.search import Search
-from testbed.workers import WorkerPool
 
 _TITLE = "SDR link testbed"
 _NARROW_WIDTH = 1240  # below this, a tile has no room for its title and its answer side by side

@@ -4,8 +4,8 @@ from functools import lru_cache, partial
 
 from gui.symbols import glyph, shapes_of
 from gui.wording import Clock
+from testbed.results.views.palette import method_title, user_colour
 from testbed.search import Search, method_name
-from testbed.views.palette import method_title, user_colour
 
 
 class Legend:

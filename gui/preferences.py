@@ -10,8 +10,8 @@ from pathlib import Path
 import platformdirs
 from pydantic import BaseModel
 
-from captures.errors import InputError
-from captures.text import read_text
+from captures.support.errors import InputError
+from captures.support.text import read_text
 
 MAX_RECENT = 8
 

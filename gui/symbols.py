@@ -8,8 +8,8 @@ from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QIcon, QPainter, QPainterPath, QPen, QPixmap, QPolygonF
 
 from gui import theme
+from testbed.results.views.palette import TRUTH
 from testbed.search import method_name
-from testbed.views.palette import TRUTH
 
 Corners = tuple[tuple[float, float], ...]
 

@@ -18,10 +18,10 @@ from gui.control.switches import RecordSwitch, TransmitSwitch
 from gui.layout import WindowLayout
 from gui.model.snapshot import Notice, Snapshot
 from gui.preferences import Preferences
-from testbed.pipeline import Setup
+from testbed.runtime import Setup
+from testbed.runtime.workers import WorkerPool
 from testbed.search import Search
 from testbed.signals import load_profile
-from testbed.workers import WorkerPool
 
 FRAME_MS = 40
 _FRAMES_A_READOUT = 5  # numbers that change more often cannot be read

@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from captures.units import format_quantity
+from captures.support.units import format_quantity
 from gui.model.log import Row
+from testbed.results.views.palette import method_title
 from testbed.settings import reworded
-from testbed.views.palette import method_title
 
 NOTHING = "\N{EN DASH}"
 

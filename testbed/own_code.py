@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 
 
 def is_reference(value: object) -> bool:

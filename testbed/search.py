@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from testbed import own_code
-from testbed.methods import METHODS
+from testbed.receivers import METHODS
 from testbed.settings import SETTINGS, SettingError, reworded
 from testbed.signals import Profile
 

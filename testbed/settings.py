@@ -13,10 +13,10 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, Literal
 
-from captures.errors import InputError
-from captures.units import parse_quantity
-from testbed.methods import METHODS
+from captures.support.errors import InputError
+from captures.support.units import parse_quantity
 from testbed.own_code import is_reference
+from testbed.receivers import METHODS
 
 
 class SettingError(InputError):

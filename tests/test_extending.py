@@ -11,10 +11,10 @@ import pytest
 ROOT = Path(__file__).parents[1]
 MODULES = {
     "devices/drivers/mine.py": "from devices.drivers.sim import open_rx, open_tx",
-    "captures/readers/mine.py": """
-from captures.byte_source import FileBytes
-from captures.readers.raw import interleaved
-from captures.sample_format import SampleFormat
+    "captures/formats/readers/mine.py": """
+from captures.formats.byte_source import FileBytes
+from captures.formats.readers.raw import interleaved
+from captures.formats.sample_format import SampleFormat
 
 SUFFIXES = (".mine",)
 
@@ -26,11 +26,11 @@ def read(path, reading, resources):
     recording = interleaved(path, "mine", source, SampleFormat.parse("cs16"), 1, None)
     return recording.described(sample_rate_hz=2e6)
 """,
-    "testbed/methods/mine.py": """
+    "testbed/receivers/mine.py": """
 TITLE, SUMMARY = "My own", "The matched filter once more."
 
 def build(space):
-    from testbed.receivers.matched import MatchedReceiver
+    from testbed.receivers.grid.matched import MatchedReceiver
     return MatchedReceiver(space)
 """,
 }

@@ -3,7 +3,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from captures import InputError
-from captures.units import format_bytes, format_duration, format_exact, format_quantity, parse_quantity
+from captures.support.units import (
+    format_bytes,
+    format_duration,
+    format_exact,
+    format_quantity,
+    parse_quantity,
+)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.block import Block
-from captures.compression import Measurements, measure
+from captures.sampler import Measurements, measure
 from captures.store import layout
 from captures.store.layout import Contents, Growing
 from captures.store.writer import BATCH_BYTES, CaptureWriter

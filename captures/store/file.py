@@ -11,8 +11,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from captures.disk import drafts_of, require_room
 from captures.store import layout
+from captures.support.disk import drafts_of, require_room
 
 _HEADROOM_BYTES = 2 * layout.CHUNK_SAMPLE_BYTES  # a fresh chunk for each dataset, and the chunk indexes
 _OPEN_ATTEMPTS, _OPEN_PAUSE_S = 40, 0.05

@@ -18,14 +18,14 @@ from numpy.typing import NDArray
 
 from captures.block import Tuning
 from captures.capture import TABLES, CaptureInfo, Segment
-from captures.compression import Measurements
-from captures.errors import InputError, damaged
-from captures.hdf5_file import FileState, as_text, attribute, local_dataset
-from captures.named_values import as_number
-from captures.recording import Recording
-from captures.sample_format import SampleFormat, Values
+from captures.formats.named_values import as_number
+from captures.formats.recording import Recording
+from captures.formats.sample_format import SampleFormat, Values
+from captures.sampler import Measurements
 from captures.store import layout
-from captures.text import MAX_TEXT_BYTES
+from captures.store.hdf5_file import FileState, as_text, attribute, local_dataset
+from captures.support.errors import InputError, damaged
+from captures.support.text import MAX_TEXT_BYTES
 
 _RECORD_READ_BYTES = 1 << 20
 _LARGEST_EXPONENT = 112  # any more would overflow a float

@@ -12,17 +12,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from captures import disk
 from captures.block import Block, Tuning
 from captures.capture import TABLES
-from captures.errors import InputError, StorageError, writing_errors
-from captures.recording import is_rate
-from captures.records import json_bytes
-from captures.sample_format import SampleFormat, require_finite
-from captures.spans import append_span
+from captures.formats.recording import is_rate
+from captures.formats.sample_format import SampleFormat, require_finite
 from captures.store import layout
 from captures.store.layout import Contents, Growing
-from captures.text import MAX_TEXT_BYTES
+from captures.store.records import json_bytes
+from captures.support import disk
+from captures.support.errors import InputError, StorageError, writing_errors
+from captures.support.spans import append_span
+from captures.support.text import MAX_TEXT_BYTES
 
 FLUSH_INTERVAL_S = 0.25  # of wall time and of signal, whichever passes first
 BATCH_BYTES = 1 << 20

@@ -6,7 +6,7 @@ is what follows the colon. It may define `find(network)` and `diagnose()`, as `d
 
 from types import ModuleType
 
-from captures.plugins import load_plugin, names_in
+from captures.support.plugins import load_plugin, names_in
 
 
 def schemes() -> list[str]:

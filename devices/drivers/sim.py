@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices.base import RadioSettings
 from devices.discovery import FoundDevice
 from devices.options import number, parse_options, suggestion, switch, whole_number

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from captures.system import LinuxErrno
+from captures.support.system import LinuxErrno
 
 PHY, DAC, ADC = "iio:device0", "iio:device2", "iio:device3"
 _NAMES = {PHY: "ad9361-phy", DAC: "cf-ad9361-dds-core-lpc", ADC: "cf-ad9361-lpc"}

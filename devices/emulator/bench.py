@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Sequence
 from typing import Self
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices.emulator.injection import Injection
 from devices.emulator.radio import EmulatedPluto
 from devices.emulator.server import HOST, Server

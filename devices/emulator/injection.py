@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Self
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices.options import suggestion
 
 DEFAULT_DURATIONS_S = {"overflow": 0.1, "stall": 1.5, "disconnect": math.inf}

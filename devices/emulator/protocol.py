@@ -5,7 +5,7 @@ from io import BufferedIOBase
 
 import numpy as np
 
-from captures.system import LinuxErrno
+from captures.support.system import LinuxErrno
 from devices.emulator.attributes import ADC, DAC, Place, refusal
 from devices.emulator.radio import EmulatedPluto
 

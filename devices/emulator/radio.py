@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from captures.block import Samples
-from captures.system import LinuxErrno
+from captures.support.system import LinuxErrno
 from devices.base import RadioSettings
 from devices.emulator import attributes as at
 from devices.emulator.attributes import Attributes, Place, refusal

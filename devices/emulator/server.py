@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices.base import DeviceError
 from devices.emulator.attributes import ADC, DAC
 from devices.emulator.injection import LASTING_TROUBLES, Injection

@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices.base import RadioSettings
 from devices.limits import Limits
 from devices.sim.emission import Emission

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 
 DEFAULT_PATH_GAIN = 0.1
 

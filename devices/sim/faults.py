@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from captures.block import Samples
-from captures.errors import InputError
+from captures.support.errors import InputError
 
 PHASE_NOISE_RATE_HZ = 500e3
 _PHASE_NOISE_KNOTS = 1 << 16

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.block import Samples
-from captures.jit import Function, compiled
+from captures.support.jit import Function, compiled
 
 REACH = 12  # an interpolated value draws on this many samples each side
 _PHASES = 4096

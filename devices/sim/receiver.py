@@ -6,7 +6,7 @@ import threading
 import numpy as np
 
 from captures.block import Block, Samples, Tuning
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices.base import RadioSettings, RxDevice
 from devices.limits import DEFAULT_CENTER_HZ, DEFAULT_RX_GAIN_DB, Limits, block_length
 from devices.sim.air import Air

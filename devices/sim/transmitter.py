@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from captures.block import Samples
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices.base import DeviceError, RadioSettings, TxDevice
 from devices.limits import DEFAULT_CENTER_HZ, DEFAULT_TX_GAIN_DB, Limits, checked_waveform
 from devices.sim.air import Air

@@ -14,7 +14,7 @@ from gui.control.source import SourceControl
 from gui.layout import WindowLayout
 from gui.model.exports import save_bytes, save_csv
 from gui.model.snapshot import Notice
-from testbed.pipeline import list_devices
+from testbed.runtime import list_devices
 
 
 def png_of(widget: QWidget) -> bytes:

@@ -6,7 +6,7 @@ from pathlib import Path
 from PyQt5.QtCore import QObject, pyqtSignal
 
 from captures import readable_suffixes
-from captures.disk import require_new
+from captures.support.disk import require_new
 from gui.control.files import FileControl, patterns
 from gui.control.navigation import Navigation
 from gui.control.source import SourceControl

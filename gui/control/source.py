@@ -15,7 +15,7 @@ from gui.panels.radio import MAX_PRE_ROLL_S
 from gui.panels.reading_form import ReadingForm
 from gui.panels.sidebar import FILE
 from gui.symbols import icon
-from testbed.pipeline import Setup, Transmit, split_spec
+from testbed.runtime import Setup, Transmit, split_spec
 from testbed.search import Search
 from testbed.simulation import Scene
 

@@ -9,14 +9,14 @@ from pathlib import Path
 from PyQt5.QtWidgets import QAction
 
 from captures import InputError
-from captures.units import format_bytes
+from captures.support.units import format_bytes
 from gui import theme, wording
 from gui.control.source import SourceControl
 from gui.layout import WindowLayout
 from gui.model.radio_viewer import RadioViewer
 from gui.model.snapshot import Snapshot
 from gui.symbols import icon
-from testbed.pipeline import Session, Transmit
+from testbed.runtime import Session, Transmit
 from testbed.signals import Profile
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from gui.model.log import Row, bursts
 from gui.model.store import DetectionStore
-from testbed.links import Link
-from testbed.views.palette import TRUTH
+from testbed.results.links import Link
+from testbed.results.views.palette import TRUTH
 
 _RECENT_ROWS = 800
 _RECENT_S = 1.0

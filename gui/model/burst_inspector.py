@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from captures import Block, InputError
 from gui.model.job_thread import JobThread
 from gui.model.log import Row, to_detection
-from testbed.plan import StreamFormat
+from testbed.receivers.common.plan import StreamFormat
+from testbed.results.views.burst import BurstPicture, inside_burst, read_burst
+from testbed.results.views.spectra import SampleSource
+from testbed.runtime.workers import WorkerDied, WorkerPool
 from testbed.search import Search
-from testbed.views.burst import BurstPicture, inside_burst, read_burst
-from testbed.views.spectra import SampleSource
-from testbed.workers import WorkerDied, WorkerPool
 
 _MOVING_INTERVAL_S = 1.5  # long enough to read a picture before the next burst takes its place
 

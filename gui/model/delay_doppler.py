@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.results import Detection
+from testbed.results.detections import Detection
+from testbed.results.views.spectra import SampleSource
+from testbed.results.views.surface import delay_doppler_map, doppler_reach_hz, surface_span
 from testbed.search import Search
-from testbed.views.spectra import SampleSource
-from testbed.views.surface import delay_doppler_map, doppler_reach_hz, surface_span
 
 
 @dataclass(frozen=True)

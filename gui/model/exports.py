@@ -7,15 +7,15 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from captures import CaptureWriter, InputError, Reading, Tuning, convert, open_capture, shift_record
-from captures.disk import drafts_of
-from captures.errors import writing_errors
-from captures.spans import spans_within
+from captures.support.disk import drafts_of
+from captures.support.errors import writing_errors
+from captures.support.spans import spans_within
 from gui.model.log import Row, to_detection
 from gui.model.recent import HeldSamples
 from gui.model.store import DetectionStore
-from testbed.pipeline import SourceInfo
-from testbed.pipeline.stored import extras_for
-from testbed.views.csv_rows import CSV_COLUMNS, csv_row
+from testbed.results.views.csv_rows import CSV_COLUMNS, csv_row
+from testbed.runtime import SourceInfo
+from testbed.runtime.stored import extras_for
 
 
 def save_csv(path: Path, rows: Sequence[Row]) -> None:

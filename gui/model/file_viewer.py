@@ -8,7 +8,7 @@ from itertools import islice, pairwise
 from pathlib import Path
 
 from captures import Block, Capture, Segment
-from captures.spans import spans_within
+from captures.support.spans import spans_within
 from gui.model.burst_inspector import BurstInspector
 from gui.model.exports import save_span
 from gui.model.overview import COLUMNS, Overview, overview
@@ -16,9 +16,9 @@ from gui.model.snapshot import Notice, Snapshot
 from gui.model.store import DetectionStore
 from gui.model.stored import annotations_of, checked_rows, search_for
 from gui.model.viewer import Viewer
-from testbed.pipeline import Health, RadioSettings, Session, Setup, SourceInfo, span_of
-from testbed.pipeline.health import Meter
-from testbed.results import Detection
+from testbed.results.detections import Detection
+from testbed.runtime import Health, RadioSettings, Session, Setup, SourceInfo, span_of
+from testbed.runtime.health import Meter
 from testbed.search import Search
 
 _STORED_ROWS_A_REFRESH = 500  # about 10 ms of reading

@@ -5,9 +5,9 @@ from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 
-from testbed.results import Detection, Path
+from testbed.results.detections import Detection, Path
+from testbed.results.views.palette import method_title
 from testbed.search import method_name
-from testbed.views.palette import method_title
 
 # Sample, user, method, Doppler in Hz, SNR in dB, match, and the time and the paths packed as doubles. Plain
 # tuples of plain values are small, and the garbage collector, which stops the radio's thread too, skips them.

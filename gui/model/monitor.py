@@ -17,9 +17,9 @@ from gui.model.job_thread import Job, JobThread
 from gui.model.radio_viewer import RadioViewer
 from gui.model.snapshot import Notice, Snapshot, notice_of
 from gui.model.viewer import Viewer
-from testbed.pipeline import Setup
+from testbed.runtime import Setup
+from testbed.runtime.workers import WorkerPool
 from testbed.search import Search
-from testbed.workers import WorkerPool
 
 _LOGGERS = ("testbed", "devices", "captures")
 _NOTHING = Snapshot()

@@ -9,7 +9,7 @@ from gui.model.log import Row
 from gui.model.snapshot import Notice
 from gui.model.store import DetectionStore
 from gui.model.timeline import IQ_SAMPLES
-from testbed.views.palette import TRUTH
+from testbed.results.views.palette import TRUTH
 
 LEAST_SPAN_SAMPLES = 16
 # The parts of a snapshot, and how often each is made anew while results keep coming.

@@ -11,7 +11,7 @@ from captures.capture import Capture
 from gui.model.log import USER
 from gui.model.recent import HeldSamples, mean_power
 from gui.model.store import DetectionStore
-from testbed.views.spectra import Decibels, decibels
+from testbed.results.views.spectra import Decibels, decibels
 
 COLUMNS = 400
 COLUMN_SAMPLES = 1 << 15

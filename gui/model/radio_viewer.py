@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from captures import Block, Tuning
-from captures.units import format_bytes, format_duration
+from captures.support.units import format_bytes, format_duration
 from gui.model.burst_inspector import BurstInspector
 from gui.model.exports import save_held
 from gui.model.overview import Overview, overview_of_blocks
@@ -15,7 +15,7 @@ from gui.model.recent import HeldSamples, RecentSamples
 from gui.model.snapshot import Notice, Snapshot, notice_of
 from gui.model.store import DetectionStore
 from gui.model.viewer import Viewer
-from testbed.pipeline import Health, RadioSettings, RecordingStatus, Session, Setup, SourceInfo
+from testbed.runtime import Health, RadioSettings, RecordingStatus, Session, Setup, SourceInfo
 from testbed.search import Search
 
 MEMORY_SAMPLES = 1 << 23

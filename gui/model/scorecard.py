@@ -8,9 +8,9 @@ import numpy as np
 
 from gui.model.log import Row, to_detection
 from gui.model.store import DetectionStore
-from testbed.plan import ReceiverInfo
-from testbed.simulation.scoring import score
-from testbed.views.palette import TRUTH
+from testbed.receivers.common.plan import ReceiverInfo
+from testbed.results.scoring import score
+from testbed.results.views.palette import TRUTH
 
 _ROWS_A_STEP = 1000  # about 15 ms of work, which the picture can wait for
 _RECENT_ERRORS = 5000  # that the medians look back over

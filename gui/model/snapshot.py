@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
-from captures.errors import InputError, StorageError
+from captures.support.errors import InputError, StorageError
 from gui.model.activity import Activity, UserSummary
 from gui.model.burst_inspector import BurstView
 from gui.model.delay_doppler import DelayDopplerMap
@@ -16,8 +16,8 @@ from gui.model.overview import Strip
 from gui.model.scorecard import Scorecard
 from gui.model.timeline import Timeline
 from gui.model.trends import Trend
-from testbed.pipeline import DeviceError, Health, SourceInfo
-from testbed.plan import Plan
+from testbed.receivers.common.plan import Plan
+from testbed.runtime import DeviceError, Health, SourceInfo
 from testbed.search import Search
 
 

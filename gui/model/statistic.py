@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.results import Trace
-from testbed.views.spectra import Decibels, decibels
+from testbed.results.detections import Trace
+from testbed.results.views.spectra import Decibels, decibels
 
 LIVE_CELLS, FILE_CELLS = 1 << 16, 1 << 20  # at 2 MS/s, the finest detail of the last 4 s and 67 s
 _SCALES = (1, 32, 1024)

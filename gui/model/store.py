@@ -12,13 +12,13 @@ from contextlib import suppress
 from operator import attrgetter
 
 from captures import InputError
-from captures.spans import append_span, spans_within
+from captures.support.spans import append_span, spans_within
 from gui.model.log import DetectionLog, Row
 from gui.model.statistic import FILE_CELLS, LIVE_CELLS, StatisticHistory
 from gui.model.trends import POINTS, Trends
-from testbed.links import LinkMeter, repeat_of
-from testbed.plan import Plan
-from testbed.results import Detection, Findings
+from testbed.receivers.common.plan import Plan
+from testbed.results.detections import Detection, Findings
+from testbed.results.links import LinkMeter, repeat_of
 from testbed.search import Search
 
 LIVE_ROWS = 20_000

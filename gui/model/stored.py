@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from captures import Capture, CaptureInfo
-from captures.errors import damaged
-from testbed.methods import METHODS
-from testbed.pipeline import stored_profile, stored_rows, stored_settings
-from testbed.results import Detection
+from captures.support.errors import damaged
+from testbed.receivers import METHODS
+from testbed.results.detections import Detection
+from testbed.results.views.palette import TRUTH
+from testbed.runtime import stored_profile, stored_rows, stored_settings
 from testbed.search import Search, method_name
-from testbed.views.palette import TRUTH
 
 
 class Annotation(NamedTuple):

@@ -10,7 +10,7 @@ from captures.block import Samples
 from gui.model.log import Row, bursts
 from gui.model.store import DetectionStore
 from gui.model.stored import Annotation
-from testbed.views.spectra import (
+from testbed.results.views.spectra import (
     SPECTRUM_BINS,
     WATERFALL_BINS,
     Decibels,

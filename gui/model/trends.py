@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.results import Detection
+from testbed.results.detections import Detection
 
 POINTS = 600
 

@@ -19,13 +19,13 @@ from gui.model.scorecard import Scorecard, Scorer, references_of
 from gui.model.snapshot import Notice, Snapshot, Tables, notice_of
 from gui.model.store import DetectionStore
 from gui.model.timeline import Timeline, TimelineMaker
-from testbed.pipeline import Session, Update, stream_format
-from testbed.plan import StreamFormat
+from testbed.receivers.common.plan import StreamFormat
+from testbed.results.views.palette import method_title
+from testbed.results.views.spectra import SampleSource
+from testbed.runtime import Session, Update, stream_format
 from testbed.search import Search
 from testbed.signals import Profile
 from testbed.signals.limits import MAX_SYMBOLS
-from testbed.views.palette import method_title
-from testbed.views.spectra import SampleSource
 
 Page = Literal["monitor", "burst", "scorecard"]
 

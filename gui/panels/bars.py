@@ -18,7 +18,7 @@ from gui.model.snapshot import Snapshot
 from gui.panels.sidebar import FILE
 from gui.plots.overview import OverviewPlot
 from gui.widgets import LineEdit, Readout, button, choice, label
-from testbed.pipeline import schemes
+from testbed.runtime import schemes
 
 _SOURCES = {"sim": "Simulated", "pluto": "Pluto", "soapy": "SoapySDR"}
 _SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 16.0)

@@ -8,8 +8,8 @@ from gui.legend import Legend
 from gui.model.snapshot import Snapshot
 from gui.plots.burst import ArrivalPlot, ConstellationPlot, CorrelationsPlot, MeasurementsPlot, StepsPlot
 from gui.widgets import Panel, Readout, button, paragraph, plain_tip, text_button
-from testbed.views.burst import BurstPicture
-from testbed.views.palette import TRUTH, method_title
+from testbed.results.views.burst import BurstPicture
+from testbed.results.views.palette import TRUTH, method_title
 
 _COMPRESSIONS = (None, 1, 2, 4, 8, 16, 32, 64)  # the first leaves C-SA as the list of receivers has it
 _TIPS = {

@@ -17,8 +17,8 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
-from captures.errors import InputError
-from captures.units import format_quantity, parse_quantity
+from captures.support.errors import InputError
+from captures.support.units import format_quantity, parse_quantity
 from gui.widgets import LineEdit, label, plain_tip
 from testbed.signals import Profile
 

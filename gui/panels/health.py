@@ -2,11 +2,11 @@
 
 from PyQt5.QtWidgets import QStatusBar
 
-from captures.units import format_bytes, format_duration
+from captures.support.units import format_bytes, format_duration
 from gui import theme, wording
 from gui.model.snapshot import Snapshot
 from gui.widgets import Readout, plain_tip
-from testbed.pipeline import RecordingStatus
+from testbed.runtime import RecordingStatus
 
 _READOUTS = {
     "rate": (85, "The sample rate, as the source reports it."),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gui.panels.fields import Choice, Field, Section, users_of
 from gui.widgets import text_button
-from testbed.pipeline import RadioSettings, Record, Sender, Transmit, schemes
+from testbed.runtime import RadioSettings, Record, Sender, Transmit, schemes
 from testbed.signals import Profile
 
 MAX_PRE_ROLL_S = 4.0

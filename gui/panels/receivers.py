@@ -12,11 +12,11 @@ from gui import theme, wording
 from gui.panels.setting_editors import editor_for
 from gui.symbols import glyph, shapes_of
 from gui.widgets import Readout, choice, label, paragraph, plain_tip, text_button
-from testbed import methods
-from testbed.plan import Plan
+from testbed import receivers as methods
+from testbed.receivers.common.plan import Plan
+from testbed.results.views.palette import method_title
 from testbed.search import method_name, method_settings, method_texts
 from testbed.settings import SETTINGS
-from testbed.views.palette import method_title
 
 _CAPTIONS = {"compression": "Compression N (stream form)", "channels": "or P (the paper's form)"}
 _OTHER_FORM = {

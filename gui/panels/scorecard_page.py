@@ -12,7 +12,7 @@ from gui.panels.table import Column, Table
 from gui.plots.base import Plot
 from gui.plots.layers import Spot, Spots, Text, Texts
 from gui.widgets import Panel, choice, label, paragraph
-from testbed.views.palette import TRUTH, method_title
+from testbed.results.views.palette import TRUTH, method_title
 
 _TIP = (
     "Each receiver against the truth, which the simulator and its recordings know. On real air there is "

@@ -3,14 +3,14 @@
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QAction, QPlainTextEdit, QScrollArea, QVBoxLayout, QWidget
 
-from captures.units import format_duration
+from captures.support.units import format_duration
 from gui import wording
 from gui.panels.fields import Section
 from gui.panels.radio import RadioSection, RecordingSection, TransmitSection
 from gui.panels.scene import SceneSection
 from gui.panels.search import SearchSection
 from gui.widgets import Readout, button, plain_tip
-from testbed.pipeline import SourceInfo
+from testbed.runtime import SourceInfo
 from testbed.search import Search
 from testbed.signals import Profile
 

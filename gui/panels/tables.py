@@ -13,7 +13,7 @@ from gui.model.log import Row, path_count
 from gui.model.snapshot import Snapshot
 from gui.panels.table import Column, Table
 from gui.widgets import LineEdit, Panel, button, plain_tip
-from testbed.views.palette import method_title
+from testbed.results.views.palette import method_title
 
 _SILENT_AFTER_S = 3.0
 _SNR_TIP = "The median energy of its strongest path, over the whole preamble, against the noise density."

@@ -8,8 +8,8 @@ from gui import theme, wording
 from gui.model.snapshot import Snapshot
 from gui.symbols import glyph, shapes_of
 from gui.widgets import Readout, label, plain_tip
+from testbed.results.views.palette import method_title
 from testbed.search import method_name
-from testbed.views.palette import method_title
 
 _WAITING = {"opening": "Opening…", "preparing": "Preparing…", "stopping": "Stopping…"}
 _MAX_NAMES_LENGTH = 10

@@ -8,10 +8,10 @@ from gui.legend import Legend
 from gui.plots.base import Plot
 from gui.plots.iq import PART_COLOURS, parts_of
 from gui.plots.layers import Curve, Spot, Spots, Text, Texts, stem_lines
+from testbed.results.views.burst import BurstPicture, UserCorrelation
+from testbed.results.views.compression import Kept
+from testbed.results.views.palette import TRUTH, method_title
 from testbed.search import method_name
-from testbed.views.burst import BurstPicture, UserCorrelation
-from testbed.views.compression import Kept
-from testbed.views.palette import TRUTH, method_title
 
 RECEIVED = "#7f8b99"
 _MOST_POINTS = 8000  # of a curve; a longer preamble shows its beginning

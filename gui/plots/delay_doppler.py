@@ -10,8 +10,8 @@ from gui.model.delay_doppler import DelayDopplerMap
 from gui.plots.base import COLOURS, ColourBar, Plot
 from gui.plots.layers import Picture, Spot, Spots
 from gui.widgets import Panel, Readout
+from testbed.results.views.palette import TRUTH, method_title
 from testbed.search import method_name
-from testbed.views.palette import TRUTH, method_title
 
 _TIP = (
     "What a matched filter for the chosen user puts out at each delay and Doppler shift, for one burst: "

@@ -10,7 +10,7 @@ from gui.model.timeline import Timeline
 from gui.plots.base import Plot, marker_pair, settled_range
 from gui.plots.layers import Curve
 from gui.widgets import Panel, button, choice
-from testbed.views.spectra import FFT_SIZES
+from testbed.results.views.spectra import FFT_SIZES
 
 _TIP = (
     "The mean power in each frequency bin, in dB below the converter's full scale (dBFS). "

@@ -1,6 +1,6 @@
 """The paper's two receivers from end to end, at their plainest and slowest.
 
-`testbed/receivers/sparse/receiver.py` and `matched.py` are the same steps made fast and fit for real air.
+`testbed/receivers/grid/sparse.py` and `matched.py` are the same steps made fast and fit for real air.
 """
 
 import numpy as np

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from testbed.algorithms.dsp import phasors, power
 
 Sampler = Callable[[np.ndarray, int], np.ndarray]

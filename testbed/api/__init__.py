@@ -1,11 +1,11 @@
 """The public Python functions. Users reach them as `testbed.acquire` and so on."""
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from testbed.api.acquiring import acquire
 from testbed.api.opening import Capture, open
 from testbed.api.running import Run, run
 from testbed.api.scenes import score, simulate
-from testbed.results import Detection, Path
+from testbed.results.detections import Detection, Path
 from testbed.simulation import Score, Simulation
 
 __all__ = [

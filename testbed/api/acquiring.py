@@ -17,8 +17,8 @@ from testbed.api.keywords import (
     profile_from,
     search_from,
 )
-from testbed.pipeline import Session, Setup
-from testbed.results import Detection
+from testbed.results.detections import Detection
+from testbed.runtime import Session, Setup
 from testbed.settings import SETTINGS
 
 _log = logging.getLogger("testbed")

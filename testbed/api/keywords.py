@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from captures import ArrayCapture, CaptureInfo, InputError
-from testbed.pipeline import stored_profile, stored_settings
+from testbed.runtime import stored_profile, stored_settings
 from testbed.search import Search
 from testbed.settings import SETTINGS, SettingError, plain_number
 from testbed.signals import Profile, load_profile, profile_from_dict, template_profile

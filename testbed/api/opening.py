@@ -11,8 +11,8 @@ import captures
 from captures import InputError, Reading, Samples, open_capture
 from testbed.api.keywords import number
 from testbed.api.scenes import true_bursts
-from testbed.pipeline import stored_profile, stored_rows
-from testbed.results import Detection
+from testbed.results.detections import Detection
+from testbed.runtime import stored_profile, stored_rows
 
 
 class Capture:

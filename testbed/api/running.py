@@ -11,8 +11,8 @@ from typing import Any, Literal, Self
 from captures import InputError, open_capture
 from testbed.api.keywords import Templates, Users, in_python_terms, number, profile_from, search_from
 from testbed.api.scenes import true_bursts
-from testbed.pipeline import RadioSettings, Record, Sender, Session, Setup, Transmit, split_spec, troubles
-from testbed.results import Detection
+from testbed.results.detections import Detection
+from testbed.runtime import RadioSettings, Record, Sender, Session, Setup, Transmit, split_spec, troubles
 from testbed.simulation import Scene
 
 log = logging.getLogger("testbed")

@@ -9,7 +9,7 @@ from typing import Any
 from captures import InputError
 from testbed import simulation
 from testbed.api.keywords import Users, in_python_terms, number, profile_from
-from testbed.results import Detection
+from testbed.results.detections import Detection
 from testbed.settings import SETTINGS
 from testbed.signals import Profile, load_profile
 from testbed.simulation import TYPICAL_PLUTO, Scene, Score, Simulation

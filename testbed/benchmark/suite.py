@@ -8,11 +8,11 @@ from typing import Any
 
 from captures import Samples, open_capture
 from testbed.benchmark import baselines, throughput
-from testbed.pipeline import RadioSettings, Record, Session, Setup
+from testbed.runtime import RadioSettings, Record, Session, Setup
+from testbed.runtime.workers import usable_cores
 from testbed.search import Search
 from testbed.signals import load_profile
 from testbed.simulation import Scene
-from testbed.workers import usable_cores
 
 Starting = Callable[[str], None]
 

@@ -13,10 +13,10 @@ import numpy as np
 
 import captures
 from captures import ArrayCapture, Block
-from testbed.pipeline import Record, Session, Setup, stream_format
-from testbed.pipeline.compressing import sampler_for
+from testbed.runtime import Record, Session, Setup, stream_format
+from testbed.runtime.compressing import sampler_for
+from testbed.runtime.workers import WorkerPool, one_blas_thread
 from testbed.search import Search
-from testbed.workers import WorkerPool, one_blas_thread
 
 FASTEST_RADIO_HZ = 61.44e6
 _REHEARSAL_S = 0.05  # of signal, so that whatever real bursts make it compile is not timed

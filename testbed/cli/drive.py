@@ -12,7 +12,7 @@ from testbed.cli.printers import CsvPrinter, JsonPrinter, Printer, TablePrinter
 from testbed.cli.progress import Progress
 from testbed.cli.runner import Interrupted
 from testbed.cli.text import note
-from testbed.pipeline import Session, Setup, stop_on_signals, troubles
+from testbed.runtime import Session, Setup, stop_on_signals, troubles
 
 _LAST_SAMPLES_S = 0.8  # so that one Ctrl-C ends even a heavy search within two seconds
 

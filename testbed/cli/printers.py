@@ -6,11 +6,11 @@ import sys
 from collections.abc import Sequence
 
 from testbed.cli.text import count, note, table
-from testbed.links import Link, LinkMeter, repeat_of
-from testbed.pipeline import SourceInfo
-from testbed.results import Detection
+from testbed.results.detections import Detection
+from testbed.results.links import Link, LinkMeter, repeat_of
+from testbed.results.views.csv_rows import CSV_COLUMNS, csv_row
+from testbed.runtime import SourceInfo
 from testbed.search import Search
-from testbed.views.csv_rows import CSV_COLUMNS, csv_row
 
 _LISTED, _LISTED_OF_MANY = 32, 8
 

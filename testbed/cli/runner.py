@@ -12,7 +12,7 @@ from functools import partial
 from typing import NoReturn
 
 from testbed.cli.text import note
-from testbed.interrupts import stop_on_signals
+from testbed.runtime.interrupts import stop_on_signals
 
 # Python's own 700 has it search for garbage hundreds of times while libraries load: a tenth of a short run.
 _OBJECTS_BEFORE_COLLECTING = 50_000
@@ -106,7 +106,7 @@ def _interrupt(number: int) -> NoReturn:
 def _explain(error: Exception) -> tuple[str, int]:
     if isinstance(error, UsageError):
         return str(error), 2
-    from captures.errors import InputError, StorageError
+    from captures.support.errors import InputError, StorageError
     from devices.base import DeviceError
 
     if isinstance(error, InputError):

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from captures.units import format_bytes, format_duration, format_quantity
+from captures.support.units import format_bytes, format_duration, format_quantity
 from testbed.cli.text import count
-from testbed.pipeline import Health, RecordingStatus, SourceInfo, TransmitterStatus
+from testbed.runtime import Health, RecordingStatus, SourceInfo, TransmitterStatus
 from testbed.search import Search
 
 _FAINT_DB = -60.0

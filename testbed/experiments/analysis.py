@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from captures import Capture, Reading
-from testbed.links import Link, LinkMeter, delay_spread_samples, repeat_of
-from testbed.pipeline import Setup, span_of, stored_profile, stored_settings
-from testbed.plan import ReceiverInfo
-from testbed.results import Detection
+from testbed.receivers.common.plan import ReceiverInfo
+from testbed.results.detections import Detection
+from testbed.results.links import Link, LinkMeter, delay_spread_samples, repeat_of
+from testbed.results.views.csv_rows import CSV_COLUMNS, row_values
+from testbed.runtime import Setup, span_of, stored_profile, stored_settings
 from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_to_dict
-from testbed.views.csv_rows import CSV_COLUMNS, row_values
 
 DETECTION_COLUMNS = (*CSV_COLUMNS, "delay_spread_samples")
 RECEIVER_COLUMNS = ("form", "numbers_a_sample", "energy_kept")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from captures import InputError, open_capture
-from captures.cache import cache_key
+from captures.support.cache import cache_key
 from testbed.experiments.analysis import (
     DETECTION_COLUMNS,
     LINK_COLUMNS,
@@ -19,7 +19,7 @@ from testbed.experiments.analysis import (
 )
 from testbed.experiments.folder import Folder
 from testbed.experiments.tasks import Progress, Workers
-from testbed.pipeline import Session
+from testbed.runtime import Session
 
 _JOB = "a batch"
 _OUTPUTS = ("detections.csv", "summary.csv", "batch.json")

@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from testbed.experiments.tasks import Failure, Task, Workers, attempt, worker_lost
 
 _CONNECT_S = 5

@@ -12,9 +12,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
 
-from captures.cache import cache_key, source_digest
-from captures.errors import InputError, writing_errors
-from captures.text import csv_text
+from captures.support.cache import cache_key, source_digest
+from captures.support.errors import InputError, writing_errors
+from captures.support.text import csv_text
 from testbed.experiments.tasks import Failure, Task, Workers
 
 JOURNAL = "journal.jsonl"

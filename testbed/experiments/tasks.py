@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-from testbed.workers import one_blas_thread
+from testbed.runtime.workers import one_blas_thread
 
 # A task can be pickled, has a repr that holds all that its result depends on, and returns JSON values.
 Task = Callable[[], Any]

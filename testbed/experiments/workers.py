@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from typing import Any
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from testbed.experiments.cluster import Cluster
 from testbed.experiments.tasks import Task, Workers, attempt, worker_lost
-from testbed.workers import WorkerDied, WorkerPool, usable_cores
+from testbed.runtime.workers import WorkerDied, WorkerPool, usable_cores
 
 _MOST_WORKERS = 1024
 _TRIES = 2  # one death may be bad luck, but a task that kills two workers would kill them all

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from captures.block import Samples
-from captures.jit import compiled, compiled_part
+from captures.support.jit import compiled, compiled_part
 from testbed.algorithms.dsp import Floats, Frequencies, Indices
 from testbed.kernels import lanes, simd
 from testbed.kernels.filters import copy_from

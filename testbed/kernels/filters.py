@@ -3,7 +3,7 @@
 import numpy as np
 
 from captures.block import Samples
-from captures.jit import compiled, compiled_part
+from captures.support.jit import compiled, compiled_part
 from testbed.kernels import simd
 from testbed.kernels.simd import LANES
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from captures.block import Samples
-from captures.jit import compiled, compiled_part
+from captures.support.jit import compiled, compiled_part
 from testbed.algorithms.dsp import Floats, Indices, phasors
 from testbed.kernels import simd
 from testbed.kernels.simd import LANES

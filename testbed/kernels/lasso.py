@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from captures.jit import compiled
+from captures.support.jit import compiled
 from testbed.algorithms.lasso import MAX_SHRINK_STEPS, TOLERANCE, Complexes
 
 

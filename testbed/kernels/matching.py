@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from captures.block import Samples
-from captures.jit import compiled
+from captures.support.jit import compiled
 from testbed.algorithms.dsp import Indices
 from testbed.kernels import refinement
 from testbed.kernels.records import Paths

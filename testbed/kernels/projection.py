@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from captures.block import Samples
-from captures.jit import compiled
+from captures.support.jit import compiled
 from testbed.algorithms.dsp import Floats
 from testbed.kernels import lanes, simd
 from testbed.kernels.simd import LANES

@@ -3,7 +3,7 @@
 import numpy as np
 
 from captures.block import Samples
-from captures.jit import compiled
+from captures.support.jit import compiled
 from testbed.algorithms.dsp import Floats, Indices
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from captures.block import Samples
-from captures.jit import compiled, compiled_part
+from captures.support.jit import compiled, compiled_part
 from testbed.algorithms.dsp import Floats
 from testbed.kernels import projection
 from testbed.kernels.projection import Kernels

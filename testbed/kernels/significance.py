@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from captures.jit import compiled
+from captures.support.jit import compiled
 from testbed.algorithms.dsp import Indices
 
 

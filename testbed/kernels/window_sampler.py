@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from captures.block import Samples
-from captures.jit import compiled
+from captures.support.jit import compiled
 from testbed.algorithms.dsp import Floats, Indices
 from testbed.kernels import lanes, simd
 from testbed.kernels.simd import LANES

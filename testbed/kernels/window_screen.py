@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from captures.jit import compiled, compiled_part
+from captures.support.jit import compiled, compiled_part
 from testbed.algorithms.dsp import Floats, Indices
 from testbed.kernels import simd
 from testbed.kernels.levels import SILENCE

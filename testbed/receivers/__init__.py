@@ -1,1 +1,26 @@
-"""How the methods work. Each receiver is a class with the `detect` of `arrivals.Receiver`."""
+"""The receivers: a module for each method, above `grid`, `offgrid`, `lock`, `guard` and `common`.
+
+Adding a module here adds a method. It has three names:
+
+TITLE         what tables, plots and the window call it
+SUMMARY       a sentence on how it works
+build(space)  its `receivers.arrivals.Receiver` for a `receivers.space.SearchSpace`, or InputError
+
+A method that compresses has two more:
+
+kernels(space)             those that the stream is measured with, or None. The receiver is then built on a
+                           space with these kernels, and is given nothing but their measurements
+describe(space, receiver)  its `plan.ReceiverInfo`
+
+Every command imports these modules, so they leave it to `build` to import what loads numba.
+"""
+
+from types import ModuleType
+
+from captures.support.plugins import load_plugin, names_in
+
+METHODS = tuple(dict.fromkeys(["mf", "dsa", "csa", "joint", *names_in(__name__, packages=False)]))
+
+
+def load(method: str) -> ModuleType:
+    return load_plugin(__name__, method)

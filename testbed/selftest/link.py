@@ -8,7 +8,7 @@ import numpy as np
 
 import testbed
 from captures import InputError, Samples
-from captures.units import format_quantity
+from captures.support.units import format_quantity
 from devices import RadioSettings, RxDevice, TxDevice
 from testbed.selftest.receiver import MOST_CLIPPED_SHARE, blocks, clipped_share, decibels
 from testbed.selftest.result import Check, failed, passed, skipped

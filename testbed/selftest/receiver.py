@@ -8,7 +8,7 @@ from time import monotonic
 import numpy as np
 
 from captures import Block, InputError, Samples
-from captures.units import format_duration, format_quantity
+from captures.support.units import format_duration, format_quantity
 from devices import DeviceError, RadioSettings, RxDevice
 from testbed.selftest.result import Check, failed, passed, skipped
 

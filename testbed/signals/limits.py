@@ -6,7 +6,7 @@ They hold the loading of the largest profile to a few seconds and under 1 GB.
 import re
 from collections.abc import Collection
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 
 MAX_PROFILE_BYTES = 4 << 20
 MAX_KEY_PARTS = 16  # the deepest real key, users.a.zadoff_chu.root, has four

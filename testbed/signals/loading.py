@@ -11,8 +11,8 @@ from typing import Any
 from pydantic import ValidationError
 
 import captures
-from captures.errors import InputError
-from captures.text import read_text
+from captures.support.errors import InputError
+from captures.support.text import read_text
 from testbed.signals import limits
 from testbed.signals.profile import Grid, Profile, Signal, User, ZadoffChu
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from testbed.signals import sequences
 from testbed.signals.limits import MAX_PREAMBLE_SAMPLES, MAX_SYMBOLS, check_lengths, check_user_count
 from testbed.signals.preamble import Preamble, rectangular_preamble, rrc_preamble, template_preamble

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from captures.errors import writing_errors
+from captures.support.errors import writing_errors
 from testbed.signals.limits import MAX_PROFILE_BYTES
 from testbed.signals.loading import profile_to_dict
 from testbed.signals.profile import Profile

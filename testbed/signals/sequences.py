@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 
 Chips = NDArray[np.float64]
 

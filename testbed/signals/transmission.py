@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from captures.block import Samples
-from captures.errors import InputError
+from captures.support.errors import InputError
 from testbed.signals.profile import Profile
 
 DEFAULT_REPEAT_S = 0.01

@@ -1,8 +1,8 @@
 """Scenes on the simulated air, their ground truth, and the scoring of detections against it."""
 
 from devices import TYPICAL_PLUTO, Faults
+from testbed.results.scoring import Score, score
 from testbed.simulation.player import Simulation, scene_blocks, simulate
 from testbed.simulation.scene import Scene
-from testbed.simulation.scoring import Score, score
 
 __all__ = ["TYPICAL_PLUTO", "Faults", "Scene", "Score", "Simulation", "scene_blocks", "score", "simulate"]

@@ -9,9 +9,9 @@ from functools import lru_cache, partial
 import numpy as np
 
 from captures.block import Block, Samples
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices import Air, Channel, RadioSettings, SimulatedRx, SimulatedTx, Tap
-from testbed.results import Detection
+from testbed.results.detections import Detection
 from testbed.signals import Preamble, Profile, transmission
 from testbed.simulation.scene import Scene
 from testbed.simulation.truth import Burst, Truth

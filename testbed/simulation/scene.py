@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices import Faults, Tap
 from testbed.settings import plain_number
 from testbed.signals import Preamble, Profile, load_profile

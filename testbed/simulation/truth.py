@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from devices import SimulatedRx, SimulatedTx, Tap
-from testbed.results import Detection, Path
+from testbed.results.detections import Detection, Path
 
 _FAINTEST_POWER = 1e-30
 

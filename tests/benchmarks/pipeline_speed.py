@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 
 from testbed.benchmark.suite import SCENES
-from testbed.pipeline import Record, Session, Setup
+from testbed.runtime import Record, Session, Setup
 from testbed.search import Search, method_texts
 
 

@@ -5,10 +5,10 @@ import sys
 import numpy as np
 import pytest
 
-from captures import cache
+from captures.support import cache
 
 PROGRAM = """
-from captures.jit import compiled
+from captures.support.jit import compiled
 
 @compiled
 def double(x):

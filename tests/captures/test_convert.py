@@ -16,10 +16,10 @@ from captures import (
     StorageError,
     Tuning,
     convert,
-    disk,
     open_capture,
 )
-from captures.writers import matlab
+from captures.formats.writers import matlab
+from captures.support import disk
 from tests.captures.specimens import IQ, PAIRS, info_of, read_all, sigmf_pair, spans
 
 TARGETS = ["y.h5", "y.sigmf-meta", "y.sigmf", "y.wav", "y.rf64", "y.mat", "y.npy", "y.cf64"]

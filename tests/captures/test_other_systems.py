@@ -18,9 +18,9 @@ from captures import (
     StorageError,
     convert,
     open_capture,
-    system,
 )
-from testbed.interrupts import stop_on_signals
+from captures.support import system
+from testbed.runtime.interrupts import stop_on_signals
 from tests.captures.specimens import IQ, read_all
 
 

@@ -12,7 +12,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from captures import InputError, MissingSettingError, Reading, open_capture, unpacking
+from captures import InputError, MissingSettingError, Reading, open_capture
+from captures.formats import unpacking
 from tests.captures.specimens import (
     IQ,
     PAIRS,
@@ -179,7 +180,7 @@ def test_standard_input_that_is_untyped_or_empty_is_refused(monkeypatch):
 
 
 def test_a_long_table_is_read_in_little_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr("captures.readers._table_rows.PAGE_BYTES", 1 << 13)
+    monkeypatch.setattr("captures.formats.readers._table_rows.PAGE_BYTES", 1 << 13)
     (tmp_path / "x.csv").write_text(table_text(row="{0.real:.3f},{0.imag:.3f}") * 100)
     tracemalloc.start()
     with open_capture(tmp_path / "x.csv") as capture:

@@ -6,7 +6,8 @@ import h5py
 import numpy as np
 import pytest
 
-from captures import Block, CaptureWriter, InputError, StorageError, disk, open_capture, recover
+from captures import Block, CaptureWriter, InputError, StorageError, open_capture, recover
+from captures.support import disk
 from tests.captures import recorder
 from tests.captures.specimens import IQ, info_of, read_all, specimen
 

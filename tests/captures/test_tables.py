@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from captures import InputError, MissingSettingError, open_capture
-from captures.readers import _table_rows
+from captures.formats.readers import _table_rows
 from tests.captures.specimens import IQ, PAIRS, info_of, read_all, table_text
 
 CLEAN = table_text()

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from captures import InputError
-from captures.text import csv_text, read_text
+from captures.support.text import csv_text, read_text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])

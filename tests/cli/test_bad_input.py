@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from testbed.pipeline import Transmitters
+from testbed.runtime import Transmitters
 from tests.cli.harness import cli
 
 MISTAKES = {

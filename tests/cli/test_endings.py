@@ -7,8 +7,8 @@ import time
 
 import pytest
 
-from captures import disk
-from captures.recording import RecordingCapture
+from captures.formats.recording import RecordingCapture
+from captures.support import disk
 from tests.cli.harness import cli, spawned
 
 

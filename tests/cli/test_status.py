@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from testbed.cli.status import progress_line
-from testbed.pipeline import Health
+from testbed.runtime import Health
 from tests.cli.harness import cli
 
 

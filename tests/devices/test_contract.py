@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from captures.block import Tuning
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices import Air, DeviceError, RadioSettings, open_rx, open_tx
 from tests.devices.support import SETTINGS, TIMEOUT_S, loud, peak_hz, power_db, quiet, read_until, tone
 

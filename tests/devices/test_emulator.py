@@ -9,7 +9,7 @@ import time
 import numpy as np
 import pytest
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices import DeviceError, open_rx
 from devices.emulator import Emulator, Injection
 from tests.devices.support import SETTINGS, peak_hz, power_db, read_until, tone, wait_until

@@ -8,7 +8,7 @@ import pytest
 
 from captures import ArrayCapture
 from captures.capture import Reading
-from captures.errors import InputError, MissingSettingError
+from captures.support.errors import InputError, MissingSettingError
 from devices import Air, RadioSettings, ReplayDevice, diagnose, drivers, open_rx, open_tx
 from devices.drivers.soapy import library as soapy_library
 from tests.devices.support import SETTINGS, peak_hz, power_db, take, tone
@@ -134,7 +134,7 @@ def test_each_system_gets_its_own_install_advice(monkeypatch, system, word):
             raise TypeError("no library to load")
         return real(name, *more)
 
-    monkeypatch.setattr("captures.system.SYSTEM", system)
+    monkeypatch.setattr("captures.support.system.SYSTEM", system)
     monkeypatch.setattr("ctypes.util.find_library", lambda name: None)
     monkeypatch.setattr(builtins, "__import__", without_libiio)
     monkeypatch.setattr(soapy_library, "load", soapy_library.load.__wrapped__)

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices import DeviceError, RadioSettings, diagnose, open_rx, open_tx
 from devices.drivers import pluto
 from devices.drivers.pluto import address, chip, connection, discovery, library

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices import (
     TYPICAL_PLUTO,
     Air,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices import DeviceError, FoundDevice, diagnose, list_devices, open_rx, open_tx
 from devices.drivers.soapy import find, library
 from tests.devices.support import SETTINGS, read_until, take, tone, wait_until
@@ -115,7 +115,7 @@ def test_discovery_asks_a_network_driver_only_on_request(soapy, monkeypatch):
 
 def test_a_variable_names_the_library(soapy, monkeypatch):
     path = library.load()._name
-    monkeypatch.setattr("captures.system.find_library", lambda name: None)
+    monkeypatch.setattr("captures.support.system.find_library", lambda name: None)
     monkeypatch.setenv("TESTBED_SOAPYSDR_LIBRARY", path)
     assert library.load.__wrapped__()._name == path
     for wrong, message in (("/no/SoapySDR.dll", "cannot be loaded from TESTBED_"), ("libm.so.6", "not what")):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices import RadioSettings, list_devices, open_rx, open_tx
 from tests.devices.support import SETTINGS, loud, peak_hz, read_until, tone, wait_until
 

@@ -12,9 +12,9 @@ from devices.emulator import Emulator
 from testbed.experiments.sweep.bench import Bench
 from testbed.experiments.sweep.plan import load_plan
 from testbed.experiments.sweep.schedule import fitted_schedule
-from testbed.pipeline import Sender
-from testbed.results import Detection
-from testbed.results import Path as Arrival
+from testbed.results.detections import Detection
+from testbed.results.detections import Path as Arrival
+from testbed.runtime import Sender
 from testbed.simulation import score
 from tests.cli.harness import cli, spawned
 from tests.experiments.support import read_table, wait_until

@@ -3,8 +3,8 @@ import gc
 import pytest
 
 from captures import Block, CaptureWriter
+from testbed.runtime.workers import WorkerPool
 from testbed.simulation import Scene, simulate
-from testbed.workers import WorkerPool
 
 # Kept, or the garbage collector might destroy their Qt objects from some later test's thread.
 _FINISHED = []
@@ -18,7 +18,7 @@ def away_from_the_real_settings(tmp_path, monkeypatch):
     monkeypatch.setattr("gui.preferences.default_path", lambda: tmp_path / "config" / "window.json")
     monkeypatch.chdir(tmp_path)
     # Preparing a second worker for every search would only slow the tests.
-    monkeypatch.setattr("testbed.pipeline.analysis.usable_cores", lambda: 1)
+    monkeypatch.setattr("testbed.runtime.analysis.usable_cores", lambda: 1)
 
 
 @pytest.fixture(scope="session")

@@ -4,8 +4,8 @@ import pytest
 
 from captures import open_capture
 from gui.model.log import to_detection
-from testbed.pipeline import stored_rows
-from testbed.simulation.scoring import score
+from testbed.results.scoring import score
+from testbed.runtime import stored_rows
 
 Qt = pytest.importorskip("PyQt5.QtCore").Qt
 QPoint = pytest.importorskip("PyQt5.QtCore").QPoint

@@ -10,11 +10,11 @@ from captures import Block, CaptureWriter
 from gui.model.delay_doppler import map_around
 from gui.model.recent import HeldSamples
 from gui.model.snapshot import Notice
-from testbed.pipeline.analysers import WorkerAnalyser
-from testbed.pipeline.stored import extras_for
+from testbed.runtime.analysers import WorkerAnalyser
+from testbed.runtime.stored import extras_for
 from testbed.search import Search
 from testbed.signals import load_profile
-from tests.views.support import found
+from tests.results.views.support import found
 
 Qt = pytest.importorskip("PyQt5.QtCore").Qt
 QTest = pytest.importorskip("PyQt5.QtTest").QTest

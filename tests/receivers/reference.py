@@ -6,11 +6,11 @@ import numpy as np
 from scipy.signal import firwin, max_len_seq, oaconvolve
 
 from captures.block import Block
-from testbed.plan import StreamFormat
-from testbed.results import Findings
+from testbed.receivers.common.plan import StreamFormat
+from testbed.results.detections import Findings
+from testbed.runtime.acquirer import Acquirer
 from testbed.search import Search
 from testbed.signals import load_profile
-from testbed.stream.acquirer import Acquirer
 
 RATE, PERIOD = 2e6, 20_000
 POLYNOMIALS = [0x11D, 0x12B, 0x12D, 0x14D, 0x15F, 0x163, 0x165, 0x169, 0x171, 0x187]

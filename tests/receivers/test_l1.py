@@ -8,9 +8,9 @@ import pytest
 import testbed
 from testbed.algorithms.lasso import l1_support, lasso, lower_by_homotopy, lower_by_sparsa
 from testbed.kernels.lasso import shrink
-from testbed.plan import StreamFormat
-from testbed.receivers.space import SearchSpace
-from testbed.receivers.sparse.dictionary import build_dictionary
+from testbed.receivers.common.plan import StreamFormat
+from testbed.receivers.common.space import SearchSpace
+from testbed.receivers.grid.dictionary import build_dictionary
 from testbed.search import Search
 from testbed.signals import load_profile
 from testbed.simulation import Scene, score, simulate

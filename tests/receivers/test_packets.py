@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import testbed
-from captures.units import parse_quantity
+from captures.support.units import parse_quantity
+from testbed.runtime.summary import Summary
 from testbed.signals import load_profile, profile_from_dict
-from testbed.stream.summary import Summary
 from tests.receivers.reference import add_path, findings, lone_bursts, noise, run
 
 METHODS = ("mf", "joint", "csa")

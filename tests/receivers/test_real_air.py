@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from devices import TYPICAL_PLUTO
-from testbed.methods import METHODS
+from testbed.receivers import METHODS
 from testbed.signals import profile_from_dict
 from testbed.simulation import Scene, simulate
 from tests.receivers.reference import add_path, noise, run, spoiled

@@ -5,8 +5,8 @@ import json
 import pytest
 
 import captures
-from captures.errors import InputError
-from testbed.methods import METHODS
+from captures.support.errors import InputError
+from testbed.receivers import METHODS
 from testbed.signals import load_profile, template_profile
 from tests.receivers.reference import run
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from testbed.methods import METHODS
+from testbed.receivers import METHODS
 from tests.receivers.reference import (
     add_path,
     exact_rate,

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from captures.block import Block, Tuning
-from captures.errors import InputError
-from testbed.methods import METHODS
-from testbed.plan import StreamFormat
+from captures.support.errors import InputError
+from testbed.receivers import METHODS
+from testbed.receivers.common.plan import StreamFormat
+from testbed.runtime.acquirer import Acquirer
 from testbed.search import Search
-from testbed.stream.acquirer import Acquirer
 from tests.receivers.reference import PAPER, RATE, add_path, noise, run, scenes, two_transmitters
 
 

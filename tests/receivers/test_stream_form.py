@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from captures.errors import InputError
-from testbed.plan import StreamFormat
+from captures.support.errors import InputError
+from testbed.receivers.common.plan import StreamFormat
+from testbed.runtime.analyser import recording_kernels
 from testbed.search import Search
 from testbed.signals import load_profile, profile_from_dict
-from testbed.stream.analyser import recording_kernels
 from tests.receivers.reference import (
     PAPER,
     RATE,

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from testbed.signals import (
     BUILT_IN_PROFILES,
     load_profile,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import max_len_seq
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from testbed.signals import load_profile, profile_from_dict
 from tests.receivers.reference import chips as reference_chips
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices.base import DeviceError
 from devices.options import parse_options
 

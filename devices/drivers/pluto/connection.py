@@ -8,9 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, TypeVar
 
-from captures.errors import InputError
-from captures.system import LinuxErrno, advice
-from captures.units import format_exact
+from captures.support.errors import InputError
+from captures.support.system import LinuxErrno, advice
+from captures.support.units import format_exact
 from devices.base import DeviceError, RadioSettings
 from devices.drivers.pluto import address, chip, library
 from devices.drivers.pluto.chip import Sdr, Side

@@ -4,7 +4,7 @@ import logging
 import os
 from pathlib import Path
 
-from captures.system import advice
+from captures.support.system import advice
 from devices.base import DeviceError
 from devices.discovery import Diagnosis, FoundDevice, LibraryError
 from devices.drivers.pluto import library

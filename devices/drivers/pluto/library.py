@@ -4,7 +4,7 @@ import ctypes.util
 from types import ModuleType
 from typing import Any
 
-from captures.system import advice
+from captures.support.system import advice
 from devices.base import DeviceError
 from devices.discovery import LibraryError
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from captures.block import Samples
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices.base import RadioSettings
 from devices.drivers.pluto import chip
 from devices.drivers.pluto.chip import RX, TX, Sdr

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from ctypes import c_size_t
 from typing import Any
 
-from captures.errors import InputError
-from captures.system import advice
-from captures.units import format_exact
+from captures.support.errors import InputError
+from captures.support.system import advice
+from captures.support.units import format_exact
 from devices.base import DeviceError, RadioSettings
 from devices.drivers.soapy import library
 from devices.drivers.soapy.gain import Gain

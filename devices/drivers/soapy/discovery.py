@@ -1,6 +1,6 @@
 """Finding SoapySDR's radios, one driver at a time so that the network is searched only on request."""
 
-from captures.system import advice
+from captures.support.system import advice
 from devices.discovery import Diagnosis, FoundDevice, LibraryError
 from devices.drivers.soapy import library
 

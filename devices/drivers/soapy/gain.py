@@ -6,8 +6,8 @@ from ctypes import c_size_t
 from dataclasses import dataclass
 from typing import Any
 
-from captures.errors import InputError
-from captures.units import parse_quantity
+from captures.support.errors import InputError
+from captures.support.units import parse_quantity
 from devices.drivers.soapy import library
 from devices.drivers.soapy.vendors import Vendor
 from devices.limits import Range

@@ -8,7 +8,7 @@ import os
 from ctypes import POINTER, c_bool, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_void_p
 from typing import Any
 
-from captures import system
+from captures.support import system
 from devices.discovery import LibraryError
 
 log = logging.getLogger(__name__)

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from captures.errors import InputError
-from captures.units import format_quantity
+from captures.support.errors import InputError
+from captures.support.units import format_quantity
 from devices.base import RadioSettings
 from devices.drivers.soapy import library
 from devices.drivers.soapy.channel import RadioChannel

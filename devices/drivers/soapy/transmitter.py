@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from captures.block import Samples
-from captures.errors import InputError
+from captures.support.errors import InputError
 from devices import safety
 from devices.base import DeviceError, RadioSettings
 from devices.drivers.soapy import library

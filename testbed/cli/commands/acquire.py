@@ -7,7 +7,7 @@ import typer
 
 from testbed.cli.drive import drive, printer_for
 from testbed.cli.options import OutputOptions, ReadingOptions, SearchOptions, with_options
-from testbed.pipeline import Setup
+from testbed.runtime import Setup
 
 
 @with_options

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Annotated, Any
 
 from captures import InputError
-from captures.units import format_bytes
+from captures.support.units import format_bytes
 from testbed.benchmark.suite import run_suite
 from testbed.cli.options import flag, quantity
 from testbed.cli.text import note, table

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from captures import open_capture
-from captures.units import format_bytes
-from testbed import pipeline
+from captures.support.units import format_bytes
+from testbed import runtime as pipeline
 from testbed.cli.options import ReadingOptions, SearchOptions, with_options
 from testbed.cli.progress import Progress
 from testbed.cli.text import note, printable

@@ -9,7 +9,7 @@ import captures
 from testbed.cli.options import ReadingOptions, flag, with_options
 from testbed.cli.progress import Progress
 from testbed.cli.text import note, printable
-from testbed.pipeline import span_of
+from testbed.runtime import span_of
 
 
 @with_options

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from captures import open_capture
-from captures.units import format_bytes
+from captures.support.units import format_bytes
 from testbed.cli.text import note, table
-from testbed.pipeline import Record, Session, Setup, compress, stored_rows
-from testbed.results import Detection
+from testbed.results.detections import Detection
+from testbed.runtime import Record, Session, Setup, compress, stored_rows
 from testbed.search import Search
 from testbed.simulation import Scene, score
 

@@ -9,11 +9,11 @@ from typing import Annotated, Any
 import typer
 
 from captures import Capture, MissingSettingError, Segment
-from captures.standard_input import is_standard_input
-from captures.units import format_duration, format_quantity
+from captures.formats.standard_input import is_standard_input
+from captures.support.units import format_duration, format_quantity
 from testbed.cli.options import ReadingOptions, flag, with_options
 from testbed.cli.text import count, note, table
-from testbed.pipeline import span_of
+from testbed.runtime import span_of
 
 _LISTED = 8
 _CHECKED_SAMPLES = 1 << 22  # for NaN and the like; checking all of a long file would make this command slow

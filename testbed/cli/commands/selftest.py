@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from captures import InputError
-from captures.disk import new_file, require_new
+from captures.support.disk import new_file, require_new
 from devices import diagnose
 from testbed.cli.options import flag, quantity
 from testbed.cli.options.radio import checked_tuning

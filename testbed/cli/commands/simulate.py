@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from captures import InputError
-from captures.disk import free_bytes
-from captures.units import format_bytes
+from captures.support.disk import free_bytes
+from captures.support.units import format_bytes
 from testbed.cli.drive import drive
 from testbed.cli.options import (
     ProfileOptions,
@@ -23,7 +23,7 @@ from testbed.cli.options import (
 )
 from testbed.cli.options.radio import StoredCompression
 from testbed.cli.printers import Printer
-from testbed.pipeline import split_spec
+from testbed.runtime import split_spec
 
 _SAMPLE_BYTES = 4
 

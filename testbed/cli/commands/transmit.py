@@ -7,8 +7,8 @@ from captures import InputError
 from testbed.cli.options import ProfileOptions, TransmitOptions, with_options
 from testbed.cli.status import transmitting
 from testbed.cli.text import note
-from testbed.pipeline import Transmitters, stop_on_signals
-from testbed.pipeline.troubles import underruns
+from testbed.runtime import Transmitters, stop_on_signals
+from testbed.runtime.troubles import underruns
 
 _GLANCE_S, _CHECK_S = 0.05, 0.5
 

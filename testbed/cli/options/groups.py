@@ -8,8 +8,8 @@ from typing import Any
 
 import typer
 
-from captures.errors import InputError
-from captures.units import parse_quantity
+from captures.support.errors import InputError
+from captures.support.units import parse_quantity
 
 _METAVARS = {"Hz": "HZ", "s": "S", "dB": "DB", "B": "BYTES"}
 

@@ -7,11 +7,11 @@ from typing import Annotated
 import typer
 
 from captures import InputError
-from captures.standard_input import is_standard_input
+from captures.formats.standard_input import is_standard_input
 from testbed.cli.options.groups import flag, quantity
 from testbed.cli.options.reading import ReadingOptions
 from testbed.cli.options.search import ProfileOptions, SearchOptions
-from testbed.pipeline import RadioSettings, Record, Sender, Setup, Transmit, split_spec
+from testbed.runtime import RadioSettings, Record, Sender, Setup, Transmit, split_spec
 from testbed.settings import SETTINGS
 from testbed.signals import Profile
 from testbed.simulation import TYPICAL_PLUTO, Scene

@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 from captures import CaptureInfo, InputError
 from testbed.cli.options.groups import flag, quantity
-from testbed.pipeline import stored_profile, stored_settings
+from testbed.runtime import stored_profile, stored_settings
 from testbed.search import Search, method_texts
 from testbed.settings import SETTINGS, Setting
 from testbed.signals import BUILT_IN_PROFILES, Profile, load_profile, template_profile

@@ -7,8 +7,8 @@ import numpy as np
 
 from testbed.experiments.figures import line_styles, new_figure, plain
 from testbed.experiments.report.plots import WIDTH_INCHES, png
-from testbed.views.burst import BurstPicture, UserCorrelation
-from testbed.views.palette import TRUTH, method_title
+from testbed.results.views.burst import BurstPicture, UserCorrelation
+from testbed.results.views.palette import TRUTH, method_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

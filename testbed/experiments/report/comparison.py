@@ -8,8 +8,8 @@ from typing import Any
 from testbed.experiments.analysis import RECEIVER_COLUMNS, burst_samples, receiver_cells, wholly_within
 from testbed.experiments.figures import rounded
 from testbed.experiments.report.survey import MOST_COMPARED, Survey
-from testbed.pipeline import stored_rows
-from testbed.results import Detection
+from testbed.results.detections import Detection
+from testbed.runtime import stored_rows
 from testbed.simulation import score
 
 METHOD_COLUMNS = (

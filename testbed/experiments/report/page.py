@@ -6,15 +6,15 @@ from itertools import islice
 from string import Template
 from typing import Any
 
-from captures.units import format_duration, format_quantity
+from captures.support.units import format_duration, format_quantity
 from testbed.experiments.analysis import link_rows
 from testbed.experiments.folder import VERSION
 from testbed.experiments.report import plots
 from testbed.experiments.report.burst_plot import burst_png
 from testbed.experiments.report.markup import Html, escaped, facts, image, paragraph, section, table
 from testbed.experiments.report.survey import MOST_COMPARED, Survey
+from testbed.results.views.palette import method_title
 from testbed.search import method_name
-from testbed.views.palette import method_title
 
 Rows = Sequence[dict[str, Any]]
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from testbed.experiments.figures import line_styles, new_figure, plain
 from testbed.experiments.report.survey import Survey
-from testbed.links import delay_spread_samples
-from testbed.views.palette import method_title
-from testbed.views.spectra import frequencies_hz, spectrum, waterfall
+from testbed.results.links import delay_spread_samples
+from testbed.results.views.palette import method_title
+from testbed.results.views.spectra import frequencies_hz, spectrum, waterfall
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

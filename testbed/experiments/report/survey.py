@@ -8,13 +8,13 @@ from typing import Any
 
 from captures import Capture
 from testbed.experiments.analysis import Analysis, link_meter
-from testbed.links import Link
-from testbed.methods import METHODS
-from testbed.pipeline import Health, Session, span_of, stored_rows, stream_format
-from testbed.plan import Plan
-from testbed.results import Detection
+from testbed.receivers import METHODS
+from testbed.receivers.common.plan import Plan
+from testbed.results.detections import Detection
+from testbed.results.links import Link
+from testbed.results.views.burst import BurstPicture, inside_burst, read_burst
+from testbed.runtime import Health, Session, span_of, stored_rows, stream_format
 from testbed.search import Search, method_name
-from testbed.views.burst import BurstPicture, inside_burst, read_burst
 
 MOST_COMPARED = 100_000  # detections
 _MOST_PLOTTED = 1000  # bursts of one user and method

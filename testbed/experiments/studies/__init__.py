@@ -8,7 +8,7 @@ from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from testbed.experiments.figures import panel_rows, write_figure
 from testbed.experiments.folder import VERSION, Folder
 from testbed.experiments.studies import compression, cost, identification, rmse, roc, samplers, solvers

@@ -20,11 +20,11 @@ from testbed.experiments.figures import Curve, Panel, Quantity
 from testbed.experiments.intervals import exactly, geometric_mean
 from testbed.experiments.studies.design import Design, Measure
 from testbed.experiments.studies.trials import SAMPLES_A_CHIP, timed_search
-from testbed.methods import METHODS
+from testbed.receivers import METHODS
+from testbed.results.views.palette import method_title
 from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.simulation import Scene, simulate
-from testbed.views.palette import method_title
 
 COLUMNS = 3
 

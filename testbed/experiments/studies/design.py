@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from captures.errors import InputError
+from captures.support.errors import InputError
 from testbed.experiments.figures import Quantity
 from testbed.experiments.tasks import Task
 

@@ -17,15 +17,15 @@ from captures import Block, Samples
 from testbed.experiments.figures import Curve
 from testbed.experiments.intervals import Estimate, median, proportion, root_mean_square
 from testbed.experiments.studies.design import Measure
-from testbed.plan import StreamFormat
-from testbed.results import Detection, Findings, Trace
+from testbed.receivers.common.plan import StreamFormat
+from testbed.results.detections import Detection, Findings, Trace
+from testbed.results.views.palette import method_title
 from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.simulation import Scene, score, simulate
-from testbed.views.palette import method_title
 
 if TYPE_CHECKING:
-    from testbed.stream.acquirer import Acquirer
+    from testbed.runtime.acquirer import Acquirer
 
 RATE_HZ, SAMPLES_A_CHIP, PREAMBLE_SAMPLES = 2e6, 2, 510  # of the profile `paper`
 _PERIOD_SAMPLES = 3000  # six preambles: each scene is alone within every horizon
@@ -157,7 +157,7 @@ def timed_search(search: Search, samples: Samples) -> tuple[Findings, float]:
 
 def acquirer_for(search: Search) -> "Acquirer":
     """Each thread keeps its latest, since successive tasks mostly share one."""
-    from testbed.stream.acquirer import Acquirer
+    from testbed.runtime.acquirer import Acquirer
 
     if getattr(_latest, "search", None) != search:
         _latest.acquirer, _latest.search = Acquirer(search, StreamFormat(RATE_HZ)), search

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from itertools import count, product
 from pathlib import Path
 
-from captures.disk import require_room
-from captures.errors import InputError, writing_errors
+from captures.support.disk import require_room
+from captures.support.errors import InputError, writing_errors
 from devices import open_tx
 from testbed.experiments.folder import Folder
 from testbed.experiments.sweep.plan import Plan, in_plan_terms
 from testbed.experiments.tasks import Progress
-from testbed.links import repeat_of
-from testbed.pipeline import RadioSettings, Record, Sender, Session, Setup, Transmit, split_spec
-from testbed.pipeline.waveform import compose
-from testbed.plan import StreamFormat
+from testbed.receivers.common.plan import StreamFormat
+from testbed.results.links import repeat_of
+from testbed.runtime import RadioSettings, Record, Sender, Session, Setup, Transmit, split_spec
+from testbed.runtime.waveform import compose
 from testbed.search import Search
 from testbed.signals import load_profile
 
@@ -139,7 +139,7 @@ class Bench:
                 raise InputError(f"The set {', '.join(users)} names a user twice. A sweep scores each once.")
 
     def _check_receivers(self) -> None:
-        from testbed.stream.analyser import FrameAnalyser
+        from testbed.runtime.analyser import FrameAnalyser
 
         for receiver in self.plan.receivers:
             try:

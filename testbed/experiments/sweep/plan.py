@@ -10,13 +10,13 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from captures.errors import InputError
-from captures.text import read_text
-from captures.units import parse_quantity
+from captures.support.errors import InputError
+from captures.support.text import read_text
+from captures.support.units import parse_quantity
+from testbed.results.views.palette import method_title
 from testbed.search import method_texts
 from testbed.settings import SETTINGS, SettingError, plain_number, reworded
 from testbed.signals import BUILT_IN_PROFILES
-from testbed.views.palette import method_title
 
 MOST_STEPS = 1000
 _SYMBOLS = {"compression": "N", "channels": "P"}

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from testbed.pipeline import Sender
-from testbed.results import Detection, Path
+from testbed.results.detections import Detection, Path
+from testbed.runtime import Sender
 
 _FIRST_PERIODS = 100  # over which no clock error adds up to half a period
 

@@ -12,9 +12,9 @@ from testbed.experiments.analysis import Analysis, burst_samples, receiver_cells
 from testbed.experiments.sweep.bench import Point
 from testbed.experiments.sweep.plan import Receiver
 from testbed.experiments.sweep.schedule import fitted_schedule
-from testbed.links import repeat_of
-from testbed.pipeline import Session, stored_profile, stored_rows
-from testbed.results import Detection
+from testbed.results.detections import Detection
+from testbed.results.links import repeat_of
+from testbed.runtime import Session, stored_profile, stored_rows
 from testbed.search import Search
 from testbed.simulation import score
 

@@ -14,12 +14,12 @@ from gui.model.log import DetectionLog, filtered, to_detection, to_row
 from gui.model.scorecard import Scorer
 from gui.model.store import DetectionStore
 from gui.model.trends import POINTS, Trends
-from testbed.plan import Framing, Plan, ReceiverInfo
-from testbed.results import Findings
+from testbed.receivers.common.plan import Framing, Plan, ReceiverInfo
+from testbed.results.detections import Findings
+from testbed.results.scoring import score
 from testbed.search import Search
 from testbed.signals import load_profile
-from testbed.simulation.scoring import score
-from tests.views.support import found
+from tests.results.views.support import found
 
 PLAN = Plan(Framing(1, 1, 1, 1), 2e6, "", (ReceiverInfo("mf"), ReceiverInfo("csa")), 2500, 0, 3900)
 

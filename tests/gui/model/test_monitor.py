@@ -10,12 +10,12 @@ from captures import Block, CaptureWriter
 from gui.model.job_thread import JobThread
 from gui.model.monitor import Monitor
 from gui.model.stored import search_for
-from testbed.pipeline import Session, Setup
-from testbed.pipeline.stored import extras_for
+from testbed.runtime import Session, Setup
+from testbed.runtime.stored import extras_for
 from testbed.search import Search
 from testbed.signals import load_profile
 from testbed.simulation import Scene
-from tests.views.support import found, refresh_until
+from tests.results.views.support import found, refresh_until
 
 SEARCH = Search(load_profile("paper"), ("mf",))
 

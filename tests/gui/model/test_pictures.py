@@ -7,8 +7,8 @@ from captures import ArrayCapture, Block, CaptureWriter, open_capture
 from gui.model.overview import overview, overview_of_blocks
 from gui.model.recent import RecentSamples
 from gui.model.statistic import StatisticHistory
-from testbed.results import Trace
-from testbed.views.spectra import frequencies_hz, spectrum, waterfall
+from testbed.results.detections import Trace
+from testbed.results.views.spectra import frequencies_hz, spectrum, waterfall
 
 
 def tone(cycles_a_sample, count, amplitude=1.0):

@@ -1,0 +1,217 @@
+"""Finding the samples in an n-dimensional array: which axis is time, which is I/Q, which are rows."""
+
+import math
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from captures.capture import Reading
+from captures.formats.byte_source import ByteSource
+from captures.formats.members import File
+from captures.formats.recording import Recording, RecordingCapture
+from captures.formats.sample_format import SampleFormat, Values
+from captures.support.errors import InputError, MissingSettingError
+
+Index = tuple[slice, ...]
+Layout = Literal["unknown", "rows", "frames", "columns"]
+Row = int | Literal["all"] | None
+
+MIN_ROW_SAMPLES = 64  # a matrix narrower than this holds channels in columns, not captures in rows
+MAX_ROWS_LISTED = 256
+_PART_NAMES = (("r", "i"), ("real", "imag"), ("re", "im"), ("i", "q"), ("real", "imaginary"))
+
+
+class Array(Protocol):
+    """A numpy array, an HDF5 dataset, or anything else that can be sliced along every axis."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+    def __getitem__(self, index: Index, /) -> NDArray[Any]: ...
+
+
+class FlatArray:
+    """An array laid out in bytes, read a slice at a time."""
+
+    _MAX_READ_BYTES = 4 << 20
+
+    def __init__(
+        self,
+        source: ByteSource,
+        offset: int,
+        shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+        order: Literal["C", "F"] = "C",
+    ) -> None:
+        needed = math.prod(shape) * dtype.itemsize
+        if min(shape, default=0) < 0 or offset + needed > source.size:
+            raise EOFError(f"its array needs {needed} bytes, and {max(source.size - offset, 0)} are there")
+        self.shape, self.dtype = shape, dtype
+        self._source, self._offset = source, offset
+        faster = [shape[axis + 1 :] if order == "C" else shape[:axis] for axis in range(len(shape))]
+        self._strides = [dtype.itemsize * math.prod(sizes) for sizes in faster]
+
+    def __getitem__(self, index: Index) -> NDArray[Any]:
+        shape = [part.stop - part.start for part in index]
+        spans = [(size - 1) * stride for size, stride in zip(shape, self._strides, strict=True)]
+        if sum(spans) > self._MAX_READ_BYTES:
+            axis = spans.index(max(spans))
+            first, middle, last = index[axis].start, index[axis].start + shape[axis] // 2, index[axis].stop
+            halves = (slice(first, middle), slice(middle, last))
+            return np.concatenate([self[(*index[:axis], half, *index[axis + 1 :])] for half in halves], axis)
+        skipped = sum(part.start * stride for part, stride in zip(index, self._strides, strict=True))
+        data = self._source.read(self._offset + skipped, sum(spans) + self.dtype.itemsize)
+        return np.ndarray(shape, self.dtype, data, strides=self._strides)
+
+
+class SplitArray:
+    """A complex array whose real and imaginary parts are stored apart."""
+
+    def __init__(self, real: Array, imag: Array, part: np.dtype[Any]) -> None:
+        self.shape, self.dtype = real.shape, np.dtype([("r", part), ("i", part)])
+        self._real, self._imag = real, imag
+
+    def __getitem__(self, index: Index) -> NDArray[Any]:
+        real = self._real[index]
+        pairs = np.empty(real.shape, self.dtype)
+        pairs["r"], pairs["i"] = real, self._imag[index]
+        return pairs
+
+
+def part_names(names: tuple[str, ...]) -> tuple[str, str] | None:
+    """Those of `names` that stand for a real and an imaginary part, in that order."""
+    spelt = {name.lower(): name for name in names}
+    return next(((spelt[a], spelt[b]) for a, b in _PART_NAMES if a in spelt and b in spelt), None)
+
+
+def format_of(dtype: np.dtype[Any]) -> SampleFormat | None:
+    """The format of an array's elements, or None if they are not numbers."""
+    if dtype.kind in "iuf":
+        return SampleFormat.holding(dtype, False)
+    if dtype.kind == "c":
+        return SampleFormat.holding(np.finfo(dtype).dtype, True)
+    parts = part_names(dtype.names or ())
+    if parts and dtype[parts[0]].kind in "iuf" and dtype[parts[0]] == dtype[parts[1]]:
+        return SampleFormat.holding(dtype[parts[0]], True)
+    return None
+
+
+def array_recording(
+    path: File, container: str, array: Array, reading: Reading, layout: Layout = "unknown"
+) -> Recording:
+    """The samples of `array`.
+
+    In the layouts "frames" and "columns", time runs down the first axis. Two real channels of frames are
+    I and Q; columns are always separate channels. In "rows", time runs along the last axis.
+    """
+    element = format_of(array.dtype)
+    if element is None:
+        raise InputError(f"{path} holds {str(array.dtype)[:60]} values, not samples. Save a numeric array.")
+    shape = array.shape
+    if 0 in shape or not shape:
+        raise InputError(f"{path} holds no samples. Check that the recording or export finished.")
+    wants_complex = SampleFormat.parse(reading.format).is_complex if reading.format else None
+    in_channels = layout in ("frames", "columns")
+    axes = [axis for axis, size in enumerate(shape) if size > 1 or (axis == 0 and in_channels)]
+    iq_axis = None
+    if not element.is_complex and layout in ("unknown", "frames") and wants_complex is not False and axes[1:]:
+        wants_rows = shape[axes[0]] == 2 if reading.row == "all" else reading.row is not None
+        iq_axis = _iq_axis(shape, axes, layout, wants_rows and not wants_complex)
+    axes = [axis for axis in axes if axis != iq_axis]
+    time_axis = 0 if in_channels else len(shape) - 1 if layout == "rows" else _time_axis(shape, axes)
+    row_axes = [axis for axis in axes if axis != time_axis]
+    rows = _chosen_rows(path, [shape[axis] for axis in row_axes], reading.row, not in_channels)
+    # Told that plain numbers are complex, take them as I and Q in turn.
+    step = 2 if wants_complex and not element.is_complex and iq_axis is None and layout == "unknown" else 1
+    format = SampleFormat(element.dtype, element.is_complex or step == 2 or iq_axis is not None)
+    row_samples = shape[time_axis] // step
+
+    def from_row(row: int, position: int, count: int) -> Values:
+        index = [slice(0, 2 if axis == iq_axis else 1) for axis in range(len(shape))]
+        index[time_axis] = slice(position * step, (position + count) * step)
+        for axis in reversed(row_axes):
+            row, place = divmod(row, shape[axis])
+            index[axis] = slice(place, place + 1)
+        return _columns(np.moveaxis(array[tuple(index)], time_axis, 0)).reshape(count, format.columns)
+
+    def fetch(position: int, count: int) -> Values:
+        parts = []
+        while count:
+            number, within = divmod(position, row_samples)
+            parts.append(from_row(rows[number], within, min(count, row_samples - within)))
+            position, count = position + len(parts[-1]), count - len(parts[-1])
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    return Recording.unbroken(container, format, len(rows) * row_samples, fetch)
+
+
+def _iq_axis(shape: tuple[int, ...], axes: list[int], layout: Layout, wants_channel: bool) -> int | None:
+    """The last axis of length two, unless it is the only one for --row to choose from."""
+    if wants_channel and len(axes) == 2:
+        return None
+    candidates = axes if layout == "unknown" else axes[1:]
+    return next((axis for axis in reversed(candidates) if shape[axis] == 2), None)
+
+
+def _chosen_rows(path: File, sizes: list[int], wanted: Row, may_be_buffers: bool) -> range:
+    """`sizes` are those of the axes that are neither time nor I/Q."""
+    if wanted == "all" and may_be_buffers and len(sizes) > 1:
+        raise InputError(
+            f"{path} holds {' x '.join(map(str, sizes))} rows, so joining them would mix channels. "
+            "Save the buffers of one channel."
+        )
+    if wanted == "all" and may_be_buffers:
+        return range(math.prod(sizes))
+    row = choose_row(path, math.prod(sizes), wanted, may_be_buffers and len(sizes) == 1)
+    return range(row, row + 1)
+
+
+def choose_row(path: File, rows: int, row: Row, may_be_buffers: bool = False) -> int:
+    if row in (None, "all") and rows == 1:
+        return 0
+    if row is not None and row != "all" and 0 <= row < rows:
+        return row
+    held = "one channel" if rows == 1 else f"{rows} channels{' or rows' * may_be_buffers}"
+    cure = f"Choose one with --row, from 0 to {rows - 1}." if rows > 1 else "Leave out --row."
+    choices = [str(number) for number in range(min(rows, MAX_ROWS_LISTED))]
+    if may_be_buffers:
+        cure += " If they are successive buffers, --row all joins them."
+    raise MissingSettingError(f"{path} holds {held}. {cure}", "row", choices)
+
+
+def _time_axis(shape: tuple[int, ...], axes: list[int]) -> int:
+    long_enough = [axis for axis in axes if shape[axis] >= MIN_ROW_SAMPLES]
+    return long_enough[-1] if long_enough else max(reversed(axes), key=lambda axis: shape[axis], default=0)
+
+
+def _columns(cut: NDArray[Any]) -> NDArray[Any]:
+    if cut.dtype.kind == "c":
+        return np.ascontiguousarray(cut).view(cut.real.dtype)
+    if parts := part_names(cut.dtype.names or ()):
+        return np.stack([cut[name] for name in parts], axis=-1)
+    return cut
+
+
+class ArrayCapture(RecordingCapture):
+    """Real or complex samples in memory, read by the same rules as a .npy file. They are not copied."""
+
+    def __init__(
+        self, samples: ArrayLike, sample_rate_hz: float | None = None, reading: Reading | None = None
+    ) -> None:
+        path, reading = Path("the array"), reading or Reading()
+        if sample_rate_hz is not None:
+            reading = replace(reading, sample_rate_hz=sample_rate_hz)
+        try:
+            recording = array_recording(path, "array", np.asarray(samples), reading)
+        except MissingSettingError:
+            raise InputError(
+                f"The array has shape {np.shape(samples)}. Pass one row of samples, or give row."
+            ) from None
+        super().__init__(path, recording, reading, ExitStack())

@@ -1,0 +1,140 @@
+"""Copying a capture into another format, and rescuing a store whose recorder was killed."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from captures.capture import Capture, Reading
+from captures.formats.export import Export, Progress
+from captures.formats.opening import head_of
+from captures.formats.recording import Recording, RecordingCapture
+from captures.formats.writers import store
+from captures.support.disk import require_new
+from captures.support.errors import DamagedError, InputError, reading_errors, writing_errors
+from captures.support.plugins import modules_in
+
+_MEASURING_THREADS = 3  # measuring a block takes about three times as long as reading it
+_SUGGESTED = ".h5, .sigmf-meta, .sigmf, .wav, .mat, .npy, or a raw type such as .cs16 or .cf32"
+
+
+def convert(
+    source: Capture,
+    out: str | os.PathLike[str],
+    *,
+    start: int = 0,
+    stop: int | None = None,
+    format: str | None = None,
+    progress: Progress | None = None,
+) -> list[str]:
+    """Write indices `start` up to `stop` to a new file, in the format that its extension names.
+
+    Index `start` becomes index 0. `format` is the sample format to write; by default, the narrowest that
+    loses nothing. `progress(done, total)` is called with counts of samples. After an error or Ctrl-C,
+    no output remains. Returns one sentence for each thing that the target could not keep.
+    """
+    out = Path(out)
+    writers = [w for w in modules_in("captures.formats.writers") if out.name.lower().endswith(w.SUFFIXES)]
+    if not writers:
+        raise InputError(f"The extension of {out} names no format that can be written. Use {_SUGGESTED}.")
+    require_new(out)
+    early = 0
+    if (kernels := source.info.kernels) is not None:
+        if writers[0] is not store or format:
+            raise InputError(
+                f"{source.path} is compressed: it holds measurements, from which the IQ cannot be had back. "
+                "It can only be copied or cropped, as it is, to another .h5 file."
+            )
+        early = max(start, 0) % len(kernels)
+    export = Export(source, start - early, stop, format, progress)
+    if early:
+        export.note(f"The copy begins {early} samples early, at the start of a block of measurements.")
+    if start < 0 or not export.info.samples:
+        raise InputError(
+            f"{source.path} has no samples in the span asked for: it ends at sample {source.info.stop:,}. "
+            "Check --start and --duration."
+        )
+    with writing_errors(out):
+        writers[0].write(export, out)
+    return export.notes
+
+
+def compress(
+    source: Capture,
+    out: str | os.PathLike[str],
+    kernels: np.ndarray,
+    extras: dict[str, Any],
+    start: int = 0,
+    stop: int | None = None,
+    progress: Progress | None = None,
+) -> list[str]:
+    """Like `convert`, to a store that holds the measurements by these kernels. `extras` join the source's."""
+    export = Export(source, start, stop, None, progress)
+    if not export.info.samples:
+        raise InputError(f"{source.path} has no samples in the span asked for. Check --start and --duration.")
+    export.info = replace(export.info, kernels=kernels, extras=export.info.extras | extras)
+    with writing_errors(Path(out)), ThreadPoolExecutor(_MEASURING_THREADS) as executor:
+        store.write(export, Path(out), executor)
+    return export.notes
+
+
+def writable_suffixes() -> tuple[str, ...]:
+    """Every ending of a file name that `convert` accepts."""
+    return tuple(
+        sorted({suffix for writer in modules_in("captures.formats.writers") for suffix in writer.SUFFIXES})
+    )
+
+
+def recover(
+    path: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    reading: Reading | None = None,
+) -> Path:
+    """Copy all that is valid in a killed, truncated or damaged store to a file that any HDF5 tool opens.
+
+    The original is only read. The copy is `out`, by default NAME.recovered.h5 beside it. `reading` gives the
+    format and the rate, where a damaged header has lost them.
+    """
+    path, reading = Path(path), reading or Reading()
+    with ExitStack() as resources, reading_errors(path):
+        source = RecordingCapture(path, _survivor(path, reading, resources), reading, resources)
+    target = path.with_name(f"{path.stem}.recovered.h5") if out is None else Path(out)
+    with source, writing_errors(target):
+        if not source.info.samples:
+            raise InputError(
+                f"No samples survive in {path}. Copy it again from the original, or record anew."
+            )
+        store.write(Export(source, 0, None, None, progress), target)
+    return target
+
+
+def _survivor(path: Path, reading: Reading, resources: ExitStack) -> Recording:
+    from captures.store.hdf5_file import FileState, open_hdf5
+    from captures.store.reader import is_store, store_recording
+    from captures.store.rescue import rescued
+
+    failure = _not_ours(path)
+    if head_of(path).startswith(b"\x89HDF"):
+        try:
+            with reading_errors(path):
+                state = FileState.of(path)
+                file = resources.enter_context(open_hdf5(path, swmr=state.unfinished or state.truncated))
+                recording = store_recording(path, file, state) if is_store(file) else None
+        except DamagedError as error:
+            failure = error
+        else:
+            if recording is None:
+                raise failure
+            return recording
+    if recording := rescued(path, reading, resources):
+        return recording
+    raise failure
+
+
+def _not_ours(path: Path) -> InputError:
+    return InputError(f"{path} is not a capture that the testbed recorded. Try `testbed convert` on it.")

@@ -1,0 +1,146 @@
+"""The part of a capture that is being converted, and the account of what the target loses."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from captures.block import Block
+from captures.capture import TABLES, Capture, CaptureInfo, Segment
+from captures.formats.sample_format import SampleFormat, Values
+from captures.store.records import shift_record
+from captures.support.errors import InputError
+from captures.support.spans import spans_within
+
+Progress = Callable[[int, int], None]
+
+_FILL_SAMPLES = 1 << 18
+
+
+class Export:
+    """Indices `start` up to `stop` of a capture, counted from `start`."""
+
+    def __init__(
+        self, source: Capture, start: int, stop: int | None, format: str | None, progress: Progress | None
+    ) -> None:
+        self.source = source
+        self.info = _cropped(source.info, start, source.info.stop if stop is None else stop)
+        self.asked_format = SampleFormat.parse(format) if format else None
+        own_format = SampleFormat.parse(source.info.sample_format.replace("24", "32"))
+        if (full_scale := source.info.full_scale) and own_format.dtype.kind != "f":
+            # Integers at another scale could be rounded or clipped in their own type.
+            own_format = SampleFormat.parse("cf64" if own_format.is_wide and full_scale != 2**23 else "cf32")
+        self.format = self.asked_format or SampleFormat.holding(own_format.dtype, self.info.is_complex)
+        self.notes: list[str] = []
+        self.start, self._stop, self._progress = start, stop, progress
+
+    def float_format(self, container: str) -> SampleFormat:
+        """For targets that hold floats: the one asked for, or the narrowest that loses nothing."""
+        if self.asked_format and self.asked_format.dtype.kind != "f":
+            raise InputError(f"A {container} file is written as floats. Choose cf32 or cf64.")
+        return SampleFormat(np.dtype("<f8" if self.format.is_wide else "<f4"), self.format.is_complex)
+
+    def blocks(self, format: SampleFormat) -> Iterator[tuple[Block, Values]]:
+        """Each block with its numbers in `format`. Samples that the format alters are counted and noted."""
+        done, total, altered, worst = 0, self.info.samples, 0, 0.0
+        tunings = {segment.start: segment.tuning for segment in self.info.segments}
+        for block in self.source.exact_blocks(self.start, self.start + self.info.stop):
+            values, index = format.encode(block.samples), block.start - self.start
+            kept = format.decode(values, exact=True)
+            if differing := int(np.count_nonzero(kept != block.samples)):
+                altered, worst = altered + differing, max(worst, np.abs(kept - block.samples).max())
+            yield Block(block.samples, index, block.gap, tunings.get(index)), values
+            done += len(values)
+            if self._progress:
+                self._progress(done, total)
+        if altered:
+            how = "rounded or clipped" if format.is_complex or not self.info.is_complex else "stripped of Q"
+            self.note(
+                f"{altered:,} of {total:,} samples were {how} to fit {format.name}, "
+                f"by up to {worst:.2g} of full scale."
+            )
+
+    def blocks_to_compress(self) -> Iterator[Block]:
+        """Each block as receivers see it, with the source's own indices and any measurements."""
+        done, tunings = 0, {segment.start + self.start: segment.tuning for segment in self.info.segments}
+        for block in self.source.blocks(self.start, self.start + self.info.stop):
+            yield replace(block, tuning=tunings.get(block.start))
+            done += len(block.samples)
+            if self._progress:
+                self._progress(done, self.info.samples)
+
+    def unbroken_values(self, format: SampleFormat) -> Iterator[Values]:
+        """Numbers for every index up to `info.stop`, for formats that know no gaps: zeros keep time true."""
+        index = 0
+        for block, values in self.blocks(format):
+            for first in range(index, block.start, _FILL_SAMPLES):
+                yield format.encode(np.zeros(min(_FILL_SAMPLES, block.start - first), np.complex64))
+            yield values
+            index = block.stop
+        if missing := self.info.stop - self.info.samples:
+            self.note(f"This format has no gaps: {missing:,} missing samples were written as zeros.")
+
+    def records(self, table: str) -> Iterator[dict[str, Any]]:
+        first = self.start or -np.inf
+        last = np.inf if self._stop is None else self._stop
+        for record in self.source.records(table):
+            if first <= record.get("sample", self.start) < last:
+                yield shift_record(record, self.start, self.info.sample_rate_hz or np.inf)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def note_all_lost_but(self, *kept: str) -> None:
+        """Say which of the things that this capture has, other than those named, the target lacks."""
+        info = self.info
+        has = {
+            "sample rate": info.sample_rate_hz is not None,
+            "centre frequency": info.center_hz is not None,
+            "gain": info.gain_db is not None,
+            "device": info.device,
+            "start time": info.start_utc,
+            "notes": info.notes,
+            "marks of gaps and retunes": len(info.segments) > 1,
+            "profile or other metadata": info.extras,
+            **{table: next(self.records(table), None) for table in TABLES},
+        }
+        if lost := [name for name, present in has.items() if present and name not in kept]:
+            self.note(f"Not kept in this format: {', '.join(lost)}.")
+
+
+def _cropped(info: CaptureInfo, start: int, stop: int) -> CaptureInfo:
+    spans = ((max(s.start, start), min(s.stop, stop), s.tuning) for s in info.segments)
+    segments = tuple(
+        Segment(first - start, last - first, tuning) for first, last, tuning in spans if first < last
+    )
+    start_utc = info.start_utc
+    if start_utc and start:
+        start_utc = (
+            start_utc + timedelta(seconds=start / info.sample_rate_hz) if info.sample_rate_hz else None
+        )
+    info = replace(
+        info, segments=segments, start_utc=start_utc, extras=_cropped_extras(info.extras, start, stop)
+    )
+    if info.analysed:
+        kept = spans_within(info.analysed, start, stop)
+        info = replace(info, analysed=tuple(range(span.start - start, span.stop - start) for span in kept))
+    if not segments:
+        return info
+    return replace(info, center_hz=segments[0].tuning.center_hz, gain_db=segments[0].tuning.gain_db)
+
+
+def _cropped_extras(extras: dict[str, Any], start: int, stop: int) -> dict[str, Any]:
+    """Annotations that came from SigMF are the one kind of extra that holds indices."""
+    if "annotations" not in extras.get("sigmf", {}):
+        return extras
+    annotations = []
+    for annotation in extras["sigmf"]["annotations"]:
+        begins = annotation["core:sample_start"]
+        first, last = max(begins, start), min(begins + annotation.get("core:sample_count", stop), stop)
+        if first < last or start <= begins < stop:
+            count = {"core:sample_count": last - first} if "core:sample_count" in annotation else {}
+            annotations.append(annotation | {"core:sample_start": first - start} | count)
+    return extras | {"sigmf": extras["sigmf"] | {"annotations": annotations}}

@@ -1,0 +1,97 @@
+"""SigMF: either file of a pair, on disk or in an archive.
+
+The metadata is parsed here and not by the sigmf library, so that small breaches of the specification and
+other text encodings are tolerated, and sizes and paths are checked before they are used.
+"""
+
+import json
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from captures.capture import Reading
+from captures.formats.byte_source import FileBytes
+from captures.formats.members import File, Member, beside, first_bytes
+from captures.formats.readers import raw
+from captures.formats.readers._sigmf_meta import sigmf_recording
+from captures.formats.recording import Recording
+from captures.formats.sample_format import FORMATS
+from captures.formats.unpacking import unpack
+from captures.support.errors import InputError, MissingSettingError, damaged
+from captures.support.text import MAX_TEXT_BYTES, decode_leniently
+
+_META, _DATA = ".sigmf-meta", ".sigmf-data"
+SUFFIXES = (_META, _DATA, ".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+
+
+def recognises(path: File, head: bytes) -> bool:
+    return bool(head) and path.suffix.lower() in (_META, _DATA)
+
+
+def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+    if path.suffix.lower() not in (_META, _DATA):
+        raise damaged(path, "it is not a tar or zip archive")
+    meta_path = _half(path, _META, resources)
+    if meta_path is None:
+        if reading.format:
+            return raw.read(path, reading, resources)
+        raise MissingSettingError(
+            f"{path.stem}{_META} is missing. Put it beside {path}, or give --format and --rate.",
+            "format",
+            FORMATS,
+        )
+    meta, is_code_page = _metadata(meta_path)
+    name = _dataset_name(path, meta)
+    named = beside(path, name) if name else None
+    if isinstance(named, Path) and named.is_symlink():
+        home = meta_path.resolve().parent if isinstance(meta_path, Path) else named.parent.resolve()
+        if named.resolve().parent != home:
+            raise InputError(f"{named} is a link out of the recording's folder. Put the data itself there.")
+    data_path = named or _half(path, _DATA, resources)
+    if data_path is None:
+        name = name or path.stem + _DATA
+        if isinstance(path, Member):
+            raise damaged(path.archive, f"it holds no ordinary file {name}")
+        raise InputError(
+            f"{path.parent / name}, which holds the samples, is missing. Put it beside {path.name}."
+        )
+    recording = sigmf_recording(path, meta, FileBytes(resources.enter_context(data_path.open("rb"))), reading)
+    if is_code_page:
+        return recording.warned(f"{meta_path} is not UTF-8, so its text was read as Windows-1252.")
+    return recording
+
+
+def _half(path: File, suffix: str, resources: ExitStack) -> File | None:
+    """One file of the pair, given either. It may have been compressed by itself."""
+    if path.suffix.lower() == suffix:
+        return path
+    if plain := beside(path, path.stem + suffix):
+        return plain
+    for packed in filter(None, (beside(path, path.stem + suffix + end) for end in (".gz", ".xz", ".bz2"))):
+        if inside := unpack(packed, first_bytes(packed, 512), None, SUFFIXES, resources):
+            if inside.warning:
+                raise damaged(packed, "its compressed data ends early")
+            return inside.member
+    return None
+
+
+def _metadata(path: File) -> tuple[dict[str, Any], bool]:
+    with path.open("rb") as file:
+        source = FileBytes(file)
+        if source.size > MAX_TEXT_BYTES:
+            raise InputError(f"{path} is over {MAX_TEXT_BYTES >> 20} MiB. Remove some of its annotations.")
+        text, is_code_page = decode_leniently(source.read(0, source.size))
+    try:
+        meta = json.loads(text, strict=False)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}, is not valid JSON: {error.msg}. Mend it.") from None
+    if not isinstance(meta, dict) or not isinstance(meta.get("global"), dict):
+        raise InputError(f'{path} has no "global" object, so it is not SigMF metadata. Export it again.')
+    return meta, is_code_page
+
+
+def _dataset_name(path: File, meta: dict[str, Any]) -> str:
+    name = str(meta["global"].get("core:dataset") or "").removeprefix("./")
+    if "/" in name or "\\" in name or name in (".", ".."):
+        raise InputError(f"{path} names data outside its own folder. Make core:dataset a plain file name.")
+    return name

@@ -1,0 +1,167 @@
+"""Samples that arrive through a pipe, such as those of `rtl_sdr -`."""
+
+import io
+import os
+import select
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from captures.block import Block, Samples
+from captures.capture import Capture, CaptureInfo, Reading, Segment
+from captures.formats import plausibility
+from captures.formats.bad_samples import CONTEXT_SAMPLES, Findings, is_plain, runs_of
+from captures.formats.byte_source import FileBytes
+from captures.formats.members import Member
+from captures.formats.recording import as_told, decoded
+from captures.formats.sample_format import SampleFormat
+from captures.support.errors import InputError, reading_errors, writing_errors
+
+PATH = Path("standard input")
+_POLL_S = 0.1  # how long a silent pipe can keep a cancelled read waiting
+
+
+def is_standard_input(path: str | os.PathLike[str]) -> bool:
+    return os.fspath(path) in ("-", "/dev/stdin")
+
+
+class Pipe(io.RawIOBase):
+    """A stream whose first bytes can be looked at before it is read, and whose reads can be cancelled."""
+
+    def __init__(self, stream: Any, cancelled: threading.Event) -> None:
+        self.cancelled = cancelled
+        self._stream, self._ahead = stream, b""
+        self._descriptor: int | None = None
+        if isinstance(stream, io.FileIO) and os.name == "posix":
+            self._descriptor = stream.fileno()
+
+    @classmethod
+    def of_standard_input(cls) -> "Pipe":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("Nothing is piped into standard input. Try `rtl_sdr - | testbed acquire - ...`.")
+        return cls(getattr(sys.stdin.buffer, "raw", sys.stdin.buffer), threading.Event())
+
+    def head(self, count: int) -> bytes:
+        while len(self._ahead) < count and (more := self._take(count - len(self._ahead))):
+            self._ahead += more
+        return self._ahead
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data, self._ahead = self._ahead[: len(buffer)], self._ahead[len(buffer) :]
+        data = data or self._take(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+    def _take(self, count: int) -> bytes:
+        """What has arrived, after waiting for at least one byte; nothing at the end."""
+        while not self.cancelled.is_set():
+            if self._descriptor is None or select.select([self._descriptor], [], [], _POLL_S)[0]:
+                return bytes(getattr(self._stream, "read1", self._stream.read)(count))
+        return b""
+
+
+def spooled(pipe: Pipe, resources: ExitStack) -> Member:
+    """All that the pipe gives, in a nameless temporary file, for those who must seek or know its length."""
+    with writing_errors(Path(tempfile.gettempdir())):
+        file: IO[bytes] = resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        while part := _read(pipe, 1 << 20):
+            file.write(part)
+        file.flush()
+    return _Spool(PATH, "", {"": lambda: FileBytes(file)})
+
+
+class _Spool(Member):
+    def __str__(self) -> str:
+        return str(PATH)
+
+
+def _read(pipe: Pipe, count: int) -> bytes:
+    with reading_errors(PATH):
+        return pipe.read(count) or b""
+
+
+class StreamCapture(Capture):
+    """Raw samples, read once as they come. `info` counts those that have been read so far."""
+
+    is_stream = True
+
+    def __init__(
+        self, pipe: Pipe, recording_info: CaptureInfo, format: SampleFormat, reading: Reading
+    ) -> None:
+        self.path, self._pipe, self._format, self._reading = PATH, pipe, format, reading
+        self.info = as_told(recording_info, reading)
+        self._findings = Findings(PATH, self.info.full_scale is not None)
+        self._begun = False
+        for done in range(0, skip := reading.header_bytes or 0, 1 << 20):
+            if not pipe.read(len(pipe.head(min(skip - done, 1 << 20))[: skip - done])):
+                break
+        if doubt := plausibility.doubt(pipe.head(4096), format):
+            self.info = replace(self.info, warnings=(*self.info.warnings, f"Standard input {doubt}"))
+
+    def blocks(self, start: int = 0, stop: int | None = None, size: int = 1 << 16) -> Iterator[Block]:
+        if self._begun:
+            raise _only_once()
+        self._begun, expected = True, None
+        for index, samples in self._good_samples(size, stop):
+            cut = samples[max(start - index, 0) : None if stop is None else max(stop - index, 0)]
+            if len(cut):
+                yield Block(cut, max(index, start), expected not in (None, index))
+                expected = index + len(samples)
+        if expected is None and not self._pipe.cancelled.is_set():
+            self._findings.require_a_good_sample(self.info.stop)
+            raise InputError(f"Standard input ended after {self.info.stop:,} samples, before any were used.")
+
+    def _good_samples(self, size: int, stop: int | None) -> Iterator[tuple[int, Samples]]:
+        format, index, spare, before = self._format, 0, b"", np.zeros(0, np.complex64)
+        while (stop is None or index < stop) and (data := _read(self._pipe, size * format.sample_bytes)):
+            count, data = (len(spare) + len(data)) // format.sample_bytes, spare + data
+            values = np.frombuffer(data, format.dtype, count * format.columns).reshape(count, format.columns)
+            spare, samples = (
+                data[count * format.sample_bytes :],
+                decoded(values, format, self.info, self._reading),
+            )
+            runs = [(0, count)]
+            if format.dtype.kind == "f" and not is_plain(samples):
+                both = np.concatenate([before, samples])
+                gaps = self._findings.judge(both, index - len(before), slice(len(before), None))
+                samples, runs = both[len(before) :], runs_of(~gaps).tolist()
+            before = np.concatenate([before, samples[-CONTEXT_SAMPLES:]])[-CONTEXT_SAMPLES:]
+            self.info = replace(
+                self.info, segments=(Segment(0, index + count, self.info.segments[0].tuning),)
+            )
+            yield from ((index + first, samples[first:last]) for first, last in runs)
+            index += count
+        if spare and (stop is None or index < stop) and not self._pipe.cancelled.is_set():
+            self._findings.warn("The last sample of standard input is cut off, and was left out.")
+
+    def read(self, start: int, count: int) -> Samples:
+        raise _only_once()
+
+    def records(self, table: str) -> Iterator[dict[str, Any]]:
+        return iter(())
+
+    def refresh(self) -> None:
+        pass
+
+    def cancel(self) -> None:
+        self._pipe.cancelled.set()
+
+    def close(self) -> None:
+        self.cancel()
+        self._findings.finish()
+
+
+def _only_once() -> InputError:
+    return InputError(
+        "Standard input can be read only once, from its start. Save it with `testbed convert -`."
+    )

@@ -1,0 +1,1 @@
+"""What every receiver is built from: the search space, the front end, the filter bank and the fit."""

@@ -1,0 +1,27 @@
+"""Where a frame is louder than its own quiet, whatever the signal there and its frequency."""
+
+import math
+
+import numpy as np
+
+from testbed.algorithms.dsp import power
+from testbed.receivers.common.arrivals import Baseband
+from testbed.receivers.common.space import SearchSpace
+
+_DEVIATIONS = 4.5  # above the quiet. Noise alone gets there in about one span of a few thousand
+
+
+def loud_stretches(space: SearchSpace, frame: Baseband) -> list[range]:
+    """Each with room for a whole preamble that overlaps it, the loudest first."""
+    step = max(1, round(space.duration / 2))
+    signal = frame.samples[frame.valid.start : frame.valid.stop]
+    halves = power(signal[: len(signal) // step * step]).reshape(-1, step).sum(axis=1)
+    spans = halves[1:] + halves[:-1]
+    if len(spans) < 8:
+        return []
+    deviation = 1 / math.sqrt(space.templates.dof.min())
+    quiet = np.sort(spans)[len(spans) // 5] / max(0.5, 1 - 0.84 * deviation)
+    edges = np.flatnonzero(np.diff(np.pad(spans > quiet * (1 + _DEVIATIONS * deviation), 1)))
+    runs = sorted(edges.reshape(-1, 2).tolist(), key=lambda run: -spans[run[0] : run[1]].max())
+    start = frame.valid.start
+    return [range(max(start, start + (first - 1) * step), start + (stop + 2) * step) for first, stop in runs]

@@ -1,0 +1,124 @@
+"""A frame less the paths found so far: fitting paths to it off the grid, and measuring what they leave."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from captures.block import Samples
+from testbed.algorithms.dsp import Floats
+from testbed.algorithms.likelihood import llr
+from testbed.kernels import projection, refinement
+from testbed.kernels.levels import levels_at
+from testbed.kernels.records import Paths
+from testbed.receivers.common.arrivals import Arrival, Baseband
+from testbed.receivers.common.space import SearchSpace
+
+# Filters, phase noise and clock error leave a residue of a real burst. Below these shares of a stronger
+# path's power, a peak is no user, and no reported path of the same user.
+USER_FLOOR, PATH_FLOOR = 10**-3.8, 10**-2.7
+ONCE = np.zeros(1)  # the offsets of paths that do not repeat
+_DOF_A_PATH = 2.0  # complex degrees of freedom that a fit takes: a gain, and half each for delay and Doppler
+
+
+def path_model(space: SearchSpace, valid: range) -> refinement.PathModel:
+    kernels = projection.UNCOMPRESSED if space.sampler is None else space.sampler.packed
+    shape = (space.fractional_atoms, space.lead, float(space.duration), float(space.chip))
+    return refinement.PathModel(*shape, valid.start, valid.stop, kernels)
+
+
+class Residual:
+    def __init__(self, space: SearchSpace, frame: Baseband, left: Samples | None = None) -> None:
+        """`left` is what a receiver has left of the frame, to go on with. It is changed in place."""
+        self._space, self._level_model = space, space.templates.level_model
+        self.model = path_model(space, frame.valid)
+        self._frame = frame
+        if left is not None:
+            self.samples = left
+        self._levels: dict[int, Floats] = {}
+
+    @cached_property
+    def samples(self) -> Samples:
+        return self._frame.samples.copy()
+
+    def add(self, paths: Paths, sign: float) -> None:
+        """Put the signal of `paths` back, or with a `sign` of -1 take it out."""
+        if len(paths):
+            refinement.add_paths(self.model, paths, ONCE, sign * paths["gain"][None], self.samples)
+
+    @contextmanager
+    def without(self, paths: Paths) -> Iterator[None]:
+        self.add(paths, -1)
+        try:
+            yield
+        finally:
+            self.add(paths, +1)
+
+    def refine(self, paths: Paths, tolerance: float) -> NDArray[np.complex128]:
+        """Move `paths` until a step would explain less than `tolerance` more energy, and set their gains.
+
+        Returns the inverse of their Gram matrix.
+        """
+        return refinement.refine(self.model, paths, ONCE, self.samples, tolerance)[2]
+
+    def levels(self, paths: Paths, overlapping: int = 1, explained: np.ndarray | None = None) -> np.ndarray:
+        """[level or its degrees of freedom, path], where that many `overlapping` paths have been taken out.
+
+        `explained` is the energy of each that has not been. The LLR allows for one path by itself, and
+        beyond that the degrees of freedom that fits take matter only where there are few.
+        """
+        model, fitted = (
+            self._level_model,
+            _DOF_A_PATH * (overlapping - 1) * bool(self._level_model.neighbours),
+        )
+        explained = np.zeros(len(paths)) if explained is None else explained
+        return levels_at(model, self.samples, self.model.low, self.model.high, paths, explained, fitted)
+
+    def own_levels(self, paths: Paths) -> np.ndarray:
+        """[path]: the level over its own span, pooled with nothing."""
+        model, explained = self._level_model._replace(neighbours=0), np.zeros(len(paths))
+        return levels_at(model, self.samples, self.model.low, self.model.high, paths, explained, 0.0)[0]
+
+    def own_level(self, path: Paths) -> float:
+        return float(self.own_levels(path)[0])
+
+    def frame_levels(self, user: int, frequency: float) -> Floats:
+        """[position]: the level in a user's band, with no path taken out."""
+        templates = self._space.templates
+        band = round(8 * frequency * templates.chip)
+        if band not in self._levels:
+            self._levels[band] = templates.levels(self._frame.samples, frequency)
+        return self._levels[band][templates.level_kind[user]]
+
+    def quiet(self, user: int, frequency: float) -> float:
+        """The level of the quietest twentieth of the frame. Infinite if the frame is too short to tell."""
+        templates, low, high = self._space.templates, self.model.low, self.model.high
+        spans = self.frame_levels(user, frequency)[
+            low : max(0, high - templates.length) : max(1, templates.length // 4)
+        ]
+        bias = max(0.3, 1 - 1.64 / math.sqrt(templates.dof[user]))  # of that quantile, in steady noise
+        return float(np.sort(spans)[len(spans) // 20]) / bias if len(spans) else math.inf
+
+    def fit_alone(self, path: Paths, tolerance: float) -> float:
+        """Refine one path, and return the energy that it explains."""
+        inverse = self.refine(path, tolerance)
+        return float(path["energy"][0] / inverse[0, 0].real)
+
+    def margin(self, path: Paths, explained: float, threshold: float) -> float:
+        """By how much the LLR of one fitted path, which explains that energy, exceeds what it needs."""
+        with self.without(path):
+            level, dof = self.levels(path)
+        return float((llr(explained, level, dof) - self._space.needed(threshold, path["user"], dof))[0])
+
+
+def arrivals(paths: Paths) -> tuple[Arrival, ...]:
+    """Strongest first, with the first repetition's phase, and without what may be another's residue."""
+    rows = sorted(paths.tolist(), key=lambda row: -row[4])
+    return tuple(
+        Arrival(position, frequency, gain * math.sqrt(energy) / (abs(gain) or 1))
+        for _, position, frequency, gain, energy in rows
+        if energy >= PATH_FLOOR * rows[0][4]
+    )

@@ -1,0 +1,42 @@
+"""Screening with a coarse filter bank, so that the full search runs only where something may be."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from captures.block import Samples
+from testbed.algorithms.likelihood import llr_to_ratio
+from testbed.kernels.bank import sharpen
+from testbed.kernels.lanes import as_rows
+from testbed.kernels.simd import LANES
+from testbed.receivers.common.bank import Bank, Scan
+from testbed.receivers.common.space import SearchSpace
+
+# Shares of the final threshold that a cell needs on the coarse Doppler grid, and then on a finer one.
+COARSE_SHARE, FINE_SHARE = 0.46, 0.66
+
+
+class Screen:
+    """With `exhaustive` set, the bank holds every Doppler of the grid."""
+
+    def __init__(self, space: SearchSpace) -> None:
+        self._space, self._exhaustive = space, space.search.exhaustive
+        dopplers = space.dopplers if self._exhaustive else space.coarse_dopplers()
+        self._bank = Bank(space.templates, dopplers, rough=not self._exhaustive)
+        self._reach = 0.8 * space.max_doppler / len(dopplers)
+        self._floors = lru_cache(16)(self._make_floors)
+        filters = np.pad(space.templates.filters.conj(), ((0, 0), (0, -space.length % LANES)))
+        self._atoms = as_rows(filters.reshape(len(filters), -1, LANES))
+
+    def candidates(self, samples: Samples, carrier: float, threshold: float) -> Scan:
+        """The cells that may reach `threshold`."""
+        coarse, fine = self._floors(threshold)
+        scan = self._bank.scan(samples, carrier + self._bank.centres, coarse)
+        if self._exhaustive or not len(scan.peaks):
+            return scan
+        peaks = sharpen(scan.peaks, samples, self._atoms, self._reach, fine)
+        return scan._replace(peaks=peaks)
+
+    def _make_floors(self, threshold: float) -> np.ndarray:
+        own = np.multiply.outer([COARSE_SHARE, FINE_SHARE], self._space.on_own_span(threshold))
+        return llr_to_ratio(own, self._space.templates.dof)

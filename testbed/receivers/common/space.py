@@ -1,0 +1,196 @@
+"""The search space: one object that owns every conversion between seconds, hertz, chips and samples.
+
+Receivers work on samples that are mixed to baseband and decimated to a few a chip. Inside them, times are
+in those samples and frequencies in cycles a sample.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from captures.support.cache import cached
+from captures.support.errors import InputError
+from testbed.algorithms.dictionaries import FINE_CYCLES, DelayDopplerGrid
+from testbed.algorithms.dsp import Floats, Frequencies, phasors, power
+from testbed.algorithms.likelihood import llr
+from testbed.algorithms.thresholds import GHOST_PATH, GHOST_USER, Axis, llr_threshold
+from testbed.receivers.common.block_sampler import BlockSampler
+from testbed.receivers.common.decimation import decimation_for, with_template_rates
+from testbed.receivers.common.plan import StreamFormat
+from testbed.receivers.common.templates import Templates
+from testbed.search import Search
+
+_COARSE_CYCLES = 0.66  # the screen's Doppler step, over one preamble. It loses at most 1.6 dB between cells
+MAX_FILTERS = 200_000
+# A preamble that is too short to reach the threshold is taken for one if it explains this share of its span.
+# It has to be above the 0.72 of a Barker-13 code with one wrong chip, and below what a real radio gives.
+SURE_MATCH = 0.8
+
+
+class SearchSpace(DelayDopplerGrid):
+    """Users, delays and Dopplers of a search on one stream, and the thresholds that follow from them.
+
+    With `kernels`, it is the space of a receiver that sees only their measurements.
+    """
+
+    def __init__(self, search: Search, stream: StreamFormat, kernels: np.ndarray | None = None) -> None:
+        self.search, self.stream, self.kernels = search, stream, kernels
+        self.warnings: list[str] = []  # for the user, from whoever builds on this space
+        max_doppler_hz = search.max_doppler_hz
+        if max_doppler_hz is None:
+            max_doppler_hz = min(search.profile.search.max_doppler_hz, _usual_limit_hz(search, stream))
+        _check_band(search, stream, max_doppler_hz)
+        profile = with_template_rates(search.profile, stream.sample_rate_hz)
+        reach_hz = max_doppler_hz + search.max_offset_hz
+        self.decimation = decimation_for(profile, search.candidates, stream.sample_rate_hz, reach_hz)
+        while kernels is not None and len(kernels) % self.decimation:
+            self.decimation -= 1
+        super().__init__(profile, search.candidates, stream.sample_rate_hz / self.decimation, max_doppler_hz)
+
+        self.max_offset = search.max_offset_hz / self.rate_hz
+        # The farthest that a path may lie from zero.
+        self.reach = min(0.5, self.max_doppler + self.max_offset)
+        if 2 * self.reach * self.duration * len(self.users) > MAX_FILTERS:
+            raise InputError(
+                f"This needs over {MAX_FILTERS} filters. Narrow --max-doppler, --max-offset or --users."
+            )
+        self.period = _period(search, self.duration, self.rate_hz)
+        self.folds = search.periods > 1 or profile.signal.back_to_back
+
+        # Real samples have half the degrees of freedom where the signal overlaps its own mirror image.
+        mirrored = not stream.is_complex and abs(stream.offset_hz) < 0.25 * self.rate_hz / self.chip
+        self.llr_scale = 2.0 if mirrored else 1.0
+
+    @cached_property
+    def sampler(self) -> BlockSampler | None:
+        """None also for as many kernels as samples, which lose nothing."""
+        if self.kernels is None or self.kernels.shape[0] == self.kernels.shape[1]:
+            return None
+        return BlockSampler(self.kernels, self.stream.offset_hz / self.stream.sample_rate_hz, self.decimation)
+
+    @cached_property
+    def templates(self) -> Templates:
+        return Templates(self.atoms, self.chip, self.durations, self.lead, self.sampler, self.reach)
+
+    def coarse_dopplers(self, reach: float | None = None) -> Frequencies:
+        """Few enough cells within +-`reach` to screen with."""
+        reach = self.max_doppler if reach is None else reach
+        count = max(1, math.ceil(2 * reach * self.duration / _COARSE_CYCLES))
+        return (np.arange(count) - (count - 1) / 2) * (2 * reach / count)
+
+    @cached_property
+    def fractional_atoms(self) -> Floats:
+        """[user, k, real or imaginary] is the atom delayed by k steps, which span one sample in all."""
+
+        def compute() -> dict[str, np.ndarray]:
+            steps = 32 if self.chip < 3 else 16
+            table = np.stack([self.sampled(k / steps).astype(np.complex64) for k in range(steps + 1)], axis=1)
+            table /= np.linalg.norm(table[:, :1], axis=2, keepdims=True)
+            return {"table": np.stack([table.real, table.imag], axis=2)}
+
+        return cached(compute, self.atoms, self.sampled(0.4), self.chip)["table"]
+
+    @property
+    def horizon(self) -> int:
+        """In samples: only the best window within this distance on either side is kept.
+
+        The paper's horizon is a whole window. That would hide every other preamble of a signal that
+        repeats back to back, so it is used only where the profile promises silence.
+        """
+        window = self.length + self.delays
+        if self.period is not None and self.period > 3 * window:
+            return math.ceil(window / self.shift) * self.shift
+        shortest = min(self.durations)
+        return math.floor(max(shortest / 2, 0.98 * shortest - self.delays))
+
+    # Thresholds
+
+    def delay_axis(self, cells: float) -> Axis:
+        overlaps = np.sum(self.atoms[:, 1:] * self.atoms[:, :-1].conj(), axis=1)
+        if self.sampler is None:
+            return Axis(cells, float(np.abs(overlaps).mean()))
+        # A sampler keeps less of the band's edges, so neighbouring delays look more alike after it.
+        steps = self.atoms[:, 1:] - self.atoms[:, :-1] * np.exp(1j * np.angle(overlaps))[:, None]
+        return Axis(
+            cells,
+            1
+            - float(np.mean(self.sampler.kept_within(steps, self.reach)) / self.templates.energy_kept.mean())
+            / 2,
+        )
+
+    def doppler_axis(self, dopplers: Frequencies) -> Axis:
+        step = dopplers[1] - dopplers[0] if len(dopplers) > 1 else 0.0
+        turned = power(self.atoms) @ phasors(step, np.arange(self.length))
+        return Axis(len(dopplers), float(np.abs(turned).mean()))
+
+    def off_grid_axes(self, delays: float, reach: float | None = None) -> tuple[Axis, Axis]:
+        """The axes of a search whose estimates leave the grid. They roam over one coarse cell at least."""
+        reach = max(self.max_doppler if reach is None else reach, 0.25 / self.duration)
+        count = math.ceil(2 * reach * self.duration / FINE_CYCLES) + 1
+        spacing = self.doppler_axis(np.linspace(-reach, reach, count))
+        return self.delay_axis(delays).continuous(), spacing.continuous()
+
+    def burst_threshold(self, *per_second: Axis) -> float:
+        """The LLR at which the search, whose axes span one second, meets its false-alarm rate."""
+        return self.llr_scale * llr_threshold(self.search.false_alarm_rate, len(self.users), *per_second)
+
+    def member_thresholds(self, *axes: Axis) -> tuple[float, float]:
+        """The LLRs that a further user, and a further path of a user, need within a burst."""
+        return (
+            self.llr_scale * llr_threshold(GHOST_USER, len(self.users), *axes),
+            self.llr_scale * llr_threshold(GHOST_PATH, 1, *axes),
+        )
+
+    @cached_property
+    def sure_llr(self) -> NDArray[np.float64]:
+        """[user]: the LLR of a `SURE_MATCH` over the preamble's own span, where nothing is compressed."""
+        dof = self.templates.dof
+        return llr(SURE_MATCH, (1 - SURE_MATCH) / dof, dof) + (0 if self.sampler is None else math.inf)
+
+    def needed(self, threshold: float, users: np.ndarray, dof: np.ndarray) -> NDArray[np.float64]:
+        """The LLR that paths need whose levels have `dof`: less than `threshold` for a short preamble whose
+        level could not be pooled with its surroundings, as in a packet."""
+        alone = dof <= 1.01 * self.templates.dof[users]
+        return np.where(alone, np.minimum(threshold, self.sure_llr[users]), threshold)
+
+    def on_own_span(self, threshold: float) -> NDArray[np.float64]:
+        """[user]: the least LLR, against its own span alone, of a path that may reach `threshold`."""
+        dof = self.templates.dof
+        pooled = llr(threshold, 1, dof) if self.templates.pools else threshold
+        return np.minimum(np.minimum(pooled, threshold), self.sure_llr)
+
+
+def _usual_limit_hz(search: Search, stream: StreamFormat) -> float:
+    """A profile that sets no range is not refused for one that a low sample rate cannot hold."""
+    return stream.sample_rate_hz / 4 if search.profile.search.own_max_doppler_hz is None else math.inf
+
+
+def _check_band(search: Search, stream: StreamFormat, max_doppler_hz: float) -> None:
+    rate_hz = stream.sample_rate_hz
+    if not 0 < rate_hz < 1e12:
+        raise InputError(f"The sample rate must lie between 0 and 1e12 Hz, not {rate_hz:g}.")
+    ranges = {
+        "--offset": stream.offset_hz,
+        "--max-doppler": max_doppler_hz,
+        "--max-offset": search.max_offset_hz,
+    }
+    for flag, hertz in ranges.items():
+        if not abs(hertz) <= rate_hz / 2:
+            raise InputError(
+                f"{flag} is {hertz:g} Hz, beyond the +-{rate_hz / 2:g} Hz that a sample rate of "
+                f"{rate_hz:g} Hz holds. Lower it, or check --rate."
+            )
+
+
+def _period(search: Search, duration: float, rate_hz: float) -> float | None:
+    """Samples from one repetition to the next, where that is known."""
+    repeat_s = search.repeat_s or search.profile.signal.repeat_s
+    if repeat_s is None:
+        return duration if search.profile.signal.back_to_back or search.periods > 1 else None
+    if repeat_s * rate_hz < duration - 1:
+        raise InputError(
+            f"A preamble of {duration / rate_hz:g} s cannot repeat every {repeat_s:g} s. Check --repeat."
+        )
+    return repeat_s * rate_hz

@@ -1,0 +1,1 @@
+"""What is reported of a receiver's bursts: their match, and the guard against payloads."""

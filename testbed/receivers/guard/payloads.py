@@ -1,0 +1,192 @@
+"""The guard against payloads: could what was sent around a preamble have matched it as well?
+
+Thresholds are set for noise. A payload is made of the same pieces as its preamble, and matches it more often
+than noise of the same power would. So a burst is judged again, by the same LLR over the same span, but with
+the degrees of freedom that the things in that span really have. A good enough match needs no such test.
+"""
+
+import math
+from enum import Enum, auto
+
+import numpy as np
+
+from captures.block import Samples
+from testbed.algorithms.dsp import excerpt, fast_size, fft, mixed, power, tone
+from testbed.kernels import matching, refinement
+from testbed.kernels.records import Paths
+from testbed.receivers.common.residual import Residual
+from testbed.receivers.common.space import SURE_MATCH, SearchSpace
+
+# A preamble has the same gain in every part of its span. This is the most variance of those gains over their
+# squared mean: it is 1 for half a preamble, 0.33 for three quarters, and 0.27 for a gain step of 10 dB.
+# A code that is long enough to fade within its span may have more: two paths that beat give up to 0.5.
+_UNEVEN, _UNEVEN_IF_LONG = 0.37, 0.7
+_DEVIATIONS = 2.5  # whatever is measured must be this far from what noise gives, or weak bursts would fail
+# A path that explains this share of what stands above the noise may be a preamble, however few symbols it
+# has: an FSK word whose deviation is well off gives 0.6. It is the mean of the shares within the preamble's
+# band and over all frequencies.
+_GOOD_MATCH = 0.5
+# How far into a packet such a preamble may lie, in its own lengths. A frame's margin holds that.
+HEAD_SPANS = 3
+# Noise rarely shows this much excess over that many spans on each side.
+_NEARBY_SPANS, _CHANCE_EXCESS = 3, 1.5
+_PRICE_A_PATH = 11.0  # the LLR that an echo can gain by chance
+_LONG_CHIPS, _LONG_MATCH = 128, 0.6  # no payload explains this much of a code this long
+
+
+class Verdict(Enum):
+    PAYLOAD = auto()
+    # A payload may match as well, so it is a preamble only if it is the best at a packet's head.
+    DOUBTFUL = auto()
+    PREAMBLE = auto()
+
+
+class Guard:
+    def __init__(self, space: SearchSpace) -> None:
+        self._space, templates = space, space.templates
+        count = 8 if templates.dof.min() >= 48 else 4
+        shares = (np.arange(1, count) - 0.02) / count
+        inner = [np.searchsorted(np.cumsum(power(atom), dtype=float), shares) + 1 for atom in space.atoms]
+        self._edges = np.array([[0, *edges, space.length] for edges in inner])
+        self._is_long = min(space.durations) >= _LONG_CHIPS * space.chip and not templates.has_twins
+        self._uneven = _UNEVEN_IF_LONG if self._is_long else _UNEVEN
+        self.beyond_doubt = _LONG_MATCH if self._is_long else math.inf  # a match that need not be checked
+
+    def judge(self, paths: Paths, residual: Residual, threshold: float) -> Verdict:
+        """Whether one user's `paths`, strongest first, are a preamble. `residual` holds no other user."""
+        templates, user, path = self._space.templates, int(paths["user"][0]), paths[:1].copy()
+        dof, whole = templates.dof[user], residual.own_level(path)
+        explained = residual.fit_alone(path, 0.003 * whole)
+        with residual.without(paths):
+            left_by_all = residual.own_level(path)
+        frequency, allowance = float(path["frequency"][0]), 1 + _DEVIATIONS / math.sqrt(dof)
+        # Where only noise is left, chance alone would fail a few weak bursts below, and under a sampler many.
+        # That is worth it only for a preamble that a faint tone or payload could imitate.
+        if (self._is_long or self._space.sampler) and left_by_all < allowance**2 * residual.quiet(
+            user, frequency
+        ):
+            return Verdict.PREAMBLE
+        atom, start = self._atom(path, residual)
+        with residual.without(path):
+            left = residual.own_level(path)
+            match = explained / (explained + left * dof)
+            rest = excerpt(residual.samples, start, len(atom))
+            plain_left = float(power(rest[templates.spans[user].start : templates.spans[user].stop]).mean())
+            if match >= SURE_MATCH and explained > plain_left * len(templates.spans[user]):
+                return Verdict.PREAMBLE
+            in_phase = _in_phase(path["gain"][0] * atom, rest)
+            excess = 0.0 if self._is_long else self._excess(path, residual)
+
+        def stands(freedom: float, noise: float = 0.0) -> bool:
+            """Whether the strongest path, or all, reach the threshold against what is above `noise`."""
+            alone = math.log1p(explained / dof / max(left - noise, 1e-30))
+            together = math.log1p(max(whole - left_by_all, 0) / max(left_by_all - noise, 1e-30))
+            return (
+                max((freedom - 1) * alone, (freedom - 1) * together - _PRICE_A_PATH * (len(paths) - 1))
+                >= threshold
+            )
+
+        # Half a preamble. The echoes of a chirp make it uneven too, but then they explain what it does not.
+        correlations, energies = matching.parts(residual.model, path, self._edges, residual.samples)[:, 0]
+        echoes_explain = left_by_all < (1 - SURE_MATCH) * whole and len(energies) > 4
+        if not (echoes_explain or _is_even(correlations, energies, left, dof, self._uneven)):
+            return Verdict.PAYLOAD
+        # Real symbols lie all along the preamble's own phase, so they have half the freedom of noise.
+        if in_phase > 1 + _DEVIATIONS / math.sqrt(dof) and not stands(dof * self._space.llr_scale / in_phase):
+            return Verdict.PAYLOAD
+        # A tone matches one line of a preamble's spectrum, and nothing else of it.
+        span = excerpt(residual.samples, start, len(atom))
+        beyond_a_tone = _beyond_a_tone(atom, span) if match < _GOOD_MATCH else 1.0
+        if beyond_a_tone < 1 and not stands(dof * beyond_a_tone**2):
+            return Verdict.PAYLOAD
+        # A payload with no quiet around it passes for noise, but gives high peaks at other delays too.
+        freedom = max(templates.symbols[user], dof * (self._space.llr_scale / max(excess, 1)) ** 2)
+        endless = excess > _CHANCE_EXCESS * self._space.llr_scale and not stands(freedom)
+        # What stands above the quiet of the frame may be a payload, with as much freedom as it has symbols.
+        if stands(templates.symbols[user]):
+            return Verdict.PREAMBLE
+        own = templates.spans[user]
+        noise = allowance * min(
+            residual.quiet(user, frequency), _under_a_steady_envelope(span[own.start : own.stop])
+        )
+        above = (max(left - noise, 0) * dof, max(plain_left - noise, 0) * len(templates.spans[user]))
+        match = float(np.mean([explained / (explained + energy) for energy in above]))
+        if match >= SURE_MATCH or stands(templates.symbols[user], noise):
+            return Verdict.PREAMBLE if not endless or left > noise else Verdict.PAYLOAD
+        return Verdict.DOUBTFUL if match >= _GOOD_MATCH else Verdict.PAYLOAD
+
+    def is_at_head(self, path: Paths, residual: Residual) -> bool:
+        """Whether the signal that a path lies in began within `HEAD_SPANS` before it."""
+        templates, (user, position, frequency, *_) = self._space.templates, path[0].tolist()
+        first, here = round(position) - HEAD_SPANS * templates.length, max(round(position), 0)
+        levels = residual.frame_levels(user, frequency)
+        return first <= residual.model.low or bool(levels[first:here].min() < levels[here] / 2)
+
+    def _atom(self, path: Paths, residual: Residual) -> tuple[Samples, int]:
+        rows = np.empty((3, 2, self._space.length), np.float32)
+        user, position, frequency, *_ = path[0].tolist()
+        start = refinement.render(residual.model, user, position, frequency, rows)
+        return rows[0, 0] + 1j * rows[0, 1], start
+
+    def _excess(self, path: Paths, residual: Residual) -> float:
+        """How much higher the same filter's peaks are, both before and after, than those that noise gives.
+
+        For the output's power r over its level, this is E[r^2] / (2 E[r]), which is 1 on Gaussian noise. It
+        is large for a payload of few symbols, for one of the preamble's own symbols, and for a tone.
+        """
+        templates, (user, position, frequency, *_) = self._space.templates, path[0].tolist()
+        length, excesses = templates.length, []
+        for first in (round(position) - (_NEARBY_SPANS + 1) * length, round(position) + length):
+            stop = min(first + (_NEARBY_SPANS + 1) * length, residual.model.high)
+            side = residual.samples[max(first, residual.model.low) : max(stop, 0)]
+            if len(side) >= 2 * length:
+                spectrum = fft(mixed(side, frequency), size := fast_size(len(side)))
+                outputs = np.fft.ifft(spectrum * fft(templates.filters[user], size).conj())[
+                    : len(side) - length
+                ]
+                ratios = (
+                    power(outputs)
+                    / templates.levels(side, frequency)[templates.level_kind[user], : len(outputs)]
+                )
+                excesses.append(float(np.mean(ratios**2) / (2 * np.mean(ratios) + 1e-30)))
+        return min(excesses, default=0.0)
+
+
+def _in_phase(signal: Samples, residual: Samples) -> float:
+    """The residual's variance along the signal's own phase, over its mean on the two axes: from 0 to 2."""
+    terms = residual * signal.conj()
+    return 2 * float(np.sum(terms.real**2) / (power(terms).sum() + 1e-60))
+
+
+def _under_a_steady_envelope(span: Samples) -> float:
+    """The noise under FSK or PSK, which needs no quiet to be measured. Infinite if the span looks Gaussian.
+
+    For a constant envelope of power S in noise, the moments give S^2 = 2 E[|x|^2]^2 - E[|x|^4].
+    """
+    powers = power(span).astype(float)
+    second, fourth = powers.mean(), np.mean(powers**2)
+    steady = len(span) >= 64 and fourth < 1.5 * second**2  # Gaussian noise has 2, and this is an SNR of 4 dB
+    return float(second - math.sqrt(2 * second**2 - fourth)) if steady else math.inf
+
+
+def _beyond_a_tone(atom: Samples, span: Samples) -> float:
+    """The atom's gain once the span's strongest tone is fitted beside it, over its gain alone.
+
+    It is 1 where that tone explains less than the atom does.
+    """
+    spectrum = fft(span, 4 * fast_size(len(span)))
+    wave = tone(int(power(spectrum).argmax()) / len(spectrum), len(span)) / math.sqrt(len(span))
+    overlap, alone = np.vdot(atom, wave), np.vdot(atom, span)
+    if abs(np.vdot(wave, span)) < abs(alone):
+        return 1.0
+    return float(abs(alone - overlap * np.vdot(wave, span)) / (abs(alone) * (1 - abs(overlap) ** 2) + 1e-30))
+
+
+def _is_even(correlations: np.ndarray, energies: np.ndarray, level: float, dof: float, most: float) -> bool:
+    """From each part's correlation with the samples, and the one that the path alone would give."""
+    total, energies = correlations.sum(), np.abs(energies) + 1e-12
+    along = (correlations * total.conj()).real / (abs(total) + 1e-30)
+    uneven = np.sum((along - abs(total) * energies / energies.sum()) ** 2) / energies.mean()
+    level = max(level * dof - uneven, 0) / max(dof - len(along) + 1, 1)  # of what the parts do not explain
+    chance = level * (len(along) + 2 * _DEVIATIONS * math.sqrt(2 * len(along))) / 2
+    return bool(uneven <= max(most * abs(total) ** 2 / energies.sum(), chance))

@@ -1,0 +1,127 @@
+"""From one frame's bursts to detections in the stream's own units."""
+
+import cmath
+import math
+
+import numpy as np
+
+from testbed.kernels import matching
+from testbed.kernels.bank import TRACE_STEP
+from testbed.kernels.records import PATH, Paths
+from testbed.receivers.common.arrivals import Arrival, Baseband, Burst, Outcome
+from testbed.receivers.common.residual import Residual
+from testbed.receivers.common.space import SearchSpace
+from testbed.receivers.guard.payloads import HEAD_SPANS, Guard, Verdict
+from testbed.results.detections import Detection, Findings, Path, Trace
+
+
+def slack(space: SearchSpace) -> float:
+    """How far two frames may differ, in working samples, on the time of a burst that both see."""
+    return min(space.spread + space.chip, min(space.durations) / 2)
+
+
+class Reporter:
+    """Reports for the one method of `space`. Every method's bursts get their `match` in the same way."""
+
+    def __init__(self, space: SearchSpace) -> None:
+        self._space, self._method, self._min_match = space, space.search.methods[0], space.search.min_match
+        self._spans = np.array([(span.start, span.stop) for span in space.templates.spans])
+        self._guard = None if space.folds or self._min_match == 0 else Guard(space)
+
+    def add(self, findings: Findings, frame: Baseband, outcome: Outcome) -> None:
+        space, method = self._space, self._method
+        first, stop = (
+            max(0, (edge - space.lead) // TRACE_STEP) for edge in (frame.core.start, frame.core.stop)
+        )
+        start, step = (
+            frame.start + (first * TRACE_STEP + space.lead) * space.decimation,
+            TRACE_STEP * space.decimation,
+        )
+        findings.traces.append(
+            Trace(method, start, step, outcome.statistic[first : stop + 1], outcome.threshold)
+        )
+
+        bursts = _once_each(outcome.bursts, space)
+        if not bursts:
+            return
+        residual = Residual(space, frame, outcome.residual)
+        if outcome.residual is None:
+            matching.subtract(residual.model, _paths(bursts), residual.samples)
+        strongest = np.array([(burst.user, *burst.arrivals[0], 0.0) for burst in bursts], PATH)
+        matches = matching.matches(strongest, self._spans, frame.samples, residual.samples).round(3).tolist()
+        preambles: list[Burst] = []
+        for burst, match in zip(bursts, matches, strict=True):
+            if is_preamble := self._is_preamble(burst, match, preambles, residual, outcome.threshold):
+                preambles.append(burst)
+            if not self._is_ours(frame, burst):
+                continue
+            if is_preamble and match >= (self._min_match or 0):
+                findings.detections.append(self._detection(frame, burst, match))
+            elif burst.position + space.lead >= frame.core.start or frame.core.start == frame.valid.start:
+                findings.held_back[method] += 1
+
+    def _is_preamble(
+        self, burst: Burst, match: float, stronger: list[Burst], residual: Residual, threshold: float
+    ) -> bool:
+        """Whether a burst is no payload, given the `stronger` ones that are not."""
+        space, guard = self._space, self._guard
+        if guard is None or match >= guard.beyond_doubt:
+            return True
+        if any(abs(other.position - burst.position) <= space.delays for other in stronger):
+            return True  # it arrives with a preamble
+        residual.add(paths := _paths([burst]), +1)
+        verdict = guard.judge(paths, residual, threshold)
+        if verdict is Verdict.PAYLOAD:
+            return False  # and it stays in the residual, as part of what other bursts are judged against
+        residual.add(paths, -1)
+        if verdict is Verdict.PREAMBLE:
+            return True
+        before = (other for other in stronger if other.user == burst.user)
+        outdone = any(abs(other.position - burst.position) < HEAD_SPANS * space.length for other in before)
+        return not outdone and guard.is_at_head(paths, residual)
+
+    def _is_ours(self, frame: Baseband, burst: Burst) -> bool:
+        """Whether it begins in this frame's core, and no gap or end cuts it."""
+        space, span = self._space, self._space.templates.spans[burst.user]
+        spare = 0.05 * len(span) + space.chip
+        whole = frame.valid.start - spare <= burst.position + span.start
+        whole &= burst.position + span.stop <= frame.valid.stop + spare
+        begins = frame.core.start - slack(space) <= burst.position + space.lead < frame.core.stop
+        return whole and (begins or space.folds)
+
+    def _detection(self, frame: Baseband, burst: Burst, match: float) -> Detection:
+        space = self._space
+        paths = tuple(self._path(frame, burst.user, arrival) for arrival in burst.arrivals)
+        snr_db = round(_decibels(burst.energy / (burst.noise * space.llr_scale)), 2)
+        sample, doppler_hz = paths[0].sample, paths[0].doppler_hz
+        time_s = round(sample / space.stream.sample_rate_hz, 10)
+        return Detection(
+            space.users[burst.user], sample, time_s, doppler_hz, snr_db, self._method, paths, match
+        )
+
+    def _path(self, frame: Baseband, user: int, arrival: Arrival) -> Path:
+        space = self._space
+        return Path(
+            round(frame.start + float(arrival.position + space.lead) * space.decimation, 4),
+            round(float(arrival.frequency) * space.rate_hz, 2) + 0.0,
+            round(_decibels(abs(complex(arrival.gain) * frame.scale) ** 2 / space.durations[user]), 2),
+            round(cmath.phase(arrival.gain), 3),
+        )
+
+
+def _once_each(bursts: list[Burst], space: SearchSpace) -> list[Burst]:
+    """Strongest first. The windows of a very short preamble can each report the same user's one burst."""
+    kept: list[Burst] = []
+    for burst in sorted(bursts, key=lambda burst: -burst.energy):
+        near = 0.9 * space.durations[burst.user] if space.horizon < space.duration / 1.5 else 0
+        if not any(old.user == burst.user and abs(old.position - burst.position) < near for old in kept):
+            kept.append(burst)
+    return kept
+
+
+def _paths(bursts: list[Burst]) -> Paths:
+    return np.array([(burst.user, *path, 0.0) for burst in bursts for path in burst.arrivals], PATH)
+
+
+def _decibels(ratio: float) -> float:
+    return 10 * math.log10(max(ratio, 1e-200))

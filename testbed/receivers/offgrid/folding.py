@@ -1,0 +1,233 @@
+"""Signals that repeat, for `mf`, `joint` and `csa`: every delay of one period, summed in power over several.
+
+All go through the users from the strongest down, and keep a model of the signals found so far. `joint` and
+`csa` subtract that model and search what is left; `mf` only allows for its cross-correlation.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from captures.block import Samples
+from testbed.algorithms.dsp import Floats, excerpt, mixed
+from testbed.algorithms.likelihood import ratio_to_llr
+from testbed.algorithms.thresholds import persistent_threshold, sum_threshold
+from testbed.kernels import refinement
+from testbed.kernels.filters import decimated
+from testbed.kernels.records import Paths, joined, paths_at
+from testbed.receivers.common.arrivals import Baseband, Burst, Outcome, active_users
+from testbed.receivers.common.bank import Bank, Fold
+from testbed.receivers.common.residual import PATH_FLOOR, Residual, arrivals
+from testbed.receivers.common.space import SearchSpace
+from testbed.receivers.common.templates import Templates
+
+_TRIAL_SHARE = 0.5  # of the threshold's height above the mean, for a peak that is still on the coarse grid
+_MAX_PATHS, _MAX_PASSES = 12, 3
+_RESIDUE = 10**-3.5  # of a modelled signal's power, that may yet show in another user's peak
+
+
+class FoldingReceiver:
+    def __init__(self, space: SearchSpace, cancels: bool, reach: float | None = None) -> None:
+        assert space.period is not None
+        self.space, self.cancels, self.period = space, cancels, space.period
+        exhaustive = space.search.exhaustive and reach is None
+        dopplers = space.dopplers if exhaustive else space.coarse_dopplers(reach)
+        # Where the band allows, the search over all Dopplers runs at half the rate. That costs it about 0.5
+        # dB, well within what `_TRIAL_SHARE` leaves, and every peak is then judged at the full rate.
+        self.step = 2 if 0.9 / space.chip + space.reach <= 0.25 and not exhaustive else 1
+        self.coarse = space.templates
+        if self.step > 1:
+            atoms = np.array([decimated(atom, self.step) for atom in space.atoms])
+            durations = [duration / self.step for duration in space.durations]
+            self.coarse = Templates(atoms, space.chip / self.step, durations, space.lead // self.step)
+        self.screen = Bank(self.coarse, dopplers * self.step, math.ceil(self.period / self.step))
+        self.bank = Bank(space.templates, np.zeros(1), math.ceil(self.period))
+        self._axes = space.off_grid_axes(self.period, reach)
+
+    def detect(self, frame: Baseband, carriers: Sequence[float]) -> Outcome:
+        space, search = self.space, self.space.search
+        # The last repetition may be cut short, and a frame at the end may hold fewer than were asked for.
+        count = max(1, min(search.periods, math.ceil(len(frame.core) / self.period - 0.05)))
+        chance = min(1.0, search.false_alarm_rate * search.periods * self.period / space.rate_hz)
+        threshold = sum_threshold(chance, len(space.users) * len(carriers), count, *self._axes)
+        outcome = Outcome.empty(frame, count + space.llr_scale * (threshold - count))
+
+        work = _Folding(self, frame, count, outcome.threshold)
+        for _ in range(_MAX_PASSES if self.cancels else 1):
+            before = work.level(carriers[0])
+            sums, peaks = work.peaks(carriers)
+            ranked = np.argsort(-sums, kind="stable").tolist()
+            for user in ranked:
+                if sums[user] > count + _TRIAL_SHARE * (outcome.threshold - count) and user not in work.found:
+                    work.attempt(peaks[[user]])
+            if work.level(carriers[0]) > 0.7 * before:
+                break
+        outcome.statistic[:] = max([sums.max(), *work.sums.values()])
+        user, position, frequency, *_ = peaks[ranked[0]].tolist()
+        outcome.highest = (user, position, frequency, float(sums.max()))
+        work.drop_persistent_noise()
+
+        for user in ranked:
+            if 0 < len(work.found) < (search.active_count or 0) and user not in work.found:
+                work.attempt(peaks[[user]], forced=True)
+        amplitudes = np.zeros(len(space.users))
+        amplitudes[list(work.found)] = [np.sqrt(paths["energy"].max()) for paths in work.found.values()]
+        named = active_users(amplitudes, search)
+        outcome.bursts = [work.burst(user) for user in work.found if named is None or user in named]
+        outcome.residual = work.residual.samples
+        return outcome
+
+
+class _Folding:
+    """The users found so far in one frame, and the residual that they leave."""
+
+    def __init__(self, receiver: FoldingReceiver, frame: Baseband, count: int, threshold: float) -> None:
+        self._receiver, self._space, self._count, self._threshold = receiver, receiver.space, count, threshold
+        self._first = frame.core.start - self._space.lead
+        self._offsets = receiver.period * np.arange(count)
+        self._starts = self._first + np.rint(self._offsets).astype(np.int64)
+        self._samples, self.residual = frame.samples, Residual(self._space, frame)
+        self.found: dict[int, Paths] = {}
+        self.sums: dict[int, float] = {}
+        self._widest_spread = 0.0  # of the sums at any Doppler, in the last search
+
+    def level(self, frequency: float) -> float:
+        return float(self.residual.levels(paths_at(0, self._first + self._space.lead, frequency))[0, 0])
+
+    def _fold_at(self, frequency: float, user: int | None = None) -> Fold:
+        """The residual's ratios at one frequency, summed over the repetitions, as [user]."""
+        samples, width = self.residual.samples, math.ceil(self._receiver.period)
+        levels = self._space.templates.levels(samples, frequency)
+        fold = self._receiver.bank.fold(samples, levels, self._starts, width, frequency, user)
+        return Fold(*(part[:, 0] for part in fold))
+
+    def peaks(self, carriers: Sequence[float]) -> tuple[Floats, Paths]:
+        """Each user's highest sum, and where it lies."""
+        bank, step, users = self._receiver.screen, self._receiver.step, np.arange(len(self._space.users))
+        samples = self.residual.samples if step == 1 else decimated(self.residual.samples, step)
+        first = self._first // step
+        starts, width = (
+            first + np.rint(self._offsets / step).astype(np.int64),
+            math.ceil(self._receiver.period / step),
+        )
+        best, paths = np.zeros(len(users), np.float32), paths_at(users, 0 * users, 0)
+        self._widest_spread = 0.0
+        for middle, band in bank.bands(np.add.outer(np.multiply(carriers, step), bank.centres).ravel()):
+            levels = self._receiver.coarse.levels(samples, middle)
+            for centre in band.tolist():
+                fold = bank.fold(samples, levels, starts, width, centre)
+                self._widest_spread = max(self._widest_spread, float(fold.spread.max()))
+                cell = users, fold.highest.argmax(axis=1)
+                better = fold.highest[cell] > best
+                found = paths_at(
+                    users, (first + fold.delay[cell]) * step, (centre + bank.offsets[cell[1]]) / step
+                )
+                best[better], paths[better] = fold.highest[cell][better], found[better]
+        return best, paths
+
+    def attempt(self, paths: Paths, forced: bool = False) -> None:
+        """Refine a user's peak and, if it stands, model it with its echoes."""
+        user, period = int(paths["user"][0]), self._receiver.period
+        tolerance = 0.05 * self.level(paths["frequency"][0])
+        if self._receiver.step > 1:
+            paths["position"] += self._best_lag(paths)
+        fit = refinement.refine(self.residual.model, paths, self._offsets, self.residual.samples, tolerance)
+        total = self._sum(paths, _explained(*fit[:2]))
+        if total < self._threshold and not forced:
+            return
+        modelled = self._subtract(paths)
+        while self._receiver.cancels and len(paths) < _MAX_PATHS:
+            fold = self._fold_at(paths["frequency"][0], user)
+            echo = paths_at(user, self._first + fold.delay[user], paths["frequency"][0])
+            apart = np.abs((echo["position"] - paths["position"] + period / 2) % period - period / 2).min()
+            if fold.highest[user] < self._threshold or apart < 0.5:
+                break
+            if self._powers(self.residual.samples, echo).mean() < PATH_FLOOR * self._seen(paths):
+                break
+            self.residual.samples += modelled
+            paths = joined(paths, echo)
+            refinement.refine(self.residual.model, paths, self._offsets, self.residual.samples, tolerance)
+            modelled = self._subtract(paths)
+        self.found[user], self.sums[user] = paths, total
+
+    def _best_lag(self, path: Paths) -> int:
+        """Which of the three delays around a peak of the half-rate search is the best at the full rate."""
+        user, position, frequency, _, _ = path[0].tolist()
+        atom, sums = mixed(self._space.templates.atoms[user], -frequency), np.zeros(3)
+        for start in np.rint(position + self._offsets).astype(int).tolist():
+            stretch = excerpt(self.residual.samples, start - 1, len(atom) + 2)
+            sums += [abs(np.vdot(atom, stretch[lag : lag + len(atom)])) ** 2 for lag in range(3)]
+        return int(sums.argmax()) - 1
+
+    def _subtract(self, paths: Paths) -> Samples:
+        """Take `paths` out of the residual, each repetition with a gain of its own, and return their signal.
+
+        The repetitions just before and after overlap other users' too, so they are included. Each is fitted
+        by itself, so where a sampler's block holds two of them, a second fit takes what the first has left.
+        """
+        model, period = self.residual.model, self._receiver.period
+        offsets, before = (
+            np.append(self._offsets, [-period, period * self._count]),
+            self.residual.samples.copy(),
+        )
+        for _ in range(1 if self._space.sampler is None else 2):
+            gains = refinement.refine(model, paths.copy(), offsets, self.residual.samples, math.inf)[0]
+            refinement.add_paths(model, paths, offsets, -gains, self.residual.samples)
+        return before - self.residual.samples
+
+    def _powers(self, samples: Samples, path: Paths) -> np.ndarray:
+        """The energy that a single path explains in each repetition."""
+        fit = refinement.refine(self.residual.model, path.copy(), self._offsets, samples, math.inf)
+        return _explained(*fit[:2])
+
+    def _seen(self, paths: Paths) -> float:
+        """The energy of the strongest of a user's paths that the sampler keeps."""
+        return float(paths["energy"].max() * self._space.templates.energy_kept[paths["user"][0]])
+
+    def _sum(self, path: Paths, powers: np.ndarray) -> float:
+        """The sum of LLRs of a path that explains `powers` of the residual, less what the users found so far
+        may have added to it. A sum that is below the threshold anyway may be given too high."""
+        user, position, frequency, _, _ = path[0].tolist()
+        levels, dof = self.residual.levels(paths_at(user, position + self._offsets, frequency))
+
+        def height(explained: np.ndarray) -> float:
+            return math.sqrt(np.sum(ratio_to_llr(explained / levels, dof)))
+
+        clear = height(powers)
+        if not self._receiver.cancels and self.found and clear**2 >= self._threshold:
+            # It has only the outputs, from which the model's may take all their height.
+            whole, model = self._samples, self._samples - self.residual.samples
+            above = height(self._powers(whole, path)) - height(self._powers(model, path))
+            clear = min(clear, max(0.0, above))
+        strongest = max(map(self._seen, self.found.values()), default=0.0)
+        return clear**2 - _RESIDUE * strongest * float(np.sum(1 / levels))
+
+    def drop_persistent_noise(self) -> None:
+        """Signals that are not searched for repeat too, so summing does not average their leakage away.
+
+        The share of such noise shows in the spread of the sums, and raises the threshold.
+        """
+        count, cells = self._count, len(self._space.users) * math.ceil(self._receiver.period)
+        if count == 1:
+            return
+
+        def stands(user: int, spread: float, chance: float) -> bool:
+            share = math.sqrt(np.clip((count * spread - 1 - chance) / (count - 1), 0, 1))
+            return self.sums[user] >= persistent_threshold(self._threshold, count, share)
+
+        chance = 2 * math.sqrt((2 + 6 / count) * self._space.chip / cells)  # two standard errors
+        # The search saw the found signals too, so a user that stands by its spread needs no closer look.
+        for user in [user for user in self.found if not stands(user, self._widest_spread, -chance)]:
+            if not stands(user, float(self._fold_at(self.found[user]["frequency"][0]).spread), chance):
+                del self.found[user]
+
+    def burst(self, user: int) -> Burst:
+        paths = self.found[user]
+        level = self.residual.levels(paths[[paths["energy"].argmax()]])[0, 0]
+        return Burst(user, arrivals(paths), float(level))
+
+
+def _explained(gains: np.ndarray, coverage: np.ndarray) -> np.ndarray:
+    """[repetition]: the energy that the first path of a fit explains."""
+    return np.abs(gains[:, 0]) ** 2 * coverage[:, 0]

@@ -1,0 +1,109 @@
+"""`joint`, and the stream form of `csa`: Newtonized OMP over delay and Doppler, on the stream.
+
+That is the method of Mamandipoor, Ramasamy and Madhow (arXiv 1509.01942). Take the strongest peaks, refine
+all overlapping paths together, subtract them, and search what is left. The stream form is the same receiver
+on a space that has kernels, as the paper's `csa` is `dsa` with a sampler.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from testbed.algorithms.likelihood import llr
+from testbed.algorithms.sequential import best_in_horizon
+from testbed.kernels.records import joined
+from testbed.receivers.common.arrivals import Baseband, Burst, Outcome, active_users
+from testbed.receivers.common.residual import USER_FLOOR, arrivals
+from testbed.receivers.common.space import SearchSpace
+from testbed.receivers.offgrid.cancellation import Cancellation, LocalSearch
+from testbed.receivers.offgrid.compressed import CompressedCancellation
+
+_ON_GRID = 0.88  # of its LLR, a path between two samples shows on the grid
+_SAME_BURST = 0.95  # of a preamble: any closer, a path is an echo and not the next repetition
+
+
+class JointReceiver:
+    def __init__(self, space: SearchSpace) -> None:
+        self._space = space
+        self._threshold = space.burst_threshold(*space.off_grid_axes(space.rate_hz))
+        self._local = LocalSearch(space)
+        self.screen = self._local.screen
+
+    def detect(self, frame: Baseband, carriers: Sequence[float]) -> Outcome:
+        outcome = Outcome.empty(frame, self._threshold + math.log(len(carriers)))
+        on_grid = _ON_GRID * outcome.threshold
+        scans = [self.screen.candidates(frame.samples, carrier, on_grid) for carrier in carriers]
+        for scan in scans:
+            outcome.trace_all(scan.trace)
+        peaks = joined(*(scan.peaks for scan in scans))
+        if not len(peaks) and self._space.sampler is None:
+            return outcome
+
+        kind = Cancellation if self._space.sampler is None else CompressedCancellation
+        work = kind(self._local, frame, carriers, [scan.levels for scan in scans], outcome.threshold)
+        seeds = peaks[best_in_horizon(peaks["position"], peaks["power"], self._space.duration / 2)]
+        seeds = seeds[np.argsort(-seeds["power"], kind="stable")]
+        for position in work.worth_resolving(seeds)["position"].tolist():
+            work.resolve(position, peaks)
+        work.finish()
+        if self._space.search.active_count:
+            for scene in self._scenes(self._bursts(work, outcome)):
+                self._complete(scene, work)
+        for scene in self._scenes(self._bursts(work, outcome)):
+            outcome.bursts += self._active(scene)
+        outcome.residual = work.residual.samples
+        return outcome
+
+    def _bursts(self, work: Cancellation, outcome: Outcome) -> list[Burst]:
+        """Each path joins the nearest stronger burst of its user, or begins one. Strongest first."""
+        paths, members = work.paths, dict[int, list[int]]()
+        users, positions = paths["user"].tolist(), paths["position"].tolist()
+        order = np.argsort(-paths["energy"], kind="stable").tolist()
+
+        def nearest(k: int) -> tuple[float, int]:
+            heads = ((abs(positions[h] - positions[k]), h) for h in members if users[h] == users[k])
+            return min(heads, default=(math.inf, k))
+
+        for k in order:
+            if nearest(k)[0] > _SAME_BURST * self._space.durations[users[k]]:
+                members[k] = []
+        for k in order:
+            members[nearest(k)[1]].append(k)
+        heads = paths[list(members)]
+        levels, dof = work.residual.levels(heads)
+        seen = heads["energy"] * self._space.templates.energy_kept[heads["user"]]
+        outcome.trace(heads["position"], llr(seen, levels, dof))
+        return [
+            Burst(user, arrivals(paths[group]), work.noise(user, position, frequency, level))
+            for (user, position, frequency, _, _), group, level in zip(
+                heads.tolist(), members.values(), levels.tolist(), strict=True
+            )
+        ]
+
+    def _scenes(self, bursts: list[Burst]) -> list[list[Burst]]:
+        """Bursts of different users that overlap the strongest among them."""
+        scenes: list[list[Burst]] = []
+        for burst in bursts:
+            free = [scene for scene in scenes if all(other.user != burst.user for other in scene)]
+            scene = min(free, key=lambda found: abs(found[0].position - burst.position), default=[])
+            if scene and abs(scene[0].position - burst.position) < _SAME_BURST * self._space.duration:
+                scene.append(burst)
+            else:
+                scenes.append([burst])
+        return scenes
+
+    def _complete(self, scene: list[Burst], work: Cancellation) -> None:
+        """More users are known to be there than stood out: take the likeliest of the others."""
+        absent = set(range(len(self._space.users))) - {burst.user for burst in scene}
+        for _ in range((self._space.search.active_count or 0) - len(scene)):
+            work.force(sorted(absent), scene[0].position)
+            absent.remove(work.paths["user"][-1])
+
+    def _active(self, scene: list[Burst]) -> list[Burst]:
+        amplitudes = np.zeros(len(self._space.users))
+        amplitudes[[burst.user for burst in scene]] = [math.sqrt(burst.energy) + 1e-30 for burst in scene]
+        named = active_users(amplitudes, self._space.search)
+        if named is None:
+            return [burst for burst in scene if burst.energy > USER_FLOOR * scene[0].energy]
+        return [burst for burst in scene if burst.user in named]

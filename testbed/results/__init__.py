@@ -1,0 +1,1 @@
+"""Detections, links, scoring, and the pictures of them."""

@@ -1,0 +1,50 @@
+"""The one runtime for files, simulators and radios.
+
+`Session` runs it, and `Flow.run` in flow.py shows the whole way of a block.
+"""
+
+from devices import DeviceError, RadioSettings, list_devices, split_spec
+from devices.drivers import schemes
+from testbed.runtime.compressing import compress
+from testbed.runtime.health import Health, RecordingStatus, SourceInfo, TransmitterStatus
+from testbed.runtime.interrupts import stop_on_signals
+from testbed.runtime.session import Session
+from testbed.runtime.setup import Record, Setup, Transmit
+from testbed.runtime.sources import span_of
+from testbed.runtime.stored import (
+    stored_profile,
+    stored_rows,
+    stored_settings,
+    stream_format,
+)
+from testbed.runtime.transmitters import Transmitters
+from testbed.runtime.troubles import troubles
+from testbed.runtime.updates import Update
+from testbed.runtime.waveform import Sender
+
+__all__ = [
+    "DeviceError",
+    "Health",
+    "RadioSettings",
+    "Record",
+    "RecordingStatus",
+    "Sender",
+    "Session",
+    "Setup",
+    "SourceInfo",
+    "Transmit",
+    "TransmitterStatus",
+    "Transmitters",
+    "Update",
+    "compress",
+    "list_devices",
+    "schemes",
+    "span_of",
+    "split_spec",
+    "stop_on_signals",
+    "stored_profile",
+    "stored_rows",
+    "stored_settings",
+    "stream_format",
+    "troubles",
+]

@@ -1,0 +1,222 @@
+"""One frame in, its findings out: the front end, the carrier lock and each receiver."""
+
+import math
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from captures.block import Samples
+from captures.sampler import measure
+from captures.support.errors import InputError
+from testbed import receivers as methods
+from testbed.algorithms.dsp import excerpt, mixed
+from testbed.receivers.common.arrivals import Receiver
+from testbed.receivers.common.frontend import FrontEnd
+from testbed.receivers.common.plan import Frame, Framing, Plan, ReceiverInfo, StreamFormat
+from testbed.receivers.common.probe import Probe
+from testbed.receivers.common.space import SearchSpace
+from testbed.receivers.grid.sparse import SparseReceiver
+from testbed.receivers.guard.report import Reporter, slack
+from testbed.receivers.lock import locks as lock
+from testbed.receivers.lock.finder import Carrier, make_finder
+from testbed.results.detections import Findings
+from testbed.runtime.describing import describe, short_preamble_warnings
+from testbed.runtime.sequencer import Job, Result
+from testbed.search import Search, method_name
+
+_MAX_LIVE_TAPS = 1 << 20  # a larger bank is far from real time, and a rehearsal would only add to the wait
+_FRAME_SAMPLES, _FRAME_S = 52_000, 0.03  # longer frames waste less on their margins, and report later
+_MAX_FRAME_SAMPLES = 1 << 25
+
+
+@dataclass(eq=False)
+class _Input:
+    """One way of seeing a frame, by its samples or through one set of kernels, and the receivers that do."""
+
+    space: SearchSpace
+    margin: int
+    receivers: dict[str, tuple[Receiver, Reporter]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.front_end, self.finder = FrontEnd(self.space, self.margin), make_finder(self.space)
+        self.probe = Probe(self.space)
+
+    def sees(self, kernels: np.ndarray | None) -> bool:
+        own = self.space.kernels
+        return own is kernels if own is None or kernels is None else np.array_equal(own, kernels)
+
+
+class FrameAnalyser:
+    """Keeps nothing from one job to the next. Building one loads or computes kernels, which takes time.
+
+    A receiver that cannot do the search raises InputError. If `tolerant`, it is left out instead and named
+    in `plan.refused`, as long as another remains. One thread uses an analyser.
+    """
+
+    def __init__(self, search: Search, stream: StreamFormat, tolerant: bool = False) -> None:
+        self._space = space = SearchSpace(search, stream)
+        core, self._margin = _frame_size(space)
+        self._inputs: list[_Input] = []
+        self._warnings: list[str] = []
+        infos, refused = [], {}
+        for method in search.methods:
+            try:
+                infos.append(self._add(SearchSpace(search.for_method(method), stream)))
+            except InputError as error:
+                refused[method] = str(error)
+                if not tolerant or len(refused) == len(search.methods):
+                    raise
+        longest = max(0 if each.space.kernels is None else len(each.space.kernels) for each in self._inputs)
+        step = space.decimation
+        self.plan = Plan(
+            Framing(
+                core, self._margin + math.ceil(longest / step) * step, step, slack(space) * step, longest
+            ),
+            stream.sample_rate_hz,
+            describe(space, [info.method for info in infos]),
+            tuple(infos),
+            space.max_doppler * space.rate_hz,
+            search.max_offset_hz,
+            space.rate_hz / space.duration,
+            refused,
+            tuple(dict.fromkeys(self._warnings + short_preamble_warnings(space))),
+        )
+
+    def _add(self, space: SearchSpace) -> ReceiverInfo:
+        method = space.search.methods[0]
+        module = methods.load(method_name(method))
+        kernels = module.kernels(space) if hasattr(module, "kernels") else None
+        if kernels is not None:
+            self._warnings += space.warnings
+            space = SearchSpace(space.search, space.stream, kernels)
+        elif space.stream.kernels is not None:
+            raise InputError(
+                f"{method} needs the samples, and a compressed capture holds only csa's measurements of "
+                "them. "
+                "Use --method csa."
+            )
+        receiver = module.build(space)
+        same = [each for each in self._inputs if each.sees(kernels)]
+        self._inputs += [] if same else [_Input(space, self._margin)]
+        (same or self._inputs)[-1].receivers[method] = receiver, Reporter(space)
+        self._warnings += space.warnings
+        return module.describe(space, receiver) if hasattr(module, "describe") else ReceiverInfo(method)
+
+    def analyse(self, job: Job) -> Result:
+        result = Result(Findings(), {})
+        for each in self._inputs:
+            space, findings, key = each.space, Findings(), next(iter(each.receivers))
+            began = time.thread_time()
+            frame = each.front_end.condition(job.frame)
+            locks, seen = job.locks.get(key, ()), []
+            if each.finder:
+                stalest = sorted(locks, key=lambda one: one.seen_s)
+                known = [
+                    Carrier(space.users.index(one.user), one.offset_hz / space.rate_hz) for one in stalest
+                ]
+                found = each.finder.carriers(frame, job.number, known)
+                seen = [
+                    lock.Sighting(space.users[user], frequency * space.rate_hz) for user, frequency in found
+                ]
+                locks = lock.updated(locks, seen, job.frame.core.start / self.plan.sample_rate_hz, self.plan)
+            carriers = [offset_hz / space.rate_hz for offset_hz in lock.carriers_hz(locks, seen, self.plan)]
+            shared_s = time.thread_time() - began
+
+            for method, (receiver, reporter) in each.receivers.items():
+                began = time.thread_time()
+                outcome = receiver.detect(frame, carriers)
+                reporter.add(findings, frame, outcome)
+                findings.processor_s[method] = shared_s + time.thread_time() - began
+            if (
+                job.advise
+                and not (findings.detections or result.findings.detections)
+                and each is self._inputs[-1]
+            ):
+                findings.candidates = each.probe.candidates(frame, outcome, carriers, job.number)
+            result.findings.extend(findings)
+            result.sightings[key] = seen
+        return result
+
+    def warm_up(self) -> None:
+        """Load the compiled loops now, so that a live radio's first burst does not wait for them."""
+        space, stream = self._space, self._space.stream
+        if space.atoms.size * len(space.coarse_dopplers(space.reach)) > _MAX_LIVE_TAPS:
+            return
+        step, margin = space.decimation, self.plan.framing.margin
+        # A whole preamble, and then half of one, which the guard has to look at.
+        atom, silence = space.atoms[0], np.zeros(space.length, np.complex64)
+        sent = np.repeat(
+            atom if space.folds else np.concatenate([silence, atom, silence, atom[: space.length // 2]]), step
+        )
+        core = range(math.ceil(space.period or 0) * step if space.folds else len(sent))
+        span = range(-margin, core.stop + margin)
+        burst = excerpt(sent, -margin, len(span))
+        samples = mixed(burst, -stream.offset_hz / stream.sample_rate_hz)
+        self.analyse(Job(Frame(span, span, core, samples), 0, {}))
+
+    def measurements(
+        self, method: str, samples: Samples, start: int, sample: float
+    ) -> tuple[range, Samples] | None:
+        """What a compressive receiver takes of the burst at `sample`, and the indices that it stands for.
+
+        `samples` are the source's own from index `start` on. None for a receiver that does not compress.
+        """
+        (each,) = (each for each in self._inputs if method in each.receivers)
+        space, receiver = each.space, each.receivers[method][0]
+        step, first = space.decimation, math.floor(sample) - space.lead * space.decimation
+        if space.kernels is not None:
+            block = len(space.kernels)
+            span = range(
+                round(sample) // block * block, math.ceil((sample + space.duration * step) / block) * block
+            )
+            return span, measure(
+                space.kernels, excerpt(samples, span.start - start, len(span)), span.start
+            ).values.ravel()
+        if not isinstance(receiver, SparseReceiver) or receiver.dictionary.kernels is None:
+            return None
+        first -= space.delays // 2 * step
+        span, held = range(first, first + space.window * step), range(start, start + len(samples))
+        frame = each.front_end.condition(Frame(held, held, span, samples))
+        window = frame.samples[frame.core.start :][: space.window] * np.float32(frame.scale)
+        return span, window @ receiver.dictionary.kernels.conj()
+
+
+def _frame_size(space: SearchSpace) -> tuple[float, int]:
+    """A frame's core, and the margin that it needs on either side, in the stream's samples."""
+    if space.folds:
+        assert space.period is not None
+        core, margin = space.period * space.search.periods, math.ceil(space.period) + 2 * space.window
+    else:
+        core = max(min(_FRAME_SAMPLES, _FRAME_S * space.rate_hz), 20 * space.length)
+        core = math.ceil(core / space.shift) * space.shift
+        margin = math.ceil(3.2 * space.window / space.shift) * space.shift
+    if (core + 2 * margin) * space.decimation > _MAX_FRAME_SAMPLES:
+        raise InputError(
+            f"This search would hold over {_MAX_FRAME_SAMPLES} samples at once. Lower --periods or the "
+            "sample rate."
+        )
+    return core * space.decimation, margin * space.decimation
+
+
+def recording_kernels(search: Search, stream: StreamFormat) -> np.ndarray:
+    """The kernels [sample, channel] that a compressed recording of this search is made with.
+
+    They are those of its `csa` in the stream form, so that the recording repeats what that found. If it has
+    none, they are those that the search's own compression and sampler give.
+    """
+    from testbed.receivers.common.stream_form import stream_kernels
+
+    spaces = [
+        SearchSpace(search.for_method(text), stream) for text in search.methods if method_name(text) == "csa"
+    ]
+    chosen = [kernels for space in spaces if (kernels := methods.load("csa").kernels(space)) is not None]
+    if not all(np.array_equal(kernels, chosen[0]) for kernels in chosen):
+        raise InputError(
+            "A compressed capture holds one set of measurements. Give csa one --compression and --sampler."
+        )
+    return (
+        chosen[0]
+        if chosen
+        else stream_kernels(SearchSpace(search, stream), search.compression, search.sampler)
+    )

@@ -1,0 +1,79 @@
+"""Making compressed captures: the kernels that a search needs, and compressing a file with them."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import captures
+from captures import Capture, InputError
+from captures.formats.export import Progress
+from testbed.receivers.common.plan import StreamFormat
+from testbed.runtime.setup import Record
+from testbed.runtime.sources import span_of
+from testbed.runtime.stored import extras_for, full_search, stored_profile, stream_format
+from testbed.runtime.workers import one_blas_thread
+from testbed.search import Search, method_name, method_settings
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    kernels: np.ndarray  # [sample of a block, channel]
+    made_for: dict[str, Any]  # what the capture keeps, so that it can be searched later with no flags
+
+
+def sampler_for(search: Search, stream: StreamFormat, compression: float | None = None) -> Sampler:
+    """That of the search's own `csa`, unless `compression` is given. This loads the compiled receivers."""
+    from testbed.runtime.analyser import recording_kernels
+
+    if compression is not None:
+        search = replace(search, methods=("csa",), compression=compression, channels=None, solver=None)
+    with one_blas_thread():
+        kernels = recording_kernels(search, stream)
+    # The kernels stand for the sampler from now on. A receiver keeps its name, unless that names a sampler.
+    texts = [text for text in search.methods if method_name(text) == "csa"]
+    texts = [
+        text for text in texts if method_settings(text).keys() & {"compression", "sampler"} == {"compression"}
+    ]
+    later = replace(
+        search, methods=tuple(texts) or ("csa",), channels=None, compression=None, sampler="kl", solver=None
+    )
+    return Sampler(kernels, {"search": later.record(), "offset_hz": stream.offset_hz})
+
+
+def require_iq(capture: captures.CaptureInfo | None) -> None:
+    if capture and capture.kernels is not None:
+        raise InputError(
+            "This capture is already compressed, and its IQ cannot be had back. "
+            "`testbed convert` copies or crops it to another .h5 file."
+        )
+
+
+def compress(
+    capture: Capture,
+    out: str | os.PathLike[str],
+    search: Search,
+    *,
+    auto_offset: bool = True,
+    offset_hz: float = 0.0,
+    start_s: float = 0.0,
+    duration_s: float | None = None,
+    progress: Progress | None = None,
+) -> list[str]:
+    """Write the measurements that `csa` would take of `capture` to a new file. Returns any warnings."""
+    Record(Path(out)).check()
+    info, rate_hz = capture.info, capture.require_rate()
+    require_iq(info)
+    if other := [text for text in search.methods if method_name(text) != "csa"]:
+        raise InputError(f"A compressed capture serves csa alone, not {other[0]}. Leave out --method.")
+    start, stop = span_of(capture, start_s, duration_s)
+    real_radio = info.extras.get("real_radio") is True
+    search = full_search(search, info, info.center_hz, rate_hz, real_radio) if auto_offset else search
+    sampler = sampler_for(search, stream_format(info, rate_hz, offset_hz))
+    extras = extras_for(search.profile, None, real_radio) | {"compression": sampler.made_for}
+    if "search" in info.extras and search.profile != stored_profile(info):
+        extras["search"] = None  # its users may not be in the new profile
+    with one_blas_thread():
+        return captures.compress(capture, out, sampler.kernels, extras, start, stop, progress)

@@ -1,0 +1,38 @@
+"""A search in words, and what a person should know of it before it begins."""
+
+import math
+from collections.abc import Sequence
+
+from testbed.receivers.common.space import SURE_MATCH, SearchSpace
+
+
+def describe(space: SearchSpace, methods: Sequence[str]) -> str:
+    search = space.search
+    users = f"{len(space.users)} users" if len(space.users) > 4 else f"user {', '.join(space.users)}"
+    lock = f" of a carrier within +-{search.max_offset_hz:g} Hz" if search.max_offset_hz else ""
+    periods = f", summed over {search.periods} periods" if search.periods > 1 else ""
+    return (
+        f"Searched for {users} of profile {search.profile.name} with {', '.join(methods)}, "
+        f"within +-{space.max_doppler * space.rate_hz:g} Hz{lock}{periods}, "
+        f"at {search.false_alarm_rate:g} false alarms a second."
+    )
+
+
+def short_preamble_warnings(space: SearchSpace) -> list[str]:
+    """Says what rate of false alarms can be reached, where a preamble is too short for the one asked."""
+    asked, user = space.search.false_alarm_rate, space.durations.index(min(space.durations))
+    chips = round(space.durations[user] / space.chip)
+    # Either sign of a word of random bits matches, and it may begin at any chip.
+    in_bits = space.rate_hz / space.chip * 2.0 ** (1 - min(chips, 1000))
+    threshold = space.burst_threshold(*space.off_grid_axes(space.rate_hz, space.reach))
+    in_noise = asked * math.exp(min(threshold - space.sure_llr[user], 50) / space.llr_scale)
+    if space.folds or max(in_bits, in_noise) <= asked:
+        return []
+    reached = float(f"{max(in_bits, in_noise):.2g}")
+    return [
+        f"The preamble of user {space.users[user]} is about {chips} chips long, too short for a "
+        "false-alarm rate "
+        f"of {asked:g} a second among payloads. It is still reported wherever it matches by "
+        f"{SURE_MATCH:g} or "
+        f"more. The rate that it can reach is about {reached:g} a second of random payload."
+    ]

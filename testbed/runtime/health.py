@@ -1,0 +1,127 @@
+"""Snapshots of how a session is doing."""
+
+import math
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from captures import Block, CaptureInfo
+from devices import RadioSettings
+from testbed.runtime.waveform import Sender
+
+State = Literal["opening", "preparing", "running", "stopping", "ended"]
+
+_CLIPPED = 0.99  # of full scale; the top step of an 8-bit converter is 0.992
+_SMOOTHING_S = 0.25
+_SILENCE_DB = -200.0
+
+
+@dataclass(frozen=True)
+class SourceInfo:
+    description: str
+    settings: RadioSettings  # as read back
+    sample_format: str  # what a recording stores
+    real_radio: bool  # a real radio, or this product's recording of one
+    live: bool = False  # it does not wait, so analysis may have to skip
+    capture: CaptureInfo | None = None  # of a replay
+    span: tuple[int, int | None] = (0, None)  # the indices that it will give
+    paced: bool = False  # it is meant to run in real time
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self.settings.sample_rate_hz
+
+
+@dataclass(frozen=True)
+class RecordingStatus:
+    path: Path
+    active: bool = True
+    duration_s: float = 0.0  # of the samples stored
+    size_bytes: int = 0
+    compressed: bool = False
+    iq_bytes: int = 0  # what its samples take as IQ, for comparison with a compressed recording
+    disk_left_s: float = math.inf
+    dropped_samples: int = 0  # because the disk was too slow for a live radio
+    unanalysed_s: float = 0.0  # once it is closed: how much of it the receivers never reported on
+
+
+@dataclass(frozen=True)
+class TransmitterStatus:
+    description: str
+    on: bool
+    users: tuple[Sender, ...]
+    settings: RadioSettings  # as read back
+    stop_unconfirmed: bool = False  # it was told to stop and did not answer, so it still counts as on
+    underruns: int = 0  # how often it ran out of samples, and sent a hole
+
+
+@dataclass(frozen=True)
+class Health:
+    state: State = "opening"  # "preparing" builds the receivers
+    position: int = 0  # the index after the latest sample
+    samples: int = 0
+    level_db: float = _SILENCE_DB  # mean power relative to full scale, over the last quarter second or so
+    peak_db: float = _SILENCE_DB  # of I or Q, in the latest block
+    all_zero: bool = True  # every sample so far
+    clipping: bool = False  # within the last second
+    clipped_samples: int = 0
+    gaps: int = 0  # not counting retunes
+    lost_samples: int = 0  # in gaps of known length
+    # These three count from the last change of search.
+    analysed_samples: int = 0  # all of whose detections have been given
+    waiting_samples: int = 0  # that have been read, and are still to be analysed
+    skipped_samples: int = 0
+    speed: float | None = None  # the receivers' at most, in times real time; known only while behind
+    compiling: bool = False  # which happens once on a machine, since the result is cached
+    locks: dict[str, float] = field(default_factory=dict)  # each user's carrier offset in Hz
+    recording: RecordingStatus | None = None  # the present or the latest one
+    transmitters: tuple[TransmitterStatus, ...] = ()
+
+    @property
+    def analysed_share(self) -> float:
+        """From 0 to 1, of the samples that are no longer waiting."""
+        return 1 - self.skipped_samples / max(self.analysed_samples + self.skipped_samples, 1)
+
+
+class Meter:
+    """Level, clipping and loss of the blocks that it is shown."""
+
+    def __init__(self, source: SourceInfo) -> None:
+        self.health = Health(position=source.span[0])
+        self._rate_hz = source.sample_rate_hz
+        # A file of floats has whatever scale its maker chose.
+        self._can_clip = not (source.capture and "f" in source.capture.sample_format)
+        self._power: float | None = None
+        self._last_clipped = -math.inf
+
+    def add(self, block: Block) -> None:
+        before, count = self.health, len(block.samples)
+        parts = np.ascontiguousarray(block.samples).view(np.float32)
+        peak = max(float(parts.max()), -float(parts.min()))
+        with np.errstate(over="ignore"):
+            power = min(float(parts @ parts) / count, 1e38)
+        weight = 1.0 if self._power is None else min(1.0, count / self._rate_hz / _SMOOTHING_S)
+        self._power = weight * power + (1 - weight) * (self._power or 0.0)
+        clipped = 0
+        if self._can_clip and peak >= _CLIPPED:
+            clipped = int(np.count_nonzero((np.abs(parts) >= _CLIPPED).view(np.uint16)))
+            self._last_clipped = before.samples
+        lost = max(block.start - before.position, 0) if block.gap else 0
+        self.health = replace(
+            before,
+            position=block.stop,
+            samples=before.samples + count,
+            level_db=_decibels(self._power),
+            peak_db=_decibels(peak**2),
+            all_zero=before.all_zero and not peak,
+            clipping=before.samples - self._last_clipped < self._rate_hz,
+            clipped_samples=before.clipped_samples + clipped,
+            gaps=before.gaps + (block.gap and block.tuning is None),
+            lost_samples=before.lost_samples + lost,
+        )
+
+
+def _decibels(power: float) -> float:
+    return max(10 * math.log10(power), _SILENCE_DB) if power > 0 else _SILENCE_DB

@@ -1,0 +1,111 @@
+"""What a session is asked to do."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from captures import Capture, Reading
+from captures.support.disk import require_new, require_room
+from captures.support.errors import InputError
+from devices import RadioSettings
+from testbed.runtime.waveform import Sender
+from testbed.runtime.workers import WorkerPool
+from testbed.search import Search
+from testbed.signals import Profile, load_profile
+from testbed.simulation import Scene
+
+LEAST_RECORDING_BYTES = 1_000_000
+_LONGEST_S = 1e9
+
+
+@dataclass(frozen=True)
+class Transmit:
+    """One transmitter, on the receiver's frequency and rate. While off, the radio is not opened."""
+
+    device: str
+    users: tuple[Sender, ...]
+    gain_db: float | None = None
+    on: bool = True
+
+
+@dataclass(frozen=True)
+class Record:
+    """One recording. Its samples count from its own first one."""
+
+    path: Path
+    notes: str = ""
+    pre_roll_s: float = 0.0  # begin this long ago, as far as `Setup.history_s` reaches
+    around_s: float | None = None  # keep only the detected bursts, with this much before and after each
+    max_duration_s: float | None = None
+    max_bytes: float | None = None
+    compressed: bool = False  # store the measurements that `csa` takes, in place of the IQ
+    compression: float | None = None  # their N; None is that of the search
+
+    def __post_init__(self) -> None:
+        _require_seconds("The pre-roll", self.pre_roll_s, zero=True)
+        _require_seconds("A recording's duration", self.max_duration_s)
+        if self.around_s is not None and not 0 <= self.around_s <= 10:
+            raise InputError(f"--around must be from 0 to 10 seconds, not {self.around_s:g}.")
+        if self.max_bytes is not None and not LEAST_RECORDING_BYTES <= self.max_bytes < math.inf:
+            raise InputError(f"--max-size must be at least 1 MB, not {self.max_bytes:g} B. Write 500MB, say.")
+
+    def check(self) -> None:
+        """Refuse a recording that could not begin."""
+        path = Path(self.path)
+        require_new(path)
+        if path.suffix.lower() not in (".h5", ".hdf5"):
+            raise InputError(
+                f"A recording is an HDF5 file, so name it {path.with_suffix('.h5')}. "
+                "`testbed convert` makes other formats from it."
+            )
+        require_room(path, LEAST_RECORDING_BYTES)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Only `rx` is needed: a DEVICE string, a capture's path, or an open capture, which stays open."""
+
+    rx: str | Path | Capture
+    search: Search | None = None  # None analyses nothing
+    auto_offset: bool = True  # a search with no `max_offset_hz` gets the default of stream/ranges.py
+    tolerant: bool = False  # leave out a receiver that refuses the search, and name it in `plan.refused`
+    cores: int | None = None  # how many frames may be analysed at once; None is one for each core
+    workers_only: bool = False  # analyse nothing in this process, as is always so for a live source
+    wait_for_workers: bool = False  # begin only when every core is ready, so that a timing is fair
+    pool: WorkerPool | None = None  # stays open; without one, the session ends the workers that it started
+    duration_s: float | None = None  # of signal
+    record: Record | None = None  # from the first sample; when it ends or fails, so does the session
+    history_s: float = 0.0  # how much is remembered for the pre-roll of a later recording
+    profile: Profile | None = None  # what is sent and stored while there is no search
+
+    # Radios
+    radio: RadioSettings = field(default_factory=RadioSettings)
+    transmit: tuple[Transmit, ...] = ()
+
+    # The simulator
+    scene: Scene | None = None  # None leaves the air to the transmitters
+    seed: int | None = None  # None is that of `sim:seed=N`, else the scene's, else 0
+    paced: bool = True  # no faster than real time
+    live: bool = False  # like a real radio, do not wait for receivers that fall behind
+
+    # Replay
+    reading: Reading = field(default_factory=Reading)
+    offset_hz: float = 0.0  # where the signal sits in the samples
+    start_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        _require_seconds("--duration", self.duration_s)
+        _require_seconds("--start", self.start_s, zero=True)
+        _require_seconds("The history", self.history_s, zero=True)
+
+    @property
+    def profile_in_use(self) -> Profile:
+        if self.search:
+            return self.search.profile
+        return self.profile or (self.scene.profile if self.scene else load_profile("paper"))
+
+
+def _require_seconds(name: str, seconds: float | None, zero: bool = False) -> None:
+    if seconds is not None and not (0 < seconds <= _LONGEST_S or (zero and seconds == 0)):
+        least = "at least 0" if zero else "above 0"
+        raise InputError(f"{name} must be {least} and at most {_LONGEST_S:g} seconds, not {seconds:g}.")

@@ -1,0 +1,70 @@
+"""What a recording keeps beside its samples, and the defaults that follow from it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from captures import Capture, CaptureInfo
+from captures.support.errors import damaged
+from testbed.receivers.common.plan import StreamFormat
+from testbed.results.detections import Detection
+from testbed.runtime.ranges import with_default_offset
+from testbed.search import Search
+from testbed.settings import plain_number
+from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
+
+
+def extras_for(profile: Profile, search: Search | None, real_radio: bool) -> dict[str, Any]:
+    extras = {"profile": profile_to_dict(profile), "real_radio": real_radio}
+    if search:
+        extras["search"] = search.record()
+    return extras
+
+
+def stored_profile(info: CaptureInfo) -> Profile:
+    """The capture's own profile, else `paper`."""
+    return profile_from_dict(info.extras["profile"]) if "profile" in info.extras else load_profile("paper")
+
+
+def stored_rows(capture: Capture, table: str) -> Iterator[Detection]:
+    """A capture's "detections" or "truth"."""
+    for record in capture.records(table):
+        try:
+            yield Detection.from_dict(record)
+        except (KeyError, TypeError):
+            raise damaged(capture.path, f"a row of its {table} has the wrong fields") from None
+
+
+def stored_settings(info: CaptureInfo | None, profile: Profile) -> dict[str, Any]:
+    """The fields of a `Search` that stand in for the usual defaults when this capture is searched.
+
+    Only a compressed capture has any: it serves `csa` alone, in the ranges that its kernels were made for.
+    """
+    if info is None or info.kernels is None:
+        return {}
+    record = _made_for(info).get("search")
+    record = record if isinstance(record, dict) else {"methods": ["csa"]}
+    if profile != stored_profile(info):
+        record = record | {"users": None, "active": None}
+    return Search.from_record(profile, record).fields()
+
+
+def stream_format(info: CaptureInfo | None, sample_rate_hz: float, offset_hz: float = 0.0) -> StreamFormat:
+    """Of a capture, or of a radio if `info` is None. A compressed capture remembers its offset."""
+    if info is None:
+        return StreamFormat(sample_rate_hz, offset_hz)
+    stored_hz = plain_number(_made_for(info).get("offset_hz")) if info.kernels is not None else None
+    return StreamFormat(sample_rate_hz, offset_hz or stored_hz or 0.0, info.is_complex, info.kernels)
+
+
+def _made_for(info: CaptureInfo) -> dict[str, Any]:
+    made_for = info.extras.get("compression")
+    return made_for if isinstance(made_for, dict) else {}
+
+
+def full_search(
+    search: Search, info: CaptureInfo | None, center_hz: float | None, sample_rate_hz: float, real_radio: bool
+) -> Search:
+    """With the default `max_offset_hz`. That of a compressed capture was settled when it was made."""
+    if info and info.kernels is not None:
+        return search
+    return with_default_offset(search, center_hz, sample_rate_hz, real_radio)

@@ -1,0 +1,126 @@
+"""The transmitters of a session, which are silent however it ends."""
+
+import threading
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Self
+
+from devices import Air, RadioSettings, SimulatedTx, TxDevice, open_tx
+from testbed.runtime.health import TransmitterStatus
+from testbed.runtime.setup import Transmit
+from testbed.runtime.waveform import Sender, Waveform, compose
+from testbed.signals import Profile
+from testbed.simulation.truth import Truth
+
+_Key = tuple[int, str]  # the place in the list and the device, since "sim:" may come twice
+
+
+@dataclass
+class _Transmitter:
+    radio: TxDevice
+    gain_db: float | None
+    users: tuple[Sender, ...] = ()
+    profile: Profile | None = None  # of what it is sending; None once it has been told to stop
+
+    @property
+    def status(self) -> TransmitterStatus:
+        radio, told_to_stop = self.radio, self.profile is None
+        unconfirmed = told_to_stop and radio.stop_unconfirmed
+        on = unconfirmed or not told_to_stop
+        return TransmitterStatus(
+            radio.description, on, self.users, radio.settings, unconfirmed, radio.underruns
+        )
+
+
+class Transmitters:
+    """Opens each radio when it is first switched on. `status` says what they are really doing."""
+
+    def __init__(self, air: Air | None = None, truth: Truth | None = None) -> None:
+        self.status: tuple[TransmitterStatus, ...] = ()
+        self._air, self._truth = air, truth
+        self._open: dict[_Key, _Transmitter] = {}
+        self._unconfirmed: list[TransmitterStatus] = []  # radios that are no longer wanted, and may be on
+        self._lock = threading.Lock()
+
+    def apply(self, wanted: Sequence[Transmit], profile: Profile, tuning: RadioSettings) -> None:
+        """Make the radios do as `wanted` says. Nothing new is sent unless all of them open and tune."""
+        keyed = {(place, transmit.device): transmit for place, transmit in enumerate(wanted)}
+        with self._lock:
+            try:
+                for key in list(self._open):
+                    if key not in keyed or not keyed[key].on:
+                        self._silence(self._open[key])
+                    if key not in keyed:
+                        self._release(gone := self._open.pop(key))
+                        self._unconfirmed += [gone.status] * gone.status.stop_unconfirmed
+                self._send({key: transmit for key, transmit in keyed.items() if transmit.on}, profile, tuning)
+            finally:
+                self._note_status()
+
+    def follow(self, profile: Profile, tuning: RadioSettings) -> None:
+        """Move those that are sending to another profile or frequency. The silent ones stay so."""
+        with self._lock:
+            sending = {
+                key: Transmit(key[1], t.users, t.gain_db) for key, t in self._open.items() if t.profile
+            }
+            try:
+                self._send(sending, profile, tuning)
+            finally:
+                self._note_status()
+
+    def check(self) -> None:
+        """Raise DeviceError if a radio that should be sending has failed."""
+        with self._lock:
+            for transmitter in self._open.values():
+                if transmitter.profile:
+                    transmitter.radio.check()
+            self._note_status()
+
+    def close(self) -> None:
+        """Silence and release every radio, even if one of them fails to answer."""
+        with self._lock, ExitStack() as closing:
+            closing.callback(self._note_status)
+            for transmitter in self._open.values():
+                closing.callback(self._release, transmitter)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exc: object) -> None:
+        self.close()
+
+    def _send(self, wanted: dict[_Key, Transmit], profile: Profile, tuning: RadioSettings) -> None:
+        waveforms = {key: compose(profile, t.users, tuning.sample_rate_hz) for key, t in wanted.items()}
+        for key, transmit in wanted.items():
+            settings = replace(tuning, gain_db=transmit.gain_db)
+            if key in self._open:
+                self._open[key].radio.configure(settings)
+                self._open[key].gain_db = transmit.gain_db
+            else:
+                radio = open_tx(key[1], settings, air=self._air)
+                self._open[key] = _Transmitter(radio, transmit.gain_db)
+                self._unconfirmed = [old for old in self._unconfirmed if old.description != radio.description]
+        for key, waveform in waveforms.items():
+            transmitter = self._open[key]
+            if (transmitter.profile, transmitter.users) != (profile, wanted[key].users):
+                self._play(transmitter.radio, waveform)
+                transmitter.profile, transmitter.users = profile, wanted[key].users
+
+    def _play(self, radio: TxDevice, waveform: Waveform) -> None:
+        radio.transmit(waveform.samples)
+        if self._truth and isinstance(radio, SimulatedTx):
+            self._truth.follow(radio, waveform.bursts)
+
+    def _silence(self, transmitter: _Transmitter) -> None:
+        transmitter.radio.stop()
+        transmitter.profile = None
+        if self._truth and isinstance(transmitter.radio, SimulatedTx):
+            self._truth.forget(transmitter.radio)
+
+    def _release(self, transmitter: _Transmitter) -> None:
+        transmitter.radio.close()
+        transmitter.profile = None
+
+    def _note_status(self) -> None:
+        self.status = (*(t.status for _, t in sorted(self._open.items())), *self._unconfirmed)

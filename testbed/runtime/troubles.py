@@ -1,0 +1,47 @@
+"""What went wrong in a session, in the words that every front end uses."""
+
+from collections.abc import Iterator, Sequence
+
+from captures.support.units import format_duration
+from testbed.runtime.health import Health, SourceInfo, TransmitterStatus
+
+
+def troubles(health: Health, source: SourceInfo) -> Iterator[str]:
+    """What kept the results from covering the whole signal."""
+    if health.skipped_samples:
+        rest = (
+            "`testbed acquire` analyses all of the recording"
+            if health.recording
+            else "Use --record to keep it all"
+        )
+        yield (
+            f"Only {min(health.analysed_share, 0.999):.1%} of the signal was analysed: the search is too "
+            f"heavy to run live here. {rest}; fewer --users or methods lighten it."
+        )
+    if health.waiting_samples and not (source.capture and source.span[1]):
+        left_s = health.waiting_samples / source.sample_rate_hz
+        yield f"The last {format_duration(left_s)} of the signal was not analysed."
+    if health.recording and health.recording.unanalysed_s:
+        yield (
+            f"The recording lacks the detections in {format_duration(health.recording.unanalysed_s)} of its "
+            "signal. `testbed acquire` finds them all."
+        )
+    if health.gaps and not source.capture:
+        lost_s = health.lost_samples / source.sample_rate_hz
+        known = f", at least {format_duration(lost_s)} in all" if lost_s else ""
+        yield f"The radio lost samples in {_count(health.gaps, 'gap')}{known}. A lower --rate may help."
+    if health.recording and health.recording.dropped_samples:
+        lost_s = health.recording.dropped_samples / source.sample_rate_hz
+        yield f"The disk was too slow, so the recording lacks {format_duration(lost_s)}. Use a faster one."
+    yield from underruns(health.transmitters)
+    if health.clipped_samples and not source.capture:
+        yield f"{_count(health.clipped_samples, 'sample')} clipped. Lower --gain or --tx-gain."
+
+
+def underruns(transmitters: Sequence[TransmitterStatus]) -> Iterator[str]:
+    if total := sum(transmitter.underruns for transmitter in transmitters):
+        yield f"The transmitter ran out of samples {_count(total, 'time')}. A lower --rate may help."
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

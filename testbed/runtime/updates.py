@@ -1,0 +1,73 @@
+"""What a session has found, on its way from the pipeline's threads to whoever drives it."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from testbed.receivers.common.plan import Plan
+from testbed.results.detections import Detection, Findings
+from testbed.search import Search
+
+_CAPACITY = 50_000  # of each kind: some tens of megabytes
+
+
+@dataclass
+class Update(Findings):
+    """Everything since the last poll."""
+
+    truth: list[Detection] = field(default_factory=list)  # from the simulator, with the method "truth"
+    errors: list[Exception] = field(default_factory=list)  # each text names a cause and its cure
+    search: Search | None = None  # the one that all of these findings belong to
+    plan: Plan | None = None
+
+
+class Outbox:
+    """If nobody collects, detections hold up the receivers, and of the rest the old give way to the new."""
+
+    def __init__(self) -> None:
+        self._update = Update()
+        self._changed = threading.Condition()
+        self._closed = False
+
+    @property
+    def full(self) -> bool:
+        return len(self._update.detections) >= _CAPACITY
+
+    def begin(self, search: Search | None, plan: Plan | None) -> None:
+        """Drop the findings of the search before, if nobody has collected them."""
+        with self._changed:
+            self._update = Update(
+                truth=self._update.truth, errors=self._update.errors, search=search, plan=plan
+            )
+
+    def post(
+        self,
+        findings: Findings | None = None,
+        truth: Sequence[Detection] = (),
+        errors: Sequence[Exception] = (),
+    ) -> None:
+        with self._changed:
+            update = self._update
+            if findings:
+                update.extend(findings)
+            update.truth += truth
+            update.errors += errors
+            for items in (update.traces, update.truth, update.candidates, update.analysed):
+                del items[:-_CAPACITY]
+            if update.detections or errors:
+                self._changed.notify_all()
+
+    def collect(self, timeout_s: float) -> Update:
+        """Waits for a detection, an error or the end."""
+        with self._changed:
+            self._changed.wait_for(
+                lambda: self._update.detections or self._update.errors or self._closed, timeout_s
+            )
+            update, self._update = self._update, Update(search=self._update.search, plan=self._update.plan)
+            return update
+
+    def close(self) -> None:
+        """Nothing more will come."""
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()

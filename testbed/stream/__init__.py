@@ -1,1 +1,0 @@
-"""From a stream of blocks to frames that receivers can work on, and back to one ordered stream."""
