@@ -6,6 +6,7 @@ from captures.formats.arrays import ArrayCapture
 from captures.formats.conversion import compress, convert, recover, writable_suffixes
 from captures.formats.opening import open_capture, readable_suffixes
 from captures.formats.sample_format import FORMATS
+from captures.sampler import IDENTITY, Sampler
 from captures.store.compressed import CompressedWriter
 from captures.store.records import shift_record
 from captures.store.writer import CaptureWriter
@@ -13,6 +14,7 @@ from captures.support.errors import InputError, MissingSettingError, StorageErro
 
 __all__ = [
     "FORMATS",
+    "IDENTITY",
     "ArrayCapture",
     "Block",
     "Capture",
@@ -22,6 +24,7 @@ __all__ = [
     "InputError",
     "MissingSettingError",
     "Reading",
+    "Sampler",
     "Samples",
     "Segment",
     "StorageError",

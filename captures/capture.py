@@ -12,6 +12,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from captures.block import Block, Samples, Tuning
+from captures.sampler import IDENTITY, Sampler
 from captures.support.errors import InputError, MissingSettingError
 
 TABLES = ("detections", "truth")
@@ -97,14 +98,12 @@ class CaptureInfo:
     bad_spans: tuple[tuple[int, int], ...] = ()
     # The spans all of whose detections are stored. None where the file does not say.
     analysed: tuple[range, ...] | None = None
-    # Those of a compressed capture, [sample of a block, channel]: see `captures.sampler`.
-    kernels: np.ndarray | None = field(default=None, compare=False, repr=False)
+    sampler: Sampler = field(default=IDENTITY, compare=False, repr=False)  # that took what is stored
 
     @property
-    def compression(self) -> float:
-        """How many samples there were for each complex number that is stored: 1 for IQ."""
-        ratio = 1 if self.kernels is None else self.kernels.shape[0] / self.kernels.shape[1]
-        return round(ratio) if ratio == round(ratio) else ratio
+    def compressed(self) -> bool:
+        """Whether it holds measurements, from which the IQ cannot be had back."""
+        return not self.sampler.is_identity
 
     @property
     def samples(self) -> int:

@@ -1,74 +1,160 @@
-"""Compressed samples: a few projections of each block of the stream, kept as 16-bit integers.
+"""The sampler: the linear front end that turns a stream of samples into measurements.
 
-The kernels are a matrix Psi [sample of a block, channel] with orthonormal columns. Block k holds the samples
-from index k B up to (k + 1) B, where B is the length of a kernel, and its measurements are c[k] = Psi^H x[k].
-Recorders and receivers both call `measure`, so a compressed capture holds exactly what a receiver saw live.
+It has a few kernels psi_p, one for each channel, and moves on by `hop` samples at each step. That is the
+paper's equation (22), with D for the hop:
+
+    c[k, p] = sum over n of conj(psi_p[n]) x[k hop - lead + n]
+
+    the identity        one kernel [1], and a hop of 1     the measurements are the samples
+    block kernels       P kernels as long as the hop       the stream form of csa
+    a radio's filter    one long kernel, and a hop of N    lfilter(taps, 1, x)[::N]
+
+Measurements lie along the last axis, step after step. Any axes before it, such as antennas, are kept.
 """
 
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
 
-_BITS = 15  # of an integer's magnitude
-_LARGEST = (1 << _BITS) - 1
+Samples = NDArray[np.complex64]
 
 
 @dataclass(frozen=True, eq=False)
-class Measurements:
-    """Those of consecutive blocks. The value of each is (I + j Q) times 2 to its block's exponent."""
+class Sampler:
+    """Step k stands for the samples from k `hop` up to (k + 1) `hop`. Its kernels begin `lead` earlier."""
 
-    first: int  # the number of the first block
-    integers: NDArray[np.int16]  # [block, channel, I or Q]
-    exponents: NDArray[np.int8]  # [block]
+    kernels: NDArray[Any]  # [tap, channel]
+    hop: int
+    lead: int = 0
 
-    def __len__(self) -> int:
-        return len(self.integers)
+    @classmethod
+    def of_blocks(cls, kernels: NDArray[Any]) -> Self:
+        """From kernels [sample of a block, channel], for blocks that do not overlap."""
+        return cls(kernels, len(kernels))
+
+    @classmethod
+    def of_filter(cls, taps: ArrayLike, decimation: int) -> Self:
+        """The one whose measurements are `scipy.signal.lfilter(taps, 1, x)[::decimation]`."""
+        kernel = np.conj(taps)[::-1, None]
+        return cls(kernel.copy(), decimation, len(kernel) - 1)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (
+            isinstance(other, Sampler)
+            and (self.hop, self.lead) == (other.hop, other.lead)
+            and np.array_equal(self.kernels, other.kernels)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.kernels.shape, self.hop, self.lead))
 
     @property
-    def values(self) -> NDArray[np.complex64]:
-        """[block, channel]."""
-        scales = np.ldexp(np.float32(1), self.exponents)[:, None, None]
-        return (self.integers * scales).view(np.complex64)[..., 0]
+    def taps(self) -> int:
+        return len(self.kernels)
 
-    def between(self, first: int, stop: int) -> Self:
-        """Those of the blocks numbered from `first` up to `stop` that are here."""
-        rows = slice(max(0, first - self.first), max(0, stop - self.first))
-        return type(self)(max(first, self.first), self.integers[rows], self.exponents[rows])
+    @property
+    def channels(self) -> int:
+        return int(self.kernels.shape[1])
 
-    def followed_by(self, later: Self) -> Self:
-        """These, and those of `later` that come after them. The two may overlap, but leave no gap."""
-        new = later.between(self.first + len(self), later.first + len(later))
-        integers = np.concatenate([self.integers, new.integers])
-        return type(self)(self.first, integers, np.concatenate([self.exponents, new.exponents]))
+    @property
+    def compression(self) -> float:
+        """N: how many samples there are for each measurement."""
+        ratio = self.hop / self.channels
+        return round(ratio) if ratio == round(ratio) else ratio
+
+    @cached_property
+    def is_identity(self) -> bool:
+        return self.kernels.size == self.hop == 1 and self.lead == 0 and bool(self.kernels[0, 0] == 1)
+
+    def steps(self, start: int, stop: int) -> range:
+        """Those that stand for any of the samples from `start` up to `stop`."""
+        return range(start // self.hop, -(-stop // self.hop))
+
+    def covering(self, start: int, stop: int) -> range:
+        """All the samples that those steps stand for."""
+        steps = self.steps(start, stop)
+        return range(steps.start * self.hop, steps.stop * self.hop)
+
+    def by_step(self, measurements: NDArray[Any]) -> NDArray[Any]:
+        """The same numbers as [..., step, channel]."""
+        return measurements.reshape(*measurements.shape[:-1], -1, self.channels)
+
+    def measure(self, samples: NDArray[Any], start: int = 0) -> NDArray[Any]:
+        """c = Psi^H x, for the steps of `samples`, whose first index is `start`. Zeros lie around them.
+
+        Sums are taken in double precision, so that their order cannot change what a capture stores.
+        """
+        if self.is_identity:
+            return samples
+        *others, count = samples.shape
+        steps, before = self.steps(start, start + count), start % self.hop + self.lead
+        width = max((len(steps) - 1) * self.hop + self.taps, before + count, self.taps)
+        parts = np.zeros((2, *others, width))  # real products are four times as quick as complex ones
+        parts[0, ..., before : before + count], parts[1, ..., before : before + count] = (
+            samples.real,
+            samples.imag,
+        )
+        windows = sliding_window_view(parts, self.taps, axis=-1)[..., :: self.hop, :][..., : len(steps), :]
+        windows = np.ascontiguousarray(windows)
+        real, imaginary = windows @ self.kernels.real.astype(float)
+        if np.iscomplexobj(self.kernels):
+            of_real, of_imaginary = windows @ self.kernels.imag.astype(float)
+            real, imaginary = real + of_imaginary, imaginary - of_real
+        measurements = np.empty(real.shape, complex)
+        measurements.real, measurements.imag = real, imaginary
+        return measurements.reshape(*others, -1)
+
+    def adjoint(self, measurements: NDArray[Any]) -> Samples:
+        """Psi c, over the samples that the steps stand for: the back-projection.
+
+        Correlating a waveform with it is correlating the waveform's own measurements with c. For orthonormal
+        kernels it is the part of the signal that they kept.
+        """
+        if self.is_identity:
+            return measurements
+        pieces = self.by_step(measurements).astype(np.complex64, copy=False) @ self._rows
+        *others, count, _ = pieces.shape
+        if (self.taps, self.lead) == (self.hop, 0):
+            return pieces.reshape(*others, -1)
+        samples = np.zeros((*others, count, self.hop), np.complex64)
+        for later in self.steps(-self.lead, self.taps - self.lead):  # add the overlap with that step
+            first = later * self.hop + self.lead
+            low, high = max(first, 0), min(first + self.hop, self.taps)
+            if (shared := count - abs(later)) > 0:
+                part = pieces[..., max(-later, 0) :, low:high][..., :shared, :]
+                samples[..., max(later, 0) :, low - first : high - first][..., :shared, :] += part
+        return samples.reshape(*others, -1)
+
+    def kept(self, waveform: NDArray[Any]) -> NDArray[np.float64]:
+        """|Psi^H w|^2, on average over the delays of w, for w moved to each of many frequencies.
+
+        They go once around the circle, from zero on. For a w of unit energy it is the share that is kept.
+        """
+        lags = np.arange(1 - self.taps, self.taps)
+        own = np.fft.ifft(
+            np.abs(np.fft.fft(waveform, 1 << (len(waveform) + 2 * self.taps).bit_length())) ** 2
+        )
+        by_lag = np.zeros(max(1024, 8 * self.hop, 1 << (2 * self.taps).bit_length()), complex)
+        by_lag[lags] = self._correlation[lags] * own[lags].conj()
+        return np.maximum(np.fft.fft(by_lag).real, 0)
+
+    @cached_property
+    def _rows(self) -> Samples:
+        return np.ascontiguousarray(self.kernels.T, np.complex64)
+
+    @cached_property
+    def _correlation(self) -> NDArray[np.complex128]:
+        """[lag]: the kernels' summed autocorrelation, for each sample of the stream."""
+        spectra = np.fft.fft(self.kernels, 2 * self.taps, axis=0)
+        return np.fft.ifft((np.abs(spectra) ** 2).sum(axis=1)) / self.hop
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker is sent the fields, and not what has been computed from them."""
+        return {"kernels": self.kernels, "hop": self.hop, "lead": self.lead}
 
 
-def measure(kernels: np.ndarray, samples: np.ndarray, start: int) -> Measurements:
-    """The measurements of every block that `samples`, whose first index is `start`, reach into.
-
-    Zeros stand for what the first and the last block lack, so a caller that has more of the stream should
-    pass whole blocks. Sums are taken in double precision, where their order cannot change the rounding.
-    """
-    length, channels = kernels.shape
-    first, before = divmod(start, length)
-    count = -(-(before + len(samples)) // length)
-    parts, stop = np.empty((2, count * length)), before + len(samples)
-    parts[:, :before] = parts[:, stop:] = 0
-    parts[0, before:stop], parts[1, before:stop] = samples.real, samples.imag
-    rows = parts.reshape(2 * count, length)
-    values = (rows @ kernels.real.astype(float)).reshape(2, count, channels)  # [I or Q, block, channel]
-    if np.iscomplexobj(kernels):
-        of_real, of_imaginary = (rows @ kernels.imag.astype(float)).reshape(values.shape)
-        values[0] += of_imaginary
-        values[1] -= of_real
-    exponents = np.clip(np.frexp(np.abs(values).max(axis=(0, 2), initial=0))[1] - _BITS, -126, 112)
-    values *= np.ldexp(1.0, -exponents)[:, None]
-    integers = np.empty((count, channels, 2), np.int16)
-    integers[..., 0], integers[..., 1] = np.clip(np.rint(values), -_LARGEST, _LARGEST)
-    return Measurements(first, integers, exponents.astype(np.int8))
-
-
-def back_project(kernels: np.ndarray, measurements: Measurements) -> NDArray[np.complex64]:
-    """Psi c for each block, end to end: the part of the signal that the kernels kept, and not the IQ."""
-    return (measurements.values @ kernels.T).astype(np.complex64, copy=False).ravel()
+IDENTITY = Sampler(np.ones((1, 1), np.float32), 1)

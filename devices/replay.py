@@ -58,7 +58,7 @@ class ReplayDevice(RxDevice):
             now = time.monotonic()
             # After a pause the replay carries on at its speed; it does not race to catch up.
             begun = now if self._due is None or now - self._due > 0.25 else self._due
-            due = self._due = begun + len(block.samples) / self.settings.sample_rate_hz / speed
+            due = self._due = begun + block.length / self.settings.sample_rate_hz / speed
             if self._cancelled.wait(due - now):
                 return None
         return block

@@ -73,7 +73,7 @@ def gui(
 
     def search_for(info: CaptureInfo) -> Search:
         """A compressed capture has no samples for the matched filter."""
-        return (search if info.kernels is None else asked).build(info)
+        return (asked if info.compressed else search).build(info)
 
     after_s = _SCREENSHOT_AFTER_S if after is None else after
     run(app, Launch(setup, flagged, path, search_for if flagged else None, screenshot, after_s))

@@ -7,13 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from captures.capture import Capture, Reading
 from captures.formats.export import Export, Progress
 from captures.formats.opening import head_of
 from captures.formats.recording import Recording, RecordingCapture
 from captures.formats.writers import store
+from captures.sampler import Sampler
 from captures.support.disk import require_new
 from captures.support.errors import DamagedError, InputError, reading_errors, writing_errors
 from captures.support.plugins import modules_in
@@ -43,13 +42,13 @@ def convert(
         raise InputError(f"The extension of {out} names no format that can be written. Use {_SUGGESTED}.")
     require_new(out)
     early = 0
-    if (kernels := source.info.kernels) is not None:
+    if source.info.compressed:
         if writers[0] is not store or format:
             raise InputError(
                 f"{source.path} is compressed: it holds measurements, from which the IQ cannot be had back. "
                 "It can only be copied or cropped, as it is, to another .h5 file."
             )
-        early = max(start, 0) % len(kernels)
+        early = max(start, 0) % source.info.sampler.hop
     export = Export(source, start - early, stop, format, progress)
     if early:
         export.note(f"The copy begins {early} samples early, at the start of a block of measurements.")
@@ -66,17 +65,17 @@ def convert(
 def compress(
     source: Capture,
     out: str | os.PathLike[str],
-    kernels: np.ndarray,
+    sampler: Sampler,
     extras: dict[str, Any],
     start: int = 0,
     stop: int | None = None,
     progress: Progress | None = None,
 ) -> list[str]:
-    """Like `convert`, to a store that holds the measurements by these kernels. `extras` join the source's."""
+    """Like `convert`, to a store that holds the measurements of this sampler. `extras` join the source's."""
     export = Export(source, start, stop, None, progress)
     if not export.info.samples:
         raise InputError(f"{source.path} has no samples in the span asked for. Check --start and --duration.")
-    export.info = replace(export.info, kernels=kernels, extras=export.info.extras | extras)
+    export.info = replace(export.info, sampler=sampler, extras=export.info.extras | extras)
     with writing_errors(Path(out)), ThreadPoolExecutor(_MEASURING_THREADS) as executor:
         store.write(export, Path(out), executor)
     return export.notes

@@ -67,7 +67,7 @@ class Export:
         done, tunings = 0, {segment.start + self.start: segment.tuning for segment in self.info.segments}
         for block in self.source.blocks(self.start, self.start + self.info.stop):
             yield replace(block, tuning=tunings.get(block.start))
-            done += len(block.samples)
+            done += block.length
             if self._progress:
                 self._progress(done, self.info.samples)
 

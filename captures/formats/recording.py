@@ -17,7 +17,6 @@ from captures.capture import Capture, CaptureInfo, Reading, Segment
 from captures.formats.bad_samples import CONTEXT_SAMPLES, Findings, is_plain, runs_of
 from captures.formats.named_values import Setting
 from captures.formats.sample_format import SampleFormat, Values
-from captures.sampler import Measurements, back_project
 from captures.support.errors import InputError, damaged, reading_errors
 
 
@@ -35,7 +34,7 @@ class Recording:
     fetch: Callable[[int, int], Values]
     records: Callable[[str], Iterator[dict[str, Any]]] = lambda table: iter(())
     latest: Callable[[], CaptureInfo] | None = None
-    measurements: Callable[[int, int, int], Measurements] | None = None
+    measurements: Callable[[int, int, int], Samples] | None = None
 
     @classmethod
     def unbroken(
@@ -173,27 +172,27 @@ class RecordingCapture(Capture):
                 break
             first, last = max(start, segment.start), min(stop, segment.stop)
             for index in range(first, last, size):
-                skipped, count = index - segment.start, min(size, last - index)
-                if measurements := self._measurements(number, index, count):
-                    assert info.kernels is not None
-                    kept = back_project(info.kernels, measurements)
-                    samples, runs = kept[index % len(info.kernels) :], [[0, count]]
-                else:
-                    samples, runs = self._samples(segment, positions[number], skipped, count, exact)
-                for low, high in [(0, count)] if exact else runs:
+                count = min(size, last - index)
+                for part in self._parts(info, number, positions[number], index, count, exact):
                     retune = segment.tuning if segment.tuning != tuning else None
-                    gap = retune is not None or (begun and index + low != expected)
-                    yield Block(samples[low:high], index + low, gap, retune, measurements)
-                    tuning, begun, expected = segment.tuning, True, index + high
+                    gap = retune is not None or (begun and part.start != expected)
+                    yield replace(part, gap=gap, tuning=retune)
+                    tuning, begun, expected = segment.tuning, True, part.stop
         if start <= 0 and stop >= info.stop:
             self._findings.require_a_good_sample(info.stop)
 
-    def _measurements(self, segment: int, index: int, count: int) -> Measurements | None:
-        if self._recording.measurements is None:
-            return None
-        with self._lock, reading_errors(self.path):
-            self._require_open()
-            return self._recording.measurements(segment, index, index + count)
+    def _parts(
+        self, info: CaptureInfo, number: int, position: int, index: int, count: int, exact: bool
+    ) -> list[Block]:
+        """`count` samples from `index` on, in the segment of that `number`, less any runs of bad ones."""
+        if self._recording.measurements:
+            with self._lock, reading_errors(self.path):
+                self._require_open()
+                measurements = self._recording.measurements(number, index, index + count)
+            return [Block(measurements, index, sampler=info.sampler, length=count)]
+        segment = info.segments[number]
+        samples, runs = self._samples(segment, position, index - segment.start, count, exact)
+        return [Block(samples[low:high], index + low) for low, high in ([[0, count]] if exact else runs)]
 
     def _samples(
         self, segment: Segment, position: int, skipped: int, count: int, exact: bool = False

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from captures.block import Block
-from captures.sampler import Measurements, measure
+from captures.block import Block, gather
+from captures.quantising import to_integers
+from captures.sampler import Sampler
 from captures.store import layout
 from captures.store.layout import Contents, Growing
 from captures.store.writer import BATCH_BYTES, CaptureWriter
@@ -18,26 +19,25 @@ _BLOCKS_UNDER_WAY = 8
 
 
 class CompressedWriter(CaptureWriter):
-    """Takes blocks as `CaptureWriter` does, and stores a row of measurements for each length of a kernel.
+    """Takes blocks as `CaptureWriter` does, and stores a row of measurements for each step of `sampler`.
 
-    Blocks from a compressed capture with the same kernels are copied exactly. Their `origin` must be a
-    multiple of a kernel's length. With an `executor`, several blocks are measured at once.
+    Blocks that it has measured already are copied exactly. Their `origin` must be a multiple of its hop.
+    With an `executor`, several blocks are measured at once.
     """
 
     def __init__(
         self,
         path: str | os.PathLike[str],
-        kernels: NDArray[Any],
+        sampler: Sampler,
         executor: Executor | None = None,
         **described: Any,
     ) -> None:
-        self._kernels, self._executor = kernels, executor
-        self._measuring: deque[Future[Measurements]] = deque()
-        self._length, channels = kernels.shape
-        self._row = np.dtype([("integers", "<i2", (channels, 2)), ("exponent", "i1")])
+        self._sampler, self._executor = sampler, executor
+        self._measuring: deque[Future[NDArray[Any]]] = deque()
+        self._row = np.dtype([("integers", "<i2", (sampler.channels, 2)), ("exponent", "i1")])
         self._stops: dict[int, int] = {}  # of the segments that may still change, by their first row
         self._taken = self._stop = 0
-        self._rest = np.zeros(0, np.complex64)  # the last samples, which do not yet fill a kernel
+        self._rest: Block | None = None  # the last samples, which do not yet fill a step
         super().__init__(path, **described)
 
     @property
@@ -51,15 +51,15 @@ class CompressedWriter(CaptureWriter):
         super().close()
 
     def _contents(self) -> Contents:
-        channels = self._kernels.shape[1]
+        channels = self._sampler.channels
         chunk_rows = max(layout.CHUNK_MEASUREMENT_BYTES // (4 * channels), 1)
         return Contents(
             {
                 "format_version": layout.COMPRESSED_VERSION,
-                "compression": self._length / channels,
+                "compression": float(self._sampler.compression),
                 "complex_input": int(self._format.is_complex),
             },
-            {"kernels": self._kernels},
+            {"kernels": self._sampler.kernels},
             {
                 "measurements": Growing(np.dtype("<i2"), (channels, 2), chunk_rows),
                 "exponents": Growing(np.dtype("i1"), (), layout.CHUNK_EXPONENTS),
@@ -70,32 +70,30 @@ class CompressedWriter(CaptureWriter):
     def _new_batch(self) -> NDArray[Any]:
         return np.empty(max(BATCH_BYTES // self._row.itemsize, 1), self._row)
 
-    def _take(self, block: Block, early: int, index: int) -> None:
-        if self._broken or index != self._stop:
+    def _take(self, block: Block) -> None:
+        if self._broken or block.start != self._stop:
             self._measure_rest()
-        self._place(index, self._stop)
+        self._place(block.start, self._stop)
         start, offset, _ = self._segments[-1]
-        samples = block.samples[early:]
-        self._taken, self._stop = self._taken + len(samples), index + len(samples)
+        hop = self._sampler.hop
+        self._taken, self._stop = self._taken + block.length, block.stop
         self._stops[offset] = self._stop
-        if block.measurements is not None:
-            assert self.origin is not None and not self.origin % self._length
-            first = (self.origin + start) // self._length + self._rows - offset
-            self._append_rows(block.measurements.between(first, -(-block.stop // self._length)))
+        if block.sampler == self._sampler:  # the block before may have brought its first step
+            new = block.between((start // hop + self._rows - offset) * hop, block.stop)
+            self._append(self._rows_of(new) if new.length else ())
             return
-        samples = np.concatenate([self._rest, samples]) if len(self._rest) else samples
-        whole = max(len(samples) - self._stop % self._length, 0)
-        self._rest = samples[whole:]
-        arguments = self._kernels, samples[:whole], self._stop - len(samples)
-        if whole and self._executor:
-            self._measuring.append(self._executor.submit(measure, *arguments))
+        block = gather([self._rest, block], self._rest.start, block.stop) if self._rest else block
+        whole = block.between(block.start, block.stop // hop * hop)
+        self._rest = block.between(whole.stop, block.stop) if whole.stop < block.stop else None
+        if whole.length and self._executor:
+            self._measuring.append(self._executor.submit(self._rows_of, whole))
             self._wait_for_measurements(_BLOCKS_UNDER_WAY)
-        elif whole:
-            self._append_rows(measure(*arguments))
+        elif whole.length:
+            self._append(self._rows_of(whole))
 
     def _wait_for_measurements(self, leave: int = 0) -> None:
         while len(self._measuring) > leave:
-            self._append_rows(self._measuring.popleft().result())
+            self._append(self._measuring.popleft().result())
 
     def _commit(self) -> None:
         self._wait_for_measurements()
@@ -103,14 +101,15 @@ class CompressedWriter(CaptureWriter):
 
     def _measure_rest(self) -> None:
         self._wait_for_measurements()
-        rest, self._rest = self._rest, self._rest[:0]
-        if len(rest):
-            self._append_rows(measure(self._kernels, rest, self._stop - len(rest)))
+        rest, self._rest = self._rest, None
+        if rest:
+            self._append(self._rows_of(rest))
 
-    def _append_rows(self, measurements: Measurements) -> None:
-        rows = np.empty(len(measurements), self._row)
-        rows["integers"], rows["exponent"] = measurements.integers, measurements.exponents
-        self._append(rows)
+    def _rows_of(self, block: Block) -> NDArray[Any]:
+        (values,) = self._sampler.by_step(block.measured_by(self._sampler).measurements)
+        rows = np.empty(len(values), self._row)
+        rows["integers"], rows["exponent"] = to_integers(values)
+        return rows
 
     def _encode(self, rows: NDArray[Any]) -> NDArray[Any]:
         return rows
@@ -120,7 +119,7 @@ class CompressedWriter(CaptureWriter):
         self._file.put("exponents", self._stored, rows["exponent"])
 
     def _segment_length(self, start: int, offset: int, rows: int) -> int:
-        return min((start // self._length + rows) * self._length, self._stops[offset]) - start
+        return min((start // self._sampler.hop + rows) * self._sampler.hop, self._stops[offset]) - start
 
     def _store_index(self) -> None:
         super()._store_index()

@@ -16,19 +16,19 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from captures.block import Tuning
+from captures.block import Samples, Tuning
 from captures.capture import TABLES, CaptureInfo, Segment
 from captures.formats.named_values import as_number
 from captures.formats.recording import Recording
 from captures.formats.sample_format import SampleFormat, Values
-from captures.sampler import Measurements
+from captures.quantising import LARGEST_EXPONENT, from_integers
+from captures.sampler import Sampler
 from captures.store import layout
 from captures.store.hdf5_file import FileState, as_text, attribute, local_dataset
 from captures.support.errors import InputError, damaged
 from captures.support.text import MAX_TEXT_BYTES
 
 _RECORD_READ_BYTES = 1 << 20
-_LARGEST_EXPONENT = 112  # any more would overflow a float
 # HDF5 returns wrong samples after refreshing a dataset that the process has open twice, as it would with
 # two captures of one growing file. So its datasets are open only while this lock is held.
 _ONE_HANDLE = threading.RLock()
@@ -59,16 +59,15 @@ class _Store:
         self.format = SampleFormat.parse("cs16" if compressed else as_text(file.attrs["sample_format"]))
         self._info = _description(file, self.format, version)
         self._signal = {"samples": (self.format.dtype, (2,) * self.format.is_complex)}
-        self._block = 1  # how many samples a row stands for
         self._offsets: list[int] = []  # of each segment's first row
         if compressed:
-            kernels = _kernels(file)
-            self._info = replace(self._info, kernels=kernels, is_complex=bool(file.attrs["complex_input"]))
-            self._block, channels = kernels.shape
+            sampler = Sampler.of_blocks(_kernels(file))
+            self._info = replace(self._info, sampler=sampler, is_complex=bool(file.attrs["complex_input"]))
             self._signal = {
-                "measurements": (self.format.dtype, (channels, 2)),
+                "measurements": (self.format.dtype, (sampler.channels, 2)),
                 "exponents": (np.dtype("i1"), ()),
             }
+        self._hop = self._info.sampler.hop  # how many samples a row stands for
         with _ONE_HANDLE:
             for name in ("segments", *self._signal, *TABLES):
                 local_dataset(file, name).id.close()
@@ -81,18 +80,18 @@ class _Store:
         with self._dataset("samples") as samples:
             return samples[position : position + count].reshape(-1, self.format.columns)
 
-    def measurements(self, segment: int, start: int, stop: int) -> Measurements:
-        """Those of the blocks that these indices of that segment reach into."""
-        first, count = start // self._block, self._rows_of(start, stop)
-        row = self._offsets[segment] + first - self._info.segments[segment].start // self._block
-        with self._dataset("measurements") as integers, self._dataset("exponents") as exponents:
-            found = Measurements(first, integers[row : row + count], exponents[row : row + count])
-        if len(found) != count or len(found.exponents) != count or found.exponents.max() > _LARGEST_EXPONENT:
+    def measurements(self, segment: int, start: int, stop: int) -> Samples:
+        """Those of the steps that stand for these indices of that segment."""
+        steps = self._info.sampler.steps(start, stop)
+        row = self._offsets[segment] + steps.start - self._info.segments[segment].start // self._hop
+        with self._dataset("measurements") as stored, self._dataset("exponents") as scales:
+            integers, exponents = stored[row : row + len(steps)], scales[row : row + len(steps)]
+        if not len(integers) == len(exponents) == len(steps) or exponents.max() > LARGEST_EXPONENT:
             raise damaged(self._path, f"its measurements from sample {start} on make no sense")
-        return found
+        return from_integers(integers, exponents).ravel()
 
     def _rows_of(self, start: Any, stop: Any) -> Any:
-        return -(-stop // self._block) - start // self._block
+        return -(-stop // self._hop) - start // self._hop
 
     def latest(self) -> CaptureInfo:
         analysed = self._analysed()
@@ -105,8 +104,8 @@ class _Store:
                 if name == next(iter(self._signal)):
                     self._check(rows, known, len(signal))
                 if self._state.truncated:
-                    blocks = rows["start"] // self._block + self._surviving_rows(signal) - rows["offset"]
-                    rows["length"] = np.minimum(rows["length"], blocks * self._block - rows["start"])
+                    blocks = rows["start"] // self._hop + self._surviving_rows(signal) - rows["offset"]
+                    rows["length"] = np.minimum(rows["length"], blocks * self._hop - rows["start"])
         rows = rows[rows["length"] > 0]
         segments, self._offsets = (
             known + _segments(rows),

@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
@@ -115,15 +116,15 @@ class CaptureWriter:
 
     def write(self, block: Block) -> None:
         """Append a block. A jump in its index, a gap flag or a new tuning starts a segment."""
-        require_finite(block.samples, block.start, f"the signal for {self.path}")
+        require_finite(block.measurements[0], block.start, f"the signal for {self.path}")
         with self._writing():
             if self.origin is None:
                 self.origin = block.start
-            early = max(self.origin - block.start, 0)
             self._broken |= block.gap or block.tuning not in (None, self._tuning)
             self._tuning = block.tuning or self._tuning
-            if early < len(block.samples):
-                self._take(block, early, block.start + early - self.origin)
+            if (kept := block.between(self.origin, block.stop)).length:
+                assert not self.origin % block.sampler.hop, "stored steps count from the origin"
+                self._take(replace(kept, start=kept.start - self.origin))
             if self.samples - self._kept >= self._flush_samples:
                 self._commit()
 
@@ -202,11 +203,11 @@ class CaptureWriter:
     def _new_batch(self) -> NDArray[Any]:
         return np.empty((BATCH_BYTES // self._format.sample_bytes, self._format.columns), self._format.dtype)
 
-    def _take(self, block: Block, early: int, index: int) -> None:
-        """Store all but the first `early` samples, from `index` on."""
+    def _take(self, block: Block) -> None:
+        """Store a block whose indices are the file's own."""
         start, offset, _ = self._segments[-1] if self._segments else (0, 0, None)
-        self._place(index, start + self._rows - offset)
-        self._append(block.samples[early:])
+        self._place(block.start, start + self._rows - offset)
+        self._append(block.samples)
 
     def _encode(self, samples: NDArray[Any]) -> NDArray[Any]:
         return self._format.encode(samples)

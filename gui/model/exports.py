@@ -2,7 +2,6 @@
 
 import csv
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -69,7 +68,7 @@ def save_held(
         lists_analysed=True,
     ) as writer:
         for block in blocks:
-            writer.write(replace(block, samples=block.samples[: stop - block.start]))
+            writer.write(block.between(block.start, stop))
         for analysed in spans_within(store.analysed, start, stop):
             writer.add_analysed(range(analysed.start - start, analysed.stop - start))
         for table, log in (("detections", store.log), ("truth", store.truth)):

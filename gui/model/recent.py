@@ -55,9 +55,9 @@ class RecentSamples:
     def add(self, block: Block) -> None:
         self._blocks.append(block)
         self._powers.append(mean_power(block.samples))
-        self._count += len(block.samples)
+        self._count += block.length
         while self._count > self._capacity_samples and len(self._blocks) > 1:
-            self._count -= len(self._blocks.popleft().samples)
+            self._count -= self._blocks.popleft().length
             self._powers.popleft()
 
     def snapshot(self) -> HeldSamples:

@@ -65,7 +65,7 @@ class Snapshot:
 
     @property
     def compressed(self) -> bool:
-        return bool(self.source and self.source.capture and self.source.capture.kernels is not None)
+        return bool(self.source and self.source.capture and self.source.capture.compressed)
 
     @property
     def center_hz(self) -> float | None:

@@ -29,7 +29,7 @@ def search_for(info: CaptureInfo, present: Search) -> Search:
 
     A file without one gets `present`, unless it has another profile: then the default search for that.
     """
-    if info.kernels is not None:
+    if info.compressed:
         return Search(stored_profile(info), **stored_settings(info, stored_profile(info)))
     if "profile" not in info.extras:
         return present

@@ -41,8 +41,8 @@ class FileSection(Section):
             "Name": source.description,
             "Format": info.container.partition(",")[0],
             "Samples": info.sample_format
-            if info.kernels is None
-            else f"compressed, N = {info.compression:g}",
+            if not info.compressed
+            else f"compressed, N = {info.sampler.compression:g}",
             "Rate": wording.prefixed(source.sample_rate_hz, "S/s", 9),
             "Centre": info.center_hz and wording.prefixed(info.center_hz, "Hz", 10),
             "Length": format_duration(info.stop / source.sample_rate_hz),

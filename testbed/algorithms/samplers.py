@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from captures.support.errors import InputError
 from testbed.algorithms.dsp import phasors, power
 
-Sampler = Callable[[np.ndarray, int], np.ndarray]
+KernelDesign = Callable[[np.ndarray, int], np.ndarray]
 
 
 def kl_kernels(dictionary: np.ndarray, channels: int) -> np.ndarray:
@@ -91,7 +91,7 @@ def lowpass_kernels(dictionary: np.ndarray, channels: int) -> np.ndarray:
     return phasors(frequencies, np.arange(window)).T / np.float32(np.sqrt(window))
 
 
-SAMPLERS: dict[str, Sampler] = {
+SAMPLERS: dict[str, KernelDesign] = {
     "kl": kl_kernels,
     "gaussian": gaussian_kernels,
     "bernoulli": bernoulli_kernels,

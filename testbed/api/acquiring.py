@@ -7,7 +7,7 @@ from typing import Literal
 
 from captures import ArrayCapture, Capture, InputError, Reading, open_capture
 from testbed.api.keywords import (
-    Sampler,
+    KernelDesign,
     Solver,
     Source,
     Templates,
@@ -40,7 +40,7 @@ def acquire(
     periods: int | None = None,
     repeat_s: float | None = None,
     rule: str | None = None,
-    sampler: str | Sampler = "kl",
+    sampler: str | KernelDesign = "kl",
     solver: str | Solver | None = None,
     exhaustive: bool = False,
     format: str | None = None,

@@ -19,7 +19,7 @@ from testbed.signals.loading import template_pairs
 Source = str | os.PathLike[str] | ArrayLike
 Templates = Source | Iterable[Source] | Mapping[str, Source]
 Users = str | int | Iterable[str | int]
-Sampler = Callable[[NDArray[Any], int], ArrayLike]  # (dictionary, channels) -> kernels
+KernelDesign = Callable[[NDArray[Any], int], ArrayLike]  # (dictionary, channels) -> kernels
 Solver = Callable[[NDArray[Any], NDArray[Any], int], ArrayLike]  # (matrix, measurements, steps) -> beta
 
 

@@ -27,7 +27,7 @@ class Capture:
         self.center_hz: float | None = info.center_hz
         self.start_utc: datetime | None = info.start_utc
         self.notes: str = info.notes
-        self.compression: float = info.compression  # samples for each stored number: 1 for IQ
+        self.compression: float = info.sampler.compression  # samples for each stored number: 1 for IQ
         self.segments: list[range] = [range(s.start, s.stop) for s in info.segments]  # runs with no gap
         # The spans all of whose detections are in `detections`.
         self.analysed: list[range] | None = None if info.analysed is None else list(info.analysed)
@@ -40,7 +40,7 @@ class Capture:
 
         As with a file, there are fewer at the end. Where samples were lost, there are zeros.
         """
-        if self._capture.info.kernels is not None:
+        if self._capture.info.compressed:
             raise InputError(
                 f"{self._capture.path} is compressed, and its IQ cannot be had back. "
                 "testbed.acquire searches it, and h5py reads its measurements and kernels."

@@ -14,7 +14,7 @@ import numpy as np
 import captures
 from captures import ArrayCapture, Block
 from testbed.runtime import Record, Session, Setup, stream_format
-from testbed.runtime.compressing import sampler_for
+from testbed.runtime.compressing import compression_for
 from testbed.runtime.workers import WorkerPool, one_blas_thread
 from testbed.search import Search
 
@@ -50,9 +50,9 @@ def _acquisition(path: Path, search: Search, cores: int | None) -> Throughput:
 def compressing_rate_hz(path: Path, out: Path, search: Search) -> float:
     """From a file of IQ until the compressed one is closed and on the disk."""
     with captures.open_capture(path) as capture, one_blas_thread():
-        kernels = sampler_for(search, stream_format(capture.info, capture.require_rate())).kernels
+        sampler = compression_for(search, stream_format(capture.info, capture.require_rate())).sampler
         began = time.perf_counter()
-        captures.compress(capture, out, kernels, {})
+        captures.compress(capture, out, sampler, {})
         return capture.info.samples / (time.perf_counter() - began)
 
 

@@ -12,7 +12,7 @@ from functools import partial
 from typing import NoReturn
 
 from testbed.cli.text import note
-from testbed.runtime.interrupts import stop_on_signals
+from testbed.interrupts import stop_on_signals
 
 # Python's own 700 has it search for garbage hundreds of times while libraries load: a tenth of a short run.
 _OBJECTS_BEFORE_COLLECTING = 50_000

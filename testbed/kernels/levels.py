@@ -80,9 +80,8 @@ class LevelModel(NamedTuple):
     neighbour_dof: np.ndarray  # [user]: what each further span adds to them
     neighbours: int  # how many spans on each side may be pooled with it
     kept: np.ndarray  # the share of the band's noise that a sampler keeps, around the circle of frequencies
-    envelope: (
-        np.ndarray
-    )  # how that noise lies within a block: its running sum from the block's start, at mean 1
+    envelope: np.ndarray  # how that noise lies within a step: its running sum from the start, at mean 1
+    louder: float  # a louder span is pooled within this power of the factor that holds for a quieter one
 
 
 @compiled
@@ -139,8 +138,7 @@ def level_at(
     level = max(own / kept * dof - explained, 0.01 * own / kept * dof) / left
 
     total, pooled_dof, factor = level * left, left, 1 + _ALIKE_DEVIATIONS / math.sqrt(left)
-    # False alarms come where a fit has left too little by chance, which under compression is far too little.
-    louder = factor**1.5 if len(model.kept) > 1 else factor
+    louder = factor**model.louder
     for span in range(2 * model.neighbours + 1):
         first = (len(weights) - width) // 2 + span * width
         if span != model.neighbours and low <= start - reach + first <= high - width:

@@ -1,4 +1,4 @@
-"""The stream form's sampler applied to a path, and back: the twins of Psi^H x and Psi c for each block.
+"""A sampler applied to a path, and back: the twins of `Sampler.measure` and `Sampler.adjoint`.
 
 Waveforms and measurements are held as [real or imaginary part, sample or channel].
 """
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from captures.block import Samples
+from captures.sampler import Sampler
 from captures.support.jit import compiled
 from testbed.algorithms.dsp import Floats
 from testbed.kernels import lanes, simd
@@ -15,42 +16,43 @@ from testbed.kernels.simd import LANES
 
 
 class Kernels(NamedTuple):
-    """Block k's kernels begin at sample k `hop` - `skirt`. A `hop` of zero stands for no compression."""
+    """A `Sampler`, laid out for the vector loops. A `hop` of zero is the identity, which they skip."""
 
     hop: int
-    skirt: int
+    lead: int
     rows: Floats  # [group, sample]: a row holds 16 real kernels, or 8 complex ones
     parts: Floats  # [real or imaginary part, channel, sample], with one part if the kernels are real
 
 
-def packed(kernels: np.ndarray, hop: int) -> Kernels:
-    """From [sample, channel]. Channels of zeros fill the last group."""
+def packed(sampler: Sampler) -> Kernels:
+    """Channels of zeros fill the last group."""
+    if sampler.is_identity:
+        return Kernels(0, 0, np.zeros((0, 0, 0), np.float32), np.zeros((0, 0, 0), np.float32))
+    kernels = sampler.kernels
     is_complex = np.iscomplexobj(kernels)
     parts = np.stack([kernels.real, kernels.imag] if is_complex else [kernels]).astype(np.float32)
     width = LANES if is_complex else 2 * LANES
     parts = np.pad(parts, ((0, 0), (0, 0), (0, -kernels.shape[1] % width)))
     rows = lanes.scratch(parts.shape[2] // width, len(kernels))
     rows[:] = parts.reshape(len(parts), len(kernels), -1, width).transpose(2, 1, 0, 3).reshape(rows.shape)
-    return Kernels(hop, (len(kernels) - hop) // 2, rows, np.ascontiguousarray(parts.transpose(0, 2, 1)))
-
-
-UNCOMPRESSED = Kernels(0, 0, np.zeros((0, 0, 0), np.float32), np.zeros((0, 0, 0), np.float32))
+    return Kernels(sampler.hop, sampler.lead, rows, np.ascontiguousarray(parts.transpose(0, 2, 1)))
 
 
 @compiled
 def measured_length(kernels: Kernels, length: int) -> int:
     """The most measurements that a waveform of `length` samples can reach into."""
-    return ((length + 2 * kernels.skirt - 2) // kernels.hop + 2) * kernels.parts.shape[1]
+    return ((length + kernels.rows.shape[1] - kernels.hop - 2) // kernels.hop + 2) * kernels.parts.shape[1]
 
 
 @compiled
 def project(kernels: Kernels, waves: Floats, start: int, result: Floats) -> int:
     """Measure three `waves` that begin at sample `start`. Returns the index of the first measurement."""
     channels, length, zero = kernels.parts.shape[1], waves.shape[2], simd.fill(np.float32(0))
-    first_block, width = (start - kernels.skirt) // kernels.hop, 2 * LANES // len(kernels.parts)
+    first_block = (start + kernels.lead - kernels.rows.shape[1]) // kernels.hop + 1
+    width = 2 * LANES // len(kernels.parts)
     sums = np.empty((3, 2, 2 * LANES), np.float32)
     for block in range(result.shape[2] // channels):
-        ahead = (first_block + block) * kernels.hop - kernels.skirt - start  # of the waves' first sample
+        ahead = (first_block + block) * kernels.hop - kernels.lead - start  # of the waves' first sample
         for group in range(len(kernels.rows)):
             a = b = c = d = e = f = zero
             for at in range(max(ahead, 0), min(ahead + kernels.rows.shape[1], length)):
@@ -84,6 +86,6 @@ def add_back(kernels: Kernels, measured: Floats, first: int, samples: Samples) -
                     real[n] += p * kernel[n]
                     imaginary[n] += q * kernel[n]
                 p, q = -q, p
-        start = (first // channels + block) * kernels.hop - kernels.skirt
+        start = (first // channels + block) * kernels.hop - kernels.lead
         for n in range(max(0, -start), min(length, len(samples) - start)):
             samples[np.uint64(start + n)] += complex(real[np.uint64(n)], imaginary[np.uint64(n)])

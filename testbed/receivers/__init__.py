@@ -8,8 +8,8 @@ build(space)  its `receivers.arrivals.Receiver` for a `receivers.space.SearchSpa
 
 A method that compresses has two more:
 
-kernels(space)             those that the stream is measured with, or None. The receiver is then built on a
-                           space with these kernels, and is given nothing but their measurements
+sampler(space)             the `Sampler` that the stream is measured with. The receiver is then built on a
+                           space with that sampler, and is given nothing but its measurements
 describe(space, receiver)  its `plan.ReceiverInfo`
 
 Every command imports these modules, so they leave it to `build` to import what loads numba.

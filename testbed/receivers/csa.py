@@ -6,8 +6,7 @@ from captures.support.errors import InputError
 from testbed.receivers.common.plan import ReceiverInfo
 
 if TYPE_CHECKING:
-    import numpy as np
-
+    from captures.sampler import Sampler
     from testbed.receivers.common.arrivals import Receiver
     from testbed.receivers.common.space import SearchSpace
 
@@ -17,19 +16,19 @@ SUMMARY = "Compressive sparsity-aware: finds the few paths that best explain a f
 _FEWEST_NUMBERS = 12  # with 8, a lone user of `paper` is still named, but of four users none is
 
 
-def kernels(space: "SearchSpace") -> "np.ndarray | None":
-    """The kernels of the stream form, or None if the paper's form is to run, which makes its own.
+def sampler(space: "SearchSpace") -> "Sampler":
+    """That of the stream form, or the identity if the paper's form is to run, which measures each window.
 
     The paper's form runs if the search gives `channels` or a solver, or the profile gives `channels`, unless
     the search gives a compression, the capture is compressed, or that form cannot do the search.
     """
-    from testbed.receivers.common.stream_form import stream_kernels
+    from testbed.receivers.common.stream_form import block_sampler
     from testbed.receivers.grid.dictionary import affordable_dopplers
 
-    search, stored = space.search, space.stream.kernels
+    search, stored = space.search, space.stream.sampler
     asked = search.channels is not None or search.solver is not None
-    if stored is not None:
-        held = len(stored) / stored.shape[1]
+    if not stored.is_identity:
+        held = stored.compression
         other = search.compression is not None and not 0.8 * held <= search.compression <= 1.001 * held
         if other or search.channels is not None or search.solver not in (None, "omp"):
             raise InputError(
@@ -40,13 +39,13 @@ def kernels(space: "SearchSpace") -> "np.ndarray | None":
         return stored
     if search.compression is None and (asked or search.profile.search.channels is not None):
         if affordable_dopplers(space) is not None:
-            return None
+            return stored
         if asked:
             space.warnings.append(
                 f"The paper's form of csa cannot do this search, so {search.methods[0]} takes the stream "
                 "form, which uses neither --channels nor --solver."
             )
-    return stream_kernels(space, search.compression, search.sampler)
+    return block_sampler(space, search.compression, search.sampler)
 
 
 def build(space: "SearchSpace") -> "Receiver":
@@ -54,9 +53,9 @@ def build(space: "SearchSpace") -> "Receiver":
     from testbed.receivers.grid.dictionary import affordable_dopplers
     from testbed.receivers.grid.sparse import SparseReceiver
 
-    if space.kernels is not None:
-        numbers = min(space.durations) * space.decimation * space.kernels.shape[1] / len(space.kernels)
-        if space.sampler and numbers < _FEWEST_NUMBERS:
+    if not space.source_sampler.is_identity:
+        numbers = min(space.durations) * space.decimation / space.source_sampler.compression
+        if space.compresses and numbers < _FEWEST_NUMBERS:
             space.warnings.append(
                 f"{space.search.methods[0]} has only {numbers:.0f} numbers for a preamble, too few to tell "
                 "users or paths apart reliably. Lower --compression."
@@ -81,10 +80,9 @@ def describe(space: "SearchSpace", receiver: "Receiver") -> ReceiverInfo:
             f"P = {channels} every {shift} samples",
         )
     else:
-        assert space.kernels is not None
-        numbers, kept = space.kernels.shape[1] / len(space.kernels), float(space.templates.energy_kept.mean())
+        numbers, kept = 1 / space.source_sampler.compression, float(space.templates.energy_kept.mean())
         form, name, how = "stream", "the stream", f"N = {1 / numbers:.3g}"
-        how += "" if space.stream.kernels is None else ", the capture's own kernels"
+        how += "" if space.stream.sampler.is_identity else ", the capture's own kernels"
     amount = "1 number" if numbers == 1 else f"{numbers:.3g} numbers"
     text = f"{method} ran in {name} form: {amount} a sample ({how}), keeping {kept:.0%} of the energy."
     return ReceiverInfo(method, form, numbers, kept, text)

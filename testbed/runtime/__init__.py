@@ -5,9 +5,9 @@
 
 from devices import DeviceError, RadioSettings, list_devices, split_spec
 from devices.drivers import schemes
+from testbed.interrupts import stop_on_signals
 from testbed.runtime.compressing import compress
 from testbed.runtime.health import Health, RecordingStatus, SourceInfo, TransmitterStatus
-from testbed.runtime.interrupts import stop_on_signals
 from testbed.runtime.session import Session
 from testbed.runtime.setup import Record, Setup, Transmit
 from testbed.runtime.sources import span_of

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from captures.block import Samples
-from captures.sampler import measure
+from captures.block import Block, Samples, gather
+from captures.sampler import IDENTITY, Sampler
 from captures.support.errors import InputError
 from testbed import receivers as methods
 from testbed.algorithms.dsp import excerpt, mixed
@@ -32,7 +32,7 @@ _MAX_FRAME_SAMPLES = 1 << 25
 
 @dataclass(eq=False)
 class _Input:
-    """One way of seeing a frame, by its samples or through one set of kernels, and the receivers that do."""
+    """One way of seeing a frame, through one sampler, and the receivers that do."""
 
     space: SearchSpace
     margin: int
@@ -41,10 +41,6 @@ class _Input:
     def __post_init__(self) -> None:
         self.front_end, self.finder = FrontEnd(self.space, self.margin), make_finder(self.space)
         self.probe = Probe(self.space)
-
-    def sees(self, kernels: np.ndarray | None) -> bool:
-        own = self.space.kernels
-        return own is kernels if own is None or kernels is None else np.array_equal(own, kernels)
 
 
 class FrameAnalyser:
@@ -67,12 +63,10 @@ class FrameAnalyser:
                 refused[method] = str(error)
                 if not tolerant or len(refused) == len(search.methods):
                     raise
-        longest = max(0 if each.space.kernels is None else len(each.space.kernels) for each in self._inputs)
+        longest = max(each.space.source_sampler.taps for each in self._inputs) - 1
         step = space.decimation
         self.plan = Plan(
-            Framing(
-                core, self._margin + math.ceil(longest / step) * step, step, slack(space) * step, longest
-            ),
+            Framing(core, self._margin + math.ceil(longest / step) * step, step, slack(space) * step),
             stream.sample_rate_hz,
             describe(space, [info.method for info in infos]),
             tuple(infos),
@@ -86,18 +80,18 @@ class FrameAnalyser:
     def _add(self, space: SearchSpace) -> ReceiverInfo:
         method = space.search.methods[0]
         module = methods.load(method_name(method))
-        kernels = module.kernels(space) if hasattr(module, "kernels") else None
-        if kernels is not None:
+        sampler = module.sampler(space) if hasattr(module, "sampler") else IDENTITY
+        if not sampler.is_identity:
             self._warnings += space.warnings
-            space = SearchSpace(space.search, space.stream, kernels)
-        elif space.stream.kernels is not None:
+            space = SearchSpace(space.search, space.stream, sampler)
+        elif not space.stream.sampler.is_identity:
             raise InputError(
                 f"{method} needs the samples, and a compressed capture holds only csa's measurements of "
                 "them. "
                 "Use --method csa."
             )
         receiver = module.build(space)
-        same = [each for each in self._inputs if each.sees(kernels)]
+        same = [each for each in self._inputs if each.space.source_sampler == sampler]
         self._inputs += [] if same else [_Input(space, self._margin)]
         (same or self._inputs)[-1].receivers[method] = receiver, Reporter(space)
         self._warnings += space.warnings
@@ -152,32 +146,25 @@ class FrameAnalyser:
         core = range(math.ceil(space.period or 0) * step if space.folds else len(sent))
         span = range(-margin, core.stop + margin)
         burst = excerpt(sent, -margin, len(span))
-        samples = mixed(burst, -stream.offset_hz / stream.sample_rate_hz)
-        self.analyse(Job(Frame(span, span, core, samples), 0, {}))
+        block = Block(mixed(burst, -space.offset), span.start).measured_by(stream.sampler)
+        self.analyse(Job(Frame(span, span, core, block.measurements), 0, {}))
 
-    def measurements(
-        self, method: str, samples: Samples, start: int, sample: float
-    ) -> tuple[range, Samples] | None:
+    def measurements(self, method: str, block: Block, sample: float) -> tuple[range, Samples] | None:
         """What a compressive receiver takes of the burst at `sample`, and the indices that it stands for.
 
-        `samples` are the source's own from index `start` on. None for a receiver that does not compress.
+        `block` holds the samples around it. None for a receiver that does not compress.
         """
         (each,) = (each for each in self._inputs if method in each.receivers)
         space, receiver = each.space, each.receivers[method][0]
         step, first = space.decimation, math.floor(sample) - space.lead * space.decimation
-        if space.kernels is not None:
-            block = len(space.kernels)
-            span = range(
-                round(sample) // block * block, math.ceil((sample + space.duration * step) / block) * block
-            )
-            return span, measure(
-                space.kernels, excerpt(samples, span.start - start, len(span)), span.start
-            ).values.ravel()
+        if not (sampler := space.source_sampler).is_identity:
+            span = sampler.covering(round(sample), math.ceil(sample + space.duration * step))
+            return span, gather([block], span.start, span.stop).measured_by(sampler).measurements[0]
         if not isinstance(receiver, SparseReceiver) or receiver.dictionary.kernels is None:
             return None
         first -= space.delays // 2 * step
-        span, held = range(first, first + space.window * step), range(start, start + len(samples))
-        frame = each.front_end.condition(Frame(held, held, span, samples))
+        span, held = range(first, first + space.window * step), range(block.start, block.stop)
+        frame = each.front_end.condition(Frame(held, held, span, block.measurements))
         window = frame.samples[frame.core.start :][: space.window] * np.float32(frame.scale)
         return span, window @ receiver.dictionary.kernels.conj()
 
@@ -199,24 +186,21 @@ def _frame_size(space: SearchSpace) -> tuple[float, int]:
     return core * space.decimation, margin * space.decimation
 
 
-def recording_kernels(search: Search, stream: StreamFormat) -> np.ndarray:
-    """The kernels [sample, channel] that a compressed recording of this search is made with.
+def recording_sampler(search: Search, stream: StreamFormat) -> Sampler:
+    """The sampler that a compressed recording of this search is made with.
 
-    They are those of its `csa` in the stream form, so that the recording repeats what that found. If it has
-    none, they are those that the search's own compression and sampler give.
+    It is that of its `csa` in the stream form, so that the recording repeats what that found. If it has
+    none, it is the one that the search's own compression and sampler give.
     """
-    from testbed.receivers.common.stream_form import stream_kernels
+    from testbed.receivers.common.stream_form import block_sampler
 
-    spaces = [
-        SearchSpace(search.for_method(text), stream) for text in search.methods if method_name(text) == "csa"
-    ]
-    chosen = [kernels for space in spaces if (kernels := methods.load("csa").kernels(space)) is not None]
-    if not all(np.array_equal(kernels, chosen[0]) for kernels in chosen):
+    texts = [text for text in search.methods if method_name(text) == "csa"]
+    chosen = {methods.load("csa").sampler(SearchSpace(search.for_method(text), stream)) for text in texts}
+    chosen.discard(IDENTITY)
+    if len(chosen) > 1:
         raise InputError(
             "A compressed capture holds one set of measurements. Give csa one --compression and --sampler."
         )
-    return (
-        chosen[0]
-        if chosen
-        else stream_kernels(SearchSpace(search, stream), search.compression, search.sampler)
-    )
+    if chosen:
+        return chosen.pop()
+    return block_sampler(SearchSpace(search, stream), search.compression, search.sampler)

@@ -59,7 +59,7 @@ class Analysis:
 
     def put(self, block: Block) -> None:
         if run := self.run:
-            self._received += len(block.samples)
+            self._received += block.length
             run.blocks.put(block)
 
     def set_search(self, search: Search | None) -> None:

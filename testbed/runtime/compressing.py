@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import captures
-from captures import Capture, InputError
+from captures import Capture, InputError, Sampler
 from captures.formats.export import Progress
 from testbed.receivers.common.plan import StreamFormat
 from testbed.runtime.setup import Record
@@ -19,19 +17,19 @@ from testbed.search import Search, method_name, method_settings
 
 
 @dataclass(frozen=True, eq=False)
-class Sampler:
-    kernels: np.ndarray  # [sample of a block, channel]
+class Compression:
+    sampler: Sampler
     made_for: dict[str, Any]  # what the capture keeps, so that it can be searched later with no flags
 
 
-def sampler_for(search: Search, stream: StreamFormat, compression: float | None = None) -> Sampler:
+def compression_for(search: Search, stream: StreamFormat, compression: float | None = None) -> Compression:
     """That of the search's own `csa`, unless `compression` is given. This loads the compiled receivers."""
-    from testbed.runtime.analyser import recording_kernels
+    from testbed.runtime.analyser import recording_sampler
 
     if compression is not None:
         search = replace(search, methods=("csa",), compression=compression, channels=None, solver=None)
     with one_blas_thread():
-        kernels = recording_kernels(search, stream)
+        sampler = recording_sampler(search, stream)
     # The kernels stand for the sampler from now on. A receiver keeps its name, unless that names a sampler.
     texts = [text for text in search.methods if method_name(text) == "csa"]
     texts = [
@@ -40,11 +38,11 @@ def sampler_for(search: Search, stream: StreamFormat, compression: float | None 
     later = replace(
         search, methods=tuple(texts) or ("csa",), channels=None, compression=None, sampler="kl", solver=None
     )
-    return Sampler(kernels, {"search": later.record(), "offset_hz": stream.offset_hz})
+    return Compression(sampler, {"search": later.record(), "offset_hz": stream.offset_hz})
 
 
 def require_iq(capture: captures.CaptureInfo | None) -> None:
-    if capture and capture.kernels is not None:
+    if capture and capture.compressed:
         raise InputError(
             "This capture is already compressed, and its IQ cannot be had back. "
             "`testbed convert` copies or crops it to another .h5 file."
@@ -71,9 +69,9 @@ def compress(
     start, stop = span_of(capture, start_s, duration_s)
     real_radio = info.extras.get("real_radio") is True
     search = full_search(search, info, info.center_hz, rate_hz, real_radio) if auto_offset else search
-    sampler = sampler_for(search, stream_format(info, rate_hz, offset_hz))
-    extras = extras_for(search.profile, None, real_radio) | {"compression": sampler.made_for}
+    compression = compression_for(search, stream_format(info, rate_hz, offset_hz))
+    extras = extras_for(search.profile, None, real_radio) | {"compression": compression.made_for}
     if "search" in info.extras and search.profile != stored_profile(info):
         extras["search"] = None  # its users may not be in the new profile
     with one_blas_thread():
-        return captures.compress(capture, out, sampler.kernels, extras, start, stop, progress)
+        return captures.compress(capture, out, compression.sampler, extras, start, stop, progress)

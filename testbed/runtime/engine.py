@@ -14,7 +14,7 @@ from captures.support.errors import InputError, StorageError
 from devices import DeviceError, RadioSettings, split_spec
 from testbed.runtime.analysis import Analysis
 from testbed.runtime.block_queue import BlockQueue
-from testbed.runtime.compressing import require_iq, sampler_for
+from testbed.runtime.compressing import compression_for, require_iq
 from testbed.runtime.flow import Flow
 from testbed.runtime.health import Health, State
 from testbed.runtime.recorder import Recorder
@@ -208,14 +208,14 @@ class Engine:
         self._between_blocks(partial(self._radio().play, scene))
 
     def start_recording(self, record: Record) -> None:
-        flow, sampler = self._running, None
+        flow, compression = self._running, None
         analysis = flow.analysis
         require_iq(flow.source.info.capture)
         record.check()
         if record.compressed:
             search = analysis.search or self._full_search(Search(self._profile))
-            sampler = analysis.call(sampler_for, search, analysis.stream, record.compression)
-        flow.recorder.start(Recording(record, flow.source.info, self._profile, analysis.search, sampler))
+            compression = analysis.call(compression_for, search, analysis.stream, record.compression)
+        flow.recorder.start(Recording(record, flow.source.info, self._profile, analysis.search, compression))
 
     def stop_recording(self) -> None:
         self._running.recorder.stop()

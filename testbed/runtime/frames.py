@@ -3,10 +3,7 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
-from captures.block import Block, Samples
-from captures.sampler import Measurements
+from captures.block import Block, gather
 from testbed.receivers.common.plan import Frame, Framing
 
 
@@ -45,29 +42,10 @@ class Framer:
         high = min(high, low + math.ceil((self._stop - low) / step) * step)
         span = range(low - margin, high + margin)
         valid = range(max(span.start, self._origin), min(span.stop, self._stop))
-        measurements = self._measurements(span)
-        samples = self._samples(span if measurements is None else range(0))
-        frame = Frame(span, valid, range(low, high), samples, measurements, self._retuned, high >= self._stop)
+        measurements = gather(self._blocks, span.start, span.stop).measurements
+        frame = Frame(span, valid, range(low, high), measurements, self._retuned, high >= self._stop)
         self._blocks = [block for block in self._blocks[:-1] if block.stop > high - margin] + self._blocks[
             -1:
         ]
         self._count, self._retuned = self._count + 1, False
         return frame
-
-    def _samples(self, span: range) -> Samples:
-        samples = np.zeros(len(span), np.complex64)
-        for block in self._blocks:
-            low, high = max(block.start, span.start), min(block.stop, span.stop)
-            if low < high:
-                samples[low - span.start : high - span.start] = block.samples[
-                    low - block.start : high - block.start
-                ]
-        return samples
-
-    def _measurements(self, span: range) -> Measurements | None:
-        joined, length = None, self._framing.block
-        for block in self._blocks:
-            if block.measurements is not None:
-                part = block.measurements.between(span.start // length, math.ceil(span.stop / length))
-                joined = joined.followed_by(part) if joined else part
-        return joined

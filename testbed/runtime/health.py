@@ -97,7 +97,7 @@ class Meter:
         self._last_clipped = -math.inf
 
     def add(self, block: Block) -> None:
-        before, count = self.health, len(block.samples)
+        before, count = self.health, block.length
         parts = np.ascontiguousarray(block.samples).view(np.float32)
         peak = max(float(parts.max()), -float(parts.min()))
         with np.errstate(over="ignore"):

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
@@ -12,7 +11,7 @@ from captures import Block, CaptureWriter, CompressedWriter, InputError, Tuning,
 from captures.formats.sample_format import SampleFormat
 from captures.support.spans import append_span, spans_within
 from testbed.results.detections import Detection
-from testbed.runtime.compressing import Sampler
+from testbed.runtime.compressing import Compression
 from testbed.runtime.health import RecordingStatus, SourceInfo
 from testbed.runtime.setup import Record
 from testbed.runtime.stored import extras_for
@@ -35,7 +34,7 @@ class Recording:
         source: SourceInfo,
         profile: Profile,
         search: Search | None,
-        sampler: Sampler | None,
+        compression: Compression | None,
     ) -> None:
         if record.around_s is not None and search is None:
             raise InputError("Recording around detections needs a search. Use `testbed run --record`.")
@@ -46,12 +45,11 @@ class Recording:
         self._extras = extras_for(profile, search, source.real_radio)
         self._sample_bytes: float
         self._iq_bytes = self._sample_bytes = SampleFormat.parse(source.sample_format).sample_bytes
-        self._sampler = sampler
+        self._sampler = compression.sampler if compression else None
         self._resources = ExitStack()
-        if sampler:
-            length, channels = sampler.kernels.shape
-            self._sample_bytes = (4 * channels + 1) / length
-            self._extras["compression"] = sampler.made_for
+        if compression:
+            self._sample_bytes = (4 * compression.sampler.channels + 1) / compression.sampler.hop
+            self._extras["compression"] = compression.made_for
         self._writer: CaptureWriter | None = None
         self._start_utc: datetime | None = None
         self._written = 0  # the index after the last sample stored
@@ -87,8 +85,7 @@ class Recording:
             )
             if first + room <= last:
                 self.stop = last = first + int(room)
-        samples = block.samples[first - block.start : last - block.start]
-        writer.write(replace(block, samples=samples, start=first, gap=block.gap and first == block.start))
+        writer.write(block.between(first, last))
         self._written = last
 
     def add_rows(self, table: str, rows: Iterable[Detection]) -> None:
@@ -148,7 +145,7 @@ class Recording:
         sample_format, capture = self._source.sample_format, self._source.capture
         if self._sampler:
             self._resources.enter_context(one_blas_thread())
-            kind = partial(CompressedWriter, kernels=self._sampler.kernels)
+            kind = partial(CompressedWriter, sampler=self._sampler)
             sample_format = "rs16" if capture and not capture.is_complex else sample_format
         self._writer = kind(
             self.record.path,

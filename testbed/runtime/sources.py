@@ -72,7 +72,7 @@ class Radio:
         if block is None or (stop and block.start >= stop):
             return None
         self._position = block.stop
-        return replace(block, samples=block.samples[: stop - block.start]) if stop else block
+        return block.between(0, stop) if stop else block
 
     def sent(self, stop: int) -> list[Detection]:
         """The true bursts that have ended by this sample, where they are known."""

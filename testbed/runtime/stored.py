@@ -39,7 +39,7 @@ def stored_settings(info: CaptureInfo | None, profile: Profile) -> dict[str, Any
 
     Only a compressed capture has any: it serves `csa` alone, in the ranges that its kernels were made for.
     """
-    if info is None or info.kernels is None:
+    if info is None or not info.compressed:
         return {}
     record = _made_for(info).get("search")
     record = record if isinstance(record, dict) else {"methods": ["csa"]}
@@ -52,8 +52,8 @@ def stream_format(info: CaptureInfo | None, sample_rate_hz: float, offset_hz: fl
     """Of a capture, or of a radio if `info` is None. A compressed capture remembers its offset."""
     if info is None:
         return StreamFormat(sample_rate_hz, offset_hz)
-    stored_hz = plain_number(_made_for(info).get("offset_hz")) if info.kernels is not None else None
-    return StreamFormat(sample_rate_hz, offset_hz or stored_hz or 0.0, info.is_complex, info.kernels)
+    stored_hz = plain_number(_made_for(info).get("offset_hz")) if info.compressed else None
+    return StreamFormat(sample_rate_hz, offset_hz or stored_hz or 0.0, info.is_complex, info.sampler)
 
 
 def _made_for(info: CaptureInfo) -> dict[str, Any]:
@@ -65,6 +65,6 @@ def full_search(
     search: Search, info: CaptureInfo | None, center_hz: float | None, sample_rate_hz: float, real_radio: bool
 ) -> Search:
     """With the default `max_offset_hz`. That of a compressed capture was settled when it was made."""
-    if info and info.kernels is not None:
+    if info and info.compressed:
         return search
     return with_default_offset(search, center_hz, sample_rate_hz, real_radio)

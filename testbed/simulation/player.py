@@ -107,7 +107,7 @@ def scene_blocks(
     truth, stop = Truth(rx), round(duration_s * rate_hz)
     ScenePlayer(rx, truth).play(scene)
     while (block := rx.read()) and block.start < stop:
-        block = replace(block, samples=block.samples[: stop - block.start])
+        block = block.between(0, stop)
         yield block, truth.until(block.stop)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from captures import Block, CaptureWriter, CompressedWriter, StorageError, open_capture
+from captures import Block, CaptureWriter, CompressedWriter, Sampler, StorageError, open_capture
 
 RATE_HZ = 2_000_000
 BLOCK = 20_000
@@ -24,7 +24,7 @@ def signal(start, count):
 
 def record(path, paced, compressed=False):
     """Print the end of each block once it is written, until killed or out of space."""
-    kind = partial(CompressedWriter, kernels=EVERY_EIGHTH) if compressed else CaptureWriter
+    kind = partial(CompressedWriter, sampler=Sampler.of_blocks(EVERY_EIGHTH)) if compressed else CaptureWriter
     with kind(path, sample_rate_hz=RATE_HZ) as writer:
         print(0, flush=True)
         began = time.monotonic()
@@ -58,7 +58,7 @@ def check(path):
     """Every kept sample and record must be right. Returns the indices that the samples and records reach."""
     with open_capture(path) as capture:
         for block in capture.blocks():
-            step = capture.info.compression
+            step = capture.info.sampler.compression
             assert np.array_equal(block.samples[::step], signal(block.start, len(block.samples))[::step])
         stop, marks = capture.info.stop, [row["sample"] for row in capture.records("detections")]
         written = (n * BLOCK for n in itertools.count() if n % LOST_EVERY != LOST_EVERY - 1)

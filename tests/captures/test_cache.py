@@ -83,13 +83,15 @@ def test_editing_any_source_that_a_result_depends_on_computes_it_anew(folder, tm
     (package := tmp_path / "mine").mkdir()
     (package / "__init__.py").write_text("")
     (package / "main.py").write_text(
-        "import numpy as np\nfrom captures import cache, jit\nfrom mine.sampler import gain\n"
+        "import numpy as np\nfrom captures.support import cache, jit\nfrom mine.sampler import gain\n"
         "twice = jit.compiled(lambda: 2 * gain())\n"
         "print(cache.cached(lambda: {'a': np.array(gain.py_func())})['a'], twice())"
     )
 
     def run(value):
-        (package / "sampler.py").write_text(f"from captures import jit\ngain = jit.compiled(lambda: {value})")
+        (package / "sampler.py").write_text(
+            f"from captures.support import jit\ngain = jit.compiled(lambda: {value})"
+        )
         environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
         return subprocess.check_output(
             [sys.executable, "-B", "-c", "import mine.main"], text=True, env=environment

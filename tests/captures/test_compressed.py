@@ -11,6 +11,7 @@ from captures import (
     CompressedWriter,
     InputError,
     Reading,
+    Sampler,
     Segment,
     Tuning,
     convert,
@@ -22,6 +23,7 @@ from tests.captures import recorder
 LENGTH = 48
 RANDOM = np.random.default_rng(5)
 KERNELS = np.linalg.qr(RANDOM.standard_normal((LENGTH, 12)).view(complex))[0].astype(np.complex64)
+SAMPLER = Sampler.of_blocks(KERNELS)
 IQ = (0.1 * RANDOM.standard_normal(60_000)).astype(np.float32).view(np.complex64)
 # A gap within one block, a segment shorter than a block, and a retune with no samples lost.
 SEGMENTS = (
@@ -33,7 +35,7 @@ SEGMENTS = (
 
 
 def written(path, size):
-    with CompressedWriter(path, KERNELS, sample_rate_hz=20_000) as writer:
+    with CompressedWriter(path, SAMPLER, sample_rate_hz=20_000) as writer:
         for segment in SEGMENTS:
             for start in range(segment.start, segment.stop, size):
                 samples = IQ[start : min(start + size, segment.stop)]
@@ -50,17 +52,17 @@ def expected(segment):
 
 def measured(path):
     with open_capture(path) as capture:
-        return [block.measurements for block in capture.blocks()]
+        return [SAMPLER.by_step(block.measurements[0]) for block in capture.blocks()]
 
 
 @pytest.mark.parametrize("size", [7, LENGTH, 1000, 30_000])
 def test_the_measurements_do_not_depend_on_how_the_stream_was_cut(tmp_path, size):
     with open_capture(written(tmp_path / "x.h5", size)) as capture:
-        assert (capture.info.segments, capture.info.compression) == (SEGMENTS, 8)
-        assert np.array_equal(capture.info.kernels, KERNELS)
+        assert (capture.info.segments, capture.info.sampler.compression) == (SEGMENTS, 8)
+        assert capture.info.sampler == SAMPLER
         for segment, block in zip(SEGMENTS, capture.blocks(), strict=True):
-            assert block.measurements.first == segment.start // LENGTH
-            assert np.allclose(block.measurements.values, expected(segment), atol=3e-5)
+            assert block.steps.start == segment.start // LENGTH
+            assert np.allclose(block.measurements, expected(segment).ravel(), atol=3e-5)
         kept = (expected(SEGMENTS[2]) @ KERNELS.T).ravel()[2000 % LENGTH :]
         assert np.allclose(capture.read(2100, 500), kept[100:600], atol=1e-4)
 
@@ -73,7 +75,7 @@ def test_it_is_copied_and_cropped_exactly_and_never_passed_off_as_iq(tmp_path):
             with pytest.raises(InputError, match="cannot be had back"):
                 convert(capture, tmp_path / name, format=format)
     (crop,) = measured(tmp_path / "crop.h5")
-    assert crop.first == 0 and np.array_equal(crop.values, measured(path)[2].values[1:43])
+    assert np.array_equal(crop, measured(path)[2][1:43])
     with open_capture(tmp_path / "crop.h5") as capture:
         assert list(capture.records("truth")) == [{"sample": 484.5}]
     with pytest.raises(InputError, match="--invert"):
@@ -88,7 +90,7 @@ def test_damaged_kernels_are_refused(tmp_path):
 
 
 def test_a_truncated_file_keeps_its_whole_chunks(tmp_path):
-    with CompressedWriter(path := tmp_path / "x.h5", KERNELS, sample_rate_hz=20_000) as writer:
+    with CompressedWriter(path := tmp_path / "x.h5", SAMPLER, sample_rate_hz=20_000) as writer:
         for start in range(0, 600_000, len(IQ)):
             writer.write(Block(IQ, start))
     (cut := tmp_path / "cut.h5").write_bytes(path.read_bytes()[:200_000])

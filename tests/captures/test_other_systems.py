@@ -20,7 +20,7 @@ from captures import (
     open_capture,
 )
 from captures.support import system
-from testbed.runtime.interrupts import stop_on_signals
+from testbed.interrupts import stop_on_signals
 from tests.captures.specimens import IQ, read_all
 
 

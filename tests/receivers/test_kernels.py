@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from captures import IDENTITY, Sampler
 from testbed import algorithms
 from testbed.algorithms.sequential import best_in_horizon
 from testbed.kernels import projection
@@ -17,7 +18,7 @@ from testbed.receivers.common.bank import Bank
 from testbed.receivers.common.plan import StreamFormat
 from testbed.receivers.common.residual import Residual
 from testbed.receivers.common.space import SearchSpace
-from testbed.receivers.common.stream_form import stream_kernels
+from testbed.receivers.common.stream_form import block_sampler
 from testbed.receivers.common.templates import Templates
 from testbed.receivers.grid.projection_screen import ProjectionScreen
 from testbed.receivers.grid.pursuit import pursue
@@ -27,8 +28,8 @@ from testbed.signals import profile_from_dict
 from tests.receivers.reference import PAPER, RATE, add_path, noise, scenes
 
 
-def space(profile=PAPER, kernels=None, **settings):
-    return SearchSpace(Search(profile, **settings), StreamFormat(RATE), kernels)
+def space(profile=PAPER, through=IDENTITY, **settings):
+    return SearchSpace(Search(profile, **settings), StreamFormat(RATE), through)
 
 
 def dictionary_of(searched):
@@ -116,7 +117,7 @@ def test_blocks_are_measured_and_projected_back(is_complex, hop, skirt, channels
     generator = np.random.default_rng(hop)
     kernels = noise(generator, (hop + 2 * skirt) * channels).reshape(-1, channels)
     kernels, waves = kernels if is_complex else kernels.real, noise(generator, 300).reshape(3, 100)
-    packed = projection.packed(kernels, hop)
+    packed = projection.packed(Sampler(kernels, hop, skirt))
     measured = np.empty((3, 2, projection.measured_length(packed, 100)), np.float32)
     first = projection.project(packed, np.stack([waves.real, waves.imag], axis=1), start, measured)
     back = np.zeros(400, np.complex64)
@@ -139,14 +140,14 @@ def test_the_fit_off_the_grid(compression):
     samples = noise(np.random.default_rng(7), 1536, 15)
     add_path(samples, 2, 400.3, 900, 1j)
     add_path(samples, 6, 404.6, -1500, 0.5)
-    kernels = compression and stream_kernels(space(), compression, "kl")
-    every = np.kron(np.eye(3), kernels) if compression else np.eye(1536)
+    sampler = block_sampler(space(), compression, "kl") if compression else IDENTITY
+    every = np.kron(np.eye(1536 // sampler.hop), sampler.kernels)
     waveforms = [PAPER.preamble(user, RATE).at for user in ("2", "6")]
     delays, dopplers, gains = algorithms.refine(
         every.conj().T @ samples, waveforms, [400, 405], [0, 0], every
     )
 
-    searched, paths = space(kernels=kernels), paths_at([2, 6], [388, 393], 0)
+    searched, paths = space(through=sampler), paths_at([2, 6], [388, 393], 0)
     Residual(searched, whole((every @ (every.conj().T @ samples)).astype(np.complex64))).refine(paths, 0.0)
     assert paths["position"] + searched.lead == pytest.approx(delays, abs=0.003)
     assert paths["frequency"] * RATE == pytest.approx(dopplers * RATE, abs=2)

@@ -5,7 +5,7 @@ import pytest
 
 from captures.support.errors import InputError
 from testbed.receivers.common.plan import StreamFormat
-from testbed.runtime.analyser import recording_kernels
+from testbed.runtime.analyser import recording_sampler
 from testbed.search import Search
 from testbed.signals import load_profile, profile_from_dict
 from tests.receivers.reference import (
@@ -77,7 +77,9 @@ def test_a_lone_path_costs_only_the_energy_that_is_not_kept():
 @pytest.mark.parametrize("settings", [{}, {"max_offset_hz": 125e3}])
 def test_it_sees_nothing_but_the_measurements(settings):
     samples = scenes(seed=27, count=16, snr_db=15)[0][: 120 * 512]
-    kernels = recording_kernels(Search(PAPER, ("csa",), compression=8, **settings), StreamFormat(RATE))
+    kernels = recording_sampler(
+        Search(PAPER, ("csa",), compression=8, **settings), StreamFormat(RATE)
+    ).kernels
     assert kernels.shape == (512, 64)
     unseen = 30 * noise(np.random.default_rng(0), len(samples)).reshape(-1, 512).astype(complex)
     unseen -= unseen @ kernels.conj() @ np.linalg.pinv(kernels.conj())
@@ -171,4 +173,4 @@ def test_the_user_is_told_when_the_papers_form_cannot_run():
 
 def test_a_recording_holds_one_set_of_measurements():
     with pytest.raises(InputError, match="one --compression"):
-        recording_kernels(Search(PAPER, ("csa:compression=4", "csa:compression=8")), StreamFormat(RATE))
+        recording_sampler(Search(PAPER, ("csa:compression=4", "csa:compression=8")), StreamFormat(RATE))

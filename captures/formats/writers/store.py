@@ -20,14 +20,13 @@ SUFFIXES = (".h5", ".hdf5")
 def write(export: Export, out: Path, executor: Executor | None = None) -> None:
     info, rate_hz = export.info, export.source.require_rate()
     require_new(out)
-    compressed = info.kernels is not None
+    compressed = info.compressed
     require_room(
-        out, round(info.samples * (4 / info.compression if compressed else export.format.sample_bytes))
+        out,
+        round(info.samples * (4 / info.sampler.compression if compressed else export.format.sample_bytes)),
     )
     kind: Any = (
-        partial(CompressedWriter, kernels=info.kernels, executor=executor)
-        if info.kernels is not None
-        else CaptureWriter
+        partial(CompressedWriter, sampler=info.sampler, executor=executor) if compressed else CaptureWriter
     )
     writer = kind(
         out,

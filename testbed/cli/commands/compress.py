@@ -46,7 +46,7 @@ def compress(
         info = made.info
     iq_bytes = info.samples * (4 if info.is_complex else 2)
     print(
-        f"Wrote {printable(out)}: one number for every {info.compression:g} samples, in "
+        f"Wrote {printable(out)}: one number for every {info.sampler.compression:g} samples, in "
         f"{format_bytes(out.stat().st_size)}, where 16-bit IQ takes {format_bytes(iq_bytes)}.\n"
         f"The IQ cannot be had back from it, so keep {printable(source)} if other receivers may need it."
     )

@@ -6,7 +6,7 @@ from typing import Annotated
 from devices.emulator import Emulator, Injection
 from testbed.cli.options import flag, quantity
 from testbed.cli.text import note
-from testbed.runtime.interrupts import stop_on_signals
+from testbed.interrupts import stop_on_signals
 
 _DEFAULT_PORTS = [30431, 30432]
 

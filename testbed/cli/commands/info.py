@@ -62,7 +62,7 @@ def _facts(capture: Capture) -> dict[str, Any]:
         "path": str(capture.path),
         "container": info.container,
         "sample_format": info.sample_format,
-        "compression": info.compression,
+        "compression": info.sampler.compression,
         "samples": info.samples,
         "sample_rate_hz": info.sample_rate_hz,
         "duration_s": info.samples / info.sample_rate_hz if info.sample_rate_hz else None,

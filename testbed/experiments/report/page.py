@@ -90,9 +90,9 @@ def _capture(survey: Survey) -> Html:
     return facts(
         {
             "Format": f"{info.container}, {info.sample_format}",
-            "Compression": info.kernels is not None
-            and f"one complex number for every {info.compression:g} samples. The waterfall and the burst "
-            "show what those numbers keep of the signal.",
+            "Compression": info.compressed
+            and f"one complex number for every {info.sampler.compression:g} samples. The waterfall and the "
+            "burst show what those numbers keep of the signal.",
             "Length": f"{format_duration(info.samples / survey.rate_hz)}, {info.samples:,} samples",
             "Sample rate": format_quantity(survey.rate_hz, "S/s", 10),
             "Centre": "unknown" if info.center_hz is None else format_quantity(info.center_hz, "Hz", 10),
@@ -119,7 +119,7 @@ def _search(survey: Survey) -> Iterator[Html]:
             "Active users": search.active or "unknown",
             "Rule": search.rule + ", without screening" * search.exhaustive,
             "Least match": search.min_match is not None and f"{search.min_match:g}",
-            "Sampler": "csa" in names and survey.capture.info.kernels is None and record["sampler"],
+            "Sampler": "csa" in names and not survey.capture.info.compressed and record["sampler"],
             "Solver": bool({"csa", "dsa"} & names) and record["solver"],
         }
     )

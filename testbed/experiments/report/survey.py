@@ -121,7 +121,7 @@ def survey_capture(
 ) -> Survey:
     """`found` is shown every detection, in time order."""
     setup, search = analysis.setup(capture), analysis.search_of(capture)
-    if every_method and capture.info.kernels is None:
+    if every_method and not capture.info.compressed:
         setup = replace(setup, search=replace(search, methods=METHODS), tolerant=True)
     meter, first = link_meter(capture, search), list[Detection]()
     trends: dict[tuple[str, str], Trend] = defaultdict(Trend)

@@ -12,6 +12,7 @@ from testbed.algorithms.likelihood import ratio_to_llr
 from testbed.kernels import bank, lanes
 from testbed.kernels.records import Peaks, joined
 from testbed.kernels.simd import LANES
+from testbed.receivers.common.sampling import shaped
 from testbed.receivers.common.templates import Templates
 
 _BAND_CHIP_RATES = 0.12  # frequencies within this share of the bandwidth are judged against one level
@@ -157,7 +158,7 @@ class Bank:
 def _between(templates: Templates, offsets: Frequencies) -> Floats:
     """The weights that estimate an odd output from four even ones, with the least error and a peak's true
     height. None if that would cost some filter too much."""
-    atoms = templates.sampler.shaped(templates.atoms) if templates.sampler else templates.atoms
+    atoms = shaped(templates.sampler, templates.atoms)
     lags, places = np.arange(7), np.array([-3, -1, 1, 3])
     own = np.array([np.sum(atoms[:, lag:] * atoms[:, : -lag or None].conj(), axis=1) for lag in lags]).T
     alike = (own[:, None] * phasors(offsets, lags)).real.reshape(-1, len(lags))  # [filter, lag]

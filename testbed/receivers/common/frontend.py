@@ -1,16 +1,16 @@
-"""What a receiver gets of a frame: its samples at baseband, or nothing but their measurements."""
+"""What a receiver gets of a frame: the measurements of its sampler, back-projected at baseband."""
 
 import math
 
 import numpy as np
 
-from captures.block import Samples
-from captures.sampler import Measurements, back_project, measure
+from captures.block import Block, Samples, gather
 from captures.support.errors import InputError
-from testbed.algorithms.dsp import excerpt, mixed
+from testbed.algorithms.dsp import mixed
 from testbed.kernels.filters import decimated
 from testbed.receivers.common.arrivals import Baseband
 from testbed.receivers.common.plan import Frame
+from testbed.receivers.common.sampling import measured_at_baseband
 from testbed.receivers.common.space import SearchSpace
 from testbed.receivers.common.tones import ToneCanceller, cancel_in_measurements
 
@@ -26,37 +26,35 @@ class FrontEnd:
         self._tones = ToneCanceller(space)
 
     def condition(self, frame: Frame) -> Baseband:
-        span = range(frame.core.start - self._margin, frame.core.stop + self._margin)
-        if self._space.kernels is None:
-            return self._from_samples(_cut(frame, span), span.start, frame.valid, frame.core)
-        # This is the boundary of the stream form of csa: nothing past it is given the frame's samples.
-        return self._from_measurements(
-            measurements_of(frame, span, self._space.kernels), frame.valid, frame.core
-        )
+        space, sampler = self._space, self._space.source_sampler
+        span = sampler.covering(frame.core.start - self._margin, frame.core.stop + self._margin)
+        held = frame.block(space.stream.sampler)
+        block = held.between(span.start, span.stop)
+        block = block if block.length == len(span) else gather([held], span.start, span.stop)
+        if block.sampler != sampler:
+            _scale(block.measurements, block.start)  # so that a NaN is named before it is spread
+        # This is the boundary of compression: nothing past it is given anything but the measurements.
+        block = block.measured_by(sampler)
+        condition = self._from_measurements if space.compresses else self._from_samples
+        return condition(block, frame.valid, frame.core)
 
-    def _from_samples(self, samples: Samples, start: int, valid: range, core: range) -> Baseband:
-        space, scale = self._space, _scale(samples, start)
-        samples = mixed(
-            samples * np.float32(1 / scale), space.stream.offset_hz / space.stream.sample_rate_hz, start
-        )
+    def _from_samples(self, block: Block, valid: range, core: range) -> Baseband:
+        space, scale = self._space, _scale(block.samples, block.start)
+        samples = mixed(block.samples * np.float32(1 / scale), space.offset, block.start)
         if space.decimation > 1:
             samples = decimated(samples, space.decimation)
-        frame = self._baseband(samples, start, valid, core, scale)
+        frame = self._baseband(samples, block.start, valid, core, scale)
         samples[: frame.valid.start] = samples[frame.valid.stop :] = 0
         self._tones.cancel(samples[frame.valid.start : frame.valid.stop])
         return frame
 
-    def _from_measurements(self, measurements: Measurements, valid: range, core: range) -> Baseband:
-        kernels, sampler = self._space.kernels, self._space.sampler
-        assert kernels is not None
-        start = measurements.first * len(kernels)
-        if sampler is None:  # there are as many measurements as samples
-            return self._from_samples(back_project(kernels, measurements), start, valid, core)
-        values = sampler.at_baseband(measurements)
+    def _from_measurements(self, block: Block, valid: range, core: range) -> Baseband:
+        space, start, hop = self._space, block.start, block.sampler.hop
+        (values,) = measured_at_baseband(block, space.offset, space.decimation)
         values *= np.float32(1 / (scale := _scale(values, start)))
-        first, stop = math.ceil((valid.start - start) / len(kernels)), (valid.stop - start) // len(kernels)
-        cancel_in_measurements(values[max(first, 0) : max(stop, 0)], self._space)
-        return self._baseband(sampler.back_project(values), start, valid, core, scale)
+        first, stop = math.ceil((valid.start - start) / hop), (valid.stop - start) // hop
+        cancel_in_measurements(values[max(first, 0) : max(stop, 0)], space)
+        return self._baseband(space.sampler.adjoint(values.ravel()), start, valid, core, scale)
 
     def _baseband(self, samples: Samples, start: int, valid: range, core: range, scale: float) -> Baseband:
         def here(span: range) -> range:
@@ -64,25 +62,6 @@ class FrontEnd:
             return range(max(0, math.floor(low)), min(len(samples), math.ceil(high)))
 
         return Baseband(samples, here(valid), here(core), start, scale)
-
-
-def measurements_of(frame: Frame, span: range, kernels: np.ndarray) -> Measurements:
-    """Those of every block that `span` reaches into: a compressed capture's own, or else taken here."""
-    length = len(kernels)
-    first, stop = span.start // length, math.ceil(span.stop / length)
-    if frame.measurements is None:
-        samples = _cut(frame, range(first * length, stop * length))
-        _scale(samples, first * length)
-        return measure(kernels, samples, first * length)
-    held = frame.measurements.between(first, stop)
-    beyond = (held.first - first, stop - held.first - len(held))  # of a gap or an end
-    return Measurements(
-        first, np.pad(held.integers, (beyond, (0, 0), (0, 0))), np.pad(held.exponents, beyond)
-    )
-
-
-def _cut(frame: Frame, span: range) -> Samples:
-    return excerpt(frame.samples, span.start - frame.span.start, len(span))
 
 
 def _scale(values: Samples, start: int) -> float:

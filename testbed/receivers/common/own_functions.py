@@ -10,7 +10,7 @@ from captures.support.errors import InputError
 from testbed.algorithms import lasso
 from testbed.algorithms.dsp import Indices
 from testbed.algorithms.pursuit import Solver
-from testbed.algorithms.samplers import SAMPLERS, Sampler, whiten
+from testbed.algorithms.samplers import SAMPLERS, KernelDesign, whiten
 from testbed.kernels.lasso import shrink
 from testbed.own_code import name_of
 
@@ -18,7 +18,7 @@ from testbed.own_code import name_of
 Support = Callable[[Samples, Samples, int], Indices]
 
 
-def whitened_kernels(sampler: str | Sampler, dictionary: np.ndarray, channels: int) -> np.ndarray:
+def whitened_kernels(sampler: str | KernelDesign, dictionary: np.ndarray, channels: int) -> np.ndarray:
     """Orthonormal kernels [sample, channel] in single precision, from a sampler or its name."""
     if isinstance(sampler, str):
         return whiten(SAMPLERS[sampler](dictionary, channels))

@@ -5,10 +5,8 @@ Nothing here loads compiled code, so the process that reads a radio need not.
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from captures.block import Samples
-from captures.sampler import Measurements
+from captures.block import Block, Samples
+from captures.sampler import IDENTITY, Sampler
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +16,7 @@ class StreamFormat:
     sample_rate_hz: float
     offset_hz: float = 0.0  # where the signal sits in the samples
     is_complex: bool = True
-    kernels: np.ndarray | None = None  # those of a compressed capture, whose blocks carry measurements
+    sampler: Sampler = IDENTITY  # the source's own, which took the measurements that its blocks carry
 
 
 @dataclass(frozen=True)
@@ -29,23 +27,22 @@ class Framing:
     margin: int  # what it also holds on either side
     step: int
     slack: float  # how far two frames may differ on the time of a burst that both see
-    block: int = 0  # the length of the kernels, where the stream is compressed
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """A stretch of the stream. All ranges are of the stream's own indices.
-
-    A frame of a compressed capture has `measurements` and no `samples`.
-    """
+    """A stretch of the stream. All ranges are of the stream's own indices."""
 
     span: range
     valid: range  # beyond this lie zeros, in place of a gap or an end
     core: range  # the part that this frame answers for
-    samples: Samples
-    measurements: Measurements | None = None
+    measurements: Samples  # [antenna, number], of all the span
     retuned: bool = False
     last: bool = False  # before a gap or the end
+
+    def block(self, sampler: Sampler) -> Block:
+        """The stream's sampler does not travel with each frame, since kernels can be large."""
+        return Block(self.measurements, self.span.start, sampler=sampler, length=len(self.span))
 
 
 @dataclass(frozen=True)

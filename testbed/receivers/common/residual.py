@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from captures.block import Samples
 from testbed.algorithms.dsp import Floats
 from testbed.algorithms.likelihood import llr
-from testbed.kernels import projection, refinement
+from testbed.kernels import refinement
 from testbed.kernels.levels import levels_at
 from testbed.kernels.records import Paths
 from testbed.receivers.common.arrivals import Arrival, Baseband
@@ -25,9 +25,8 @@ _DOF_A_PATH = 2.0  # complex degrees of freedom that a fit takes: a gain, and ha
 
 
 def path_model(space: SearchSpace, valid: range) -> refinement.PathModel:
-    kernels = projection.UNCOMPRESSED if space.sampler is None else space.sampler.packed
     shape = (space.fractional_atoms, space.lead, float(space.duration), float(space.chip))
-    return refinement.PathModel(*shape, valid.start, valid.stop, kernels)
+    return refinement.PathModel(*shape, valid.start, valid.stop, space.packed_sampler)
 
 
 class Residual:

@@ -10,15 +10,17 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from captures.sampler import IDENTITY, Sampler
 from captures.support.cache import cached
 from captures.support.errors import InputError
 from testbed.algorithms.dictionaries import FINE_CYCLES, DelayDopplerGrid
 from testbed.algorithms.dsp import Floats, Frequencies, phasors, power
 from testbed.algorithms.likelihood import llr
 from testbed.algorithms.thresholds import GHOST_PATH, GHOST_USER, Axis, llr_threshold
-from testbed.receivers.common.block_sampler import BlockSampler
+from testbed.kernels import projection
 from testbed.receivers.common.decimation import decimation_for, with_template_rates
 from testbed.receivers.common.plan import StreamFormat
+from testbed.receivers.common.sampling import at_baseband, kept_within
 from testbed.receivers.common.templates import Templates
 from testbed.search import Search
 
@@ -32,11 +34,12 @@ SURE_MATCH = 0.8
 class SearchSpace(DelayDopplerGrid):
     """Users, delays and Dopplers of a search on one stream, and the thresholds that follow from them.
 
-    With `kernels`, it is the space of a receiver that sees only their measurements.
+    Its receivers see only what `source_sampler` measures of the source's own samples.
     """
 
-    def __init__(self, search: Search, stream: StreamFormat, kernels: np.ndarray | None = None) -> None:
-        self.search, self.stream, self.kernels = search, stream, kernels
+    def __init__(self, search: Search, stream: StreamFormat, source_sampler: Sampler = IDENTITY) -> None:
+        self.search, self.stream, self.source_sampler = search, stream, source_sampler
+        self.compresses = source_sampler.compression > 1
         self.warnings: list[str] = []  # for the user, from whoever builds on this space
         max_doppler_hz = search.max_doppler_hz
         if max_doppler_hz is None:
@@ -45,10 +48,11 @@ class SearchSpace(DelayDopplerGrid):
         profile = with_template_rates(search.profile, stream.sample_rate_hz)
         reach_hz = max_doppler_hz + search.max_offset_hz
         self.decimation = decimation_for(profile, search.candidates, stream.sample_rate_hz, reach_hz)
-        while kernels is not None and len(kernels) % self.decimation:
+        while self.compresses and source_sampler.hop % self.decimation:
             self.decimation -= 1
         super().__init__(profile, search.candidates, stream.sample_rate_hz / self.decimation, max_doppler_hz)
 
+        self.offset = stream.offset_hz / stream.sample_rate_hz  # in cycles a sample of the source
         self.max_offset = search.max_offset_hz / self.rate_hz
         # The farthest that a path may lie from zero.
         self.reach = min(0.5, self.max_doppler + self.max_offset)
@@ -64,11 +68,13 @@ class SearchSpace(DelayDopplerGrid):
         self.llr_scale = 2.0 if mirrored else 1.0
 
     @cached_property
-    def sampler(self) -> BlockSampler | None:
-        """None also for as many kernels as samples, which lose nothing."""
-        if self.kernels is None or self.kernels.shape[0] == self.kernels.shape[1]:
-            return None
-        return BlockSampler(self.kernels, self.stream.offset_hz / self.stream.sample_rate_hz, self.decimation)
+    def sampler(self) -> Sampler:
+        """The same at baseband and at the receivers' rate. The front end undoes one that loses nothing."""
+        return at_baseband(self.source_sampler, self.offset, self.decimation) if self.compresses else IDENTITY
+
+    @cached_property
+    def packed_sampler(self) -> projection.Kernels:
+        return projection.packed(self.sampler)
 
     @cached_property
     def templates(self) -> Templates:
@@ -108,17 +114,12 @@ class SearchSpace(DelayDopplerGrid):
     # Thresholds
 
     def delay_axis(self, cells: float) -> Axis:
-        overlaps = np.sum(self.atoms[:, 1:] * self.atoms[:, :-1].conj(), axis=1)
-        if self.sampler is None:
-            return Axis(cells, float(np.abs(overlaps).mean()))
-        # A sampler keeps less of the band's edges, so neighbouring delays look more alike after it.
-        steps = self.atoms[:, 1:] - self.atoms[:, :-1] * np.exp(1j * np.angle(overlaps))[:, None]
-        return Axis(
-            cells,
-            1
-            - float(np.mean(self.sampler.kept_within(steps, self.reach)) / self.templates.energy_kept.mean())
-            / 2,
-        )
+        """Two unit atoms that are rho alike differ by an energy of 2 (1 - rho). A sampler keeps less of that
+        difference than of the atoms, since it lies at the band's edges."""
+        early, late = np.pad(self.atoms, ((0, 0), (0, 1))), np.pad(self.atoms, ((0, 0), (1, 0)))
+        turns = np.exp(1j * np.angle(np.sum(early * late.conj(), axis=1, keepdims=True)))
+        apart = kept_within(self.sampler, early - late * turns, self.reach).mean()
+        return Axis(cells, 1 - float(apart / self.templates.energy_kept.mean()) / 2)
 
     def doppler_axis(self, dopplers: Frequencies) -> Axis:
         step = dopplers[1] - dopplers[0] if len(dopplers) > 1 else 0.0
@@ -147,7 +148,7 @@ class SearchSpace(DelayDopplerGrid):
     def sure_llr(self) -> NDArray[np.float64]:
         """[user]: the LLR of a `SURE_MATCH` over the preamble's own span, where nothing is compressed."""
         dof = self.templates.dof
-        return llr(SURE_MATCH, (1 - SURE_MATCH) / dof, dof) + (0 if self.sampler is None else math.inf)
+        return llr(SURE_MATCH, (1 - SURE_MATCH) / dof, dof) + (math.inf if self.compresses else 0)
 
     def needed(self, threshold: float, users: np.ndarray, dof: np.ndarray) -> NDArray[np.float64]:
         """The LLR that paths need whose levels have `dof`: less than `threshold` for a short preamble whose

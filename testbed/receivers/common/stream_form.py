@@ -12,11 +12,12 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
+from captures.sampler import Sampler
 from captures.support.cache import cached
 from testbed.algorithms.dsp import phasors, power
-from testbed.algorithms.samplers import Sampler, leading_eigenvectors
-from testbed.receivers.common.block_sampler import BlockSampler
+from testbed.algorithms.samplers import KernelDesign, leading_eigenvectors
 from testbed.receivers.common.own_functions import whitened_kernels
+from testbed.receivers.common.sampling import kept_within
 from testbed.receivers.common.space import SearchSpace
 
 # A longer block resolves the ripples of the preambles' spectra, and so keeps more of them, but each number
@@ -32,8 +33,8 @@ _RIPPLE = 0.1
 _MEAN_KEPT, _WORST_KEPT, _LEAST_NUMBERS = 0.6, 0.45, 128
 
 
-def stream_kernels(space: SearchSpace, compression: float | None, sampler: str | Sampler) -> np.ndarray:
-    """Orthonormal kernels [sample, channel] for the source's own samples: one channel for `compression`."""
+def block_sampler(space: SearchSpace, compression: float | None, sampler: str | KernelDesign) -> Sampler:
+    """Orthonormal kernels for the source's own samples: one channel for every `compression` of them."""
 
     def compute() -> dict[str, np.ndarray]:
         length, channels = _block(space, compression or _default_compression(space))
@@ -48,7 +49,8 @@ def stream_kernels(space: SearchSpace, compression: float | None, sampler: str |
         return {"kernels": kernels.astype(np.complex64 if np.iscomplexobj(kernels) else np.float32)}
 
     shape = (space.atoms, space.reach, space.decimation, space.period, space.stream.offset_hz / space.rate_hz)
-    return (compute() if callable(sampler) else cached(compute, *shape, compression, sampler))["kernels"]
+    arrays = compute() if callable(sampler) else cached(compute, *shape, compression, sampler)
+    return Sampler.of_blocks(arrays["kernels"])
 
 
 def _usual_hop(space: SearchSpace) -> int:
@@ -104,8 +106,7 @@ def _at_source_rate(space: SearchSpace, kernels: np.ndarray, channels: int) -> n
         further = np.arange(kernels.shape[1], channels)
         spectra[outside[: len(further)], further] = 1
         kernels = np.fft.ifft(spectra, axis=0, norm="ortho")
-    offset = space.stream.offset_hz / space.stream.sample_rate_hz
-    return kernels * phasors(offset, np.arange(len(kernels)))[:, None] if offset else kernels
+    return kernels * phasors(space.offset, np.arange(len(kernels)))[:, None] if space.offset else kernels
 
 
 def _default_compression(space: SearchSpace) -> int:
@@ -117,7 +118,7 @@ def _default_compression(space: SearchSpace) -> int:
     for further in (1, 2, 3, 4, 6, 8, 12, 16):
         if min(space.durations) / further < _LEAST_NUMBERS:
             break
-        kept = BlockSampler(kernels[:, : hop // further], 0.0, 1).kept_within(space.atoms, space.reach)
+        kept = kept_within(Sampler.of_blocks(kernels[:, : hop // further]), space.atoms, space.reach)
         if kept.mean() < _MEAN_KEPT or kept.min() < _WORST_KEPT:
             break
         compression = further * space.decimation

@@ -7,10 +7,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from captures.block import Samples
+from captures.sampler import IDENTITY, Sampler
 from testbed.algorithms.dsp import Floats, phasors, power
 from testbed.kernels.filters import filtered
-from testbed.kernels.levels import LevelModel, band_filter, independent_share, kept_at, mean_powers
-from testbed.receivers.common.block_sampler import BlockSampler
+from testbed.kernels.levels import LevelModel, band_filter, kept_at, mean_powers
+from testbed.receivers.common.sampling import LEAST_KEPT, kept_within, noise_dof, noise_envelope
 
 # This much of a level is measured over the pulse's skirts too, or they alone could raise a peak over silence.
 _SKIRT_WEIGHT = 0.01
@@ -23,7 +24,7 @@ _CHANCE_LIKENESS = 0.03
 class Templates:
     """`atoms[user]` has unit energy, and its preamble lasts `durations[user]` samples, by default all of it.
 
-    With a `sampler`, the samples are its back-projection. Levels are still those of the noise before it.
+    The samples are the back-projection of what `sampler` measured. Levels are those of the noise before it.
     """
 
     def __init__(
@@ -32,7 +33,7 @@ class Templates:
         chip: float,
         durations: Sequence[float] | None = None,
         lead: int = 0,
-        sampler: BlockSampler | None = None,
+        sampler: Sampler = IDENTITY,
         reach: float = 0.0,
     ) -> None:
         self.atoms: Samples = (atoms / np.linalg.norm(atoms, axis=1, keepdims=True)).astype(np.complex64)
@@ -53,24 +54,20 @@ class Templates:
             row[window.start : window.stop] += (1 - _SKIRT_WEIGHT) / len(window)
 
         widths = np.array([len(window) for window in windows])
-        self.dof = further_dof = widths * independent_share(self.band)
-        kept, self.energy_kept = np.ones(1), np.ones(self.count)
-        envelope = np.arange(2.0) if sampler is None else np.append(0, np.cumsum(sampler.envelope(self.band)))
-        if sampler is not None:
-            kept, self.energy_kept = (
-                sampler.kept(self.band),
-                sampler.kept_within(self.atoms, reach).mean(axis=1),
-            )
-            self.dof = np.array([sampler.dof(self.band, len(kind)) for kind in kinds])[self.level_kind]
-            further_dof = np.minimum(
-                widths * sampler.dof(self.band, 4 * sampler.hop) / (4 * sampler.hop), self.dof
-            )
+        self.energy_kept = kept_within(sampler, self.atoms, reach).mean(axis=1)
+        self.dof = np.array([noise_dof(sampler, self.band, len(kind)) for kind in kinds])[self.level_kind]
+        long = 4 * sampler.hop
+        further_dof = np.minimum(widths * noise_dof(sampler, self.band, long) / long, self.dof)
         # Each filter has unit energy after the sampler, so its output on noise is the level.
         self.filters: Samples = (self.atoms / np.sqrt(self.energy_kept)[:, None]).astype(np.complex64)
-        self.pools = bool(self.dof.min() < (_POOR_DOF if sampler is None else _POOLED_DOF))
+        self.pools = bool(self.dof.min() < (_POOLED_DOF if sampler.compression > 1 else _POOR_DOF))
         neighbours = math.ceil((_POOLED_DOF - self.dof.min()) / further_dof.min() / 2) if self.pools else 0
+        kept = np.maximum(sampler.kept(self.band), LEAST_KEPT)
+        envelope = np.append(0, np.cumsum(noise_envelope(sampler, self.band)))
+        # False alarms come where a fit has left too little by chance, under compression far too little.
+        louder = 1.5 if sampler.compression > 1 else 1.0
         self.level_model = LevelModel(
-            self.band, weights, widths, self.dof, further_dof, neighbours, kept, envelope
+            self.band, weights, widths, self.dof, further_dof, neighbours, kept, envelope, louder
         )
 
     def _band_at(self, frequency: float) -> Samples:

@@ -91,7 +91,6 @@ def cancel_in_measurements(values: Samples, space: SearchSpace) -> None:
     That turn gives its frequency up to a multiple of the block rate, and the measurements themselves settle
     which. Loud blocks count for less, so that bursts neither hide a tone nor pass for one.
     """
-    assert space.sampler is not None
     (count, channels), hop, kernels = values.shape, space.sampler.hop, space.sampler.kernels
     half = _memory(space) // hop // 2
     if count < 2 * half:

@@ -7,7 +7,7 @@ import numpy as np
 from captures.block import Samples
 from captures.support.cache import Arrays, cached
 from testbed.algorithms.dsp import Floats, Frequencies, power
-from testbed.algorithms.samplers import Sampler, kl_kernels
+from testbed.algorithms.samplers import KernelDesign, kl_kernels
 from testbed.kernels.levels import band_filter, independent_share
 from testbed.receivers.common.own_functions import whitened_kernels
 from testbed.receivers.common.space import SearchSpace
@@ -59,7 +59,7 @@ def affordable_dopplers(space: SearchSpace) -> Frequencies | None:
 def build_dictionary(
     space: SearchSpace,
     dopplers: Frequencies,
-    sampler: str | Sampler | None = None,
+    sampler: str | KernelDesign | None = None,
     channels: int | None = None,
 ) -> Dictionary:
     """Without a `sampler` it is that of direct sampling. Without `channels`, P is chosen to keep enough."""
@@ -95,7 +95,7 @@ def build_dictionary(
     )
 
 
-def _design(phi: Samples, taps: Samples, sampler: str | Sampler, channels: int | None) -> Arrays:
+def _design(phi: Samples, taps: Samples, sampler: str | KernelDesign, channels: int | None) -> Arrays:
     """Orthonormal kernels, turned among themselves so that the level is a weighted sum of their powers."""
     window, count = phi.shape
     lags = np.subtract.outer(np.arange(window), np.arange(1 - len(taps), window)) + 1

@@ -14,7 +14,7 @@ from captures.block import Samples
 from testbed.algorithms.dsp import Floats, Frequencies, Indices
 from testbed.algorithms.likelihood import llr, llr_to_ratio, ratio_to_llr
 from testbed.algorithms.pursuit import Solver
-from testbed.algorithms.samplers import Sampler
+from testbed.algorithms.samplers import KernelDesign
 from testbed.algorithms.thresholds import Axis
 from testbed.kernels.levels import noise_near
 from testbed.kernels.significance import Rules, significant
@@ -42,7 +42,7 @@ class SparseReceiver(SequentialReceiver):
         self,
         space: SearchSpace,
         dopplers: Frequencies,
-        sampler: str | Sampler | None = None,
+        sampler: str | KernelDesign | None = None,
         channels: int | None = None,
         solver: str | Solver | None = None,
     ) -> None:

@@ -62,7 +62,7 @@ class Guard:
         frequency, allowance = float(path["frequency"][0]), 1 + _DEVIATIONS / math.sqrt(dof)
         # Where only noise is left, chance alone would fail a few weak bursts below, and under a sampler many.
         # That is worth it only for a preamble that a faint tone or payload could imitate.
-        if (self._is_long or self._space.sampler) and left_by_all < allowance**2 * residual.quiet(
+        if (self._is_long or self._space.compresses) and left_by_all < allowance**2 * residual.quiet(
             user, frequency
         ):
             return Verdict.PREAMBLE

@@ -87,7 +87,7 @@ class CarrierFinder:
         seen = self._agreed(sightings, locked)
 
         new = [one for one in sightings if not self._near(self._carrier(one.path), locked)]
-        turn = _UNCOVER_FRAMES // 2 if self._space.sampler else 0  # so that no frame pays for it twice
+        turn = _UNCOVER_FRAMES // 2 if self._space.compresses else 0  # so that no frame pays for it twice
         if sightings and (new or number % _UNCOVER_FRAMES == turn):
             over = (new or sightings)[number // _UNCOVER_FRAMES % len(new or sightings)]
             seen += self._under(frame, over, [*locked, *seen])
@@ -143,7 +143,7 @@ class CarrierFinder:
     def _under(self, frame: Baseband, over: _Sighting, known: list[Carrier]) -> list[Carrier]:
         """Carriers that show once the bursts around one sighting, on the `known` carriers, are cancelled."""
         space, position, found = self._space, round(over.path["position"][0]), list[Carrier]()
-        block = space.sampler.hop if space.sampler else 1
+        block = space.sampler.hop
         first = max(0, (position - 2 * space.length) // block * block)
         samples = frame.samples[first : position + 3 * space.length + block]
         valid = range(max(0, frame.valid.start - first), min(len(samples), frame.valid.stop - first))

@@ -37,13 +37,15 @@ class LocalSearch:
         self.space, self.screen = space, Screen(space)
         self.near = float(space.spread + space.chip)
         self.user_llr, self.path_llr = space.member_thresholds(*space.off_grid_axes(2 * self.near))
-        self.at_once = max(1, int(space.templates.dof.max() / _DOF_A_TRIAL)) if space.sampler else MAX_PEAKS
+        self.at_once = (
+            max(1, int(space.templates.dof.max() / _DOF_A_TRIAL)) if space.compresses else MAX_PEAKS
+        )
         # Compression costs sensitivity, and fading then hides the weakest of several users. So where two
         # others are there already, a further one is believed more readily. A lone transmitter gains no ghosts
         # by that.
-        self.crowd_llr = self.user_llr - (0 if space.sampler is None else math.log(_CROWD_GHOSTS))
+        self.crowd_llr = self.user_llr - (math.log(_CROWD_GHOSTS) if space.compresses else 0)
         # Paths this near are fitted together. A sampler joins those that only share a block.
-        self.overlap = 0.9 * space.duration if space.sampler is None else space.length + space.sampler.hop
+        self.overlap = space.length + space.sampler.hop if space.compresses else 0.9 * space.duration
         self.reach = math.floor(0.96 * space.duration)
 
 
@@ -210,7 +212,7 @@ class Cancellation:
             residual.add(paths, -1)
         self.paths = joined(others, paths)
         # Under compression a path may have stood in for several, and losing those is progress too.
-        return len(kept) >= max(1, len(old) if space.sampler is None else 0) and kept[-1] >= len(old)
+        return len(kept) >= max(1, 0 if space.compresses else len(old)) and kept[-1] >= len(old)
 
     def force(self, users: Sequence[int], centre: float) -> None:
         """Add the best path near `centre` that any of `users` has, however weak."""

@@ -171,7 +171,7 @@ class _Folding:
             np.append(self._offsets, [-period, period * self._count]),
             self.residual.samples.copy(),
         )
-        for _ in range(1 if self._space.sampler is None else 2):
+        for _ in range(2 if self._space.compresses else 1):
             gains = refinement.refine(model, paths.copy(), offsets, self.residual.samples, math.inf)[0]
             refinement.add_paths(model, paths, offsets, -gains, self.residual.samples)
         return before - self.residual.samples

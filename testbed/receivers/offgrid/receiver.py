@@ -37,10 +37,10 @@ class JointReceiver:
         for scan in scans:
             outcome.trace_all(scan.trace)
         peaks = joined(*(scan.peaks for scan in scans))
-        if not len(peaks) and self._space.sampler is None:
+        if not len(peaks) and not self._space.compresses:
             return outcome
 
-        kind = Cancellation if self._space.sampler is None else CompressedCancellation
+        kind = CompressedCancellation if self._space.compresses else Cancellation
         work = kind(self._local, frame, carriers, [scan.levels for scan in scans], outcome.threshold)
         seeds = peaks[best_in_horizon(peaks["position"], peaks["power"], self._space.duration / 2)]
         seeds = seeds[np.argsort(-seeds["power"], kind="stable")]

@@ -82,7 +82,7 @@ def read_burst(source: SampleSource, search: Search, stream: StreamFormat, sampl
     """The samples that `inside_burst` needs. Those of a compressed capture are whole sampler blocks."""
     longest = max(search.profile.preamble(user, stream.sample_rate_hz).length for user in search.candidates)
     reach = max(4096, _CONTEXT_PREAMBLES * longest)
-    step = 1 if stream.kernels is None else len(stream.kernels)
+    step = stream.sampler.hop
     start, stop = int(sample - reach) // step * step, int(sample + longest + reach) // step * step
     return Block(source.read(start, stop - start), start)
 

@@ -34,7 +34,7 @@ class BurstSamples:
     def __init__(
         self, block: Block, profile: Profile, stream: StreamFormat, burst: Sequence[Detection]
     ) -> None:
-        self.profile, self.rate_hz, self._kernels = profile, stream.sample_rate_hz, stream.kernels
+        self.profile, self.rate_hz, self._sampler = profile, stream.sample_rate_hz, stream.sampler
         self.preamble = cache(lambda user: profile.preamble(user, self.rate_hz))
         self._turn = stream.offset_hz / self.rate_hz
         arrivals = [(path.sample, self.preamble(one.user)) for one in burst for path in one.paths]
@@ -48,29 +48,22 @@ class BurstSamples:
         self.samples = self._baseband(block.samples[self.indices - block.start] - _dc(block.samples))
 
     def column(self, user: str, path: Path) -> Complexes:
-        """The preamble as this path brings it. Of a compressed capture, the part that the kernels keep."""
-        indices, turn = self.indices, path.doppler_hz / self.rate_hz
-        if self._kernels is None:
-            return self.preamble(user).at(indices - path.sample) * _phasors(turn, indices - path.sample)
-        length = len(self._kernels)
-        whole = np.arange(indices[0] // length * length, (indices[-1] // length + 1) * length)
-        sent = self.preamble(user).at(whole - path.sample) * _phasors(turn + self._turn, whole)
-        kept = sent.reshape(-1, length) @ self._kernels.conj() @ self._kernels.T
-        return self._baseband(kept.ravel()[indices - whole[0]])
+        """The preamble as this path brings it, or as much of that as the stream's sampler keeps."""
+        whole = np.array(self._sampler.covering(self.indices[0], self.indices[-1] + 1))
+        sent = self.preamble(user).at(whole - path.sample) * _phasors(self._turn, whole)
+        sent *= _phasors(path.doppler_hz / self.rate_hz, whole - path.sample)
+        kept = self._sampler.adjoint(self._sampler.measure(sent))
+        return self._baseband(kept[self.indices - whole[0]])
 
     def noise_db(self, found: Detection) -> float:
         """The noise power of one sample, from a path's power and its SNR over the whole preamble."""
-        kept = 1.0 if self._kernels is None else self._kernels.shape[1] / len(self._kernels)
-        return (
-            found.paths[0].power_db
-            - found.snr_db
-            + float(_decibels(self.preamble(found.user).duration * kept))
-        )
+        numbers = self.preamble(found.user).duration / self._sampler.compression
+        return found.paths[0].power_db - found.snr_db + float(_decibels(numbers))
 
     def chips(self, samples: Complexes, found: Detection) -> Complexes:
         """The pulse's matched filter at each chip time, with the path's frequency, phase and size undone."""
         user, signal = self.profile.user(found.user), self.profile.signal
-        if user.is_template or self._kernels is not None:
+        if user.is_template or self._sampler.compression > 1:
             return np.zeros(0, complex)
         preamble, path = self.preamble(found.user), found.paths[0]
         rectangular = signal.pulse == "rectangular"
@@ -98,11 +91,7 @@ class BurstSamples:
         products = np.fft.fft(samples, size) * np.fft.fft(atoms, size).conj()
         padded = np.zeros((len(atoms), size * finer), complex)  # which interpolates between the samples
         padded[:, : size // 2], padded[:, -size // 2 :] = np.split(products, 2, axis=1)
-        seen = (
-            atom
-            if self._kernels is None
-            else self.column(user, Path(self.first, float(dopplers_hz.mean()), 0, 0))
-        )
+        seen = self.column(user, Path(self.first, float(dopplers_hz.mean()), 0, 0))
         outputs = np.abs(np.fft.ifft(padded)).max(axis=0) * finer / np.vdot(seen, seen).real
         # Each delay takes the highest output in its own step, so that a coarse axis steps over no peak.
         edges = np.rint(

@@ -34,7 +34,7 @@ class Kept:
 def kept_by(method: str, block: Block, search: Search, stream: StreamFormat, found: Detection) -> Kept | None:
     """None for a receiver that takes the samples as they are."""
     analyser = _analyser(search.for_method(method), stream)
-    if (measured := analyser.measurements(method, block.samples, block.start, found.sample)) is None:
+    if (measured := analyser.measurements(method, block, found.sample)) is None:
         return None
     (span, values), (receiver,) = measured, analyser.plan.receivers
     return Kept(method, values, len(span), receiver.energy_kept, receiver.numbers_a_sample)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from captures import Block
-from captures.sampler import back_project, measure
+from captures.sampler import Sampler
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.detections import Detection, Path
 from testbed.results.views.burst import inside_burst
@@ -56,9 +56,9 @@ def test_a_weak_user_shows_only_once_the_strong_one_is_subtracted(offset_hz):
 
 
 def test_a_compressed_capture_is_fitted_by_what_its_kernels_keep():
-    kernels = np.linalg.qr(np.random.default_rng(1).normal(size=(512, 64)))[0]
-    kept = back_project(kernels, measure(kernels, air(), 0))
-    picture = inside_burst(Block(kept, 0), SEARCH, StreamFormat(RATE, kernels=kernels), FOUND[1], FOUND)
+    sampler = Sampler.of_blocks(np.linalg.qr(np.random.default_rng(1).normal(size=(512, 64)))[0])
+    kept = sampler.adjoint(sampler.measure(air()))
+    picture = inside_burst(Block(kept, 0), SEARCH, StreamFormat(RATE, sampler=sampler), FOUND[1], FOUND)
     assert picture.noise_db == pytest.approx(NOISE_DB - 9, abs=0.1)
     assert picture.steps[-1].residual_db[-1] == pytest.approx(picture.noise_db, abs=2)
 
