@@ -20,10 +20,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Compiling and drawing make objects by the million. Looking for cycles less often saves a part of their time.
 gc.set_threshold(50_000)
 
+pytest_plugins = ["tests.devices.fixtures"]  # stand-ins for radios, which the self-test's tests use too
 # pytest-qt stops the whole run if Qt cannot load. Without it, the window's tests skip.
 with contextlib.suppress(ImportError):
     importlib.import_module("PyQt5.QtWidgets")
-    pytest_plugins = ["pytestqt.plugin"]
+    pytest_plugins.append("pytestqt.plugin")
 
 
 @pytest.fixture(scope="session")
@@ -57,7 +58,15 @@ def pytest_collection_modifyitems(config, items):
     """With `pytest -n`, one process begins by compiling the receivers, while the others run the tests that
     need none. Otherwise, with a cold cache, they would all compile the same code at the same time."""
     if hasattr(config, "workerinput"):
-        order = ("/test_real_air.py", "/captures/", "/signals/", "/algorithms/", "/devices/", "")
+        order = (
+            "/test_real_air.py",
+            "/captures/",
+            "/signals/",
+            "/algorithms/",
+            "/devices/",
+            "/selftest/",
+            "",
+        )
         items.sort(key=lambda item: [part in item.nodeid for part in order].index(True))
 
 

@@ -16,7 +16,7 @@ import testbed
 from captures import Segment, Tuning, open_capture
 from captures.quantising import to_integers
 
-CAPTURE = Path(__file__).parent / "data" / "version2.h5"
+CAPTURE = Path(__file__).parents[1] / "data" / "version2.h5"
 SHA256 = "ddf27f52ec35140994ecceba0af17b2e949b9a1097bae84cb797ad87aebfd4e3"  # integers, exponents, kernels
 
 
@@ -50,7 +50,7 @@ def test_it_is_searched_with_no_flags():
 
 
 def test_the_plain_h5py_in_the_manual_reads_it(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "capture-format.md").read_text()
+    page = (Path(__file__).parents[3] / "docs" / "capture-format.md").read_text()
     shutil.copy(CAPTURE, tmp_path / "small.h5")
     monkeypatch.chdir(tmp_path)
     found = {}

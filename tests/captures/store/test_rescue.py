@@ -10,7 +10,7 @@ from captures.store import layout
 from tests.captures.damage import damaged_copy
 from tests.captures.specimens import IQ, info_of, read_all, specimen
 
-RELEASED = Path(__file__).parent / "data" / "version1.h5"
+RELEASED = Path(__file__).parents[1] / "data" / "version1.h5"
 
 
 def zeroed(folder, source, first, stop):

@@ -14,7 +14,7 @@ import numpy as np
 
 from captures import Segment, Tuning, open_capture
 
-CAPTURE = Path(__file__).parent / "data" / "version1.h5"
+CAPTURE = Path(__file__).parents[1] / "data" / "version1.h5"
 SAMPLES_SHA256 = "42d5a83682c8192e75171e63de91e7af8b0a86ae639154b33f3aa82207ea31a8"
 
 
@@ -41,7 +41,7 @@ def test_it_opens_whole():
 
 
 def test_the_plain_h5py_in_the_manual_reads_it(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "capture-format.md").read_text()
+    page = (Path(__file__).parents[3] / "docs" / "capture-format.md").read_text()
     shutil.copy(CAPTURE, tmp_path / "scene.h5")
     monkeypatch.chdir(tmp_path)
     found = {}
