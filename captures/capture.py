@@ -35,21 +35,21 @@ class Reading:
         for name in ("row", "header_bytes"):
             if isinstance(value := getattr(self, name), float | np.floating) and value.is_integer():
                 object.__setattr__(self, name, int(value))
-        for flag, value, low, high, kind in (
-            ("--full-scale", self.full_scale, 1e-30, 1e30, "a number above zero, such as 2048"),
-            ("--header", self.header_bytes, 0, 2**62, "a whole number of bytes, such as 44"),
-            ("--center", self.center_hz, 0, 1e15, "a frequency in hertz, such as 915e6"),
+        for keyword, value, low, high, kind in (
+            ("`full_scale`", self.full_scale, 1e-30, 1e30, "a number above zero, such as 2048"),
+            ("`header_bytes`", self.header_bytes, 0, 2**62, "a whole number of bytes, such as 44"),
+            ("`center_hz`", self.center_hz, 0, 1e15, "a frequency in hertz, such as 915e6"),
             (
-                "--row",
+                "`row`",
                 None if self.row == "all" else self.row,
                 -math.inf,
                 math.inf,
                 "a number from 0, or all",
             ),
         ):
-            wanted = Integral if flag in ("--header", "--row") else Real
+            wanted = Integral if keyword in ("`header_bytes`", "`row`") else Real
             if value is not None and not (isinstance(value, wanted) and low <= float(value) <= high):
-                raise InputError(f"{flag} must be {kind}, not {value!r}.")
+                raise InputError(f"{keyword} must be {kind}, not {value!r}.")
 
 
 def parse_row(text: str) -> int | Literal["all"]:
@@ -57,7 +57,7 @@ def parse_row(text: str) -> int | Literal["all"]:
     try:
         return "all" if text.strip().lower() == "all" else int(text)
     except ValueError:
-        raise InputError(f"--row must be a number from 0, or all, not {text!r}.") from None
+        raise InputError(f"`row` must be a number from 0, or all, not {text!r}.") from None
 
 
 @dataclass(frozen=True)
@@ -163,7 +163,8 @@ class Capture(ABC):
         """The sample rate in hertz, which the file or the reader must have given."""
         if self.info.sample_rate_hz is None:
             raise MissingSettingError(
-                f"{self.path} does not say its sample rate. Give it with --rate, such as --rate 2M.",
+                f"{self.path} does not say its sample rate. "
+                "Give it with `sample_rate_hz`, such as `sample_rate_hz=2M`.",
                 "sample_rate_hz",
             )
         return self.info.sample_rate_hz

@@ -13,14 +13,14 @@ from devices.base import DeviceError, RadioSettings, TxDevice
 from devices.limits import checked_waveform
 from devices.timeouts import CLOSE_DEAD_S, CLOSE_S, call_with_timeout
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("devices")
 
 
 def required_frequency(settings: RadioSettings) -> float:
     if settings.center_hz is None:
         raise InputError(
             "A real transmitter needs an explicit frequency. "
-            "Give --frequency, in a band where you may transmit."
+            "Give `frequency_hz`, in a band where you may transmit."
         )
     return settings.center_hz
 

@@ -15,7 +15,7 @@ from devices.base import DeviceError, RadioSettings, RxDevice
 from devices.limits import BLOCK_S, block_length
 from devices.timeouts import CLOSE_DEAD_S, CLOSE_S, SETUP_S, SILENT_S, SLICE_S, call_with_timeout
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("devices")
 
 _BACKLOG_S = 2.0
 _BACKLOG_SAMPLES = 1 << 25

@@ -1,17 +1,24 @@
 """How times, frequencies, sizes and detections are written in the window."""
 
-import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from captures.support.units import format_quantity
 from gui.model.log import Row
+from testbed.receivers import METHODS
 from testbed.results.views.palette import method_title
-from testbed.settings import reworded
+from testbed.settings import SETTINGS
+from testbed.wording import flag_of, worded
 
 NOTHING = "\N{EN DASH}"
 
-_FIELDS = {"--format": "Sample type", "--frequency": "Frequency", "--profile": "Profile", "--rate": "Rate"}
+# The fields that are no settings of a search, which bring their own labels.
+_FIELDS = {
+    "format": "Sample type",
+    "frequency_hz": "Frequency",
+    "profile": "Profile",
+    "sample_rate_hz": "Rate",
+}
 
 
 @dataclass
@@ -59,10 +66,15 @@ def stopwatch(seconds: float) -> str:
 
 
 def in_window_terms(message: str) -> str:
-    """A message that was written for the command line, with the window's fields in place of flags."""
-    message = re.sub(r"--method (mf|dsa|csa|joint)\b(?!:\w)", lambda flag: method_title(flag[1]), message)
-    message = reworded(message, lambda setting: setting.label)
-    return re.sub(r"(?<![\w/-])--[a-z-]+", lambda flag: _FIELDS.get(flag[0], flag[0]), message)
+    """With the window's field for each setting that it names, or else the flag that opens the window so."""
+    return worded(message, _field)
+
+
+def _field(keyword: str, value: str | None) -> str:
+    if keyword == "method" and value in METHODS:
+        return method_title(value)
+    label = SETTINGS[keyword].label if keyword in SETTINGS else _FIELDS.get(keyword, flag_of(keyword))
+    return label if value is None else f"{label} {value}"
 
 
 def detection(row: Row, time_s: float, clock: Clock) -> str:

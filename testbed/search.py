@@ -9,8 +9,9 @@ from typing import Any, Literal
 from captures.support.errors import InputError
 from testbed import own_code
 from testbed.receivers import METHODS
-from testbed.settings import SETTINGS, SettingError, reworded
+from testbed.settings import SETTINGS, SettingError
 from testbed.signals import Profile
+from testbed.wording import as_keys
 
 __all__ = [
     *("RULES", "SAMPLERS", "SETTINGS", "SOLVERS", "Search", "SettingError"),
@@ -180,9 +181,7 @@ def method_settings(text: str) -> dict[str, Any]:
             own[key] = SETTINGS[key].read(value)
         _require_one_form(own)
     except InputError as error:
-        raise SettingError(
-            "method", f"{text}: {reworded(str(error), lambda setting: setting.name)}"
-        ) from None
+        raise SettingError("method", f"{text}: {as_keys(error)}") from None
     return own
 
 
@@ -193,6 +192,6 @@ def _require_one_form(values: Mapping[str, Any]) -> None:
         if values.get(name) not in usual:
             raise SettingError(
                 "compression",
-                f"chooses the stream form of csa, and {SETTINGS[name].flag} the paper's form. "
+                f"chooses the stream form of csa, and `{name}` the paper's form. "
                 "Give one of them, or compare two receivers, such as csa:compression=8 and csa:channels=80.",
             )

@@ -6,8 +6,7 @@ its search all derive from `SETTINGS`. `search.Search` holds one value of each.
 
 import math
 import numbers
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
@@ -20,17 +19,14 @@ from testbed.receivers import METHODS
 
 
 class SettingError(InputError):
-    """A setting is wrong. `message` is the rest of a sentence that begins with the setting's name.
-
-    As text it names the flag. Other front ends pass that text through `reworded`.
-    """
+    """A setting is wrong. `message` is the rest of a sentence that begins with the setting's name."""
 
     def __init__(self, setting: str, message: str) -> None:
         super().__init__(setting, message)
         self.setting, self.message = setting, message
 
     def __str__(self) -> str:
-        return f"{SETTINGS[self.setting].flag} {self.message}"
+        return f"`{self.setting}` {self.message}"
 
 
 @dataclass(frozen=True)
@@ -214,13 +210,3 @@ _DECLARED = (
 )
 # fmt: on
 SETTINGS = {setting.name: setting for setting in _DECLARED}
-_BY_FLAG = {setting.flag: setting for setting in _DECLARED}
-
-
-def reworded(message: str, name_of: Callable[[Setting], str]) -> str:
-    """Messages are written for the command line. This swaps their flags for another front end's names."""
-    return re.sub(
-        r"(?<![\w/-])--[a-z-]+",
-        lambda flag: name_of(_BY_FLAG[flag[0]]) if flag[0] in _BY_FLAG else flag[0],
-        message,
-    )

@@ -9,7 +9,6 @@ import pytest
 
 from testbed import own_code
 from testbed.search import SETTINGS, Search, SettingError, method_settings, method_texts
-from testbed.settings import reworded
 from testbed.signals import load_profile
 
 PAPER = load_profile("paper")
@@ -46,11 +45,10 @@ def test_any_kind_of_whole_number_becomes_an_int(two):
 @pytest.mark.parametrize("name", [name for name in SETTINGS if name not in ("method", "users", "exhaustive")])
 @pytest.mark.parametrize("value", [True, np.True_, np.nan, np.inf, -1, 10**400, "x", 2j, [2], np.ones(2)])
 def test_a_wrong_value_names_its_setting(name, value):
-    with pytest.raises(SettingError, match=f"^{SETTINGS[name].flag} ") as caught:
+    with pytest.raises(SettingError, match=f"^`{name}` ") as caught:
         Search(PAPER, **{name: value})
     error = pickle.loads(pickle.dumps(caught.value))
     assert error.setting == name
-    assert reworded(str(error), lambda setting: setting.name).startswith(f"{name} ")
 
 
 def test_methods_are_split_at_the_right_commas():
@@ -76,7 +74,7 @@ def test_methods_are_split_at_the_right_commas():
     ],
 )
 def test_a_wrong_method_is_explained(text, message):
-    with pytest.raises(SettingError, match=f"^--method .*{message}"):
+    with pytest.raises(SettingError, match=f"^`method` .*{message}"):
         Search(PAPER, (text,))
 
 
@@ -91,7 +89,7 @@ def test_a_methods_own_settings_come_before_the_general_ones():
     assert form(paper, "csa:compression=4,sampler=kl") == (None, 4, None, "kl")
     assert form(stream, "csa:sampler=lowpass") == (None, 8, None, "lowpass")
     assert form(stream, "csa:solver=omp") == (None, None, "omp", "kl")
-    with pytest.raises(SettingError, match="--channels"):
+    with pytest.raises(SettingError, match="`channels`"):
         replace(stream, channels=60)
 
 
@@ -139,5 +137,5 @@ def test_a_function_is_recorded_by_name_and_not_taken_for_the_built_in_one(caplo
 def test_code_that_cannot_be_loaded_is_explained(tmp_path, source, message):
     if source:
         (tmp_path / "own.py").write_text(source)
-    with pytest.raises(SettingError, match=f"^--sampler .*{message}"):
+    with pytest.raises(SettingError, match=f"^`sampler` .*{message}"):
         Search.typed(PAPER, sampler=f"{tmp_path / 'own.py'}:mine")

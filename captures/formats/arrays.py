@@ -153,7 +153,7 @@ def array_recording(
 
 
 def _iq_axis(shape: tuple[int, ...], axes: list[int], layout: Layout, wants_channel: bool) -> int | None:
-    """The last axis of length two, unless it is the only one for --row to choose from."""
+    """The last axis of length two, unless it is the only one for `row` to choose from."""
     if wants_channel and len(axes) == 2:
         return None
     candidates = axes if layout == "unknown" else axes[1:]
@@ -179,10 +179,10 @@ def choose_row(path: File, rows: int, row: Row, may_be_buffers: bool = False) ->
     if row is not None and row != "all" and 0 <= row < rows:
         return row
     held = "one channel" if rows == 1 else f"{rows} channels{' or rows' * may_be_buffers}"
-    cure = f"Choose one with --row, from 0 to {rows - 1}." if rows > 1 else "Leave out --row."
+    cure = f"Choose one with `row`, from 0 to {rows - 1}." if rows > 1 else "Leave out `row`."
     choices = [str(number) for number in range(min(rows, MAX_ROWS_LISTED))]
     if may_be_buffers:
-        cure += " If they are successive buffers, --row all joins them."
+        cure += " If they are successive buffers, `row=all` joins them."
     raise MissingSettingError(f"{path} holds {held}. {cure}", "row", choices)
 
 

@@ -99,7 +99,7 @@ class Findings:
             self._scale_is_told = True
             self.warn(
                 f"{self._name} holds values up to {size.max():.4g}, far beyond a full scale of 1, "
-                "so powers will read too high. Give --full-scale, such as 2048 for a Pluto or a bladeRF."
+                "so powers will read too high. Give `full_scale`, such as 2048 for a Pluto or a bladeRF."
             )
         return in_long_runs(bad)[own]
 
@@ -112,14 +112,14 @@ class Findings:
         if self.bad_spans == [(0, length)]:
             self._count_told = length
             raise InputError(
-                f"Every sample of {self._name} is NaN or infinite. Check --format, or save it again."
+                f"Every sample of {self._name} is NaN or infinite. Check `format`, or save it again."
             )
 
     def finish(self) -> None:
         if 0 < self._peak_counts < 1:
             self.warn(
                 f"No value read from {self._name} is above {self._peak_counts:.2g}, so it seems to be scaled "
-                "already, and powers read too low. Leave out --full-scale."
+                "already, and powers read too low. Leave out `full_scale`."
             )
             self._peak_counts = 1.0
         if self._count() > self._count_told:

@@ -55,7 +55,7 @@ def convert(
     if start < 0 or not export.info.samples:
         raise InputError(
             f"{source.path} has no samples in the span asked for: it ends at sample {source.info.stop:,}. "
-            "Check --start and --duration."
+            "Check `start_s` and `duration_s`."
         )
     with writing_errors(out):
         writers[0].write(export, out)
@@ -74,7 +74,9 @@ def compress(
     """Like `convert`, to a store that holds the measurements of this sampler. `extras` join the source's."""
     export = Export(source, start, stop, None, progress)
     if not export.info.samples:
-        raise InputError(f"{source.path} has no samples in the span asked for. Check --start and --duration.")
+        raise InputError(
+            f"{source.path} has no samples in the span asked for. Check `start_s` and `duration_s`."
+        )
     export.info = replace(export.info, sampler=sampler, extras=export.info.extras | extras)
     with writing_errors(Path(out)), ThreadPoolExecutor(_MEASURING_THREADS) as executor:
         store.write(export, Path(out), executor)

@@ -87,7 +87,7 @@ def choose_name(path: File, names: list[str], wanted: str | None) -> str:
     if len(names) > _NAMES_SHOWN:
         shown += f" and {len(names) - _NAMES_SHOWN} more"
     cause = "holds several datasets" if wanted is None else f"has no single dataset named {wanted!r}"
-    raise MissingSettingError(f"{path} {cause}. Choose one with --dataset: {shown}.", "dataset", names)
+    raise MissingSettingError(f"{path} {cause}. Choose one with `dataset`: {shown}.", "dataset", names)
 
 
 def _paired(datasets: Mapping[str, Dataset]) -> dict[str, Dataset]:

@@ -37,7 +37,7 @@ _SIGNATURES = (
     (
         rb"RSASIQHT:",
         "a Tektronix SIQ file",
-        "Give --header, --format and --rate as its first lines state them.",
+        "Give `header_bytes`, `format` and `sample_rate_hz` as its first lines state them.",
     ),
     (rb"AG(01|03|10).{4}.\x00{3}", "a Keysight oscilloscope's waveform", "Save it as .h5 or .csv."),
     (rb"FORM.{4}AIF[FC]|caff\x00\x01|\.snd\x00\x00", "an AIFF, CAF or AU sound file", _TO_WAV),

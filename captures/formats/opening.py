@@ -105,9 +105,9 @@ def _recording(path: File, reading: Reading, resources: ExitStack, packings: int
         except MissingSettingError as error:
             if error.setting != "dataset" or reading.dataset == inside.dataset:
                 raise
-            # --dataset has chosen the member, so it must name the array within it too.
+            # `dataset` has chosen the member, so it must name the array within it too.
             names = [f"{inside.member.inner}/{choice}" for choice in error.choices]
-            message = f"{inside.member} holds several datasets. Choose one, as in --dataset {names[0]}."
+            message = f"{inside.member} holds several datasets. Choose one, as in `dataset={names[0]}`."
             raise MissingSettingError(message, "dataset", names) from None
         recording = _packed(recording, path, inside, reading if packings == 0 else _AS_THE_FILE_SAYS)
     if recording.latest is not None:  # our own store says all there is to say
@@ -120,7 +120,7 @@ def _packed(recording: Recording, path: File, inside: unpacking.Unpacking, readi
     recording = recording.described(container=f"{recording.info.container}, in {inside.packing}{place}")
     if reading.format and path.suffix.lower() != ".coco":
         recording = recording.warned(
-            f"{path} is packed with {inside.packing}, so --format applies to its content."
+            f"{path} is packed with {inside.packing}, so `format` applies to its content."
         )
     return recording.warned(inside.warning) if inside.warning else recording
 
@@ -155,7 +155,7 @@ def _unpacked_recording(path: File, head: bytes, reading: Reading, resources: Ex
     if looks_like_text(head) or (path.suffix.lower() in table.SUFFIXES and not reading.format):
         return _read_with(table, path, reading, resources)
     if failure and not reading.format:
-        hint = " If only its header is lost, --format reads it as raw samples." * (named is not hdf5)
+        hint = " If only its header is lost, `format` reads it as raw samples." * (named is not hdf5)
         raise InputError(f"{failure}{hint}")
     return _forced_raw(path, reading, resources, f"not a valid {path.suffix} file" if failure else None)
 
@@ -182,15 +182,15 @@ def _forced_raw(path: File, reading: Reading, resources: ExitStack, kind: str | 
 def _read_with(reader: ModuleType, path: File, reading: Reading, resources: ExitStack) -> Recording:
     recording: Recording = reader.read(path, reading, resources)
     info = recording.info
-    if reading.format is None or info.origins.get("sample_format") == "--format":
+    if reading.format is None or info.origins.get("sample_format") == "`format`":
         return recording
     if getattr(reader, "WARNS_OF_FORMAT", False):
         return recording.warned(
             f"{path} is not raw samples, so it was read as what it is ({info.container}, "
-            f"{info.sample_format}). Leave out --format."
+            f"{info.sample_format}). Leave out `format`."
         )
     if SampleFormat.parse(reading.format).name != recording.format.name:
         raise InputError(
-            f"{path} says that it holds {info.sample_format}, not {reading.format}. Leave out --format."
+            f"{path} says that it holds {info.sample_format}, not {reading.format}. Leave out `format`."
         )
     return recording

@@ -32,25 +32,27 @@ def _for_floats(data: bytes, format: SampleFormat) -> str | None:
     field, order = format.name[0], format.dtype.str[0]
     values = np.frombuffer(data, format.dtype)
     if format.bits == 64 and _looks_like_float32(data):
-        return f"--format {field}f32"
+        return f"`format={field}f32`"
     if format.bits == 32 and order == "<" and _sane_share(np.frombuffer(data, "<f8")) > 0.9:
         # The low half of a double is noise, or else three bits and zeros if it was widened from a float.
         low, high = values[::2], values[1::2]
         widened = not (low.view("<u4") & 0x1FFF_FFFF).any() and _spread_bits(high) < 1 < len(set(high)) / 8
         if widened or (_sane_share(low) < 0.6 and _sane_share(high) > 0.9):
-            return f"--format {field}f64"
+            return f"`format={field}f64`"
     # NaN in a block is a dropout. NaN sprinkled among tiny values is what integers look like as floats.
     if _sane_share(values[~np.isnan(values)]) < 0.5:
         if _sane_share(values.byteswap()) > 0.99 and _spread_bits(values.byteswap()) < 6:
-            return f"--format {field}f{format.bits}{'_be' if order == '<' else '_le'}"
-        return "another --format, such as cs16 or cu8, or --header if something comes before the samples"
+            return f"`format={field}f{format.bits}{'_be' if order == '<' else '_le'}`"
+        return (
+            "another `format`, such as cs16 or cu8, or `header_bytes` if something comes before the samples"
+        )
     return None
 
 
 def _for_integers(data: bytes, format: SampleFormat) -> str | None:
     field, kind, bits = format.name[0], format.dtype.kind, format.bits
     if bits < 32 and _looks_like_float32(data):
-        return f"--format {field}f32"
+        return f"`format={field}f32`"
     values = np.frombuffer(data, format.dtype)
     if len(np.unique(values)) < 8:  # a square wave, or a converter of one or two bits
         return None
@@ -61,12 +63,14 @@ def _for_integers(data: bytes, format: SampleFormat) -> str | None:
     # The wrong sign convention or byte order turns small values into ones near full scale.
     if 3 * rms(values ^ np.array(1 << bits - 1).astype(format.dtype)) < rms(values):
         other = f"{field}{'u' if kind == 'i' else 's'}"
-        return f"--format {other}{bits}" + f" or {other}8" * (bits > 8)
+        return f"`format={other}{bits}`" + f" or {other}8" * (bits > 8)
     if bits == 16 and (values & 0xFF).any() and 4 * rms(values.byteswap()) < rms(values):
-        return f"--format {format.name}{'_be' if format.dtype.str[0] == '<' else '_le'}, or check --header"
+        return (
+            f"`format={format.name}{'_be' if format.dtype.str[0] == '<' else '_le'}`, or check `header_bytes`"
+        )
     # The low bytes of wider samples are spread evenly, which gives them an RMS of 74.
     if bits == 8 and kind == "i" and 68 < rms(values[::2]) < 80 and rms(values[1::2]) < 20:
-        return f"--format {field}s16"
+        return f"`format={field}s16`"
     return None
 
 

@@ -80,16 +80,14 @@ def is_rate(rate_hz: float | None) -> bool:
 def as_told(info: CaptureInfo, reading: Reading) -> CaptureInfo:
     """With what `reading` says in place of what the file says."""
     if reading.sample_rate_hz is not None and not is_rate(reading.sample_rate_hz):
-        raise InputError(f"The sample rate must be above zero, not {reading.sample_rate_hz}. Check --rate.")
+        raise InputError(
+            f"The sample rate must be above zero, not {reading.sample_rate_hz}. Check `sample_rate_hz`."
+        )
     rate_hz = info.sample_rate_hz
     info = replace(info, sample_rate_hz=float(rate_hz) if rate_hz and is_rate(rate_hz) else None)
-    for name, flag in (
-        ("sample_rate_hz", "--rate"),
-        ("full_scale", "--full-scale"),
-        ("center_hz", "--center"),
-    ):
+    for name in ("sample_rate_hz", "full_scale", "center_hz"):
         if (value := getattr(reading, name)) is not None:
-            changes: dict[str, Any] = {name: float(value), "origins": info.origins | {name: flag}}
+            changes: dict[str, Any] = {name: float(value), "origins": info.origins | {name: f"`{name}`"}}
             info = replace(info, **changes)
     if reading.center_hz is None:
         return info
@@ -113,7 +111,7 @@ class RecordingCapture(Capture):
 
     def __init__(self, path: Path, recording: Recording, reading: Reading, resources: ExitStack) -> None:
         if recording.measurements and (reading.invert or reading.full_scale):
-            raise InputError(f"{path} is compressed. --invert and --full-scale belong to `testbed compress`.")
+            raise InputError(f"{path} is compressed. `invert` and `full_scale` belong to `testbed compress`.")
         self.path = path
         self._recording = recording
         self._reading = reading

@@ -31,7 +31,7 @@ class SampleFormat:
         match = _SPELLING.fullmatch(_ALIASES.get(spelling, spelling))
         if not match:
             raise MissingSettingError(
-                f"{name!r} is not a sample format. Give --format one of {', '.join(FORMATS)}, "
+                f"{name!r} is not a sample format. Give `format` one of {', '.join(FORMATS)}, "
                 "or a SigMF type such as ci16_be.",
                 "format",
                 FORMATS,
@@ -119,5 +119,5 @@ def require_finite(samples: NDArray[Any], start: int, name: object) -> None:
         index = start + int(np.argmin(np.isfinite(samples)))
         raise InputError(
             f"Sample {index} of {name} is NaN or infinite. "
-            "Check --format, or leave that part out with --start and --duration."
+            "Check `format`, or leave that part out with `start_s` and `duration_s`."
         )

@@ -49,7 +49,7 @@ _IQ_TAR_DATA = re.compile(r"\.(complex|real|polar)\.?(\d+ch)?\.?(float|int)\d+$"
 class Unpacking:
     member: Member
     packing: str  # for people: "gzip", "zip"
-    dataset: str | None  # what is left of --dataset, for the member to choose among its own arrays
+    dataset: str | None  # what is left of `dataset`, for the member to choose among its own arrays
     warning: str | None = None
 
 
@@ -168,7 +168,7 @@ class _BoundedHeader(tarfile.TarInfo):
 def _choose(
     path: File, contents: Contents, wanted: str | None, suffixes: tuple[str, ...]
 ) -> tuple[str, str | None]:
-    """The member to read, and the rest of a --dataset such as "run.mat/iq"."""
+    """The member to read, and the rest of a `dataset` such as "run.mat/iq"."""
     names = [name for name in contents if not _CLUTTER.search(name)]
     if "[Content_Types].xml" in contents or "META-INF/manifest.xml" in contents:
         raise InputError(f"{path} is a spreadsheet or an office document. Save its samples as CSV.")

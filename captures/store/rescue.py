@@ -96,7 +96,7 @@ def _carved(path: Path, source: ByteSource, reading: Reading) -> Recording | Non
         raise InputError(f"{path} is a compressed capture, whose numbers mean nothing without its header.")
     name = reading.format or _stored_format(description, head[in_order[0] + 6 : in_order[0] + 14])
     if name is None:
-        message = f"{path} has lost the type of its samples. Give --format, which is cs16 for a radio."
+        message = f"{path} has lost the type of its samples. Give `format`, which is cs16 for a radio."
         raise MissingSettingError(message, "format", FORMATS)
     pieces = [(at, min(layout.CHUNK_SAMPLE_BYTES, source.size - at)) for at in chunks]
     recording = interleaved(path, "testbed HDF5", Pieces(source, pieces), SampleFormat.parse(name), 1, None)

@@ -57,7 +57,9 @@ class CaptureWriter:
         from captures.store.file import StoreFile
 
         if not is_rate(sample_rate_hz):
-            raise InputError(f"The sample rate must be above zero, not {sample_rate_hz}. Check --rate.")
+            raise InputError(
+                f"The sample rate must be above zero, not {sample_rate_hz}. Check `sample_rate_hz`."
+            )
         self.path = Path(path)
         self.origin = origin
         self._folder = self.path.absolute().parent

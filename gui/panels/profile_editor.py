@@ -11,6 +11,7 @@ from gui.panels.fields import Field
 from gui.plots.base import Plot
 from gui.plots.layers import Curve
 from gui.widgets import Panel, choice, label, paragraph, plain_tip
+from gui.wording import in_window_terms
 from testbed.signals import Profile
 
 _FLOOR_DB = -45.0
@@ -136,7 +137,7 @@ class ProfileEditor(QDialog):
             profile = self._design().profile()
         except InputError as error:
             self.profile = None
-            self.message.setText(str(error))
+            self.message.setText(in_window_terms(str(error)))
         else:
             if profile != self.profile:
                 self._show_profile(profile)

@@ -10,6 +10,7 @@ from captures.capture import parse_row
 from gui import theme
 from gui.panels.fields import Field, Tick
 from gui.widgets import label
+from gui.wording import in_window_terms
 
 _KINDS = {"c": "complex", "r": "real"}
 _NUMBERS = {"f": "float", "s": "signed", "u": "unsigned"}
@@ -39,7 +40,7 @@ class ReadingForm(QDialog):
         self.message = label(
             f"{path.name} {_MISSING[self._needed]}." if self._needed in _MISSING else path.name
         )
-        if missing and "--row all" in str(missing):
+        if missing and "`row=all`" in str(missing):
             self.message.setText(f"{self.message.text()} Choose one, or type all to join successive buffers.")
         self.message.setWordWrap(True)
         self.format = QComboBox()
@@ -96,7 +97,7 @@ class ReadingForm(QDialog):
             if self._needed in _MISSING and getattr(reading, self._needed) is None:
                 raise InputError(f"The file {_MISSING[self._needed]}, so please say it here.")
         except InputError as error:
-            self.message.setText(str(error))
+            self.message.setText(in_window_terms(str(error)))
             self.message.setStyleSheet(f"color: {theme.DANGER}")
             return
         super().accept()

@@ -24,6 +24,7 @@ from testbed.settings import SETTINGS
 _log = logging.getLogger("testbed")
 
 
+@in_python_terms()
 def acquire(
     samples_or_path: Source,
     sample_rate_hz: float | None = None,
@@ -76,7 +77,7 @@ def acquire(
     settings = {name: value for name, value in locals().items() if name in SETTINGS}
     rate_hz = None if sample_rate_hz is None else number("sample_rate_hz", sample_rate_hz)
     reading = Reading(format, rate_hz, invert, dataset, row, full_scale, header_bytes, center_hz)
-    with in_python_terms(), _open(samples_or_path, reading) as capture:
+    with _open(samples_or_path, reading) as capture:
         setup = Setup(
             capture,
             search_from(profile_from(profile, template, capture.info), capture.info, **settings),

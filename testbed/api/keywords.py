@@ -1,5 +1,6 @@
 """From the keywords of the public functions to a profile and a search."""
 
+import logging
 import os
 import pathlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -15,6 +16,7 @@ from testbed.search import Search
 from testbed.settings import SETTINGS, SettingError, plain_number
 from testbed.signals import Profile, load_profile, profile_from_dict, template_profile
 from testbed.signals.loading import template_pairs
+from testbed.wording import LOGGERS, add_flags, as_keywords
 
 Source = str | os.PathLike[str] | ArrayLike
 Templates = Source | Iterable[Source] | Mapping[str, Source]
@@ -23,15 +25,20 @@ KernelDesign = Callable[[NDArray[Any], int], ArrayLike]  # (dictionary, channels
 Solver = Callable[[NDArray[Any], NDArray[Any], int], ArrayLike]  # (matrix, measurements, steps) -> beta
 
 
+for _name in LOGGERS:
+    logging.getLogger(_name).addFilter(add_flags)
+
+
 @contextmanager
 def in_python_terms() -> Iterator[None]:
-    """An error about a setting begins with its keyword. The flag follows, since the manual goes by flags."""
+    """Word the settings that an error names as keywords. It also serves as a decorator."""
     try:
         yield
     except SettingError as error:
-        raise InputError(
-            f"{error.setting} ({SETTINGS[error.setting].flag}) {error.message}"
-        ) from error.__cause__
+        raise InputError(as_keywords(error)) from error.__cause__
+    except (InputError, RuntimeError) as error:
+        error.args = tuple(as_keywords(part) if isinstance(part, str) else part for part in error.args)
+        raise
 
 
 def search_from(profile: Profile, capture: CaptureInfo | None = None, /, **keywords: Any) -> Search:

@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 
 import captures
 from captures import InputError, Reading, Samples, open_capture
-from testbed.api.keywords import number
+from testbed.api.keywords import in_python_terms, number
 from testbed.api.scenes import true_bursts
 from testbed.results.detections import Detection
 from testbed.runtime import stored_profile, stored_rows
@@ -35,6 +35,7 @@ class Capture:
     def __len__(self) -> int:
         return self._capture.info.stop
 
+    @in_python_terms()
     def read(self, start: int = 0, count: int | None = None) -> Samples:
         """`count` complex samples from index `start`, at full scale 1, or else all the rest.
 
@@ -54,6 +55,7 @@ class Capture:
         return list(stored_rows(self._capture, "detections"))
 
     @cached_property
+    @in_python_terms()
     def truth(self) -> list[Detection]:
         """What was sent, if it was simulated, for `testbed.score`."""
         rows, info = list(stored_rows(self._capture, "truth")), self._capture.info
@@ -72,6 +74,7 @@ class Capture:
         return f"<Capture {str(self._capture.path)!r}: {len(self):,} samples, {self._capture.info.container}>"
 
 
+@in_python_terms()
 def open(
     path: str | os.PathLike[str],
     sample_rate_hz: float | None = None,

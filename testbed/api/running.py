@@ -113,6 +113,7 @@ class Run:
             log.info(line)
 
 
+@in_python_terms()
 def run(
     rx: str | os.PathLike[str],
     *,

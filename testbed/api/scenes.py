@@ -33,6 +33,7 @@ def true_bursts(rows: Iterable[Detection], profile: Profile, sample_rate_hz: flo
     return [TrueBurst(**vars(row), burst_samples=lengths[row.user]) for row in rows]
 
 
+@in_python_terms()
 def simulate(
     duration_s: float = 1.0,
     *,

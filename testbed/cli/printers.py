@@ -11,6 +11,7 @@ from testbed.results.links import Link, LinkMeter, repeat_of
 from testbed.results.views.csv_rows import CSV_COLUMNS, csv_row
 from testbed.runtime import SourceInfo
 from testbed.search import Search
+from testbed.wording import as_flags
 
 _LISTED, _LISTED_OF_MANY = 32, 8
 
@@ -80,7 +81,7 @@ class TablePrinter(Printer):
             self._meter.add(detection)
 
     def remark(self, text: str) -> None:
-        print(text, file=sys.stdout if self._total else sys.stderr)
+        print(as_flags(text), file=sys.stdout if self._total else sys.stderr)
 
     def so_far(self) -> str:
         return _summary(self._meter.links()) + "\n\n" if self._meter and self._total else ""

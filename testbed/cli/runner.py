@@ -13,6 +13,7 @@ from typing import NoReturn
 
 from testbed.cli.text import note
 from testbed.interrupts import stop_on_signals
+from testbed.wording import LOGGERS
 
 # Python's own 700 has it search for garbage hundreds of times while libraries load: a tenth of a short run.
 _OBJECTS_BEFORE_COLLECTING = 50_000
@@ -72,7 +73,7 @@ def _exit_status(job: Callable[[], object]) -> int:
     """Run `job`. With TESTBED_DEBUG set, an error keeps its traceback."""
     _prepare_streams()
     warnings = _Warnings(logging.WARNING)
-    loggers = [logging.getLogger(name) for name in ("testbed", "devices", "captures")]
+    loggers = [logging.getLogger(name) for name in LOGGERS]
     for logger in loggers:
         logger.addHandler(warnings)
     try:

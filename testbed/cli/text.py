@@ -4,16 +4,23 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
+from testbed.wording import as_flags
+
 
 def printable(text: object) -> str:
     """Names and notes come from files, so their control characters are shown, not obeyed."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
+def say(text: str) -> None:
+    """Print a line of the result, which may name settings."""
+    print(printable(as_flags(text)), flush=True)
+
+
 def note(text: str) -> None:
     """Tell the user something on stderr. A terminal that has gone is no reason to fail."""
     with suppress(OSError):
-        print("\n".join(map(printable, text.splitlines())), file=sys.stderr, flush=True)
+        print("\n".join(map(printable, as_flags(text).splitlines())), file=sys.stderr, flush=True)
 
 
 def table(rows: Sequence[Sequence[object]], left: int = 1) -> str:

@@ -20,6 +20,7 @@ from testbed.experiments.analysis import (
 from testbed.experiments.folder import Folder
 from testbed.experiments.tasks import Progress, Workers
 from testbed.runtime import Session
+from testbed.wording import as_flags
 
 _JOB = "a batch"
 _OUTPUTS = ("detections.csv", "summary.csv", "batch.json")
@@ -47,7 +48,7 @@ class Acquisition:
                 "detections": rows,
                 "links": link_rows(meter.links()),
                 "duration_s": session.health().samples / capture.require_rate(),
-                "message": " ".join(capture.info.warnings),
+                "message": as_flags(" ".join(capture.info.warnings)),
                 "receivers": session.descriptions(),
                 "advice": session.advice(),
             }
@@ -121,4 +122,4 @@ def _stamp(path: Path) -> tuple[int, int] | None:
 
 
 def _message(error: Exception) -> str:
-    return str(error) if isinstance(error, InputError | OSError) else f"{type(error).__name__}: {error}"
+    return as_flags(error) if isinstance(error, InputError | OSError) else f"{type(error).__name__}: {error}"

@@ -84,7 +84,7 @@ def check_link(rx: RxDevice, tx: TxDevice) -> Iterator[Check]:
     recorded = _record_all(rx, tx)
     if recorded.clipped:
         detail = f"the receiver is clipping at a transmit gain of {recorded.clipped.tx_gain_db:g} dB"
-        yield failed("clipping of bursts", detail, "Fit an attenuator, or lower --tx-gain or --gain.")
+        yield failed("clipping of bursts", detail, "Fit an attenuator, or lower `tx_gain_db` or `gain_db`.")
     else:
         detail = f"none, up to a transmit gain of {recorded.ramp[-1].tx_gain_db:g} dB"
         yield passed("clipping of bursts", detail)
@@ -94,7 +94,7 @@ def check_link(rx: RxDevice, tx: TxDevice) -> Iterator[Check]:
         yield skipped("detection", "the receiver clips even at the least transmit gain")
     if tx.underruns:
         detail = f"the transmitter ran out of samples {tx.underruns} time{'s' * (tx.underruns > 1)}"
-        yield failed("underruns", detail, "Lower --rate, use no USB hub, and close other programs.")
+        yield failed("underruns", detail, "Lower `sample_rate_hz`, use no USB hub, and close other programs.")
     else:
         yield passed("underruns", "none was reported")
     yield _judge_silence(recorded, tx)
@@ -152,7 +152,7 @@ def _judge_bursts(recorded: _Recordings, sent: RadioSettings) -> Iterator[Check]
         detail = (
             f"no signal at {gain}: the transmitter is dead or not connected, or over {reach} off frequency"
         )
-        cure = "Check that the cable or antennas join TX to RX, then raise --tx-gain by 10 dB at a time."
+        cure = "Check that the cable or antennas join TX to RX, then raise `tx_gain_db` by 10 dB at a time."
         yield failed("detection", detail, cure, found=0)
         for name in ("carrier offset", "clock offset", "level follows gain"):
             yield skipped(name, "nothing was detected")
@@ -174,7 +174,7 @@ def _judge_detection(bursts: _Bursts, gain: str) -> Check:
     found, snr_db = len(bursts.found), float(np.median([found.snr_db for found in bursts.found]))
     detail = f"{found} of {max(found, bursts.expected)} bursts, with an SNR of {snr_db:.0f} dB at {gain}"
     if found < _LEAST_FOUND_SHARE * bursts.expected:
-        cure = "Raise --tx-gain by 10 dB. If that does not help, use a cable or a quieter --frequency."
+        cure = "Raise `tx_gain_db` by 10 dB. If that does not help, use a cable or a quieter `frequency_hz`."
         return failed("detection", detail, cure, found=found, snr_db=snr_db)
     return passed("detection", detail, found=found, snr_db=snr_db)
 
@@ -185,7 +185,7 @@ def _judge_carrier(offset_hz: float, center_hz: float) -> Check:
     if abs(ppm) > _MOST_CARRIER_PPM:
         cure = (
             "Check each radio's reference clock and any frequency correction or converter. To work with "
-            f"this error, add --max-offset {1.2 * abs(offset_hz) / 1e3:.0f}k to other commands."
+            f"this error, add `max_offset_hz={1.2 * abs(offset_hz) / 1e3:.0f}k` to other commands."
         )
         detail = f"wrong frequency: the signal arrives off by {detail}, beyond {_MOST_CARRIER_PPM:g} ppm"
         return failed(name, detail, cure, offset_hz=offset_hz, carrier_ppm=ppm)
@@ -212,12 +212,14 @@ def _judge_level(weaker: _Bursts, stronger: _Bursts) -> Check:
     raised_db = (stronger.recording.tx_gain_db or 0) - (weaker.recording.tx_gain_db or 0)
     if not weaker.heard:
         detail = f"the signal is too weak to be found with {raised_db:g} dB less gain"
-        return failed(name, detail, "Raise --tx-gain by 10 dB, or use less attenuation.")
+        return failed(name, detail, "Raise `tx_gain_db` by 10 dB, or use less attenuation.")
     rise_db = stronger.level_dbfs - weaker.level_dbfs
     detail = f"{raised_db:g} dB more transmit gain gave {rise_db:+.1f} dB, to {stronger.level_dbfs:.1f} dBFS"
     measured = {"raised_db": raised_db, "rise_db": rise_db, "level_dbfs": stronger.level_dbfs}
     if abs(rise_db - raised_db) > _LEVEL_TOLERANCE_DB:
-        cure = "A stage is saturated, or the signal leaks past the cable. Lower --gain, and check the cable."
+        cure = (
+            "A stage is saturated, or the signal leaks past the cable. Lower `gain_db`, and check the cable."
+        )
         return failed(name, detail, cure, **measured)
     return passed(name, detail, **measured)
 

@@ -74,7 +74,7 @@ def check_stream(rx: RxDevice, duration_s: float) -> Iterator[Check]:
     share = float(np.mean(clipped))
     if share > MOST_CLIPPED_SHARE:
         detail = f"{100 * share:.2g}% of the samples are clipped with our transmitter off"
-        cure = "Lower --gain. If that does not help, a strong signal is near: use another --frequency."
+        cure = "Lower `gain_db`. If that does not help, a strong signal is near: use another `frequency_hz`."
         yield failed("clipping", detail, cure, clipped_share=share)
     else:
         yield passed("clipping", "the samples stay within full scale", clipped_share=share)
@@ -83,7 +83,10 @@ def check_stream(rx: RxDevice, duration_s: float) -> Iterator[Check]:
 def _judge_rate(rx: RxDevice, arrivals: np.ndarray, gaps: int) -> Check:
     """`arrivals` holds, for each block, the seconds of signal so far and the time on this computer."""
     name, rate_hz, signal_s = "sustained rate", rx.settings.sample_rate_hz, float(arrivals[-1, 0])
-    rate, cure = format_quantity(rate_hz, "S/s"), "Lower --rate, use no USB hub, and close other programs."
+    rate, cure = (
+        format_quantity(rate_hz, "S/s"),
+        "Lower `sample_rate_hz`, use no USB hub, and close other programs.",
+    )
     if gaps:
         detail = f"overflow: samples were lost {gaps} time{'s' * (gaps > 1)} in {format_duration(signal_s)}"
         return failed(name, f"{detail} at {rate}", cure, gaps=gaps)
@@ -103,9 +106,9 @@ def _judge_rate(rx: RxDevice, arrivals: np.ndarray, gaps: int) -> Check:
 def _judge_noise(noise_dbfs: float) -> Check:
     name, detail = "noise level", f"{noise_dbfs:.1f} dBFS"
     if noise_dbfs < -140:  # far below one step of a 16-bit converter
-        cure = "Raise --gain. If that changes nothing, replug the radio."
+        cure = "Raise `gain_db`. If that changes nothing, replug the radio."
         return failed(name, "the samples never change, so not even noise is heard", cure)
     if noise_dbfs > _LOUDEST_NOISE_DBFS:
-        cure = "Lower --gain, or use a quieter --frequency."
+        cure = "Lower `gain_db`, or use a quieter `frequency_hz`."
         return failed(name, f"{detail}, so a signal would be clipped", cure, noise_dbfs=noise_dbfs)
     return passed(name, detail, noise_dbfs=noise_dbfs)

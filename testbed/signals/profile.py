@@ -210,13 +210,13 @@ class Profile(_Section):
         if sample_rate_hz < (1 - 1e-6) * self.least_rate_hz(name):
             raise InputError(
                 f"A sample rate of {sample_rate_hz:.10g} Hz is too low for profile {self.name}, which needs "
-                f"at least {self.least_rate_hz(name):.10g} Hz. Check --rate and --profile."
+                f"at least {self.least_rate_hz(name):.10g} Hz. Check `sample_rate_hz` and `profile`."
             )
         stretch = sample_rate_hz / (self.symbol_rate_hz(name) or sample_rate_hz)
         if user.length * stretch > MAX_PREAMBLE_SAMPLES:
             raise InputError(
                 f"At {sample_rate_hz:g} Hz the preamble of user {name} is longer than "
-                f"{MAX_PREAMBLE_SAMPLES} samples. Check --rate and --profile."
+                f"{MAX_PREAMBLE_SAMPLES} samples. Check `sample_rate_hz` and `profile`."
             )
         symbols = user.symbols()
         if user.is_template:

@@ -37,7 +37,7 @@ class ScenePlayer:
         if abs(scene.offset_hz) + scene.doppler_limit_hz >= rate_hz / 2:
             raise InputError(
                 f"The scene's carrier offset and Doppler shift must stay below {rate_hz / 2:g} Hz, which is "
-                "half the sample rate. Lower them, or raise --rate."
+                "half the sample rate. Lower them, or raise `sample_rate_hz`."
             )
         preamble = scene.profile.preamble(next(iter(scene.profile.users)), rate_hz)
         amplitude = self._set_levels(scene, preamble)

@@ -139,7 +139,7 @@ def flowgraph(adi, emulator):
 
 def test_nothing_that_we_open_disturbs_gnu_radios_transmission(specs, flowgraph):
     flowgraph()
-    with pytest.raises(InputError, match="--rate 2000000"):
+    with pytest.raises(InputError, match="`sample_rate_hz=2000000`"):
         open_rx(specs[0], replace(SETTINGS, sample_rate_hz=4e6))
     with pytest.raises(DeviceError, match="Another program is transmitting"):
         open_tx(specs[0], SETTINGS)

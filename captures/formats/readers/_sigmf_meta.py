@@ -75,7 +75,7 @@ def _format(path: File, top: Json, reading: Reading) -> SampleFormat:
     except MissingSettingError:
         if reading.format:
             return SampleFormat.parse(reading.format)
-        message = f"{path} has no valid core:datatype. Give --format one of {', '.join(FORMATS)}."
+        message = f"{path} has no valid core:datatype. Give `format` one of {', '.join(FORMATS)}."
         raise MissingSettingError(message, "format", FORMATS) from None
 
 

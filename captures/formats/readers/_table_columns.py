@@ -62,7 +62,7 @@ def choose_columns(path: File, names: list[str], rows: NDArray[Any], numeric: li
     elif row is None and len(rest) > 2:
         raise InputError(
             f"{path} has {len(rest)} columns of values, and no header that says which are I and Q. Add a "
-            "first line that names them, such as I0,Q0,I1,Q1, or take one as a real signal with --row."
+            "first line that names them, such as I0,Q0,I1,Q1, or take one as a real signal with `row`."
         )
     return Columns((rest[choose_row(path, len(rest), row)],), time, unit_s)
 

@@ -53,7 +53,7 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
     first = runs[0].header
     if len(rates := {run.header["rx_rate"] for run in runs}) > 1:
         raise InputError(f"{path} changes its sample rate, among {len(rates)} values. Record each one apart.")
-    # The sink's type is a setting of its own, which people leave wrong, so --format overrides it.
+    # The sink's type is a setting of its own, which people leave wrong, so `format` overrides it.
     format = SampleFormat.parse(reading.format) if reading.format else _format(path, first)
     pieces = [(run.offset, min(run.size, data.size - run.offset)) for run in runs if run.offset < data.size]
     recording = interleaved(path, "GNU Radio metadata file", Pieces(data, pieces), format, 1, reading.row)
@@ -115,7 +115,7 @@ def _format(path: File, header: dict[Any, Any]) -> SampleFormat:
         raise damaged(path, "its GNU Radio header names no type of samples that is read")
     format = SampleFormat.parse(f"{'c' if header.get('cplx') else 'r'}{_TYPES[header['type']]}")
     if header.get("size", 0) % format.dtype.itemsize:
-        raise InputError(f"The type and the item size in the header of {path} disagree. Give --format.")
+        raise InputError(f"The type and the item size in the header of {path} disagree. Give `format`.")
     return format
 
 

@@ -1,4 +1,4 @@
-"""Samples with no header. The type comes from --format or the extension, all else from the name."""
+"""Samples with no header. The type comes from `format` or the extension, all else from the name."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -30,7 +30,7 @@ SUFFIX_FORMATS = {
     ".complex32u": "cu16",
 }
 UNTYPED_SUFFIXES = (".bin", ".dat", ".iq", ".raw")
-# bladeRF's fixed-point types, as an extension or as --format: how they are stored, and their full scale.
+# bladeRF's fixed-point types, as an extension or as `format`: how they are stored, and their full scale.
 _FIXED_POINT = {"sc16q11": ("cs16", 2048.0), "sc8q7": ("cs8", None)}
 SUFFIXES = (*SUFFIX_FORMATS, *UNTYPED_SUFFIXES, *(f".{name}" for name in _FIXED_POINT))
 
@@ -43,7 +43,7 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
     format, described = _type(path, reading)
     file, skipped = FileBytes(resources.enter_context(path.open("rb"))), reading.header_bytes or 0
     if skipped >= file.size:
-        raise InputError(f"--header skips {skipped:,} bytes, and {path} has only {file.size:,}.")
+        raise InputError(f"`header_bytes` skips {skipped:,} bytes, and {path} has only {file.size:,}.")
     source = Pieces(file, [(skipped, file.size - skipped)])
     recording = described(interleaved(path, "raw IQ", source, format, 1, reading.row))
     doubt = plausibility.doubt(source.read(0, min(source.size, plausibility.JUDGED_BYTES)), format)
@@ -62,7 +62,7 @@ def stream_info(path: File, reading: Reading) -> tuple[SampleFormat, CaptureInfo
 def forced_warning(path: File, kind: str) -> str:
     return (
         f"{path} is {kind}, yet all its bytes are read as raw samples, as asked. "
-        "--header skips what comes before the samples."
+        "`header_bytes` skips what comes before the samples."
     )
 
 
@@ -73,7 +73,7 @@ def _type(path: File, reading: Reading) -> tuple[SampleFormat, Callable[[Recordi
     name = (reading.format or by_name or ("cf32" if is_gqrx(path.name) else "")).strip().lower()
     if not name:
         raise MissingSettingError(
-            f"Nothing says what type the samples of {path} are. Give --format one of {', '.join(FORMATS)}.",
+            f"Nothing says what type the samples of {path} are. Give `format` one of {', '.join(FORMATS)}.",
             "format",
             FORMATS,
         )
@@ -82,7 +82,7 @@ def _type(path: File, reading: Reading) -> tuple[SampleFormat, Callable[[Recordi
     stored, full_scale = _FIXED_POINT.get(name, (name, None))
 
     def described(recording: Recording) -> Recording:
-        recording = recording.attributed("--format" if reading.format else "the file's name", "sample_format")
+        recording = recording.attributed("`format`" if reading.format else "the file's name", "sample_format")
         return recording.inferred(f"the type {name}", full_scale=full_scale)
 
     return SampleFormat.parse(stored), described

@@ -36,7 +36,7 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
         if reading.format:
             return raw.read(path, reading, resources)
         raise MissingSettingError(
-            f"{path.stem}{_META} is missing. Put it beside {path}, or give --format and --rate.",
+            f"{path.stem}{_META} is missing. Put it beside {path}, or give `format` and `sample_rate_hz`.",
             "format",
             FORMATS,
         )

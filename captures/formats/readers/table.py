@@ -51,7 +51,7 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
     recording = Recording.unbroken(container, format, table.length // step, fetch)
     recording = recording.with_settings(settings_in_text(table.titles))
     if step == 2:
-        recording = recording.attributed("--format", "sample_format")
+        recording = recording.attributed("`format`", "sample_format")
     rate_hz, doubt = table.clock.rate(table.columns.unit_s)
     if doubt and (rate_hz is None or not (reading.sample_rate_hz or recording.info.sample_rate_hz)):
         table.warnings.append(f"The time column of {path} {doubt}")
@@ -84,7 +84,7 @@ class _Table:
             if is_real and not reading.format and _NAMES_I_AND_Q.search("".join(self.titles[-1:])):
                 raise InputError(
                     f"The header of {path} names I and Q, but only one column has values. If it holds "
-                    "I and Q in turn, give --format cf64. Otherwise save it again."
+                    "I and Q in turn, give `format=cf64`. Otherwise save it again."
                 )
 
     def scan(self) -> None:
@@ -140,7 +140,7 @@ class _Table:
             if has_more_lines and self._row != "all":
                 raise InputError(
                     f"{self._path} has several lines of over {MAX_COLUMNS} values. If they are successive "
-                    "buffers, --row all joins them. Otherwise save it with a line for each sample."
+                    "buffers, `row=all` joins them. Otherwise save it with a line for each sample."
                 )
             if re.search(r"\([^(),]*,", text[:200]):
                 raise InputError(

@@ -58,7 +58,7 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
             warning = raw.forced_warning(path, "a WAV file with a damaged header")
             return raw.read(path, reading, resources).warned(warning)
         raise InputError(
-            f"{path} has lost its format chunk or its data chunk. --format reads it as raw samples."
+            f"{path} has lost its format chunk or its data chunk. `format` reads it as raw samples."
         )
     code, channels, rate_hz, _, _, bits = struct.unpack_from("<HHIIHH", headers[b"fmt "])
     if code == _EXTENSIBLE:

@@ -1,4 +1,4 @@
-"""Samples with no header, in the type that the extension or --format names."""
+"""Samples with no header, in the type that the extension or `format` names."""
 
 from pathlib import Path
 
@@ -20,10 +20,10 @@ def write(export: Export, out: Path) -> None:
     with new_file(out, export.info.stop * format.sample_bytes) as file:
         file.writelines(values.tobytes() for values in export.unbroken_values(format))
     in_name, rate_hz = facts_in_name(out.name), export.info.sample_rate_hz
-    flags = [] if named else [f"--format {format.sigmf_name}"]
+    needed = [] if named else [f"`format={format.sigmf_name}`"]
     if rate_hz and in_name["sample_rate_hz"] != rate_hz:
-        flags.append(f"--rate {rate_hz:.15g}")
-    if flags:
-        export.note(f"A raw file does not describe itself: read this one with {' '.join(flags)}.")
+        needed.append(f"`sample_rate_hz={rate_hz:.15g}`")
+    if needed:
+        export.note(f"A raw file does not describe itself: read this one with {' '.join(needed)}.")
     centre = ["centre frequency"] if in_name["center_hz"] == export.info.center_hz else []
     export.note_all_lost_but("sample rate", *centre)

@@ -17,7 +17,7 @@ from devices.drivers.pluto.chip import Sdr, Side
 from devices.limits import Limits
 from devices.timeouts import RECONNECT_S, SETUP_S, call_with_timeout
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("devices")
 
 T = TypeVar("T")
 

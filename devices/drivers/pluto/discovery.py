@@ -11,7 +11,7 @@ from devices.drivers.pluto import library
 from devices.drivers.pluto.address import serial_in
 from devices.drivers.pluto.connection import Connection
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("devices")
 
 
 def find(network: bool) -> list[FoundDevice]:

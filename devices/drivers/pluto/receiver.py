@@ -16,7 +16,7 @@ from devices.drivers.pluto.connection import Connection
 from devices.limits import DEFAULT_CENTER_HZ, DEFAULT_RX_GAIN_DB, Limits, block_length
 from devices.streaming import Chunk, Stream, StreamingRx
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("devices")
 
 _KERNEL_BUFFERS = 50  # a second of signal waits in the radio while this computer is busy
 _KERNEL_SAMPLES = 1 << 24
@@ -71,7 +71,7 @@ class PlutoRx(StreamingRx):
         if not self._radio.has(TX) and not chip.has_rate(sdr, rate_hz) and chip.plays_buffer(sdr):
             raise InputError(
                 f"Another program is transmitting with {self._radio.description}, which sends and receives "
-                f"at one rate. Give --rate {sdr.sample_rate}, or stop that program."
+                f"at one rate. Give `sample_rate_hz={sdr.sample_rate}`, or stop that program."
             )
 
     def _apply(self, settings: RadioSettings) -> RadioSettings:

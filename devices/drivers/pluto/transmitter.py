@@ -17,7 +17,7 @@ from devices.drivers.pluto.connection import Connection
 from devices.limits import DEFAULT_TX_GAIN_DB
 from devices.timeouts import CLOSE_DEAD_S, CLOSE_S, SETUP_S, SILENT_S
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("devices")
 
 CABLE_SAFE_DB = -10.0
 _GAIN_STEP_DB = 0.25

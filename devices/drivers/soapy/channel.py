@@ -18,7 +18,7 @@ from devices.drivers.soapy.vendors import vendor_of
 from devices.limits import ANY, Limits, Range, confirmed
 from devices.options import parse_options, suggestion, whole_number
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("devices")
 
 _VERBS = {RX: "receive", TX: "transmit"}
 _WORDS = {"SampleRate": ("sample rate", "S/s"), "Frequency": ("frequency", "Hz")}

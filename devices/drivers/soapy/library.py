@@ -11,7 +11,7 @@ from typing import Any
 from captures.support import system
 from devices.discovery import LibraryError
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("devices")
 
 LIBRARY_VARIABLE = "TESTBED_SOAPYSDR_LIBRARY"
 TX, RX = 0, 1

@@ -38,7 +38,7 @@ class SoapyRx(StreamingRx):
         if settings.center_hz is None and not self._channel.can_tune_to(DEFAULT_CENTER_HZ):
             raise InputError(
                 f"{self._channel.name} does not reach the default frequency of "
-                f"{format_quantity(DEFAULT_CENTER_HZ, 'Hz')}. Give one, as in --frequency 915MHz."
+                f"{format_quantity(DEFAULT_CENTER_HZ, 'Hz')}. Give one, as in `frequency_hz=915MHz`."
             )
 
     def _apply(self, settings: RadioSettings) -> RadioSettings:

@@ -17,7 +17,7 @@ from devices.drivers.soapy.channel import RadioChannel
 from devices.drivers.soapy.stream import SampleStream
 from devices.timeouts import CLOSE_S, SETUP_S, SILENT_S, SLICE_S
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("devices")
 
 # Gains mean different powers on different radios, but the greatest is about +10 to +20 dBm on most.
 _DEFAULT_BELOW_TOP_DB = 40.0

@@ -8,7 +8,7 @@ import typer
 from captures import InputError
 from testbed.cli.options import ReadingOptions, SearchOptions, with_options
 from testbed.cli.options.jobs import Out, WorkerOptions, build_analysis, print_written
-from testbed.cli.text import count, note, printable
+from testbed.cli.text import count, note, say
 from testbed.experiments.batch import run_batch
 
 _LISTED = 20
@@ -39,7 +39,7 @@ def batch(
     for file, advice in list(done.advice.items())[:_LISTED]:
         note(f"{file}: {' '.join(advice)}")
     for description in done.descriptions[:_LISTED]:
-        print(printable(description))
+        say(description)
     print(f"{count(done.detections, 'detection')} in {count(done.files - len(done.failures), 'file')}.")
     print_written(done.written)
     if done.failures:

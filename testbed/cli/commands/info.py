@@ -14,6 +14,7 @@ from captures.support.units import format_duration, format_quantity
 from testbed.cli.options import ReadingOptions, flag, with_options
 from testbed.cli.text import count, note, table
 from testbed.runtime import span_of
+from testbed.wording import as_flags
 
 _LISTED = 8
 _CHECKED_SAMPLES = 1 << 22  # for NaN and the like; checking all of a long file would make this command slow
@@ -71,7 +72,7 @@ def _facts(capture: Capture) -> dict[str, Any]:
         "device": info.device,
         "start_utc": info.start_utc and info.start_utc.isoformat(),
         "full_scale": info.full_scale,
-        "origins": info.origins,
+        "origins": {name: as_flags(origin) for name, origin in info.origins.items()},
         "gaps": sorted(gaps, key=lambda gap: gap["sample"]),
         "notes": info.notes,
         "profile": profile.get("name") if isinstance(profile, dict) else None,

@@ -8,7 +8,7 @@ import typer
 from testbed.cli.options import ReadingOptions, SearchOptions, with_options
 from testbed.cli.options.jobs import Out, build_analysis, print_written
 from testbed.cli.progress import Progress
-from testbed.cli.text import note, printable
+from testbed.cli.text import note, say
 from testbed.experiments.report import write_report
 
 
@@ -31,5 +31,5 @@ def report(
     for advice in survey.advice:
         note(advice)
     for description in survey.descriptions:
-        print(printable(description))
+        say(description)
     print_written(written)

@@ -4,7 +4,7 @@ import json
 import platform
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -15,8 +15,9 @@ from captures.support.disk import new_file, require_new
 from devices import diagnose
 from testbed.cli.options import flag, quantity
 from testbed.cli.options.radio import checked_tuning
-from testbed.cli.text import count, note, printable
+from testbed.cli.text import count, note, say
 from testbed.selftest import Check, run_checks
+from testbed.wording import as_flags
 
 _LABELS = {"pass": "pass", "fail": "FAIL", "skip": "skip"}
 
@@ -56,10 +57,10 @@ def selftest(
     settings, checks = checked_tuning(rate, frequency, gain_db=gain), []
     with closing(run_checks(rx, tx, settings, tx_gain, duration)) as results:
         for check in results:
-            checks.append(check)
-            print(printable(f"{_LABELS[check.outcome]}  {check.name}: {check.detail}"), flush=True)
+            checks.append(replace(check, detail=as_flags(check.detail), cure=as_flags(check.cure)))
+            say(f"{_LABELS[check.outcome]}  {check.name}: {check.detail}")
             if check.cure:
-                print(printable(f"      {check.cure}"), flush=True)
+                say(f"      {check.cure}")
     failures = sum(check.outcome == "fail" for check in checks)
     print(f"\n{count(failures, 'check')} failed." if failures else "\nAll checks passed.", flush=True)
     if save:

@@ -10,7 +10,7 @@ import typer
 
 from testbed.cli.options import flag
 from testbed.cli.options.jobs import Out, WorkerCount, WorkerOptions, print_written
-from testbed.cli.text import printable, table
+from testbed.cli.text import say, table
 from testbed.experiments.sweep import run_sweep
 from testbed.experiments.sweep.plan import load_plan
 
@@ -38,7 +38,7 @@ def sweep(
         rows, written = run_sweep(loaded, out, opened, progress)
     print(_summary(rows) + "\n")
     for sentence in dict.fromkeys(_intake(row) for row in rows if row["form"]):
-        print(printable(sentence))
+        say(sentence)
     print_written(written)
 
 

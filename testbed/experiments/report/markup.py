@@ -5,6 +5,8 @@ import html
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NewType
 
+from testbed.wording import as_flags
+
 Html = NewType("Html", str)
 Column = tuple[str, str]  # its heading, and the format of its numbers; empty for text
 
@@ -17,7 +19,7 @@ def escaped(text: object) -> Html:
 
 
 def paragraph(text: str, kind: str = "note") -> Html:
-    return Html(f'<p class="{kind}">{escaped(text)}</p>')
+    return Html(f'<p class="{kind}">{escaped(as_flags(text))}</p>')
 
 
 def section(title: str, *parts: Html) -> Html:

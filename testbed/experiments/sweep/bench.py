@@ -11,7 +11,7 @@ from captures.support.disk import require_room
 from captures.support.errors import InputError, writing_errors
 from devices import open_tx
 from testbed.experiments.folder import Folder
-from testbed.experiments.sweep.plan import Plan, in_plan_terms
+from testbed.experiments.sweep.plan import Plan
 from testbed.experiments.tasks import Progress
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.links import repeat_of
@@ -19,6 +19,7 @@ from testbed.runtime import RadioSettings, Record, Sender, Session, Setup, Trans
 from testbed.runtime.waveform import compose
 from testbed.search import Search
 from testbed.signals import load_profile
+from testbed.wording import as_keys
 
 CAPTURES = "captures"
 
@@ -146,5 +147,5 @@ class Bench:
                 FrameAnalyser(Search(self.profile, **receiver.settings()), StreamFormat(self.rate_hz))
             except InputError as error:
                 raise InputError(
-                    f"The plan's receiver {receiver.label} cannot run: {in_plan_terms(error)}"
+                    f"The plan's receiver {receiver.label} cannot run: {as_keys(error)}"
                 ) from None

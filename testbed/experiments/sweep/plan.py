@@ -15,8 +15,9 @@ from captures.support.text import read_text
 from captures.support.units import parse_quantity
 from testbed.results.views.palette import method_title
 from testbed.search import method_texts
-from testbed.settings import SETTINGS, SettingError, plain_number, reworded
+from testbed.settings import SETTINGS, SettingError, plain_number
 from testbed.signals import BUILT_IN_PROFILES
+from testbed.wording import as_keys
 
 MOST_STEPS = 1000
 _SYMBOLS = {"compression": "N", "channels": "P"}
@@ -106,10 +107,6 @@ def _receivers(tables: Any) -> list[Receiver]:
     return receivers
 
 
-def in_plan_terms(error: InputError) -> str:
-    return reworded(str(error), lambda setting: setting.name)
-
-
 class Plan(BaseModel):
     """Each frequency goes with each set of users and each gain. What is sent has no default."""
 
@@ -150,7 +147,7 @@ def load_plan(path: Path, rx: str | None = None, tx: str | None = None) -> Plan:
             raise InputError(_misplaced(unknown[0], "under"))
         return Plan.model_validate(fields)
     except SettingError as error:
-        raise InputError(f"Plan {path}: {in_plan_terms(error)}") from None
+        raise InputError(f"Plan {path}: {as_keys(error)}") from None
     except InputError as error:
         raise InputError(f"Plan {path} {error}") from None
     except ValidationError as error:

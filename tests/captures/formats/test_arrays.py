@@ -57,7 +57,7 @@ def test_shapes(save, array, reading, expected):
 
 @pytest.mark.parametrize("row", [None, 6, -1])
 def test_rows_must_be_chosen(save, row):
-    with pytest.raises(MissingSettingError, match="--row, from 0 to 5"):
+    with pytest.raises(MissingSettingError, match="`row`, from 0 to 5"):
         info_of(save(x=IQ.reshape(6, 100)), row=row)
 
 
@@ -71,7 +71,7 @@ def test_the_obvious_dataset_opens_with_the_settings_beside_it(save):
 
 @pytest.mark.parametrize("wanted", [None, "nope"])
 def test_several_candidates_are_listed(save, wanted):
-    with pytest.raises(MissingSettingError, match="--dataset") as caught:
+    with pytest.raises(MissingSettingError, match="`dataset`") as caught:
         info_of(save(rx=IQ, tx=IQ[:100], fs=1.0), dataset=wanted)
     assert (caught.value.setting, set(caught.value.choices)) == ("dataset", {"rx", "tx"})
 
@@ -114,7 +114,7 @@ def test_digital_rf_files_join_and_keep_their_gaps(tmp_path):
         digital_rf_file(hour / "rf@10.000.h5", padded[:, None], [[9300, 0], [9500, 100]])
         (hour / "tmp.rf@11.000.h5").write_bytes(b"unfinished")
         h5py.File(hour.parent / "drf_properties.h5", "w").close()
-    with pytest.raises(MissingSettingError, match="--dataset: a, b"):
+    with pytest.raises(MissingSettingError, match="`dataset`: a, b"):
         open_capture(tmp_path)
     info = info_of(tmp_path, dataset="b")
     assert (spans(info), info.sample_rate_hz) == ([(0, 400), (500, 201)], RATE_HZ)

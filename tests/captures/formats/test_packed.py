@@ -172,7 +172,7 @@ def test_other_formats_on_standard_input_are_known_by_content(tmp_path, monkeypa
 
 def test_standard_input_that_is_untyped_or_empty_is_refused(monkeypatch):
     piped(monkeypatch, DATA)
-    with pytest.raises(MissingSettingError, match="--format"):
+    with pytest.raises(MissingSettingError, match="`format`"):
         open_capture("-", seekable=True)
     piped(monkeypatch, b"")
     with pytest.raises(InputError, match="standard input is empty"):

@@ -54,7 +54,7 @@ def test_no_header_or_trailing_byte_leaks_into_sigmf_samples(test_data, number, 
 
 
 def test_two_channels_of_an_instrument_are_listed(test_data):
-    with pytest.raises(MissingSettingError, match="--dataset: Ch1_Data, Ch2_Data"):
+    with pytest.raises(MissingSettingError, match="`dataset`: Ch1_Data, Ch2_Data"):
         open_capture(test_data / "formats" / "ReadGenuineMatFiles_v7.mat")
 
 

@@ -80,7 +80,7 @@ def test_full_scale_is_one(tmp_path, format, stored, samples):
 )
 def test_an_unknown_type_lists_the_choices(tmp_path, name, format):
     (tmp_path / name).write_bytes(DATA)
-    with pytest.raises(MissingSettingError, match=r"--format.*cf32.*cu8") as caught:
+    with pytest.raises(MissingSettingError, match=r"`format`.*cf32.*cu8") as caught:
         info_of(tmp_path / name, format=format)
     assert caught.value.setting == "format" and "cs16" in caught.value.choices
 
@@ -89,11 +89,11 @@ def test_rates_are_never_made_up(tmp_path):
     PAIRS.tofile(tmp_path / "take_2M_5k9.cs16")
     with (
         open_capture(tmp_path / "take_2M_5k9.cs16") as capture,
-        pytest.raises(MissingSettingError, match="--rate"),
+        pytest.raises(MissingSettingError, match="`sample_rate_hz`"),
     ):
         capture.require_rate()
     for rate_hz in (0, -1, float("nan"), float("inf")):
-        with pytest.raises(InputError, match="--rate"):
+        with pytest.raises(InputError, match="`sample_rate_hz`"):
             info_of(tmp_path / "take_2M_5k9.cs16", sample_rate_hz=rate_hz)
 
 
@@ -180,7 +180,7 @@ def test_sigmf_channels_and_a_named_dataset(tmp_path):
     (tmp_path / "other.bin").write_bytes(b"head" + DATA)
     captures = [{"sample_start": 0, "header_bytes": 4}]
     meta = sigmf_pair(tmp_path, b"", captures, num_channels=3, dataset="other.bin", sample_rate="1e6")
-    with pytest.raises(MissingSettingError, match="--row") as caught:
+    with pytest.raises(MissingSettingError, match="`row`") as caught:
         open_capture(meta)
     assert (caught.value.setting, caught.value.choices) == ("row", ("0", "1", "2"))
     assert np.array_equal(read_all(meta, row=2), IQ[2::3])

@@ -52,7 +52,7 @@ def test_content_gives_samples_rate_and_centre_whatever_the_name(saved, kind):
     info = info_of(path)
     assert (info.sample_rate_hz, info.center_hz, info.warnings) == (RATE_HZ, 915e6, ())
     assert np.array_equal(read_all(path), IQ)
-    assert "Leave out --format" in info_of(path, format="cf32").warnings[0]
+    assert "Leave out `format`" in info_of(path, format="cf32").warnings[0]
     assert np.array_equal(read_all(path, format="cf32"), IQ)
 
 
@@ -72,7 +72,7 @@ def test_gnuradio_headers_mark_lost_samples_inline_or_detached(saved):
 
 def test_blue_frames_and_detached_samples(saved):
     frames = saved(specimens.blue_bytes(kind=2000, frame=20))
-    with pytest.raises(MissingSettingError, match="--row all"):
+    with pytest.raises(MissingSettingError, match="`row=all`"):
         open_capture(frames)
     assert np.array_equal(read_all(frames, row="all"), IQ)
     saved(DATA, "y.det")
@@ -125,7 +125,7 @@ def test_a_wav_with_a_damaged_header_is_read_as_raw(tmp_path, saved, first, stop
     data = bytearray(specimen(tmp_path, "x.wav").read_bytes())
     data[first:stop] = bytes(stop - first)
     path = saved(data, "x.wav")
-    with pytest.raises(InputError, match="--format"):
+    with pytest.raises(InputError, match="`format`"):
         open_capture(path)
     assert np.array_equal(read_all(path, format="cs16")[11:], IQ) and info_of(path, format="cs16").warnings
     assert np.array_equal(read_all(path, format="cs16", header_bytes=44), IQ)

@@ -23,8 +23,8 @@ def test_full_scale_comes_from_the_format_or_the_flag(tmp_path, caplog):
     for name, reading, origin in [
         ("x.sc16q11", {}, "the type sc16q11"),
         ("x.bin", {"format": "sc16q11"}, "the type sc16q11"),
-        ("x.bin", {"format": "cs16", "full_scale": 2048}, "--full-scale"),
-        ("x.npy", {"full_scale": 2048}, "--full-scale"),
+        ("x.bin", {"format": "cs16", "full_scale": 2048}, "`full_scale`"),
+        ("x.npy", {"full_scale": 2048}, "`full_scale`"),
         ("x.sigmf-meta", {}, "its sdrangel:rx_bits"),
     ]:
         assert np.array_equal(read_all(tmp_path / name, **reading), SCALED)
@@ -44,7 +44,7 @@ def test_converting_keeps_the_scale_and_clips_nothing(tmp_path):
 def test_floats_at_the_wrong_scale_name_the_flag_once(caplog, gain, full_scale, told):
     with ArrayCapture(np.tile(IQ, 9) * gain / 2, reading=Reading(full_scale=full_scale)) as capture:
         assert len(list(capture.blocks(size=1000))) == 6
-    assert caplog.text.count(f"{told} --full-scale") == 1 and not capture.info.bad_spans
+    assert caplog.text.count(f"{told} `full_scale`") == 1 and not capture.info.bad_spans
 
 
 @pytest.mark.parametrize(

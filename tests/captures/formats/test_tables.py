@@ -93,7 +93,7 @@ def test_every_encoding_and_line_end_does_too(saved, monkeypatch, encoding, end)
 def test_the_rate_comes_from_a_time_column_or_a_title(saved, text, rate_hz, origin):
     info = info_of(saved(text))
     assert (info.sample_rate_hz, info.origins.get("sample_rate_hz"), info.samples) == (rate_hz, origin, 600)
-    assert info_of(saved(text), sample_rate_hz=5).origins["sample_rate_hz"] == "--rate"
+    assert info_of(saved(text), sample_rate_hz=5).origins["sample_rate_hz"] == "`sample_rate_hz`"
 
 
 def test_time_that_jumps_or_is_rounded_is_not_trusted_silently(saved):

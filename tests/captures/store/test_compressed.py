@@ -78,7 +78,7 @@ def test_it_is_copied_and_cropped_exactly_and_never_passed_off_as_iq(tmp_path):
     assert np.array_equal(crop, measured(path)[2][1:43])
     with open_capture(tmp_path / "crop.h5") as capture:
         assert list(capture.records("truth")) == [{"sample": 484.5}]
-    with pytest.raises(InputError, match="--invert"):
+    with pytest.raises(InputError, match="`invert`"):
         open_capture(path, Reading(invert=True))
 
 

@@ -43,9 +43,9 @@ def test_a_lost_header_does_not_cost_the_samples(tmp_path, caplog, first, stop):
 
 def test_what_the_header_has_lost_is_asked_for(tmp_path):
     path = zeroed(tmp_path, RELEASED, 0, 6192)
-    with pytest.raises(InputError, match="--format"):
+    with pytest.raises(InputError, match="`format`"):
         recover(path)
-    with pytest.raises(InputError, match="--rate"):
+    with pytest.raises(InputError, match="`sample_rate_hz`"):
         recover(path, reading=Reading("cs16"))
     assert np.array_equal(read_all(recover(path, reading=Reading("cs16", 1e6))), read_all(RELEASED))
 
