@@ -9,9 +9,6 @@ import logging
 import re
 from collections.abc import Callable
 
-from captures.support.errors import InputError
-from captures.support.units import parse_quantity
-
 # The last part is the flag that `add_flags` has put after a mention, so that it can still be worded anew.
 MENTION = re.compile(r"`([a-z][a-z0-9_]*)(?:=([^`]*))?`(?: \(--[^()]*\))?")
 LOGGERS = ("testbed", "devices", "captures")
@@ -60,6 +57,10 @@ def _mention_and_flag(keyword: str, value: str | None) -> str:
 
 
 def _argument(keyword: str, value: str | None) -> str:
+    # Here, since `captures` loads numpy, and the command line must set numpy's threads before that.
+    from captures.support.errors import InputError
+    from captures.support.units import parse_quantity
+
     if value is None:
         return keyword
     try:

@@ -1,6 +1,8 @@
 """A message names a setting once, and each front end words it."""
 
 import logging
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -45,3 +47,8 @@ def test_one_warning_in_python_and_in_the_command(tmp_path, capsys, caplog):
     assert main(["info", str(path), "--json", "--rate", "1M"]) == 0
     out, err = capsys.readouterr()
     assert "Give --full-scale, such as" in err and '"sample_rate_hz": "--rate"' in out
+
+
+def test_the_command_starts_without_numpy():
+    script = "import sys, testbed.cli; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
