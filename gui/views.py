@@ -17,7 +17,7 @@ from gui.plots.delay_doppler import DelayDopplerPlot
 from gui.plots.link import DelayProfilePlot, TrendsView
 from gui.plots.spectrum import SpectrumPlot
 from gui.plots.statistic import StatisticPlot
-from gui.widgets import Panel, Readout, button
+from gui.widgets import Pane, Readout, button
 
 _SIZES = {"across": [594, 530], "left": [156, 172, 256], "right": [198, 210, 176]}  # at 1366 x 768
 _LEAST_SIZE = QSize(960, 500)  # in a smaller window the views scroll, since they could no longer be read
@@ -88,7 +88,7 @@ class Views:
         self.splitters = {"across": across, "left": left, "right": right}
         self._legend = legend
         self._enlarged = False
-        self._drawn: dict[Panel, object] = {}
+        self._drawn: dict[Pane, object] = {}
         for panel in self.panels.values():
             panel.enlarged.connect(lambda panel=panel: self.enlarge(None if self._enlarged else panel))
         self.show_selection(None)
@@ -105,7 +105,7 @@ class Views:
             usable = len(wanted) == splitter.count() and all(0 < size < 1 << 14 for size in wanted)
             splitter.setSizes(wanted if usable else _SIZES[name])
 
-    def enlarge(self, panel: Panel | None) -> None:
+    def enlarge(self, panel: Pane | None) -> None:
         """Give all the room to one view; with None, share it again. The waterfall keeps its time axis."""
         self._enlarged = panel is not None
         for splitter in self.splitters.values():
@@ -172,7 +172,7 @@ class Views:
         seen = timeline and timeline.searched
         self.statistic.panel.explain("" if seen else blank or hints.no_statistic(snapshot), timeline is None)
 
-    def _is_new(self, panel: Panel, content: object) -> bool:
+    def _is_new(self, panel: Pane, content: object) -> bool:
         if not panel.isVisible() or (panel in self._drawn and self._drawn[panel] is content):
             return False
         self._drawn[panel] = content

@@ -114,7 +114,7 @@ class Readout(QWidget):
         painter.drawText(self.rect(), int(self._align) | int(Qt.AlignmentFlag.AlignVCenter), line)
 
 
-class Panel(QFrame):
+class Pane(QFrame):
     """A view under a title and a caption. While it is empty, a hint says why and what to try."""
 
     enlarged = pyqtSignal()

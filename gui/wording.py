@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from captures.support.units import format_quantity
-from gui.model.log import Row
 from testbed.receivers import METHODS
+from testbed.results.log import Row
 from testbed.results.views.palette import method_title
 from testbed.settings import SETTINGS
 from testbed.wording import flag_of, worded

@@ -9,11 +9,11 @@ from PyQt5.QtWidgets import QAction
 from gui.control.source import SourceControl
 from gui.layout import WindowLayout
 from gui.model.file_viewer import FileViewer
-from gui.model.log import to_row
 from gui.model.radio_viewer import RadioViewer
 from gui.model.snapshot import Snapshot
 from gui.model.viewer import Display, Viewer
 from gui.symbols import icon
+from testbed.results.log import to_row
 
 
 class Navigation:

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gui.model.log import Row, bursts
-from gui.model.store import DetectionStore
 from testbed.results.links import Link
+from testbed.results.log import Row, bursts
+from testbed.results.store import DetectionStore
 from testbed.results.views.palette import TRUTH
 
 _RECENT_ROWS = 800

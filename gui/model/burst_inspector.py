@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from captures import Block, InputError
 from gui.model.job_thread import JobThread
-from gui.model.log import Row, to_detection
 from testbed.receivers.common.plan import StreamFormat
+from testbed.results.log import Row, to_detection
 from testbed.results.views.burst import BurstPicture, inside_burst, read_burst
 from testbed.results.views.spectra import SampleSource
 from testbed.runtime.workers import WorkerDied, WorkerPool

@@ -9,9 +9,9 @@ from captures import CaptureWriter, InputError, Reading, Tuning, convert, open_c
 from captures.support.disk import drafts_of
 from captures.support.errors import writing_errors
 from captures.support.spans import spans_within
-from gui.model.log import Row, to_detection
 from gui.model.recent import HeldSamples
-from gui.model.store import DetectionStore
+from testbed.results.log import Row, to_detection
+from testbed.results.store import DetectionStore
 from testbed.results.views.csv_rows import CSV_COLUMNS, csv_row
 from testbed.runtime import SourceInfo
 from testbed.runtime.stored import extras_for

@@ -13,10 +13,10 @@ from gui.model.burst_inspector import BurstInspector
 from gui.model.exports import save_span
 from gui.model.overview import COLUMNS, Overview, overview
 from gui.model.snapshot import Notice, Snapshot
-from gui.model.store import DetectionStore
 from gui.model.stored import annotations_of, checked_rows, search_for
 from gui.model.viewer import Viewer
 from testbed.results.detections import Detection
+from testbed.results.store import DetectionStore
 from testbed.runtime import Health, RadioSettings, Session, Setup, SourceInfo, span_of
 from testbed.runtime.health import Meter
 from testbed.search import Search
@@ -71,9 +71,9 @@ class FileViewer(Viewer):
         self._retire_session()
         self._setup = replace(self._setup, search=search, auto_offset=auto_offset)
         info, rate_hz = self._capture.info, self._capture.require_rate()
-        self._truth = checked_rows(self._capture, "truth")
+        truth = checked_rows(self._capture, "truth")
         self._detections = iter(())
-        self._adopt(DetectionStore(search, rate_hz, info.center_hz, info.stop / rate_hz, self._first))
+        self._adopt(DetectionStore(search, rate_hz, info.center_hz, self._first, self._last, truth))
         self._publish(failed=False, analysing=True, analysed_share=0.0)
         self._session = Session(self._setup)
         self._session.start()
@@ -138,9 +138,7 @@ class FileViewer(Viewer):
             self._touch()
 
     def _load_stored(self, store: DetectionStore) -> None:
-        """The truth is read as far as the receivers have come, and the stored detections a few at a time."""
-        while not store.expected and (truth := next(self._truth, None)):
-            store.expect([truth])
+        """The stored detections are read a few at a time."""
         for detection in islice(self._detections, _STORED_ROWS_A_REFRESH):
             if len(store.stored.rows) == store.stored.capacity:
                 self._detections = iter(())

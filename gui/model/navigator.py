@@ -5,10 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from gui.model.activity import first_disagreement
-from gui.model.log import Row
 from gui.model.snapshot import Notice
-from gui.model.store import DetectionStore
 from gui.model.timeline import IQ_SAMPLES
+from testbed.results.log import Row
+from testbed.results.store import DetectionStore
 from testbed.results.views.palette import TRUTH
 
 LEAST_SPAN_SAMPLES = 16

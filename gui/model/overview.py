@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.capture import Capture
-from gui.model.log import USER
 from gui.model.recent import HeldSamples, mean_power
-from gui.model.store import DetectionStore
+from testbed.results.log import USER
+from testbed.results.store import DetectionStore
 from testbed.results.views.spectra import Decibels, decibels
 
 COLUMNS = 400

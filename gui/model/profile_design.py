@@ -28,7 +28,7 @@ _BURST_OVER_FLOOR = 4.0  # 6 dB: with less, a burst's edges cannot be told from 
 
 
 @dataclass(frozen=True)
-class Design:
+class ProfileDesign:
     family: str
     size: int  # a degree or a length
     users: int

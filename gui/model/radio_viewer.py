@@ -13,8 +13,8 @@ from gui.model.exports import save_held
 from gui.model.overview import Overview, overview_of_blocks
 from gui.model.recent import HeldSamples, RecentSamples
 from gui.model.snapshot import Notice, Snapshot, notice_of
-from gui.model.store import DetectionStore
 from gui.model.viewer import Viewer
+from testbed.results.store import DetectionStore
 from testbed.runtime import Health, RadioSettings, RecordingStatus, Session, Setup, SourceInfo
 from testbed.search import Search
 

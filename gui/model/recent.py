@@ -1,12 +1,12 @@
 """The last seconds of a live stream, kept so that they can be read like a file."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
-from captures.block import Block, Samples
+from captures.block import Block, Samples, gather
 
 
 def mean_power(samples: Samples) -> float:
@@ -34,13 +34,9 @@ class HeldSamples:
         return [(before.stop, after.start) for before, after in pairs if after.gap]
 
     def read(self, start: int, count: int) -> Samples:
-        samples, stop = np.zeros(count, np.complex64), start + count
-        for block in self.blocks[bisect_right(self.blocks, start, key=lambda block: block.stop) :]:
-            if block.start >= stop:
-                break
-            first, last = max(start, block.start), min(stop, block.stop)
-            samples[first - start : last - start] = block.samples[first - block.start : last - block.start]
-        return samples
+        first = bisect_right(self.blocks, start, key=lambda block: block.stop)
+        last = bisect_left(self.blocks, start + count, key=lambda block: block.start)
+        return gather(self.blocks[first:last], start, start + count).samples
 
 
 class RecentSamples:

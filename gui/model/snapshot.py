@@ -10,13 +10,13 @@ from typing import Literal
 from captures.support.errors import InputError, StorageError
 from gui.model.activity import Activity, UserSummary
 from gui.model.burst_inspector import BurstView
-from gui.model.delay_doppler import DelayDopplerMap
-from gui.model.log import Row
 from gui.model.overview import Strip
-from gui.model.scorecard import Scorecard
 from gui.model.timeline import Timeline
-from gui.model.trends import Trend
 from testbed.receivers.common.plan import Plan
+from testbed.results.log import Row
+from testbed.results.scorecard import Scorecard
+from testbed.results.trends import Trend
+from testbed.results.views.delay_doppler import DelayDopplerMap
 from testbed.runtime import DeviceError, Health, SourceInfo
 from testbed.search import Search
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.block import Samples
-from gui.model.log import Row, bursts
-from gui.model.store import DetectionStore
 from gui.model.stored import Annotation
+from testbed.results.log import Row, bursts
+from testbed.results.store import DetectionStore
 from testbed.results.views.spectra import (
     SPECTRUM_BINS,
     WATERFALL_BINS,

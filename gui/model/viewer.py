@@ -10,16 +10,17 @@ from typing import Any, Literal
 
 from gui.model.activity import activity, user_summaries
 from gui.model.burst_inspector import BurstInspector, BurstRequest, BurstView
-from gui.model.delay_doppler import DelayDopplerMap, map_around
-from gui.model.log import SAMPLE, filtered, to_detection
+from gui.model.log_filter import filtered
 from gui.model.navigator import INTERVALS_S, LEAST_SPAN_SAMPLES, Navigator
 from gui.model.overview import Overview, Strip, strip_of
 from gui.model.profile_design import profile_of_selection
-from gui.model.scorecard import Scorecard, Scorer, references_of
 from gui.model.snapshot import Notice, Snapshot, Tables, notice_of
-from gui.model.store import DetectionStore
 from gui.model.timeline import Timeline, TimelineMaker
 from testbed.receivers.common.plan import StreamFormat
+from testbed.results.log import SAMPLE, to_detection
+from testbed.results.scorecard import Scorecard, Scorer, references_of
+from testbed.results.store import DetectionStore
+from testbed.results.views.delay_doppler import DelayDopplerMap, map_around
 from testbed.results.views.palette import method_title
 from testbed.results.views.spectra import SampleSource
 from testbed.runtime import Session, Update, stream_format

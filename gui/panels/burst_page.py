@@ -7,7 +7,7 @@ from gui import hints, theme, wording
 from gui.legend import Legend
 from gui.model.snapshot import Snapshot
 from gui.plots.burst import ArrivalPlot, ConstellationPlot, CorrelationsPlot, MeasurementsPlot, StepsPlot
-from gui.widgets import Panel, Readout, button, paragraph, plain_tip, text_button
+from gui.widgets import Pane, Readout, button, paragraph, plain_tip, text_button
 from testbed.results.views.burst import BurstPicture
 from testbed.results.views.palette import TRUTH, method_title
 
@@ -41,11 +41,11 @@ class BurstPage(QWidget):
             StepsPlot(legend),
         )
         self.panels = {
-            "arrived": Panel("1  What arrived", _TIPS["arrived"], self.arrival),
-            "chips": Panel("Constellation", _TIPS["chips"], self.chips),
-            "kept": Panel("2  What C-SA kept", _TIPS["kept"], self.measurements),
-            "made": Panel("3  What each receiver made of it", _TIPS["made"], self.correlations),
-            "decided": Panel("4  How it decided", _TIPS["decided"], self.steps),
+            "arrived": Pane("1  What arrived", _TIPS["arrived"], self.arrival),
+            "chips": Pane("Constellation", _TIPS["chips"], self.chips),
+            "kept": Pane("2  What C-SA kept", _TIPS["kept"], self.measurements),
+            "made": Pane("3  What each receiver made of it", _TIPS["made"], self.correlations),
+            "decided": Pane("4  How it decided", _TIPS["decided"], self.steps),
         }
         self.notes = {name: paragraph("" if name == "kept" else "caption") for name in self.panels}
         for name, panel in self.panels.items():

@@ -6,11 +6,11 @@ from PyQt5.QtWidgets import QDialog, QFormLayout, QGridLayout, QHBoxLayout, QPus
 
 from captures import InputError
 from gui import theme, wording
-from gui.model.profile_design import FAMILIES, Design, correlations_of
+from gui.model.profile_design import FAMILIES, ProfileDesign, correlations_of
 from gui.panels.fields import Field
 from gui.plots.base import Plot
-from gui.plots.layers import Curve
-from gui.widgets import Panel, choice, label, paragraph, plain_tip
+from gui.plots.layers import Polyline
+from gui.widgets import Pane, choice, label, paragraph, plain_tip
 from gui.wording import in_window_terms
 from testbed.signals import Profile
 
@@ -22,8 +22,8 @@ _USUAL_CHIPS = 255  # a new family starts at the size nearest to the paper's
 class _CorrelationPlot(Plot):
     def __init__(self, title: str, tip: str, colour: str) -> None:
         super().__init__("Lag (chips)", "dB under the peak")
-        self.panel = Panel(title, tip, self)
-        self.curve = Curve(self.view, colour)
+        self.panel = Pane(title, tip, self)
+        self.curve = Polyline(self.view, colour)
         self.showGrid(False, True, 0.25)
         self.setMinimumSize(260, 110)
 
@@ -119,10 +119,10 @@ class ProfileEditor(QDialog):
         self.users.setPlaceholderText("1" if self.family.currentText() == "Barker" else "4")
         self._redesign()
 
-    def _design(self) -> Design:
+    def _design(self) -> ProfileDesign:
         chip_rate_hz, rate_hz, repeat_s = (one.number() for one in (self.chip_rate, self.rate, self.repeat))
         chip_rate_hz, users = 1e6 if chip_rate_hz is None else chip_rate_hz, self.users.whole_number()
-        return Design(
+        return ProfileDesign(
             self.family.currentText(),
             self.sizes.currentData(),
             int(self.users.placeholderText()) if users is None else users,

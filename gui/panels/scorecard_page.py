@@ -6,12 +6,12 @@ from PyQt5.QtWidgets import QVBoxLayout, QWidget
 
 from gui import hints, theme, wording
 from gui.legend import Legend
-from gui.model.scorecard import ReceiverScore, Scorecard
 from gui.model.snapshot import Snapshot
 from gui.panels.table import Column, Table
 from gui.plots.base import Plot
 from gui.plots.layers import Spot, Spots, Text, Texts
-from gui.widgets import Panel, choice, label, paragraph
+from gui.widgets import Pane, choice, label, paragraph
+from testbed.results.scorecard import ReceiverScore, Scorecard
 from testbed.results.views.palette import TRUTH, method_title
 
 _TIP = (
@@ -35,9 +35,11 @@ class _TradePlot(Plot):
 
     def draw(self, card: Scorecard) -> None:
         scores = sorted(
-            (one for one in card.scores if one.found + one.missed), key=lambda one: -one.found_share
+            (one for one in card.scores if one.score.sent), key=lambda one: -one.score.detection_rate
         )
-        places = [(math.log2(one.receiver.numbers_a_sample), 100 * one.found_share) for one in scores]
+        places = [
+            (math.log2(one.receiver.numbers_a_sample), 100 * one.score.detection_rate) for one in scores
+        ]
         low = min([90, *(10 * math.floor(y / 10 - 0.5) for _, y in places)])
         spots, texts, stacked = [], [], 0
         for k, (one, (x, y)) in enumerate(zip(scores, places, strict=True)):
@@ -57,14 +59,14 @@ class ScorecardPage(QWidget):
         self._legend = legend
         self.card: Scorecard | None = None
         self.table, self.plot = _ScoreTable(legend, _ROW_PIXELS), _TradePlot(legend)
-        self.panel = Panel("Scorecard", _TIP, self.table)
+        self.panel = Pane("Scorecard", _TIP, self.table)
         self.references = choice("What the receivers are scored against.", "small")
         self.references.setSizeAdjustPolicy(self.references.SizeAdjustPolicy.AdjustToContents)
         self.panel.header.addWidget(label("against", "caption"))
         self.panel.header.addWidget(self.references)
         self.summary = paragraph()
         self.panel.add_footer(self.summary)
-        self.plot_panel = Panel(
+        self.plot_panel = Pane(
             "What compression costs", "Further left is fewer numbers to store and process.", self.plot
         )
         self.reference: str | None = None  # as the user chose it
@@ -82,7 +84,7 @@ class ScorecardPage(QWidget):
         )
         self.panel.explain("" if card and card.scores else hints.no_scores(snapshot))
         self.plot_panel.explain(
-            "" if card and any(one.found + one.missed for one in card.scores) else hints.nobody(snapshot)
+            "" if card and any(one.score.sent for one in card.scores) else hints.nobody(snapshot)
         )
         if card is self.card or card is None:
             return
@@ -92,7 +94,7 @@ class ScorecardPage(QWidget):
                 self.references.addItem("the truth" if method == TRUTH else method_title(method), method)
         self.card, clock = card, self._legend.clock
         self.references.setCurrentIndex(self.references.findData(card.reference))
-        self.table.fill(card.scores, _columns(card.reference), None)
+        self.table.fill(card.scores, _columns(card), None)
         self.table.fit_names(method_title(one.receiver.method) + "  " for one in card.scores)
         self.table.setFixedHeight(40 + _ROW_PIXELS * max(2, len(card.scores)))
         self.panel.caption.show_text(
@@ -108,11 +110,11 @@ class ScorecardPage(QWidget):
         self.reference = self.references.currentData()
 
 
-def _columns(reference: str) -> list[Column]:
+def _columns(card: Scorecard) -> list[Column]:
     def number(value: float, style: str) -> str:
         return wording.NOTHING if math.isnan(value) else format(value, style)
 
-    true, other = reference == TRUTH, method_title(reference)
+    true, other = card.reference == TRUTH, method_title(card.reference)
     who = "that were sent" if true else f"that {other} named"
     apart = "error" if true else "apart"
     return [
@@ -130,32 +132,32 @@ def _columns(reference: str) -> list[Column]:
         Column(
             "Found\n(%)" if true else "Agrees\n(%)",
             f"Of the users {who}.",
-            lambda one: number(100 * one.found_share, ".1f"),
+            lambda one: number(100 * one.score.detection_rate, ".1f"),
         ),
         Column(
             "Found" if true else "Both\nnamed",
             f"Users {who}, summed over bursts.",
-            lambda one: f"{one.found:,}",
+            lambda one: f"{one.score.found:,}",
         ),
         Column(
             "Missed" if true else "Did not\nname",
             f"Users {who}, and that it did not.",
-            lambda one: f"{one.missed:,}",
+            lambda one: f"{one.score.missed:,}",
         ),
         Column(
             "False" if true else "Also\nnamed",
             f"Detections of any but the users {who}.",
-            lambda one: f"{one.false:,}",
+            lambda one: f"{one.score.false:,}",
         ),
         Column(
             f"Delay\n{apart} (ns)",
             "The median, over all paths.",
-            lambda one: number(one.delay_error_s * 1e9, ",.0f"),
+            lambda one: number(one.score.median_delay_error_samples / card.sample_rate_hz * 1e9, ",.0f"),
         ),
         Column(
             f"Doppler\n{apart} (Hz)",
             "The median, over all paths.",
-            lambda one: number(one.doppler_error_hz, ",.0f"),
+            lambda one: number(one.score.median_doppler_error_hz, ",.0f"),
         ),
         Column(
             "Processor\n(% of a core)",

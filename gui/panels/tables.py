@@ -9,10 +9,10 @@ from PyQt5.QtWidgets import (
 from gui import theme, wording
 from gui.legend import Legend
 from gui.model.activity import UserSummary
-from gui.model.log import Row, path_count
 from gui.model.snapshot import Snapshot
 from gui.panels.table import Column, Table
-from gui.widgets import LineEdit, Panel, button, plain_tip
+from gui.widgets import LineEdit, Pane, button, plain_tip
+from testbed.results.log import Row, path_count
 from testbed.results.views.palette import method_title
 
 _SILENT_AFTER_S = 3.0
@@ -23,7 +23,7 @@ class UsersTable(Table):
     def __init__(self, legend: Legend) -> None:
         super().__init__(legend)
         tip = "A row for each user. Choose one to see its delay-Doppler map, delay profile and trends."
-        self.panel = Panel("Users", tip, self)
+        self.panel = Pane("Users", tip, self)
         self._now_s: float | None = None
 
     def draw(self, snapshot: Snapshot) -> None:
@@ -98,7 +98,7 @@ def _method_columns(method: str, name: str) -> list[Column]:
 class DetectionsTable(Table):
     def __init__(self, legend: Legend, export: QAction) -> None:
         super().__init__(legend)
-        self.panel = Panel("Log", "Every detection. Click one to go there and inspect it.", self)
+        self.panel = Pane("Log", "Every detection. Click one to go there and inspect it.", self)
         self.filter = LineEdit()
         self.filter.setPlaceholderText("Filter: 3 5 csa >30")
         self.filter.setToolTip(plain_tip("Users, methods, and the least SNR in dB. The export obeys it too."))

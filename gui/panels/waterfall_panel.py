@@ -10,7 +10,7 @@ from gui.plots.base import ColourBar
 from gui.plots.iq import IqPlot
 from gui.plots.time_plot import GESTURES
 from gui.plots.waterfall import WaterfallPlot
-from gui.widgets import Panel, button, label
+from gui.widgets import Pane, button, label
 
 _TIP = (
     "The spectrum over time; zoomed in far, the samples themselves. The marks say who was found in each "
@@ -18,7 +18,7 @@ _TIP = (
 )
 
 
-class WaterfallPanel(Panel):
+class WaterfallPanel(Pane):
     def __init__(self, legend: Legend, iq: QAction) -> None:
         super().__init__("Waterfall", _TIP, stack := QStackedWidget())
         self.waterfall, self.iq, self._stack, self._iq_action = (

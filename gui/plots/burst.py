@@ -7,7 +7,7 @@ from gui import theme
 from gui.legend import Legend
 from gui.plots.base import Plot
 from gui.plots.iq import PART_COLOURS, parts_of
-from gui.plots.layers import Curve, Spot, Spots, Text, Texts, stem_lines
+from gui.plots.layers import Polyline, Spot, Spots, Text, Texts, stem_lines
 from testbed.results.views.burst import BurstPicture, UserCorrelation
 from testbed.results.views.compression import Kept
 from testbed.results.views.palette import TRUTH, method_title
@@ -38,7 +38,7 @@ class ArrivalPlot(_ZoomPlot):
 
     def __init__(self) -> None:
         super().__init__("Time (µs)", "Of full scale")
-        self.received, self.fitted = Curve(self.view, RECEIVED), Curve(self.view, theme.ACCENT)
+        self.received, self.fitted = Polyline(self.view, RECEIVED), Polyline(self.view, theme.ACCENT)
         self._names = Texts(self.view)
 
     def draw(self, picture: BurstPicture) -> None:
@@ -82,7 +82,7 @@ class ConstellationPlot(Plot):
 class MeasurementsPlot(_ZoomPlot):
     def __init__(self) -> None:
         super().__init__("Measurement number", "Of full scale")
-        self.stems = [Curve(self.view, PART_COLOURS[name]) for name in "IQ"]
+        self.stems = [Polyline(self.view, PART_COLOURS[name]) for name in "IQ"]
         self._names = Texts(self.view)
 
     def draw(self, kept: Kept) -> None:
@@ -111,8 +111,8 @@ class CorrelationsPlot(_ZoomPlot):
     def __init__(self, legend: Legend) -> None:
         super().__init__("Delay (µs)", "Matched filter's output (dBFS)")
         self._legend = legend
-        self.received, self._floors = Curve(self.view, RECEIVED), Curve(self.view, theme.BORDER)
-        self._cleaned: list[Curve] = []
+        self.received, self._floors = Polyline(self.view, RECEIVED), Polyline(self.view, theme.BORDER)
+        self._cleaned: list[Polyline] = []
         self.spots, self.captions = Spots(self.view), Texts(self.view)
         self._tips: list[str] = []
 
@@ -137,7 +137,7 @@ class CorrelationsPlot(_ZoomPlot):
             np.concatenate([np.append(height(row.received_db, place), np.nan) for place, row in rows]),
         )
         self._floors.show_values(np.tile([delays[0], delays[-1], np.nan], count), np.repeat(floors, 3))
-        self._cleaned += [Curve(self.view, RECEIVED) for _ in range(len(present) - len(self._cleaned))]
+        self._cleaned += [Polyline(self.view, RECEIVED) for _ in range(len(present) - len(self._cleaned))]
         spots, texts, self._tips = [], [], []
         for place, curve in enumerate(self._cleaned):
             curve.setVisible(place < len(present))
@@ -153,7 +153,7 @@ class CorrelationsPlot(_ZoomPlot):
             curve.show_values(
                 np.concatenate([stems[0], delays]), np.concatenate([stems[1], height(row.cleaned_db, place)])
             )
-            for method, delay_s, power_db in sorted(row.stems, key=lambda one: one.method == TRUTH):
+            for method, delay_s, _, power_db in sorted(row.stems, key=lambda one: one.method == TRUTH):
                 style = (
                     (theme.DANGER, 8, 0, True)
                     if method == TRUTH
@@ -205,7 +205,7 @@ class StepsPlot(Plot):
     def __init__(self, legend: Legend) -> None:
         super().__init__("Paths subtracted", "Power that is left (dBFS)")
         self._legend = legend
-        self.lines, self.noise = Curve(self.view, RECEIVED), Curve(self.view, theme.DANGER)
+        self.lines, self.noise = Polyline(self.view, RECEIVED), Polyline(self.view, theme.DANGER)
         self.noise.pen.setStyle(Qt.PenStyle.DashLine)
         self.spots, self._names = Spots(self.view), Texts(self.view)
         self._tips: list[str] = []

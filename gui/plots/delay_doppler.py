@@ -6,10 +6,10 @@ from PyQt5.QtGui import QPainter
 
 from gui import theme, wording
 from gui.legend import Legend
-from gui.model.delay_doppler import DelayDopplerMap
 from gui.plots.base import COLOURS, ColourBar, Plot
 from gui.plots.layers import Picture, Spot, Spots
-from gui.widgets import Panel, Readout
+from gui.widgets import Pane, Readout
+from testbed.results.views.delay_doppler import DelayDopplerMap
 from testbed.results.views.palette import TRUTH, method_title
 from testbed.search import method_name
 
@@ -26,7 +26,7 @@ _SIZES = {"mf": 24, "dsa": 18, "csa": 17, "joint": 12, TRUTH: 9}  # they nest wh
 class DelayDopplerPlot(Plot):
     def __init__(self, legend: Legend) -> None:
         super().__init__("Delay from the strongest path (µs)", "Doppler (kHz)")
-        self.panel = Panel("Delay-Doppler", _TIP, self)
+        self.panel = Pane("Delay-Doppler", _TIP, self)
         self._legend = legend
         self._low, self._high = Readout("caption", 24, right=True), Readout("caption", 56)
         self.key = Readout("caption")

@@ -6,7 +6,7 @@ from PyQt5.QtCore import QPointF
 from gui import theme
 from gui.legend import Legend
 from gui.model.timeline import Timeline
-from gui.plots.layers import Curve, Spot, Spots, Text, Texts
+from gui.plots.layers import Polyline, Spot, Spots, Text, Texts
 from gui.plots.time_plot import TimePlot
 
 PART_COLOURS = {"I": theme.ACCENT, "Q": theme.WARNING, "magnitude": theme.TEXT}
@@ -23,7 +23,7 @@ class IqPlot(TimePlot):
         self.hideAxis("bottom")  # the statistic, right below, has the same one
         self.plotItem.layout.setContentsMargins(2, 4, 12, 6)
         self.showGrid(False, True, 0.25)
-        self.curves = {name: Curve(self.view, colour) for name, colour in PART_COLOURS.items()}
+        self.curves = {name: Polyline(self.view, colour) for name, colour in PART_COLOURS.items()}
         self.dots, self._key = Spots(self.view), Texts(self.view)
         self._first, self._rate_hz, self._samples = 0, 1.0, np.zeros(0, np.complex64)
 

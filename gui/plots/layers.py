@@ -35,7 +35,7 @@ class _Layer(pg.GraphicsObject):
         self._bounds = self._view.viewRect()
 
 
-class Curve(_Layer):
+class Polyline(_Layer):
     """A line one pixel wide, broken wherever a value is NaN."""
 
     def __init__(self, view: pg.ViewBox, colour: str) -> None:
@@ -60,7 +60,7 @@ class Curve(_Layer):
 def stem_lines(
     x: ArrayLike, foot: float, tops: ArrayLike
 ) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
-    """The values of a `Curve` that draws an upright line at each x."""
+    """The values of a `Polyline` that draws an upright line at each x."""
     feet = np.full(np.shape(x), foot, float)
     return np.repeat(np.asarray(x, float), 3), np.column_stack([feet, tops, feet * np.nan]).ravel()
 

@@ -9,11 +9,11 @@ from PyQt5.QtWidgets import QHBoxLayout, QWidget
 from gui import theme, wording
 from gui.legend import Legend
 from gui.model.activity import UserSummary
-from gui.model.trends import Trend
 from gui.plots.base import Plot
-from gui.plots.layers import Curve, Spot, Spots, stem_lines
+from gui.plots.layers import Polyline, Spot, Spots, stem_lines
 from gui.plots.time_plot import TimeAxis
-from gui.widgets import Panel
+from gui.widgets import Pane
+from testbed.results.trends import Trend
 
 _PROFILE_TIP = (
     "The mean power of the paths that each method found, against their delay from the strongest one. "
@@ -27,9 +27,9 @@ _SHAPES_A_TREND = 12
 class DelayProfilePlot(Plot):
     def __init__(self, legend: Legend) -> None:
         super().__init__("Delay from the strongest path (µs)", "Power (dB)")
-        self.panel = Panel("Mean power by delay", _PROFILE_TIP, self)
+        self.panel = Pane("Mean power by delay", _PROFILE_TIP, self)
         self._legend = legend
-        self.stems = Curve(self.view, theme.FAINT)
+        self.stems = Polyline(self.view, theme.FAINT)
         self.spots = Spots(self.view)
         self.show_range(y=(_PROFILE_FLOOR_DB, 5))
 
@@ -56,7 +56,7 @@ class _TrendPlot(Plot):
     def __init__(self, y_label: str, least_range: float, legend: Legend) -> None:
         super().__init__("Time (s)", y_label, bottom=TimeAxis(legend.clock))
         self._least_range = least_range
-        self.curve = Curve(self.view, theme.FAINT)
+        self.curve = Polyline(self.view, theme.FAINT)
         self.spots = Spots(self.view)
 
     def draw(self, lines: Sequence[tuple[str, np.ndarray, np.ndarray]], colour: str) -> None:
@@ -76,7 +76,7 @@ class _TrendPlot(Plot):
 class TrendsView(QWidget):
     def __init__(self, legend: Legend) -> None:
         super().__init__()
-        self.panel = Panel("Over time", _TRENDS_TIP, self)
+        self.panel = Pane("Over time", _TRENDS_TIP, self)
         self._legend = legend
         self.snr, self.offset = _TrendPlot("SNR (dB)", 4, legend), _TrendPlot("Offset (kHz)", 0.2, legend)
         row = QHBoxLayout(self)

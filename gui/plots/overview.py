@@ -9,7 +9,7 @@ from PyQt5.QtWidgets import QGraphicsRectItem
 from gui import theme
 from gui.legend import Legend
 from gui.model.overview import Overview, Strip
-from gui.plots.layers import Curve
+from gui.plots.layers import Polyline
 from gui.plots.time_plot import TimePlot
 
 _LEVEL_SHARE = 0.4  # of the height; the users' lanes lie above
@@ -27,7 +27,7 @@ class OverviewPlot(TimePlot):
         self.setMinimumSize(120, 52)
         self.setFixedHeight(52)
         self.show_range(y=(0, 1))
-        self.level = Curve(self.view, theme.MUTED)
+        self.level = Polyline(self.view, theme.MUTED)
         self.lanes, self.gaps = pg.ImageItem(), pg.ImageItem()
         self.unanalysed: NDArray[np.bool_] = np.zeros(0, bool)
         self.in_view = QGraphicsRectItem()

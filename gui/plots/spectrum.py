@@ -8,8 +8,8 @@ from PyQt5.QtWidgets import QAction
 from gui import theme, wording
 from gui.model.timeline import Timeline
 from gui.plots.base import Plot, marker_pair, settled_range
-from gui.plots.layers import Curve
-from gui.widgets import Panel, button, choice
+from gui.plots.layers import Polyline
+from gui.widgets import Pane, button, choice
 from testbed.results.views.spectra import FFT_SIZES
 
 _TIP = (
@@ -21,7 +21,7 @@ _TIP = (
 class SpectrumPlot(Plot):
     def __init__(self, max_hold: QAction) -> None:
         super().__init__("Frequency (MHz)", "dBFS")
-        self.panel = Panel("Spectrum", _TIP, self)
+        self.panel = Pane("Spectrum", _TIP, self)
         self.fft_size = choice("The length of the FFTs of the spectrum and the waterfall.", "small")
         self.fft_size.addItem("FFT auto")
         for size in FFT_SIZES:
@@ -30,8 +30,8 @@ class SpectrumPlot(Plot):
         self.panel.header.addWidget(button(max_hold, "small"))
         self.view.setMouseEnabled(True, False)
         self.showGrid(True, True, 0.25)
-        self.held_curve = Curve(self.view, "#a87f32")
-        self.curve = Curve(self.view, theme.ACCENT)
+        self.held_curve = Polyline(self.view, "#a87f32")
+        self.curve = Polyline(self.view, theme.ACCENT)
         self.markers = marker_pair(self.view)
         self.markers.sigRegionChanged.connect(self._caption)
         self._max_hold = max_hold

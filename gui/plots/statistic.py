@@ -6,9 +6,9 @@ from PyQt5.QtCore import Qt
 from gui import theme
 from gui.legend import Legend
 from gui.model.timeline import StatisticCurve, Timeline
-from gui.plots.layers import Curve, Spot, Text, Texts
+from gui.plots.layers import Polyline, Spot, Text, Texts
 from gui.plots.time_plot import GESTURES, STACK_PIXELS, TimePlot
-from gui.widgets import Panel
+from gui.widgets import Pane
 
 _TIP = (
     "How strongly each method believes that a preamble starts at this moment: its log likelihood ratio, "
@@ -22,9 +22,9 @@ _ROOM_PIXELS = 44  # above a curve, for the marks and its name, if the lane is h
 class StatisticPlot(TimePlot):
     def __init__(self, legend: Legend) -> None:
         super().__init__("dB over threshold", legend)
-        self.panel = Panel("Statistic", _TIP, self)
+        self.panel = Pane("Statistic", _TIP, self)
         self.plotItem.layout.setContentsMargins(2, 2, 12, 1)
-        self.curve, self.thresholds = Curve(self.view, "#7f9db3"), Curve(self.view, theme.DANGER)
+        self.curve, self.thresholds = Polyline(self.view, "#7f9db3"), Polyline(self.view, theme.DANGER)
         self.thresholds.pen.setStyle(Qt.PenStyle.DashLine)
         self.names = Texts(self.view)
         self._top_db = 10.0

@@ -49,6 +49,11 @@ def repeat_of(search: Search, sample_rate_hz: float) -> float | None:
     return search.repeat_s or search.profile.signal.repeat_s
 
 
+def longest_preamble(search: Search, sample_rate_hz: float) -> float:
+    """The duration of a burst, in samples."""
+    return max(search.profile.preamble(user, sample_rate_hz).duration for user in search.candidates)
+
+
 def delay_spread_samples(detection: Detection) -> float:
     weights = [10 ** ((path.power_db - detection.paths[0].power_db) / 10) for path in detection.paths]
     delays = [path.sample - detection.sample for path in detection.paths]

@@ -5,11 +5,14 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from testbed.results.detections import Detection
+
+MOST_ERRORS = 100_000  # that a running score keeps for its medians
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +64,15 @@ class Score:
     def wrong_user_rate(self) -> float:
         """Wrong users for each burst."""
         return self.wrong_users / self.bursts if self.bursts else math.nan
+
+
+def running_score(earlier: Score, later: Score) -> Score:
+    """That of two stretches of time together, with the latest `MOST_ERRORS` of their errors."""
+    total: dict[str, Any] = {}
+    for name, before in vars(earlier).items():
+        after = getattr(later, name)
+        total[name] = before + after if isinstance(before, int) else np.append(before, after)[-MOST_ERRORS:]
+    return Score(**total)
 
 
 def _median_size(errors: NDArray[np.float64]) -> float:

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from testbed.experiments.report import plots
-from testbed.experiments.report.survey import Trend
 from testbed.simulation import Scene, simulate
 from tests.cli.harness import cli
 from tests.experiments.support import read_table
@@ -88,13 +87,6 @@ def test_a_foreign_file_with_clipping_and_nobody_in_it(tmp_path):
     for words in ("Nothing was detected", "The receiver clipped", "Left out: dsa cannot sum --periods"):
         assert words in text
     assert "Against the truth" not in text
-
-
-def test_a_long_trend_is_thinned_evenly():
-    trend = Trend()
-    for number in range(10_000):
-        trend.add(number)
-    assert trend.kept == list(range(0, 10_000, 16))
 
 
 def test_a_compressed_capture_needs_no_flags_and_summaries_say_what_it_kept(tmp_path, monkeypatch):

@@ -3,7 +3,7 @@
 import pytest
 
 from captures import open_capture
-from gui.model.log import to_detection
+from testbed.results.log import to_detection
 from testbed.results.scoring import score
 from testbed.runtime import stored_rows
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from captures import Block, CaptureWriter
-from gui.model.delay_doppler import map_around
 from gui.model.recent import HeldSamples
 from gui.model.snapshot import Notice
+from testbed.results.views.delay_doppler import map_around
 from testbed.runtime.analysers import WorkerAnalyser
 from testbed.runtime.stored import extras_for
 from testbed.search import Search

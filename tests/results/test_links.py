@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from captures import ArrayCapture
 from testbed.results.links import LinkMeter, repeat_of
-from testbed.results.views.surface import delay_doppler_map, surface_span
+from testbed.results.views.delay_doppler import map_around
 from testbed.search import Search
 from tests.receivers.reference import PAPER, RATE, add_path, noise, run, scenes
 from tests.results.views.support import found
@@ -39,10 +40,11 @@ def test_bursts_without_a_rhythm_give_no_clock():
 def test_the_map_peaks_at_the_path():
     samples = np.zeros(3000, np.complex64)
     add_path(samples, 5, 1203, 71_500, 0.1)
-    start, stop = surface_span(Search(PAPER), RATE, "5", 1200)
-    surface = delay_doppler_map(samples[start:stop], start, Search(PAPER), RATE, "5", 1200, center_hz=70e3)
+    seen = found(1200.0, "5", doppler_hz=70e3)
+    surface = map_around(ArrayCapture(samples, RATE), Search(PAPER), RATE, seen, [seen, found(1200.0, "3")])
+    assert [path.delay_s for path in surface.paths] == [0, 3 / RATE]
     row, column = np.unravel_index(surface.power_db.argmax(), surface.power_db.shape)
-    assert surface.samples[column] == 1203
+    assert surface.delays_s[column] == 3 / RATE
     assert surface.doppler_hz[row] == pytest.approx(71_500, abs=150)
     assert surface.power_db.max() == pytest.approx(-20, abs=0.1)
 

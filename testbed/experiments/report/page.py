@@ -12,7 +12,9 @@ from testbed.experiments.folder import VERSION
 from testbed.experiments.report import plots
 from testbed.experiments.report.burst_plot import burst_png
 from testbed.experiments.report.markup import Html, escaped, facts, image, paragraph, section, table
-from testbed.experiments.report.survey import MOST_COMPARED, Survey
+from testbed.experiments.report.survey import Survey
+from testbed.results.scoring import MOST_ERRORS
+from testbed.results.store import FILE_ROWS
 from testbed.results.views.palette import method_title
 from testbed.search import method_name
 
@@ -159,6 +161,11 @@ def _findings(survey: Survey, methods: Rows) -> Iterator[Html]:
             f"over N0. SNR, offset and delay spread are medians over the latest bursts.{drawn}"
         ),
     )
+    if survey.store.log.forgotten or survey.store.truth.forgotten:
+        yield paragraph(
+            "The strongest burst, the methods' median SNR and the scores are of the end of the file alone: "
+            f"at most {FILE_ROWS:,} detections, and as many true ones, are kept."
+        )
     burst = survey.burst_picture()
     yield section(
         "Inside one burst",
@@ -167,15 +174,14 @@ def _findings(survey: Survey, methods: Rows) -> Iterator[Html]:
     )
     yield section("Delay profiles", image(plots.profiles_png(survey), "Mean power against delay"))
     yield section(
-        "Over time", image(plots.trends_png(survey), "SNR, carrier offset and delay spread over time")
-    )
-    cut = f" Methods are compared on the first {MOST_COMPARED:,} detections." * (
-        len(survey.first) == MOST_COMPARED
+        "Over time",
+        image(plots.trends_png(survey), "SNR, carrier offset and delay spread over time"),
+        paragraph(f"A dot is the mean over a step of {format_duration(survey.store.trends.step_s)}."),
     )
     yield section(
         "Methods",
         table(_METHOD_COLUMNS, methods),
-        paragraph(f"Agreement is the share of {lead}'s detections that a method also made.{cut}"),
+        paragraph(f"Agreement is the share of {lead}'s detections that a method also made."),
         image(plots.methods_png(survey), "Bursts of each user that each method found"),
     )
 
@@ -184,5 +190,6 @@ def _score(methods: Rows) -> Iterator[Html]:
     yield table(_SCORE_COLUMNS, methods)
     yield paragraph(
         "Sent counts each user of each burst that no gap cuts. A wrong user is named during a burst, a false "
-        "alarm between bursts. Errors are medians, with each true path matched to the nearest reported one."
+        "alarm between bursts. Errors are medians over the last "
+        f"{MOST_ERRORS:,} true paths at most, each matched to the nearest reported one."
     )

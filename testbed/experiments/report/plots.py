@@ -8,7 +8,6 @@ import numpy as np
 
 from testbed.experiments.figures import line_styles, new_figure, plain
 from testbed.experiments.report.survey import Survey
-from testbed.results.links import delay_spread_samples
 from testbed.results.views.palette import method_title
 from testbed.results.views.spectra import frequencies_hz, spectrum, waterfall
 
@@ -63,21 +62,17 @@ def profiles_png(survey: Survey) -> bytes:
 
 
 def trends_png(survey: Survey) -> bytes:
-    """Each burst's SNR, carrier offset and delay spread."""
+    """SNR, carrier offset and delay spread, as means over short steps of time."""
     from matplotlib import colormaps
 
     rate_hz, colours = survey.rate_hz, [*colormaps["tab10"](range(10)), "black", "gold"]
     with new_figure(WIDTH_INCHES, 5.6) as figure:
         panels = figure.subplots(3, sharex=True)
         for link, colour in zip(survey.lead_links(MOST_USERS), colours, strict=False):
-            kept = survey.trends[link.user, link.method].kept
-            points = [
-                (d.time_s, d.snr_db, d.doppler_hz / 1e3, 1e6 * delay_spread_samples(d) / rate_hz)
-                for d in kept
-            ]
-            times_s, *series = zip(*points, strict=True)
+            (trend,) = survey.store.trends.of(link.user, [link.method])
+            series = trend.snr_db, trend.offset_hz / 1e3, 1e6 * trend.delay_spread_samples / rate_hz
             for axes, values in zip(panels, series, strict=True):
-                axes.plot(times_s, values, ".", color=colour, label=f"User {plain(link.user, 27)}")
+                axes.plot(trend.times_s, values, ".", color=colour, label=f"User {plain(link.user, 27)}")
         for axes, label in zip(
             panels, ("SNR (dB)", "Carrier offset (kHz)", "Delay spread (µs)"), strict=True
         ):

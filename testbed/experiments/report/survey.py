@@ -1,57 +1,24 @@
-"""One pass over a capture that gathers, in bounded memory, all that a report shows."""
+"""One pass over a capture, which fills the store of results that a report shows."""
 
-from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from itertools import pairwise, takewhile
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 from captures import Capture
-from testbed.experiments.analysis import Analysis, link_meter
+from testbed.experiments.analysis import Analysis
 from testbed.receivers import METHODS
 from testbed.receivers.common.plan import Plan
 from testbed.results.detections import Detection
 from testbed.results.links import Link
+from testbed.results.log import to_detection
+from testbed.results.store import DetectionStore
 from testbed.results.views.burst import BurstPicture, inside_burst, read_burst
 from testbed.runtime import Health, Session, span_of, stored_rows, stream_format
 from testbed.search import Search, method_name
 
-MOST_COMPARED = 100_000  # detections
-_MOST_PLOTTED = 1000  # bursts of one user and method
-_NEIGHBOURS = 256  # detections: a burst of 32 users, as eight receivers see it
 _EXACTNESS = {"csa": 1, "dsa": 2, "joint": 3}
-
-
-@dataclass
-class Trend:
-    """An even selection of one user's detections: whenever it is full, every other one goes."""
-
-    kept: list[Detection] = field(default_factory=list)
-    seen: int = 0
-    stride: int = 1
-
-    def add(self, detection: Detection) -> None:
-        if self.seen % self.stride == 0:
-            self.kept.append(detection)
-        self.seen += 1
-        if len(self.kept) > _MOST_PLOTTED:
-            self.kept, self.stride = self.kept[::2], 2 * self.stride
-
-
-class StrongestBurst:
-    """The detection with the highest SNR so far, and those just before and after it."""
-
-    def __init__(self) -> None:
-        self.detection: Detection | None = None
-        self.nearby: list[Detection] = []
-        self._recent: deque[Detection] = deque(maxlen=_NEIGHBOURS)
-
-    def add(self, detection: Detection) -> None:
-        if self.detection is None or detection.snr_db > self.detection.snr_db:
-            self.detection, self.nearby = detection, list(self._recent)
-        if len(self.nearby) < 2 * _NEIGHBOURS:
-            self.nearby.append(detection)
-        self._recent.append(detection)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +30,15 @@ class Survey:
     descriptions: list[str]  # of the receivers that compress
     advice: list[str]
     health: Health
-    links: list[Link]
-    trends: dict[tuple[str, str], Trend]  # by user and method
-    first: list[Detection]  # up to `MOST_COMPARED`
-    strongest: StrongestBurst
+    store: DetectionStore
+
+    @cached_property
+    def links(self) -> list[Link]:
+        return self.store.meter.links()
 
     @property
     def rate_hz(self) -> float:
-        return self.capture.require_rate()
+        return self.store.sample_rate_hz
 
     @property
     def span(self) -> tuple[int, int]:
@@ -91,13 +59,11 @@ class Survey:
 
     def burst_picture(self) -> BurstPicture:
         """Of the strongest burst. Something must have been detected."""
-        chosen = self.strongest.detection
+        chosen = to_detection(max(self.store.log.rows, key=lambda row: row[4]))
         stream = stream_format(self.capture.info, self.rate_hz, self.analysis.offset_hz)
-        assert chosen
         block = read_burst(self.capture, self.search, stream, chosen.sample)
-        until_then = takewhile(lambda row: row.sample < block.stop, stored_rows(self.capture, "truth"))
-        truth = [row for row in until_then if row.sample >= block.start]
-        return inside_burst(block, self.search, stream, chosen, self.strongest.nearby + truth)
+        nearby = map(to_detection, self.store.around(chosen.sample))
+        return inside_burst(block, self.search, stream, chosen, nearby)
 
     def gaps(self) -> Iterator[dict[str, Any]]:
         """Those within the span. The number of samples missing is None where it is unknown."""
@@ -123,30 +89,25 @@ def survey_capture(
     setup, search = analysis.setup(capture), analysis.search_of(capture)
     if every_method and not capture.info.compressed:
         setup = replace(setup, search=replace(search, methods=METHODS), tolerant=True)
-    meter, first = link_meter(capture, search), list[Detection]()
-    trends: dict[tuple[str, str], Trend] = defaultdict(Trend)
-    strongest = StrongestBurst()
+    span = span_of(capture, analysis.start_s, analysis.duration_s)
+    truth = stored_rows(capture, "truth")
+    store = DetectionStore(search, capture.require_rate(), capture.info.center_hz, *span, truth)
     total = sum(stop - start for start, stop in analysis.stretches(capture))
     with Session(setup) as session:
         for update in session.follow():
             for detection in update.detections:
                 found(detection)
-                meter.add(detection)
-                strongest.add(detection)
-                trends[detection.user, detection.method].add(detection)
-            first += update.detections[: MOST_COMPARED - len(first)]
+            store.add(replace(update, traces=[]))  # a report does not draw the statistic
             progress(session.health().analysed_samples, total)
     assert session.search and session.plan
+    store.plan, store.complete = session.plan, True
     return Survey(
         capture,
         analysis,
-        replace(session.search, methods=tuple(receiver.method for receiver in session.plan.receivers)),
+        replace(session.search, methods=store.methods),
         session.plan,
         session.descriptions(),
         session.advice(),
         session.health(),
-        meter.links(),
-        trends,
-        first,
-        strongest,
+        store,
     )

@@ -10,14 +10,21 @@ All powers are in dBFS, and times count from the chosen detection.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from captures import Block
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.detections import Detection
-from testbed.results.views.burst_fit import MARGIN_CHIPS, BurstSamples, Complexes, PathFit, Reals
+from testbed.results.views.burst_fit import (
+    MARGIN_CHIPS,
+    BurstSamples,
+    Complexes,
+    PathFit,
+    PathMark,
+    Reals,
+    path_marks,
+)
 from testbed.results.views.compression import Kept, kept_by, try_compression
 from testbed.results.views.palette import TRUTH, method_title
 from testbed.results.views.spectra import SampleSource
@@ -25,14 +32,6 @@ from testbed.search import Search, method_name
 
 _CONTEXT_PREAMBLES = 10  # on each side of the burst, so that a receiver can measure its noise level
 _MOST_USERS = 10  # rows of correlations that can still be read, unless more were found
-
-
-class Stem(NamedTuple):
-    """One path, as a receiver or the truth has it."""
-
-    method: str
-    delay_s: float
-    power_db: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,7 @@ class UserCorrelation:
     received_db: Reals
     cleaned_db: Reals  # once the fitted paths of all other users have been subtracted
     side_lobe_db: float  # the highest output that those other users cause
-    stems: tuple[Stem, ...]
+    stems: tuple[PathMark, ...]
 
     @property
     def named_by(self) -> set[str]:
@@ -163,11 +162,7 @@ def _correlations(
             span.correlation_db(samples, user, dopplers_hz, delays)
             for samples in (span.samples, span.samples - others, others)
         )
-        stems = tuple(
-            Stem(one.method, (path.sample - chosen.sample) / span.rate_hz, path.power_db)
-            for one in own
-            for path in one.paths
-        )
+        stems = path_marks(own, user, chosen.sample, span.rate_hz)
         rows.append(UserCorrelation(user, received_db, cleaned_db, float(side_lobes_db.max()), stems))
     return delays, tuple(rows)
 

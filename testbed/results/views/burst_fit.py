@@ -5,8 +5,9 @@ each path, x = A g + residual. Powers are in dBFS.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +25,26 @@ MARGIN_CHIPS = 20  # of delay shown on each side of the paths: enough to see typ
 _MOST_CHIPS = 1024  # in the constellation
 
 
-def _decibels(power: Reals | float) -> Reals:
+class PathMark(NamedTuple):
+    """One path, as a receiver or the truth has it."""
+
+    method: str
+    delay_s: float
+    doppler_hz: float
+    power_db: float
+
+
+def path_marks(found: Iterable[Detection], user: str, origin: float, rate_hz: float) -> tuple[PathMark, ...]:
+    """Those of one user, with delays from the sample `origin`."""
+    return tuple(
+        PathMark(one.method, (path.sample - origin) / rate_hz, path.doppler_hz, path.power_db)
+        for one in found
+        if one.user == user
+        for path in one.paths
+    )
+
+
+def power_in_db(power: Reals | float) -> Reals:
     return 10 * np.log10(np.maximum(power, 1e-30))
 
 
@@ -50,15 +70,15 @@ class BurstSamples:
     def column(self, user: str, path: Path) -> Complexes:
         """The preamble as this path brings it, or as much of that as the stream's sampler keeps."""
         whole = np.array(self._sampler.covering(self.indices[0], self.indices[-1] + 1))
-        sent = self.preamble(user).at(whole - path.sample) * _phasors(self._turn, whole)
-        sent *= _phasors(path.doppler_hz / self.rate_hz, whole - path.sample)
+        sent = self.preamble(user).at(whole - path.sample) * phasors(self._turn, whole)
+        sent *= phasors(path.doppler_hz / self.rate_hz, whole - path.sample)
         kept = self._sampler.adjoint(self._sampler.measure(sent))
         return self._baseband(kept[self.indices - whole[0]])
 
     def noise_db(self, found: Detection) -> float:
         """The noise power of one sample, from a path's power and its SNR over the whole preamble."""
         numbers = self.preamble(found.user).duration / self._sampler.compression
-        return found.paths[0].power_db - found.snr_db + float(_decibels(numbers))
+        return found.paths[0].power_db - found.snr_db + float(power_in_db(numbers))
 
     def chips(self, samples: Complexes, found: Detection) -> Complexes:
         """The pulse's matched filter at each chip time, with the path's frequency, phase and size undone."""
@@ -74,7 +94,7 @@ class BurstSamples:
         near = np.rint(peaks).astype(int)[:, None] + np.arange(-reach, reach + 1)
         apart = (near - peaks[:, None]) / preamble.chip
         pulse = np.abs(apart) < 0.5 if rectangular else root_raised_cosine(apart, signal.rolloff)
-        still = samples * _phasors(-path.doppler_hz / self.rate_hz, self.indices - path.sample)
+        still = samples * phasors(-path.doppler_hz / self.rate_hz, self.indices - path.sample)
         chips = (still.take(near - self.indices[0], mode="clip") * pulse).sum(axis=1)
         sent = user.symbols()[: len(chips)]
         return chips * np.vdot(sent, sent).real / (np.vdot(sent, chips) or 1.0)
@@ -87,7 +107,7 @@ class BurstSamples:
         preamble = self.preamble(user)
         atom = preamble.samples()
         size, finer = 1 << (len(samples) + len(atom)).bit_length(), math.ceil(6 / preamble.chip)
-        atoms = atom * _phasors(dopplers_hz[:, None] / self.rate_hz, np.arange(len(atom)))
+        atoms = atom * phasors(dopplers_hz[:, None] / self.rate_hz, np.arange(len(atom)))
         products = np.fft.fft(samples, size) * np.fft.fft(atoms, size).conj()
         padded = np.zeros((len(atoms), size * finer), complex)  # which interpolates between the samples
         padded[:, : size // 2], padded[:, -size // 2 :] = np.split(products, 2, axis=1)
@@ -98,10 +118,10 @@ class BurstSamples:
             (delays - (delays[1] - delays[0]) / 2 - preamble.lead - self.indices[0]) * finer
         ).astype(int)
         stretch = outputs.take(np.arange(edges[0], edges[-1] + 1), mode="wrap")
-        return _decibels(np.maximum.reduceat(stretch, edges - edges[0]) ** 2)
+        return power_in_db(np.maximum.reduceat(stretch, edges - edges[0]) ** 2)
 
     def _baseband(self, samples: np.ndarray) -> Complexes:
-        return samples * _phasors(-self._turn, self.indices)
+        return samples * phasors(-self._turn, self.indices)
 
 
 def _dc(samples: np.ndarray) -> complex:
@@ -110,7 +130,7 @@ def _dc(samples: np.ndarray) -> complex:
     return complex(np.median(means.real), np.median(means.imag))
 
 
-def _phasors(cycles_a_sample: Reals | float, samples: np.ndarray) -> Complexes:
+def phasors(cycles_a_sample: Reals | float, samples: np.ndarray) -> Complexes:
     return np.exp(2j * np.pi * cycles_a_sample * samples)
 
 
@@ -131,7 +151,7 @@ class PathFit:
             residuals.append(span.samples - gains @ columns[order])
         self.users = tuple(paths[index][0] for index in order)
         self.parts = gains[:, None] * columns[order]  # [step, sample]
-        self.residual_db = _decibels(np.mean(np.abs(np.array(residuals)[:, span.body]) ** 2, axis=1))
+        self.residual_db = power_in_db(np.mean(np.abs(np.array(residuals)[:, span.body]) ** 2, axis=1))
         self._arrivals = np.array([paths[index][1].sample for index in order])
 
     def without_user(self, user: str) -> Complexes:

@@ -10,13 +10,14 @@ import pytest
 from captures import InputError
 from gui.model.activity import activity, user_summaries
 from gui.model.exports import save_csv
-from gui.model.log import DetectionLog, filtered, to_detection, to_row
-from gui.model.scorecard import Scorer
-from gui.model.store import DetectionStore
-from gui.model.trends import POINTS, Trends
+from gui.model.log_filter import filtered
 from testbed.receivers.common.plan import Framing, Plan, ReceiverInfo
 from testbed.results.detections import Findings
+from testbed.results.log import DetectionLog, to_detection, to_row
+from testbed.results.scorecard import Scorer
 from testbed.results.scoring import score
+from testbed.results.store import DetectionStore
+from testbed.results.trends import POINTS, Trends
 from testbed.search import Search
 from testbed.signals import load_profile
 from tests.results.views.support import found
@@ -85,9 +86,10 @@ def test_scoring_a_growing_store_equals_scoring_it_whole(store, spacing):
         scorer.advance()
     store.complete = True
     cards, whole = [scorer.advance() for _ in range(3)], score(heard, truth, 510)
-    matched = cards[-1].scores[0]
+    matched = cards[-1].scores[0].score
     assert (matched.found, matched.missed, matched.false) == (whole.found, whole.missed, whole.false)
-    assert matched.delay_error_s * 2e6 == pytest.approx(whole.median_delay_error_samples)
+    assert (matched.bursts, matched.exact) == (whole.bursts, whole.exact)
+    assert matched.median_delay_error_samples == pytest.approx(whole.median_delay_error_samples)
 
 
 def test_truth_in_a_stretch_that_the_receivers_skipped_does_not_count(store):
@@ -103,14 +105,22 @@ def test_a_frozen_store_stays_as_it_was(store):
     assert (len(frozen.log.rows), user_summaries(frozen)[0].links["mf"].bursts) == (1, 1)
 
 
-def test_trends_average_each_step_and_forget_old_ones():
-    trends = Trends(step_s=1.0)
-    for second in range(POINTS + 50):
+@pytest.mark.parametrize(("seconds", "step_s"), [(POINTS, 1), (3 * POINTS, 4)])
+def test_trends_average_each_step_and_keep_the_whole_run(seconds, step_s):
+    trends = Trends(start_s=100.0, step_s=1.0)
+    for second in range(seconds):
         for part in (0, 1):
-            trends.add(found(2e6 * second + part, snr_db=10 + 10 * part, doppler_hz=second))
+            trends.add(found(2e6 * (100 + second) + part, snr_db=10 + 10 * part, doppler_hz=second))
     (trend,) = trends.of("3", ("mf", "csa"))
-    assert trend.offset_hz.tolist() == list(range(50, POINTS + 50))
-    assert set(trend.snr_db) == {15}
+    assert trend.offset_hz.tolist() == np.arange(seconds).reshape(-1, step_s).mean(axis=1).tolist()
+    assert (set(trend.snr_db), trends.step_s) == ({15}, step_s)
+
+
+def test_the_truth_of_a_file_is_read_only_as_far_as_the_receivers_have_come(store):
+    truth = (found(sample, method="truth") for sample in range(500, 10_000, 1000))
+    store = DetectionStore(store.search, 2e6, None, 1000, 10_000, truth)
+    add(store, [], 1000, 3000)
+    assert ([row[0] for row in store.truth.rows], next(truth).sample) == ([1500, 2500], 4500)
 
 
 def test_an_exported_name_stays_text_and_nothing_is_overwritten(tmp_path):

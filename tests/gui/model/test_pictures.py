@@ -6,8 +6,8 @@ import pytest
 from captures import ArrayCapture, Block, CaptureWriter, open_capture
 from gui.model.overview import overview, overview_of_blocks
 from gui.model.recent import RecentSamples
-from gui.model.statistic import StatisticHistory
 from testbed.results.detections import Trace
+from testbed.results.statistic import StatisticHistory
 from testbed.results.views.spectra import frequencies_hz, spectrum, waterfall
 
 

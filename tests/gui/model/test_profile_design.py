@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from captures import InputError
-from gui.model.profile_design import FAMILIES, Design, correlations_of, profile_of_selection
+from gui.model.profile_design import FAMILIES, ProfileDesign, correlations_of, profile_of_selection
 from testbed.signals import load_profile
 
 
 def design(family, size, users):
-    return Design(family, size, users, 1e6, 2e6, 0.1).profile()
+    return ProfileDesign(family, size, users, 1e6, 2e6, 0.1).profile()
 
 
 def test_ten_m_sequences_of_degree_8_are_the_papers():

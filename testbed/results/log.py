@@ -2,12 +2,10 @@
 
 from array import array
 from bisect import bisect_left, bisect_right, insort
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from operator import itemgetter
 
 from testbed.results.detections import Detection, Path
-from testbed.results.views.palette import method_title
-from testbed.search import method_name
 
 # Sample, user, method, Doppler in Hz, SNR in dB, match, and the time and the paths packed as doubles. Plain
 # tuples of plain values are small, and the garbage collector, which stops the radio's thread too, skips them.
@@ -88,37 +86,3 @@ def bursts(rows: Iterable[Row], within_samples: float) -> Iterator[list[Row]]:
         group.append(row)
     if group:
         yield group
-
-
-def filtered(rows: Sequence[Row], text: str, methods: Iterable[str]) -> Sequence[Row]:
-    """The rows that match words such as "3 5 csa N=8 >20": users, methods, and the least SNR in dB."""
-    words = text.casefold().replace(",", " ").replace("> ", ">").split()
-    if not words:
-        return rows
-    spellings = {
-        (name.casefold(), method)
-        for method in methods
-        for name in (method_name(method), *method_title(method).split())
-    }
-    named = [
-        {method for name, method in spellings if name == word} for word in words if word in dict(spellings)
-    ]
-    # "mf csa" is either of the two, and "csa N=8" is the receivers that fit both words.
-    wanted = named and (set.intersection(*named) or set.union(*named))
-    floors = {word: floor for word in words if (floor := _floor_db(word)) is not None}
-    least_db = max(floors.values(), default=float("-inf"))
-    users = {word for word in words if word not in dict(spellings) and word not in floors}
-    return [
-        row
-        for row in rows
-        if (not users or row[1].casefold() in users)
-        and (not wanted or row[2] in wanted)
-        and row[4] > least_db
-    ]
-
-
-def _floor_db(word: str) -> float | None:
-    try:
-        return float(word[1:].removesuffix("db")) if word.startswith(">") else None
-    except ValueError:
-        return None

@@ -1,7 +1,7 @@
 """The one store of results: all that one search has found in one source, and which spans it has analysed.
 
-Only the receivers add to it. Every tile, count, table and export is read from it, so moving the view, which
-is all that playing a file does, cannot change them.
+Only the receivers add to it. The window's tiles, tables and exports and every figure of a report are read
+from it, so they agree, and moving the view, which is all that playing a file does, cannot change them.
 """
 
 import copy
@@ -9,53 +9,59 @@ from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import islice
 from operator import attrgetter
 
 from captures import InputError
 from captures.support.spans import append_span, spans_within
-from gui.model.log import DetectionLog, Row
-from gui.model.statistic import FILE_CELLS, LIVE_CELLS, StatisticHistory
-from gui.model.trends import POINTS, Trends
 from testbed.receivers.common.plan import Plan
 from testbed.results.detections import Detection, Findings
-from testbed.results.links import LinkMeter, repeat_of
+from testbed.results.links import LinkMeter, longest_preamble, repeat_of
+from testbed.results.log import DetectionLog, Row
+from testbed.results.statistic import FILE_CELLS, LIVE_CELLS, StatisticHistory
+from testbed.results.trends import POINTS, Trends
 from testbed.search import Search
 
 LIVE_ROWS = 20_000
 FILE_ROWS = 400_000
-_LIVE_TREND_STEP_S = 0.2
+_FIRST_TREND_STEP_S = 0.2  # of a radio
 _START, _STOP = attrgetter("start"), attrgetter("stop")
 
 
 class DetectionStore:
-    """`duration_s` is the length of a file, and None for a radio. One thread at a time may use it."""
+    """It covers a file from the index `start` up to `stop`, or with no `stop` a radio.
+
+    A file's `truth` is read as far as the receivers have come. One thread at a time may use the store.
+    """
 
     def __init__(
         self,
         search: Search,
         sample_rate_hz: float,
         center_hz: float | None,
-        duration_s: float | None = None,
         start: int = 0,
+        stop: int | None = None,
+        truth: Iterable[Detection] = (),
     ) -> None:
         self.search, self.sample_rate_hz = search, sample_rate_hz
         self.plan: Plan | None = None  # known once the receivers are ready
-        capacity, self._cells = (LIVE_ROWS, LIVE_CELLS) if duration_s is None else (FILE_ROWS, FILE_CELLS)
+        capacity, self._cells = (LIVE_ROWS, LIVE_CELLS) if stop is None else (FILE_ROWS, FILE_CELLS)
         self.log, self.truth = DetectionLog(capacity), DetectionLog(capacity)
-        self.stored = DetectionLog(
-            capacity
-        )  # a recording's own: shown beyond the frontier, and never counted
+        # A recording's own detections are shown beyond the frontier, and never counted.
+        self.stored = DetectionLog(capacity)
         self.statistics: dict[str, StatisticHistory] = {}
         self.analysed: list[range] = []
         self.frontier = start  # the receivers have analysed or skipped everything before this index
         self.complete = False  # nothing more will come
         self.expected: deque[Detection] = deque(maxlen=LIVE_ROWS)  # truth that lies beyond the frontier
+        self._unread_truth = iter(truth)
         self.repeat_s: float | None = None
         self.burst_samples = 1.0  # arrivals that are closer than this belong to one burst
         with suppress(InputError):  # at a rate too low for the profile, the samples can still be looked at
-            self.burst_samples = search.profile.preamble(search.candidates[0], sample_rate_hz).duration / 2
+            self.burst_samples = longest_preamble(search, sample_rate_hz) / 2
             self.repeat_s = repeat_of(search, sample_rate_hz)
-        self.trends = Trends(duration_s / (POINTS - 1) if duration_s else _LIVE_TREND_STEP_S)
+        step_s = (stop - start) / sample_rate_hz / (POINTS - 1) if stop else _FIRST_TREND_STEP_S
+        self.trends = Trends(start / sample_rate_hz, step_s or _FIRST_TREND_STEP_S)
         self.count_afresh(center_hz)
 
     @property
@@ -90,7 +96,11 @@ class DetectionStore:
     def expect(self, truth: Iterable[Detection]) -> None:
         """Truth counts once the receivers have analysed its time, and not at all if they skip it."""
         self.expected.extend(truth)
-        while self.expected and self.expected[0].sample < self.frontier:
+        while True:
+            if not self.expected:
+                self.expected.extend(islice(self._unread_truth, 1))
+            if not self.expected or self.expected[0].sample >= self.frontier:
+                return
             burst = self.expected.popleft()
             if self.analysed_samples(int(burst.sample), int(burst.sample) + 1):
                 self.truth.add(burst)
