@@ -65,7 +65,7 @@ def gui(
         setup = build_setup(replace(radio, rx=radio.rx or "sim:"), scene, search, reading)
         flagged = flagged or scene != SceneOptions() or radio != RadioOptions(radio.context)
     else:
-        setup = Setup(path, search.build(), search.auto_offset, duration_s=reading.duration)
+        setup = Setup(path, search.build(), duration_s=reading.duration)
         setup = replace(setup, reading=reading.build(), offset_hz=reading.offset, start_s=reading.start)
     app = start_qt(needs_display=screenshot is None)
 

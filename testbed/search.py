@@ -35,7 +35,7 @@ class Search:
     users: tuple[str, ...] | None = None
     active: int | Literal["all"] | None = None
     max_doppler_hz: float | None = None
-    max_offset_hz: float = SETTINGS["max_offset_hz"].default
+    max_offset_hz: float | None = None  # a session fills it in, by runtime/ranges.py; 0 turns the lock off
     false_alarm_rate: float = SETTINGS["false_alarm_rate"].default
     periods: int = SETTINGS["periods"].default
     repeat_s: float | None = None
@@ -83,6 +83,7 @@ class Search:
     def from_record(cls, profile: Profile, record: Mapping[str, Any]) -> "Search":
         """The search that `record` wrote down. Code that it names is left out, and the user is told."""
         fields = {field: record[field] for field in _FIELDS.values() if field in record}
+        fields["max_offset_hz"] = fields.get("max_offset_hz") or None  # a record has 0 for both
         texts = method_texts(fields.get("methods"))
         left_out = [text for text in texts if any(map(own_code.is_reference, method_settings(text).values()))]
         fields["methods"] = [text for text in texts if text not in left_out] or list(map(method_name, texts))
@@ -105,7 +106,7 @@ class Search:
         return {
             field: own_code.name_of(value) if callable(value) else value
             for field, value in self.fields().items()
-        }
+        } | {"max_offset_hz": self.max_offset_hz or 0.0}
 
     def for_method(self, text: str) -> "Search":
         """The search of one receiver. The text's own settings take the place of the general ones."""

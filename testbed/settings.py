@@ -167,7 +167,7 @@ _DECLARED = (
     ),
     Setting(
         "max_offset_hz", "--max-offset", "Lock range", "number", metavar="HZ", unit="Hz", high=1e9,
-        default=0.0, default_text="the profile's; else, for real radios and templates, about 60 ppm; else 0",
+        default_text="the profile's; else, for real radios and templates, about 60 ppm; else 0",
         help="First lock on to each user's carrier within this range.",
     ),
     Setting(

@@ -32,9 +32,9 @@ class SourceControl:
         self._window, self._sidebar, self._monitor = window, window.sidebar, window.monitor
         self.search = self._accepted = setup.search  # as asked for, and the last that a radio took
         self._scene = setup.scene or Scene(setup.search.profile)
-        # Each is a search and whether its lock range is automatic. The first is what a radio last had, and
-        # the second what the user last set for anything but a recording, whose settings stay with it.
-        self._for_radios = self._for_files = setup.search, setup.auto_offset
+        # The first is what a radio last had, and the second what the user last set for anything but a
+        # recording, whose settings stay with it.
+        self._for_radios = self._for_files = setup.search
         self._radio_was_used = self._file_has_search = False
         self._opening: _Request | None = None
         self._opened: _Request | None = None
@@ -62,10 +62,10 @@ class SourceControl:
         self.search, profile = setup.search, setup.search.profile
         self._scene = setup.scene or Scene(profile, active=0 if setup.transmit else None)
         self.setup = setup
-        self._for_radios = self._for_files = setup.search, setup.auto_offset
+        self._for_radios = self._for_files = setup.search
         kind, address = split_spec(str(setup.rx))
         self.show_kind(kind or "sim")
-        self._sidebar.search.show_search(setup.search, setup.auto_offset)
+        self._sidebar.search.show_search(setup.search)
         self._sidebar.show_profile(profile)
         if kind:
             self._sidebar.radio.address.show_text(address)
@@ -90,8 +90,8 @@ class SourceControl:
 
     def show_radio_search(self) -> bool:
         """Put back the settings from before a file was opened. Returns whether a radio has run with them."""
-        self.search, self._file_has_search = self._for_radios[0], False
-        self._sidebar.search.show_search(*self._for_radios)
+        self.search, self._file_has_search = self._for_radios, False
+        self._sidebar.search.show_search(self._for_radios)
         return self._radio_was_used
 
     def start(self, transmit: tuple[Transmit, ...] = ()) -> None:
@@ -102,7 +102,6 @@ class SourceControl:
         self.setup = Setup(
             device,
             search,
-            auto_offset=sidebar.search.auto_offset,
             history_s=MAX_PRE_ROLL_S,
             radio=sidebar.radio.settings(self.setup.radio, search.profile),
             transmit=transmit,
@@ -118,12 +117,11 @@ class SourceControl:
     def open_file(self, path: Path, setup: Setup | None = None, choose: SearchFor | None = None) -> None:
         """`choose` gives the search; by default it is the file's own, or else the present one."""
         speed, loop = self._window.transport.speed.currentData(), self._window.keys.loop.isChecked()
-        present, auto_offset = self._for_files
-        setup = setup or Setup(path, auto_offset=auto_offset)
+        setup = setup or Setup(path)
         self._opening = path, setup, choose
         self._window.problem.hide()
         self._monitor.open_file(
-            path, setup, choose or partial(search_for, present=present), speed or 1.0, loop
+            path, setup, choose or partial(search_for, present=self._for_files), speed or 1.0, loop
         )
 
     def search_changed(self) -> None:
@@ -134,12 +132,10 @@ class SourceControl:
             raise
         before = self.search
         self._take(search)
-        auto_offset = self._sidebar.search.auto_offset
-        relock = auto_offset != self.setup.auto_offset and self.kind != "sim"
         if self.kind == FILE:
-            self._monitor.ask(lambda viewer: viewer.set_search(search, auto_offset), FileViewer, "search")
+            self._monitor.ask(lambda viewer: viewer.set_search(search), FileViewer, "search")
         else:
-            anew = search.profile != before.profile or relock
+            anew = search.profile != before.profile
             self._apply(None if anew else lambda viewer: viewer.session.set_search(search))
 
     def update(self, snapshot: Snapshot) -> None:
@@ -165,7 +161,7 @@ class SourceControl:
             self._ask_how_to_read(self._opening, notice.error)
             return True
         if isinstance(notice.error, InputError) and self.running and self._accepted is not self.search:
-            self._sidebar.search.show_search(self._accepted, self.setup.auto_offset)
+            self._sidebar.search.show_search(self._accepted)
             self.search_changed()
             self._accepted = self.search
         return False
@@ -177,11 +173,11 @@ class SourceControl:
         self._take(search)
 
     def _take(self, search: Search) -> None:
-        self.search, settings = search, (search, self._sidebar.search.auto_offset)
+        self.search = search
         if self.kind != FILE:
-            self._for_radios = settings
+            self._for_radios = search
         if not self._file_has_search:
-            self._for_files = settings
+            self._for_files = search
 
     def _read_search(self) -> Search:
         self._sidebar.show_profile(self._sidebar.search.profile)
@@ -192,7 +188,7 @@ class SourceControl:
         self._shown_file, self._opened, self.search = snapshot.source, self._opening, snapshot.search
         assert self._opened and snapshot.source.capture
         self._file_has_search = "profile" in snapshot.source.capture.extras or snapshot.compressed
-        self._sidebar.search.show_search(snapshot.search, self._opened[1].auto_offset)
+        self._sidebar.search.show_search(snapshot.search)
         self._sidebar.file.show_source(snapshot.source)
         self.show_kind(FILE)
         self._window.problem.hide()

@@ -54,7 +54,7 @@ class FileViewer(Viewer):
         self._losses = _losses(info.segments)
         self._level = -1, Health()  # at which index it was measured, and the result
         self.snapshot = Snapshot(Health("preparing"), source, capture.path, info.start_utc)
-        self.set_search(setup.search, setup.auto_offset)
+        self.set_search(setup.search)
         if search_for(info, setup.search) == setup.search:
             self._detections = checked_rows(capture, "detections")
         self._look(self._first, min(self._span, self._last - self._first))
@@ -66,10 +66,10 @@ class FileViewer(Viewer):
             self._stale.add("strip")
             self._due.pop("strip", None)
 
-    def set_search(self, search: Search, auto_offset: bool) -> None:
+    def set_search(self, search: Search) -> None:
         """Drop what was found under the old settings, and analyse the file from its start."""
         self._retire_session()
-        self._setup = replace(self._setup, search=search, auto_offset=auto_offset)
+        self._setup = replace(self._setup, search=search)
         info, rate_hz = self._capture.info, self._capture.require_rate()
         truth = checked_rows(self._capture, "truth")
         self._detections = iter(())
@@ -84,7 +84,7 @@ class FileViewer(Viewer):
         if self._session:
             self._session.stop(abandon=True)
         else:
-            self.set_search(self._setup.search, self._setup.auto_offset)
+            self.set_search(self._setup.search)
 
     def set_pace(self, speed: float, loop: bool) -> None:
         self._speed, self._loop = speed, loop

@@ -25,7 +25,7 @@ _LOGGERS = ("testbed", "devices", "captures")
 _NOTHING = Snapshot()
 
 
-class _Warnings(logging.Handler):
+class _WarningsAsNotices(logging.Handler):
     def __init__(self, notify: Callable[[Notice], None]) -> None:
         super().__init__(logging.WARNING)
         self._notify = notify
@@ -45,7 +45,7 @@ class Monitor:
         self._inspector = BurstInspector(self._pool, self.report)
         self._notices: deque[Notice] = deque(maxlen=100)
         self._views, self._background = JobThread("views", self.report), JobThread("background", self.report)
-        self._warnings = _Warnings(self._warn)
+        self._warnings = _WarningsAsNotices(self._warn)
         self._said: set[str] = set()
         self._wanted: Setup | None = None  # the radio that was last asked for
         self._opened: Setup | None = None

@@ -49,12 +49,6 @@ class SearchSection(Section):
         self._field("users").setPlaceholderText("all")
         self.show_search(search)
 
-    @property
-    def auto_offset(self) -> bool:
-        """Unless a 0 was typed, which turns the lock off for a real radio too."""
-        field = self._field("max_offset_hz")
-        return not field.text().strip() or field.value() != 0
-
     def search(self) -> Search:
         """Whoever fills these fields from a file must leave code out, because this loads what they name."""
         values = {name: editor.value() for name, editor in self.editors.items()}
@@ -62,13 +56,11 @@ class SearchSection(Section):
             values["users"] = self._field("users").names()  # also separated by spaces
         return Search.typed(self.profile, methods=self.receiver_list.methods, **values)
 
-    def show_search(self, search: Search, auto_offset: bool = True) -> None:
+    def show_search(self, search: Search) -> None:
         self.show_profile(search.profile)
         self.receiver_list.show_methods(search.methods)
         for name, editor in self.editors.items():
             editor.show_value(getattr(search, name))
-        if not (auto_offset or search.max_offset_hz):
-            self._field("max_offset_hz").show_number(0)
         self._show_more()
 
     def show_texts(self, texts: Mapping[str, str]) -> None:

@@ -81,7 +81,6 @@ def acquire(
         setup = Setup(
             capture,
             search_from(profile_from(profile, template, capture.info), capture.info, **settings),
-            auto_offset=max_offset_hz is None,
             offset_hz=number("offset_hz", offset_hz),
             start_s=number("start_s", start_s),
             duration_s=None if duration_s is None else number("duration_s", duration_s),

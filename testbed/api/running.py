@@ -185,7 +185,6 @@ def run(
         Setup(
             os.fspath(rx),
             searched,
-            auto_offset=search.get("max_offset_hz") is None,
             duration_s=_optional("duration_s", duration_s),
             record=None if record is None else Record(pathlib.Path(record), notes, compressed=store != "iq"),
             radio=RadioSettings(

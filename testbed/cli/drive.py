@@ -28,7 +28,7 @@ def drive(setup: Setup, printer: Printer, *, open_ended: bool) -> None:
     any other. What is not analysed soon after is left out, as it is at once after a second Ctrl-C. A
     third stops waiting for stdout.
     """
-    run = _Run(Session(setup), printer, open_ended)
+    run = _Terminal(Session(setup), printer, open_ended)
     with stop_on_signals(run.interrupt):
         try:
             with run.session:
@@ -40,7 +40,7 @@ def drive(setup: Setup, printer: Printer, *, open_ended: bool) -> None:
 
 
 @dataclass
-class _Run:
+class _Terminal:
     session: Session
     printer: Printer
     open_ended: bool
@@ -75,8 +75,9 @@ class _Run:
         if not (self.begun and session.source):
             return
         advice = session.advice()
-        if self.complete and session.search and not self.detections and health.analysed_samples:
-            note(status.nothing_found(health, session.source, session.search, session.searched, advice))
+        search, plan = session.search, session.plan
+        if self.complete and search and plan and not self.detections and health.analysed_samples:
+            note(status.nothing_found(health, session.source, search, plan.description, advice))
             advice = []
         for trouble in troubles(
             health if self.complete else replace(health, waiting_samples=0), session.source

@@ -32,7 +32,6 @@ class Analysis:
     settings: Mapping[str, Any]  # the fields of a `Search` that were given, apart from its profile
     profile: Profile | None = None  # None is each capture's own
     reading: Reading = field(default_factory=Reading)
-    auto_offset: bool = True
     offset_hz: float = 0.0
     start_s: float = 0.0
     duration_s: float | None = None
@@ -43,7 +42,8 @@ class Analysis:
 
     def described(self) -> dict[str, Any]:
         """As JSON values."""
-        rest = {name: getattr(self, name) for name in ("auto_offset", "offset_hz", "start_s", "duration_s")}
+        rest = {name: getattr(self, name) for name in ("offset_hz", "start_s", "duration_s")}
+        rest["auto_offset"] = self.settings.get("max_offset_hz") is None
         profile = self.profile and profile_to_dict(self.profile)
         given = {field: value for field, value in self.settings.items() if field != "loaded"}
         return (
@@ -62,7 +62,6 @@ class Analysis:
         return Setup(
             capture,
             self.search_of(capture),
-            auto_offset=self.auto_offset,
             cores=cores,
             offset_hz=self.offset_hz,
             start_s=self.start_s,

@@ -12,6 +12,13 @@ from testbed.experiments.tasks import Failure, Task, Workers, attempt, worker_lo
 _CONNECT_S = 5
 
 
+def open_workers(count: int | None = None, scheduler: str | None = None) -> Workers:
+    """`count` local processes, or the workers of a dask scheduler."""
+    if scheduler is not None and count is not None:
+        raise InputError("Give --workers or --scheduler, not both. A cluster brings its own workers.")
+    return Workers(count) if scheduler is None else Cluster(scheduler)
+
+
 class Cluster(Workers):
     """The scheduler hands a dead worker's tasks to the others."""
 

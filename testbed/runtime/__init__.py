@@ -1,6 +1,6 @@
 """The one runtime for files, simulators and radios.
 
-`Session` runs it, and `Flow.run` in flow.py shows the whole way of a block.
+`Session` runs it, and its `_read` in session.py shows the whole way of a block.
 """
 
 from devices import DeviceError, RadioSettings, list_devices, split_spec

@@ -22,7 +22,7 @@ from testbed.receivers.lock import locks as lock
 from testbed.receivers.lock.finder import Carrier, make_finder
 from testbed.results.detections import Findings
 from testbed.runtime.describing import describe, short_preamble_warnings
-from testbed.runtime.sequencer import Job, Result
+from testbed.runtime.sequencer import FrameJob, FrameResult
 from testbed.search import Search, method_name
 
 _MAX_LIVE_TAPS = 1 << 20  # a larger bank is far from real time, and a rehearsal would only add to the wait
@@ -71,7 +71,7 @@ class FrameAnalyser:
             describe(space, [info.method for info in infos]),
             tuple(infos),
             space.max_doppler * space.rate_hz,
-            search.max_offset_hz,
+            search.max_offset_hz or 0.0,
             space.rate_hz / space.duration,
             refused,
             tuple(dict.fromkeys(self._warnings + short_preamble_warnings(space))),
@@ -97,8 +97,8 @@ class FrameAnalyser:
         self._warnings += space.warnings
         return module.describe(space, receiver) if hasattr(module, "describe") else ReceiverInfo(method)
 
-    def analyse(self, job: Job) -> Result:
-        result = Result(Findings(), {})
+    def analyse(self, job: FrameJob) -> FrameResult:
+        result = FrameResult(Findings(), {})
         for each in self._inputs:
             space, findings, key = each.space, Findings(), next(iter(each.receivers))
             began = time.thread_time()
@@ -147,7 +147,7 @@ class FrameAnalyser:
         span = range(-margin, core.stop + margin)
         burst = excerpt(sent, -margin, len(span))
         block = Block(mixed(burst, -space.offset), span.start).measured_by(stream.sampler)
-        self.analyse(Job(Frame(span, span, core, block.measurements), 0, {}))
+        self.analyse(FrameJob(Frame(span, span, core, block.measurements), 0, {}))
 
     def measurements(self, method: str, block: Block, sample: float) -> tuple[range, Samples] | None:
         """What a compressive receiver takes of the burst at `sample`, and the indices that it stands for.

@@ -11,7 +11,7 @@ import numpy as np
 
 from testbed.receivers.common.plan import Plan, StreamFormat
 from testbed.runtime import workers
-from testbed.runtime.sequencer import Job, Result
+from testbed.runtime.sequencer import FrameJob, FrameResult
 from testbed.search import Search
 
 if TYPE_CHECKING:
@@ -24,6 +24,8 @@ class Abandoned(BaseException):
 
 class LocalAnalyser:
     """Works in the thread that made it."""
+
+    suspended = False
 
     def __init__(self, resources: ExitStack, on_compiling: Callable[[bool], object] | None = None) -> None:
         self.compiling = False
@@ -45,7 +47,7 @@ class LocalAnalyser:
         self._resources.enter_context(workers.one_blas_thread())  # scipy may have brought a second BLAS
         return self._analyser.plan
 
-    def analyse(self, jobs: Sequence[Job]) -> list[Result]:
+    def analyse(self, jobs: Sequence[FrameJob]) -> list[FrameResult]:
         with self._working():
             return [self._analyser.analyse(job) for job in jobs]
 
@@ -78,13 +80,17 @@ class WorkerAnalyser:
         self._worker = worker
         worker.on_message = lambda compiling: setattr(self, "compiling", compiling)
 
+    @property
+    def suspended(self) -> bool:
+        return self._worker.suspended
+
     def prepare(self, search: Search, stream: StreamFormat, tolerant: bool) -> Plan:
         return self._worker.call(_prepare_in_worker, search, stream, tolerant)
 
-    def send(self, jobs: Sequence[Job]) -> None:
+    def send(self, jobs: Sequence[FrameJob]) -> None:
         self._worker.send(_analyse_in_worker, jobs)
 
-    def receive(self) -> list[Result]:
+    def receive(self) -> list[FrameResult]:
         """The results of the oldest jobs sent."""
         return self._worker.receive()
 
@@ -108,7 +114,7 @@ def _prepare_in_worker(search: Search, stream: StreamFormat, tolerant: bool) -> 
     return plan
 
 
-def _analyse_in_worker(jobs: Sequence[Job]) -> list[Result]:
+def _analyse_in_worker(jobs: Sequence[FrameJob]) -> list[FrameResult]:
     return _in_worker.analyse(jobs)
 
 

@@ -54,7 +54,6 @@ def compress(
     out: str | os.PathLike[str],
     search: Search,
     *,
-    auto_offset: bool = True,
     offset_hz: float = 0.0,
     start_s: float = 0.0,
     duration_s: float | None = None,
@@ -68,7 +67,7 @@ def compress(
         raise InputError(f"A compressed capture serves csa alone, not {other[0]}. Leave out --method.")
     start, stop = span_of(capture, start_s, duration_s)
     real_radio = info.extras.get("real_radio") is True
-    search = full_search(search, info, info.center_hz, rate_hz, real_radio) if auto_offset else search
+    search = full_search(search, info, info.center_hz, rate_hz, real_radio)
     compression = compression_for(search, stream_format(info, rate_hz, offset_hz))
     extras = extras_for(search.profile, None, real_radio) | {"compression": compression.made_for}
     if "search" in info.extras and search.profile != stored_profile(info):

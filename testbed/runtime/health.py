@@ -1,6 +1,8 @@
 """Snapshots of how a session is doing."""
 
 import math
+import time
+from collections import deque
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
@@ -16,6 +18,7 @@ State = Literal["opening", "preparing", "running", "stopping", "ended"]
 _CLIPPED = 0.99  # of full scale; the top step of an 8-bit converter is 0.992
 _SMOOTHING_S = 0.25
 _SILENCE_DB = -200.0
+_SPEED_MEMORY_S = 4.0  # a longer one is steadier, and slower to show a change of load
 
 
 @dataclass(frozen=True)
@@ -71,8 +74,9 @@ class Health:
     lost_samples: int = 0  # in gaps of known length
     # These three count from the last change of search.
     analysed_samples: int = 0  # all of whose detections have been given
-    waiting_samples: int = 0  # that have been read, and are still to be analysed
-    skipped_samples: int = 0
+    waiting_samples: int = 0  # that have been read, and are still to be analysed or were abandoned
+    skipped_samples: int = 0  # because the receivers had fallen too far behind a live source
+    worker_lost: bool = False  # then that is why they fell behind, rather than their load
     speed: float | None = None  # the receivers' at most, in times real time; known only while behind
     compiling: bool = False  # which happens once on a machine, since the result is cached
     locks: dict[str, float] = field(default_factory=dict)  # each user's carrier offset in Hz
@@ -121,6 +125,37 @@ class Meter:
             gaps=before.gaps + (block.gap and block.tuning is None),
             lost_samples=before.lost_samples + lost,
         )
+
+
+class SpeedMeter:
+    """How fast the receivers go while they have work waiting. Call `look` every so often."""
+
+    def __init__(self) -> None:
+        self.waits = 0  # count it up as a wait for the source begins and as it ends, so it is odd during one
+        self._behind: deque[tuple[float, int]] = deque()  # times, and the samples analysed by then
+        self._waits = self._analysed = 0
+        self._now = self._moved_at = time.monotonic()
+
+    def look(self, analysed_samples: int, at_work: bool, excused: bool) -> None:
+        """Time that is `excused`, such as that spent on compiling, does not count."""
+        waits, self._now = self.waits, time.monotonic()
+        if excused or waits != self._waits or waits % 2:  # they have waited for the source
+            self._behind.clear()
+        if excused or analysed_samples != self._analysed or not at_work:
+            self._moved_at = self._now
+        self._waits, self._analysed = waits, analysed_samples
+        self._behind.append((self._now, analysed_samples))
+        while self._now - self._behind[0][0] > _SPEED_MEMORY_S:
+            self._behind.popleft()
+
+    def at_most_hz(self, least_s: float, unfinished_samples: float) -> float | None:
+        """Samples a second, if the receivers have been behind, or at work on one frame, for `least_s`."""
+        (since, analysed), bounds = self._behind[0], []
+        if self._now - since >= least_s:
+            bounds.append((self._analysed - analysed + unfinished_samples) / (self._now - since))
+        if self._now - self._moved_at >= least_s:
+            bounds.append(unfinished_samples / (self._now - self._moved_at))
+        return min(bounds, default=None)
 
 
 def _decibels(power: float) -> float:

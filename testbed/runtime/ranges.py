@@ -24,7 +24,7 @@ def with_default_offset(
     wanted = search.profile.search
     unset = search.max_doppler_hz is None and wanted.own_max_doppler_hz is None
     crystal_hz = min(_CRYSTAL_ERROR * abs(center_hz or 0), sample_rate_hz / 4)
-    if search.max_offset_hz:
+    if search.max_offset_hz is not None:
         return search
     if wanted.max_offset_hz is not None and search.max_doppler_hz is None:
         range_hz = min(wanted.max_offset_hz, sample_rate_hz / 4)

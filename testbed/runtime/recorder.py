@@ -14,7 +14,7 @@ from captures.support.spans import append_span
 from testbed.results.detections import Detection, Findings
 from testbed.runtime.block_queue import BlockQueue
 from testbed.runtime.health import RecordingStatus, SourceInfo
-from testbed.runtime.recording import Recording
+from testbed.runtime.recording import RecordingFile
 from testbed.runtime.setup import Record
 from testbed.search import Search
 
@@ -43,7 +43,7 @@ class Recorder:
         self._blocks: deque[Block] = deque()
         self._rows: deque[tuple[str, Sequence[Detection]]] = deque()
         self._analysed: list[range] = []
-        self._recording: Recording | None = None
+        self._recording: RecordingFile | None = None
         self._closing_at = math.inf
         self._burst_samples = self._keep_until = 0.0
         self._dropped_before = 0
@@ -57,7 +57,7 @@ class Recorder:
         if history_s:
             self._thread.start()
 
-    def start(self, recording: Recording) -> None:
+    def start(self, recording: RecordingFile) -> None:
         search = recording.search
         burst_samples = _burst_samples(search, self._source.sample_rate_hz) if search else 0
         self._queue.put(partial(self._begin, recording, burst_samples))
@@ -106,7 +106,7 @@ class Recorder:
                 self._close(error)
                 self._fail(error)
 
-    def _begin(self, recording: Recording, burst_samples: float) -> None:
+    def _begin(self, recording: RecordingFile, burst_samples: float) -> None:
         self._close()
         self._recording, self._burst_samples, self._keep_until = recording, burst_samples, 0.0
         self._dropped_before = self._queue.dropped_samples
@@ -148,7 +148,7 @@ class Recorder:
         if self._recording:
             self._store(self._recording, table, rows)
 
-    def _store(self, recording: Recording, table: str, rows: Sequence[Detection]) -> None:
+    def _store(self, recording: RecordingFile, table: str, rows: Sequence[Detection]) -> None:
         if table == "detections" and recording.record.around_s is not None:
             margin = recording.record.around_s * self._source.sample_rate_hz
             for row in rows:
@@ -158,7 +158,7 @@ class Recorder:
                 )
         recording.add_rows(table, rows)
 
-    def _keep(self, recording: Recording, start: float, stop: float) -> None:
+    def _keep(self, recording: RecordingFile, start: float, stop: float) -> None:
         self._keep_until = max(self._keep_until, stop)
         for block in self._blocks:
             if block.start >= stop:
@@ -188,7 +188,7 @@ class Recorder:
             recording.stop = min(recording.stop, self._blocks[-1].stop if self._blocks else 0)
             self._plan_closing(recording)
 
-    def _plan_closing(self, recording: Recording) -> None:
+    def _plan_closing(self, recording: RecordingFile) -> None:
         waiting = recording.search is not None and self._analysed_until < recording.stop
         self._closing_at = time.monotonic() + LAST_DETECTIONS_S * waiting
 
@@ -203,7 +203,7 @@ class Recorder:
         self._note_status(recording, active=False)
         self._ended(recording.record, error)
 
-    def _note_status(self, recording: Recording, active: bool) -> None:
+    def _note_status(self, recording: RecordingFile, active: bool) -> None:
         dropped = self._queue.dropped_samples - self._dropped_before
         self.status = replace(recording.status(active), dropped_samples=dropped)
 

@@ -22,7 +22,7 @@ from testbed.signals import Profile
 _SIZE_MARGIN_BYTES = 1 << 18  # for the last chunk, the index and rows that are still to come
 
 
-class Recording:
+class RecordingFile:
     """The file is made when the first samples come, so a radio that never starts leaves none behind.
 
     Every block that it is given must carry the tuning in force.

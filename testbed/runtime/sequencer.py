@@ -5,16 +5,21 @@
 A job holds all that its frame needs, so any process can do it, and several can be under way at once.
 """
 
+import math
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from captures.block import Block
 from testbed.receivers.common.plan import Frame, Plan
 from testbed.receivers.lock import locks as lock
 from testbed.receivers.lock.locks import Locks, Sighting
-from testbed.results.detections import Findings
+from testbed.results.detections import Detection, Findings
 from testbed.runtime.frames import Framer
-from testbed.runtime.merge import Merger
+
+if TYPE_CHECKING:
+    from testbed.runtime.analyser import FrameAnalyser
 
 # A frame is given the locks as they stood this many frames earlier, whatever has finished since. That many
 # can then be under way at once, and the results still do not depend on the number of workers.
@@ -22,7 +27,7 @@ LOCK_LAG_FRAMES = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class FrameJob:
     """Receivers that see the same numbers share their locks, which are listed under the first of them."""
 
     frame: Frame
@@ -32,7 +37,7 @@ class Job:
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class FrameResult:
     findings: Findings  # frames overlap, so the next one may give some of these detections again
     sightings: dict[str, list[Sighting]]
 
@@ -42,11 +47,14 @@ class Sequencer:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._framer, self._merger = Framer(plan.framing), Merger(plan.framing.slack)
+        self._framer = Framer(plan.framing)
         self._waiting: deque[Frame] = deque()
-        self._under_way: deque[Job] = deque()
+        self._under_way: deque[FrameJob] = deque()
         self._number, self._found = 0, False
         self._locks: deque[dict[str, Locks]] = deque([{}], LOCK_LAG_FRAMES)  # after each of the last results
+        self._latest: dict[tuple[str, str], float] = {}  # the sample of each user and method
+        self._unsettled: list[Detection] = []  # that a detection of the next frame may still precede
+        self._final_from: int | None = None
 
     @property
     def pending(self) -> int:
@@ -66,7 +74,7 @@ class Sequencer:
         """Cut the last frames. A block that is fed after this begins a new segment."""
         self._waiting += self._framer.finish()
 
-    def next_job(self) -> Job | None:
+    def next_job(self) -> FrameJob | None:
         """None if no frame is waiting, or if it needs the locks from a result that is not yet in."""
         if not self._waiting:
             return None
@@ -78,11 +86,11 @@ class Sequencer:
             if back < 1:
                 return None
             locks = self._locks[-back]
-        self._under_way.append(job := Job(self._waiting.popleft(), number, locks, not self._found))
+        self._under_way.append(job := FrameJob(self._waiting.popleft(), number, locks, not self._found))
         self._number = number + 1
         return job
 
-    def accept(self, result: Result) -> Findings:
+    def accept(self, result: FrameResult) -> Findings:
         """Take the result of the oldest job under way, and return what no later frame can change."""
         job, plan = self._under_way.popleft(), self._plan
         before, time_s = self._locks[-1] if job.number else {}, job.frame.core.start / plan.sample_rate_hz
@@ -93,4 +101,39 @@ class Sequencer:
             }
         )
         self._found |= bool(result.findings.detections)
-        return self._merger.add(result.findings, job.frame)
+        return self._merge(result.findings, job.frame)
+
+    def work_through(self, analyser: "FrameAnalyser") -> Findings:
+        """Do the waiting jobs in the calling thread, and return what is final so far."""
+        findings = Findings()
+        while job := self.next_job():
+            findings.extend(self.accept(analyser.analyse(job)))
+        return findings
+
+    def _merge(self, findings: Findings, frame: Frame) -> Findings:
+        """Frames overlap at their edges, so give each detection once, and only when none can precede it."""
+        slack, new = self._plan.framing.slack, []
+        for found in sorted(findings.detections, key=lambda found: found.sample):
+            if found.sample - self._latest.get((found.user, found.method), -math.inf) > slack:
+                self._latest[found.user, found.method] = found.sample
+                new.append(found)
+        waiting = sorted(self._unsettled + new, key=lambda found: found.sample)
+
+        start = frame.core.start if self._final_from is None else self._final_from
+        stop = frame.valid.stop if frame.last else frame.core.stop - math.ceil(slack)
+        ready = len(waiting) if frame.last else sum(found.sample < stop for found in waiting)
+        self._unsettled, self._final_from = waiting[ready:], stop
+        if frame.last:
+            self._latest, self._final_from = {}, None
+        return replace(findings, detections=waiting[:ready], analysed=[range(start, stop)])
+
+
+def search_blocks(analyser: "FrameAnalyser", blocks: Iterable[Block]) -> Findings:
+    """A whole search in the calling thread. It finds just what a `Session` does."""
+    sequencer, findings = Sequencer(analyser.plan), Findings()
+    for block in blocks:
+        sequencer.feed(block)
+        findings.extend(sequencer.work_through(analyser))
+    sequencer.finish()
+    findings.extend(sequencer.work_through(analyser))
+    return findings

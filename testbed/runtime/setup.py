@@ -7,7 +7,7 @@ from pathlib import Path
 from captures import Capture, Reading
 from captures.support.disk import require_new, require_room
 from captures.support.errors import InputError
-from devices import RadioSettings
+from devices import RadioSettings, split_spec
 from testbed.runtime.waveform import Sender
 from testbed.runtime.workers import WorkerPool
 from testbed.search import Search
@@ -67,7 +67,6 @@ class Setup:
 
     rx: str | Path | Capture
     search: Search | None = None  # None analyses nothing
-    auto_offset: bool = True  # a search with no `max_offset_hz` gets the default of stream/ranges.py
     tolerant: bool = False  # leave out a receiver that refuses the search, and name it in `plan.refused`
     cores: int | None = None  # how many frames may be analysed at once; None is one for each core
     workers_only: bool = False  # analyse nothing in this process, as is always so for a live source
@@ -103,6 +102,10 @@ class Setup:
         if self.search:
             return self.search.profile
         return self.profile or (self.scene.profile if self.scene else load_profile("paper"))
+
+
+def is_simulated(device: object) -> bool:
+    return isinstance(device, str) and split_spec(device)[0] == "sim"
 
 
 def _require_seconds(name: str, seconds: float | None, zero: bool = False) -> None:

@@ -17,7 +17,7 @@ from testbed.simulation.scene import PLAIN_RECEIVER
 from testbed.simulation.truth import Truth
 
 
-class Radio:
+class RadioSource:
     """A receiver. A simulated one brings its air, its scene and their truth."""
 
     def __init__(self, setup: Setup, spec: str) -> None:
@@ -125,7 +125,7 @@ class Replay:
             self._capture.close()
 
 
-Source = Radio | Replay
+Source = RadioSource | Replay
 
 
 def open_source(setup: Setup) -> Source:
@@ -133,7 +133,7 @@ def open_source(setup: Setup) -> Source:
         return Replay(setup, setup.rx, owned=False)
     scheme, address = split_spec(setup.rx)
     if scheme is not None:
-        return Radio(setup, str(setup.rx))
+        return RadioSource(setup, str(setup.rx))
     capture = open_capture(Path(address), setup.reading)
     try:
         return Replay(setup, capture, owned=True)

@@ -6,14 +6,26 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Self
 
+from captures import InputError
 from devices import Air, RadioSettings, SimulatedTx, TxDevice, open_tx
 from testbed.runtime.health import TransmitterStatus
-from testbed.runtime.setup import Transmit
+from testbed.runtime.setup import Transmit, is_simulated
 from testbed.runtime.waveform import Sender, Waveform, compose
 from testbed.signals import Profile
 from testbed.simulation.truth import Truth
 
 _Key = tuple[int, str]  # the place in the list and the device, since "sim:" may come twice
+
+
+def check_transmit(wanted: Sequence[Transmit], rx: object, profile: Profile, tuning: RadioSettings) -> None:
+    """Refuse what can be refused without opening a radio."""
+    for transmit in (transmit for transmit in wanted if transmit.on):
+        compose(profile, transmit.users, tuning.sample_rate_hz)
+        if is_simulated(transmit.device) != is_simulated(rx):
+            raise InputError(
+                f"--rx and --tx {transmit.device} would not hear each other: only one of them is "
+                "simulated. Use sim: for both, or for neither."
+            )
 
 
 @dataclass

@@ -9,15 +9,19 @@ from testbed.runtime.health import Health, SourceInfo, TransmitterStatus
 def troubles(health: Health, source: SourceInfo) -> Iterator[str]:
     """What kept the results from covering the whole signal."""
     if health.skipped_samples:
+        share = f"Only {min(health.analysed_share, 0.999):.1%} of the signal was analysed"
         rest = (
             "`testbed acquire` analyses all of the recording"
             if health.recording
             else "Use --record to keep it all"
         )
-        yield (
-            f"Only {min(health.analysed_share, 0.999):.1%} of the signal was analysed: the search is too "
-            f"heavy to run live here. {rest}; fewer --users or methods lighten it."
-        )
+        if health.worker_lost:
+            yield f"{share}. {rest}."
+        else:
+            yield (
+                f"{share}: the search is too heavy to run live here. {rest}; fewer --users or methods "
+                "lighten it."
+            )
     if health.waiting_samples and not (source.capture and source.span[1]):
         left_s = health.waiting_samples / source.sample_rate_hz
         yield f"The last {format_duration(left_s)} of the signal was not analysed."

@@ -16,9 +16,11 @@ import struct
 import subprocess
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import IO, Any, Self, TypeVar
 
 import cloudpickle
@@ -28,6 +30,8 @@ T = TypeVar("T")
 Message = list[Any]  # a pickle, and then the arrays that it refers to, which are sent without being copied
 
 _PIPE_BYTES = 1 << 20  # the most that Linux allows by default; a frame then passes in one step
+MAX_SUSPENDED_S = 5.0  # a worker that the system has held still for this long is given up
+_GLANCE_S = 0.05
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -49,6 +53,7 @@ class Worker:
     def __init__(self) -> None:
         self._unanswered = 0
         self.warm = False  # it has answered once, so its libraries are loaded
+        self.suspended = False  # by a signal such as SIGSTOP
         self.on_message: Callable[[Any], object] | None = None  # receives what the worker passes to `tell`
         environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
         environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
@@ -68,6 +73,8 @@ class Worker:
 
             with suppress(OSError):  # over the user's quota, which only costs time
                 fcntl.fcntl(self._requests, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+        self._watchdog = threading.Thread(target=self._watch, name="watchdog", daemon=True)
+        self._watchdog.start()
 
     @property
     def alive(self) -> bool:
@@ -107,9 +114,31 @@ class Worker:
         """End the process now. Any thread may call this, and a call under way then raises `WorkerDied`."""
         self._process.kill()
         self._process.wait()
+        self._watchdog.join()
         for pipe in (self._requests, self._replies):
             with suppress(OSError):
                 pipe.close()
+
+    def _watch(self) -> None:
+        """End a worker that stays suspended, or whoever waits for its answer would wait for ever.
+
+        A deadline on the answer would not do, since a frame may rightly take minutes. The time is counted in
+        glances, so that it stands still while the whole program is suspended too.
+        """
+        if not hasattr(os, "waitid"):
+            return
+        news = partial(os.waitid, os.P_PID, self._process.pid)
+        with suppress(ChildProcessError):  # it has ended
+            while (state := news(os.WSTOPPED | os.WEXITED | os.WNOWAIT)) and state.si_code == os.CLD_STOPPED:
+                self.suspended = True
+                for _ in range(round(MAX_SUSPENDED_S / _GLANCE_S)):
+                    time.sleep(_GLANCE_S)
+                    if not news(os.WSTOPPED | os.WNOHANG | os.WNOWAIT):
+                        self.suspended = False
+                        break
+                else:
+                    self._process.kill()
+                    return
 
     @contextmanager
     def _talking(self) -> Iterator[None]:
@@ -117,8 +146,11 @@ class Worker:
             yield
         except (OSError, ValueError, EOFError):
             self.close()
+            status = self._process.returncode
             raise WorkerDied(
-                f"A worker process ended with status {self._process.returncode}. It may be out of memory."
+                f"A worker process was suspended for {MAX_SUSPENDED_S:g} s, as by SIGSTOP, and was given up."
+                if self.suspended
+                else f"A worker process ended with status {status}. It may be out of memory."
             ) from None
         except BaseException:  # its answer would be taken for that of the next call
             self.close()

@@ -7,10 +7,10 @@ import sys
 import pytest
 
 from testbed.experiments import cluster as cluster_module
+from testbed.experiments.cluster import open_workers
 from testbed.experiments.studies import roc, run_studies
 from testbed.experiments.studies.design import Design
 from testbed.experiments.studies.trials import Receiver
-from testbed.experiments.workers import open_workers
 from tests.cli.harness import cli
 from tests.experiments.support import quiet
 

@@ -4,16 +4,16 @@ import pytest
 
 from captures import InputError
 from testbed.experiments import folder as folder_module
+from testbed.experiments.cluster import open_workers
 from testbed.experiments.folder import JOURNAL, Folder
 from testbed.experiments.tasks import Failure, Workers
-from testbed.experiments.workers import open_workers
 from tests.experiments.support import Square, quiet, read_table
 
 
 def job(out, tasks, seed=0, progress=quiet):
     with Folder(out) as folder:
         folder.begin("squares", {"seed": seed}, ["squares.csv"])
-        results = folder.results(tasks, Workers(), progress)
+        results = folder.results(tasks, Workers(1), progress)
         folder.write_table("squares.csv", ["square"], [{"square": result} for result in results])
     return results
 
@@ -34,7 +34,7 @@ def test_an_interrupted_job_does_only_what_is_left(tmp_path):
 def test_a_line_cut_short_by_a_crash_costs_only_its_task(tmp_path):
     tasks, journal = [Square(n, tmp_path) for n in range(3)], tmp_path / "out" / JOURNAL
     with Folder(journal.parent) as folder:
-        folder.results(tasks, Workers(), quiet)
+        folder.results(tasks, Workers(1), quiet)
     journal.write_bytes(journal.read_bytes()[:-5])
     for _ in range(2):
         assert job(journal.parent, tasks) == [0, 1, 4]

@@ -18,7 +18,7 @@ def away_from_the_real_settings(tmp_path, monkeypatch):
     monkeypatch.setattr("gui.preferences.default_path", lambda: tmp_path / "config" / "window.json")
     monkeypatch.chdir(tmp_path)
     # Preparing a second worker for every search would only slow the tests.
-    monkeypatch.setattr("testbed.runtime.analysis.usable_cores", lambda: 1)
+    monkeypatch.setattr("testbed.runtime.scheduler.usable_cores", lambda: 1)
 
 
 @pytest.fixture(scope="session")

@@ -7,8 +7,8 @@ from scipy.signal import firwin, max_len_seq, oaconvolve
 
 from captures.block import Block
 from testbed.receivers.common.plan import StreamFormat
-from testbed.results.detections import Findings
-from testbed.runtime.acquirer import Acquirer
+from testbed.runtime.analyser import FrameAnalyser
+from testbed.runtime.sequencer import search_blocks
 from testbed.search import Search
 from testbed.signals import load_profile
 
@@ -105,12 +105,10 @@ def spoiled(samples):
 def findings(samples, method, *, rate=RATE, profile=PAPER, size=1 << 16, offset_hz=0.0, **settings):
     """What a search gives, and its plan."""
     search = Search(profile, (method,) if isinstance(method, str) else method, **settings)
-    acquirer = Acquirer(search, StreamFormat(rate, offset_hz, np.iscomplexobj(samples)))
-    found, samples = Findings(), samples.astype(np.complex64)
-    for start in range(0, len(samples), size):
-        found.extend(acquirer.feed(Block(samples[start : start + size], start)))
-    found.extend(acquirer.finish())
-    return found, acquirer.plan
+    analyser = FrameAnalyser(search, StreamFormat(rate, offset_hz, np.iscomplexobj(samples)))
+    samples = samples.astype(np.complex64)
+    blocks = (Block(samples[start : start + size], start) for start in range(0, len(samples), size))
+    return search_blocks(analyser, blocks), analyser.plan
 
 
 def run(samples, method, **settings):

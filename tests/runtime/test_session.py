@@ -6,7 +6,7 @@ import pytest
 
 from captures import ArrayCapture, InputError
 from devices import SimulatedTx
-from testbed.runtime import RadioSettings, Record, Sender, Setup, Transmit, analysis
+from testbed.runtime import RadioSettings, Record, Sender, Setup, Transmit, scheduler
 from testbed.runtime.ranges import with_default_offset
 from testbed.simulation import Scene, simulate
 from tests.runtime.support import LONE, PAPER, QUICK, Watched, contents, finished
@@ -115,7 +115,7 @@ def test_a_failed_start_transmits_and_records_nothing(tmp_path):
 def test_overload_skips_the_analysis_of_a_live_source_and_keeps_the_recording_whole(
     gate, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(analysis, "MAX_LAG_S", 0.1)
+    monkeypatch.setattr(scheduler, "MAX_LAG_S", 0.1)
     with Watched(Setup("sim:", QUICK, scene=LONE, live=True, record=Record(tmp_path / "x.h5"))) as session:
         session.advance(0.5)
         time.sleep(0.1)
@@ -168,5 +168,5 @@ def test_the_seed_may_come_from_the_device():
 
 def test_the_default_lock_range_is_60_ppm_within_the_sample_rate():
     ranges = [with_default_offset(QUICK, center, 2e6).max_offset_hz for center in (None, 2.4e9, 60e9)]
-    assert ranges == [0, 144e3, 500e3]
+    assert ranges == [None, 144e3, 500e3]
     assert with_default_offset(replace(QUICK, max_offset_hz=5.0), 2.4e9, 2e6).max_offset_hz == 5

@@ -7,15 +7,19 @@ from captures.block import Block, Tuning
 from captures.support.errors import InputError
 from testbed.receivers import METHODS
 from testbed.receivers.common.plan import StreamFormat
-from testbed.runtime.acquirer import Acquirer
+from testbed.runtime.analyser import FrameAnalyser
+from testbed.runtime.sequencer import Sequencer, search_blocks
 from testbed.search import Search
 from tests.receivers.reference import PAPER, RATE, add_path, noise, run, scenes, two_transmitters
 
 
 def feed(blocks, methods=METHODS, **settings):
-    acquirer = Acquirer(Search(PAPER, methods, **settings), StreamFormat(RATE))
-    found = [d for block in blocks for d in acquirer.feed(block).detections]
-    return found + acquirer.finish().detections, acquirer.locks
+    analyser = FrameAnalyser(Search(PAPER, methods, **settings), StreamFormat(RATE))
+    sequencer = Sequencer(analyser.plan)
+    for block in blocks:
+        sequencer.feed(block)
+    sequencer.finish()
+    return sequencer.work_through(analyser).detections, sequencer.locks
 
 
 @pytest.fixture(scope="module")
@@ -100,9 +104,11 @@ def test_lock_finds_each_users_own_carrier_from_the_first_burst(snr_db, apart):
 
 
 def test_locks_show_while_frames_are_still_waiting():
-    acquirer = Acquirer(Search(PAPER, max_offset_hz=125e3), StreamFormat(RATE))
-    assert acquirer.feed(Block(two_transmitters(5, 0), 0)).detections
-    assert set(acquirer.locks) == {"2", "7"}
+    analyser = FrameAnalyser(Search(PAPER, max_offset_hz=125e3), StreamFormat(RATE))
+    sequencer = Sequencer(analyser.plan)
+    sequencer.feed(Block(two_transmitters(5, 0), 0))
+    assert sequencer.work_through(analyser).detections
+    assert set(sequencer.locks) == {"2", "7"}
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -129,8 +135,8 @@ def test_lock_follows_drift_a_jump_and_a_retune():
 def test_traces_cross_the_threshold_at_bursts_only():
     samples = noise(np.random.default_rng(7), 150_000, 0)
     add_path(samples, 0, 80_000)
-    acquirer = Acquirer(Search(PAPER, METHODS), StreamFormat(RATE))
-    traces = acquirer.feed(Block(samples, 0)).traces + acquirer.finish().traces
+    analyser = FrameAnalyser(Search(PAPER, METHODS), StreamFormat(RATE))
+    traces = search_blocks(analyser, [Block(samples, 0)]).traces
     for method in METHODS:
         own = [trace for trace in traces if trace.method == method]
         crossings = [t.start + t.step * k for t in own for k in np.flatnonzero(t.values > t.threshold)]
@@ -156,4 +162,4 @@ def test_traces_cross_the_threshold_at_bursts_only():
 )
 def test_an_impossible_search_names_its_flag(settings, named):
     with pytest.raises(InputError, match=named):
-        Acquirer(Search(PAPER, **settings), StreamFormat(RATE))
+        FrameAnalyser(Search(PAPER, **settings), StreamFormat(RATE))

@@ -24,7 +24,6 @@ def acquire(
         setup = Setup(
             capture,
             search.build(capture.info),
-            auto_offset=search.auto_offset,
             offset_hz=reading.offset,
             start_s=reading.start,
             duration_s=reading.duration,

@@ -34,7 +34,6 @@ def compress(
             capture,
             out,
             replace(search, method=search.method or ["csa"]).build(capture.info),
-            auto_offset=search.auto_offset,
             offset_hz=reading.offset,
             start_s=reading.start,
             duration_s=reading.duration,

@@ -12,9 +12,9 @@ from testbed.cli.options.search import SearchOptions
 from testbed.cli.progress import Progress
 from testbed.cli.text import note, printable
 from testbed.experiments.analysis import Analysis
+from testbed.experiments.cluster import open_workers
 from testbed.experiments.tasks import Progress as Shown
 from testbed.experiments.tasks import Workers
-from testbed.experiments.workers import open_workers
 from testbed.search import Search
 
 Out = Annotated[Path, flag("--out", "DIR", None, "The folder for the results. It is made if need be.")]
@@ -52,6 +52,4 @@ def build_analysis(reading: ReadingOptions, search: SearchOptions) -> Analysis:
     settings = search.given()
     checked = Search.typed(search.load(), **settings | ({} if given else {"users": None, "active": None}))
     profile, where = checked.profile if given else None, (reading.offset, reading.start, reading.duration)
-    return Analysis(
-        settings | {"loaded": checked.loaded}, profile, reading.build(), search.auto_offset, *where
-    )
+    return Analysis(settings | {"loaded": checked.loaded}, profile, reading.build(), *where)

@@ -194,7 +194,6 @@ def build_setup(
     return Setup(
         piped or radio.rx,
         search,
-        auto_offset=isinstance(preambles, SearchOptions) and preambles.auto_offset,
         duration_s=radio.duration,
         profile=profile,
         radio=replace(radio.tuning(profile), gain_db=radio.gain),

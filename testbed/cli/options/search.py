@@ -70,11 +70,6 @@ class SearchOptions(ProfileOptions):
 
     method: list[str] | None = None
 
-    @property
-    def auto_offset(self) -> bool:
-        """For `Setup.auto_offset`: `--max-offset 0` turns the default off."""
-        return "max_offset_hz" not in self.given()
-
     def build(self, capture: CaptureInfo | None = None) -> Search:
         profile = self.load(capture)
         return Search.typed(profile, **stored_settings(capture, profile) | self.given())

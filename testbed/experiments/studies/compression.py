@@ -15,7 +15,7 @@ from testbed.experiments.intervals import Estimate, exactly
 from testbed.experiments.studies.design import Design, Measure
 from testbed.experiments.studies.identification import IDENTIFICATION
 from testbed.experiments.studies.roc import DETECTION
-from testbed.experiments.studies.trials import Case, Outcomes, Receiver, acquirer_for, run_cases
+from testbed.experiments.studies.trials import Case, Outcomes, Receiver, analyser_for, run_cases
 from testbed.signals import load_profile
 
 COLUMNS = 2
@@ -44,7 +44,7 @@ class Intake:
     receiver: Receiver
 
     def __call__(self) -> list[float]:
-        (info,) = acquirer_for(self.receiver.search(load_profile("paper"))).plan.receivers
+        (info,) = analyser_for(self.receiver.search(load_profile("paper"))).plan.receivers
         return [info.numbers_a_sample, info.energy_kept]
 
 

@@ -20,12 +20,13 @@ from testbed.experiments.studies.design import Measure
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.detections import Detection, Findings, Trace
 from testbed.results.views.palette import method_title
+from testbed.runtime.sequencer import search_blocks
 from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.simulation import Scene, score, simulate
 
 if TYPE_CHECKING:
-    from testbed.runtime.acquirer import Acquirer
+    from testbed.runtime.analyser import FrameAnalyser
 
 RATE_HZ, SAMPLES_A_CHIP, PREAMBLE_SAMPLES = 2e6, 2, 510  # of the profile `paper`
 _PERIOD_SAMPLES = 3000  # six preambles: each scene is alone within every horizon
@@ -148,21 +149,19 @@ class Trials:
 
 def timed_search(search: Search, samples: Samples) -> tuple[Findings, float]:
     """What the search finds on one core, and the processor's seconds for it, without the set-up."""
-    acquirer = acquirer_for(search)
+    analyser = analyser_for(search)
     begun_s = time.thread_time()
-    first, rest = acquirer.feed(Block(samples, 0)), acquirer.finish()
-    cpu_s = time.thread_time() - begun_s
-    return Findings(first.detections + rest.detections, first.traces + rest.traces), cpu_s
+    findings = search_blocks(analyser, [Block(samples, 0)])
+    return findings, time.thread_time() - begun_s
 
 
-def acquirer_for(search: Search) -> "Acquirer":
+def analyser_for(search: Search) -> "FrameAnalyser":
     """Each thread keeps its latest, since successive tasks mostly share one."""
-    from testbed.runtime.acquirer import Acquirer
+    from testbed.runtime.analyser import FrameAnalyser
 
     if getattr(_latest, "search", None) != search:
-        _latest.acquirer, _latest.search = Acquirer(search, StreamFormat(RATE_HZ)), search
-    _latest.acquirer.reset()
-    return _latest.acquirer
+        _latest.analyser, _latest.search = FrameAnalyser(search, StreamFormat(RATE_HZ)), search
+    return _latest.analyser
 
 
 @dataclass(frozen=True, eq=False)

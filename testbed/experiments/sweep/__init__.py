@@ -8,7 +8,7 @@ from typing import Any
 from testbed.experiments.figures import write_figure
 from testbed.experiments.folder import VERSION, Folder
 from testbed.experiments.sweep.bench import Bench, Point
-from testbed.experiments.sweep.plan import Plan, Receiver
+from testbed.experiments.sweep.plan import PlannedReceiver, SweepPlan
 from testbed.experiments.sweep.results import (
     COLUMNS,
     QUANTITIES,
@@ -29,7 +29,7 @@ _CAPTURE_COLUMNS = (
 
 
 def run_sweep(
-    plan: Plan, out: Path, workers: Workers, progress: Progress
+    plan: SweepPlan, out: Path, workers: Workers, progress: Progress
 ) -> tuple[list[dict[str, Any]], list[Path]]:
     """Returns the rows of sweep.csv and the files written.
 
@@ -70,5 +70,5 @@ def run_sweep(
         return rows, folder.written
 
 
-def _scoring(path: Path, point: Point, settle_s: float, receivers: tuple[Receiver, ...]) -> Scoring:
+def _scoring(path: Path, point: Point, settle_s: float, receivers: tuple[PlannedReceiver, ...]) -> Scoring:
     return Scoring(path.resolve(), path.stat().st_mtime_ns, point, settle_s, receivers)

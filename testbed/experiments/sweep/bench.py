@@ -11,7 +11,7 @@ from captures.support.disk import require_room
 from captures.support.errors import InputError, writing_errors
 from devices import open_tx
 from testbed.experiments.folder import Folder
-from testbed.experiments.sweep.plan import Plan
+from testbed.experiments.sweep.plan import SweepPlan
 from testbed.experiments.tasks import Progress
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.links import repeat_of
@@ -49,7 +49,7 @@ class Point:
 class Bench:
     """Making one refuses whatever in a plan can be refused without a radio."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: SweepPlan) -> None:
         self.plan, self.profile = plan, load_profile(plan.profile)
         self.rate_hz = plan.sample_rate_hz or self.profile.signal.sample_rate_hz
         if len(plan.frequency_hz) * len(plan.users) * len(plan.tx_gain_db) * plan.repeats > _MOST_POINTS:

@@ -69,7 +69,7 @@ _RECEIVER_KEYS = [name for name in SETTINGS if name not in ("periods", "repeat_s
 
 
 @dataclass(frozen=True)
-class Receiver:
+class PlannedReceiver:
     """One way to search the captures: a method, and the settings that the plan gives it."""
 
     method: str
@@ -89,7 +89,7 @@ def _short(value: Any) -> str:
     return " ".join(value) if isinstance(value, tuple) else str(value).removesuffix(".0")
 
 
-def _receivers(tables: Any) -> list[Receiver]:
+def _receivers(tables: Any) -> list[PlannedReceiver]:
     """A table that lists several methods, or several values of N or P, stands for a receiver for each."""
     if not (isinstance(tables, list) and tables and all(isinstance(table, dict) for table in tables)):
         raise InputError("must give each of its receivers as a table under [[receivers]].")
@@ -101,13 +101,12 @@ def _receivers(tables: Any) -> list[Receiver]:
             choices[key] = [SETTINGS[key].read(value) for value in listed or [table[key]]]
         for method, *values in itertools.product(method_texts(table.get("method")), *choices.values()):
             given = zip(choices, values, strict=True)
-            # A max_offset_hz of 0 is more than the default: it turns off the lock that real radios get.
-            own = {key: v for key, v in given if v != SETTINGS[key].default or key == "max_offset_hz"}
-            receivers.append(Receiver(method, own))
+            own = {key: v for key, v in given if v != SETTINGS[key].default}
+            receivers.append(PlannedReceiver(method, own))
     return receivers
 
 
-class Plan(BaseModel):
+class SweepPlan(BaseModel):
     """Each frequency goes with each set of users and each gain. What is sent has no default."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -126,10 +125,10 @@ class Plan(BaseModel):
     repeats: Annotated[Whole, Field(ge=1, le=MOST_STEPS)] = 1
     seed: Annotated[Whole, Field(ge=0)] = 0
     notes: str = ""
-    receivers: tuple[Receiver, ...] = tuple(map(Receiver, ("mf", "csa", "joint")))
+    receivers: tuple[PlannedReceiver, ...] = tuple(map(PlannedReceiver, ("mf", "csa", "joint")))
 
 
-def load_plan(path: Path, rx: str | None = None, tx: str | None = None) -> Plan:
+def load_plan(path: Path, rx: str | None = None, tx: str | None = None) -> SweepPlan:
     """`rx` and `tx` replace the plan's devices. A profile's file is found beside the plan."""
     try:
         fields = tomllib.loads(read_text(path))
@@ -143,9 +142,9 @@ def load_plan(path: Path, rx: str | None = None, tx: str | None = None) -> Plan:
             tables, fields["receivers"] = fields["receivers"], _receivers(fields["receivers"])
             if unknown := [key for table in tables for key in table if key not in _RECEIVER_KEYS]:
                 raise InputError(_misplaced(unknown[0], "above"))
-        if unknown := [key for key in fields if key not in Plan.model_fields]:
+        if unknown := [key for key in fields if key not in SweepPlan.model_fields]:
             raise InputError(_misplaced(unknown[0], "under"))
-        return Plan.model_validate(fields)
+        return SweepPlan.model_validate(fields)
     except SettingError as error:
         raise InputError(f"Plan {path}: {as_keys(error)}") from None
     except InputError as error:
@@ -159,7 +158,7 @@ def load_plan(path: Path, rx: str | None = None, tx: str | None = None) -> Plan:
 
 
 def _misplaced(key: str, side: str) -> str:
-    keys = [*Plan.model_fields, *_RECEIVER_KEYS]
+    keys = [*SweepPlan.model_fields, *_RECEIVER_KEYS]
     if key in keys:
         return f"has the key {key} in the wrong place. Put it {side} [[receivers]]."
     guess = difflib.get_close_matches(key, keys, n=1)

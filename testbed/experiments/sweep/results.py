@@ -13,7 +13,7 @@ from testbed.experiments.analysis import RECEIVER_COLUMNS
 from testbed.experiments.figures import Curve, Panel, Quantity, rounded, variants
 from testbed.experiments.intervals import UNKNOWN, Estimate, proportion, rate, root_mean_square
 from testbed.experiments.sweep.bench import Point
-from testbed.experiments.sweep.plan import Receiver
+from testbed.experiments.sweep.plan import PlannedReceiver
 from testbed.experiments.sweep.scoring import COUNTS
 
 QUANTITIES = (
@@ -111,7 +111,7 @@ def point_cells(point: Point) -> dict[str, object]:
     return {**vars(point), "users": " + ".join(point.users) or "off"}
 
 
-def step_rows(steps: Sequence[Step], receivers: Sequence[Receiver]) -> list[dict[str, Any]]:
+def step_rows(steps: Sequence[Step], receivers: Sequence[PlannedReceiver]) -> list[dict[str, Any]]:
     rows = []
     for step in steps:
         shared = {"snr_db": round(step.snr_db, 2), "snr_source": step.snr_source, "reference": step.reference}
@@ -126,7 +126,9 @@ def step_rows(steps: Sequence[Step], receivers: Sequence[Receiver]) -> list[dict
     return rows
 
 
-def sweep_figures(steps: Sequence[Step], receivers: Sequence[Receiver], stepped: str) -> list[list[Panel]]:
+def sweep_figures(
+    steps: Sequence[Step], receivers: Sequence[PlannedReceiver], stepped: str
+) -> list[list[Panel]]:
     """The curves run along the field `stepped` of a point. Each setting of the others has a figure."""
     series = defaultdict(list)
     for step in (step for step in steps if step.point.users):
@@ -164,7 +166,9 @@ def _along(steps: Sequence[Step], stepped: str) -> tuple[Quantity, list[float]]:
     return Quantity("tx_gain_db", "Transmit gain (dB)"), [step.point.tx_gain_db or 0.0 for step in steps]
 
 
-def _curves(steps: Sequence[Step], x: list[float], receivers: Sequence[Receiver], name: str) -> list[Curve]:
+def _curves(
+    steps: Sequence[Step], x: list[float], receivers: Sequence[PlannedReceiver], name: str
+) -> list[Curve]:
     order, curves = np.argsort(x).tolist(), []
     styles = variants([receiver.method for receiver in receivers])
     for place, receiver in enumerate(receivers):

@@ -10,7 +10,7 @@ import numpy as np
 from captures import Capture, open_capture
 from testbed.experiments.analysis import Analysis, burst_samples, receiver_cells, wholly_within
 from testbed.experiments.sweep.bench import Point
-from testbed.experiments.sweep.plan import Receiver
+from testbed.experiments.sweep.plan import PlannedReceiver
 from testbed.experiments.sweep.schedule import fitted_schedule
 from testbed.results.detections import Detection
 from testbed.results.links import repeat_of
@@ -29,7 +29,7 @@ class Scoring:
     changed_ns: int  # so that a capture made anew is scored anew
     point: Point
     settle_s: float
-    receivers: tuple[Receiver, ...]
+    receivers: tuple[PlannedReceiver, ...]
 
     def __call__(self) -> dict[str, Any]:
         with open_capture(self.path) as capture:
@@ -37,8 +37,7 @@ class Scoring:
             stretches = Analysis({}, start_s=self.settle_s).stretches(capture)
             length, heard, intakes = burst_samples(search, rate_hz), [], []
             for receiver in self.receivers:
-                auto_offset = "max_offset_hz" not in receiver.given
-                analysis = Analysis(receiver.settings(), auto_offset=auto_offset, start_s=self.settle_s)
+                analysis = Analysis(receiver.settings(), start_s=self.settle_s)
                 with Session(analysis.setup(capture, cores=1)) as session:
                     found = [found for update in session.follow() for found in update.detections]
                 heard.append(list(wholly_within(found, stretches, length)))

@@ -46,14 +46,14 @@ class SearchSpace(DelayDopplerGrid):
             max_doppler_hz = min(search.profile.search.max_doppler_hz, _usual_limit_hz(search, stream))
         _check_band(search, stream, max_doppler_hz)
         profile = with_template_rates(search.profile, stream.sample_rate_hz)
-        reach_hz = max_doppler_hz + search.max_offset_hz
+        reach_hz = max_doppler_hz + (search.max_offset_hz or 0.0)
         self.decimation = decimation_for(profile, search.candidates, stream.sample_rate_hz, reach_hz)
         while self.compresses and source_sampler.hop % self.decimation:
             self.decimation -= 1
         super().__init__(profile, search.candidates, stream.sample_rate_hz / self.decimation, max_doppler_hz)
 
         self.offset = stream.offset_hz / stream.sample_rate_hz  # in cycles a sample of the source
-        self.max_offset = search.max_offset_hz / self.rate_hz
+        self.max_offset = (search.max_offset_hz or 0.0) / self.rate_hz
         # The farthest that a path may lie from zero.
         self.reach = min(0.5, self.max_doppler + self.max_offset)
         if 2 * self.reach * self.duration * len(self.users) > MAX_FILTERS:
@@ -175,7 +175,7 @@ def _check_band(search: Search, stream: StreamFormat, max_doppler_hz: float) -> 
     ranges = {
         "--offset": stream.offset_hz,
         "--max-doppler": max_doppler_hz,
-        "--max-offset": search.max_offset_hz,
+        "--max-offset": (search.max_offset_hz or 0.0),
     }
     for flag, hertz in ranges.items():
         if not abs(hertz) <= rate_hz / 2:

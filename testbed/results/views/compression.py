@@ -8,7 +8,7 @@ import numpy as np
 from captures import Block
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.detections import Detection
-from testbed.runtime.sequencer import Sequencer
+from testbed.runtime.sequencer import search_blocks
 from testbed.search import Search, method_settings
 
 if TYPE_CHECKING:
@@ -53,13 +53,7 @@ def try_compression(
     """The search of that one receiver, and what it finds in `block`."""
     text = with_compression(method, compression)
     search = replace(search, methods=(text,)).for_method(text)
-    analyser = _analyser(search, stream)
-    sequencer, found = Sequencer(analyser.plan), []
-    sequencer.feed(block)
-    sequencer.finish()
-    while job := sequencer.next_job():
-        found += sequencer.accept(analyser.analyse(job)).detections
-    return search, found
+    return search, search_blocks(_analyser(search, stream), [block]).detections
 
 
 def _analyser(search: Search, stream: StreamFormat) -> "FrameAnalyser":
