@@ -1,16 +1,19 @@
 """IQ on disk: the block of samples, the HDF5 store, and one reader for each foreign format."""
 
 from captures.block import Block, Samples, Tuning
-from captures.capture import Capture, CaptureInfo, Reading, Segment
+from captures.capture import CaptureInfo, Reading, Segment
 from captures.formats.arrays import ArrayCapture
 from captures.formats.conversion import compress, convert, recover, writable_suffixes
 from captures.formats.opening import open_capture, readable_suffixes
 from captures.formats.sample_format import FORMATS
+from captures.reader import CaptureReader
 from captures.sampler import IDENTITY, Sampler
 from captures.store.compressed import CompressedWriter
 from captures.store.records import shift_record
 from captures.store.writer import CaptureWriter
 from captures.support.errors import InputError, MissingSettingError, StorageError
+
+Capture = CaptureReader
 
 __all__ = [
     "FORMATS",
@@ -19,6 +22,7 @@ __all__ = [
     "Block",
     "Capture",
     "CaptureInfo",
+    "CaptureReader",
     "CaptureWriter",
     "CompressedWriter",
     "InputError",

@@ -1,26 +1,39 @@
-"""The one interface behind which every recording is read, whatever its format."""
+"""What a capture says about itself, and what a person may tell us in its place."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from itertools import accumulate
 from numbers import Integral, Real
-from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 
-from captures.block import Block, Samples, Tuning
+from captures.block import Tuning
 from captures.sampler import IDENTITY, Sampler
-from captures.support.errors import InputError, MissingSettingError
+from captures.support.errors import InputError
 
 TABLES = ("detections", "truth")
 
 
+def is_rate(rate_hz: float | None) -> bool:
+    return rate_hz is not None and math.isfinite(rate_hz) and rate_hz > 0
+
+
+def check_rate(rate_hz: float) -> None:
+    if not is_rate(rate_hz):
+        raise InputError(f"The sample rate must be above zero, not {rate_hz}. Check `sample_rate_hz`.")
+
+
+def check_table(table: str) -> None:
+    if table not in TABLES:
+        raise InputError(f"A capture has no table {table!r}. Use one of {', '.join(TABLES)}.")
+
+
 @dataclass(frozen=True)
 class Reading:
-    """What a person tells us about a file. Each field is a command-line flag; None leaves it to the file."""
+    """What a person tells us about a file. Each field is a setting; None leaves it to the file."""
 
     format: str | None = None
     sample_rate_hz: float | None = None
@@ -35,21 +48,17 @@ class Reading:
         for name in ("row", "header_bytes"):
             if isinstance(value := getattr(self, name), float | np.floating) and value.is_integer():
                 object.__setattr__(self, name, int(value))
-        for keyword, value, low, high, kind in (
-            ("`full_scale`", self.full_scale, 1e-30, 1e30, "a number above zero, such as 2048"),
-            ("`header_bytes`", self.header_bytes, 0, 2**62, "a whole number of bytes, such as 44"),
-            ("`center_hz`", self.center_hz, 0, 1e15, "a frequency in hertz, such as 915e6"),
-            (
-                "`row`",
-                None if self.row == "all" else self.row,
-                -math.inf,
-                math.inf,
-                "a number from 0, or all",
-            ),
+        for name, kind, low, high, wanted in (
+            ("full_scale", Real, 1e-30, 1e30, "a number above zero, such as 2048"),
+            ("header_bytes", Integral, 0, 2**62, "a whole number of bytes, such as 44"),
+            ("center_hz", Real, 0, 1e15, "a frequency in hertz, such as 915e6"),
+            ("row", Integral, -math.inf, math.inf, "a number from 0, or all"),
         ):
-            wanted = Integral if keyword in ("`header_bytes`", "`row`") else Real
-            if value is not None and not (isinstance(value, wanted) and low <= float(value) <= high):
-                raise InputError(f"{keyword} must be {kind}, not {value!r}.")
+            value = getattr(self, name)
+            if value is None or (name == "row" and value == "all"):
+                continue
+            if not (isinstance(value, kind) and low <= float(value) <= high):
+                raise InputError(f"`{name}` must be {wanted}, not {value!r}.")
 
 
 def parse_row(text: str) -> int | Literal["all"]:
@@ -115,62 +124,22 @@ class CaptureInfo:
         """One more than the index of the last sample."""
         return self.segments[-1].stop if self.segments else 0
 
+    def as_told(self, reading: Reading) -> "CaptureInfo":
+        """With what `reading` says in place of what the file says."""
+        if reading.sample_rate_hz is not None:
+            check_rate(reading.sample_rate_hz)
+        rate_hz = self.sample_rate_hz
+        info = replace(self, sample_rate_hz=float(rate_hz) if rate_hz and is_rate(rate_hz) else None)
+        for name in ("sample_rate_hz", "full_scale", "center_hz"):
+            if (value := getattr(reading, name)) is not None:
+                changes: dict[str, Any] = {name: float(value), "origins": info.origins | {name: f"`{name}`"}}
+                info = replace(info, **changes)
+        if reading.center_hz is None:
+            return info
+        retuned = (replace(s, tuning=replace(s.tuning, center_hz=info.center_hz)) for s in info.segments)
+        return replace(info, segments=tuple(retuned))
 
-class Capture(ABC):
-    """An open recording, read lazily. Real-valued files come out with a zero imaginary part.
 
-    Several threads may read one capture at once; their reads take turns.
-    """
-
-    path: Path
-    info: CaptureInfo
-    is_stream = False  # of a pipe: `blocks` works once, `read` never, and the length is known only at the end
-
-    @abstractmethod
-    def blocks(self, start: int = 0, stop: int | None = None, size: int = 1 << 16) -> Iterator[Block]:
-        """The stored samples with indices in [start, stop), in blocks of at most `size`.
-
-        Bad samples of a file of floats are left out as a gap, or read as zeros if their run is short. They
-        are logged as a warning when they are met.
-        """
-
-    @abstractmethod
-    def read(self, start: int, count: int) -> Samples:
-        """Exactly `count` samples from index `start`, with zeros wherever none are stored."""
-
-    @abstractmethod
-    def records(self, table: str) -> Iterator[dict[str, Any]]:
-        """The JSON objects kept under "detections" or "truth"; none for a foreign file."""
-
-    @abstractmethod
-    def close(self) -> None: ...
-
-    @abstractmethod
-    def refresh(self) -> None:
-        """Pick up what a `CaptureWriter`, in any process, has flushed since; `info` is replaced."""
-
-    def exact_blocks(self, start: int = 0, stop: int | None = None) -> Iterator[Block]:
-        """Like `blocks`, but in complex128 where complex64 would round the stored values.
-
-        Bad samples are all zeros, so that the blocks cover exactly the segments of `info`.
-        """
-        return self.blocks(start, stop)
-
-    def cancel(self) -> None:  # noqa: B027
-        """From any thread, end a stream's `blocks`, even while it waits for samples."""
-
-    def require_rate(self) -> float:
-        """The sample rate in hertz, which the file or the reader must have given."""
-        if self.info.sample_rate_hz is None:
-            raise MissingSettingError(
-                f"{self.path} does not say its sample rate. "
-                "Give it with `sample_rate_hz`, such as `sample_rate_hz=2M`.",
-                "sample_rate_hz",
-            )
-        return self.info.sample_rate_hz
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exc: object) -> None:
-        self.close()
+def positions_of(segments: Iterable[Segment]) -> list[int]:
+    """The position of each segment's first sample among those stored, and then the number of samples."""
+    return [0, *accumulate(segment.length for segment in segments)]

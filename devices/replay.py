@@ -5,7 +5,7 @@ import threading
 import time
 
 from captures.block import Block
-from captures.capture import Capture
+from captures.reader import CaptureReader
 from captures.support.errors import InputError
 from devices.base import RadioSettings, RxDevice
 from devices.limits import block_length
@@ -22,7 +22,7 @@ class ReplayDevice(RxDevice):
     live = False
 
     def __init__(
-        self, capture: Capture, start: int = 0, stop: int | None = None, speed: float | None = None
+        self, capture: CaptureReader, start: int = 0, stop: int | None = None, speed: float | None = None
     ) -> None:
         info, rate_hz = capture.info, capture.require_rate()
         self.capture = capture

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from captures.capture import Reading
 from captures.formats.byte_source import ByteSource
 from captures.formats.members import File
-from captures.formats.recording import Recording, RecordingCapture
 from captures.formats.sample_format import SampleFormat, Values
+from captures.reader import CaptureReader
 from captures.support.errors import InputError, MissingSettingError
 
 Index = tuple[slice, ...]
@@ -103,9 +103,9 @@ def format_of(dtype: np.dtype[Any]) -> SampleFormat | None:
     return None
 
 
-def array_recording(
+def array_capture(
     path: File, container: str, array: Array, reading: Reading, layout: Layout = "unknown"
-) -> Recording:
+) -> CaptureReader:
     """The samples of `array`.
 
     In the layouts "frames" and "columns", time runs down the first axis. Two real channels of frames are
@@ -149,7 +149,7 @@ def array_recording(
             position, count = position + len(parts[-1]), count - len(parts[-1])
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    return Recording.unbroken(container, format, len(rows) * row_samples, fetch)
+    return CaptureReader.unbroken(container, format, len(rows) * row_samples, fetch)
 
 
 def _iq_axis(shape: tuple[int, ...], axes: list[int], layout: Layout, wants_channel: bool) -> int | None:
@@ -199,7 +199,7 @@ def _columns(cut: NDArray[Any]) -> NDArray[Any]:
     return cut
 
 
-class ArrayCapture(RecordingCapture):
+class ArrayCapture(CaptureReader):
     """Real or complex samples in memory, read by the same rules as a .npy file. They are not copied."""
 
     def __init__(
@@ -209,9 +209,10 @@ class ArrayCapture(RecordingCapture):
         if sample_rate_hz is not None:
             reading = replace(reading, sample_rate_hz=sample_rate_hz)
         try:
-            recording = array_recording(path, "array", np.asarray(samples), reading)
+            capture = array_capture(path, "array", np.asarray(samples), reading)
         except MissingSettingError:
             raise InputError(
-                f"The array has shape {np.shape(samples)}. Pass one row of samples, or give row."
+                f"The array has shape {np.shape(samples)}. Pass one row of samples, or give `row`."
             ) from None
-        super().__init__(path, recording, reading, ExitStack())
+        super().__init__(capture.info, capture.format, capture.fetch)
+        self.opened(path, reading, ExitStack())

@@ -68,7 +68,7 @@ def in_long_runs(bad: Mask) -> Mask:
     return gaps
 
 
-class Findings:
+class BadSamples:
     """What reading one capture's samples has shown to be odd. Each kind is told once, in a warning."""
 
     def __init__(self, name: object, scale_is_known: bool) -> None:

@@ -7,11 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from captures.capture import Capture, Reading
+from captures.capture import Reading
 from captures.formats.export import Export, Progress
 from captures.formats.opening import head_of
-from captures.formats.recording import Recording, RecordingCapture
 from captures.formats.writers import store
+from captures.reader import CaptureReader
 from captures.sampler import Sampler
 from captures.support.disk import require_new
 from captures.support.errors import DamagedError, InputError, reading_errors, writing_errors
@@ -22,7 +22,7 @@ _SUGGESTED = ".h5, .sigmf-meta, .sigmf, .wav, .mat, .npy, or a raw type such as 
 
 
 def convert(
-    source: Capture,
+    source: CaptureReader,
     out: str | os.PathLike[str],
     *,
     start: int = 0,
@@ -63,7 +63,7 @@ def convert(
 
 
 def compress(
-    source: Capture,
+    source: CaptureReader,
     out: str | os.PathLike[str],
     sampler: Sampler,
     extras: dict[str, Any],
@@ -103,7 +103,7 @@ def recover(
     """
     path, reading = Path(path), reading or Reading()
     with ExitStack() as resources, reading_errors(path):
-        source = RecordingCapture(path, _survivor(path, reading, resources), reading, resources)
+        source = _survivor(path, reading, resources).opened(path, reading, resources)
     target = path.with_name(f"{path.stem}.recovered.h5") if out is None else Path(out)
     with source, writing_errors(target):
         if not source.info.samples:
@@ -114,9 +114,9 @@ def recover(
     return target
 
 
-def _survivor(path: Path, reading: Reading, resources: ExitStack) -> Recording:
+def _survivor(path: Path, reading: Reading, resources: ExitStack) -> CaptureReader:
     from captures.store.hdf5_file import FileState, open_hdf5
-    from captures.store.reader import is_store, store_recording
+    from captures.store.reader import StoreReader, is_store
     from captures.store.rescue import rescued
 
     failure = _not_ours(path)
@@ -125,15 +125,15 @@ def _survivor(path: Path, reading: Reading, resources: ExitStack) -> Recording:
             with reading_errors(path):
                 state = FileState.of(path)
                 file = resources.enter_context(open_hdf5(path, swmr=state.unfinished or state.truncated))
-                recording = store_recording(path, file, state) if is_store(file) else None
+                capture = StoreReader(path, file, state) if is_store(file) else None
         except DamagedError as error:
             failure = error
         else:
-            if recording is None:
+            if capture is None:
                 raise failure
-            return recording
-    if recording := rescued(path, reading, resources):
-        return recording
+            return capture
+    if saved := rescued(path, reading, resources):
+        return saved
     raise failure
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from captures.capture import Reading
-from captures.formats.arrays import MIN_ROW_SAMPLES, Array, SplitArray, array_recording, format_of, part_names
+from captures.formats.arrays import MIN_ROW_SAMPLES, Array, SplitArray, array_capture, format_of, part_names
 from captures.formats.members import File
 from captures.formats.named_values import setting_named, settings
-from captures.formats.recording import Recording
+from captures.reader import CaptureReader
 from captures.support.errors import InputError, MissingSettingError
 
 Attributes = Callable[[str], Iterable[tuple[str, Any]]]
@@ -42,21 +42,21 @@ class Dataset:
         return self.is_complex or (2 in self.shape and self.size > 2)
 
 
-def dataset_recording(
+def dataset_capture(
     path: File,
     container: str,
     datasets: Mapping[str, Dataset],
     reading: Reading,
     attributes: Attributes = lambda name: (),
-) -> tuple[str, Recording]:
+) -> tuple[str, CaptureReader]:
     """The name and samples of the chosen dataset, with any rate and centre stored near it.
 
     `attributes` gives the named values attached to a dataset or group; the root group is "".
     """
     datasets = {**datasets, **_paired(datasets)}
     name = choose_dataset(path, datasets, reading.dataset)
-    recording = array_recording(path, f"{container}, dataset {name}", datasets[name].load(), reading)
-    return name, recording.with_settings(settings(_values_near(name, datasets, attributes)))
+    capture = array_capture(path, f"{container}, dataset {name}", datasets[name].load(), reading)
+    return name, capture.with_settings(settings(_values_near(name, datasets, attributes)))
 
 
 def choose_dataset(path: File, datasets: Mapping[str, Dataset], wanted: str | None) -> str:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from captures.block import Block
-from captures.capture import TABLES, Capture, CaptureInfo, Segment
+from captures.capture import TABLES, CaptureInfo, Segment
 from captures.formats.sample_format import SampleFormat, Values
+from captures.reader import CaptureReader
 from captures.store.records import shift_record
 from captures.support.errors import InputError
 from captures.support.spans import spans_within
@@ -23,7 +24,12 @@ class Export:
     """Indices `start` up to `stop` of a capture, counted from `start`."""
 
     def __init__(
-        self, source: Capture, start: int, stop: int | None, format: str | None, progress: Progress | None
+        self,
+        source: CaptureReader,
+        start: int,
+        stop: int | None,
+        format: str | None,
+        progress: Progress | None,
     ) -> None:
         self.source = source
         self.info = _cropped(source.info, start, source.info.stop if stop is None else stop)
@@ -46,7 +52,7 @@ class Export:
         """Each block with its numbers in `format`. Samples that the format alters are counted and noted."""
         done, total, altered, worst = 0, self.info.samples, 0, 0.0
         tunings = {segment.start: segment.tuning for segment in self.info.segments}
-        for block in self.source.exact_blocks(self.start, self.start + self.info.stop):
+        for block in self.source.blocks(self.start, self.start + self.info.stop, exact=True):
             values, index = format.encode(block.samples), block.start - self.start
             kept = format.decode(values, exact=True)
             if differing := int(np.count_nonzero(kept != block.samples)):

@@ -32,24 +32,24 @@ _ASSIGNMENT = re.compile(
 
 
 @dataclass(frozen=True)
-class Setting:
+class StatedValue:
     hertz: float
     name: str  # as the file spells it
 
 
-def settings(named_values: Iterable[tuple[str, Any]]) -> dict[str, Setting]:
+def settings(named_values: Iterable[tuple[str, Any]]) -> dict[str, StatedValue]:
     """By field of `CaptureInfo`. The first value for each wins."""
-    found: dict[str, Setting] = {}
+    found: dict[str, StatedValue] = {}
     for name, value in named_values:
         meaning, number = setting_named(name), as_number(value)
         if meaning and number:
             field, unit, is_interval = meaning
             if hertz := rate_of(number, unit) if is_interval else as_number(number * unit):
-                found.setdefault(field, Setting(hertz, name))
+                found.setdefault(field, StatedValue(hertz, name))
     return found
 
 
-def settings_in_text(lines: Iterable[str]) -> dict[str, Setting]:
+def settings_in_text(lines: Iterable[str]) -> dict[str, StatedValue]:
     """From lines such as "sample_rate=2000000", "# Fs: 2 MHz" and "XDelta,5e-07"."""
     return settings(pair for line in lines for pair in _assignments(line[:1000]))
 

@@ -8,14 +8,14 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
-from captures.capture import Capture, Reading
+from captures.capture import Reading
 from captures.formats import standard_input, unpacking
 from captures.formats.file_names import facts_in_name
 from captures.formats.foreign import foreign_kind
 from captures.formats.members import File, first_bytes
 from captures.formats.readers import hdf5, numpy_file, raw, table
-from captures.formats.recording import Recording, RecordingCapture
 from captures.formats.sample_format import SampleFormat
+from captures.reader import CaptureReader
 from captures.support.errors import InputError, MissingSettingError, reading_errors
 from captures.support.plugins import modules_in
 from captures.support.text import looks_like_text
@@ -27,7 +27,7 @@ _AS_THE_FILE_SAYS = Reading()
 
 def open_capture(
     path: str | os.PathLike[str], reading: Reading = _AS_THE_FILE_SAYS, *, seekable: bool = False
-) -> Capture:
+) -> CaptureReader:
     """Open a recording in any known format. Samples are read only when they are asked for.
 
     The path "-" is standard input. Raw samples there give a capture whose `is_stream` is true, unless
@@ -39,9 +39,8 @@ def open_capture(
     path = standard_input.PATH if is_piped else Path(path)
     with ExitStack() as resources, reading_errors(path):
         source = _piped(reading, seekable, resources) if is_piped else path
-        if isinstance(source, Capture):
-            return source
-        return RecordingCapture(path, _recording(source, reading, resources), reading, resources)
+        capture = source if isinstance(source, CaptureReader) else _capture(source, reading, resources)
+        return capture.opened(path, reading, resources)
 
 
 def readable_suffixes() -> tuple[str, ...]:
@@ -73,7 +72,7 @@ def _readers() -> tuple[ModuleType, ...]:
     return modules_in("captures.formats.readers")
 
 
-def _piped(reading: Reading, seekable: bool, resources: ExitStack) -> Capture | File:
+def _piped(reading: Reading, seekable: bool, resources: ExitStack) -> CaptureReader | File:
     pipe, path = standard_input.Pipe.of_standard_input(), standard_input.PATH
     if compression := unpacking.compression_of(pipe.head(_HEAD_BYTES)):
         pipe = standard_input.Pipe(compression[1](pipe), pipe.cancelled)  # type: ignore[arg-type]
@@ -83,17 +82,17 @@ def _piped(reading: Reading, seekable: bool, resources: ExitStack) -> Capture | 
         # Before any waiting: the source of raw samples may never end.
         format, info = raw.stream_info(path, reading)
         if not seekable:
-            return standard_input.StreamCapture(pipe, info, format, reading)
+            return standard_input.StreamReader(pipe, info, format, reading.header_bytes or 0)
     return standard_input.spooled(pipe, resources)
 
 
-def _recording(path: File, reading: Reading, resources: ExitStack, packings: int = 0) -> Recording:
+def _capture(path: File, reading: Reading, resources: ExitStack, packings: int = 0) -> CaptureReader:
     head = head_of(path)
     inside = None
     if head and not numpy_file.recognises(path, head):
         inside = unpacking.unpack(path, head, reading.dataset, readable_suffixes(), resources)
     if inside is None:
-        recording = _unpacked_recording(path, head, reading, resources)
+        capture = _unpacked(path, head, reading, resources)
     elif packings == MAX_PACKINGS:
         raise InputError(f"{path} is packed more than {MAX_PACKINGS} times over. Unpack it first.")
     else:
@@ -101,7 +100,7 @@ def _recording(path: File, reading: Reading, resources: ExitStack, packings: int
             reading = replace(reading, format="cf32")
         try:
             inner_reading = replace(reading, dataset=inside.dataset)
-            recording = _recording(inside.member, inner_reading, resources, packings + 1)
+            capture = _capture(inside.member, inner_reading, resources, packings + 1)
         except MissingSettingError as error:
             if error.setting != "dataset" or reading.dataset == inside.dataset:
                 raise
@@ -109,23 +108,25 @@ def _recording(path: File, reading: Reading, resources: ExitStack, packings: int
             names = [f"{inside.member.inner}/{choice}" for choice in error.choices]
             message = f"{inside.member} holds several datasets. Choose one, as in `dataset={names[0]}`."
             raise MissingSettingError(message, "dataset", names) from None
-        recording = _packed(recording, path, inside, reading if packings == 0 else _AS_THE_FILE_SAYS)
-    if recording.latest is not None:  # our own store says all there is to say
-        return recording
-    return recording.inferred("the file's name", **facts_in_name(path.name))
+        capture = _packed(capture, path, inside, reading if packings == 0 else _AS_THE_FILE_SAYS)
+    if capture.is_store:
+        return capture
+    return capture.inferred("the file's name", **facts_in_name(path.name))
 
 
-def _packed(recording: Recording, path: File, inside: unpacking.Unpacking, reading: Reading) -> Recording:
+def _packed(
+    capture: CaptureReader, path: File, inside: unpacking.Unpacking, reading: Reading
+) -> CaptureReader:
     place = f" as {inside.member.inner}" * (inside.packing in ("zip", "tar"))
-    recording = recording.described(container=f"{recording.info.container}, in {inside.packing}{place}")
+    capture = capture.described(container=f"{capture.info.container}, in {inside.packing}{place}")
     if reading.format and path.suffix.lower() != ".coco":
-        recording = recording.warned(
+        capture = capture.warned(
             f"{path} is packed with {inside.packing}, so `format` applies to its content."
         )
-    return recording.warned(inside.warning) if inside.warning else recording
+    return capture.warned(inside.warning) if inside.warning else capture
 
 
-def _unpacked_recording(path: File, head: bytes, reading: Reading, resources: ExitStack) -> Recording:
+def _unpacked(path: File, head: bytes, reading: Reading, resources: ExitStack) -> CaptureReader:
     """Content decides, then the name. What neither reveals can only be raw samples."""
     reader = _reader_by_content(path, head)
     if not head and reader is None:
@@ -174,23 +175,23 @@ def _other_kind(path: File, head: bytes) -> str | None:
     return foreign[0] if foreign else "text" if looks_like_text(head) else None
 
 
-def _forced_raw(path: File, reading: Reading, resources: ExitStack, kind: str | None) -> Recording:
-    recording = raw.read(path, reading, resources)
-    return recording.warned(raw.forced_warning(path, kind)) if kind else recording
+def _forced_raw(path: File, reading: Reading, resources: ExitStack, kind: str | None) -> CaptureReader:
+    capture = raw.read(path, reading, resources)
+    return capture.warned(raw.forced_warning(path, kind)) if kind else capture
 
 
-def _read_with(reader: ModuleType, path: File, reading: Reading, resources: ExitStack) -> Recording:
-    recording: Recording = reader.read(path, reading, resources)
-    info = recording.info
+def _read_with(reader: ModuleType, path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
+    capture: CaptureReader = reader.read(path, reading, resources)
+    info = capture.info
     if reading.format is None or info.origins.get("sample_format") == "`format`":
-        return recording
+        return capture
     if getattr(reader, "WARNS_OF_FORMAT", False):
-        return recording.warned(
+        return capture.warned(
             f"{path} is not raw samples, so it was read as what it is ({info.container}, "
             f"{info.sample_format}). Leave out `format`."
         )
-    if SampleFormat.parse(reading.format).name != recording.format.name:
+    if SampleFormat.parse(reading.format).name != capture.format.name:
         raise InputError(
             f"{path} says that it holds {info.sample_format}, not {reading.format}. Leave out `format`."
         )
-    return recording
+    return capture

@@ -15,13 +15,13 @@ from typing import IO, Any
 import numpy as np
 
 from captures.block import Block, Samples
-from captures.capture import Capture, CaptureInfo, Reading, Segment
+from captures.capture import CaptureInfo
 from captures.formats import plausibility
-from captures.formats.bad_samples import CONTEXT_SAMPLES, Findings, is_plain, runs_of
+from captures.formats.bad_samples import CONTEXT_SAMPLES
 from captures.formats.byte_source import FileBytes
 from captures.formats.members import Member
-from captures.formats.recording import as_told, decoded
-from captures.formats.sample_format import SampleFormat
+from captures.formats.sample_format import SampleFormat, Values
+from captures.reader import CaptureReader
 from captures.support.errors import InputError, reading_errors, writing_errors
 
 PATH = Path("standard input")
@@ -90,75 +90,62 @@ def _read(pipe: Pipe, count: int) -> bytes:
         return pipe.read(count) or b""
 
 
-class StreamCapture(Capture):
+class StreamReader(CaptureReader):
     """Raw samples, read once as they come. `info` counts those that have been read so far."""
 
     is_stream = True
 
-    def __init__(
-        self, pipe: Pipe, recording_info: CaptureInfo, format: SampleFormat, reading: Reading
-    ) -> None:
-        self.path, self._pipe, self._format, self._reading = PATH, pipe, format, reading
-        self.info = as_told(recording_info, reading)
-        self._findings = Findings(PATH, self.info.full_scale is not None)
-        self._begun = False
-        for done in range(0, skip := reading.header_bytes or 0, 1 << 20):
-            if not pipe.read(len(pipe.head(min(skip - done, 1 << 20))[: skip - done])):
+    def __init__(self, pipe: Pipe, info: CaptureInfo, format: SampleFormat, header_bytes: int) -> None:
+        super().__init__(info, format, self._latest_values)
+        self._pipe, self._begun = pipe, False
+        # The samples that have just arrived, after some earlier ones by which bad samples are judged.
+        self._latest: Values = np.empty((0, format.columns), format.dtype)
+        for done in range(0, header_bytes, 1 << 20):
+            wanted = min(header_bytes - done, 1 << 20)
+            if not pipe.read(len(pipe.head(wanted)[:wanted])):
                 break
         if doubt := plausibility.doubt(pipe.head(4096), format):
-            self.info = replace(self.info, warnings=(*self.info.warnings, f"Standard input {doubt}"))
+            self.warned(f"Standard input {doubt}")
 
-    def blocks(self, start: int = 0, stop: int | None = None, size: int = 1 << 16) -> Iterator[Block]:
+    def blocks(
+        self, start: int = 0, stop: int | None = None, size: int = 1 << 16, exact: bool = False
+    ) -> Iterator[Block]:
         if self._begun:
             raise _only_once()
         self._begun, expected = True, None
-        for index, samples in self._good_samples(size, stop):
-            cut = samples[max(start - index, 0) : None if stop is None else max(stop - index, 0)]
-            if len(cut):
-                yield Block(cut, max(index, start), expected not in (None, index))
-                expected = index + len(samples)
+        for index, count in self._arrivals(size, stop):
+            for part in self._parts(0, index, count, exact):
+                if (block := part.between(start, part.stop if stop is None else stop)).length:
+                    yield replace(block, gap=expected not in (None, part.start))
+                    expected = part.stop
         if expected is None and not self._pipe.cancelled.is_set():
-            self._findings.require_a_good_sample(self.info.stop)
+            self._bad.require_a_good_sample(self.info.stop)
             raise InputError(f"Standard input ended after {self.info.stop:,} samples, before any were used.")
-
-    def _good_samples(self, size: int, stop: int | None) -> Iterator[tuple[int, Samples]]:
-        format, index, spare, before = self._format, 0, b"", np.zeros(0, np.complex64)
-        while (stop is None or index < stop) and (data := _read(self._pipe, size * format.sample_bytes)):
-            count, data = (len(spare) + len(data)) // format.sample_bytes, spare + data
-            values = np.frombuffer(data, format.dtype, count * format.columns).reshape(count, format.columns)
-            spare, samples = (
-                data[count * format.sample_bytes :],
-                decoded(values, format, self.info, self._reading),
-            )
-            runs = [(0, count)]
-            if format.dtype.kind == "f" and not is_plain(samples):
-                both = np.concatenate([before, samples])
-                gaps = self._findings.judge(both, index - len(before), slice(len(before), None))
-                samples, runs = both[len(before) :], runs_of(~gaps).tolist()
-            before = np.concatenate([before, samples[-CONTEXT_SAMPLES:]])[-CONTEXT_SAMPLES:]
-            self.info = replace(
-                self.info, segments=(Segment(0, index + count, self.info.segments[0].tuning),)
-            )
-            yield from ((index + first, samples[first:last]) for first, last in runs)
-            index += count
-        if spare and (stop is None or index < stop) and not self._pipe.cancelled.is_set():
-            self._findings.warn("The last sample of standard input is cut off, and was left out.")
 
     def read(self, start: int, count: int) -> Samples:
         raise _only_once()
 
-    def records(self, table: str) -> Iterator[dict[str, Any]]:
-        return iter(())
-
-    def refresh(self) -> None:
-        pass
-
     def cancel(self) -> None:
         self._pipe.cancelled.set()
 
-    def close(self) -> None:
-        self.cancel()
-        self._findings.finish()
+    def _arrivals(self, size: int, stop: int | None) -> Iterator[tuple[int, int]]:
+        """The first index and the number of the samples of each read."""
+        format, index, spare = self.format, 0, b""
+        while (stop is None or index < stop) and (data := _read(self._pipe, size * format.sample_bytes)):
+            count, data = (len(spare) + len(data)) // format.sample_bytes, spare + data
+            values = np.frombuffer(data, format.dtype, count * format.columns).reshape(count, format.columns)
+            spare = data[count * format.sample_bytes :]
+            self._latest = np.concatenate([self._latest[-CONTEXT_SAMPLES:], values])
+            grown = replace(self.info.segments[0], length=index + count)
+            self._adopt(replace(self._stated, segments=(grown,)))
+            yield index, count
+            index += count
+        if spare and (stop is None or index < stop) and not self._pipe.cancelled.is_set():
+            self._bad.warn("The last sample of standard input is cut off, and was left out.")
+
+    def _latest_values(self, position: int, count: int) -> Values:
+        first = position - (self.info.stop - len(self._latest))
+        return self._latest[first : first + count]
 
 
 def _only_once() -> InputError:

@@ -16,16 +16,16 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from captures.block import Samples, Tuning
-from captures.capture import TABLES, CaptureInfo, Segment
+from captures.block import Block, Tuning
+from captures.capture import TABLES, CaptureInfo, Segment, check_table
 from captures.formats.named_values import as_number
-from captures.formats.recording import Recording
 from captures.formats.sample_format import SampleFormat, Values
 from captures.quantising import LARGEST_EXPONENT, from_integers
+from captures.reader import CaptureReader
 from captures.sampler import Sampler
 from captures.store import layout
 from captures.store.hdf5_file import FileState, as_text, attribute, local_dataset
-from captures.support.errors import InputError, damaged
+from captures.support.errors import InputError, damaged, reading_errors
 from captures.support.text import MAX_TEXT_BYTES
 
 _RECORD_READ_BYTES = 1 << 20
@@ -38,20 +38,18 @@ def is_store(file: h5py.File) -> bool:
     return "format_version" in file.attrs and as_text(attribute(file, "format")) == layout.FORMAT_NAME
 
 
-def store_recording(path: Path, file: h5py.File, state: FileState) -> Recording:
-    version = int(file.attrs["format_version"])
-    if version not in (layout.IQ_VERSION, layout.COMPRESSED_VERSION):
-        raise InputError(
-            f"{path} has format version {version}, and this release reads versions {layout.IQ_VERSION} and "
-            f"{layout.COMPRESSED_VERSION}. Upgrade sdr-link-testbed."
-        )
-    store = _Store(path, file, state, version)
-    measurements = store.measurements if version == layout.COMPRESSED_VERSION else None
-    return Recording(store.latest(), store.format, store.fetch, store.records, store.latest, measurements)
+class StoreReader(CaptureReader):
+    """A capture in our own format, which may be compressed, and may still grow."""
 
+    is_store = True
 
-class _Store:
-    def __init__(self, path: Path, file: h5py.File, state: FileState, version: int) -> None:
+    def __init__(self, path: Path, file: h5py.File, state: FileState) -> None:
+        version = int(file.attrs["format_version"])
+        if version not in (layout.IQ_VERSION, layout.COMPRESSED_VERSION):
+            raise InputError(
+                f"{path} has format version {version}, and this release reads versions {layout.IQ_VERSION} "
+                f"and {layout.COMPRESSED_VERSION}. Upgrade sdr-link-testbed."
+            )
         self._path, self._file, self._state = path, file, state
         self._may_grow = bool(file.id.get_intent() & h5py.h5f.ACC_SWMR_READ)
         self._open: dict[str, h5py.Dataset] = {}  # of a finished file, which is never refreshed
@@ -75,25 +73,33 @@ class _Store:
             with self._dataset(name) as dataset:
                 if dataset.dtype != dtype or dataset.shape[1:] != row_shape:
                     raise damaged(path, f"its {name} are not {self.format.name}")
+        super().__init__(self._latest(), self.format, self._stored_samples)
 
-    def fetch(self, position: int, count: int) -> Values:
+    def refresh(self) -> None:
+        with self._in_turn():
+            self._adopt(self._latest())
+
+    def _stored_samples(self, position: int, count: int) -> Values:
         with self._dataset("samples") as samples:
             return samples[position : position + count].reshape(-1, self.format.columns)
 
-    def measurements(self, segment: int, start: int, stop: int) -> Samples:
-        """Those of the steps that stand for these indices of that segment."""
-        steps = self._info.sampler.steps(start, stop)
-        row = self._offsets[segment] + steps.start - self._info.segments[segment].start // self._hop
-        with self._dataset("measurements") as stored, self._dataset("exponents") as scales:
+    def _parts(self, number: int, index: int, count: int, exact: bool) -> list[Block]:
+        if "samples" in self._signal:
+            return super()._parts(number, index, count, exact)
+        steps = self._info.sampler.steps(index, index + count)
+        row = self._offsets[number] + steps.start - self._info.segments[number].start // self._hop
+        with self._in_turn(), self._dataset("measurements") as stored, self._dataset("exponents") as scales:
             integers, exponents = stored[row : row + len(steps)], scales[row : row + len(steps)]
         if not len(integers) == len(exponents) == len(steps) or exponents.max() > LARGEST_EXPONENT:
-            raise damaged(self._path, f"its measurements from sample {start} on make no sense")
-        return from_integers(integers, exponents).ravel()
+            raise damaged(self._path, f"its measurements from sample {index} on make no sense")
+        return [
+            Block(from_integers(integers, exponents).ravel(), index, sampler=self._info.sampler, length=count)
+        ]
 
     def _rows_of(self, start: Any, stop: Any) -> Any:
         return -(-stop // self._hop) - start // self._hop
 
-    def latest(self) -> CaptureInfo:
+    def _latest(self) -> CaptureInfo:
         analysed = self._analysed()
         known = self._info.segments[:-1]  # the last one may have grown
         # The index comes first: whatever it lists was flushed before it.
@@ -136,9 +142,12 @@ class _Store:
         return tuple(range(start, stop) for start, stop in rows[rows["stop"] > rows["start"]].tolist())
 
     def records(self, table: str) -> Iterator[dict[str, Any]]:
+        check_table(table)
+        with reading_errors(self._path):
+            yield from map(_json_object, self._lines(table))
+
+    def _lines(self, table: str) -> Iterator[bytes]:
         """Whole lines up to the first zero byte: after a kill, the rest was never written."""
-        if table not in TABLES:
-            raise InputError(f"A capture has no table {table!r}. Use one of {', '.join(TABLES)}.")
         with self._dataset(table, fresh=True) as dataset:
             size = min(len(dataset), self._surviving_rows(dataset)) if self._state.truncated else len(dataset)
         unfinished = b""
@@ -148,7 +157,7 @@ class _Store:
                     dataset[offset : min(offset + _RECORD_READ_BYTES, size)].tobytes().partition(b"\0")
                 )
             *lines, unfinished = (unfinished + text).split(b"\n")
-            yield from map(_json_object, lines)
+            yield from lines
             if zero:
                 return
             if len(unfinished) > layout.MAX_RECORD_BYTES:

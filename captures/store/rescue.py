@@ -24,11 +24,11 @@ from captures.capture import Reading, Segment
 from captures.formats.byte_source import ByteSource, FileBytes, Pieces, SourceFile
 from captures.formats.named_values import as_number
 from captures.formats.readers.raw import interleaved
-from captures.formats.recording import Recording
 from captures.formats.sample_format import FORMATS, SampleFormat
+from captures.reader import CaptureReader
 from captures.store import layout
 from captures.store.hdf5_file import FileState, open_hdf5_stream
-from captures.store.reader import is_store, store_recording
+from captures.store.reader import StoreReader, is_store
 from captures.support.errors import InputError, MissingSettingError, reading_errors
 
 _SUPERBLOCK_BYTES = 48  # the root group follows at once
@@ -40,13 +40,13 @@ _MAX_DATA_BLOCK = 1024  # addresses; larger blocks, which begin 32 GiB into the 
 _log = logging.getLogger("captures")
 
 
-def rescued(path: Path, reading: Reading, resources: ExitStack) -> Recording | None:
+def rescued(path: Path, reading: Reading, resources: ExitStack) -> CaptureReader | None:
     """What survives of the store at `path`, or None if it shows no sign of having been one."""
     source = FileBytes(resources.enter_context(path.open("rb")))
     with suppress(InputError), reading_errors(path):
         file = resources.enter_context(open_hdf5_stream(SourceFile(_WithSuperblock(source))))  # type: ignore[arg-type]
         if is_store(file):
-            return store_recording(path, file, FileState(truncated=True))
+            return StoreReader(path, file, FileState(truncated=True))
     return _carved(path, source, reading)
 
 
@@ -82,7 +82,7 @@ def _checksum(data: bytes) -> int:
     return b
 
 
-def _carved(path: Path, source: ByteSource, reading: Reading) -> Recording | None:
+def _carved(path: Path, source: ByteSource, reading: Reading) -> CaptureReader | None:
     head = source.read(0, min(source.size, _SEARCHED_BYTES))
     indexes = {found.start(): list(_chunks(source, found.start())) for found in _INDEX_BLOCK.finditer(head)}
     # Samples are written before the table that lists them, and so have the first chunk.
@@ -99,9 +99,9 @@ def _carved(path: Path, source: ByteSource, reading: Reading) -> Recording | Non
         message = f"{path} has lost the type of its samples. Give `format`, which is cs16 for a radio."
         raise MissingSettingError(message, "format", FORMATS)
     pieces = [(at, min(layout.CHUNK_SAMPLE_BYTES, source.size - at)) for at in chunks]
-    recording = interleaved(path, "testbed HDF5", Pieces(source, pieces), SampleFormat.parse(name), 1, None)
+    capture = interleaved(path, "testbed HDF5", Pieces(source, pieces), SampleFormat.parse(name), 1, None)
 
-    segments, left = [], recording.info.samples
+    segments, left = [], capture.info.samples
     for segment in _segments(source, tables[0]):
         if left > 0:
             segments.append(replace(segment, length=min(segment.length, left)))
@@ -111,8 +111,8 @@ def _carved(path: Path, source: ByteSource, reading: Reading) -> Recording | Non
     _log.warning("The header of %s is lost, so its notes, detections and truth are not saved.", path)
     start_utc, device = (_attribute(description, name) for name in ("start_utc", "device"))
     with suppress(TypeError, ValueError):
-        recording = recording.described(start_utc=datetime.fromisoformat(start_utc))
-    return recording.described(
+        capture = capture.described(start_utc=datetime.fromisoformat(start_utc))
+    return capture.described(
         segments=tuple(segments),
         sample_rate_hz=as_number(_attribute(description, "sample_rate_hz")),
         center_hz=segments[0].tuning.center_hz,

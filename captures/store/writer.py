@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.block import Block, Tuning
-from captures.capture import TABLES
-from captures.formats.recording import is_rate
+from captures.capture import TABLES, check_rate, check_table
 from captures.formats.sample_format import SampleFormat, require_finite
 from captures.store import layout
 from captures.store.layout import Contents, Growing
@@ -56,10 +55,7 @@ class CaptureWriter:
     ) -> None:
         from captures.store.file import StoreFile
 
-        if not is_rate(sample_rate_hz):
-            raise InputError(
-                f"The sample rate must be above zero, not {sample_rate_hz}. Check `sample_rate_hz`."
-            )
+        check_rate(sample_rate_hz)
         self.path = Path(path)
         self.origin = origin
         self._folder = self.path.absolute().parent
@@ -132,8 +128,7 @@ class CaptureWriter:
 
     def add_records(self, table: str, rows: Iterable[dict[str, Any]]) -> None:
         """Append to "detections" or "truth". Rows are kept as given: see `shift_record` for an origin."""
-        if table not in TABLES:
-            raise InputError(f"A capture has no table {table!r}. Use one of {', '.join(TABLES)}.")
+        check_table(table)
         for row in rows:
             line = json_bytes(row) + b"\n"
             if len(line) > layout.MAX_RECORD_BYTES:

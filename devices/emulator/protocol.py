@@ -19,7 +19,7 @@ class Hangup(Exception):
     """The conversation is over."""
 
 
-class Session:
+class Conversation:
     """`pause(seconds)` waits that long, and then for any stall to pass; it raises Hangup if cut off."""
 
     def __init__(

@@ -11,7 +11,7 @@ from captures.support.errors import InputError
 from devices.base import DeviceError
 from devices.emulator.attributes import ADC, DAC
 from devices.emulator.injection import LASTING_TROUBLES, Injection
-from devices.emulator.protocol import Hangup, Session
+from devices.emulator.protocol import Conversation, Hangup
 from devices.emulator.radio import EmulatedPluto
 
 HOST = "127.0.0.1"
@@ -107,7 +107,7 @@ class Server:
 
         try:
             with client, client.makefile("rb") as reader:
-                Session(self._radio, reader, client.sendall, pause, self._arm).run()
+                Conversation(self._radio, reader, client.sendall, pause, self._arm).run()
         finally:
             del self._clients[client]
 

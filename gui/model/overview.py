@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from captures.capture import Capture
+from captures import Capture
 from gui.model.recent import HeldSamples, mean_power
 from testbed.results.log import USER
 from testbed.results.store import DetectionStore

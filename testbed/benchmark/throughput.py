@@ -85,6 +85,8 @@ class _Firehose(ArrayCapture):
         super().__init__(np.random.default_rng(0).integers(-2000, 2000, shape, np.int16), FASTEST_RADIO_HZ)
         self._count = max(1, round(50 * duration_s))
 
-    def blocks(self, start: int = 0, stop: int | None = None, size: int = 0) -> Iterator[Block]:
+    def blocks(
+        self, start: int = 0, stop: int | None = None, size: int = 0, exact: bool = False
+    ) -> Iterator[Block]:
         samples = next(super().blocks(size=self.info.stop)).samples
         return (Block(samples, at) for at in itertools.islice(itertools.count(0, len(samples)), self._count))

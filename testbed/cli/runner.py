@@ -72,7 +72,7 @@ def invoke(function: Callable[..., object], name: str, arguments: list[str]) -> 
 def _exit_status(job: Callable[[], object]) -> int:
     """Run `job`. With TESTBED_DEBUG set, an error keeps its traceback."""
     _prepare_streams()
-    warnings = _Warnings(logging.WARNING)
+    warnings = _PrintedWarnings(logging.WARNING)
     loggers = [logging.getLogger(name) for name in LOGGERS]
     for logger in loggers:
         logger.addHandler(warnings)
@@ -140,6 +140,6 @@ def _let_go_of_dead_streams() -> None:
                 os.dup2(nowhere.fileno(), stream.fileno())
 
 
-class _Warnings(logging.Handler):
+class _PrintedWarnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         note(f"Warning: {record.getMessage()}")

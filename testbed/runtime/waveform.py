@@ -13,7 +13,7 @@ from captures.support.errors import InputError
 from captures.support.units import parse_quantity
 from testbed.signals import Profile, transmission
 from testbed.signals.transmission import MAX_CYCLE_SAMPLES
-from testbed.simulation.truth import Burst
+from testbed.simulation.truth import SentPreamble
 
 _USER_PEAK = 0.5  # of full scale, at a power of 0 dB
 _HIGHEST_PEAK = 0.9
@@ -56,7 +56,7 @@ class Sender:
 @dataclass(frozen=True, eq=False)
 class Waveform:
     samples: Samples
-    bursts: tuple[Burst, ...]
+    bursts: tuple[SentPreamble, ...]
 
 
 def compose(profile: Profile, senders: Sequence[Sender], sample_rate_hz: float) -> Waveform:
@@ -76,7 +76,7 @@ def compose(profile: Profile, senders: Sequence[Sender], sample_rate_hz: float) 
         offset_hz = step / (2 * math.pi) * sample_rate_hz
         zeros = [at + zero for at in range(0, length, len(cycle.samples)) for zero in cycle.time_zeros]
         bursts += [
-            Burst(sender.user, zero, cycle.burst_samples, cmath.rect(gain, step * zero), offset_hz)
+            SentPreamble(sender.user, zero, cycle.burst_samples, cmath.rect(gain, step * zero), offset_hz)
             for zero in zeros
         ]
     scale = _HIGHEST_PEAK / max(float(np.abs(total).max()), _HIGHEST_PEAK)

@@ -14,7 +14,7 @@ from devices import Air, Channel, RadioSettings, SimulatedRx, SimulatedTx, Tap
 from testbed.results.detections import Detection
 from testbed.signals import Preamble, Profile, transmission
 from testbed.simulation.scene import Scene
-from testbed.simulation.truth import Burst, Truth
+from testbed.simulation.truth import SentPreamble, Truth
 
 # The greatest mean power of all paths together. It leaves 20 dB for the pulse's peaks and for fading.
 _LOUDEST_POWER = 0.01
@@ -68,7 +68,9 @@ class ScenePlayer:
         for user, cycle in cycles.items():
             tx = self._transmitters[user] = SimulatedTx(self._rx.air, settings, channel=channels[user])
             tx.transmit(cycle.samples)
-            self._truth.follow(tx, [Burst(user, zero, cycle.burst_samples) for zero in cycle.time_zeros])
+            self._truth.follow(
+                tx, [SentPreamble(user, zero, cycle.burst_samples) for zero in cycle.time_zeros]
+            )
 
     def _set_levels(self, scene: Scene, preamble: Preamble) -> float:
         """Set the noise, and return the signal's RMS amplitude. A signal that would clip lowers the noise."""

@@ -12,7 +12,7 @@ _FAINTEST_POWER = 1e-30
 
 
 @dataclass(frozen=True)
-class Burst:
+class SentPreamble:
     """One preamble in a transmitter's cycle: `gain` times the preamble, shifted by `offset_hz`."""
 
     user: str
@@ -24,7 +24,7 @@ class Burst:
 
 @dataclass
 class _Schedule:
-    bursts: Sequence[Burst]
+    bursts: Sequence[SentPreamble]
     next_cycle: int = 0
     unfinished: list[tuple[float, Detection]] = field(default_factory=list)  # each with its end
 
@@ -36,7 +36,7 @@ class Truth:
         self._rx = rx
         self._schedules: dict[SimulatedTx, _Schedule] = {}
 
-    def follow(self, tx: SimulatedTx, bursts: Sequence[Burst]) -> None:
+    def follow(self, tx: SimulatedTx, bursts: Sequence[SentPreamble]) -> None:
         """Note that `tx` has just begun a waveform that holds these bursts."""
         self._schedules[tx] = _Schedule(bursts)
 
@@ -55,7 +55,7 @@ class Truth:
         return sorted(ended, key=lambda row: row.sample)
 
     def _cycle(
-        self, tx: SimulatedTx, cycle: int, bursts: Sequence[Burst]
+        self, tx: SimulatedTx, cycle: int, bursts: Sequence[SentPreamble]
     ) -> Iterator[tuple[float, Detection]]:
         taps, rate_hz = tx.taps(cycle), self._rx.settings.sample_rate_hz
         for burst in bursts if taps else ():
@@ -69,7 +69,7 @@ class Truth:
                 )
                 yield max(path.sample for path in paths) + burst.duration, row
 
-    def _path(self, tx: SimulatedTx, cycle: int, tap: Tap, burst: Burst) -> Path:
+    def _path(self, tx: SimulatedTx, cycle: int, tap: Tap, burst: SentPreamble) -> Path:
         arrival = self._rx.arrival(tx, cycle, tap, burst.time_zero)
         gain = arrival.gain * burst.gain
         doppler_hz = arrival.frequency_hz + burst.offset_hz

@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from captures.formats.recording import RecordingCapture
+from captures.reader import CaptureReader
 from captures.support import disk
 from tests.cli.harness import cli, spawned
 
@@ -41,7 +41,7 @@ def test_ctrl_c_ends_a_run_with_a_recording_that_repeats_it():
 @pytest.mark.parametrize("line", ["acquire x.h5", "convert x.h5 x.cf32"])
 def test_ctrl_c_interrupts_work_on_a_file(line, monkeypatch):
     cli("simulate x.h5 --duration 0.2")
-    read = RecordingCapture._fetch
+    read = CaptureReader._decoded
 
     def read_and_interrupt(self, index, *rest):
         if index == 0:
@@ -49,7 +49,7 @@ def test_ctrl_c_interrupts_work_on_a_file(line, monkeypatch):
             time.sleep(0.1)
         return read(self, index, *rest)
 
-    monkeypatch.setattr(RecordingCapture, "_fetch", read_and_interrupt)
+    monkeypatch.setattr(CaptureReader, "_decoded", read_and_interrupt)
     assert cli(line, status=130).err.endswith("Interrupted.\n")
     assert os.listdir() == ["x.h5"]
 

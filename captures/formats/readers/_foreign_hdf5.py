@@ -9,17 +9,17 @@ from numpy.typing import NDArray
 
 from captures.capture import Reading
 from captures.formats.arrays import Array, Index, format_of
-from captures.formats.datasets import MAX_DATASETS, Dataset, dataset_recording
+from captures.formats.datasets import MAX_DATASETS, Dataset, dataset_capture
 from captures.formats.members import File
 from captures.formats.named_values import as_number, setting_named
-from captures.formats.recording import Recording
+from captures.reader import CaptureReader
 from captures.store.hdf5_file import attribute, is_local, of_plausible_size
 from captures.support.errors import InputError
 
 _MATLAB_NUMBERS = (b"double", b"single", b"int", b"uint")
 
 
-def read(path: File, file: h5py.File, reading: Reading) -> Recording:
+def read(path: File, file: h5py.File, reading: Reading) -> CaptureReader:
     datasets: dict[str, Dataset] = {}
     groups = {""}
 
@@ -41,14 +41,12 @@ def read(path: File, file: h5py.File, reading: Reading) -> Recording:
 
     file.visititems(visit)  # follows hard links only, so it never leaves the file
     is_matlab = file.userblock_size == 512 and path.suffix.lower() == ".mat"
-    name, recording = dataset_recording(
+    name, capture = dataset_capture(
         path, "MATLAB v7.3" if is_matlab else "HDF5", datasets, reading, attributes
     )
     if name in datasets and "ITU-R data set class" in file[name].attrs:
-        return recording.described(
-            container=f"ITU-R SM.2117, dataset {name}", start_utc=_itu_time(file[name])
-        )
-    return recording
+        return capture.described(container=f"ITU-R SM.2117, dataset {name}", start_utc=_itu_time(file[name]))
+    return capture
 
 
 def _dataset(node: h5py.Dataset) -> Dataset | None:

@@ -2,19 +2,18 @@
 
 import hashlib
 from bisect import bisect_right
-from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
 from captures.block import Tuning
-from captures.capture import Reading, Segment
+from captures.capture import Reading, Segment, positions_of
 from captures.formats.byte_source import ByteSource, Pieces
 from captures.formats.members import File
 from captures.formats.named_values import as_number
 from captures.formats.readers.raw import interleaved
-from captures.formats.recording import Recording, positions_of
 from captures.formats.sample_format import FORMATS, SampleFormat
+from captures.reader import CaptureReader
 from captures.support.errors import MissingSettingError
 
 Json = dict[str, Any]
@@ -25,7 +24,7 @@ _ANNOTATION_TEXTS = ("core:label", "core:comment", "core:generator")
 _ANNOTATION_EDGES = ("core:freq_lower_edge", "core:freq_upper_edge")
 
 
-def sigmf_recording(path: File, meta: Json, data: ByteSource, reading: Reading) -> Recording:
+def sigmf_capture(path: File, meta: Json, data: ByteSource, reading: Reading) -> CaptureReader:
     top = meta["global"]
     format = _format(path, top, reading)
     channels = _count(top, "core:num_channels") or 1
@@ -35,29 +34,27 @@ def sigmf_recording(path: File, meta: Json, data: ByteSource, reading: Reading) 
     offset = offset if _count(captures[0], "core:sample_start") >= offset else 0
     positions = [0, *(_count(capture, "core:sample_start") - offset for capture in captures[1:])]
     samples = _sample_bytes(top, captures, positions, data, format.sample_bytes * channels)
-    recording = interleaved(path, "SigMF", samples, format, channels, reading.row)
-    length, rate_hz = recording.info.samples, as_number(top.get("core:sample_rate"))
+    reader = interleaved(path, "SigMF", samples, format, channels, reading.row)
+    length, rate_hz = reader.info.samples, as_number(top.get("core:sample_rate"))
     segments = _segments(captures, positions, length, rate_hz, "testbed:extras" in top)
     annotations = _objects(meta.get("annotations"))
     if max([positions[-1], *(_count(a, "core:sample_start") - offset for a in annotations)]) > length:
-        recording = recording.warned(f"{path} is truncated: its metadata describes samples beyond its end.")
+        reader = reader.warned(f"{path} is truncated: its metadata describes samples beyond its end.")
     elif _fails_checksum(data, _text(top, "core:sha512")):
-        recording = recording.warned(f"{path} is truncated or altered: its data fails its checksum.")
+        reader = reader.warned(f"{path} is truncated or altered: its data fails its checksum.")
     # SDRangel keeps its 24-bit samples in the low bits of ci32.
     if format.dtype.kind == "i" and 1 < (bits := _count(top, "sdrangel:rx_bits")) < format.bits:
-        recording = recording.inferred("its sdrangel:rx_bits", full_scale=2.0 ** (bits - 1))
+        reader = reader.inferred("its sdrangel:rx_bits", full_scale=2.0 ** (bits - 1))
     if len({as_number(capture.get("sdrangel:sample_rate")) for capture in captures} - {None}) > 1:
-        recording = recording.warned(f"{path} changes its sample rate, and is read at one rate throughout.")
+        reader = reader.warned(f"{path} changes its sample rate, and is read at one rate throughout.")
     extras = dict(top.get("testbed:extras") or {})
     if kept := _foreign(top, annotations, offset, segments):
         extras["sigmf"] = kept
-
-    def records(table: str) -> Iterator[Json]:
-        if table == "truth":
-            return iter(_objects(top.get("testbed:truth")))
-        return iter(_objects([annotation.get("testbed:detection") for annotation in annotations]))
-
-    return replace(recording, records=records).described(
+    reader.tables = {
+        "truth": _objects(top.get("testbed:truth")),
+        "detections": _objects([annotation.get("testbed:detection") for annotation in annotations]),
+    }
+    return reader.described(
         segments=segments,
         sample_rate_hz=rate_hz,
         center_hz=segments[0].tuning.center_hz,

@@ -94,7 +94,7 @@ def _is_axis(values: NDArray[Any], words: set[str], candidates: list[int]) -> bo
     return bool((np.diff(values) >= 0).all() and np.abs(values - line).max() < 0.1 * np.ptp(values))
 
 
-class Clock:
+class TimeColumn:
     """The sample rate that a time column shows, taken in a page at a time."""
 
     def __init__(self) -> None:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from captures.capture import Reading
-from captures.formats.arrays import FlatArray, array_recording
+from captures.formats.arrays import FlatArray, array_capture
 from captures.formats.byte_source import ByteSource, FileBytes
 from captures.formats.members import File, beside
 from captures.formats.named_values import as_number, rate_of, settings
-from captures.formats.recording import Recording
+from captures.reader import CaptureReader
 from captures.support.errors import InputError, damaged
 
 SUFFIXES = (".blue", ".prm", ".cdif")
@@ -30,7 +30,7 @@ def recognises(path: File, head: bytes) -> bool:
     return head[:4] == b"BLUE" and head[4:8] in _ORDERS and head[8:12] in _ORDERS
 
 
-def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     source = FileBytes(resources.enter_context(path.open("rb")))
     header = source.read(0, 512)
     if not recognises(path, header):
@@ -58,19 +58,19 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
     length = max(min(int(size), data.size - int(start)), 0) // dtype.itemsize
     shape = (length // frame, frame) if kind >= 2000 and frame > 1 else (length,)
     array = FlatArray(data, int(start), shape, dtype)
-    recording = array_recording(path, "MIDAS BLUE", array, replace(reading, format=None), "rows")
+    capture = array_capture(path, "MIDAS BLUE", array, replace(reading, format=None), "rows")
     if start + size > data.size:
-        recording = recording.warned(f"{path} is truncated. The {length:,} whole samples in it are read.")
+        capture = capture.warned(f"{path} is truncated. The {length:,} whole samples in it are read.")
 
     keywords = [entry.partition("=")[::2] for entry in header[164:256].decode("latin-1").split("\0")]
     if 0 < extended_bytes <= min(_MAX_KEYWORD_BYTES, source.size - 512 * extended_block):
         keywords += _extended_keywords(source.read(512 * extended_block, extended_bytes), order)
     start_s = time_s + (as_number(first_s) or 0)
-    recording = recording.described(
+    capture = capture.described(
         sample_rate_hz=rate_of(step_s) if step_s != 1 else None,  # 1 is what the field holds until it is set
         start_utc=_EPOCH + timedelta(seconds=start_s) if time_s and 0 < start_s < 1e10 else None,
     )
-    return recording.with_settings(settings(keywords))
+    return capture.with_settings(settings(keywords))
 
 
 def _extended_keywords(data: bytes, order: str) -> Iterator[tuple[str, Any]]:

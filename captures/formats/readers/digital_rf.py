@@ -2,7 +2,6 @@
 
 from bisect import bisect_right
 from contextlib import ExitStack
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,12 @@ import numpy as np
 
 from captures.block import Tuning
 from captures.capture import Reading, Segment
-from captures.formats.arrays import array_recording
+from captures.formats.arrays import array_capture
 from captures.formats.datasets import choose_name
 from captures.formats.members import File
 from captures.formats.named_values import as_number
-from captures.formats.recording import Recording
 from captures.formats.sample_format import Values
+from captures.reader import CaptureReader
 from captures.support.errors import InputError, damaged
 
 SUFFIXES = ()
@@ -28,16 +27,16 @@ def recognises(path: File, head: bytes) -> bool:
     return isinstance(path, Path) and (path.name == _PROPERTIES if head else bool(_channels(path)))
 
 
-def read(path: Path, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: Path, reading: Reading, resources: ExitStack) -> CaptureReader:
     channels = _channels(path if path.is_dir() else path.parent)
     channel = channels[choose_name(path, sorted(channels), reading.dataset)]
     files = _inside(channel, "*/rf@*.h5") or _inside(channel, "rf@*.h5")
     if not files:
         raise InputError(f"{channel} holds no rf@ files. Check that the recording or the copy finished.")
-    return files_recording(path, sorted(files, key=_file_time), reading, resources)
+    return files_capture(path, sorted(files, key=_file_time), reading, resources)
 
 
-def files_recording(path: Path, files: list[Path], reading: Reading, resources: ExitStack) -> Recording:
+def files_capture(path: Path, files: list[Path], reading: Reading, resources: ExitStack) -> CaptureReader:
     """These files of one channel, in order. Index 0 is the first sample of the first."""
     channel = _Channel(files, reading)
     resources.callback(channel.close)
@@ -50,8 +49,7 @@ def files_recording(path: Path, files: list[Path], reading: Reading, resources: 
             raise damaged(path, "its sample indices go backwards")
         continued = segments.pop().length if segments and index - first == segments[-1].stop else 0
         segments.append(Segment(index - first - continued, continued + length, Tuning(center_hz)))
-    recording = replace(channel.select(0), fetch=channel.fetch)
-    return recording.described(
+    return CaptureReader(channel.select(0).info, channel.select(0).format, channel.fetch).described(
         segments=tuple(segments),
         sample_rate_hz=rate_hz,
         center_hz=center_hz,
@@ -65,7 +63,7 @@ class _Channel:
     def __init__(self, files: list[Path], reading: Reading) -> None:
         self._files, self._reading = files, reading
         self._positions = [0]
-        self._open: tuple[int, Any, Recording] | None = None
+        self._open: tuple[int, Any, CaptureReader] | None = None
         self.rate_hz: float | None = None
 
     def scan(self) -> list[tuple[int, int]]:
@@ -75,20 +73,20 @@ class _Channel:
         runs: list[tuple[int, int]] = []
         format = self.select(0).format
         for number, path in enumerate(self._files):
-            recording = self.select(number)
+            capture = self.select(number)
             assert self._open
-            index, length = local_dataset(self._open[1], "rf_data_index"), recording.info.samples
+            index, length = local_dataset(self._open[1], "rf_data_index"), capture.info.samples
             if index.ndim != 2 or index.shape[1] != 2 or not 0 < len(index) <= MAX_INDEX_ROWS - len(runs):
                 raise damaged(path, f"its index is not a table of at most {MAX_INDEX_ROWS:,} runs")
             starts, offsets = index[()].T.tolist()
             lengths = [end - offset for offset, end in zip(offsets, [*offsets[1:], length], strict=True)]
-            if offsets[0] != 0 or min(lengths) < 1 or recording.format != format:
+            if offsets[0] != 0 or min(lengths) < 1 or capture.format != format:
                 raise damaged(path, "its index or type does not match its samples")
             runs += zip(starts, lengths, strict=True)
             self._positions.append(self._positions[-1] + length)
         return runs
 
-    def select(self, number: int) -> Recording:
+    def select(self, number: int) -> CaptureReader:
         from captures.store.hdf5_file import local_dataset, open_hdf5
 
         if not self._open or self._open[0] != number:
@@ -96,9 +94,9 @@ class _Channel:
             with ExitStack() as opened:
                 file = opened.enter_context(open_hdf5(self._files[number]))
                 data = local_dataset(file, "rf_data")
-                recording = array_recording(self._files[number], "Digital RF", data, self._reading, "columns")
+                capture = array_capture(self._files[number], "Digital RF", data, self._reading, "columns")
                 self.rate_hz = self.rate_hz or _rate_hz(data)
-                self._open = (number, file, recording)
+                self._open = (number, file, capture)
                 opened.pop_all()
         return self._open[2]
 

@@ -16,8 +16,8 @@ from captures.formats.members import File, beside, first_bytes
 from captures.formats.named_values import as_number, settings
 from captures.formats.readers._pmt import PmtReader
 from captures.formats.readers.raw import interleaved
-from captures.formats.recording import Recording
 from captures.formats.sample_format import SampleFormat
+from captures.reader import CaptureReader
 from captures.support.errors import InputError, damaged
 
 SUFFIXES = ()
@@ -30,7 +30,7 @@ _MAX_GAP_SAMPLES = 1 << 32  # a longer jump in time is a clock that was set, not
 
 
 @dataclass(frozen=True)
-class _Run:
+class _SampleRun:
     offset: int
     size: int
     header: dict[Any, Any]
@@ -40,7 +40,7 @@ def recognises(path: File, head: bytes) -> bool:
     return bool(_FIRST_ENTRY.match(head) or (head and _detached_headers(path)))
 
 
-def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     header_file = path if _FIRST_ENTRY.match(first_bytes(path, 16)) else _detached_headers(path)
     assert header_file
     data_file = beside(path, path.stem) if path.suffix.lower() == ".hdr" else path
@@ -56,11 +56,11 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
     # The sink's type is a setting of its own, which people leave wrong, so `format` overrides it.
     format = SampleFormat.parse(reading.format) if reading.format else _format(path, first)
     pieces = [(run.offset, min(run.size, data.size - run.offset)) for run in runs if run.offset < data.size]
-    recording = interleaved(path, "GNU Radio metadata file", Pieces(data, pieces), format, 1, reading.row)
+    capture = interleaved(path, "GNU Radio metadata file", Pieces(data, pieces), format, 1, reading.row)
     if runs[-1].offset + runs[-1].size > data.size:
-        recording = recording.warned(f"{path} is truncated. The whole samples in it are read.")
+        capture = capture.warned(f"{path} is truncated. The whole samples in it are read.")
     rate_hz = as_number(first["rx_rate"])
-    segments = _segments(runs, recording.info.samples, format.sample_bytes, rate_hz)
+    segments = _segments(runs, capture.info.samples, format.sample_bytes, rate_hz)
     start_s = _time_s(first, 0)
     facts = {
         "sample_rate_hz": rate_hz if rate_hz != 1 else None,  # 1 is what the sink writes when it is not told
@@ -68,10 +68,8 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
         if 1e9 < start_s < 1e10
         else None,
     }
-    recording = recording.described(segments=segments, center_hz=segments[0].tuning.center_hz)
-    return (
-        recording.described(**facts) if header_file is path else recording.inferred(header_file.name, **facts)
-    )
+    capture = capture.described(segments=segments, center_hz=segments[0].tuning.center_hz)
+    return capture.described(**facts) if header_file is path else capture.inferred(header_file.name, **facts)
 
 
 def _detached_headers(path: File) -> File | None:
@@ -82,7 +80,7 @@ def _detached_headers(path: File) -> File | None:
     return headers if headers and _FIRST_ENTRY.match(first_bytes(headers, 16)) else None
 
 
-def _runs(headers: ByteSource, data_bytes: int, inline: bool) -> Iterator[_Run]:
+def _runs(headers: ByteSource, data_bytes: int, inline: bool) -> Iterator[_SampleRun]:
     place = offset = 0
     extras: dict[Any, Any] = {}
     for _ in range(MAX_HEADERS):
@@ -103,7 +101,7 @@ def _runs(headers: ByteSource, data_bytes: int, inline: bool) -> Iterator[_Run]:
             is_last = not _FIRST_ENTRY.match(headers.read(place, 16))
         if is_last and (not size or not inline):
             size = max(size, data_bytes - offset)
-        yield _Run(offset, size, extras | header)
+        yield _SampleRun(offset, size, extras | header)
         offset += size
         if is_last:
             return
@@ -125,7 +123,9 @@ def _time_s(header: dict[Any, Any], origin_s: int) -> float:
     return (whole - origin_s) + (as_number(fraction) or 0.0)
 
 
-def _segments(runs: list[_Run], length: int, sample_bytes: int, rate_hz: float | None) -> tuple[Segment, ...]:
+def _segments(
+    runs: list[_SampleRun], length: int, sample_bytes: int, rate_hz: float | None
+) -> tuple[Segment, ...]:
     """A run continues the one before unless its time or frequency says otherwise, as after an overflow."""
     segments: list[Segment] = []
     origin_s = runs[0].header.get("rx_time", (0,))[0]

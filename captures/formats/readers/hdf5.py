@@ -7,7 +7,7 @@ from captures.capture import Reading
 from captures.formats.arrays import choose_row
 from captures.formats.members import File
 from captures.formats.readers import digital_rf
-from captures.formats.recording import Recording
+from captures.reader import CaptureReader
 from captures.support.errors import DamagedError, InputError, damaged, reading_errors
 
 SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5")
@@ -20,7 +20,7 @@ def recognises(path: File, head: bytes) -> bool:
     return any(head.startswith(_MAGIC, offset) for offset in (0, 512, 1024, 2048))
 
 
-def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     try:
         with reading_errors(path):
             return _read(path, reading, resources)
@@ -28,10 +28,10 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
         raise DamagedError(f"{error} If the testbed recorded it, try `testbed recover`.") from error.__cause__
 
 
-def _read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+def _read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     from captures.formats.readers import _foreign_hdf5
     from captures.store.hdf5_file import FileState, open_hdf5, open_hdf5_stream
-    from captures.store.reader import is_store, store_recording
+    from captures.store.reader import StoreReader, is_store
 
     state = FileState.of(path)
     if state.truncated and not state.unfinished:
@@ -47,15 +47,15 @@ def _read(path: File, reading: Reading, resources: ExitStack) -> Recording:
         file = resources.enter_context(open_hdf5_stream(resources.enter_context(path.open("rb"))))
     if is_store(file):
         choose_row(path, 1, reading.row)
-        recording = store_recording(Path(str(path)), file, state)
+        capture = StoreReader(Path(str(path)), file, state)
         if state.unfinished:
-            return recording.warned(
+            return capture.warned(
                 f"{path} is still being recorded, or its recorder was killed. "
                 "`testbed recover` makes a copy that other programs can open."
             )
-        return recording
+        return capture
     if state.truncated:
         raise damaged(path, "it is shorter than its header says")
     if isinstance(path, Path) and "rf_data_index" in file and "rf_data" in file:
-        return digital_rf.files_recording(path, [path], reading, resources)
+        return digital_rf.files_capture(path, [path], reading, resources)
     return _foreign_hdf5.read(path, file, reading)

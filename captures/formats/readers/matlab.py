@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from captures.capture import Reading
 from captures.formats.arrays import Array, FlatArray, Index, SplitArray
 from captures.formats.byte_source import ByteSource, FileBytes, Inflated, Pieces
-from captures.formats.datasets import MAX_DATASETS, Dataset, dataset_recording
+from captures.formats.datasets import MAX_DATASETS, Dataset, dataset_capture
 from captures.formats.members import File
-from captures.formats.recording import Recording
+from captures.reader import CaptureReader
 from captures.support.errors import InputError
 
 SUFFIXES = (".mat",)
@@ -37,7 +37,7 @@ def recognises(path: File, head: bytes) -> bool:
     return head.startswith(b"MATLAB") and head[124:128] in _ORDERS and b"\x89HDF" not in head[512:516]
 
 
-def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     source = FileBytes(resources.enter_context(path.open("rb")))
     order = _ORDERS.get(source.read(124, 4)) if source.size >= 128 else None
     if order is None:
@@ -48,7 +48,7 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
         datasets.update(islice(_variables(matrix, None, 0), MAX_DATASETS - len(datasets)))
         if isinstance(matrix.source, Inflated):
             matrix.source.forget()
-    return dataset_recording(path, "MATLAB v5", datasets, reading)[1]
+    return dataset_capture(path, "MATLAB v5", datasets, reading)[1]
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from contextlib import ExitStack
 import numpy as np
 
 from captures.capture import Reading
-from captures.formats.arrays import FlatArray, array_recording
+from captures.formats.arrays import FlatArray, array_capture
 from captures.formats.byte_source import ByteSource, FileBytes, zip_member
-from captures.formats.datasets import MAX_DATASETS, Dataset, dataset_recording
+from captures.formats.datasets import MAX_DATASETS, Dataset, dataset_capture
 from captures.formats.members import File
-from captures.formats.recording import Recording
+from captures.reader import CaptureReader
 from captures.support.errors import InputError
 
 SUFFIXES = (".npy", ".npz")
@@ -23,21 +23,21 @@ def recognises(path: File, head: bytes) -> bool:
     return head.startswith(_MAGIC) or (head.startswith(b"PK\3\4") and b".npy" in head[:300])
 
 
-def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     file = resources.enter_context(path.open("rb"))
     source = FileBytes(file)
     if source.read(0, 2) != b"PK":
         array = _array(source)
         if array.dtype.hasobject:
             raise InputError(f"{path} holds pickled objects, which are never loaded. Save a numeric array.")
-        return array_recording(path, "NumPy", array, reading)
+        return array_capture(path, "NumPy", array, reading)
     with zipfile.ZipFile(file) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     datasets = {}
     for member in members[:MAX_DATASETS]:
         if dataset := _dataset(source, member):
             datasets[member.filename.removesuffix(".npy")] = dataset
-    return dataset_recording(path, "NumPy archive", datasets, reading)[1]
+    return dataset_capture(path, "NumPy archive", datasets, reading)[1]
 
 
 def _dataset(archive: ByteSource, member: zipfile.ZipInfo) -> Dataset | None:

@@ -6,7 +6,7 @@ from captures.capture import Reading
 from captures.formats.members import File, beside, first_bytes
 from captures.formats.named_values import settings_in_text
 from captures.formats.readers import raw
-from captures.formats.recording import Recording
+from captures.reader import CaptureReader
 from captures.support.text import decode_leniently
 
 SUFFIXES = ()  # without its .TXT, the file is plain raw IQ
@@ -18,14 +18,14 @@ def recognises(path: File, head: bytes) -> bool:
     return bool(head and _pair(path))
 
 
-def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     pair = _pair(path)
     assert pair
     samples, note = pair
     text, _ = decode_leniently(first_bytes(note, _MAX_NOTE_BYTES))
     found = {name: setting.hertz for name, setting in settings_in_text(text.splitlines()).items()}
-    recording = raw.read(samples, reading, resources).described(container="PortaPack")
-    return recording.inferred(note.name, **found)
+    capture = raw.read(samples, reading, resources).described(container="PortaPack")
+    return capture.inferred(note.name, **found)
 
 
 def _pair(path: File) -> tuple[File, File] | None:

@@ -11,8 +11,8 @@ from captures.formats.arrays import FlatArray, Row, choose_row
 from captures.formats.byte_source import ByteSource, FileBytes, Pieces
 from captures.formats.file_names import is_gqrx
 from captures.formats.members import File
-from captures.formats.recording import Recording
 from captures.formats.sample_format import FORMATS, SampleFormat, Values
+from captures.reader import CaptureReader
 from captures.support.errors import InputError, MissingSettingError, damaged
 
 SUFFIX_FORMATS = {
@@ -39,15 +39,15 @@ def recognises(path: File, head: bytes) -> bool:
     return False
 
 
-def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     format, described = _type(path, reading)
     file, skipped = FileBytes(resources.enter_context(path.open("rb"))), reading.header_bytes or 0
     if skipped >= file.size:
         raise InputError(f"`header_bytes` skips {skipped:,} bytes, and {path} has only {file.size:,}.")
     source = Pieces(file, [(skipped, file.size - skipped)])
-    recording = described(interleaved(path, "raw IQ", source, format, 1, reading.row))
+    capture = described(interleaved(path, "raw IQ", source, format, 1, reading.row))
     doubt = plausibility.doubt(source.read(0, min(source.size, plausibility.JUDGED_BYTES)), format)
-    return recording.warned(f"{path} {doubt}") if doubt else recording
+    return capture.warned(f"{path} {doubt}") if doubt else capture
 
 
 def stream_info(path: File, reading: Reading) -> tuple[SampleFormat, CaptureInfo]:
@@ -55,7 +55,7 @@ def stream_info(path: File, reading: Reading) -> tuple[SampleFormat, CaptureInfo
     format, described = _type(path, reading)
     choose_row(path, 1, reading.row)
     return format, described(
-        Recording.unbroken("raw IQ", format, 0, lambda position, count: np.empty(0))
+        CaptureReader.unbroken("raw IQ", format, 0, lambda position, count: np.empty(0))
     ).info
 
 
@@ -66,7 +66,7 @@ def forced_warning(path: File, kind: str) -> str:
     )
 
 
-def _type(path: File, reading: Reading) -> tuple[SampleFormat, Callable[[Recording], Recording]]:
+def _type(path: File, reading: Reading) -> tuple[SampleFormat, Callable[[CaptureReader], CaptureReader]]:
     """The format, and a function that notes on a recording where that and its full scale came from."""
     suffix = path.suffix.lower()
     by_name = suffix[1:] if suffix[1:] in _FIXED_POINT else SUFFIX_FORMATS.get(suffix)
@@ -81,16 +81,16 @@ def _type(path: File, reading: Reading) -> tuple[SampleFormat, Callable[[Recordi
         name = by_name
     stored, full_scale = _FIXED_POINT.get(name, (name, None))
 
-    def described(recording: Recording) -> Recording:
-        recording = recording.attributed("`format`" if reading.format else "the file's name", "sample_format")
-        return recording.inferred(f"the type {name}", full_scale=full_scale)
+    def described(capture: CaptureReader) -> CaptureReader:
+        capture = capture.attributed("`format`" if reading.format else "the file's name", "sample_format")
+        return capture.inferred(f"the type {name}", full_scale=full_scale)
 
     return SampleFormat.parse(stored), described
 
 
 def interleaved(
     path: File, container: str, source: ByteSource, format: SampleFormat, channels: int, row: Row
-) -> Recording:
+) -> CaptureReader:
     """One channel of bytes that hold a sample of each channel in turn."""
     length, spare_bytes = divmod(source.size, format.sample_bytes * channels)
     if not length:
@@ -102,7 +102,7 @@ def interleaved(
         index = (slice(position, position + count), slice(channel, channel + 1), slice(0, format.columns))
         return array[index][:, 0]
 
-    recording = Recording.unbroken(container, format, length, fetch)
+    capture = CaptureReader.unbroken(container, format, length, fetch)
     if spare_bytes:
-        return recording.warned(f"The last sample of {path} is cut off, and was left out.")
-    return recording
+        return capture.warned(f"The last sample of {path} is cut off, and was left out.")
+    return capture

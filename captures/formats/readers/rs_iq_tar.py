@@ -8,8 +8,8 @@ from captures.formats.byte_source import FileBytes
 from captures.formats.members import File, beside, first_bytes
 from captures.formats.named_values import as_number
 from captures.formats.readers.raw import interleaved
-from captures.formats.recording import Recording
 from captures.formats.sample_format import SampleFormat
+from captures.reader import CaptureReader
 from captures.support.errors import InputError, damaged
 
 SUFFIXES = ()
@@ -23,7 +23,7 @@ def recognises(path: File, head: bytes) -> bool:
     return b"<RS_IQ_TAR_FileFormat" in head and head.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<")
 
 
-def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     xml = first_bytes(path, MAX_XML_BYTES + 1)
     if len(xml) > MAX_XML_BYTES or b"<!ENTITY" in xml:
         raise damaged(path, f"its XML is over {MAX_XML_BYTES >> 20} MiB, or defines entities")
@@ -45,12 +45,10 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
         FileBytes(resources.enter_context(data_file.open("rb"))),
         int(text("NumberOfChannels") or 1),
     )
-    recording = interleaved(path, "Rohde & Schwarz iq-tar", data, format, max(channels, 1), reading.row)
-    if recording.info.samples != (stated := int(text("Samples"))):
-        recording = recording.warned(
-            f"{path} states {stated:,} samples, and holds {recording.info.samples:,}."
-        )
-    recording = recording.described(
+    capture = interleaved(path, "Rohde & Schwarz iq-tar", data, format, max(channels, 1), reading.row)
+    if capture.info.samples != (stated := int(text("Samples"))):
+        capture = capture.warned(f"{path} states {stated:,} samples, and holds {capture.info.samples:,}.")
+    capture = capture.described(
         sample_rate_hz=as_number(text("Clock")),
         center_hz=as_number(text(".//CenterFrequency")),
         device=text("Name"),
@@ -59,5 +57,5 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
     # The factor turns stored values into volts. Left at 1 with integers, it says nothing.
     volts = as_number(text("ScalingFactor")) or 1.0
     if not 1e-30 < volts < 1e30 or volts == 1:
-        return recording
-    return recording.inferred("its ScalingFactor, with 1 V as full scale", full_scale=1 / volts)
+        return capture
+    return capture.inferred("its ScalingFactor, with 1 V as full scale", full_scale=1 / volts)

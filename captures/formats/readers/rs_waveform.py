@@ -8,8 +8,8 @@ from captures.formats.byte_source import FileBytes, Pieces
 from captures.formats.members import File
 from captures.formats.named_values import as_number
 from captures.formats.readers.raw import interleaved
-from captures.formats.recording import Recording
 from captures.formats.sample_format import SampleFormat
+from captures.reader import CaptureReader
 from captures.support.errors import InputError, damaged
 
 SUFFIXES = (".wv",)
@@ -25,7 +25,7 @@ def recognises(path: File, head: bytes) -> bool:
     return bool(re.match(rb"\{TYPE: ?(SMU-M?WV|WV)", head))
 
 
-def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     source = FileBytes(resources.enter_context(path.open("rb")))
     tags: dict[bytes, bytes] = {}
     offset, waveform = 0, None
@@ -46,12 +46,12 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
         raise damaged(path, "it has no WAVEFORM tag")
     first, size = waveform
     samples = Pieces(source, [(first, min(size, source.size - first))])
-    recording = interleaved(
+    capture = interleaved(
         path, "Rohde & Schwarz waveform", samples, SampleFormat.parse("cs16"), 1, reading.row
     )
     if samples.size < size:
-        recording = recording.warned(f"{path} is truncated. The whole samples in it are read.")
+        capture = capture.warned(f"{path} is truncated. The whole samples in it are read.")
     if b"MWV" in tags.get(b"TYPE", b""):
-        recording = recording.warned(f"{path} holds several waveform segments, which are read end to end.")
+        capture = capture.warned(f"{path} holds several waveform segments, which are read end to end.")
     notes = tags.get(b"COMMENT", b"").decode(errors="replace").strip()
-    return recording.described(sample_rate_hz=as_number(tags.get(b"CLOCK")), notes=notes)
+    return capture.described(sample_rate_hz=as_number(tags.get(b"CLOCK")), notes=notes)

@@ -13,10 +13,10 @@ from captures.capture import Reading
 from captures.formats.byte_source import FileBytes
 from captures.formats.members import File, Member, beside, first_bytes
 from captures.formats.readers import raw
-from captures.formats.readers._sigmf_meta import sigmf_recording
-from captures.formats.recording import Recording
+from captures.formats.readers._sigmf_meta import sigmf_capture
 from captures.formats.sample_format import FORMATS
 from captures.formats.unpacking import unpack
+from captures.reader import CaptureReader
 from captures.support.errors import InputError, MissingSettingError, damaged
 from captures.support.text import MAX_TEXT_BYTES, decode_leniently
 
@@ -28,7 +28,7 @@ def recognises(path: File, head: bytes) -> bool:
     return bool(head) and path.suffix.lower() in (_META, _DATA)
 
 
-def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     if path.suffix.lower() not in (_META, _DATA):
         raise damaged(path, "it is not a tar or zip archive")
     meta_path = _half(path, _META, resources)
@@ -55,10 +55,10 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
         raise InputError(
             f"{path.parent / name}, which holds the samples, is missing. Put it beside {path.name}."
         )
-    recording = sigmf_recording(path, meta, FileBytes(resources.enter_context(data_path.open("rb"))), reading)
+    capture = sigmf_capture(path, meta, FileBytes(resources.enter_context(data_path.open("rb"))), reading)
     if is_code_page:
-        return recording.warned(f"{meta_path} is not UTF-8, so its text was read as Windows-1252.")
-    return recording
+        return capture.warned(f"{meta_path} is not UTF-8, so its text was read as Windows-1252.")
+    return capture
 
 
 def _half(path: File, suffix: str, resources: ExitStack) -> File | None:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.capture import Reading
-from captures.formats.arrays import Index, array_recording
+from captures.formats.arrays import Index, array_capture
 from captures.formats.members import File
-from captures.formats.recording import Recording
+from captures.reader import CaptureReader
 from captures.support.errors import InputError, damaged
 
 SUFFIXES = (".flac", ".w64")
@@ -23,7 +23,7 @@ def recognises(path: File, head: bytes) -> bool:
     )
 
 
-def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     try:
         import soundfile
     except OSError:
@@ -35,8 +35,8 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
         raise damaged(path, error.error_string.rstrip(".")) from None
     if file.frames >= 1 << 62:
         raise damaged(path, "it does not state its length")
-    recording = array_recording(path, file.format, _Frames(file), reading, "frames")
-    return recording.described(sample_rate_hz=file.samplerate)
+    capture = array_capture(path, file.format, _Frames(file), reading, "frames")
+    return capture.described(sample_rate_hz=file.samplerate)
 
 
 class _Frames:

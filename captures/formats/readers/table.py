@@ -14,11 +14,11 @@ from captures.capture import Reading
 from captures.formats.byte_source import FileBytes
 from captures.formats.members import File
 from captures.formats.named_values import settings_in_text
-from captures.formats.readers._table_columns import Clock, Columns, choose_columns
+from captures.formats.readers._table_columns import Columns, TimeColumn, choose_columns
 from captures.formats.readers._table_dialect import MAX_COLUMNS, Dialect, Shape, find_dialect
 from captures.formats.readers._table_rows import PAGE_BYTES, Pages, RowParser, Rows, lines_of
-from captures.formats.recording import Recording
 from captures.formats.sample_format import SampleFormat, Values
+from captures.reader import CaptureReader
 from captures.support.errors import InputError
 
 SUFFIXES = (".csv", ".tsv", ".txt")
@@ -32,7 +32,7 @@ def recognises(path: File, head: bytes) -> bool:
     return False  # other formats are text too, so this one is tried after them
 
 
-def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     table = _Table(path, Pages(FileBytes(resources.enter_context(path.open("rb")))), reading)
     table.scan()
     is_complex = table.dialect.is_complex or len(table.columns.values) == 2
@@ -48,22 +48,22 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
     container = (
         f"text, {'I and Q in turn' if step == 2 else 'along a line' if table.is_across else table.columns}"
     )
-    recording = Recording.unbroken(container, format, table.length // step, fetch)
-    recording = recording.with_settings(settings_in_text(table.titles))
+    capture = CaptureReader.unbroken(container, format, table.length // step, fetch)
+    capture = capture.with_settings(settings_in_text(table.titles))
     if step == 2:
-        recording = recording.attributed("`format`", "sample_format")
+        capture = capture.attributed("`format`", "sample_format")
     rate_hz, doubt = table.clock.rate(table.columns.unit_s)
-    if doubt and (rate_hz is None or not (reading.sample_rate_hz or recording.info.sample_rate_hz)):
+    if doubt and (rate_hz is None or not (reading.sample_rate_hz or capture.info.sample_rate_hz)):
         table.warnings.append(f"The time column of {path} {doubt}")
     origin = "its time column" + ", taken as seconds" * (table.columns.unit_s is None)
-    return recording.inferred(origin, sample_rate_hz=rate_hz).described(warnings=tuple(table.warnings))
+    return capture.inferred(origin, sample_rate_hz=rate_hz).described(warnings=tuple(table.warnings))
 
 
 class _Table:
     def __init__(self, path: File, pages: Pages, reading: Reading) -> None:
         self._path, self._pages, self._row = path, pages, reading.row
         self.warnings: list[str] = []
-        self.clock, self.length = Clock(), 0
+        self.clock, self.length = TimeColumn(), 0
         lines = lines_of(pages.text(pages.first_byte, "\r\n,;\t| ")[0])
         if len(lines) > 1 and len(lines[-1]) < 4096 and pages.size > PAGE_BYTES:
             lines.pop()  # the page ends within it

@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.capture import Reading
-from captures.formats.arrays import Array, FlatArray, Index, array_recording
+from captures.formats.arrays import Array, FlatArray, Index, array_capture
 from captures.formats.byte_source import ByteSource, FileBytes, Pieces
 from captures.formats.members import File
 from captures.formats.readers import raw, sound
-from captures.formats.recording import Recording
+from captures.reader import CaptureReader
 from captures.support.errors import InputError, damaged
 
 SUFFIXES = (".wav", ".rf64")
@@ -40,7 +40,7 @@ def recognises(path: File, head: bytes) -> bool:
     return head[:4] in (b"RIFF", b"RF64", b"BW64") and head[8:12] == b"WAVE"
 
 
-def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
+def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     source = FileBytes(resources.enter_context(path.open("rb")))
     if not recognises(path, source.read(0, 12)):
         raise damaged(path, "it does not begin like a WAV file")
@@ -70,14 +70,12 @@ def read(path: File, reading: Reading, resources: ExitStack) -> Recording:
         raise damaged(path, "it claims to have no channels")
     frames, spare_bytes = divmod(data.size, channels * dtype.itemsize)
     array: Array = FlatArray(data, 0, (frames, channels), dtype)
-    recording = array_recording(
-        path, "WAV", _Widened(array) if dtype.kind == "V" else array, reading, "frames"
-    )
+    capture = array_capture(path, "WAV", _Widened(array) if dtype.kind == "V" else array, reading, "frames")
     if dtype.kind == "V":
-        recording = recording.described(sample_format=recording.format.name.replace("32", "24"))
+        capture = capture.described(sample_format=capture.format.name.replace("32", "24"))
     if missing_bytes or spare_bytes:
-        recording = recording.warned(f"{path} is truncated. The {frames:,} whole samples in it are read.")
-    return recording.described(sample_rate_hz=rate_hz, **_auxi(headers.get(b"auxi", b"")))
+        capture = capture.warned(f"{path} is truncated. The {frames:,} whole samples in it are read.")
+    return capture.described(sample_rate_hz=rate_hz, **_auxi(headers.get(b"auxi", b"")))
 
 
 def _chunks(source: ByteSource) -> Iterator[tuple[bytes, int, int]]:

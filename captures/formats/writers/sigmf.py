@@ -9,9 +9,8 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import IO, Any
 
-from captures.capture import CaptureInfo, Segment
+from captures.capture import CaptureInfo, Segment, positions_of
 from captures.formats.export import Export
-from captures.formats.recording import positions_of
 from captures.support.disk import drafts_of, new_file, require_room
 from captures.support.text import MAX_TEXT_BYTES
 

@@ -46,7 +46,7 @@ def store(tmp_path):
 
 
 def exact(capture):
-    return np.concatenate([block.samples for block in capture.exact_blocks()])
+    return np.concatenate([block.samples for block in capture.blocks(exact=True)])
 
 
 @pytest.mark.parametrize("target", TARGETS)
