@@ -6,6 +6,8 @@ The names in `__all__` and the module `testbed.algorithms` are the public API. O
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from testbed.siblings import require_own_packages
+
 if TYPE_CHECKING:
     from testbed.api import (
         Capture,
@@ -36,6 +38,8 @@ __all__ = [
     "score",
     "simulate",
 ]
+
+require_own_packages()
 
 
 def __getattr__(name: str) -> Any:

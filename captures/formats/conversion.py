@@ -16,6 +16,7 @@ from captures.sampler import Sampler
 from captures.support.disk import require_new
 from captures.support.errors import DamagedError, InputError, reading_errors, writing_errors
 from captures.support.plugins import modules_in
+from captures.support.units import format_bytes
 
 _MEASURING_THREADS = 3  # measuring a block takes about three times as long as reading it
 _SUGGESTED = ".h5, .sigmf-meta, .sigmf, .wav, .mat, .npy, or a raw type such as .cs16 or .cf32"
@@ -80,6 +81,13 @@ def compress(
     export.info = replace(export.info, sampler=sampler, extras=export.info.extras | extras)
     with writing_errors(Path(out)), ThreadPoolExecutor(_MEASURING_THREADS) as executor:
         store.write(export, Path(out), executor)
+    iq_bytes = export.info.samples * source.format.sample_bytes
+    if (size_bytes := Path(out).stat().st_size) > iq_bytes:
+        export.note(
+            f"{out} takes {format_bytes(size_bytes)}, which is more than the {format_bytes(iq_bytes)} of the "
+            f"samples that it was made from. Its kernels alone take {format_bytes(sampler.kernels.nbytes)}, "
+            "so compression pays only for a longer recording or a higher `compression`."
+        )
     return export.notes
 
 

@@ -23,6 +23,8 @@ CHUNK_RECORD_BYTES = 1 << 13
 
 MAX_SEGMENTS = 1 << 24
 MAX_RECORD_BYTES = 1 << 24
+# No search has ever designed a longer block: it is twice four measurements at the greatest compression, 4096.
+MAX_KERNEL_TAPS = 1 << 15
 MAX_KERNEL_BYTES = 1 << 30
 
 

@@ -29,6 +29,7 @@ from captures.support.errors import InputError, damaged, reading_errors
 from captures.support.text import MAX_TEXT_BYTES
 
 _RECORD_READ_BYTES = 1 << 20
+_SMALL_KERNEL_BYTES = 1 << 20
 # HDF5 returns wrong samples after refreshing a dataset that the process has open twice, as it would with
 # two captures of one growing file. So its datasets are open only while this lock is held.
 _ONE_HANDLE = threading.RLock()
@@ -217,12 +218,17 @@ class StoreReader(CaptureReader):
 
 def _kernels(file: h5py.File) -> NDArray[Any]:
     dataset = local_dataset(file, "kernels")
-    if (
-        dataset.ndim != 2
-        or dataset.dtype.kind not in "fc"
-        or not 0 < dataset.nbytes <= layout.MAX_KERNEL_BYTES
-    ):
+    if dataset.ndim != 2 or dataset.dtype.kind not in "fc" or not dataset.size:
         raise ValueError("its kernels are not a matrix of numbers")
+    taps, channels = dataset.shape
+    if not channels <= taps <= layout.MAX_KERNEL_TAPS or dataset.nbytes > layout.MAX_KERNEL_BYTES:
+        raise ValueError(
+            f"its kernels are {taps:,} x {channels:,}, where a block has at most "
+            f"{layout.MAX_KERNEL_TAPS:,} samples, and no more channels than samples"
+        )
+    # We store them as they are. Another tool may deflate them, which gains little on true kernels.
+    if dataset.nbytes > max(_SMALL_KERNEL_BYTES, 4 * dataset.id.get_storage_size()):
+        raise ValueError("its kernels are far larger than the room that they take in the file")
     kernels: NDArray[Any] = dataset[()]
     # Each has unit energy. No checksum covers them, and damage here would spoil every measurement.
     with np.errstate(all="ignore"):

@@ -24,10 +24,22 @@ def cache_folder() -> Path:
 
 
 def cache_key(parts: Iterable[object]) -> str:
-    digest = hashlib.sha256()
+    """A name for these values, which no other sequence of values has."""
+    return _digest(parts).hex()[:32]
+
+
+def _digest(parts: Iterable[object]) -> bytes:
+    """Each part is hashed alone, so that 0.01, 6.0 differs from 0.0, 16.0."""
+    whole = hashlib.sha256()
     for part in parts:
-        digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
-    return digest.hexdigest()[:32]
+        if isinstance(part, np.ndarray):
+            data = repr((part.dtype, part.shape)).encode() + part.tobytes()
+        elif isinstance(part, tuple | list):  # `repr` would abbreviate an array among them
+            data = _digest(part)
+        else:
+            data = repr(part).encode()
+        whole.update(hashlib.sha256(type(part).__name__.encode() + b":" + data).digest())
+    return whole.digest()
 
 
 @functools.cache

@@ -58,7 +58,10 @@ def recorded(status: RecordingStatus) -> str:
         return f"There was nothing to record, so {status.path} was not made."
     size = format_bytes(status.size_bytes)
     if status.compressed:
-        size += f" compressed; the IQ would take {format_bytes(status.iq_bytes)}, and cannot be had back"
+        only = "only " * (status.iq_bytes < status.size_bytes)
+        size += (
+            f" compressed; the IQ would take {only}{format_bytes(status.iq_bytes)}, and cannot be had back"
+        )
     return f"Recorded {format_duration(status.duration_s)} to {status.path} ({size})."
 
 

@@ -1,7 +1,9 @@
 """The checks that need a transmitter too. All is recorded first, so that it is on for only a few seconds."""
 
+import logging
+import threading
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -54,19 +56,35 @@ class _Recordings:
     after: _Recording | None = None
 
 
+@contextmanager
+def _without_advice() -> Iterator[None]:
+    """A search advises on its own settings, which nobody can change here. Each check brings its own cure."""
+    log, searcher = logging.getLogger("testbed"), threading.get_ident()
+
+    def from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != searcher
+
+    log.addFilter(from_elsewhere)
+    try:
+        yield
+    finally:
+        log.removeFilter(from_elsewhere)
+
+
 class _Bursts:
     """What the receiver finds of our preamble in one recording."""
 
     def __init__(self, recording: _Recording) -> None:
         self.recording, rate_hz = recording, recording.rx.sample_rate_hz
-        self.found = testbed.acquire(
-            recording.samples,
-            rate_hz,
-            profile=_PROFILE,
-            method="mf",
-            users=_USER,
-            max_offset_hz=_SEARCHED_SHARE * rate_hz,
-        )
+        with _without_advice():
+            self.found = testbed.acquire(
+                recording.samples,
+                rate_hz,
+                profile=_PROFILE,
+                method="mf",
+                users=_USER,
+                max_offset_hz=_SEARCHED_SHARE * rate_hz,
+            )
         self.expected = max(1, int(recording.duration_s / _REPEAT_S) - 1)  # one may be cut by either end
         self.heard = len(self.found) > self.expected / 4  # too many for false alarms
 

@@ -1,5 +1,6 @@
 """Compressed captures, from the commands that write them to those that read them."""
 
+import io
 from pathlib import Path
 
 import numpy as np
@@ -82,3 +83,14 @@ def test_two_plutos_live_at_an_eighth_and_the_file_repeats_them(plutos):
     assert live.rows[-1]["doppler_hz"] == pytest.approx(-72e3, abs=500)
     assert cli("info x.h5 --json").rows[0]["analysed"] == [[0, 2_000_000]]
     assert cli("acquire x.h5 --json").out == live.out
+
+
+def test_a_file_that_grows_is_announced():
+    cli("simulate iq.h5 --duration 0.1")
+    assert "more than" not in cli(f"compress iq.h5 long.h5 {FEW}").err
+    assert "which is more than the 40" in cli(f"compress iq.h5 short.h5 {FEW} --duration 5ms").err
+
+
+def test_nobody_is_told_to_keep_a_pipe(monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(bytes(range(256)) * 200)))
+    assert "so save the input too if" in cli(f"compress - small.h5 {FEW} --format cs16 --rate 2M").out

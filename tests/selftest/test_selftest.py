@@ -24,7 +24,7 @@ def selftest(capsys, monkeypatch):
         monkeypatch.setattr(link, "_DETUNINGS", detunings if detuned else ())
         monkeypatch.setattr(link, "_STEP_DB", step_db)
         status = main(["selftest", "--frequency", "915MHz", "--duration", "0.2", *arguments.split()])
-        run.out = capsys.readouterr().out
+        run.out, run.err = capsys.readouterr()
         failures = dict(re.findall(r"^FAIL  (.*?): (.*)\n {6}\S", run.out, re.MULTILINE))
         assert (status, run.out.count("FAIL")) == (int(bool(failures)), len(failures))
         return failures
@@ -47,6 +47,7 @@ def test_two_plutos_pass_and_the_transmitter_starts_at_its_least_power(
     monkeypatch.setattr(SimulatedTx, "_emit", lambda tx, e: gains.append(tx.settings.gain_db) or emit(tx, e))
     assert selftest(f"{on(emulator)} --save {tmp_path / 'result.json'}", detuned=True) == {}
     assert selftest.out.count("pass  ") == 13
+    assert "--" not in selftest.err, "a search's advice names flags that this command lacks"
     assert list(dict.fromkeys(gains)) == [-89.75, -80, -70, -60, -50, -40, -30]
     assert emulator.radios[0].silent
     figures = measured(tmp_path / "result.json")
@@ -70,6 +71,7 @@ def test_a_hackrf_and_an_rtl_sdr_pass(bench, selftest, tmp_path, monkeypatch):
         == {}
     )
     assert selftest.out.count("pass  ") == 13
+    assert "--" not in selftest.err, "a search's advice names flags that this command lacks"
     assert measured(tmp_path / "r.json")["carrier_ppm"] == pytest.approx(10, abs=0.2)
     assert (bench.amp_was_on, bench.sending) == (0, 0)
 

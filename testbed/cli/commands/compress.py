@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from captures import open_capture
+from captures.formats.standard_input import is_standard_input
 from captures.support.units import format_bytes
 from testbed import runtime as pipeline
 from testbed.cli.options import ReadingOptions, SearchOptions, with_options
@@ -44,8 +45,9 @@ def compress(
     with open_capture(out) as made:
         info = made.info
     iq_bytes = info.samples * (4 if info.is_complex else 2)
+    keep = "save the input too" if is_standard_input(source) else f"keep {printable(source)}"
     print(
         f"Wrote {printable(out)}: one number for every {info.sampler.compression:g} samples, in "
         f"{format_bytes(out.stat().st_size)}, where 16-bit IQ takes {format_bytes(iq_bytes)}.\n"
-        f"The IQ cannot be had back from it, so keep {printable(source)} if other receivers may need it."
+        f"The IQ cannot be had back from it, so {keep} if other receivers may need it."
     )

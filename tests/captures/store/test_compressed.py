@@ -1,6 +1,7 @@
 """Format version 2, against plain matrix products."""
 
 import time
+from contextlib import nullcontext
 
 import h5py
 import numpy as np
@@ -109,3 +110,28 @@ def test_a_kill_loses_under_a_second_and_recover_frees_the_file(tmp_path, seed):
         reached = int([3_000_000, *process.stdout.read().split()][-1])
     kept = recorder.check(path)
     assert reached - min(kept) < recorder.RATE_HZ and recorder.check(recover(path)) == kept
+
+
+@pytest.mark.parametrize(
+    ("shape", "packing", "fits"),
+    [
+        ((1 << 15, 4), None, True),
+        ((1 << 17, 4), None, False),
+        ((4, 8), None, False),
+        ((4096, 512), "gzip", False),
+    ],
+)
+def test_kernels_that_no_search_designs_are_refused_on_opening(tmp_path, shape, packing, fits):
+    kernels = np.full(shape, shape[0] ** -0.5, np.float32)
+    with CompressedWriter(
+        path := tmp_path / "x.h5", Sampler.of_blocks(kernels), sample_rate_hz=1e6
+    ) as writer:
+        writer.write(Block(IQ[:100], 0))
+    with h5py.File(path, "r+") as file:
+        del file["kernels"]
+        file.create_dataset("kernels", data=kernels, compression=packing)
+    with (
+        nullcontext() if fits else pytest.raises(InputError, match="its kernels are"),
+        open_capture(path) as capture,
+    ):
+        assert capture.info.sampler.kernels.shape == shape

@@ -1,3 +1,4 @@
+import copy
 import os
 import subprocess
 import sys
@@ -98,3 +99,17 @@ def test_editing_any_source_that_a_result_depends_on_computes_it_anew(folder, tm
         )
 
     assert [run(3).split(), run(4).split()] == [["3", "6"], ["4", "8"]]
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ([0.01, 6.0], [0.0, 16.0]),
+        ([np.zeros((2, 3))], [np.zeros((3, 2))]),
+        ([np.zeros(4, np.float32)], [np.zeros(4, np.int32)]),
+        ([np.ones(1), np.ones(2)], [np.ones(2), np.ones(1)]),
+        ([(np.arange(5000),)], [(np.where(np.arange(5000) == 2500, 0, np.arange(5000)),)]),
+    ],
+)
+def test_different_parts_have_different_keys(one, other):
+    assert cache.cache_key(one) == cache.cache_key(copy.deepcopy(one)) != cache.cache_key(other)
