@@ -12,17 +12,9 @@ from captures.support.disk import require_new
 from gui import DEFAULT_METHODS
 from gui.toolkit import start_qt
 from testbed.cli import run_command
-from testbed.cli.options import (
-    RadioOptions,
-    ReadingOptions,
-    SceneOptions,
-    SearchOptions,
-    build_setup,
-    flag,
-    quantity,
-    with_options,
-)
-from testbed.runtime import Setup, split_spec
+from testbed.cli.options import flag, quantity, with_options
+from testbed.runtime import Request, Setup, build_search, build_setup
+from testbed.runtime.building import file_of, only_what_is_used
 from testbed.search import Search
 
 _SCREENSHOT_AFTER_S = 2.0
@@ -34,10 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 @with_options
 def gui(
-    radio: RadioOptions,
-    search: SearchOptions,
-    scene: SceneOptions,
-    reading: ReadingOptions,
+    request: Annotated[Request, "sending receiving preambles search scene reading"],
     file: Annotated[Path | None, typer.Argument(metavar="FILE", help="A recording to open.")] = None,
     screenshot: Annotated[
         Path | None, flag("--screenshot", "FILE.png", "Window", "Save a picture of the window, and quit.")
@@ -53,38 +42,36 @@ def gui(
     For example: testbed-gui --rx pluto:usb:1.4.5 --frequency 915MHz
     """
     _check_screenshot(screenshot, after)
-    path = _file_of(file, radio)
-    flagged = search != SearchOptions()
-    usual = (
-        not search.template and search.profile in (None, "paper") and search.given().get("periods", 1) == 1
-    )
-    asked = search
-    if usual and not search.method:
-        search = replace(search, method=list(DEFAULT_METHODS))  # otherwise joint, which can do any search
+    path, asked = _file_of(file, request), request
+    flagged = bool(request.search or request.given("preambles"))
+    usual = not request.template and request.profile in (None, "paper")
+    if usual and request.search.get("periods", 1) == 1:  # otherwise joint, which can do any search
+        request = replace(request, search={"methods": DEFAULT_METHODS, **request.search})
     if path is None:
-        setup = build_setup(replace(radio, rx=radio.rx or "sim:"), scene, search, reading)
-        flagged = flagged or scene != SceneOptions() or radio != RadioOptions(radio.context)
-    else:
-        setup = Setup(path, search.build(), duration_s=reading.duration)
-        setup = replace(setup, reading=reading.build(), offset_hz=reading.offset, start_s=reading.start)
+        setup = build_setup(replace(request, rx=request.rx or "sim:"))
+        flagged = flagged or bool(request.given("sending", "receiving", "scene"))
+    else:  # the window opens it, so that it can ask how to read it
+        only_what_is_used(request, ignorable=request.given("scene"))
+        setup = Setup(path, build_search(request), duration_s=request.duration_s, reading=request.reading)
+        setup = replace(setup, offset_hz=request.offset_hz, start_s=request.start_s)
     app = start_qt(needs_display=screenshot is None)
 
     from gui.application import Launch, run
 
     def search_for(info: CaptureInfo) -> Search:
         """A compressed capture has no samples for the matched filter."""
-        return (asked if info.compressed else search).build(info)
+        return build_search(asked if info.compressed else request, info)
 
     after_s = _SCREENSHOT_AFTER_S if after is None else after
     run(app, Launch(setup, flagged, path, search_for if flagged else None, screenshot, after_s))
 
 
-def _file_of(file: Path | None, radio: RadioOptions) -> Path | None:
-    if file and radio.rx:
+def _file_of(file: Path | None, request: Request) -> Path | None:
+    if file and request.rx:
         raise InputError("Name a file or a receiver with --rx, not both.")
-    if radio.rx and split_spec(radio.rx)[0] is None:
-        file = Path(radio.rx)
-    if file and replace(radio, rx=None, rate=None, duration=None) != RadioOptions(radio.context):
+    if address := file_of(request.rx):
+        file = Path(address)
+    if file and request.given("sending", "receiving").keys() - {"rx", "sample_rate_hz", "duration_s"}:
         raise InputError(
             "A recording keeps its own tuning, and nothing transmits to it. Leave out the radio's flags."
         )

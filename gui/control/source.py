@@ -10,12 +10,12 @@ from gui.layout import WindowLayout
 from gui.model.file_viewer import FileViewer
 from gui.model.radio_viewer import RadioViewer
 from gui.model.snapshot import Notice, Snapshot
-from gui.model.stored import search_for
 from gui.panels.radio import MAX_PRE_ROLL_S
 from gui.panels.reading_form import ReadingForm
 from gui.panels.sidebar import FILE
 from gui.symbols import icon
 from testbed.runtime import Setup, Transmit, split_spec
+from testbed.runtime.stored import recorded_search
 from testbed.search import Search
 from testbed.simulation import Scene
 
@@ -121,7 +121,7 @@ class SourceControl:
         self._opening = path, setup, choose
         self._window.problem.hide()
         self._monitor.open_file(
-            path, setup, choose or partial(search_for, present=self._for_files), speed or 1.0, loop
+            path, setup, choose or partial(recorded_search, present=self._for_files), speed or 1.0, loop
         )
 
     def search_changed(self) -> None:

@@ -13,12 +13,13 @@ from gui.model.burst_inspector import BurstInspector
 from gui.model.exports import save_span
 from gui.model.overview import COLUMNS, Overview, overview
 from gui.model.snapshot import Notice, Snapshot
-from gui.model.stored import annotations_of, checked_rows, search_for
+from gui.model.stored import annotations_of, checked_rows
 from gui.model.viewer import Viewer
 from testbed.results.detections import Detection
 from testbed.results.store import DetectionStore
 from testbed.runtime import Health, RadioSettings, Session, Setup, SourceInfo, span_of
 from testbed.runtime.health import Meter
+from testbed.runtime.stored import recorded_search
 from testbed.search import Search
 
 _STORED_ROWS_A_REFRESH = 500  # about 10 ms of reading
@@ -55,7 +56,7 @@ class FileViewer(Viewer):
         self._level = -1, Health()  # at which index it was measured, and the result
         self.snapshot = Snapshot(Health("preparing"), source, capture.path, info.start_utc)
         self.set_search(setup.search)
-        if search_for(info, setup.search) == setup.search:
+        if recorded_search(info, setup.search) == setup.search:
             self._detections = checked_rows(capture, "detections")
         self._look(self._first, min(self._span, self._last - self._first))
 

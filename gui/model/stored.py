@@ -1,4 +1,4 @@
-"""What a recording brings along: the search that it was made with, its detections, truth and annotations."""
+"""What a recording brings along: its detections, truth and annotations."""
 
 import math
 from collections.abc import Iterator
@@ -9,8 +9,8 @@ from captures.support.errors import damaged
 from testbed.receivers import METHODS
 from testbed.results.detections import Detection
 from testbed.results.views.palette import TRUTH
-from testbed.runtime import stored_profile, stored_rows, stored_settings
-from testbed.search import Search, method_name
+from testbed.runtime import stored_rows
+from testbed.search import method_name
 
 
 class Annotation(NamedTuple):
@@ -22,22 +22,6 @@ class Annotation(NamedTuple):
     high_hz: float
     label: str
     comment: str
-
-
-def search_for(info: CaptureInfo, present: Search) -> Search:
-    """The one that it was recorded with.
-
-    A file without one gets `present`, unless it has another profile: then the default search for that.
-    """
-    if info.compressed:
-        return Search(stored_profile(info), **stored_settings(info, stored_profile(info)))
-    if "profile" not in info.extras:
-        return present
-    profile = stored_profile(info)
-    try:
-        return Search.from_record(profile, info.extras["search"])
-    except (AttributeError, KeyError, TypeError, ValueError):
-        return present if profile == present.profile else Search(profile)
 
 
 def checked_rows(capture: Capture, table: str) -> Iterator[Detection]:

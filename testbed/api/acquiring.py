@@ -13,13 +13,10 @@ from testbed.api.keywords import (
     Templates,
     Users,
     in_python_terms,
-    number,
-    profile_from,
-    search_from,
+    request_from,
 )
 from testbed.results.detections import Detection
-from testbed.runtime import Session, Setup
-from testbed.settings import SETTINGS
+from testbed.runtime import Session, build_setup
 
 _log = logging.getLogger("testbed")
 
@@ -74,19 +71,13 @@ def acquire(
     Returns one detection for each user, burst and method, in time order. Raises `InputError`, which is a
     `ValueError`, for a bad file or setting. Warnings and advice go to the logger "testbed".
     """
-    settings = {name: value for name, value in locals().items() if name in SETTINGS}
-    rate_hz = None if sample_rate_hz is None else number("sample_rate_hz", sample_rate_hz)
-    reading = Reading(format, rate_hz, invert, dataset, row, full_scale, header_bytes, center_hz)
-    with _open(samples_or_path, reading) as capture:
-        setup = Setup(
-            capture,
-            search_from(profile_from(profile, template, capture.info), capture.info, **settings),
-            offset_hz=number("offset_hz", offset_hz),
-            start_s=number("start_s", start_s),
-            duration_s=None if duration_s is None else number("duration_s", duration_s),
-        )
-        with Session(setup) as session:
-            found = [detection for update in session.follow() for detection in update.detections]
+    keywords = {name: value for name, value in locals().items() if name != "samples_or_path"}
+    request = request_from(**keywords)
+    with (
+        _open(samples_or_path, request.reading) as capture,
+        Session(build_setup(request, capture)) as session,
+    ):
+        found = [detection for update in session.follow() for detection in update.detections]
     for description in session.descriptions():
         _log.info(description)
     for advice in session.advice():

@@ -1,4 +1,4 @@
-"""From the keywords of the public functions to a profile and a search."""
+"""From the keywords of the public functions to a request."""
 
 import logging
 import os
@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from captures import ArrayCapture, CaptureInfo, InputError
-from testbed.runtime import stored_profile, stored_settings
-from testbed.search import Search
-from testbed.settings import SETTINGS, SettingError, plain_number
+from captures import ArrayCapture, InputError
+from testbed.runtime import Request
+from testbed.settings import SettingError
 from testbed.signals import Profile, load_profile, profile_from_dict, template_profile
 from testbed.signals.loading import template_pairs
 from testbed.wording import LOGGERS, add_flags, as_keywords
@@ -41,32 +40,20 @@ def in_python_terms() -> Iterator[None]:
         raise
 
 
-def search_from(profile: Profile, capture: CaptureInfo | None = None, /, **keywords: Any) -> Search:
-    """The search that the keywords in `SETTINGS` ask for. Each FILE.py:FUNCTION among them is loaded."""
-    if unknown := [name for name in keywords if name not in SETTINGS]:
-        raise TypeError(f"There is no keyword {unknown[0]!r}. A search takes: {', '.join(SETTINGS)}.")
-    given = {"methods" if name == "method" else name: v for name, v in keywords.items() if v is not None}
-    return Search.typed(profile, **stored_settings(capture, profile) | given)
+def request_from(profile: Any = None, template: Any = None, **keywords: Any) -> Request:
+    given = profile is not None or template is not None
+    return Request.typed(profile=profile_from(profile, template) if given else None, **keywords)
 
 
-def number(keyword: str, value: Any) -> float:
-    """Any kind of finite real number, as a float."""
-    plain = plain_number(value)
-    if plain is None:
-        shown = f"the text {value!r}" if isinstance(value, str) else repr(value)
-        raise InputError(f"{keyword} must be a number, such as 2e6 or 0.5, not {shown}.")
-    return float(plain)
-
-
-def profile_from(profile: Any, template: Any = None, capture: CaptureInfo | None = None) -> Profile:
-    """With neither a profile nor templates, it is the capture's own, else "paper"."""
+def profile_from(profile: Any, template: Any = None) -> Profile:
+    """With neither a profile nor templates, it is "paper"."""
     if template is not None and profile is not None:
         raise InputError("Give a profile or templates, not both. A profile can list templates as its users.")
     if template is not None:
         users = {name: _template_user(source) for name, source in _named(template).items()}
         return profile_from_dict({"name": "templates", "users": users}, "Template")
     if profile is None:
-        return stored_profile(capture) if capture else load_profile("paper")
+        return load_profile("paper")
     if not isinstance(profile, str | os.PathLike):
         raise InputError(
             f"profile must be a name, such as 'paper', or the path of a TOML file, not {profile!r}."

@@ -8,11 +8,11 @@ from functools import cached_property
 from typing import Any, Literal, Self
 
 import captures
-from captures import InputError, Reading, Samples, open_capture
-from testbed.api.keywords import in_python_terms, number
+from captures import InputError, Samples
+from testbed.api.keywords import in_python_terms
 from testbed.api.scenes import true_bursts
 from testbed.results.detections import Detection
-from testbed.runtime import stored_profile, stored_rows
+from testbed.runtime import Request, stored_profile, stored_rows
 
 
 class Capture:
@@ -96,9 +96,8 @@ def open(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must name a file, and cannot be a {type(path).__name__}.")
-    rate_hz = None if sample_rate_hz is None else number("sample_rate_hz", sample_rate_hz)
-    reading = Reading(format, rate_hz, invert, dataset, row, full_scale, header_bytes, center_hz)
-    capture = open_capture(path, reading, seekable=True)
+    reading = {name: value for name, value in locals().items() if name != "path"}
+    capture = Request.typed(**reading).open(path, seekable=True)
     for warning in capture.info.warnings:
         logging.getLogger("testbed").warning(warning)
     return Capture(capture)

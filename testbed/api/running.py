@@ -2,18 +2,20 @@
 
 import logging
 import os
-import pathlib
 from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Literal, Self
 
-from captures import InputError, open_capture
-from testbed.api.keywords import Templates, Users, in_python_terms, number, profile_from, search_from
+from captures import InputError
+from testbed.api.keywords import Templates, Users, in_python_terms, request_from
 from testbed.api.scenes import true_bursts
+from testbed.interrupts import unwind_on_signals
 from testbed.results.detections import Detection
-from testbed.runtime import RadioSettings, Record, Sender, Session, Setup, Transmit, split_spec, troubles
-from testbed.simulation import Scene
+from testbed.runtime import Session, Setup, build_setup, troubles
+from testbed.runtime.building import only_what_is_used
+from testbed.runtime.setup import is_simulated
 
 log = logging.getLogger("testbed")
 
@@ -22,7 +24,8 @@ class Run:
     """What `testbed.run` returns. It starts as its `with` block is entered, and yields its detections.
 
     Leaving the block silences the transmitter, closes the recording and ends every thread and worker. A run
-    with a `duration_s` that is never iterated over goes on to its end first.
+    with a `duration_s` that is never iterated over goes on to its end first. In the main thread, SIGTERM and
+    a closed terminal leave the block too, and only then end the program.
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -32,6 +35,7 @@ class Run:
         self._truth: deque[Detection] = deque(maxlen=100_000)
         self._state: Literal["new", "open", "closed"] = "new"
         self._iterated = False
+        self._signals = ExitStack()
 
     @property
     def sample_rate_hz(self) -> float:
@@ -58,16 +62,16 @@ class Run:
         if self._state != "new":
             raise InputError("A run happens once. Call testbed.run again for another.")
         self._state = "open"
-        self._session.start()
+        self._signals.enter_context(unwind_on_signals(lambda: self._session.stop(abandon=True)))
         try:
+            self._session.start()
             while self._session.health().state in ("opening", "preparing"):
                 self._session.wait(0.01)
             if self._session.error:
                 with in_python_terms():
                     raise self._session.error
         except BaseException:
-            self._session.close(abandon=True)
-            self._state = "closed"
+            self._close()
             raise
         return self
 
@@ -84,6 +88,9 @@ class Run:
 
     def __exit__(self, kind: object, *_: object) -> None:
         session, asked_for_all = self._session, kind is None and self._setup.duration_s and not self._iterated
+        if session.inherited:
+            self._close()
+            return
         try:
             while asked_for_all and self._collect():
                 pass
@@ -91,9 +98,17 @@ class Run:
             while kind is None and self._collect():
                 pass
         finally:
-            session.close(abandon=True)
-            self._state = "closed"
+            self._close()
             self._report()
+
+    def _close(self) -> None:
+        with self._signals:
+            self._state = "closed"
+            try:
+                self._session.close(abandon=True)
+            except SystemExit:  # a signal, which must not end the program before the radios are closed
+                self._session.close(abandon=True)
+                raise
 
     def _collect(self) -> bool:
         """Wait a moment for detections. False once the run is over."""
@@ -106,8 +121,10 @@ class Run:
 
     def _report(self) -> None:
         session, health = self._session, self._session.health()
-        if session.source:  # whoever leaves early does not need to be told of the rest
-            for line in (*troubles(replace(health, waiting_samples=0), session.source), *session.advice()):
+        if not session.error:  # whoever leaves early does not need to be told of the rest
+            health = replace(health, waiting_samples=0)
+        if session.source:
+            for line in (*troubles(health, session.source), *session.advice()):
                 log.warning(line)
         for line in session.descriptions():
             log.info(line)
@@ -149,68 +166,26 @@ def run(
     run lasts until the block is left.
 
     `record` names a new .h5 file, and `store="compressed"` keeps only csa's measurements in it. Any other
-    keyword is a setting of the search, as for `testbed.acquire`.
+    keyword is a flag of `testbed run` with its unit added, such as a setting of the search.
 
     Raises `InputError` for a bad setting, and a `RuntimeError` if a radio fails. Whatever kept the results
     from covering the whole signal is logged as a warning to the logger "testbed".
     """
     if not isinstance(rx, str | os.PathLike) or not isinstance(tx, str | None):
         raise InputError("rx and tx each name one device, such as 'sim:' or 'pluto:ip:192.168.2.1'.")
-    scheme, address = split_spec(os.fspath(rx))
-    capture = None
-    if scheme is None:
-        with open_capture(address) as opened:
-            capture = opened.info
-    senders, plays_scene = _senders(users), scheme == "sim" and tx is None
-    _refuse_unless(bool(senders) or tx is None, "tx has nothing to send. Name who is sent, as in users=[3].")
-    _refuse_unless(plays_scene or snr_db is None, "snr_db describes the scene of rx='sim:' without a tx.")
-    _refuse_unless(scheme == "sim" or seed is None, "seed belongs to the simulator.")
-    _refuse_unless(
-        tx is not None or all(plays_scene and sender == Sender(sender.user) for sender in senders),
-        "These users need a tx to send them. To choose whom to search for, give candidates.",
-    )
-    _refuse_unless(tx is not None or tx_gain_db is None, "tx_gain_db needs a tx.")
-    _refuse_unless(store in ("iq", "compressed"), f"store must be 'iq' or 'compressed', not {store!r}.")
-    _refuse_unless(record is not None or (store, notes) == ("iq", ""), "store and notes need record.")
-
-    with in_python_terms():
-        chosen = profile_from(profile, template, capture)
-        searched = search_from(chosen, capture, method=method, users=candidates, **search)
-        scene = Scene(chosen, users=tuple(sender.user for sender in senders) or None) if plays_scene else None
-        if scene:
-            scene = replace(scene, snr_db=scene.snr_db if snr_db is None else snr_db, seed=seed or 0)
-    rate_hz = _optional("sample_rate_hz", sample_rate_hz)
-    _refuse_unless(rate_hz is None or rate_hz > 0, f"sample_rate_hz must be above 0, not {rate_hz}.")
-    return Run(
-        Setup(
-            os.fspath(rx),
-            searched,
-            duration_s=_optional("duration_s", duration_s),
-            record=None if record is None else Record(pathlib.Path(record), notes, compressed=store != "iq"),
-            radio=RadioSettings(
-                rate_hz or chosen.signal.sample_rate_hz,
-                _optional("frequency_hz", frequency_hz),
-                _optional("bandwidth_hz", bandwidth_hz),
-                _optional("gain_db", gain_db),
-            ),
-            transmit=() if tx is None else (Transmit(tx, senders, _optional("tx_gain_db", tx_gain_db)),),
-            scene=scene,
-            seed=seed,
-        )
-    )
+    keywords = {name: value for name, value in locals().items() if name not in ("search", "candidates")}
+    senders = _senders(users)
+    if tx is not None and not senders:
+        raise InputError("tx has nothing to send. Name who is sent, as in users=[3].")
+    if senders and tx is None and not is_simulated(rx):
+        raise InputError("These users need a tx to send them. To choose whom to search for, give candidates.")
+    keywords |= {"rx": os.fspath(rx), "tx": None if tx is None else (tx,), "users": candidates}
+    request = request_from(**keywords, user=senders or None, **search)
+    return Run(build_setup(only_what_is_used(request, ignorable=["frequency_hz", "bandwidth_hz", "gain_db"])))
 
 
-def _senders(users: Users | None) -> tuple[Sender, ...]:
+def _senders(users: Users | None) -> tuple[str, ...]:
     if isinstance(users, str):
         users = [users] if "=" in users else users.split(",")
     listed = () if users is None else users if isinstance(users, Iterable) else [users]
-    return tuple(Sender.parse(str(user)) for user in listed)
-
-
-def _optional(keyword: str, value: float | None) -> float | None:
-    return None if value is None else number(keyword, value)
-
-
-def _refuse_unless(fine: bool, message: str) -> None:
-    if not fine:
-        raise InputError(message)
+    return tuple(map(str, listed))

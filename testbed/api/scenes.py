@@ -8,8 +8,9 @@ from typing import Any
 
 from captures import InputError
 from testbed import simulation
-from testbed.api.keywords import Users, in_python_terms, number, profile_from
+from testbed.api.keywords import Users, in_python_terms, profile_from
 from testbed.results.detections import Detection
+from testbed.runtime.request import number
 from testbed.settings import SETTINGS
 from testbed.signals import Profile, load_profile
 from testbed.simulation import TYPICAL_PLUTO, Scene, Score, Simulation

@@ -4,7 +4,7 @@ import gc
 import math
 import sys
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from testbed.cli import status
 from testbed.cli.options import OutputOptions
@@ -79,9 +79,7 @@ class _Terminal:
         if self.complete and search and plan and not self.detections and health.analysed_samples:
             note(status.nothing_found(health, session.source, search, plan.description, advice))
             advice = []
-        for trouble in troubles(
-            health if self.complete else replace(health, waiting_samples=0), session.source
-        ):
+        for trouble in troubles(health, session.source):
             note(f"Warning: {trouble}")
         if health.recording:
             note(status.recorded(health.recording))

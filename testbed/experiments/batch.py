@@ -1,25 +1,26 @@
 """Acquisition over many files, into one table."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from captures import InputError, open_capture
+from captures import InputError
 from captures.support.cache import cache_key
-from testbed.experiments.analysis import (
+from testbed.experiments.folder import Folder
+from testbed.experiments.rows import (
     DETECTION_COLUMNS,
     LINK_COLUMNS,
-    Analysis,
+    described,
     detection_row,
     link_meter,
     link_rows,
 )
-from testbed.experiments.folder import Folder
 from testbed.experiments.tasks import Progress, Workers
-from testbed.runtime import Session
+from testbed.runtime import Request, Session, build_setup
 from testbed.wording import as_flags
 
 _JOB = "a batch"
@@ -33,13 +34,14 @@ class Acquisition:
 
     path: Path
     stamp: tuple[int, int] | None  # size and time of change, so that a changed file is searched again
-    settings: str  # a digest that stands for `analysis`, whose templates may be long, and for its own code
-    analysis: Analysis = field(repr=False, compare=False)
+    settings: str  # a digest that stands for `request`, whose templates may be long, and for its own code
+    request: Request = field(repr=False, compare=False)
 
     def __call__(self) -> dict[str, Any]:
-        with open_capture(self.path, self.analysis.reading) as capture:
-            setup, rows = self.analysis.setup(capture, cores=1), []
-            meter = link_meter(capture, self.analysis.search_of(capture))
+        with self.request.open(self.path) as capture:
+            setup, rows = replace(build_setup(self.request, capture), cores=1), []
+            assert setup.search
+            meter = link_meter(capture, setup.search)
             with Session(setup) as session:
                 for found in (found for update in session.follow() for found in update.detections):
                     meter.add(found)
@@ -67,26 +69,26 @@ class Batch:
 
 
 def run_batch(
-    files: Sequence[Path], analysis: Analysis, out: Path, workers: Workers, progress: Progress
+    files: Sequence[Path], request: Request, out: Path, workers: Workers, progress: Progress
 ) -> Batch:
     """Files may be added from one run to the next, and those that failed are tried again."""
-    described = analysis.described()
-    digest = cache_key([ascii(described), *analysis.own_code()])
+    settings = described(request)
+    digest = cache_key([ascii(settings), *_own_code(request)])
     names = {Path(os.path.abspath(file)): file for file in files}
-    tasks = {file: Acquisition(path, _stamp(path), digest, analysis) for path, file in names.items()}
+    tasks = {file: Acquisition(path, _stamp(path), digest, request) for path, file in names.items()}
     with Folder(out) as folder:
-        folder.begin(_JOB, described, _OUTPUTS)
+        folder.begin(_JOB, settings, _OUTPUTS)
         for path in folder.get("tabled", ()):
             if Path(path) not in names:
                 raise InputError(
-                    f"The table in {out} also covers {path}. Name it too, or choose another --out."
+                    f"The table in {out} also covers {path}. Name it too, or choose another `out`."
                 )
         errors = dict(folder.complete(list(tasks.values()), workers, partial(progress, "files")))
         failures = {file: _message(errors[task]) for file, task in tasks.items() if task in errors}
         batch = Batch(len(tasks), failures=failures, written=folder.written)
         _write_tables(folder, tasks, batch)
         folder["tabled"] = [str(task.path) for task in tasks.values() if task not in errors]
-        folder.write_settings("batch.json", {**described, "files": list(map(str, tasks))})
+        folder.write_settings("batch.json", {**settings, "files": list(map(str, tasks))})
         if len(failures) == len(tasks):
             folder.release(_JOB)
     return batch
@@ -111,6 +113,15 @@ def _write_tables(folder: Folder, tasks: dict[Path, Acquisition], batch: Batch) 
             facts |= {key: " ".join(result[key]) for key in ("receivers", "advice")}
             summary += [facts | link for link in result["links"] or [{"bursts": 0}]]
     folder.write_table("summary.csv", _SUMMARY_COLUMNS, summary)
+
+
+def _own_code(request: Request) -> Iterator[bytes]:
+    """The source of the user's own functions, and of the files beside them, which they may import."""
+    for function in request.search.get("loaded", ()):
+        yield function.source
+        for file in sorted(Path(function.path).parent.glob("*.py")):
+            with suppress(OSError):
+                yield file.read_bytes()
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

@@ -15,7 +15,7 @@ _CONNECT_S = 5
 def open_workers(count: int | None = None, scheduler: str | None = None) -> Workers:
     """`count` local processes, or the workers of a dask scheduler."""
     if scheduler is not None and count is not None:
-        raise InputError("Give --workers or --scheduler, not both. A cluster brings its own workers.")
+        raise InputError("Give `workers` or `scheduler`, not both. A cluster brings its own workers.")
     return Workers(count) if scheduler is None else Cluster(scheduler)
 
 
@@ -24,13 +24,13 @@ class Cluster(Workers):
 
     def __init__(self, address: str) -> None:
         if not address.strip():
-            raise InputError("--scheduler is empty. Give the address that `dask scheduler` prints.")
+            raise InputError("`scheduler` is empty. Give the address that `dask scheduler` prints.")
         try:
             from distributed import Client
             from distributed.comm import resolve_address
         except ImportError:
             raise InputError(
-                "--scheduler needs dask. Install it with: pip install 'sdr-link-testbed[cluster]'"
+                "`scheduler` needs dask. Install it with: pip install 'sdr-link-testbed[cluster]'"
             ) from None
         self._address = address
         # The client would log a traceback for each failure that we put into a sentence.

@@ -46,7 +46,7 @@ class Folder:
             self._file = (path / JOURNAL).open("a+b", buffering=0)
         except OSError as error:
             cause = "it is a file" if path.is_file() else error.strerror
-            raise InputError(f"Cannot use {path} as a folder: {cause}. Choose another --out.") from None
+            raise InputError(f"Cannot use {path} as a folder: {cause}. Choose another `out`.") from None
         try:
             self._lock()
             self._index()
@@ -98,7 +98,7 @@ class Folder:
                 fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 raise InputError(
-                    f"Another run is using {self.path}. Wait, or choose another --out."
+                    f"Another run is using {self.path}. Wait, or choose another `out`."
                 ) from None
 
     def _index(self) -> None:
@@ -109,7 +109,7 @@ class Folder:
                 self._append(_FIRST_LINE)
                 return
             if line != _FIRST_LINE:
-                raise InputError(f"{self.path / JOURNAL} is not a journal of testbed. Choose another --out.")
+                raise InputError(f"{self.path / JOURNAL} is not a journal of testbed. Choose another `out`.")
             place = len(line)
             for line in file:
                 with suppress(ValueError, KeyError, TypeError):
@@ -128,7 +128,7 @@ class Folder:
             change = f" ({before.get(name)}, now {settings[name]})"
             raise InputError(
                 f"{self.path} holds {job} with another setting of {name}{change * (len(change) < 80)}. "
-                "Give the same settings to resume, or choose another --out."
+                "Give the same settings to resume, or choose another `out`."
             )
         for name in outputs:
             self._require_ours(name)
@@ -207,7 +207,7 @@ class Folder:
         path = self.path / name
         if os.path.lexists(path) and not (path.is_file() and ("file", name, _checksum(path)) in self):
             raise InputError(
-                f"{path} exists, and this job did not leave it as it is. Move it, or choose another --out."
+                f"{path} exists, and this job did not leave it as it is. Move it, or choose another `out`."
             )
 
 

@@ -47,7 +47,7 @@ class Workers:
     def __init__(self, count: int | None = None) -> None:
         self._count = usable_cores() if count is None else count
         if not 1 <= self._count <= _MOST_WORKERS:
-            raise InputError(f"--workers must be from 1 to {_MOST_WORKERS}, not {count}.")
+            raise InputError(f"`workers` must be from 1 to {_MOST_WORKERS}, not {count}.")
         self._pool, self._threads = WorkerPool(), ThreadPoolExecutor(self._count)
 
     def run(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:

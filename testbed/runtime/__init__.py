@@ -1,13 +1,16 @@
 """The one runtime for files, simulators and radios.
 
+`build_setup` makes a `Setup` of a `Request`.
 `Session` runs it, and its `_read` in session.py shows the whole way of a block.
 """
 
 from devices import DeviceError, RadioSettings, list_devices, split_spec
 from devices.drivers import schemes
 from testbed.interrupts import stop_on_signals
+from testbed.runtime.building import build_search, build_setup
 from testbed.runtime.compressing import compress
 from testbed.runtime.health import Health, RecordingStatus, SourceInfo, TransmitterStatus
+from testbed.runtime.request import Request
 from testbed.runtime.session import Session
 from testbed.runtime.setup import Record, Setup, Transmit
 from testbed.runtime.sources import span_of
@@ -28,6 +31,7 @@ __all__ = [
     "RadioSettings",
     "Record",
     "RecordingStatus",
+    "Request",
     "Sender",
     "Session",
     "Setup",
@@ -36,6 +40,8 @@ __all__ = [
     "TransmitterStatus",
     "Transmitters",
     "Update",
+    "build_search",
+    "build_setup",
     "compress",
     "list_devices",
     "schemes",

@@ -129,8 +129,8 @@ class Scheduler:
             self._warned, live = True, self._source.live
             outcome = "reports will be late, and parts skipped" if live else "the signal will be slowed"
             log.warning(
-                f"This search cannot keep up with real time on this computer, so {outcome}. Fewer --users or "
-                "methods, or a narrower --max-doppler, lighten it. Or record now, and analyse later."
+                f"This search cannot keep up with real time on this computer, so {outcome}. Fewer `users` or "
+                "methods, or a narrower `max_doppler_hz`, lighten it. Or record now, and analyse later."
             )
 
     def stop_waiting(self) -> None:

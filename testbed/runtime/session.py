@@ -138,7 +138,7 @@ class Session:
 
     def close(self, abandon: bool = False) -> None:
         """`stop`, then `wait`."""
-        if not self.inherited:
+        if self._thread.ident and not self.inherited:
             self.stop(abandon)
             self.wait()
             self._thread.join()

@@ -45,9 +45,11 @@ class Record:
         _require_seconds("The pre-roll", self.pre_roll_s, zero=True)
         _require_seconds("A recording's duration", self.max_duration_s)
         if self.around_s is not None and not 0 <= self.around_s <= 10:
-            raise InputError(f"--around must be from 0 to 10 seconds, not {self.around_s:g}.")
+            raise InputError(f"`around_s` must be from 0 to 10 seconds, not {self.around_s:g}.")
         if self.max_bytes is not None and not LEAST_RECORDING_BYTES <= self.max_bytes < math.inf:
-            raise InputError(f"--max-size must be at least 1 MB, not {self.max_bytes:g} B. Write 500MB, say.")
+            raise InputError(
+                f"`max_bytes` must be at least 1 MB, not {self.max_bytes:g} B. Write 500MB, say."
+            )
 
     def check(self) -> None:
         """Refuse a recording that could not begin."""
@@ -93,8 +95,8 @@ class Setup:
     start_s: float = 0.0
 
     def __post_init__(self) -> None:
-        _require_seconds("--duration", self.duration_s)
-        _require_seconds("--start", self.start_s, zero=True)
+        _require_seconds("`duration_s`", self.duration_s)
+        _require_seconds("`start_s`", self.start_s, zero=True)
         _require_seconds("The history", self.history_s, zero=True)
 
     @property

@@ -150,14 +150,14 @@ def _stream_span(capture: Capture, start_s: float, duration_s: float | None) -> 
 
 
 def span_of(capture: Capture, start_s: float, duration_s: float | None) -> tuple[int, int]:
-    """The indices that --start and --duration choose."""
+    """The indices that `start_s` and `duration_s` choose."""
     rate_hz, end = capture.require_rate(), capture.info.stop
     start = round(start_s * rate_hz)
     if not end:
         raise InputError(f"{capture.path} holds no samples. Check that the recording began.")
     if start >= end:
         raise InputError(
-            f"--start {start_s:g} is past the end of {capture.path}, which lasts "
+            f"`start_s={start_s:g}` is past the end of {capture.path}, which lasts "
             f"{format_duration(end / rate_hz)}. It counts seconds."
         )
     return start, min(start + max(round(duration_s * rate_hz), 1), end) if duration_s else end

@@ -48,6 +48,22 @@ def stored_settings(info: CaptureInfo | None, profile: Profile) -> dict[str, Any
     return Search.from_record(profile, record).fields()
 
 
+def recorded_search(info: CaptureInfo, present: Search) -> Search:
+    """The one that it was recorded with.
+
+    A file without one gets `present`, unless it has another profile: then the default search for that.
+    """
+    if info.compressed:
+        return Search(stored_profile(info), **stored_settings(info, stored_profile(info)))
+    if "profile" not in info.extras:
+        return present
+    profile = stored_profile(info)
+    try:
+        return Search.from_record(profile, info.extras["search"])
+    except (AttributeError, KeyError, TypeError, ValueError):
+        return present if profile == present.profile else Search(profile)
+
+
 def stream_format(info: CaptureInfo | None, sample_rate_hz: float, offset_hz: float = 0.0) -> StreamFormat:
     """Of a capture, or of a radio if `info` is None. A compressed capture remembers its offset."""
     if info is None:

@@ -23,7 +23,7 @@ def check_transmit(wanted: Sequence[Transmit], rx: object, profile: Profile, tun
         compose(profile, transmit.users, tuning.sample_rate_hz)
         if is_simulated(transmit.device) != is_simulated(rx):
             raise InputError(
-                f"--rx and --tx {transmit.device} would not hear each other: only one of them is "
+                f"`rx` and `tx={transmit.device}` would not hear each other: only one of them is "
                 "simulated. Use sim: for both, or for neither."
             )
 

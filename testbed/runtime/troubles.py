@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from captures.support.units import format_duration
 from testbed.runtime.health import Health, SourceInfo, TransmitterStatus
 
+_LOWER_RATE = "A lower `sample_rate_hz` may help."
+
 
 def troubles(health: Health, source: SourceInfo) -> Iterator[str]:
     """What kept the results from covering the whole signal."""
@@ -13,13 +15,13 @@ def troubles(health: Health, source: SourceInfo) -> Iterator[str]:
         rest = (
             "`testbed acquire` analyses all of the recording"
             if health.recording
-            else "Use --record to keep it all"
+            else "Use `record` to keep it all"
         )
         if health.worker_lost:
             yield f"{share}. {rest}."
         else:
             yield (
-                f"{share}: the search is too heavy to run live here. {rest}; fewer --users or methods "
+                f"{share}: the search is too heavy to run live here. {rest}; fewer `users` or methods "
                 "lighten it."
             )
     if health.waiting_samples and not (source.capture and source.span[1]):
@@ -33,18 +35,18 @@ def troubles(health: Health, source: SourceInfo) -> Iterator[str]:
     if health.gaps and not source.capture:
         lost_s = health.lost_samples / source.sample_rate_hz
         known = f", at least {format_duration(lost_s)} in all" if lost_s else ""
-        yield f"The radio lost samples in {_count(health.gaps, 'gap')}{known}. A lower --rate may help."
+        yield f"The radio lost samples in {_count(health.gaps, 'gap')}{known}. {_LOWER_RATE}"
     if health.recording and health.recording.dropped_samples:
         lost_s = health.recording.dropped_samples / source.sample_rate_hz
         yield f"The disk was too slow, so the recording lacks {format_duration(lost_s)}. Use a faster one."
     yield from underruns(health.transmitters)
     if health.clipped_samples and not source.capture:
-        yield f"{_count(health.clipped_samples, 'sample')} clipped. Lower --gain or --tx-gain."
+        yield f"{_count(health.clipped_samples, 'sample')} clipped. Lower `gain_db` or `tx_gain_db`."
 
 
 def underruns(transmitters: Sequence[TransmitterStatus]) -> Iterator[str]:
     if total := sum(transmitter.underruns for transmitter in transmitters):
-        yield f"The transmitter ran out of samples {_count(total, 'time')}. A lower --rate may help."
+        yield f"The transmitter ran out of samples {_count(total, 'time')}. {_LOWER_RATE}"
 
 
 def _count(number: int, noun: str) -> str:

@@ -65,7 +65,7 @@ def compose(profile: Profile, senders: Sequence[Sender], sample_rate_hz: float) 
     Each offset is rounded to a whole number of turns in the cycle, so that its phase never jumps.
     """
     if not senders:
-        raise InputError(f"A transmitter needs a --user. Choose from: {', '.join(profile.users)}.")
+        raise InputError(f"A transmitter needs a `user`. Choose from: {', '.join(profile.users)}.")
     cycles = [transmission(profile, s.user, sample_rate_hz, s.delay_s * sample_rate_hz) for s in senders]
     length = _cycle_length([len(cycle.samples) for cycle in cycles], senders, sample_rate_hz)
     total, bursts = np.zeros(length, np.complex64), []

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import testbed
-from testbed.experiments import batch
+from testbed.runtime import request
 from testbed.simulation import Scene, simulate
 from tests.cli.harness import cli
 from tests.experiments.support import read_table
@@ -49,9 +49,9 @@ def test_a_second_run_searches_only_new_changed_and_failed_files(files, monkeypa
     cli(f"batch a.npy quiet.npy bad.npy {flags}", status=2)
     for name in ("bad.npy", "quiet.npy"):
         shutil.copy("=b.npy", name)
-    opened, really_open = [], batch.open_capture
+    opened, really_open = [], request.open_capture
     monkeypatch.setattr(
-        batch, "open_capture", lambda path, how: opened.append(path.name) or really_open(path, how)
+        request, "open_capture", lambda path, how, **_: opened.append(path.name) or really_open(path, how)
     )
     cli(f"batch a.npy quiet.npy bad.npy =b.npy {flags}")
     assert opened == ["quiet.npy", "bad.npy", "=b.npy"]

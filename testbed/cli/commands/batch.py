@@ -6,10 +6,12 @@ from typing import Annotated
 import typer
 
 from captures import InputError
-from testbed.cli.options import ReadingOptions, SearchOptions, with_options
-from testbed.cli.options.jobs import Out, WorkerOptions, build_analysis, print_written
+from testbed.cli.options import with_options
+from testbed.cli.options.jobs import Out, WorkerOptions, print_written
 from testbed.cli.text import count, note, say
 from testbed.experiments.batch import run_batch
+from testbed.runtime import Request
+from testbed.runtime.building import self_contained
 
 _LISTED = 20
 
@@ -19,8 +21,7 @@ def batch(
     files: Annotated[list[Path], typer.Argument(metavar="FILES...", help="Recordings in any known format.")],
     out: Out,
     where: WorkerOptions,
-    reading: ReadingOptions,
-    search: SearchOptions,
+    request: Annotated[Request, "reading preambles search"],
 ) -> None:
     """Acquire many recordings into one table, detections.csv, with a summary of each in summary.csv.
 
@@ -31,9 +32,9 @@ def batch(
         raise InputError(
             "A batch reads files, so that it can resume. `testbed acquire -` reads standard input."
         )
-    analysis = build_analysis(reading, search)
+    request = self_contained(request)
     with where.open() as (workers, progress):
-        done = run_batch(files, analysis, out, workers, progress)
+        done = run_batch(files, request, out, workers, progress)
     for file, message in list(done.failures.items())[:_LISTED]:
         note(f"Skipped {file}: {message}")
     for file, advice in list(done.advice.items())[:_LISTED]:

@@ -10,17 +10,17 @@ from captures import open_capture
 from captures.formats.standard_input import is_standard_input
 from captures.support.units import format_bytes
 from testbed import runtime as pipeline
-from testbed.cli.options import ReadingOptions, SearchOptions, with_options
+from testbed.cli.options import with_options
 from testbed.cli.progress import Progress
 from testbed.cli.text import note, printable
+from testbed.runtime import Request, build_search
 
 
 @with_options
 def compress(
     source: Annotated[Path, typer.Argument(metavar="IN", help="A recording in any known format.")],
     out: Annotated[Path, typer.Argument(metavar="OUT.h5", help="A new file.")],
-    reading: ReadingOptions,
-    search: SearchOptions,
+    request: Annotated[Request, "reading preambles search"],
 ) -> None:
     """Store only what csa needs of a recording: one complex number for every N samples.
 
@@ -28,16 +28,16 @@ def compress(
 
     IN is left as it is. OUT keeps the search's settings, so `testbed acquire OUT` needs no flags.
     """
-    with reading.open(source, seekable=True) as capture, Progress() as progress:
+    with request.open(source, seekable=True) as capture, Progress() as progress:
         for warning in capture.info.warnings:
             note(f"Warning: {warning}")
         losses = pipeline.compress(
             capture,
             out,
-            replace(search, method=search.method or ["csa"]).build(capture.info),
-            offset_hz=reading.offset,
-            start_s=reading.start,
-            duration_s=reading.duration,
+            build_search(replace(request, search={"methods": ("csa",), **request.search}), capture.info),
+            offset_hz=request.offset_hz,
+            start_s=request.start_s,
+            duration_s=request.duration_s,
             progress=progress.share,
         )
     for loss in losses:

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 import captures
-from testbed.cli.options import ReadingOptions, flag, with_options
+from testbed.cli.options import flag, with_options
 from testbed.cli.progress import Progress
 from testbed.cli.text import note, printable
-from testbed.runtime import span_of
+from testbed.runtime import Request, span_of
 
 
 @with_options
@@ -21,19 +21,19 @@ def convert(
             metavar="OUT", help="A new file: .h5, .sigmf-meta, .wav, .mat, or raw as .cf32 or .cs16."
         ),
     ],
-    reading: ReadingOptions,
+    request: Annotated[Request, "reading"],
     out_format: Annotated[
         str | None, flag("--out-format", "TYPE", None, "The type to store. Default: one that loses nothing.")
     ] = None,
 ) -> None:
     """Convert a recording to the format that OUT's ending names. --start and --duration crop it."""
-    if reading.offset:
+    if request.offset_hz:
         note("Warning: Samples are copied unshifted, so give --offset again when you acquire the result.")
-    with reading.open(source, seekable=True) as capture, Progress() as progress:
+    with request.open(source, seekable=True) as capture, Progress() as progress:
         for warning in capture.info.warnings:
             note(f"Warning: {warning}")
-        cropped = reading.start or reading.duration
-        start, stop = span_of(capture, reading.start, reading.duration) if cropped else (0, None)
+        cropped = request.start_s or request.duration_s
+        start, stop = span_of(capture, request.start_s, request.duration_s) if cropped else (0, None)
         losses = captures.convert(
             capture, out, start=start, stop=stop, format=out_format, progress=progress.share
         )

@@ -11,9 +11,9 @@ import typer
 from captures import Capture, MissingSettingError, Segment
 from captures.formats.standard_input import is_standard_input
 from captures.support.units import format_duration, format_quantity
-from testbed.cli.options import ReadingOptions, flag, with_options
+from testbed.cli.options import flag, with_options
 from testbed.cli.text import count, note, table
-from testbed.runtime import span_of
+from testbed.runtime import Request, span_of
 from testbed.wording import as_flags
 
 _LISTED = 8
@@ -23,31 +23,33 @@ _CHECKED_SAMPLES = 1 << 22  # for NaN and the like; checking all of a long file 
 @with_options
 def info(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording in any known format.")],
-    reading: ReadingOptions,
+    request: Annotated[Request, "reading"],
     as_json: Annotated[bool, flag("--json", None, None, "Print one JSON object.")] = False,
 ) -> None:
     """Describe a recording: its length, rate, tuning, gaps and notes."""
-    with _open(file, reading) as capture:
+    if request.offset_hz:
+        note("Warning: --offset is ignored: it is for a search.")
+    with _open(file, request) as capture:
         for warning in capture.info.warnings:
             note(f"Warning: {warning}")
         if capture.info.sample_format[1] == "f" and "profile" not in capture.info.extras:
             for _ in capture.blocks(0, _CHECKED_SAMPLES):
                 pass
         facts = _facts(capture)
-        if reading.start or reading.duration:
-            facts["selected"] = span_of(capture, reading.start, reading.duration)
+        if request.start_s or request.duration_s:
+            facts["selected"] = span_of(capture, request.start_s, request.duration_s)
     print(json.dumps(facts) if as_json else table(_for_people(facts), left=2))
 
 
-def _open(file: Path, reading: ReadingOptions) -> Capture:
+def _open(file: Path, request: Request) -> Capture:
     """All rows of a file have the same length and rate, so any one describes it."""
     try:
-        return reading.open(file, seekable=True)
+        return request.open(file, seekable=True)
     except MissingSettingError as error:
-        if error.setting != "row" or reading.row is not None or is_standard_input(file):
+        if error.setting != "row" or request.row is not None or is_standard_input(file):
             raise
         note(f"Warning: {error}")
-        return replace(reading, row="0").open(file)
+        return replace(request, row=0).open(file)
 
 
 def _facts(capture: Capture) -> dict[str, Any]:

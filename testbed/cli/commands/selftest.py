@@ -14,8 +14,9 @@ from captures import InputError
 from captures.support.disk import new_file, require_new
 from devices import diagnose
 from testbed.cli.options import flag, quantity
-from testbed.cli.options.radio import checked_tuning
 from testbed.cli.text import count, note, say
+from testbed.runtime import Request
+from testbed.runtime.building import build_tuning
 from testbed.selftest import Check, run_checks
 from testbed.wording import as_flags
 
@@ -54,7 +55,7 @@ def selftest(
         raise InputError("--tx-gain needs a transmitter. Name one with --tx.")
     if save:
         require_new(save)
-    settings, checks = checked_tuning(rate, frequency, gain_db=gain), []
+    settings, checks = build_tuning(Request(frequency_hz=frequency, gain_db=gain), rate), []
     with closing(run_checks(rx, tx, settings, tx_gain, duration)) as results:
         for check in results:
             checks.append(replace(check, detail=as_flags(check.detail), cure=as_flags(check.cure)))

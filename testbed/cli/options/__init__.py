@@ -1,21 +1,6 @@
-"""Flags that several commands share. Each group is a dataclass, which `with_options` spreads into flags."""
+"""Flags that several commands share. `with_options` spreads a request, or a dataclass, into flags."""
 
-from testbed.cli.options.groups import flag, quantity, with_options
-from testbed.cli.options.radio import RadioOptions, RecordOptions, SceneOptions, TransmitOptions, build_setup
-from testbed.cli.options.reading import ReadingOptions
-from testbed.cli.options.search import OutputOptions, ProfileOptions, SearchOptions
+from testbed.cli.options.flags import flag, quantity
+from testbed.cli.options.groups import OutputOptions, StoredCompression, with_options
 
-__all__ = [
-    "OutputOptions",
-    "ProfileOptions",
-    "RadioOptions",
-    "ReadingOptions",
-    "RecordOptions",
-    "SceneOptions",
-    "SearchOptions",
-    "TransmitOptions",
-    "build_setup",
-    "flag",
-    "quantity",
-    "with_options",
-]
+__all__ = ["OutputOptions", "StoredCompression", "flag", "quantity", "with_options"]

@@ -6,16 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from testbed.cli.options.groups import flag
-from testbed.cli.options.reading import ReadingOptions
-from testbed.cli.options.search import SearchOptions
+from testbed.cli.options.flags import flag
 from testbed.cli.progress import Progress
 from testbed.cli.text import note, printable
-from testbed.experiments.analysis import Analysis
 from testbed.experiments.cluster import open_workers
 from testbed.experiments.tasks import Progress as Shown
 from testbed.experiments.tasks import Workers
-from testbed.search import Search
 
 Out = Annotated[Path, flag("--out", "DIR", None, "The folder for the results. It is made if need be.")]
 WorkerCount = Annotated[int | None, flag("--workers", "N", None, "Local processes. Default: one a core.")]
@@ -44,12 +40,3 @@ class WorkerOptions:
 
 def print_written(paths: Sequence[Path]) -> None:
     print(printable(f"Wrote {', '.join(path.name for path in paths)} in {paths[0].parent}."))
-
-
-def build_analysis(reading: ReadingOptions, search: SearchOptions) -> Analysis:
-    """Wrong flags are refused now, but for the users of a profile that each capture brings with it."""
-    given = search.profile is not None or bool(search.template)
-    settings = search.given()
-    checked = Search.typed(search.load(), **settings | ({} if given else {"users": None, "active": None}))
-    profile, where = checked.profile if given else None, (reading.offset, reading.start, reading.duration)
-    return Analysis(settings | {"loaded": checked.loaded}, profile, reading.build(), *where)

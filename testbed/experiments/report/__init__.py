@@ -4,11 +4,19 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from captures import Capture
-from testbed.experiments.analysis import DETECTION_COLUMNS, LINK_COLUMNS, Analysis, detection_row, link_rows
 from testbed.experiments.folder import Folder
 from testbed.experiments.report.comparison import METHOD_COLUMNS, compare_methods
 from testbed.experiments.report.page import page
 from testbed.experiments.report.survey import Survey, survey_capture
+from testbed.experiments.rows import (
+    DETECTION_COLUMNS,
+    LINK_COLUMNS,
+    described,
+    detection_row,
+    link_rows,
+    searched_stretches,
+)
+from testbed.runtime import Request
 
 _TABLES = ("detections.csv", "users.csv", "methods.csv", "delay_profiles.csv", "gaps.csv")
 _PAGE = "report.html"
@@ -16,21 +24,19 @@ _PAGE = "report.html"
 
 def write_report(
     capture: Capture,
-    analysis: Analysis,
+    request: Request,
     out: Path,
     progress: Callable[[int, int], object],
     every_method: bool = False,
 ) -> tuple[list[Path], Survey]:
     """With `every_method`, each other method that can do the search joins in. Returns the files too."""
-    analysis.stretches(capture)  # refuses a wrong rate or span before the folder is made
+    searched_stretches(capture, request)  # refuses a wrong rate or span before the folder is made
     with Folder(out) as folder:
         recording = (str(capture.path.resolve()), capture.info.samples, str(capture.info.start_utc))
-        settings = {"FILE": recording, "every_method": every_method, **analysis.described()}
+        settings = {"FILE": recording, "every_method": every_method, **described(request)}
         folder.begin("a report", settings, (_PAGE, *_TABLES))
         with folder.table("detections.csv", DETECTION_COLUMNS) as add:
-            survey = survey_capture(
-                capture, analysis, every_method, lambda d: add(detection_row(d)), progress
-            )
+            survey = survey_capture(capture, request, every_method, lambda d: add(detection_row(d)), progress)
         methods = compare_methods(survey)
         folder.write_table("users.csv", LINK_COLUMNS, link_rows(survey.links))
         folder.write_table("methods.csv", METHOD_COLUMNS, methods)

@@ -4,9 +4,14 @@ import statistics
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from testbed.experiments.analysis import RECEIVER_COLUMNS, receiver_cells, wholly_within
 from testbed.experiments.figures import rounded
 from testbed.experiments.report.survey import Survey
+from testbed.experiments.rows import (
+    RECEIVER_COLUMNS,
+    receiver_cells,
+    searched_stretches,
+    wholly_within,
+)
 from testbed.results.detections import Detection
 from testbed.results.scorecard import Scorer
 from testbed.results.scoring import Score
@@ -49,7 +54,7 @@ def compare_methods(survey: Survey) -> list[dict[str, Any]]:
 
 def _scores(survey: Survey, reference: str) -> dict[str, Score]:
     """Each method's, on the users that were searched for and the bursts that no gap or end cuts."""
-    stretches, candidates = survey.analysis.stretches(survey.capture), set(survey.search.candidates)
+    stretches, candidates = searched_stretches(survey.capture, survey.request), set(survey.search.candidates)
 
     def fair(rows: Iterable[Detection]) -> Iterator[Detection]:
         searched = (row for row in rows if row.user in candidates)

@@ -7,12 +7,12 @@ from string import Template
 from typing import Any
 
 from captures.support.units import format_duration, format_quantity
-from testbed.experiments.analysis import link_rows
 from testbed.experiments.folder import VERSION
 from testbed.experiments.report import plots
 from testbed.experiments.report.burst_plot import burst_png
 from testbed.experiments.report.markup import Html, escaped, facts, image, paragraph, section, table
 from testbed.experiments.report.survey import Survey
+from testbed.experiments.rows import link_rows
 from testbed.results.scoring import MOST_ERRORS
 from testbed.results.store import FILE_ROWS
 from testbed.results.views.palette import method_title
@@ -107,17 +107,17 @@ def _capture(survey: Survey) -> Html:
 
 
 def _search(survey: Survey) -> Iterator[Html]:
-    search, analysis, (start, stop) = survey.search, survey.analysis, survey.span
+    search, request, (start, stop) = survey.search, survey.request, survey.span
     yield paragraph(survey.plan.description, "plain")
     yield from (paragraph(description, "plain") for description in survey.descriptions)
     names, record = set(map(method_name, search.methods)), search.record()
     yield facts(
         {
             "Span": f"{start / survey.rate_hz:g} s to {stop / survey.rate_hz:g} s",
-            "Signal at": analysis.offset_hz and format_quantity(analysis.offset_hz, "Hz", 10),
-            "Samples": analysis.reading.invert and "conjugated",
-            "Dataset": analysis.reading.dataset,
-            "Row": analysis.reading.row is not None and str(analysis.reading.row),
+            "Signal at": request.offset_hz and format_quantity(request.offset_hz, "Hz", 10),
+            "Samples": request.reading.invert and "conjugated",
+            "Dataset": request.reading.dataset,
+            "Row": request.reading.row is not None and str(request.reading.row),
             "Active users": search.active or "unknown",
             "Rule": search.rule + ", without screening" * search.exhaustive,
             "Least match": search.min_match is not None and f"{search.min_match:g}",

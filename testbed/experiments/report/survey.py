@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from captures import Capture
-from testbed.experiments.analysis import Analysis
+from testbed.experiments.rows import searched_stretches
 from testbed.receivers import METHODS
 from testbed.receivers.common.plan import Plan
 from testbed.results.detections import Detection
@@ -15,7 +15,7 @@ from testbed.results.links import Link
 from testbed.results.log import to_detection
 from testbed.results.store import DetectionStore
 from testbed.results.views.burst import BurstPicture, inside_burst, read_burst
-from testbed.runtime import Health, Session, span_of, stored_rows, stream_format
+from testbed.runtime import Health, Request, Session, build_setup, span_of, stored_rows, stream_format
 from testbed.search import Search, method_name
 
 _EXACTNESS = {"csa": 1, "dsa": 2, "joint": 3}
@@ -24,7 +24,7 @@ _EXACTNESS = {"csa": 1, "dsa": 2, "joint": 3}
 @dataclass(frozen=True, eq=False)
 class Survey:
     capture: Capture
-    analysis: Analysis
+    request: Request
     search: Search  # as it ran, without the receivers that refused it
     plan: Plan
     descriptions: list[str]  # of the receivers that compress
@@ -42,7 +42,7 @@ class Survey:
 
     @property
     def span(self) -> tuple[int, int]:
-        return span_of(self.capture, self.analysis.start_s, self.analysis.duration_s)
+        return span_of(self.capture, self.request.start_s, self.request.duration_s)
 
     @property
     def lead_method(self) -> str:
@@ -60,7 +60,7 @@ class Survey:
     def burst_picture(self) -> BurstPicture:
         """Of the strongest burst. Something must have been detected."""
         chosen = to_detection(max(self.store.log.rows, key=lambda row: row[4]))
-        stream = stream_format(self.capture.info, self.rate_hz, self.analysis.offset_hz)
+        stream = stream_format(self.capture.info, self.rate_hz, self.request.offset_hz)
         block = read_burst(self.capture, self.search, stream, chosen.sample)
         nearby = map(to_detection, self.store.around(chosen.sample))
         return inside_burst(block, self.search, stream, chosen, nearby)
@@ -80,19 +80,21 @@ class Survey:
 
 def survey_capture(
     capture: Capture,
-    analysis: Analysis,
+    request: Request,
     every_method: bool,
     found: Callable[[Detection], object],
     progress: Callable[[int, int], object],
 ) -> Survey:
     """`found` is shown every detection, in time order."""
-    setup, search = analysis.setup(capture), analysis.search_of(capture)
+    setup = build_setup(request, capture)
+    search = setup.search
+    assert search
     if every_method and not capture.info.compressed:
         setup = replace(setup, search=replace(search, methods=METHODS), tolerant=True)
-    span = span_of(capture, analysis.start_s, analysis.duration_s)
+    span = span_of(capture, request.start_s, request.duration_s)
     truth = stored_rows(capture, "truth")
     store = DetectionStore(search, capture.require_rate(), capture.info.center_hz, *span, truth)
-    total = sum(stop - start for start, stop in analysis.stretches(capture))
+    total = sum(stop - start for start, stop in searched_stretches(capture, request))
     with Session(setup) as session:
         for update in session.follow():
             for detection in update.detections:
@@ -103,7 +105,7 @@ def survey_capture(
     store.plan, store.complete = session.plan, True
     return Survey(
         capture,
-        analysis,
+        request,
         replace(session.search, methods=store.methods),
         session.plan,
         session.descriptions(),

@@ -10,7 +10,7 @@ from pathlib import Path
 from captures.support.disk import require_room
 from captures.support.errors import InputError, writing_errors
 from devices import open_tx
-from testbed.experiments.folder import Folder
+from testbed.experiments.folder import JOURNAL, Folder
 from testbed.experiments.sweep.plan import SweepPlan
 from testbed.experiments.tasks import Progress
 from testbed.receivers.common.plan import StreamFormat
@@ -69,7 +69,7 @@ class Bench:
     def record(self, folder: Folder, progress: Progress) -> dict[Point, Path]:
         """Record each point that has no whole capture yet. Returns all their paths within the folder."""
         points = list(self.points())
-        wanted = [p for p in points if not (p in folder and (folder.path / folder[p]).exists())]
+        wanted = [p for p in points if not (p in folder and (folder.path / _capture_of(folder, p)).exists())]
         seconds = len(wanted) * (self.plan.settle_s + self.plan.duration_s)
         require_room(folder.path / CAPTURES, round(seconds * self.rate_hz * _SAMPLE_BYTES))
         if wanted:
@@ -84,7 +84,7 @@ class Bench:
             if session.health().clipped_samples:
                 logging.getLogger("testbed").warning(f"The receiver clipped at {point}. Lower rx_gain_db.")
             folder[point] = name.as_posix()
-        return {point: Path(folder[point]) for point in points}
+        return {point: _capture_of(folder, point) for point in points}
 
     def _try_transmitter(self) -> None:
         """Set it to the plan's extremes in silence, so that it cannot refuse one halfway through."""
@@ -149,3 +149,15 @@ class Bench:
                 raise InputError(
                     f"The plan's receiver {receiver.label} cannot run: {as_keys(error)}"
                 ) from None
+
+
+def _capture_of(folder: Folder, point: Point) -> Path:
+    """A folder may come from anyone, so its journal is believed only about the files among its captures."""
+    name = folder[point]
+    path = Path(str(name))
+    if path.parts == (CAPTURES, path.name) and path.suffix == ".h5":
+        return path
+    raise InputError(
+        f"{folder.path / JOURNAL} is damaged: it names {name!r}, which is not in the sweep's own {CAPTURES} "
+        "folder. Choose another `out`."
+    )

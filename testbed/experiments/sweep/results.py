@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from testbed.experiments.analysis import RECEIVER_COLUMNS
 from testbed.experiments.figures import Curve, Panel, Quantity, rounded, variants
 from testbed.experiments.intervals import UNKNOWN, Estimate, proportion, rate, root_mean_square
+from testbed.experiments.rows import RECEIVER_COLUMNS
 from testbed.experiments.sweep.bench import Point
 from testbed.experiments.sweep.plan import PlannedReceiver
 from testbed.experiments.sweep.scoring import COUNTS

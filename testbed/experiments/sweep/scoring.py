@@ -1,20 +1,20 @@
 """Every receiver on the very same capture, scored against what was sent."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from captures import Capture, open_capture
-from testbed.experiments.analysis import Analysis, burst_samples, receiver_cells, wholly_within
+from testbed.experiments.rows import burst_samples, receiver_cells, searched_stretches, wholly_within
 from testbed.experiments.sweep.bench import Point
 from testbed.experiments.sweep.plan import PlannedReceiver
 from testbed.experiments.sweep.schedule import fitted_schedule
 from testbed.results.detections import Detection
 from testbed.results.links import repeat_of
-from testbed.runtime import Session, stored_profile, stored_rows
+from testbed.runtime import Request, Session, build_setup, stored_profile, stored_rows
 from testbed.search import Search
 from testbed.simulation import score
 
@@ -34,11 +34,11 @@ class Scoring:
     def __call__(self) -> dict[str, Any]:
         with open_capture(self.path) as capture:
             rate_hz, search = capture.require_rate(), Search(stored_profile(capture.info))
-            stretches = Analysis({}, start_s=self.settle_s).stretches(capture)
+            stretches = searched_stretches(capture, Request(start_s=self.settle_s))
             length, heard, intakes = burst_samples(search, rate_hz), [], []
             for receiver in self.receivers:
-                analysis = Analysis(receiver.settings(), start_s=self.settle_s)
-                with Session(analysis.setup(capture, cores=1)) as session:
+                request = Request(receiver.settings(), start_s=self.settle_s)
+                with Session(replace(build_setup(request, capture), cores=1)) as session:
                     found = [found for update in session.follow() for found in update.detections]
                 heard.append(list(wholly_within(found, stretches, length)))
                 assert session.plan

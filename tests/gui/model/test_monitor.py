@@ -9,9 +9,8 @@ import pytest
 from captures import Block, CaptureWriter
 from gui.model.job_thread import JobThread
 from gui.model.monitor import Monitor
-from gui.model.stored import search_for
 from testbed.runtime import Session, Setup
-from testbed.runtime.stored import extras_for
+from testbed.runtime.stored import extras_for, recorded_search
 from testbed.search import Search
 from testbed.signals import load_profile
 from testbed.simulation import Scene
@@ -83,7 +82,7 @@ def test_stored_detections_are_a_preview_under_the_search_that_made_them(monitor
         Session, "start", lambda one: threading.Thread(target=lambda: gate.wait() and start(one)).start()
     )
     try:
-        monitor.open_file(path, Setup(path), partial(search_for, present=SEARCH))
+        monitor.open_file(path, Setup(path), partial(recorded_search, present=SEARCH))
         refresh_until(monitor, lambda: monitor.snapshot.strip and monitor.snapshot.timeline.marks)
         shown = monitor.snapshot
         assert (shown.search.users, shown.timeline.marks[0].stored) == (("3", "4"), True)
@@ -97,6 +96,6 @@ def test_stored_detections_are_a_preview_under_the_search_that_made_them(monitor
 @pytest.mark.parametrize("change", [{"user": 3}, {"snr_db": "loud"}, {"paths": []}, {"method": "radar"}])
 def test_a_senseless_stored_row_is_reported_and_the_samples_still_show(monitor, tmp_path, change):
     path = record(tmp_path / "x.h5", [found(5000.0).to_dict() | change])
-    monitor.open_file(path, Setup(path), partial(search_for, present=SEARCH))
+    monitor.open_file(path, Setup(path), partial(recorded_search, present=SEARCH))
     refresh_until(monitor, lambda: monitor.snapshot.timeline)
     assert ["is damaged" in notice.text for notice in monitor.notices()] == [True]

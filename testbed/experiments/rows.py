@@ -1,0 +1,74 @@
+"""What a job's tables and its journal say of a search, and which bursts it can fairly score."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from captures import Capture
+from testbed.receivers.common.plan import ReceiverInfo
+from testbed.results.detections import Detection
+from testbed.results.links import Link, LinkMeter, delay_spread_samples, repeat_of
+from testbed.results.views.csv_rows import CSV_COLUMNS, row_values
+from testbed.runtime import Request, span_of
+from testbed.search import Search
+from testbed.signals import Profile, load_profile, profile_to_dict
+
+DETECTION_COLUMNS = (*CSV_COLUMNS, "delay_spread_samples")
+RECEIVER_COLUMNS = ("form", "numbers_a_sample", "energy_kept")
+LINK_COLUMNS = (
+    *("user", "method", "bursts", "first_s", "last_s", "snr_db"),
+    *("offset_hz", "offset_ppm", "delay_spread_s", "clock_ppm"),
+)
+
+
+def described(request: Request) -> dict[str, Any]:
+    """How a self-contained request reads and searches a capture, as JSON values."""
+    given = {field: value for field, value in request.search.items() if field != "loaded"}
+    rest = {name: getattr(request, name) for name in ("offset_hz", "start_s", "duration_s")}
+    rest["auto_offset"] = "max_offset_hz" not in given
+    rest["profile"] = profile_to_dict(request.profile) if isinstance(request.profile, Profile) else None
+    return Search(load_profile("paper")).record() | given | vars(request.reading) | rest
+
+
+def searched_stretches(capture: Capture, request: Request) -> list[tuple[int, int]]:
+    """The start and stop of each gapless run of samples that is searched."""
+    start, stop = span_of(capture, request.start_s, request.duration_s)
+    cut = ((max(start, segment.start), min(stop, segment.stop)) for segment in capture.info.segments)
+    return [(first, last) for first, last in cut if first < last]
+
+
+def link_meter(capture: Capture, search: Search) -> LinkMeter:
+    rate_hz = capture.require_rate()
+    return LinkMeter(rate_hz, capture.info.center_hz, repeat_of(search, rate_hz))
+
+
+def burst_samples(search: Search, sample_rate_hz: float) -> float:
+    return max(search.profile.preamble(user, sample_rate_hz).duration for user in search.candidates)
+
+
+def wholly_within(
+    rows: Iterable[Detection], stretches: list[tuple[int, int]], length: float
+) -> Iterator[Detection]:
+    """The bursts that no gap or end cuts. Only those can fairly be scored."""
+    for row in rows:
+        before = bisect_right(stretches, (row.sample, math.inf)) - 1
+        if before >= 0 and max(path.sample for path in row.paths) + length <= stretches[before][1]:
+            yield row
+
+
+def detection_row(found: Detection) -> list[object]:
+    return [*row_values(found), round(delay_spread_samples(found), 3)]
+
+
+def receiver_cells(receiver: ReceiverInfo) -> dict[str, Any]:
+    numbers, energy = round(receiver.numbers_a_sample, 5), round(receiver.energy_kept, 3)
+    return dict(zip(RECEIVER_COLUMNS, (receiver.form, numbers, energy), strict=True))
+
+
+def link_rows(links: Iterable[Link]) -> list[dict[str, Any]]:
+    ordered = sorted(links, key=lambda link: (len(link.user), link.user, link.method))
+    rows = [{column: getattr(link, column) for column in LINK_COLUMNS} for link in ordered]
+    return [
+        {name: float(f"{v:.8g}") if isinstance(v, float) else v for name, v in row.items()} for row in rows
+    ]

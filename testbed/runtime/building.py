@@ -1,0 +1,184 @@
+"""The one builder of a run: from a `Request` to a `Setup`, for every front end and experiment."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from captures import Capture, CaptureInfo, InputError
+from captures.formats.standard_input import is_standard_input
+from devices import RadioSettings, split_spec
+from testbed.runtime.request import DECLARED, Request
+from testbed.runtime.setup import Record, Setup, Transmit, is_simulated
+from testbed.runtime.stored import stored_profile, stored_settings
+from testbed.runtime.waveform import Sender
+from testbed.search import Search
+from testbed.settings import SETTINGS
+from testbed.signals import Profile, load_profile, template_profile
+from testbed.simulation import TYPICAL_PLUTO, Scene
+
+_LEAST_CARRIER_HZ = 10e3
+
+
+def build_setup(request: Request, capture: Capture | None = None, *, searching: bool = True) -> Setup:
+    """The source is an open `capture`, which stays open, or else the request's `rx`."""
+    source: str | Capture | None = capture or request.rx
+    if source is None:
+        raise InputError("Name a receiver with `rx`, such as `rx=sim:`. `testbed devices` lists the radios.")
+    request = only_what_is_used(request, ignorable=["live"])
+    info = capture.info if capture else None
+    if isinstance(source, str) and (address := file_of(source)):
+        if is_standard_input(address):  # it can be opened only once
+            source = request.open(address)
+            info = source.info
+        else:
+            with request.open(address) as opened:
+                info = opened.info
+    search = build_search(request, info) if searching else None
+    profile = search.profile if search else build_profile(request, info)
+    return Setup(
+        source,
+        search,
+        duration_s=request.duration_s,
+        record=_record(request, searching),
+        profile=profile,
+        radio=build_tuning(request, profile.signal.sample_rate_hz),
+        transmit=build_transmitters(request),
+        scene=_scene(request, profile) if is_simulated(request.rx) and not request.tx else None,
+        seed=request.seed,
+        live=request.live,
+        reading=request.reading,
+        offset_hz=request.offset_hz,
+        start_s=request.start_s,
+    )
+
+
+def file_of(rx: str | None) -> str | None:
+    """The path, unless `rx` is a radio."""
+    scheme, address = split_spec(rx) if rx else (None, None)
+    return address if scheme is None else None
+
+
+def only_what_is_used(request: Request, ignorable: Iterable[str] = ()) -> Request:
+    """A setting that would do nothing is refused, since that beats a result that seems to obey it.
+
+    The `ignorable` ones have always been let through, so they are left out with a warning instead.
+    """
+    simulated, is_radio = is_simulated(request.rx), request.rx is not None and not file_of(request.rx)
+    no_simulator = not simulated and "belongs to the simulator. Leave it out, or use `rx=sim:`."
+    no_scene = bool(request.tx) and (
+        "describes the scene, which plays only without `tx`. Leave that out, or give the transmitter a "
+        "channel, as in `tx=sim:loss_db=30`."
+    )
+    lacking = {
+        None: False,
+        "simulator": no_simulator,
+        "scene": no_simulator or no_scene,
+        "transmitter": not request.tx and "needs a transmitter. Name one with `tx`.",
+        "radio": not is_radio and "is for radios. A recording keeps its own tuning.",
+        "file": is_radio and "is for files, not for radios.",
+        "recording": request.record is None and "describes a recording. Name it with `record`.",
+    }
+    for name in request.given():
+        if reason := lacking[DECLARED[name].needs]:
+            if name not in ignorable:
+                raise InputError(f"`{name}` {reason}")
+            logging.getLogger("testbed").warning(f"`{name}` is ignored: it {reason}")
+            request = replace(request, **{name: getattr(Request, name)})
+    if request.user and not (request.tx or simulated):
+        raise InputError("A user to send needs a transmitter. Name one with `tx`.")
+    return request
+
+
+def build_profile(request: Request, capture: CaptureInfo | None = None) -> Profile:
+    """With neither a profile nor templates, it is the capture's own, else "paper"."""
+    if request.template and request.profile is not None:
+        raise InputError("Give `profile` or `template`, not both. A profile can list templates as users.")
+    if request.template:
+        return template_profile(request.template)
+    if request.profile is None:
+        return stored_profile(capture) if capture else load_profile("paper")
+    return request.profile if isinstance(request.profile, Profile) else load_profile(request.profile)
+
+
+def build_search(request: Request, capture: CaptureInfo | None = None) -> Search:
+    profile = build_profile(request, capture)
+    settings = {**stored_settings(capture, profile), **request.search}
+    return Search.typed(profile, **settings) if request.loads_code else Search(profile, **settings)
+
+
+def self_contained(request: Request) -> Request:
+    """With its profile and its own code loaded, so that it means the same later, and on another computer.
+
+    Wrong settings are refused now, but for the users of a profile that each capture brings with it.
+    """
+    has_profile = request.profile is not None or bool(request.template)
+    unchecked = {} if has_profile else {"users": None, "active": None}
+    checked = build_search(replace(request, search={**request.search, **unchecked}))
+    return replace(
+        request,
+        search={**request.search, "loaded": checked.loaded},
+        loads_code=False,
+        profile=checked.profile if has_profile else None,
+        template=None,
+    )
+
+
+def build_tuning(request: Request, default_rate_hz: float) -> RadioSettings:
+    rate_hz = default_rate_hz if request.sample_rate_hz is None else request.sample_rate_hz
+    if not rate_hz > 0:
+        raise InputError(f"`sample_rate_hz` must be above 0, not {rate_hz:g}. Try `sample_rate_hz=2M`.")
+    if request.frequency_hz is not None and 0 < request.frequency_hz < _LEAST_CARRIER_HZ:
+        raise InputError(
+            f"`frequency_hz={request.frequency_hz:g}` is in hertz, too low for a carrier. "
+            "Give it as in `frequency_hz=915MHz` or `frequency_hz=2.4GHz`."
+        )
+    return RadioSettings(rate_hz, request.frequency_hz, request.bandwidth_hz, request.gain_db)
+
+
+def build_transmitters(request: Request) -> tuple[Transmit, ...]:
+    senders, transmit = [Sender.parse(text) for text in request.user or ()], []
+    places = request.senders_of or [0] * len(senders)
+    for place, device in enumerate(request.tx or ()):
+        users = tuple(sender for own, sender in zip(places, senders, strict=False) if own == place)
+        if not users:
+            raise InputError(f"`tx={device}` has nothing to send. Follow it with a user, as in `user=3`.")
+        transmit.append(Transmit(device, users, request.tx_gain_db))
+    return tuple(transmit)
+
+
+def _scene(request: Request, profile: Profile) -> Scene:
+    senders = [Sender.parse(text) for text in request.user or ()]
+    if any(sender != Sender(sender.user) for sender in senders):
+        raise InputError(
+            "A user's delay, offset and power need a transmitter. Put `tx=sim:` before the user."
+        )
+    scene = Scene(
+        profile,
+        users=tuple(sender.user for sender in senders) or None,
+        active=request.scene_active,
+        paths=request.paths,
+        fading=not request.no_fading,
+        max_doppler_hz=request.scene_doppler_hz,
+        offset_hz=request.scene_offset_hz or 0.0,
+        seed=request.seed or 0,
+    )
+    scene = scene if request.snr_db is None else replace(scene, snr_db=request.snr_db)
+    return replace(scene, faults=TYPICAL_PLUTO) if request.faults else scene
+
+
+def _record(request: Request, searching: bool) -> Record | None:
+    """Where nothing is searched, the compression is the recording's own."""
+    if request.record is None:
+        return None
+    compression = None if searching else SETTINGS["compression"].check(request.search.get("compression"))
+    if compression is not None and request.store == "iq":
+        raise InputError("`compression` here describes the recording. Add `store=compressed`.")
+    return Record(
+        Path(request.record),
+        request.notes,
+        around_s=request.around_s,
+        max_bytes=request.max_bytes,
+        compressed=request.store == "compressed",
+        compression=compression,
+    )
