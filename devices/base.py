@@ -1,6 +1,8 @@
 """The receive and the transmit interface that every radio, simulated or real, stands behind."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Self
 
@@ -27,6 +29,7 @@ class Device(ABC):
     description: str  # for people and for the capture: model, serial number, address
     settings: RadioSettings  # as read back from the device
     simulated: bool = False
+    _closed: bool = False
 
     @abstractmethod
     def configure(self, settings: RadioSettings) -> None:
@@ -41,6 +44,19 @@ class Device(ABC):
 
     def __exit__(self, *exc: object) -> None:
         self.close()
+
+    def _require_open(self) -> None:
+        if self._closed:
+            raise DeviceError(f"{self.description} is closed. Open it again.")
+
+    @contextmanager
+    def _closed_on_failure(self) -> Iterator[None]:
+        """For the rest of a constructor that already holds the radio."""
+        try:
+            yield
+        except BaseException:
+            self.close()
+            raise
 
 
 class RxDevice(Device):

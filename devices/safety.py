@@ -9,7 +9,7 @@ import numpy as np
 
 from captures.block import Samples
 from captures.support.errors import InputError
-from devices.base import DeviceError, RadioSettings, TxDevice
+from devices.base import RadioSettings, TxDevice
 from devices.limits import checked_waveform
 from devices.timeouts import CLOSE_DEAD_S, CLOSE_S, call_with_timeout
 
@@ -47,7 +47,6 @@ class GuardedTx(TxDevice):
     """A real transmitter. It is closed at exit, as the last resort for a program that does not close it."""
 
     def __init__(self) -> None:
-        self._closed = False
         atexit.register(self.close)
 
     @abstractmethod
@@ -65,10 +64,6 @@ class GuardedTx(TxDevice):
                 extra={"alarm": True},  # a window keeps this one on screen
             )
         self.stop_unconfirmed = not confirmed
-
-    def _require_open(self) -> None:
-        if self._closed:
-            raise DeviceError(f"{self.description} is closed. Open it again.")
 
     def close(self) -> None:
         if self._closed:

@@ -64,7 +64,6 @@ class StreamingRx(RxDevice):
         self._reader: _ReaderThread | None = None
         self._cancelled = threading.Event()
         self._failure: Exception | None = None
-        self._closed = False
         self._index = 0
         self._interrupted = False
         self._tuning: Tuning | None = None
@@ -87,8 +86,7 @@ class StreamingRx(RxDevice):
         """Let go of the radio, which is not streaming."""
 
     def configure(self, settings: RadioSettings) -> None:
-        if self._closed:
-            raise DeviceError(f"{self.description} is closed. Open it again.")
+        self._require_open()
         self._validate(settings)
         if self._reader:
             self._reader.stopping.set()

@@ -4,7 +4,7 @@ import math
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,7 @@ from captures.formats.members import File
 from captures.formats.sample_format import SampleFormat, Values
 from captures.reader import CaptureReader
 from captures.support.errors import InputError, MissingSettingError
+from captures.support.spans import across
 
 Index = tuple[slice, ...]
 Layout = Literal["unknown", "rows", "frames", "columns"]
@@ -35,6 +36,15 @@ class Array(Protocol):
     def dtype(self) -> np.dtype[Any]: ...
 
     def __getitem__(self, index: Index, /) -> NDArray[Any]: ...
+
+
+class ArrayAxes(NamedTuple):
+    """What each axis of an array means."""
+
+    time: int
+    iq: int | None
+    rows: list[int]
+    step: int = 1  # 2 where I and Q take turns along the axis of time
 
 
 class FlatArray:
@@ -131,22 +141,27 @@ def array_capture(
     # Told that plain numbers are complex, take them as I and Q in turn.
     step = 2 if wants_complex and not element.is_complex and iq_axis is None and layout == "unknown" else 1
     format = SampleFormat(element.dtype, element.is_complex or step == 2 or iq_axis is not None)
-    row_samples = shape[time_axis] // step
+    return rows_capture(container, array, format, ArrayAxes(time_axis, iq_axis, row_axes, step), rows)
+
+
+def rows_capture(
+    container: str, array: Array, format: SampleFormat, axes: ArrayAxes, rows: range
+) -> CaptureReader:
+    """These rows of `array`, end to end. Every format that can hold several channels is cut here."""
+    shape = array.shape
+    row_samples = shape[axes.time] // axes.step
+    starts = range(0, (len(rows) + 1) * row_samples, row_samples or 1)
 
     def from_row(row: int, position: int, count: int) -> Values:
-        index = [slice(0, 2 if axis == iq_axis else 1) for axis in range(len(shape))]
-        index[time_axis] = slice(position * step, (position + count) * step)
-        for axis in reversed(row_axes):
+        index = [slice(0, shape[axis] if axis == axes.iq else 1) for axis in range(len(shape))]
+        index[axes.time] = slice(position * axes.step, (position + count) * axes.step)
+        for axis in reversed(axes.rows):
             row, place = divmod(row, shape[axis])
             index[axis] = slice(place, place + 1)
-        return _columns(np.moveaxis(array[tuple(index)], time_axis, 0)).reshape(count, format.columns)
+        return _columns(np.moveaxis(array[tuple(index)], axes.time, 0)).reshape(count, format.columns)
 
     def fetch(position: int, count: int) -> Values:
-        parts = []
-        while count:
-            number, within = divmod(position, row_samples)
-            parts.append(from_row(rows[number], within, min(count, row_samples - within)))
-            position, count = position + len(parts[-1]), count - len(parts[-1])
+        parts = [from_row(rows[number], at, size) for number, at, size in across(starts, position, count)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     return CaptureReader.unbroken(container, format, len(rows) * row_samples, fetch)

@@ -5,10 +5,11 @@ import struct
 import zipfile
 import zlib
 from abc import ABC, abstractmethod
-from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from itertools import accumulate
 from typing import IO, Any, Protocol
+
+from captures.support.spans import across
 
 MAX_DEFLATE_RATIO = 1032  # the format cannot do better, so a larger claim is damage
 
@@ -78,13 +79,8 @@ class Pieces:
 
     def read(self, offset: int, count: int) -> bytes:
         _require_inside(self, offset, count)
-        parts = []
-        while count:
-            number = bisect_right(self._starts, offset) - 1
-            step = min(count, self._starts[number + 1] - offset)
-            parts.append(self._source.read(self._pieces[number][0] + offset - self._starts[number], step))
-            offset, count = offset + step, count - step
-        return b"".join(parts)
+        parts = across(self._starts, offset, count)
+        return b"".join(self._source.read(self._pieces[number][0] + at, size) for number, at, size in parts)
 
 
 class _Paged(ABC):

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from captures.block import Samples
 from captures.support.errors import InputError
-from devices.base import DeviceError, RadioSettings, TxDevice
+from devices.base import RadioSettings, TxDevice
 from devices.limits import DEFAULT_CENTER_HZ, DEFAULT_TX_GAIN_DB, Limits, checked_waveform
 from devices.sim.air import Air
 from devices.sim.channels import Channel, FixedChannel, Tap
@@ -43,7 +43,6 @@ class SimulatedTx(TxDevice):
         self._phase_noise = faults.phase_noise(air.generator(transmitter=True, seed=seed))
         self._history: deque[Emission] = deque(maxlen=_HISTORY)  # of the present waveform
         self._busy_until_s = 0.0
-        self._closed = False
         self.configure(settings or RadioSettings(air.sample_rate_hz))
 
     @property
@@ -113,8 +112,7 @@ class SimulatedTx(TxDevice):
     def _converted(self, waveform: Samples) -> Samples:
         from devices.sim.kernels import convert
 
-        if self._closed:
-            raise DeviceError("The simulated transmitter is closed. Open it again.")
+        self._require_open()
         samples = checked_waveform(waveform)
         convert(samples, 1.0, self.faults.q_axis, 0j, self.faults.levels)
         return samples

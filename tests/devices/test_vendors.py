@@ -65,7 +65,7 @@ def test_a_named_transmit_amplifier_is_on_only_while_sending(bench):
         (f"{HACKRF},AMP=1", AT_915, "0 to 14, in steps of 14"),
         (f"{HACKRF},VGA=loud", AT_915, "not a number in dB"),
         (HACKRF, RadioSettings(40e6, 915e6), "nearest that it has is 20 MS/s"),
-        (RTLSDR, RadioSettings(), "`frequency_hz`"),
+        (RTLSDR, RadioSettings(), "`frequency_hz=915MHz`"),
         (RTLSDR, SETTINGS, "nearest that it has is 1.76"),
         (RTLSDR, RadioSettings(800e3, 915e6), "nearest that it has is 900"),
     ],

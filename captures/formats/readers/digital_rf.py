@@ -1,6 +1,5 @@
 """Digital RF: a channel's folder of short HDF5 files, a folder of channels, or one of the files."""
 
-from bisect import bisect_right
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -17,6 +16,7 @@ from captures.formats.named_values import as_number
 from captures.formats.sample_format import Values
 from captures.reader import CaptureReader
 from captures.support.errors import InputError, damaged
+from captures.support.spans import across
 
 SUFFIXES = ()
 MAX_INDEX_ROWS = 1 << 22
@@ -101,13 +101,8 @@ class _Channel:
         return self._open[2]
 
     def fetch(self, position: int, count: int) -> Values:
-        parts = []
-        while count:
-            number = bisect_right(self._positions, position) - 1
-            step = min(count, self._positions[number + 1] - position)
-            parts.append(self.select(number).fetch(position - self._positions[number], step))
-            position, count = position + step, count - step
-        values = np.concatenate(parts)
+        parts = across(self._positions, position, count)
+        values = np.concatenate([self.select(number).fetch(at, size) for number, at, size in parts])
         # A continuous channel of floats pads its files with NaN where nothing was recorded.
         return np.where(np.isnan(values), 0, values) if values.dtype.kind == "f" else values
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from captures.capture import CaptureInfo, Reading
 from captures.formats import plausibility
-from captures.formats.arrays import FlatArray, Row, choose_row
+from captures.formats.arrays import ArrayAxes, FlatArray, Row, choose_row, rows_capture
 from captures.formats.byte_source import ByteSource, FileBytes, Pieces
 from captures.formats.file_names import is_gqrx
 from captures.formats.members import File
-from captures.formats.sample_format import FORMATS, SampleFormat, Values
+from captures.formats.sample_format import FORMATS, SampleFormat
 from captures.reader import CaptureReader
 from captures.support.errors import InputError, MissingSettingError, damaged
 
@@ -97,12 +97,7 @@ def interleaved(
         raise damaged(path, f"it holds less than one {format.name} sample")
     channel = choose_row(path, channels, row)
     array = FlatArray(source, 0, (length, channels, format.columns), format.dtype)
-
-    def fetch(position: int, count: int) -> Values:
-        index = (slice(position, position + count), slice(channel, channel + 1), slice(0, format.columns))
-        return array[index][:, 0]
-
-    capture = CaptureReader.unbroken(container, format, length, fetch)
+    capture = rows_capture(container, array, format, ArrayAxes(0, 2, [1]), range(channel, channel + 1))
     if spare_bytes:
         return capture.warned(f"The last sample of {path} is cut off, and was left out.")
     return capture

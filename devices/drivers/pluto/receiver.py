@@ -31,13 +31,10 @@ class PlutoRx(StreamingRx):
         self._overflow_reported = self._transmitter_reported = False
         self._radio = Connection.attach(uri, RX, self._restore)
         self.description = self._radio.identity
-        try:
+        with self._closed_on_failure():
             self._limits = self._radio.call(lambda sdr: chip.limits(sdr, RX))
             self.configure(settings)
             self._radio.call(self._warn_of_other_program)
-        except BaseException:
-            self.close()
-            raise
 
     def _warn_of_other_program(self, sdr: Sdr) -> None:
         """A receiver never changes the transmitter, which another program may be using or about to use."""

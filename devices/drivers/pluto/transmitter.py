@@ -39,14 +39,11 @@ class PlutoTx(safety.GuardedTx):
         self._radio = Connection.attach(uri, TX, self._restore)
         self.description = self._radio.identity
         super().__init__()
-        try:
+        with self._closed_on_failure():
             self._limits = self._radio.call(lambda sdr: chip.limits(sdr, TX))
             self._validate(settings)
             self._radio.call(self._take_over)
             self.configure(settings)
-        except BaseException:
-            self.close()
-            raise
 
     def _validate(self, settings: RadioSettings) -> None:
         self._require_open()

@@ -27,11 +27,8 @@ class SoapyRx(StreamingRx):
         self._channel = RadioChannel(address, library.RX)
         self._applied: RadioSettings | None = None
         self.description = self._channel.description
-        try:
+        with self._closed_on_failure():
             self.configure(settings)
-        except BaseException:
-            self.close()
-            raise
 
     def _validate(self, settings: RadioSettings) -> None:
         self._channel.validate(settings)

@@ -89,11 +89,8 @@ class SoapyTx(safety.GuardedTx):
         self.least_gain_db = self._channel.gain.range_db[0]
         self.description = self._channel.description
         super().__init__()
-        try:
+        with self._closed_on_failure():
             self.configure(settings)
-        except BaseException:
-            self.close()
-            raise
 
     def configure(self, settings: RadioSettings) -> None:
         self._require_open()
