@@ -7,7 +7,7 @@ from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 
-from captures import Block, Capture, Segment
+from captures import Block, CaptureReader, Segment
 from captures.support.spans import spans_within
 from gui.model.burst_inspector import BurstInspector
 from gui.model.exports import save_span
@@ -31,7 +31,11 @@ class FileViewer(Viewer):
     """Owns `capture`. `setup` gives the search, the reading and the span."""
 
     def __init__(
-        self, capture: Capture, setup: Setup, notify: Callable[[Notice], None], inspector: BurstInspector
+        self,
+        capture: CaptureReader,
+        setup: Setup,
+        notify: Callable[[Notice], None],
+        inspector: BurstInspector,
     ) -> None:
         super().__init__(notify, inspector, setup.offset_hz)
         assert setup.search
@@ -192,7 +196,7 @@ class FileViewer(Viewer):
             lost_samples=lost,
         )
 
-    def _samples(self) -> Capture:
+    def _samples(self) -> CaptureReader:
         return self._capture
 
     def _extent(self) -> tuple[int, int]:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from captures import Capture
+from captures import CaptureReader
 from gui.model.recent import HeldSamples, mean_power
 from testbed.results.log import USER
 from testbed.results.store import DetectionStore
@@ -38,7 +38,7 @@ class Strip:
     moving: bool
 
 
-def overview(capture: Capture, start: int, stop: int, columns: int = COLUMNS) -> Overview:
+def overview(capture: CaptureReader, start: int, stop: int, columns: int = COLUMNS) -> Overview:
     edges = np.linspace(start, stop, min(columns, max(1, stop - start)) + 1).astype(np.int64)
     power = np.zeros(len(edges) - 1)
     for column, (first, last) in enumerate(pairwise(edges.tolist())):

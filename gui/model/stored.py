@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from captures import Capture, CaptureInfo
+from captures import CaptureInfo, CaptureReader
 from captures.support.errors import damaged
 from testbed.receivers import METHODS
 from testbed.results.detections import Detection
@@ -24,7 +24,7 @@ class Annotation(NamedTuple):
     comment: str
 
 
-def checked_rows(capture: Capture, table: str) -> Iterator[Detection]:
+def checked_rows(capture: CaptureReader, table: str) -> Iterator[Detection]:
     """A capture's "detections" or "truth", which may have been written by anyone."""
     methods = (TRUTH,) if table == "truth" else METHODS
     for row in stored_rows(capture, table):

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 from typing import Literal
 
-from captures import ArrayCapture, Capture, InputError, Reading, open_capture
+from captures import ArrayCapture, CaptureReader, InputError, Reading, open_capture
 from testbed.api.keywords import (
     KernelDesign,
     Solver,
@@ -85,7 +85,7 @@ def acquire(
     return found
 
 
-def _open(source: Source, reading: Reading) -> Capture:
+def _open(source: Source, reading: Reading) -> CaptureReader:
     if isinstance(source, str | os.PathLike):
         return open_capture(source, reading)
     if reading.sample_rate_hz is None:

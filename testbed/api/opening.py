@@ -21,7 +21,7 @@ class Capture:
     None stands for what the file does not say. `len(capture)` is one more than its last sample's index.
     """
 
-    def __init__(self, capture: captures.Capture) -> None:
+    def __init__(self, capture: captures.CaptureReader) -> None:
         info, self._capture = capture.info, capture
         self.sample_rate_hz: float | None = info.sample_rate_hz
         self.center_hz: float | None = info.center_hz

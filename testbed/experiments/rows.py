@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from captures import Capture
+from captures import CaptureReader
 from testbed.receivers.common.plan import ReceiverInfo
 from testbed.results.detections import Detection
 from testbed.results.links import Link, LinkMeter, delay_spread_samples, repeat_of
@@ -31,14 +31,14 @@ def described(request: Request) -> dict[str, Any]:
     return Search(load_profile("paper")).record() | given | vars(request.reading) | rest
 
 
-def searched_stretches(capture: Capture, request: Request) -> list[tuple[int, int]]:
+def searched_stretches(capture: CaptureReader, request: Request) -> list[tuple[int, int]]:
     """The start and stop of each gapless run of samples that is searched."""
     start, stop = span_of(capture, request.start_s, request.duration_s)
     cut = ((max(start, segment.start), min(stop, segment.stop)) for segment in capture.info.segments)
     return [(first, last) for first, last in cut if first < last]
 
 
-def link_meter(capture: Capture, search: Search) -> LinkMeter:
+def link_meter(capture: CaptureReader, search: Search) -> LinkMeter:
     rate_hz = capture.require_rate()
     return LinkMeter(rate_hz, capture.info.center_hz, repeat_of(search, rate_hz))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from captures import Capture, CaptureInfo, InputError
+from captures import CaptureInfo, CaptureReader, InputError
 from captures.formats.standard_input import is_standard_input
 from devices import RadioSettings, split_spec
 from testbed.runtime.request import DECLARED, Request
@@ -20,9 +20,9 @@ from testbed.simulation import TYPICAL_PLUTO, Scene
 _LEAST_CARRIER_HZ = 10e3
 
 
-def build_setup(request: Request, capture: Capture | None = None, *, searching: bool = True) -> Setup:
+def build_setup(request: Request, capture: CaptureReader | None = None, *, searching: bool = True) -> Setup:
     """The source is an open `capture`, which stays open, or else the request's `rx`."""
-    source: str | Capture | None = capture or request.rx
+    source: str | CaptureReader | None = capture or request.rx
     if source is None:
         raise InputError("Name a receiver with `rx`, such as `rx=sim:`. `testbed devices` lists the radios.")
     request = only_what_is_used(request, ignorable=["live"])

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import captures
-from captures import Capture, InputError, Sampler
+from captures import CaptureReader, InputError, Sampler
 from captures.formats.export import Progress
 from testbed.receivers.common.plan import StreamFormat
 from testbed.runtime.setup import Record
@@ -50,7 +50,7 @@ def require_iq(capture: captures.CaptureInfo | None) -> None:
 
 
 def compress(
-    capture: Capture,
+    capture: CaptureReader,
     out: str | os.PathLike[str],
     search: Search,
     *,

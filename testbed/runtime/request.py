@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from captures import FORMATS, Capture, InputError, Reading, open_capture
+from captures import FORMATS, CaptureReader, InputError, Reading, open_capture
 from captures.capture import parse_row
 from testbed.settings import SETTINGS, plain_number
 from testbed.signals import BUILT_IN_PROFILES, Profile
@@ -184,7 +184,7 @@ class Request:
     def reading(self) -> Reading:
         return Reading(**{each.name: getattr(self, each.name) for each in fields(Reading)})
 
-    def open(self, path: str | os.PathLike[str], seekable: bool = False) -> Capture:
+    def open(self, path: str | os.PathLike[str], seekable: bool = False) -> CaptureReader:
         """`seekable` waits for the end of standard input, where its length is needed."""
         return open_capture(path, self.reading, seekable=seekable)
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from captures import Capture, Reading
+from captures import CaptureReader, Reading
 from captures.support.disk import require_new, require_room
 from captures.support.errors import InputError
 from devices import RadioSettings, split_spec
@@ -67,7 +67,7 @@ class Record:
 class Setup:
     """Only `rx` is needed: a DEVICE string, a capture's path, or an open capture, which stays open."""
 
-    rx: str | Path | Capture
+    rx: str | Path | CaptureReader
     search: Search | None = None  # None analyses nothing
     tolerant: bool = False  # leave out a receiver that refuses the search, and name it in `plan.refused`
     cores: int | None = None  # how many frames may be analysed at once; None is one for each core

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from captures import Block, Capture, open_capture
+from captures import Block, CaptureReader, open_capture
 from captures.support.errors import InputError
 from captures.support.units import format_duration
 from devices import Air, RadioSettings, ReplayDevice, RxDevice, SimulatedRx, open_rx, split_spec
@@ -101,7 +101,7 @@ class RadioSource:
 class Replay:
     """A capture, read as fast as it is taken."""
 
-    def __init__(self, setup: Setup, capture: Capture, owned: bool) -> None:
+    def __init__(self, setup: Setup, capture: CaptureReader, owned: bool) -> None:
         self._capture, self._owned = capture, owned
         span = (_stream_span if capture.is_stream else span_of)(capture, setup.start_s, setup.duration_s)
         self._device = rx = ReplayDevice(capture, *span)
@@ -129,7 +129,7 @@ Source = RadioSource | Replay
 
 
 def open_source(setup: Setup) -> Source:
-    if isinstance(setup.rx, Capture):
+    if isinstance(setup.rx, CaptureReader):
         return Replay(setup, setup.rx, owned=False)
     scheme, address = split_spec(setup.rx)
     if scheme is not None:
@@ -142,14 +142,14 @@ def open_source(setup: Setup) -> Source:
         raise
 
 
-def _stream_span(capture: Capture, start_s: float, duration_s: float | None) -> tuple[int, int | None]:
+def _stream_span(capture: CaptureReader, start_s: float, duration_s: float | None) -> tuple[int, int | None]:
     """Like `span_of` for standard input, whose end is not known."""
     rate_hz = capture.require_rate()
     start = round(start_s * rate_hz)
     return start, start + max(round(duration_s * rate_hz), 1) if duration_s else None
 
 
-def span_of(capture: Capture, start_s: float, duration_s: float | None) -> tuple[int, int]:
+def span_of(capture: CaptureReader, start_s: float, duration_s: float | None) -> tuple[int, int]:
     """The indices that `start_s` and `duration_s` choose."""
     rate_hz, end = capture.require_rate(), capture.info.stop
     start = round(start_s * rate_hz)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from captures import Capture, CaptureInfo
+from captures import CaptureInfo, CaptureReader
 from captures.support.errors import damaged
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.detections import Detection
@@ -25,7 +25,7 @@ def stored_profile(info: CaptureInfo) -> Profile:
     return profile_from_dict(info.extras["profile"]) if "profile" in info.extras else load_profile("paper")
 
 
-def stored_rows(capture: Capture, table: str) -> Iterator[Detection]:
+def stored_rows(capture: CaptureReader, table: str) -> Iterator[Detection]:
     """A capture's "detections" or "truth"."""
     for record in capture.records(table):
         try:

@@ -100,7 +100,7 @@ def _read_templates(paths: Sequence[Path]) -> list[list[list[float]]]:
     return [template_pairs(partial(captures.open_capture, path)) for path in paths]
 
 
-def template_pairs(open_as: Callable[[captures.Reading], captures.Capture]) -> list[list[float]]:
+def template_pairs(open_as: Callable[[captures.Reading], captures.CaptureReader]) -> list[list[float]]:
     """The samples, as pairs of I and Q, of the file or array that `open_as(reading)` opens."""
     with open_as(captures.Reading()) as capture:
         length, info = _checked_length(capture), capture.info
@@ -118,7 +118,7 @@ def template_pairs(open_as: Callable[[captures.Reading], captures.Capture]) -> l
     return samples.view("float32").reshape(-1, 2).tolist()
 
 
-def _checked_length(capture: captures.Capture) -> int:
+def _checked_length(capture: captures.CaptureReader) -> int:
     if capture.is_stream:
         raise InputError("A template cannot come from standard input. Save it to a file.")
     if capture.info.stop > limits.MAX_SYMBOLS:

@@ -21,11 +21,11 @@ Count = Annotated[int, Field(ge=1, strict=True)]
 Pairs = tuple[tuple[float, float], ...]  # I and Q
 
 
-class _Section(BaseModel):
+class _ProfileSection(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class ZadoffChu(_Section):
+class ZadoffChu(_ProfileSection):
     root: Count
     length: Annotated[Count, Field(le=MAX_SYMBOLS)]
 
@@ -50,7 +50,7 @@ def _chips(listed: Any) -> tuple[float, ...] | Pairs:
     return tuple(value.real for value in values)
 
 
-class User(_Section):
+class User(_ProfileSection):
     """One preamble: a sequence of chips, a standard's waveform, or a template's samples in `iq`."""
 
     polynomial: int | None = None
@@ -112,7 +112,7 @@ class User(_Section):
         return values[:, 0] + 1j * values[:, 1] if values[:, 1].any() else values[:, 0]
 
 
-class Signal(_Section):
+class Signal(_ProfileSection):
     """How preambles go on the air."""
 
     sample_rate_hz: Positive = 2e6  # what a radio is set to unless told otherwise
@@ -130,7 +130,7 @@ class Signal(_Section):
         return self
 
 
-class Grid(_Section):
+class Grid(_ProfileSection):
     """The search, unless flags say otherwise. None is worked out from the preambles."""
 
     own_max_doppler_hz: NotNegative | None = Field(default=None, alias="max_doppler_hz")
@@ -148,7 +148,7 @@ class Grid(_Section):
         return PAPER_MAX_DOPPLER_HZ if self.own_max_doppler_hz is None else self.own_max_doppler_hz
 
 
-class Profile(_Section):
+class Profile(_ProfileSection):
     """A set of named preambles, how they are sent, and how they are searched for."""
 
     name: str = "custom"

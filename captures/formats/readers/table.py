@@ -33,7 +33,7 @@ def recognises(path: File, head: bytes) -> bool:
 
 
 def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
-    table = _Table(path, Pages(FileBytes(resources.enter_context(path.open("rb")))), reading)
+    table = _TextTable(path, Pages(FileBytes(resources.enter_context(path.open("rb")))), reading)
     table.scan()
     is_complex = table.dialect.is_complex or len(table.columns.values) == 2
     # Told that one column of plain numbers is complex, take them as I and Q in turn.
@@ -59,7 +59,7 @@ def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     return capture.inferred(origin, sample_rate_hz=rate_hz).described(warnings=tuple(table.warnings))
 
 
-class _Table:
+class _TextTable:
     def __init__(self, path: File, pages: Pages, reading: Reading) -> None:
         self._path, self._pages, self._row = path, pages, reading.row
         self.warnings: list[str] = []

@@ -34,7 +34,7 @@ _BUSY_CURE = "Close the other program that is using it."
 
 
 @dataclass
-class _User:
+class _Attachment:
     restore: Callable[[Sdr], None]  # puts a radio that has come back into this side's state
     sample_rate_hz: float | None = None
 
@@ -50,7 +50,7 @@ class Connection:
         self.description = f"the Pluto at {uri}"
         self._key = self.uri = uri
         self._lock = threading.RLock()
-        self._users: dict[Side, _User] = {}
+        self._users: dict[Side, _Attachment] = {}
         library.load_adi()
         try:
             self._sdr: Sdr = call_with_timeout(SETUP_S, self._connect)  # None while the link is broken
@@ -75,7 +75,7 @@ class Connection:
                 raise InputError(
                     f"The Pluto at {uri} has one {side.name}, which is in use. Name it only once."
                 )
-            connection._users[side] = _User(restore)
+            connection._users[side] = _Attachment(restore)
             return connection
 
     @classmethod

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from captures import Capture, MissingSettingError, Segment
+from captures import CaptureReader, MissingSettingError, Segment
 from captures.formats.standard_input import is_standard_input
 from captures.support.units import format_duration, format_quantity
 from testbed.cli.options import flag, with_options
@@ -41,7 +41,7 @@ def info(
     print(json.dumps(facts) if as_json else table(_for_people(facts), left=2))
 
 
-def _open(file: Path, request: Request) -> Capture:
+def _open(file: Path, request: Request) -> CaptureReader:
     """All rows of a file have the same length and rate, so any one describes it."""
     try:
         return request.open(file, seekable=True)
@@ -52,7 +52,7 @@ def _open(file: Path, request: Request) -> Capture:
         return replace(request, row=0).open(file)
 
 
-def _facts(capture: Capture) -> dict[str, Any]:
+def _facts(capture: CaptureReader) -> dict[str, Any]:
     info = capture.info
     profile = info.extras.get("profile")
     users = profile.get("users") if isinstance(profile, dict) else None

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from captures import Capture
+from captures import CaptureReader
 from testbed.experiments.folder import Folder
 from testbed.experiments.report.comparison import METHOD_COLUMNS, compare_methods
 from testbed.experiments.report.page import page
@@ -23,7 +23,7 @@ _PAGE = "report.html"
 
 
 def write_report(
-    capture: Capture,
+    capture: CaptureReader,
     request: Request,
     out: Path,
     progress: Callable[[int, int], object],

@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
-from captures import Capture
+from captures import CaptureReader
 from testbed.experiments.rows import searched_stretches
 from testbed.receivers import METHODS
 from testbed.receivers.common.plan import Plan
@@ -23,7 +23,7 @@ _EXACTNESS = {"csa": 1, "dsa": 2, "joint": 3}
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    capture: Capture
+    capture: CaptureReader
     request: Request
     search: Search  # as it ran, without the receivers that refused it
     plan: Plan
@@ -79,7 +79,7 @@ class Survey:
 
 
 def survey_capture(
-    capture: Capture,
+    capture: CaptureReader,
     request: Request,
     every_method: bool,
     found: Callable[[Detection], object],

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from captures import Capture, open_capture
+from captures import CaptureReader, open_capture
 from testbed.experiments.rows import burst_samples, receiver_cells, searched_stretches, wholly_within
 from testbed.experiments.sweep.bench import Point
 from testbed.experiments.sweep.plan import PlannedReceiver
@@ -77,7 +77,7 @@ class Scoring:
         }
 
 
-def _level_db(capture: Capture, start: int) -> float:
+def _level_db(capture: CaptureReader, start: int) -> float:
     powers = [(float(np.vdot(b.samples, b.samples).real), len(b.samples)) for b in capture.blocks(start)]
     energy, samples = np.sum(powers, axis=0).tolist()
     return round(10 * math.log10(max(energy / samples, 1e-20)), 2)
