@@ -1,4 +1,4 @@
-"""A user's own sampler or solver, named as FILE.py:FUNCTION.
+"""A user's own sampler, solver or receiver, named as FILE.py:FUNCTION.
 
 Loading one runs its file. So `load` is called only for text that the person running the program typed, and
 never for text from a capture, a profile, a plan or a remembered setting.
@@ -6,9 +6,11 @@ never for text from a capture, a profile, a plan or a remembered setting.
 
 import functools
 import sys
+import threading
 import traceback
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -32,9 +34,14 @@ class OwnFunction:
     path: str
     name: str
     source: bytes = field(repr=False)
+    function: Callable[..., Any] | None = None  # in place of a file, for one that a script passed
+
+    @classmethod
+    def passed(cls, function: Callable[..., Any], label: str) -> "OwnFunction":
+        return cls(label, "", label, b"", function)
 
     def __call__(self, *arguments: Any) -> Any:
-        return getattr(_module(self.path, self.source), self.name)(*arguments)
+        return (self.function or getattr(_module(self.path, self.source), self.name))(*arguments)
 
 
 def load(reference: str) -> OwnFunction:
@@ -72,7 +79,8 @@ def _module(path: str, source: bytes) -> types.ModuleType:
     sys.modules[module.__name__] = module  # dataclasses look their module up while they are defined
     sys.path.insert(0, folder)
     try:
-        exec(compile(source, path, "exec"), vars(module))
+        with printing_aside():
+            exec(compile(source, path, "exec"), vars(module))
     finally:
         sys.path.remove(folder)
         sys.modules.pop(module.__name__, None)
@@ -85,3 +93,43 @@ def name_of(function: Callable[..., Any]) -> str:
         return function.reference
     named = function.func if isinstance(function, functools.partial) else function
     return f"{getattr(named, '__name__', type(named).__name__)}()"
+
+
+@contextmanager
+def running(role: str, function: Callable[..., Any]) -> Iterator[None]:
+    """Around a call of the user's function: however it fails, the error names it. What it prints goes to
+    standard error, since standard output may be carrying JSON."""
+    try:
+        with printing_aside():
+            yield
+    except (Exception, SystemExit) as error:
+        what = "called exit" if isinstance(error, SystemExit) else f"raised {type(error).__name__}"
+        raise InputError(f"The {role} {name_of(function)} {what}: {error}") from error
+
+
+class _SharedOutput:
+    """Stands in for standard output, which the other threads keep."""
+
+    lock = threading.Lock()
+
+    def __init__(self) -> None:
+        self.usual, self.aside = sys.stdout, list[int]()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(sys.stderr if threading.get_ident() in self.aside else self.usual, name)
+
+
+@contextmanager
+def printing_aside() -> Iterator[None]:
+    """What this thread prints goes to standard error."""
+    with _SharedOutput.lock:
+        current: Any = sys.stdout
+        sys.stdout = output = current if isinstance(current, _SharedOutput) else _SharedOutput()
+        output.aside.append(threading.get_ident())
+    try:
+        yield
+    finally:
+        with _SharedOutput.lock:
+            output.aside.remove(threading.get_ident())
+            if not output.aside and sys.stdout is output:
+                sys.stdout = output.usual

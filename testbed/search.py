@@ -1,21 +1,21 @@
 """A search: a profile, a value for each setting, and the receivers, which may have settings of their own."""
 
+import itertools
 import logging
 import re
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from captures.support.errors import InputError
 from testbed import own_code
-from testbed.receivers import METHODS
+from testbed.method_texts import is_own, keys_of, method_name, method_settings, method_texts, require_one_form
 from testbed.settings import SETTINGS, SettingError
 from testbed.signals import Profile
-from testbed.wording import as_keys
 
 __all__ = [
     *("RULES", "SAMPLERS", "SETTINGS", "SOLVERS", "Search", "SettingError"),
-    *("method_name", "method_settings", "method_texts"),
+    *("is_own", "method_name", "method_settings", "method_texts"),
 ]
 
 Function = Callable[..., Any]
@@ -46,16 +46,19 @@ class Search:
     compression: float | None = None
     min_match: float | None = None
     loaded: tuple[own_code.OwnFunction, ...] = ()  # what each FILE.py:FUNCTION above stands for
+    # What the user's own sampler has answered, and to what. It travels with the search and all its copies, so
+    # that a sampler that draws at random is still one sampler for every worker and for the recorder.
+    drawn: list[tuple[Any, Any]] = field(default_factory=list, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "methods", method_texts(self.methods))
         for name, setting in SETTINGS.items():
             if name != "method":
                 object.__setattr__(self, name, self._resolved(name, setting.check(getattr(self, name))))
-        _require_one_form(vars(self))
+        require_one_form(vars(self))
         for text in self.methods:
-            for value in method_settings(text).values():
-                self._resolved("method", value)
+            for reference in _references(text):
+                self._function("method", reference)
         if not self.candidates:
             raise SettingError("users", "names nobody. List the candidates, such as 1,5.")
         for user in self.candidates:
@@ -66,27 +69,28 @@ class Search:
     def typed(cls, profile: Profile, **fields: Any) -> "Search":
         """The search that the person running the program asked for, on the command line, in Python or in the
         window. This loads, and so runs, each FILE.py:FUNCTION that they named."""
+        fields["methods"], loaded = _with_names(fields.get("methods"))
         named = [(name, fields.get(name)) for name in ("sampler", "solver")]
-        for text in method_texts(fields.get("methods")):
-            named += method_settings(text).items()
-        loaded = {}
+        for text in method_texts(fields["methods"]):
+            named += [("method", method_name(text)), *method_settings(text).items()]
         for name, value in named:
             if isinstance(value, str) and own_code.is_reference(value):
                 try:
-                    loaded[value.strip()] = own_code.load(value.strip())
+                    loaded.append(own_code.load(value.strip()))
                 except InputError as error:
                     raise SettingError(name, str(error)) from error.__cause__
-        fields["loaded"] = tuple(loaded.values())
+        fields["loaded"] = tuple({function.reference: function for function in loaded}.values())
         return cls(profile, **fields)
 
     @classmethod
     def from_record(cls, profile: Profile, record: Mapping[str, Any]) -> "Search":
         """The search that `record` wrote down. Code that it names is left out, and the user is told."""
-        fields = {field: record[field] for field in _FIELDS.values() if field in record}
+        fields = {name: record[name] for name in _FIELDS.values() if name in record}
         fields["max_offset_hz"] = fields.get("max_offset_hz") or None  # a record has 0 for both
         texts = method_texts(fields.get("methods"))
-        left_out = [text for text in texts if any(map(own_code.is_reference, method_settings(text).values()))]
-        fields["methods"] = [text for text in texts if text not in left_out] or list(map(method_name, texts))
+        left_out = [text for text in texts if _references(text)]
+        built_in = [method_name(text) for text in texts if not is_own(text)]
+        fields["methods"] = [text for text in texts if text not in left_out] or built_in or None
         for name in ("sampler", "solver"):
             if own_code.is_reference(fields.get(name)) or str(fields.get(name)).endswith("()"):
                 left_out.append(f"the {name} {fields.pop(name)}")
@@ -99,23 +103,49 @@ class Search:
 
     def fields(self) -> dict[str, Any]:
         """Every setting's value, by the name of its field."""
-        return {field: getattr(self, field) for field in _FIELDS.values()}
+        return {name: getattr(self, name) for name in _FIELDS.values()}
 
     def record(self) -> dict[str, Any]:
-        """The settings as JSON values, for a capture to keep. A function is kept by its name alone."""
-        return {
-            field: own_code.name_of(value) if callable(value) else value
-            for field, value in self.fields().items()
-        } | {"max_offset_hz": self.max_offset_hz or 0.0}
+        """The settings as JSON values, for a capture to keep. A function is kept by its name alone, and a
+        setting that no receiver uses is left at its default."""
+        values = self.fields() | {name: SETTINGS[name].default for name in self.unused()}
+        values["max_offset_hz"] = self.max_offset_hz or 0.0
+        return {name: own_code.name_of(value) if callable(value) else value for name, value in values.items()}
 
     def for_method(self, text: str) -> "Search":
         """The search of one receiver. The text's own settings take the place of the general ones."""
         own = method_settings(text)
         if "compression" in own:
-            own = {"channels": None, "solver": None} | own
-        elif "channels" in own or "solver" in own:
+            own["channels"] = None
+        elif "channels" in own or "solver" in own:  # they ask for the paper's form
             own["compression"] = None
         return replace(self, methods=(text,), **own)
+
+    def unused(self) -> list[str]:
+        """The general settings that were given, and that none of the receivers will use."""
+        used = {name for text in self.methods for name in self._used_by(text)}
+        given = (
+            name for name, setting in SETTINGS.items() if getattr(self, _FIELDS[name]) != setting.default
+        )
+        return [name for name in given if name not in used]
+
+    def _used_by(self, text: str) -> set[str]:
+        single, used = self.for_method(text), {name for name, one in SETTINGS.items() if not one.receivers}
+        used |= {name for name in keys_of(text) if getattr(single, name) == getattr(self, name)}
+        if is_own(text):  # it decides by itself. Only the carrier lock has a false-alarm rate
+            used -= {"active", "exhaustive"} | (set() if self.max_offset_hz else {"false_alarm_rate"})
+            used -= set() if single.compression else {"sampler"}
+        return used - {"channels", "solver"} if self.sums_periods else used
+
+    @property
+    def own_receiver(self) -> Function | None:
+        """The user's function that the first method names."""
+        return self._function("method", method_name(self.methods[0])) if is_own(self.methods[0]) else None
+
+    @property
+    def sums_periods(self) -> bool:
+        """Whether every delay of one period is searched, as for a code that never pauses."""
+        return self.periods > 1 or self.profile.signal.back_to_back
 
     @property
     def candidates(self) -> tuple[str, ...]:
@@ -126,8 +156,9 @@ class Search:
         return len(self.candidates) if self.active == "all" else self.active
 
     def _resolved(self, setting: str, value: Any) -> Any:
-        if not own_code.is_reference(value):
-            return value
+        return self._function(setting, value) if own_code.is_reference(value) else value
+
+    def _function(self, setting: str, value: str) -> Function:
         for function in self.loaded:
             if isinstance(function, own_code.OwnFunction) and function.reference == value:
                 return function
@@ -138,61 +169,22 @@ class Search:
         )
 
 
-def method_texts(methods: str | Iterable[str] | None) -> tuple[str, ...]:
-    """One checked text for each receiver: "MF,csa:channels=60,rule=paper" gives two.
-
-    A bare name is put in lower case. A text with settings stays as it was typed.
-    """
-    if methods is None:
-        return tuple(SETTINGS["method"].default)
-    listed = list(methods) if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
-    if not all(isinstance(text, str) for text in listed):
-        raise SettingError("method", f"takes names, such as 'mf' or 'csa:channels=60', not {methods!r}.")
-    # A comma begins the next receiver only before a bare word, and not before key=value or inside a path.
-    texts = [text.strip() for several in listed for text in re.split(r",(?=\s*[\w-]*\s*(?:[:,]|$))", several)]
-    texts = [text if method_settings(text) else method_name(text) for text in texts if text]
-    if not texts:
-        raise SettingError("method", f"names no receiver. Choose at least one: {', '.join(METHODS)}.")
-    return tuple(dict.fromkeys(texts))
+def _with_names(methods: Any) -> tuple[Any, list[own_code.OwnFunction]]:
+    """`methods` with a name in place of each Python function, and the functions that the names stand for."""
+    if not (callable(methods) or isinstance(methods, list | tuple)):
+        return methods, []
+    texts, functions = list[Any](), list[own_code.OwnFunction]()
+    for method in [methods] if callable(methods) else methods:
+        if callable(method):
+            stem = re.sub(r"\W", "", own_code.name_of(method))
+            labels = (f"{stem}{f'_{count}' if count > 1 else ''}()" for count in itertools.count(1))
+            label = next(label for label in labels if label not in texts)
+            functions.append(own_code.OwnFunction.passed(method, label))
+        texts.append(label if callable(method) else method)
+    return texts, functions
 
 
-def method_name(text: str) -> str:
-    """ "csa" for "csa:channels=60"."""
-    return text.partition(":")[0].strip().lower()
-
-
-def method_settings(text: str) -> dict[str, Any]:
-    """The checked settings of NAME:key=value,... A FILE.py:FUNCTION stays text."""
-    name, rest = method_name(text), text.partition(":")[2].strip()
-    if name not in METHODS:
-        raise SettingError("method", f"cannot be {name!r}. Choose from: {', '.join(METHODS)}.")
-    keys = [
-        key for key, setting in SETTINGS.items() if setting.receivers is None or name in setting.receivers
-    ]
-    own: dict[str, Any] = {}
-    try:
-        for pair in re.split(r",(?=\s*[\w-]+\s*=)", rest) if rest else ():
-            key, equals, value = pair.partition("=")
-            if (key := key.strip().lower()) in own:
-                raise InputError(f"{key} is given twice.")
-            if not equals or key not in keys:
-                raise InputError(
-                    f"{name} takes key=value with the keys {', '.join(keys)}, not {pair.strip()!r}."
-                )
-            own[key] = SETTINGS[key].read(value)
-        _require_one_form(own)
-    except InputError as error:
-        raise SettingError("method", f"{text}: {as_keys(error)}") from None
-    return own
-
-
-def _require_one_form(values: Mapping[str, Any]) -> None:
-    if values.get("compression") is None:
-        return
-    for name, usual in (("channels", (None,)), ("solver", (None, "omp"))):
-        if values.get(name) not in usual:
-            raise SettingError(
-                "compression",
-                f"chooses the stream form of csa, and `{name}` the paper's form. "
-                "Give one of them, or compare two receivers, such as csa:compression=8 and csa:channels=80.",
-            )
+def _references(text: str) -> list[str]:
+    """The user's own code that one method's text names."""
+    settings = [value for value in method_settings(text).values() if own_code.is_reference(value)]
+    return [method_name(text), *settings] if is_own(text) else settings

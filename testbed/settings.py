@@ -46,7 +46,7 @@ class Setting:
     high: float = math.inf
     choices: tuple[str, ...] = ()  # for a number, the words that it takes as well
     takes_function: bool = False
-    receivers: tuple[str, ...] | None = ()  # the methods that take it as NAME:key=value; None is all of them
+    receivers: tuple[str, ...] = ()  # if only some methods use it: those, which take it as NAME:key=value
 
     @property
     def described(self) -> str:
@@ -131,6 +131,7 @@ def _shown(value: Any) -> str:
     return text if len(text) <= 80 else f"{text[:77]}..."
 
 
+OWN = "FILE.py:FUNCTION"  # stands for any receiver of the user's own among the methods
 RULES = ("significance", "paper")
 SAMPLERS = ("kl", "gaussian", "bernoulli", "dft", "lowpass")
 SOLVERS = ("omp", "sparsa", "homotopy")
@@ -139,12 +140,12 @@ SOLVERS = ("omp", "sparsa", "homotopy")
 _DECLARED = (
     Setting(
         "method", "--method", "Receivers", "names", metavar="NAME", default=("joint",), default_text="joint",
-        help=f"{', '.join(METHODS)}, alone or with settings of its own: csa:compression=8,sampler=gaussian. "
-        "Repeat it to compare.",
+        help=f"{', '.join(METHODS)}, alone or with settings of its own: "
+        "csa:compression=8,sampler=gaussian. Or your own, as FILE.py:FUNCTION. Repeat it to compare.",
     ),
     Setting(
         "compression", "--compression", "Compression", "number", metavar="N", low=1, high=256,
-        receivers=("csa",), default_text="the paper's form if P or a solver is given, else what costs 2 dB",
+        receivers=("csa", OWN), default_text="the paper's form with P or a solver, else what costs 2 dB",
         help="csa sees one complex number for every N samples, and nothing else.",
     ),
     Setting(
@@ -190,18 +191,20 @@ _DECLARED = (
         help="The time between repetitions.",
     ),
     Setting(
-        "rule", "--rule", "Rule", "choice", metavar="NAME", choices=RULES, default=RULES[0], receivers=None,
+        "rule", "--rule", "Rule", "choice", metavar="NAME", choices=RULES, default=RULES[0],
+        receivers=METHODS,
         help=f"Who counts as present: {' or '.join(RULES)}.",
     ),
     Setting(
         "sampler", "--sampler", "Sampler", "choice", metavar="NAME", choices=SAMPLERS, default=SAMPLERS[0],
-        takes_function=True, receivers=("csa",),
+        takes_function=True, receivers=("csa", OWN),
         help=f"The kernels of csa: {', '.join(SAMPLERS)}, or your own as FILE.py:FUNCTION.",
     ),
     Setting(
-        "solver", "--solver", "Solver", "choice", metavar="NAME", choices=SOLVERS, default_text=SOLVERS[0],
+        "solver", "--solver", "Solver", "choice", metavar="NAME", choices=SOLVERS,
+        default_text="omp, which the stream form runs off the grid",
         takes_function=True, receivers=("csa", "dsa"),
-        help=f"For dsa and the paper's form of csa: {', '.join(SOLVERS)}, or your own as FILE.py:FUNCTION.",
+        help=f"How dsa and csa find the paths: {', '.join(SOLVERS)}, or your own as FILE.py:FUNCTION.",
     ),
     Setting(
         "exhaustive", "--exhaustive", "Exhaustive", "switch", default=False,

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from testbed import own_code
-from testbed.search import SETTINGS, Search, SettingError, method_settings, method_texts
+from testbed.search import SETTINGS, Search, SettingError, method_name, method_settings, method_texts
 from testbed.signals import load_profile
 
 PAPER = load_profile("paper")
@@ -26,7 +26,9 @@ def own(tmp_path):
 
 def test_a_search_has_a_field_for_each_setting_with_its_default():
     defaults = {
-        field.name: field.default for field in fields(Search) if field.name not in ("profile", "loaded")
+        field.name: field.default
+        for field in fields(Search)
+        if field.name not in ("profile", "loaded", "drawn")
     }
     defaults["method"] = defaults.pop("methods")
     assert defaults == {name: setting.default for name, setting in SETTINGS.items()}
@@ -69,7 +71,7 @@ def test_methods_are_split_at_the_right_commas():
         ("csa:channels=60.5", ": channels must be a whole number"),
         ("csa:channels=60,channels=70", "twice"),
         ("csa:compression=8,channels=60", "stream form"),
-        ("csa:compression=8,solver=sparsa", "stream form"),
+        ("mine.py:detect:solver=omp", "the keys compression, sampler, not"),
         (",", "names no receiver"),
     ],
 )
@@ -86,7 +88,7 @@ def test_a_methods_own_settings_come_before_the_general_ones():
 
     paper, stream = Search(PAPER, channels=60, solver="sparsa", sampler="dft"), Search(PAPER, compression=8)
     assert form(paper, "csa:channels=100") == (100, None, "sparsa", "dft")
-    assert form(paper, "csa:compression=4,sampler=kl") == (None, 4, None, "kl")
+    assert form(paper, "csa:compression=4,sampler=kl") == (None, 4, "sparsa", "kl")
     assert form(stream, "csa:sampler=lowpass") == (None, 8, None, "lowpass")
     assert form(stream, "csa:solver=omp") == (None, None, "omp", "kl")
     with pytest.raises(SettingError, match="`channels`"):
@@ -118,9 +120,9 @@ def test_stored_settings_never_load_code(own, caplog):
 def test_a_function_is_recorded_by_name_and_not_taken_for_the_built_in_one(caplog):
     def sparsa(matrix, measurements, steps): ...
 
-    record = json.loads(json.dumps(Search(PAPER, solver=sparsa, users="1,5").record()))
+    record = json.loads(json.dumps(Search(PAPER, "csa", solver=sparsa, users="1,5").record()))
     assert record["solver"] == "sparsa()"
-    assert Search.from_record(PAPER, record) == Search(PAPER, users=("1", "5"))
+    assert Search.from_record(PAPER, record) == Search(PAPER, "csa", users=("1", "5"))
     assert "sparsa()" in caplog.text
 
 
@@ -139,3 +141,39 @@ def test_code_that_cannot_be_loaded_is_explained(tmp_path, source, message):
         (tmp_path / "own.py").write_text(source)
     with pytest.raises(SettingError, match=f"^`sampler` .*{message}"):
         Search.typed(PAPER, sampler=f"{tmp_path / 'own.py'}:mine")
+
+
+def test_a_receiver_of_ones_own_is_a_method():
+    text = r"C:\My files\Mine.py:Detect:compression=8"
+    assert method_texts(f"mf,{text},other.py:f,csa") == ("mf", text, "other.py:f", "csa")
+    assert (method_name(text), method_settings(text)) == (r"C:\My files\Mine.py:Detect", {"compression": 8})
+    search = Search.typed(PAPER, methods=[lambda stretch: 1, "mf", lambda stretch: 2])
+    assert search.methods == ("lambda()", "mf", "lambda_2()")
+    assert search.for_method("lambda_2()").own_receiver(None) == 2
+
+
+@pytest.mark.parametrize("text", ["{own}:Solve", "detect()"])
+def test_a_stored_receiver_is_never_loaded(own, caplog, text):
+    with pytest.raises(SettingError, match="only when you name it yourself"):
+        Search(PAPER, (text := text.format(own=own),))
+    assert Search.from_record(PAPER, {"methods": [text]}) == Search(PAPER)
+    assert text in caplog.text and not (own.parent / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("methods", "settings", "unused"),
+    [
+        ("joint", {"solver": "sparsa", "compression": 8, "sampler": "dft"}, "compression sampler solver"),
+        ("csa:compression=8", {"solver": "sparsa", "channels": 60}, "channels"),
+        ("csa:solver=omp", {"compression": 8}, "compression"),
+        ("csa", {"solver": "sparsa", "periods": 4}, "solver"),
+        ("mf,csa", {"compression": 8, "rule": "paper", "active": 2}, ""),
+        ([len], {"compression": 8, "rule": "paper", "active": 2}, "active rule"),
+    ],
+)
+def test_a_setting_that_no_receiver_uses_is_named_and_not_recorded(methods, settings, unused):
+    search = Search.typed(PAPER, methods=methods, **settings)
+    assert search.unused() == unused.split()
+    assert [name for name in settings if search.record()[name] != settings[name]] == [
+        name for name in settings if name in unused
+    ]

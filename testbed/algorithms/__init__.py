@@ -12,12 +12,15 @@ in Multiuser Communications", IEEE Transactions on Signal Processing 61(12), 201
     sequential.py     the sequential rule                                        (50), (51)
     acquisition.py    the whole of C-SA, and the matched filter                  Algorithms 1 and 2
     refinement.py     delays and Dopplers off the grid, and their Cramér-Rao bound
+    deciding.py       the level of the noise, and which paths are significant
+    stream.py         the whole of C-SA in its stream form
 
 The names in `__all__` are public. These functions are the definition: the receivers run compiled twins of
 the slow ones, from `testbed.kernels`, which are tested against them.
 """
 
 from testbed.algorithms.acquisition import csa, matched_filter
+from testbed.algorithms.deciding import level, significant_paths
 from testbed.algorithms.dictionaries import dictionary
 from testbed.algorithms.lasso import homotopy, sparsa
 from testbed.algorithms.likelihood import log_likelihood_ratio
@@ -33,6 +36,7 @@ from testbed.algorithms.samplers import (
     whiten,
 )
 from testbed.algorithms.sequential import sequential_rule
+from testbed.algorithms.stream import stream_csa
 from testbed.algorithms.thresholds import threshold
 
 __all__ = [
@@ -45,13 +49,16 @@ __all__ = [
     "gaussian_kernels",
     "homotopy",
     "kl_kernels",
+    "level",
     "log_likelihood_ratio",
     "lowpass_kernels",
     "matched_filter",
     "omp",
     "refine",
     "sequential_rule",
+    "significant_paths",
     "sparsa",
+    "stream_csa",
     "threshold",
     "whiten",
 ]

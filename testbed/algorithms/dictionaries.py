@@ -42,11 +42,11 @@ class DelayDopplerGrid:
 
     def __init__(self, profile: Profile, users: Sequence[str], rate_hz: float, max_doppler_hz: float) -> None:
         self.users, self.rate_hz = tuple(users), rate_hz
-        self._preambles = [profile.preamble(user, rate_hz) for user in users]
-        self.durations = [preamble.duration for preamble in self._preambles]
+        self.preambles = {user: profile.preamble(user, rate_hz) for user in users}
+        self.durations = [preamble.duration for preamble in self.preambles.values()]
         self.duration = max(self.durations)
-        self.chip = min(preamble.chip for preamble in self._preambles)
-        self.lead = max(preamble.lead for preamble in self._preambles)  # the skirts of the pulse
+        self.chip = min(preamble.chip for preamble in self.preambles.values())
+        self.lead = max(preamble.lead for preamble in self.preambles.values())  # the skirts of the pulse
         self.length = math.ceil(self.duration) + 2 * self.lead  # of an atom
         sampled = self.sampled(0.0)
         self.atoms: Samples = (sampled / np.linalg.norm(sampled, axis=1, keepdims=True)).astype(np.complex64)
@@ -63,15 +63,16 @@ class DelayDopplerGrid:
     def sampled(self, delay: float) -> np.ndarray:
         """[user, sample]: the preambles at unit mean power, delayed by a fraction of a sample."""
         times = np.arange(self.length) - self.lead - delay
-        return np.array([preamble.at(times) for preamble in self._preambles])
+        return np.array([preamble.at(times) for preamble in self.preambles.values()])
 
-    def columns(self, dopplers: Frequencies, delays: range) -> Samples:
+    def columns(self, dopplers: Frequencies, delays: range, window: int | None = None) -> Samples:
         """[column, sample of the window]: each user's atom at each of these Dopplers and delays."""
+        window = window or self.window
         turned = self.atoms[:, None] * phasors(dopplers, np.arange(self.length) - self.lead)
-        columns = np.zeros((*turned.shape[:2], len(delays), self.window), np.complex64)
+        columns = np.zeros((*turned.shape[:2], len(delays), window), np.complex64)
         for index, delay in enumerate(delays):
             columns[:, :, index, delay : delay + self.length] = turned
-        return columns.reshape(-1, self.window)
+        return columns.reshape(-1, window)
 
     def _dopplers(self, step_hz: float | None) -> Frequencies:
         step = step_hz / self.rate_hz if step_hz else FINE_CYCLES / self.duration

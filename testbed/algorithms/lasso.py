@@ -42,7 +42,7 @@ def sparsa(matrix: np.ndarray, measurements: np.ndarray, steps: int) -> Complexe
     >>> int(np.abs(sparsa(np.eye(3), np.array([0.0, 2.0, 0.1]), 1)).argmax())
     1
     """
-    return _solved(lower_by_sparsa, matrix, measurements, steps)
+    return solved(lower_by_sparsa, matrix, measurements, steps)
 
 
 def homotopy(matrix: np.ndarray, measurements: np.ndarray, steps: int) -> Complexes:
@@ -51,27 +51,15 @@ def homotopy(matrix: np.ndarray, measurements: np.ndarray, steps: int) -> Comple
     >>> int(np.abs(homotopy(np.eye(3), np.array([0.0, 2.0, 0.1]), 1)).argmax())
     1
     """
-    return _solved(lower_by_homotopy, matrix, measurements, steps)
+    return solved(lower_by_homotopy, matrix, measurements, steps)
 
 
-def _solved(lower: Lower, matrix: np.ndarray, measurements: np.ndarray, steps: int) -> Complexes:
+def solved(lower: Lower, matrix: np.ndarray, measurements: np.ndarray, steps: int) -> Complexes:
     lengths = np.linalg.norm(matrix, axis=0) + 1e-30
     solution = lasso(lower, (matrix / lengths).T.astype(np.complex64), measurements, COLUMNS_A_PATH * steps)
     beta = np.zeros(matrix.shape[1], complex)
     beta[solution.support] = solution.gains
     return beta / lengths
-
-
-def l1_support(lower: Lower, columns: Samples, measured: Samples, steps: int) -> Indices:
-    """The lasso's columns for a window with up to `steps` paths.
-
-    `columns` is [column, measurement], each of unit energy. Where the lasso takes fewer than `steps`, those
-    nearest to entering make up the number.
-    """
-    solution = lasso(lower, columns, measured, COLUMNS_A_PATH * steps)
-    nearness = np.abs(_correlations(columns, measured - solution.gains @ columns[solution.support]))
-    nearness[solution.support] = np.inf
-    return np.argsort(-nearness, kind="stable")[: max(steps, len(solution.support))]
 
 
 def lasso(lower: Lower, columns: Samples, measured: Samples, enough: int) -> Lasso:

@@ -37,3 +37,12 @@ def omp(matrix: np.ndarray, measurements: np.ndarray, steps: int) -> NDArray[np.
         beta[support] = np.linalg.lstsq(chosen, measurements)[0]  # OMP.5
         residual = measurements - chosen @ beta[support]  # OMP.1
     return beta
+
+
+def largest(beta: np.ndarray, steps: int) -> NDArray[np.int64]:
+    """What any solver is taken to have answered: the columns of its `steps` largest gains, in that order.
+
+    >>> largest(np.array([0.1, 0, -3, 2j]), 2).tolist()
+    [2, 3]
+    """
+    return np.argsort(-np.abs(beta), kind="stable")[: min(steps, np.count_nonzero(beta))]

@@ -51,6 +51,13 @@ def refine(
     return delays, dopplers, gains
 
 
+def path_columns(
+    waveforms: Sequence[Waveform], delays: np.ndarray, dopplers: np.ndarray, count: int
+) -> np.ndarray:
+    """[sample, path]: each path of equation (2) with a gain of 1, over `count` samples."""
+    return np.column_stack([_path(*path, count)[0] for path in zip(waveforms, delays, dopplers, strict=True)])
+
+
 def cramer_rao_bound(
     waveform: Waveform, delay: float, count: int, snr_db: float, kernels: np.ndarray | None = None
 ) -> tuple[float, float]:

@@ -3,9 +3,11 @@
 from captures.support.errors import InputError
 from testbed.api.acquiring import acquire
 from testbed.api.opening import Capture, open
+from testbed.api.preambles import preamble
 from testbed.api.running import Run, run
 from testbed.api.scenes import score, simulate
 from testbed.results.detections import Detection, Path
+from testbed.signals.preamble import Preamble
 from testbed.simulation import Score, Simulation
 
 __all__ = [
@@ -13,11 +15,13 @@ __all__ = [
     "Detection",
     "InputError",
     "Path",
+    "Preamble",
     "Run",
     "Score",
     "Simulation",
     "acquire",
     "open",
+    "preamble",
     "run",
     "score",
     "simulate",

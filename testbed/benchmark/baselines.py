@@ -24,7 +24,7 @@ def bank_taps(profile: Profile) -> Samples:
     rate_hz, grid = profile.signal.sample_rate_hz, profile.search
     assert grid.doppler_step_hz is not None
     steps = round(grid.max_doppler_hz / grid.doppler_step_hz)
-    preambles = np.array([profile.preamble(user, rate_hz).samples() for user in profile.users])
+    preambles = np.array([profile.preamble(user, rate_hz).samples for user in profile.users])
     cycles = (
         np.outer(np.arange(-steps, steps + 1), np.arange(preambles.shape[1])) * grid.doppler_step_hz / rate_hz
     )
@@ -73,7 +73,7 @@ def gps_search(samples: Samples, profile: Profile, periods: int) -> Iterator[np.
 
     rate_hz = profile.signal.sample_rate_hz
     length, steps = round(rate_hz * _GPS_PERIOD_S), round(profile.search.max_doppler_hz / _GPS_STEP_HZ)
-    codes = np.array([profile.preamble(user, rate_hz).samples()[:length] for user in profile.users])
+    codes = np.array([profile.preamble(user, rate_hz).samples[:length] for user in profile.users])
     responses = scipy.fft.fft(codes.astype(np.complex64), length).conj()
     cycles = np.outer(np.arange(-steps, steps + 1), np.arange(length)) * _GPS_STEP_HZ / rate_hz
     carriers = np.exp(-2j * np.pi * cycles).astype(np.complex64)

@@ -1,10 +1,10 @@
 """The receivers: a module for each method, above `grid`, `offgrid`, `lock`, `guard` and `common`.
 
-Adding a module here adds a method. It has three names:
+`own` runs a user's function as a method. Adding a module here adds a method. It has three names:
 
 TITLE         what tables, plots and the window call it
 SUMMARY       a sentence on how it works
-build(space)  its `receivers.arrivals.Receiver` for a `receivers.space.SearchSpace`, or InputError
+build(space)  its `common.arrivals.Receiver` for a `common.space.SearchSpace`, or InputError
 
 A method that compresses has two more:
 
@@ -15,6 +15,7 @@ describe(space, receiver)  its `plan.ReceiverInfo`
 Every command imports these modules, so they leave it to `build` to import what loads numba.
 """
 
+from importlib import import_module
 from types import ModuleType
 
 from captures.support.plugins import load_plugin, names_in
@@ -23,4 +24,5 @@ METHODS = tuple(dict.fromkeys(["mf", "dsa", "csa", "joint", *names_in(__name__, 
 
 
 def load(method: str) -> ModuleType:
-    return load_plugin(__name__, method)
+    """Any other name than those of `METHODS` is that of a user's own receiver."""
+    return load_plugin(__name__, method) if method in METHODS else import_module(f"{__name__}.own")

@@ -1,8 +1,7 @@
-"""`--method csa`, and which of its two forms a search gets."""
+"""The method `csa`, and which of its two forms a search gets."""
 
 from typing import TYPE_CHECKING
 
-from captures.support.errors import InputError
 from testbed.receivers.common.plan import ReceiverInfo
 
 if TYPE_CHECKING:
@@ -13,8 +12,6 @@ if TYPE_CHECKING:
 TITLE = "C-SA"
 SUMMARY = "Compressive sparsity-aware: finds the few paths that best explain a few projections of the signal."
 
-_FEWEST_NUMBERS = 12  # with 8, a lone user of `paper` is still named, but of four users none is
-
 
 def sampler(space: "SearchSpace") -> "Sampler":
     """That of the stream form, or the identity if the paper's form is to run, which measures each window.
@@ -22,70 +19,46 @@ def sampler(space: "SearchSpace") -> "Sampler":
     The paper's form runs if the search gives `channels` or a solver, or the profile gives `channels`, unless
     the search gives a compression, the capture is compressed, or that form cannot do the search.
     """
-    from testbed.receivers.common.stream_form import block_sampler
+    from testbed.receivers.common.stream_form import stream_sampler
     from testbed.receivers.grid.dictionary import affordable_dopplers
 
-    search, stored = space.search, space.stream.sampler
-    asked = search.channels is not None or search.solver is not None
-    if not stored.is_identity:
-        held = stored.compression
-        other = search.compression is not None and not 0.8 * held <= search.compression <= 1.001 * held
-        if other or search.channels is not None or search.solver not in (None, "omp"):
-            raise InputError(
-                f"{search.methods[0]} with these settings needs the samples, and this capture holds only one "
-                f"number for {held:g} of them. Use --method csa without --channels, --solver or "
-                "--compression."
-            )
-        return stored
-    if search.compression is None and (asked or search.profile.search.channels is not None):
+    search, held = space.search, space.stream.sampler
+    asked = (search.channels, search.solver, search.profile.search.channels) != (None, None, None)
+    if asked and held.is_identity and search.compression is None:
         if affordable_dopplers(space) is not None:
-            return stored
-        if asked:
-            space.warnings.append(
-                f"The paper's form of csa cannot do this search, so {search.methods[0]} takes the stream "
-                "form, which uses neither --channels nor --solver."
-            )
-    return block_sampler(space, search.compression, search.sampler)
+            return held
+        if search.channels is not None:
+            space.cannot_use("channels", "only the stream form can do this search")
+    return stream_sampler(space)
 
 
 def build(space: "SearchSpace") -> "Receiver":
     from testbed.receivers import joint
     from testbed.receivers.grid.dictionary import affordable_dopplers
     from testbed.receivers.grid.sparse import SparseReceiver
+    from testbed.receivers.grid.stream_solver import StreamSolverReceiver
 
-    if not space.source_sampler.is_identity:
-        numbers = min(space.durations) * space.decimation / space.source_sampler.compression
-        if space.compresses and numbers < _FEWEST_NUMBERS:
-            space.warnings.append(
-                f"{space.search.methods[0]} has only {numbers:.0f} numbers for a preamble, too few to tell "
-                "users or paths apart reliably. Lower --compression."
-            )
-        return joint.build(space)
-    dopplers = affordable_dopplers(space)
-    assert dopplers is not None
-    return SparseReceiver(space, dopplers, space.search.sampler, _channels(space), space.search.solver)
+    if space.source_sampler.is_identity:
+        dopplers = affordable_dopplers(space)
+        assert dopplers is not None
+        return SparseReceiver(space, dopplers, True, _channels(space))
+    if space.search.solver is not None:
+        if not space.folds:
+            return StreamSolverReceiver(space)
+        space.cannot_use("solver", "no solver searches a signal that is summed over its periods")
+    return joint.build(space)  # on the measurements. Its plain version is `algorithms.stream_csa`
 
 
 def describe(space: "SearchSpace", receiver: "Receiver") -> ReceiverInfo:
+    from testbed.receivers.common.stream_form import stream_info
     from testbed.receivers.grid.sparse import SparseReceiver
 
-    method = space.search.methods[0]
-    if isinstance(receiver, SparseReceiver):
-        channels, kept = receiver.dictionary.columns.shape[1], float((receiver.dictionary.kept**2).mean())
-        shift = space.shift * space.decimation
-        form, name, numbers, how = (
-            "paper",
-            "the paper's",
-            channels / shift,
-            f"P = {channels} every {shift} samples",
-        )
-    else:
-        numbers, kept = 1 / space.source_sampler.compression, float(space.templates.energy_kept.mean())
-        form, name, how = "stream", "the stream", f"N = {1 / numbers:.3g}"
-        how += "" if space.stream.sampler.is_identity else ", the capture's own kernels"
-    amount = "1 number" if numbers == 1 else f"{numbers:.3g} numbers"
-    text = f"{method} ran in {name} form: {amount} a sample ({how}), keeping {kept:.0%} of the energy."
-    return ReceiverInfo(method, form, numbers, kept, text)
+    if not isinstance(receiver, SparseReceiver):
+        return stream_info(space)
+    channels, kept = receiver.dictionary.columns.shape[1], float((receiver.dictionary.kept**2).mean())
+    shift = space.shift * space.decimation
+    how = f"P = {channels} every {shift} samples"
+    return ReceiverInfo.compressive(space.search.methods[0], "paper", channels / shift, kept, how)
 
 
 def _channels(space: "SearchSpace") -> int | None:

@@ -1,4 +1,4 @@
-"""`--method dsa`."""
+"""The method `dsa`."""
 
 from typing import TYPE_CHECKING
 
@@ -18,12 +18,12 @@ def build(space: "SearchSpace") -> "Receiver":
 
     dopplers = affordable_dopplers(space)
     if space.folds:
-        cause = "sum --periods" if space.search.periods > 1 else "search every delay of a continuous code"
-        raise InputError(f"dsa cannot {cause}. Use --method joint, csa or mf.")
+        cause = "sum `periods`" if space.search.periods > 1 else "search every delay of a continuous code"
+        raise InputError(f"dsa cannot {cause}. Use `method=joint`, csa or mf.")
     if dopplers is None:
         count = len(space.users) * len(space.dopplers) * space.delays
         raise InputError(
             f"dsa cannot hold a dictionary of {count} columns of {space.window} samples. "
-            "Use --method joint, csa or mf, or narrow --users or --max-doppler."
+            "Use `method=joint`, csa or mf, or narrow `users` or `max_doppler_hz`."
         )
-    return SparseReceiver(space, dopplers, solver=space.search.solver)
+    return SparseReceiver(space, dopplers)

@@ -1,4 +1,4 @@
-"""`--method joint`."""
+"""The method `joint`."""
 
 from typing import TYPE_CHECKING
 

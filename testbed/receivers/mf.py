@@ -1,4 +1,4 @@
-"""`--method mf`."""
+"""The method `mf`."""
 
 from typing import TYPE_CHECKING
 

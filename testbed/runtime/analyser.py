@@ -2,7 +2,8 @@
 
 import math
 import time
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,18 +13,19 @@ from captures.support.errors import InputError
 from testbed import receivers as methods
 from testbed.algorithms.dsp import excerpt, mixed
 from testbed.receivers.common.arrivals import Receiver
+from testbed.receivers.common.coverage import check_stream_sampler
 from testbed.receivers.common.frontend import FrontEnd
 from testbed.receivers.common.plan import Frame, Framing, Plan, ReceiverInfo, StreamFormat
 from testbed.receivers.common.probe import Probe
 from testbed.receivers.common.space import SearchSpace
 from testbed.receivers.grid.sparse import SparseReceiver
-from testbed.receivers.guard.report import Reporter, slack
+from testbed.receivers.guard.report import Reporter
 from testbed.receivers.lock import locks as lock
 from testbed.receivers.lock.finder import Carrier, make_finder
 from testbed.results.detections import Findings
 from testbed.runtime.describing import describe, short_preamble_warnings
 from testbed.runtime.sequencer import FrameJob, FrameResult
-from testbed.search import Search, method_name
+from testbed.search import Search, is_own, method_name
 
 _MAX_LIVE_TAPS = 1 << 20  # a larger bank is far from real time, and a rehearsal would only add to the wait
 _FRAME_SAMPLES, _FRAME_S = 52_000, 0.03  # longer frames waste less on their margins, and report later
@@ -66,7 +68,7 @@ class FrameAnalyser:
         longest = max(each.space.source_sampler.taps for each in self._inputs) - 1
         step = space.decimation
         self.plan = Plan(
-            Framing(core, self._margin + math.ceil(longest / step) * step, step, slack(space) * step),
+            Framing(core, self._margin + math.ceil(longest / step) * step, step, space.slack * step),
             stream.sample_rate_hz,
             describe(space, [info.method for info in infos]),
             tuple(infos),
@@ -80,20 +82,25 @@ class FrameAnalyser:
     def _add(self, space: SearchSpace) -> ReceiverInfo:
         method = space.search.methods[0]
         module = methods.load(method_name(method))
-        sampler = module.sampler(space) if hasattr(module, "sampler") else IDENTITY
+        sampler = _sampler_of(space)
         if not sampler.is_identity:
             self._warnings += space.warnings
             space = SearchSpace(space.search, space.stream, sampler)
+            check_stream_sampler(space)
         elif not space.stream.sampler.is_identity:
             raise InputError(
                 f"{method} needs the samples, and a compressed capture holds only csa's measurements of "
                 "them. "
-                "Use --method csa."
+                "Use `method=csa`."
             )
         receiver = module.build(space)
+        views = receiver.views if isinstance(receiver, SparseReceiver) else None
         same = [each for each in self._inputs if each.space.source_sampler == sampler]
         self._inputs += [] if same else [_Input(space, self._margin)]
-        (same or self._inputs)[-1].receivers[method] = receiver, Reporter(space)
+        (same or self._inputs)[-1].receivers[method] = (
+            receiver,
+            Reporter(space, views.space if views else space),
+        )
         self._warnings += space.warnings
         return module.describe(space, receiver) if hasattr(module, "describe") else ReceiverInfo(method)
 
@@ -126,6 +133,7 @@ class FrameAnalyser:
                 job.advise
                 and not (findings.detections or result.findings.detections)
                 and each is self._inputs[-1]
+                and not is_own(method)  # advice on thresholds is not for a receiver that has its own
             ):
                 findings.candidates = each.probe.candidates(frame, outcome, carriers, job.number)
             result.findings.extend(findings)
@@ -169,6 +177,11 @@ class FrameAnalyser:
         return span, window @ receiver.dictionary.kernels.conj()
 
 
+def _sampler_of(space: SearchSpace) -> Sampler:
+    module = methods.load(method_name(space.search.methods[0]))
+    return module.sampler(space) if hasattr(module, "sampler") else IDENTITY
+
+
 def _frame_size(space: SearchSpace) -> tuple[float, int]:
     """A frame's core, and the margin that it needs on either side, in the stream's samples."""
     if space.folds:
@@ -180,27 +193,33 @@ def _frame_size(space: SearchSpace) -> tuple[float, int]:
         margin = math.ceil(3.2 * space.window / space.shift) * space.shift
     if (core + 2 * margin) * space.decimation > _MAX_FRAME_SAMPLES:
         raise InputError(
-            f"This search would hold over {_MAX_FRAME_SAMPLES} samples at once. Lower --periods or the "
+            f"This search would hold over {_MAX_FRAME_SAMPLES} samples at once. Lower `periods` or the "
             "sample rate."
         )
     return core * space.decimation, margin * space.decimation
 
 
+def draw_kernels(search: Search, stream: StreamFormat) -> None:
+    """Ask the user's own samplers now for all that the search will need, so that `search.drawn` has it."""
+    texts = tuple(text for text in search.methods if callable(search.for_method(text).sampler))
+    with suppress(InputError):  # whoever builds the receivers says what is wrong
+        FrameAnalyser(replace(search, methods=texts), stream, tolerant=True)
+
+
 def recording_sampler(search: Search, stream: StreamFormat) -> Sampler:
     """The sampler that a compressed recording of this search is made with.
 
-    It is that of its `csa` in the stream form, so that the recording repeats what that found. If it has
+    It is that of its receivers in the stream form, so that the recording repeats what that found. If it has
     none, it is the one that the search's own compression and sampler give.
     """
     from testbed.receivers.common.stream_form import block_sampler
 
-    texts = [text for text in search.methods if method_name(text) == "csa"]
-    chosen = {methods.load("csa").sampler(SearchSpace(search.for_method(text), stream)) for text in texts}
-    chosen.discard(IDENTITY)
+    spaces = [SearchSpace(search.for_method(text), stream) for text in search.methods]
+    chosen = {_sampler_of(space) for space in spaces} - {IDENTITY}
     if len(chosen) > 1:
         raise InputError(
-            "A compressed capture holds one set of measurements. Give csa one --compression and --sampler."
+            "A compressed capture holds one set of measurements. Give csa one `compression` and `sampler`."
         )
     if chosen:
         return chosen.pop()
-    return block_sampler(SearchSpace(search, stream), search.compression, search.sampler)
+    return block_sampler(SearchSpace(search, stream), search.compression)

@@ -64,7 +64,7 @@ def compress(
     info, rate_hz = capture.info, capture.require_rate()
     require_iq(info)
     if other := [text for text in search.methods if method_name(text) != "csa"]:
-        raise InputError(f"A compressed capture serves csa alone, not {other[0]}. Leave out --method.")
+        raise InputError(f"A compressed capture serves csa alone, not {other[0]}. Leave out `method`.")
     start, stop = span_of(capture, start_s, duration_s)
     real_radio = info.extras.get("real_radio") is True
     search = full_search(search, info, info.center_hz, rate_hz, real_radio)

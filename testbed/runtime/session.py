@@ -381,9 +381,20 @@ class Session:
         if search is None:
             self._put_in_force(None)
         elif search != self.search:
+            self._warn_of_unused(search)
+            if any(callable(search.for_method(text).sampler) for text in search.methods):
+                from testbed.runtime.analyser import draw_kernels
+
+                draw_kernels(search, self.stream_format)
             self._next_scheduler = Scheduler(
                 search, self.stream_format, self._source.info, self.setup, self._pool
             )
+
+    def _warn_of_unused(self, search: Search) -> None:
+        stored = ("compression", "sampler") if self.setup.record and self.setup.record.compressed else ()
+        for name in search.unused():
+            if name not in stored:
+                log.warning(f"`{name}` has no effect on {' or '.join(search.methods)} in this search.")
 
     def _drop_next_search(self) -> None:
         if self._next_scheduler:

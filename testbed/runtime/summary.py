@@ -20,7 +20,7 @@ class Summary:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._range_hz = plan.max_doppler_hz + plan.max_offset_hz
-        self._flag = "--max-offset" if plan.max_offset_hz else "--max-doppler"
+        self._flag = "`max_offset_hz`" if plan.max_offset_hz else "`max_doppler_hz`"
         self._held_back: Counter[str] = Counter()
         self._found = self._at_edge = 0
         self._inside: Candidate | None = None
@@ -47,7 +47,7 @@ class Summary:
         if self._held_back:
             counts = ", ".join(f"{count} by {method}" for method, count in self._held_back.items())
             sentences.append(
-                f"Held back for a poor or partial match, as of a payload: {counts}. --min-match 0 shows them."
+                f"Held back for a poor or partial match, as of a payload: {counts}. `min_match=0` shows them."
             )
         if self._at_edge >= max(_LEAST_AT_EDGE, _CROWDED * self._found):
             sentences.append(
@@ -67,8 +67,8 @@ class Summary:
             return [
                 f"The best candidate, {_where(outside)}, is {_decibels(outside):.1f} dB over the "
                 "threshold, but "
-                f"outside the +-{_hertz(self._range_hz)} searched. Try --max-offset "
-                f"{_hertz(wanted).replace(' ', '')}."
+                f"outside the +-{_hertz(self._range_hz)} searched. Try `max_offset_hz="
+                f"{_hertz(wanted).replace(' ', '')}`."
             ]
         if self._found or inside is None:
             return []
@@ -76,12 +76,12 @@ class Summary:
             return [
                 f"The best candidate, {_where(inside)}, is {_decibels(inside):.1f} dB over the threshold "
                 "once it "
-                "is fitted off the grid, but was not reported. Try --method joint with --min-match 0."
+                "is fitted off the grid, but was not reported. Try `method=joint` with `min_match=0`."
             ]
         return [
             f"The best candidate, {_where(inside)}, is {-_decibels(inside):.1f} dB under the threshold. "
             "Noise alone "
-            "comes within 1 or 2 dB of it. If that is a real burst, raise --false-alarm-rate or the "
+            "comes within 1 or 2 dB of it. If that is a real burst, raise `false_alarm_rate` or the "
             "signal's level."
         ]
 

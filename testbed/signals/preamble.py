@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,11 @@ _SINC_SPAN = 12  # samples on each side; the error is below -60 dB over 80% of t
 
 @dataclass(frozen=True, eq=False)
 class Preamble:
-    """A waveform whose mean power over `duration` is about 1. All times are in samples from time zero."""
+    """A user's waveform at one sample rate, with a mean power of about 1 over its `duration`.
+
+    `samples` are all of it, and `lead` is the index of time zero among them. `at(times)` gives its value at
+    any times. All times are in samples from time zero.
+    """
 
     at: Callable[[Times], Values]
     duration: float  # the period when it is repeated back to back
@@ -29,7 +33,13 @@ class Preamble:
     def length(self) -> int:
         return math.ceil(self.duration) + 2 * self.lead
 
-    def samples(self, delay: float = 0.0) -> Values:
+    @cached_property
+    def samples(self) -> Values:
+        samples = self.delayed(0.0)
+        samples.setflags(write=False)
+        return samples
+
+    def delayed(self, delay: float) -> Values:
         """`length` samples, with time zero at index `lead + delay`."""
         return self.at(np.arange(self.length) - self.lead - delay)
 

@@ -51,5 +51,5 @@ def transmission(
     for zero in zeros:
         whole = math.floor(zero)
         places = (whole - preamble.lead + np.arange(preamble.length)) % length
-        np.add.at(cycle, places, preamble.samples(zero - whole))
+        np.add.at(cycle, places, preamble.delayed(zero - whole))
     return Transmission(cycle, tuple(sorted(zeros)), preamble.duration)

@@ -27,11 +27,13 @@ def test_the_public_names_are_a_promise():
         "Detection",
         "InputError",
         "Path",
+        "Preamble",
         "Run",
         "Score",
         "Simulation",
         "acquire",
         "open",
+        "preamble",
         "run",
         "score",
         "simulate",
@@ -72,10 +74,10 @@ def test_start_keeps_the_index_and_invert_undoes_a_mirror(air):
 
 def test_templates_are_arrays_or_paths(air, tmp_path):
     preamble = load_profile("paper").preamble("3", 2e6)
-    np.save(tmp_path / "beacon.npy", preamble.samples())
+    np.save(tmp_path / "beacon.npy", preamble.samples)
     for template, name in (
-        (preamble.samples(), "0"),
-        ({"mine": preamble.samples()}, "mine"),
+        (preamble.samples, "0"),
+        ({"mine": preamble.samples}, "mine"),
         ([tmp_path / "beacon.npy"], "beacon"),
     ):
         found = testbed.acquire(air.samples, 2e6, template=template, method="mf")

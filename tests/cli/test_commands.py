@@ -51,7 +51,7 @@ def test_acquire_repeats_run_under_every_method():
 
 
 def test_a_recording_brings_its_templates_and_info_does_not_print_them():
-    np.save("=beacon.npy", load_profile("paper").preamble("3", 2e6).samples())
+    np.save("=beacon.npy", load_profile("paper").preamble("3", 2e6).samples)
     live = cli(
         "run --tx sim:delay_samples=500 --user =beacon --template =beacon.npy "
         "--rx sim: --duration 30ms --record x.h5 --csv"

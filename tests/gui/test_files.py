@@ -174,7 +174,7 @@ def test_a_paused_file_is_analysed_again_after_a_change(hands, recording, tmp_pa
 
 def test_a_template_names_its_user_in_plain_text(hands, recording, tmp_path):
     preamble = hands.window.source.search.profile.preamble("3", 2e6)
-    np.save(tmp_path / "<i>mine.npy", preamble.samples().astype(np.complex64))
+    np.save(tmp_path / "<i>mine.npy", preamble.samples.astype(np.complex64))
     hands.drop(recording)
     play_to_the_end(hands)
     hands.click(hands.receiver("csa").remover)

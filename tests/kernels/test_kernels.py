@@ -140,7 +140,7 @@ def test_the_fit_off_the_grid(compression):
     samples = noise(np.random.default_rng(7), 1536, 15)
     add_path(samples, 2, 400.3, 900, 1j)
     add_path(samples, 6, 404.6, -1500, 0.5)
-    sampler = block_sampler(space(), compression, "kl") if compression else IDENTITY
+    sampler = block_sampler(space(), compression) if compression else IDENTITY
     every = np.kron(np.eye(1536 // sampler.hop), sampler.kernels)
     waveforms = [PAPER.preamble(user, RATE).at for user in ("2", "6")]
     delays, dopplers, gains = algorithms.refine(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import testbed
-from testbed.algorithms.lasso import l1_support, lasso, lower_by_homotopy, lower_by_sparsa
+from testbed.algorithms.lasso import lasso, lower_by_homotopy, lower_by_sparsa, solved
 from testbed.kernels.lasso import shrink
 from testbed.receivers.common.plan import StreamFormat
 from testbed.receivers.common.space import SearchSpace
@@ -32,7 +32,7 @@ def gaussian(rng, *shape):
 def coherent():
     """The paper's compressed dictionary, whose neighbouring columns are 0.97 alike."""
     space = SearchSpace(Search(load_profile("paper")), StreamFormat(2e6))
-    return build_dictionary(space, space.dopplers, "kl", 80).columns
+    return build_dictionary(space, space.dopplers, True, 80).columns
 
 
 def window(columns, noise, seed=0):
@@ -70,12 +70,14 @@ def test_it_agrees_with_plain_soft_thresholding(solver):
 
 def test_the_support_does_not_depend_on_gain(solver, coherent):
     measured = window(coherent, 0.05, seed=1)
-    quiet, loud = (set(l1_support(solver, coherent, gain * measured, 4)) for gain in (2.0**-40, 2.0**20))
+    quiet, loud = (
+        set(np.flatnonzero(solved(solver, coherent.T, gain * measured, 4))) for gain in (2.0**-40, 2.0**20)
+    )
     assert quiet == loud
 
 
-def test_silence_still_leaves_the_pursuit_enough_columns(solver, coherent):
-    assert len(set(l1_support(solver, coherent, np.zeros(80, np.complex64), 8))) == 8
+def test_silence_has_no_paths(solver, coherent):
+    assert not solved(solver, coherent.T, np.zeros(80, np.complex64), 8).any()
 
 
 @pytest.mark.parametrize("method", ["csa", "dsa"])

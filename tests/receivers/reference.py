@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy.signal import firwin, max_len_seq, oaconvolve
 
-from captures.block import Block
+from captures import IDENTITY, Block
 from testbed.receivers.common.plan import StreamFormat
 from testbed.runtime.analyser import FrameAnalyser
 from testbed.runtime.sequencer import search_blocks
@@ -102,12 +102,17 @@ def spoiled(samples):
     return (filtered + 3 + 5 * np.exp(0.39j * n)) * 20.0 ** (n // 130_003 % 2)
 
 
-def findings(samples, method, *, rate=RATE, profile=PAPER, size=1 << 16, offset_hz=0.0, **settings):
-    """What a search gives, and its plan."""
+def findings(
+    samples, method, *, rate=RATE, profile=PAPER, size=1 << 16, offset_hz=0.0, through=IDENTITY, **settings
+):
+    """What a search gives, and its plan. The stream has been measured `through` a sampler."""
     search = Search(profile, (method,) if isinstance(method, str) else method, **settings)
-    analyser = FrameAnalyser(search, StreamFormat(rate, offset_hz, np.iscomplexobj(samples)))
+    analyser = FrameAnalyser(search, StreamFormat(rate, offset_hz, np.iscomplexobj(samples), through))
     samples = samples.astype(np.complex64)
-    blocks = (Block(samples[start : start + size], start) for start in range(0, len(samples), size))
+    blocks = (
+        Block(samples[start : start + size], start).measured_by(through)
+        for start in range(0, len(samples), size)
+    )
     return search_blocks(analyser, blocks), analyser.plan
 
 

@@ -116,7 +116,7 @@ def test_a_template_of_two_periods_is_found_all_along_a_sounder(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_very_short_preamble_raises_no_false_alarms_at_the_ends(method):
     profile = profile_from_dict({"signal": {"chip_rate_hz": 1e6}, "users": {"a": {"polynomial": 0xB}}})
-    wave, generator = profile.preamble("a", 2e6).samples(), np.random.default_rng(13)
+    wave, generator = profile.preamble("a", 2e6).samples, np.random.default_rng(13)
     for _ in range(15):
         samples = noise(generator, 1000, 15)
         samples[400:][: len(wave)] += wave
@@ -175,7 +175,7 @@ def test_preambles_of_different_lengths(method):
     profile = profile_from_dict({"signal": {"chip_rate_hz": 1e6}, "users": users})
     samples = noise(np.random.default_rng(12), 30_000, 10)
     for user, start in (("short", 4000), ("long", 15_000)):
-        wave = profile.preamble(user, 2e6).samples()
+        wave = profile.preamble(user, 2e6).samples
         samples[start - 12 :][: len(wave)] += wave
     found = run(samples, method, profile=profile)
     assert [(d.user, round(d.sample)) for d in found] == [("short", 4000), ("long", 15_000)]

@@ -140,7 +140,7 @@ def test_it_locks_on_to_each_carrier_from_the_first_burst_that_comes():
 
 def test_a_preamble_of_degree_16():
     profile = profile_from_dict({"signal": {"chip_rate_hz": 1e6}, "users": {"a": {"polynomial": 0x1100B}}})
-    samples, wave = noise(np.random.default_rng(32), 150_000, -15), profile.preamble("a", RATE).samples()
+    samples, wave = noise(np.random.default_rng(32), 150_000, -15), profile.preamble("a", RATE).samples
     samples[5000 - 12 :][: len(wave)] += wave
     (found,) = run(samples, "csa", profile=profile, compression=8, max_doppler_hz=10)
     assert found.sample == pytest.approx(5000, abs=0.3)

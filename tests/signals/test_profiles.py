@@ -82,14 +82,14 @@ def test_root_raised_cosine_at_any_rate_and_delay(rate):
     preamble = load_profile("paper").preamble("4", rate)
     expected = np.zeros(preamble.length, complex)
     add_path(expected, 4, preamble.lead + 0.37, rate=rate)
-    assert preamble.samples(0.37) == pytest.approx(expected.real, abs=1e-4)
+    assert preamble.delayed(0.37) == pytest.approx(expected.real, abs=1e-4)
 
 
 def test_rectangular_chips(folder):
     profile = load(folder, TEXT)
     chips = profile.user("alice").symbols()
     whole, other = profile.preamble("alice", 2e6), profile.preamble("alice", 2.3e6)
-    assert whole.samples()[whole.lead : -whole.lead] == pytest.approx(np.repeat(chips, 4), abs=1e-6)
+    assert whole.samples[whole.lead : -whole.lead] == pytest.approx(np.repeat(chips, 4), abs=1e-6)
     assert other.at((np.arange(63) + 0.5) * 4.6) == pytest.approx(chips)
     assert other.at(np.array([-0.5, 0.0, 0.5])) == pytest.approx(chips[0] * np.array([0, 0.5, 1]))
 
@@ -124,9 +124,9 @@ def test_complex_chips_keep_their_phase_and_have_unit_power(pulse):
         profile_from_dict({"signal": signal, "users": {"a": {"chips": list(part)}}}).preamble("a", 4.5e6)
         for part in (chips.real, chips.imag, chips)
     )
-    expected = real.samples() * chips.real.std() + 1j * imaginary.samples() * chips.imag.std()
-    assert both.samples() == pytest.approx(expected / 3, abs=0.02)
-    assert np.sum(np.abs(both.samples()) ** 2) == pytest.approx(both.duration, rel=0.1)
+    expected = real.samples * chips.real.std() + 1j * imaginary.samples * chips.imag.std()
+    assert both.samples == pytest.approx(expected / 3, abs=0.02)
+    assert np.sum(np.abs(both.samples) ** 2) == pytest.approx(both.duration, rel=0.1)
 
 
 def test_a_profile_knows_whether_it_set_a_doppler_range(folder):

@@ -1,15 +1,19 @@
 """What a receiver is given and what it returns, and the rules for who is there."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from captures.block import Samples
 from testbed.algorithms.dsp import Floats
 from testbed.kernels.bank import TRACE_STEP
+from testbed.kernels.records import PATH, Paths
 from testbed.search import Search
+
+if TYPE_CHECKING:
+    from testbed.receivers.common.residual import Residual
 
 PAPER_SHARE = 0.3  # of the strongest amplitude
 
@@ -18,7 +22,7 @@ PAPER_SHARE = 0.3  # of the strongest amplitude
 class Baseband:
     """A frame after the front end. Only `valid` holds signal, and `core` is the part that it answers for.
 
-    For the stream form of `csa`, `samples` are the back-projection of its measurements.
+    `samples` are the back-projection of the `measurements`. With the identity they are the same array.
     """
 
     samples: Samples
@@ -26,6 +30,7 @@ class Baseband:
     core: range
     start: int = 0  # the stream's index of the first sample
     scale: float = 1.0  # takes amplitudes back to full scale
+    measurements: Samples = field(default_factory=lambda: np.zeros(0, np.complex64))
 
 
 class Arrival(NamedTuple):
@@ -36,12 +41,21 @@ class Arrival(NamedTuple):
     gain: complex
 
 
+class Projected(NamedTuple):
+    """A burst as the paper's form of `csa` saw it, so that nothing that judges it needs the samples."""
+
+    match: float
+    # The back-projection of the windows in line with its own, less every burst there; and its own paths.
+    view: Callable[[], tuple["Residual", Paths]]
+
+
 class Burst(NamedTuple):
     """One user's paths, strongest first, and the level of the noise around them."""
 
     user: int
     arrivals: tuple[Arrival, ...]
     noise: float
+    projected: Projected | None = None
 
     @property
     def position(self) -> float:
@@ -97,3 +111,7 @@ def active_users(amplitudes: np.ndarray, search: Search) -> list[int] | None:
     if search.active_count is not None:
         return ranked[: search.active_count]
     return [user for user in ranked if amplitudes[user] >= PAPER_SHARE * amplitudes.max()]
+
+
+def paths_of(bursts: Sequence[Burst]) -> Paths:
+    return np.array([(burst.user, *path, 0.0) for burst in bursts for path in burst.arrivals], PATH)

@@ -35,7 +35,7 @@ def decimation_for(profile: Profile, users: Sequence[str], sample_rate_hz: float
     if min(factors) > _MOST_FOR_CHIPS:
         raise InputError(
             f"A sample rate of {sample_rate_hz:g} Hz is over 500 times the chip rate of profile "
-            f"{profile.name}. Check --rate, or decimate the file first."
+            f"{profile.name}. Check `sample_rate_hz`, or decimate the file first."
         )
     return min(factors)
 

@@ -54,14 +54,18 @@ class FrontEnd:
         values *= np.float32(1 / (scale := _scale(values, start)))
         first, stop = math.ceil((valid.start - start) / hop), (valid.stop - start) // hop
         cancel_in_measurements(values[max(first, 0) : max(stop, 0)], space)
-        return self._baseband(space.sampler.adjoint(values.ravel()), start, valid, core, scale)
+        return self._baseband(values.ravel(), start, valid, core, scale)
 
-    def _baseband(self, samples: Samples, start: int, valid: range, core: range, scale: float) -> Baseband:
+    def _baseband(
+        self, measurements: Samples, start: int, valid: range, core: range, scale: float
+    ) -> Baseband:
+        samples = self._space.sampler.adjoint(measurements)
+
         def here(span: range) -> range:
             low, high = ((edge - start) / self._space.decimation for edge in (span.start, span.stop))
             return range(max(0, math.floor(low)), min(len(samples), math.ceil(high)))
 
-        return Baseband(samples, here(valid), here(core), start, scale)
+        return Baseband(samples, here(valid), here(core), start, scale, measurements)
 
 
 def _scale(values: Samples, start: int) -> float:

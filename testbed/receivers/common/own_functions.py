@@ -6,22 +6,41 @@ from functools import partial
 import numpy as np
 
 from captures.block import Samples
+from captures.support.cache import cache_key
 from captures.support.errors import InputError
 from testbed.algorithms import lasso
 from testbed.algorithms.dsp import Indices
-from testbed.algorithms.pursuit import Solver
+from testbed.algorithms.pursuit import Solver, largest, omp
 from testbed.algorithms.samplers import SAMPLERS, KernelDesign, whiten
 from testbed.kernels.lasso import shrink
-from testbed.own_code import name_of
+from testbed.own_code import name_of, running
+from testbed.search import Search
 
-# Takes the unit columns as [column, channel], one window's measurements and the steps.
+# Takes the unit columns as [column, channel], the measurements and the steps.
 Support = Callable[[Samples, Samples, int], Indices]
+_SOLVERS: dict[str, Solver] = {
+    "omp": omp,
+    "sparsa": partial(lasso.solved, partial(lasso.lower_by_sparsa, shrink=shrink)),
+    "homotopy": lasso.homotopy,
+}
 
 
-def whitened_kernels(sampler: str | KernelDesign, dictionary: np.ndarray, channels: int) -> np.ndarray:
-    """Orthonormal kernels [sample, channel] in single precision, from a sampler or its name."""
-    if isinstance(sampler, str):
-        return whiten(SAMPLERS[sampler](dictionary, channels))
+def whitened_kernels(search: Search, dictionary: np.ndarray, channels: int) -> np.ndarray:
+    """Orthonormal kernels [sample, channel] in single precision, from the search's sampler.
+
+    A user's own is asked only once for each dictionary, since it may draw at random.
+    """
+    if isinstance(search.sampler, str):
+        return whiten(SAMPLERS[search.sampler](dictionary, channels))
+    question = search.sampler, cache_key([dictionary, channels])
+    for asked, kernels in search.drawn:
+        if asked == question:
+            return kernels
+    search.drawn.append((question, kernels := _own_kernels(search.sampler, dictionary, channels)))
+    return kernels
+
+
+def _own_kernels(sampler: KernelDesign, dictionary: np.ndarray, channels: int) -> np.ndarray:
     wanted = (len(dictionary), channels)
     kernels = _checked("sampler", sampler, wanted, "[window, channel]", dictionary.copy(), channels)
     rank = np.linalg.matrix_rank(kernels / (np.linalg.norm(kernels, axis=0) + 1e-300), rtol=1e-10)
@@ -32,31 +51,26 @@ def whitened_kernels(sampler: str | KernelDesign, dictionary: np.ndarray, channe
     return whiten(kernels).astype(np.complex64 if np.iscomplexobj(kernels) else np.float32)
 
 
-def support_by(solver: str | Solver | None) -> Support | None:
-    """How to find the columns that a solver chooses. None for OMP, which has a compiled twin."""
-    if callable(solver):
-        return partial(_own_support, solver)
-    if solver == "sparsa":
-        return partial(lasso.l1_support, partial(lasso.lower_by_sparsa, shrink=shrink))
-    return partial(lasso.l1_support, lasso.lower_by_homotopy) if solver == "homotopy" else None
+def support_by(solver: str | Solver) -> Support:
+    """How to find a solver's paths: the `steps` largest entries of its beta, the largest first."""
 
+    def support(columns: Samples, measured: Samples, steps: int) -> Indices:
+        if callable(solver):
+            given = (columns.T.copy(order="K"), measured.copy(), steps)
+            beta = _checked("solver", solver, (len(columns),), "[column]", *given)
+        else:
+            beta = _SOLVERS[solver](columns.T, measured, steps)
+        return largest(beta, steps)
 
-def _own_support(solver: Solver, columns: Samples, measured: Samples, steps: int) -> Indices:
-    """Where beta is dense, as an iterative solver may leave it, its largest entries are its support."""
-    given = (columns.T.copy(order="K"), measured.copy(), steps)
-    sizes = np.abs(_checked("solver", solver, (len(columns),), "[column]", *given))
-    support = np.flatnonzero(sizes)
-    return support[np.argsort(-sizes[support], kind="stable")[: lasso.COLUMNS_A_PATH * steps]]
+    return support
 
 
 def _checked(
     role: str, function: Callable[..., np.ndarray], shape: tuple[int, ...], axes: str, *arguments: object
 ) -> np.ndarray:
     who = f"The {role} {name_of(function)}"
-    try:
+    with running(role, function):
         result = np.asarray(function(*arguments))
-    except Exception as error:
-        raise InputError(f"{who} raised {type(error).__name__}: {error}") from error
     if result.dtype.kind not in "biufc" or result.shape != shape:
         got = f"one of shape {result.shape}" if result.dtype.kind in "biufc" else "something else"
         raise InputError(f"{who} must return an array of numbers of shape {shape}, {axes}, not {got}.")

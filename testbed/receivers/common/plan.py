@@ -55,6 +55,13 @@ class ReceiverInfo:
     energy_kept: float = 1.0  # the mean share of a preamble's energy
     description: str = ""  # the same in a sentence, for a summary; empty where there is nothing to say
 
+    @classmethod
+    def compressive(cls, method: str, form: str, numbers: float, kept: float, how: str) -> "ReceiverInfo":
+        name = "the paper's" if form == "paper" else f"the {form}"
+        amount = "1 number" if numbers == 1 else f"{numbers:.3g} numbers"
+        text = f"{method} ran in {name} form: {amount} a sample ({how}), keeping {kept:.0%} of the energy."
+        return cls(method, form, numbers, kept, text)
+
 
 @dataclass(frozen=True)
 class Plan:

@@ -12,9 +12,9 @@ from captures.block import Samples
 from testbed.algorithms.dsp import Floats
 from testbed.algorithms.likelihood import llr
 from testbed.kernels import refinement
-from testbed.kernels.levels import levels_at
+from testbed.kernels.levels import levels_at, noise_near
 from testbed.kernels.records import Paths
-from testbed.receivers.common.arrivals import Arrival, Baseband
+from testbed.receivers.common.arrivals import Arrival, Baseband, Burst, Outcome
 from testbed.receivers.common.space import SearchSpace
 
 # Filters, phase noise and clock error leave a residue of a real burst. Below these shares of a stronger
@@ -62,6 +62,19 @@ class Residual:
         Returns the inverse of their Gram matrix.
         """
         return refinement.refine(self.model, paths, ONCE, self.samples, tolerance)[2]
+
+    def fit_gains(self, paths: Paths) -> NDArray[np.complex128]:
+        """Like `refine`, but the paths stay where they are."""
+        return self.refine(paths, math.inf)
+
+    def burst(self, paths: Paths, outcome: Outcome) -> Burst:
+        """One user's `paths` as they are, strongest first and taken out. Its LLR goes into the trace."""
+        templates, (user, position, frequency, _, energy) = self._space.templates, paths[0].tolist()
+        level, dof = self.levels(paths[:1])[:, 0]
+        outcome.trace(paths["position"][:1], llr([energy * templates.energy_kept[user]], level, dof))
+        levels, valid = self.frame_levels(user, frequency), self._frame.valid
+        noise = noise_near(levels, round(position), templates.length, valid, level, templates.dof[user])
+        return Burst(user, tuple(Arrival(*path[1:4]) for path in paths.tolist()), noise)
 
     def levels(self, paths: Paths, overlapping: int = 1, explained: np.ndarray | None = None) -> np.ndarray:
         """[level or its degrees of freedom, path], where that many `overlapping` paths have been taken out.

@@ -9,7 +9,9 @@ from testbed.algorithms.dsp import mixed, phasors, power
 from testbed.kernels.filters import DECIMATION_REACH, decimated
 from testbed.kernels.levels import independent_share
 
-LEAST_KEPT = 1e-3  # shares of energy are taken to be at least this, so that they can be divided by
+# Shares of energy are taken to be at least this, so that they can be divided by. It has to be below any true
+# share, or the level would read too low where the sampler is blind, and noise would be reported there.
+LEAST_KEPT = 1e-12
 
 
 def at_baseband(sampler: Sampler, offset: float, decimation: int) -> Sampler:
@@ -18,7 +20,7 @@ def at_baseband(sampler: Sampler, offset: float, decimation: int) -> Sampler:
     Doing the same to the kernels gives those that would have taken the same measurements from that signal.
     The decimating filter makes them a little longer, so they overlap.
     """
-    rows, skirt = mixed(sampler.kernels.T, offset), 0
+    rows, skirt = mixed(sampler.kernels.T, offset, -sampler.lead), 0
     if decimation > 1:
         skirt = DECIMATION_REACH * decimation
         padded = np.pad(rows, ((0, 0), (skirt, skirt))).astype(np.complex64)

@@ -4,6 +4,7 @@ Receivers work on samples that are mixed to baseband and decimated to a few a ch
 in those samples and frequencies in cycles a sample.
 """
 
+import copy
 import math
 from functools import cached_property
 
@@ -18,17 +19,19 @@ from testbed.algorithms.dsp import Floats, Frequencies, phasors, power
 from testbed.algorithms.likelihood import llr
 from testbed.algorithms.thresholds import GHOST_PATH, GHOST_USER, Axis, llr_threshold
 from testbed.kernels import projection
+from testbed.kernels.records import Paths
 from testbed.receivers.common.decimation import decimation_for, with_template_rates
 from testbed.receivers.common.plan import StreamFormat
 from testbed.receivers.common.sampling import at_baseband, kept_within
 from testbed.receivers.common.templates import Templates
-from testbed.search import Search
+from testbed.search import Search, method_settings
 
 _COARSE_CYCLES = 0.66  # the screen's Doppler step, over one preamble. It loses at most 1.6 dB between cells
 MAX_FILTERS = 200_000
 # A preamble that is too short to reach the threshold is taken for one if it explains this share of its span.
 # It has to be above the 0.72 of a Barker-13 code with one wrong chip, and below what a real radio gives.
 SURE_MATCH = 0.8
+SAME_BURST = 0.95  # of a preamble: any closer, a path is an echo and not the next repetition
 
 
 class SearchSpace(DelayDopplerGrid):
@@ -40,6 +43,7 @@ class SearchSpace(DelayDopplerGrid):
     def __init__(self, search: Search, stream: StreamFormat, source_sampler: Sampler = IDENTITY) -> None:
         self.search, self.stream, self.source_sampler = search, stream, source_sampler
         self.compresses = source_sampler.compression > 1
+        self.own_settings = method_settings(search.methods[0])  # those that its label names
         self.warnings: list[str] = []  # for the user, from whoever builds on this space
         max_doppler_hz = search.max_doppler_hz
         if max_doppler_hz is None:
@@ -58,14 +62,49 @@ class SearchSpace(DelayDopplerGrid):
         self.reach = min(0.5, self.max_doppler + self.max_offset)
         if 2 * self.reach * self.duration * len(self.users) > MAX_FILTERS:
             raise InputError(
-                f"This needs over {MAX_FILTERS} filters. Narrow --max-doppler, --max-offset or --users."
+                f"This needs over {MAX_FILTERS} filters. Narrow `max_doppler_hz`, `max_offset_hz` or `users`."
             )
         self.period = _period(search, self.duration, self.rate_hz)
-        self.folds = search.periods > 1 or profile.signal.back_to_back
+        self.folds = search.sums_periods
+        # How far two frames or stretches may differ on the time of a burst that both see.
+        self.slack = min(self.spread + self.chip, min(self.durations) / 2)
+        # Frequencies further apart than this are those of two carriers.
+        self.one_carrier = 2 * self.max_doppler + 0.5 / self.duration
 
         # Real samples have half the degrees of freedom where the signal overlaps its own mirror image.
         mirrored = not stream.is_complex and abs(stream.offset_hz) < 0.25 * self.rate_hz / self.chip
         self.llr_scale = 2.0 if mirrored else 1.0
+
+    def through(self, sampler: Sampler) -> "SearchSpace":
+        """The same space, for a part of a receiver that measures the signal again at the receivers' rate."""
+        other = copy.copy(self)
+        for derived in ("templates", "packed_sampler", "sure_llr"):
+            vars(other).pop(derived, None)
+        other.sampler, other.compresses = sampler, True
+        return other
+
+    def cannot_use(self, setting: str, reason: str) -> None:
+        """Refuse a setting that the receiver's label names, since the label would be false. Else warn."""
+        method = self.search.methods[0]
+        if setting in self.own_settings:
+            raise InputError(f"{method} cannot use its {setting}, since {reason}. Leave that key out.")
+        self.warnings.append(f"{method} does not use `{setting}`, since {reason}.")
+
+    def by_burst(self, paths: Paths) -> list[Paths]:
+        """Each path joins the nearest stronger burst of its user, or begins one. All are strongest first."""
+        paths = paths[np.argsort(-paths["energy"], kind="stable")]
+        users, positions, members = paths["user"].tolist(), paths["position"].tolist(), dict[int, list[int]]()
+
+        def nearest(k: int) -> tuple[float, int]:
+            heads = ((abs(positions[h] - positions[k]), h) for h in members if users[h] == users[k])
+            return min(heads, default=(math.inf, k))
+
+        for k in range(len(paths)):
+            if nearest(k)[0] > SAME_BURST * self.durations[users[k]]:
+                members[k] = []
+        for k in range(len(paths)):
+            members[nearest(k)[1]].append(k)
+        return [paths[group] for group in members.values()]
 
     @cached_property
     def sampler(self) -> Sampler:
@@ -119,7 +158,7 @@ class SearchSpace(DelayDopplerGrid):
         early, late = np.pad(self.atoms, ((0, 0), (0, 1))), np.pad(self.atoms, ((0, 0), (1, 0)))
         turns = np.exp(1j * np.angle(np.sum(early * late.conj(), axis=1, keepdims=True)))
         apart = kept_within(self.sampler, early - late * turns, self.reach).mean()
-        return Axis(cells, 1 - float(apart / self.templates.energy_kept.mean()) / 2)
+        return Axis(cells, max(0.0, 1 - float(apart / self.templates.energy_kept.mean()) / 2))
 
     def doppler_axis(self, dopplers: Frequencies) -> Axis:
         step = dopplers[1] - dopplers[0] if len(dopplers) > 1 else 0.0
@@ -173,15 +212,15 @@ def _check_band(search: Search, stream: StreamFormat, max_doppler_hz: float) -> 
     if not 0 < rate_hz < 1e12:
         raise InputError(f"The sample rate must lie between 0 and 1e12 Hz, not {rate_hz:g}.")
     ranges = {
-        "--offset": stream.offset_hz,
-        "--max-doppler": max_doppler_hz,
-        "--max-offset": (search.max_offset_hz or 0.0),
+        "`offset_hz`": stream.offset_hz,
+        "`max_doppler_hz`": max_doppler_hz,
+        "`max_offset_hz`": search.max_offset_hz or 0.0,
     }
     for flag, hertz in ranges.items():
         if not abs(hertz) <= rate_hz / 2:
             raise InputError(
                 f"{flag} is {hertz:g} Hz, beyond the +-{rate_hz / 2:g} Hz that a sample rate of "
-                f"{rate_hz:g} Hz holds. Lower it, or check --rate."
+                f"{rate_hz:g} Hz holds. Lower it, or check `sample_rate_hz`."
             )
 
 
@@ -192,6 +231,6 @@ def _period(search: Search, duration: float, rate_hz: float) -> float | None:
         return duration if search.profile.signal.back_to_back or search.periods > 1 else None
     if repeat_s * rate_hz < duration - 1:
         raise InputError(
-            f"A preamble of {duration / rate_hz:g} s cannot repeat every {repeat_s:g} s. Check --repeat."
+            f"A preamble of {duration / rate_hz:g} s cannot repeat every {repeat_s:g} s. Check `repeat_s`."
         )
     return repeat_s * rate_hz

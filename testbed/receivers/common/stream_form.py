@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 
 from captures.sampler import Sampler
 from captures.support.cache import cached
+from captures.support.errors import InputError
 from testbed.algorithms.dsp import phasors, power
-from testbed.algorithms.samplers import KernelDesign, leading_eigenvectors
+from testbed.algorithms.samplers import leading_eigenvectors
 from testbed.receivers.common.own_functions import whitened_kernels
+from testbed.receivers.common.plan import ReceiverInfo
 from testbed.receivers.common.sampling import kept_within
 from testbed.receivers.common.space import SearchSpace
 
@@ -33,8 +35,38 @@ _RIPPLE = 0.1
 _MEAN_KEPT, _WORST_KEPT, _LEAST_NUMBERS = 0.6, 0.45, 128
 
 
-def block_sampler(space: SearchSpace, compression: float | None, sampler: str | KernelDesign) -> Sampler:
+def stream_sampler(space: SearchSpace) -> Sampler:
+    """The source's own, if that has compressed the stream already, or else the one that is asked for."""
+    search, held = space.search, space.stream.sampler
+    if held.is_identity:
+        return block_sampler(space, search.compression)
+    reason = f"the stream holds only one number for {held.compression:g} samples"
+    asked = search.compression or held.compression
+    if search.channels is not None or not 0.8 * held.compression <= asked <= 1.001 * held.compression:
+        raise InputError(
+            f"{search.methods[0]} with these settings needs the samples, and {reason}. "
+            "Search it without `channels` or `compression`."
+        )
+    if asked < 0.999 * held.compression and _block(space, asked) != (held.hop, held.channels):
+        space.cannot_use("compression", reason)
+    if search.sampler != "kl" or "sampler" in space.own_settings:
+        own = block_sampler(space, asked).kernels
+        if own.shape != held.kernels.shape or not np.allclose(own, held.kernels, atol=1e-4):
+            space.cannot_use("sampler", "the stream was measured with other kernels")
+    return held
+
+
+def stream_info(space: SearchSpace) -> ReceiverInfo:
+    compression, kept = space.source_sampler.compression, float(space.templates.energy_kept.mean())
+    how = f"N = {compression:.3g}" + (
+        "" if space.stream.sampler.is_identity else ", the capture's own kernels"
+    )
+    return ReceiverInfo.compressive(space.search.methods[0], "stream", 1 / compression, kept, how)
+
+
+def block_sampler(space: SearchSpace, compression: float | None) -> Sampler:
     """Orthonormal kernels for the source's own samples: one channel for every `compression` of them."""
+    sampler = space.search.sampler
 
     def compute() -> dict[str, np.ndarray]:
         length, channels = _block(space, compression or _default_compression(space))
@@ -44,7 +76,7 @@ def block_sampler(space: SearchSpace, compression: float | None, sampler: str | 
         if sampler == "kl":
             kernels = _kl_kernels(space, hop, min(channels, hop))
         else:
-            kernels = whitened_kernels(sampler, _dictionary(space, hop), min(channels, hop))
+            kernels = whitened_kernels(space.search, _dictionary(space, hop), min(channels, hop))
         kernels = _at_source_rate(space, kernels, channels)
         return {"kernels": kernels.astype(np.complex64 if np.iscomplexobj(kernels) else np.float32)}
 

@@ -7,13 +7,15 @@ import numpy as np
 from captures.block import Samples
 from captures.support.cache import Arrays, cached
 from testbed.algorithms.dsp import Floats, Frequencies, power
-from testbed.algorithms.samplers import KernelDesign, kl_kernels
+from testbed.algorithms.samplers import kl_kernels
 from testbed.kernels.levels import band_filter, independent_share
 from testbed.receivers.common.own_functions import whitened_kernels
 from testbed.receivers.common.space import SearchSpace
 from testbed.receivers.grid.window_bank import WindowBank
+from testbed.search import Search
 
 MAX_ENTRIES = 24_000_000  # of the dense dictionary, at 8 bytes each
+RESIDUE = 10 ** (-22 / 20)  # what the grid cannot fit of a strong path is no user, up to this amplitude
 MAX_WINDOW = 4500  # samples; the sampler's design takes its cube in time
 _MAX_GRAM_COLUMNS = 3500
 
@@ -57,18 +59,16 @@ def affordable_dopplers(space: SearchSpace) -> Frequencies | None:
 
 
 def build_dictionary(
-    space: SearchSpace,
-    dopplers: Frequencies,
-    sampler: str | KernelDesign | None = None,
-    channels: int | None = None,
+    space: SearchSpace, dopplers: Frequencies, compress: bool = False, channels: int | None = None
 ) -> Dictionary:
-    """Without a `sampler` it is that of direct sampling. Without `channels`, P is chosen to keep enough."""
+    """As the search's sampler sees it, or else direct. Without `channels`, P is chosen to keep enough."""
+    sampler = space.search.sampler if compress else None
     taps = band_filter(space.atoms, space.chip, dopplers)
 
     def compute() -> Arrays:
         columns, arrays = space.columns(dopplers, range(space.delays)), {}
         if sampler is not None:
-            arrays = _design(columns.T, taps, sampler, channels)
+            arrays = _design(columns.T, taps, space.search, channels)
             columns = columns @ arrays["kernels"].conj()
         kept = np.linalg.norm(columns, axis=1) + np.float32(1e-12)
         columns /= kept[:, None]
@@ -95,7 +95,7 @@ def build_dictionary(
     )
 
 
-def _design(phi: Samples, taps: Samples, sampler: str | KernelDesign, channels: int | None) -> Arrays:
+def _design(phi: Samples, taps: Samples, search: Search, channels: int | None) -> Arrays:
     """Orthonormal kernels, turned among themselves so that the level is a weighted sum of their powers."""
     window, count = phi.shape
     lags = np.subtract.outer(np.arange(window), np.arange(1 - len(taps), window)) + 1
@@ -103,7 +103,7 @@ def _design(phi: Samples, taps: Samples, sampler: str | KernelDesign, channels: 
     # Faint columns of in-band noise put kernels beyond the rank of Phi where they still measure the level.
     filled = np.hstack([phi, noise * np.float32(np.sqrt(1e-3 * count / window))])
     channels = channels or _enough_channels(phi, kl_kernels(filled, window))
-    kernels = whitened_kernels(sampler, filled if sampler == "kl" else phi, channels)
+    kernels = whitened_kernels(search, filled if search.sampler == "kl" else phi, channels)
 
     responses = kernels.conj().T @ noise
     in_band = responses @ responses.conj().T
@@ -119,3 +119,10 @@ def _enough_channels(phi: Samples, kernels: np.ndarray) -> int:
         mean, least = mean + kept.sum(axis=0) / phi.shape[1], np.minimum(least, kept.min(axis=0))
     enough = int(np.argmax((mean >= _WHOLE_SHARE) & (least >= _COLUMN_SHARE))) + 1
     return min(max(enough, _LEAST_CHANNELS), len(mean))
+
+
+def most_paths(space: SearchSpace, measurements: int, columns: int) -> int:
+    """A solver's `steps`, the paper's |I| R."""
+    grid = space.search.profile.search
+    users = space.search.active_count or min(grid.max_active, len(space.users))
+    return max(1, min(users * grid.paths_per_user, measurements // 3, columns))

@@ -13,22 +13,21 @@ import numpy as np
 from captures.block import Samples
 from testbed.algorithms.dsp import Floats, Frequencies, Indices
 from testbed.algorithms.likelihood import llr, llr_to_ratio, ratio_to_llr
-from testbed.algorithms.pursuit import Solver
-from testbed.algorithms.samplers import KernelDesign
 from testbed.algorithms.thresholds import Axis
 from testbed.kernels.levels import noise_near
 from testbed.kernels.significance import Rules, significant
 from testbed.receivers.common.arrivals import Arrival, Baseband, Burst, Outcome, active_users, strongest_first
+from testbed.receivers.common.coverage import warn_of_hidden
 from testbed.receivers.common.own_functions import support_by
 from testbed.receivers.common.screen import Screen
 from testbed.receivers.common.space import SearchSpace
-from testbed.receivers.grid.dictionary import build_dictionary
+from testbed.receivers.grid.dictionary import RESIDUE, build_dictionary, most_paths
+from testbed.receivers.grid.projected import WindowViews
 from testbed.receivers.grid.projection_screen import ProjectionScreen
 from testbed.receivers.grid.pursuit import pursue
 from testbed.receivers.grid.sequential import SequentialReceiver, Windows
 
 _BATCH = 128
-_RESIDUE = 10 ** (-22 / 20)  # what the grid cannot fit of a strong path is no user, up to this amplitude
 # Shares of the threshold that the screen of `csa` asks for, and asks where the projections are loud: among
 # many paths, even the strongest holds a small part of the energy.
 _QUIET_SHARE, _LOUD_SHARE, _LOUD = 0.56, 0.36, 1.6
@@ -39,21 +38,19 @@ Screened = tuple[Indices, Callable[[Indices], Samples], Callable[[int, int, floa
 
 class SparseReceiver(SequentialReceiver):
     def __init__(
-        self,
-        space: SearchSpace,
-        dopplers: Frequencies,
-        sampler: str | KernelDesign | None = None,
-        channels: int | None = None,
-        solver: str | Solver | None = None,
+        self, space: SearchSpace, dopplers: Frequencies, compress: bool = False, channels: int | None = None
     ) -> None:
         if len(dopplers) < len(space.dopplers):
             step_hz = (dopplers[1] - dopplers[0]) * space.rate_hz
             space.warnings.append(
                 f"{space.search.methods[0]} uses Doppler steps of {step_hz:.0f} Hz to fit in memory."
             )
-        self.dictionary = dictionary = build_dictionary(space, dopplers, sampler, channels)
-        self._support, compress = support_by(solver), sampler is not None
+        self.dictionary = dictionary = build_dictionary(space, dopplers, compress, channels)
+        solver = space.search.solver
+        self._support = None if solver is None or solver == "omp" else support_by(solver)  # OMP is compiled
+        self.views = None if dictionary.kernels is None else WindowViews(space, dictionary.kernels)
         self._shape = (len(space.users), len(dopplers), space.delays)
+        warn_of_hidden(space, (dictionary.kept**2).reshape(self._shape).mean(axis=2), dopplers)
         self._screen = ProjectionScreen(space, dictionary) if compress else Screen(space)
 
         delays, turns = self._axis(2), self._axis(1)
@@ -63,10 +60,7 @@ class SparseReceiver(SequentialReceiver):
         self._user_llr, self._path_llr = space.member_thresholds(delays, turns)
         self._price = self._user_llr - 4.5
 
-        grid = space.search.profile.search
-        users = space.search.active_count or min(grid.max_active, len(space.users))
-        most = min(dictionary.columns.shape[1] // 3, len(dictionary.columns))
-        self._steps = max(1, min(users * grid.paths_per_user, most))
+        self._steps = most_paths(space, *dictionary.columns.shape[::-1])
 
     def _axis(self, axis: int) -> Axis:
         """How alike neighbouring columns are along one axis of the dictionary."""
@@ -94,10 +88,10 @@ class SparseReceiver(SequentialReceiver):
 
         def extract(index: int) -> list[Burst]:
             start = int(starts[index])
-            found, level = self._extract(
-                measure(starts[index : index + 1])[0], support[index], levels[index], start
-            )
-            return [Burst(user, arrivals, noise(start, user, level)) for user, arrivals in found]
+            measured = measure(starts[index : index + 1])[0]
+            found, level, match = self._extract(measured, support[index], levels[index], start)
+            bursts = [Burst(user, arrivals, noise(start, user, level)) for user, arrivals in found]
+            return self.views.attached(bursts, match, frame, start) if self.views else bursts
 
         statistic = (llrs - self._price * np.arange(self._steps)).max(axis=1)
         return Windows(starts, statistic, llrs[:, -1], extract)
@@ -147,7 +141,7 @@ class SparseReceiver(SequentialReceiver):
         )
 
     def _allowed(self, measurements: Samples) -> Floats | None:
-        """The columns that a solver other than OMP chooses, which the pursuit then only orders and fits."""
+        """The paths that a solver other than OMP answers. The pursuit then takes them all, and fits them."""
         if self._support is None:
             return None
         allowed = np.zeros((len(measurements), len(self.dictionary.columns)), np.float32)
@@ -157,10 +151,13 @@ class SparseReceiver(SequentialReceiver):
 
     def _extract(
         self, measured: Samples, support: Indices, level: float, start: int
-    ) -> tuple[list[tuple[int, tuple[Arrival, ...]]], float]:
-        """CMS.4, the extraction map (45): active users' strongest paths, and the level that they leave."""
+    ) -> tuple[list[tuple[int, tuple[Arrival, ...]]], float, float]:
+        """CMS.4, the extraction map (45): active users' strongest paths, the level that they leave, and the
+        share of the measurements' energy that they explain."""
         dictionary, search = self.dictionary, self.space.search
-        support = self._with_enough_users(measured, support[support >= 0])
+        support = support[support >= 0]
+        if search.solver is None:  # a solver that was named is scored on its own answer
+            support = self._with_enough_users(measured, support)
         users, dopplers, delays = np.unravel_index(support, self._shape)
         gram, correlations = self._normal_equations(measured, support)
         inverse = np.linalg.inv(gram)
@@ -179,7 +176,7 @@ class SparseReceiver(SequentialReceiver):
             kept, gains, dropped = significant(inverse, gains, level * each, dictionary.dof * each, rules)
             level += dropped / dictionary.dof
             if named is None:
-                named = users[kept[np.abs(gains) >= _RESIDUE * np.abs(gains).max()]].tolist()
+                named = users[kept[np.abs(gains) >= RESIDUE * np.abs(gains).max(initial=0)]].tolist()
 
         paths: dict[int, list[Arrival]] = {}
         for k, gain in zip(kept.tolist(), (gains / dictionary.kept[support[kept]]).tolist(), strict=True):
@@ -187,7 +184,8 @@ class SparseReceiver(SequentialReceiver):
                 arrival = Arrival(start + int(delays[k]), dictionary.dopplers[dopplers[k]], gain)
                 paths.setdefault(int(users[k]), []).append(arrival)
         most = search.profile.search.paths_per_user
-        return [(user, strongest_first(arrivals)[:most]) for user, arrivals in paths.items()], level
+        match = float(np.vdot(correlations[kept], gains).real / (np.vdot(measured, measured).real + 1e-30))
+        return [(user, strongest_first(arrivals)[:most]) for user, arrivals in paths.items()], level, match
 
     def _normal_equations(self, measured: Samples, support: Indices) -> tuple[np.ndarray, np.ndarray]:
         chosen = self.dictionary.columns[support].astype(complex)

@@ -7,26 +7,25 @@ import numpy as np
 
 from testbed.kernels import matching
 from testbed.kernels.bank import TRACE_STEP
-from testbed.kernels.records import PATH, Paths
-from testbed.receivers.common.arrivals import Arrival, Baseband, Burst, Outcome
+from testbed.kernels.records import PATH
+from testbed.receivers.common.arrivals import Arrival, Baseband, Burst, Outcome, paths_of
 from testbed.receivers.common.residual import Residual
 from testbed.receivers.common.space import SearchSpace
 from testbed.receivers.guard.payloads import HEAD_SPANS, Guard, Verdict
 from testbed.results.detections import Detection, Findings, Path, Trace
 
 
-def slack(space: SearchSpace) -> float:
-    """How far two frames may differ, in working samples, on the time of a burst that both see."""
-    return min(space.spread + space.chip, min(space.durations) / 2)
-
-
 class Reporter:
-    """Reports for the one method of `space`. Every method's bursts get their `match` in the same way."""
+    """Reports for the one method of `space`. The guard judges in the space that the receiver `sees`.
 
-    def __init__(self, space: SearchSpace) -> None:
+    A user's own receiver is reported as it answered: no guard, and no rule of ours, holds a burst of it back.
+    """
+
+    def __init__(self, space: SearchSpace, sees: SearchSpace) -> None:
         self._space, self._method, self._min_match = space, space.search.methods[0], space.search.min_match
         self._spans = np.array([(span.start, span.stop) for span in space.templates.spans])
-        self._guard = None if space.folds or self._min_match == 0 else Guard(space)
+        self._as_answered = space.search.own_receiver is not None
+        self._guard = None if space.folds or self._min_match == 0 or self._as_answered else Guard(sees)
 
     def add(self, findings: Findings, frame: Baseband, outcome: Outcome) -> None:
         space, method = self._space, self._method
@@ -41,14 +40,19 @@ class Reporter:
             Trace(method, start, step, outcome.statistic[first : stop + 1], outcome.threshold)
         )
 
-        bursts = _once_each(outcome.bursts, space)
+        bursts = outcome.bursts if self._as_answered else _once_each(outcome.bursts, space)
         if not bursts:
             return
         residual = Residual(space, frame, outcome.residual)
-        if outcome.residual is None:
-            matching.subtract(residual.model, _paths(bursts), residual.samples)
-        strongest = np.array([(burst.user, *burst.arrivals[0], 0.0) for burst in bursts], PATH)
-        matches = matching.matches(strongest, self._spans, frame.samples, residual.samples).round(3).tolist()
+        if bursts[0].projected:
+            matches = [round(burst.projected.match, 3) for burst in bursts if burst.projected]
+        else:
+            if outcome.residual is None:
+                matching.subtract(residual.model, paths_of(bursts), residual.samples)
+            strongest = np.array([(burst.user, *burst.arrivals[0], 0.0) for burst in bursts], PATH)
+            matches = (
+                matching.matches(strongest, self._spans, frame.samples, residual.samples).round(3).tolist()
+            )
         preambles: list[Burst] = []
         for burst, match in zip(bursts, matches, strict=True):
             if is_preamble := self._is_preamble(burst, match, preambles, residual, outcome.threshold):
@@ -69,7 +73,8 @@ class Reporter:
             return True
         if any(abs(other.position - burst.position) <= space.delays for other in stronger):
             return True  # it arrives with a preamble
-        residual.add(paths := _paths([burst]), +1)
+        residual, paths = burst.projected.view() if burst.projected else (residual, paths_of([burst]))
+        residual.add(paths, +1)
         verdict = guard.judge(paths, residual, threshold)
         if verdict is Verdict.PAYLOAD:
             return False  # and it stays in the residual, as part of what other bursts are judged against
@@ -86,8 +91,8 @@ class Reporter:
         spare = 0.05 * len(span) + space.chip
         whole = frame.valid.start - spare <= burst.position + span.start
         whole &= burst.position + span.stop <= frame.valid.stop + spare
-        begins = frame.core.start - slack(space) <= burst.position + space.lead < frame.core.stop
-        return whole and (begins or space.folds)
+        begins = frame.core.start - space.slack <= burst.position + space.lead < frame.core.stop
+        return begins if self._as_answered else whole and (begins or space.folds)
 
     def _detection(self, frame: Baseband, burst: Burst, match: float) -> Detection:
         space = self._space
@@ -117,10 +122,6 @@ def _once_each(bursts: list[Burst], space: SearchSpace) -> list[Burst]:
         if not any(old.user == burst.user and abs(old.position - burst.position) < near for old in kept):
             kept.append(burst)
     return kept
-
-
-def _paths(bursts: list[Burst]) -> Paths:
-    return np.array([(burst.user, *path, 0.0) for burst in bursts for path in burst.arrivals], PATH)
 
 
 def _decibels(ratio: float) -> float:

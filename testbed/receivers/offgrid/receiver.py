@@ -15,12 +15,11 @@ from testbed.algorithms.sequential import best_in_horizon
 from testbed.kernels.records import joined
 from testbed.receivers.common.arrivals import Baseband, Burst, Outcome, active_users
 from testbed.receivers.common.residual import USER_FLOOR, arrivals
-from testbed.receivers.common.space import SearchSpace
+from testbed.receivers.common.space import SAME_BURST, SearchSpace
 from testbed.receivers.offgrid.cancellation import Cancellation, LocalSearch
 from testbed.receivers.offgrid.compressed import CompressedCancellation
 
 _ON_GRID = 0.88  # of its LLR, a path between two samples shows on the grid
-_SAME_BURST = 0.95  # of a preamble: any closer, a path is an echo and not the next repetition
 
 
 class JointReceiver:
@@ -56,28 +55,16 @@ class JointReceiver:
         return outcome
 
     def _bursts(self, work: Cancellation, outcome: Outcome) -> list[Burst]:
-        """Each path joins the nearest stronger burst of its user, or begins one. Strongest first."""
-        paths, members = work.paths, dict[int, list[int]]()
-        users, positions = paths["user"].tolist(), paths["position"].tolist()
-        order = np.argsort(-paths["energy"], kind="stable").tolist()
-
-        def nearest(k: int) -> tuple[float, int]:
-            heads = ((abs(positions[h] - positions[k]), h) for h in members if users[h] == users[k])
-            return min(heads, default=(math.inf, k))
-
-        for k in order:
-            if nearest(k)[0] > _SAME_BURST * self._space.durations[users[k]]:
-                members[k] = []
-        for k in order:
-            members[nearest(k)[1]].append(k)
-        heads = paths[list(members)]
+        """Strongest first."""
+        groups = self._space.by_burst(work.paths)
+        heads = joined(work.paths[:0], *(group[:1] for group in groups))
         levels, dof = work.residual.levels(heads)
         seen = heads["energy"] * self._space.templates.energy_kept[heads["user"]]
         outcome.trace(heads["position"], llr(seen, levels, dof))
         return [
-            Burst(user, arrivals(paths[group]), work.noise(user, position, frequency, level))
+            Burst(user, arrivals(group), work.noise(user, position, frequency, level))
             for (user, position, frequency, _, _), group, level in zip(
-                heads.tolist(), members.values(), levels.tolist(), strict=True
+                heads.tolist(), groups, levels.tolist(), strict=True
             )
         ]
 
@@ -87,7 +74,7 @@ class JointReceiver:
         for burst in bursts:
             free = [scene for scene in scenes if all(other.user != burst.user for other in scene)]
             scene = min(free, key=lambda found: abs(found[0].position - burst.position), default=[])
-            if scene and abs(scene[0].position - burst.position) < _SAME_BURST * self._space.duration:
+            if scene and abs(scene[0].position - burst.position) < SAME_BURST * self._space.duration:
                 scene.append(burst)
             else:
                 scenes.append([burst])

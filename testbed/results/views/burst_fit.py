@@ -105,7 +105,7 @@ class BurstSamples:
         Of a compressed capture, the atom's energy is what the kernels keep of it.
         """
         preamble = self.preamble(user)
-        atom = preamble.samples()
+        atom = preamble.samples
         size, finer = 1 << (len(samples) + len(atom)).bit_length(), math.ceil(6 / preamble.chip)
         atoms = atom * phasors(dopplers_hz[:, None] / self.rate_hz, np.arange(len(atom)))
         products = np.fft.fft(samples, size) * np.fft.fft(atoms, size).conj()

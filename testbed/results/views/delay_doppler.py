@@ -47,7 +47,7 @@ def map_around(
     center_hz = 0.0 if abs(detection.doppler_hz) <= reach_hz / 2 else detection.doppler_hz
     doppler_hz = np.linspace(-reach_hz, reach_hz, _DOPPLERS)
 
-    atom = preamble.samples()
+    atom = preamble.samples
     samples = source.read(int(delays[0]) - preamble.lead, int(delays[-1] - delays[0]) + len(atom))
     still = samples * phasors(-(center_hz + offset_hz) / sample_rate_hz, np.arange(len(samples)))
     # The Doppler hardly turns within a short segment, so each is summed first.
