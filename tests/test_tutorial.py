@@ -37,6 +37,7 @@ def test_the_tutorial_goes_from_a_scene_to_a_plot(tmp_path):
     names["plt"].close()
     assert np.flatnonzero(names["beta"]).tolist() == [1000, 2500]
     assert names["rates"] == {"C-SA": [1], "My OMP": [1], "Strongest columns": [0]}
+    assert testbed.score(names["mine"], names["lone"].truth).exact_rate == 1
     assert (tmp_path / "solvers.png").stat().st_size > 5000
 
 

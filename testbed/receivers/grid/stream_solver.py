@@ -31,7 +31,7 @@ class StreamSolverReceiver:
         assert space.search.solver is not None
         self._space, self._support = space, support_by(space.search.solver)
         self._screen, self._stretches = Screen(space), Stretches(space)
-        self._near = math.ceil(space.spread + space.chip)  # delays on each side of a peak
+        self._near = math.ceil(space.spread + space.chip)  # on each side of a peak
         self._delays = 2 * self._near + 1
         self._window = space.length + self._delays - 1
         self._rows = min(len(space.dopplers), MAX_ENTRIES // (len(space.users) * self._delays * self._window))
