@@ -40,7 +40,7 @@ class StreamSolverReceiver:
             raise InputError(f"{method} cannot hold a dictionary for its solver. Narrow `users`.")
         if self._rows < len(space.dopplers):
             space.warnings.append(
-                f"To fit in memory, the solver of {method} is given {self._rows} of the {len(space.dopplers)} "
+                f"To fit in memory, the solver of {method} gets {self._rows} of the {len(space.dopplers)} "
                 "Doppler steps: those around each burst's strongest peak."
             )
         self._columns = lru_cache(1)(
