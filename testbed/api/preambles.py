@@ -3,7 +3,8 @@
 import os
 
 from captures import InputError
-from testbed.api.keywords import in_python_terms, number, profile_from
+from testbed.api.keywords import in_python_terms, profile_from
+from testbed.runtime.request import number
 from testbed.settings import SETTINGS
 from testbed.signals.preamble import Preamble
 
