@@ -2,6 +2,7 @@
 
 import atexit
 import logging
+import os
 from abc import abstractmethod
 from contextlib import suppress
 
@@ -47,6 +48,7 @@ class GuardedTx(TxDevice):
     """A real transmitter. It is closed at exit, as the last resort for a program that does not close it."""
 
     def __init__(self) -> None:
+        self._process = os.getpid()
         atexit.register(self.close)
 
     @abstractmethod
@@ -66,7 +68,7 @@ class GuardedTx(TxDevice):
         self.stop_unconfirmed = not confirmed
 
     def close(self) -> None:
-        if self._closed:
+        if self._closed or self._process != os.getpid():  # a forked child leaves it to its parent
             return
         self.stop()
         self._closed = True

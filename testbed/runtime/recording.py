@@ -1,5 +1,6 @@
 """One recording: which samples and rows go into the file, and when it is complete."""
 
+import logging
 import math
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
@@ -10,6 +11,7 @@ from pathlib import Path
 from captures import Block, CaptureWriter, CompressedWriter, InputError, Tuning, shift_record
 from captures.formats.sample_format import SampleFormat
 from captures.support.spans import append_span, spans_within
+from testbed.receivers.common.plan import Plan
 from testbed.results.detections import Detection
 from testbed.runtime.compressing import Compression
 from testbed.runtime.health import RecordingStatus, SourceInfo
@@ -37,12 +39,14 @@ class RecordingFile:
         compression: Compression | None,
     ) -> None:
         if record.around_s is not None and search is None:
-            raise InputError("Recording around detections needs a search. Use `testbed run --record`.")
+            raise InputError("Recording around detections needs a search. Use `testbed run`.")
         self.record, self.search = record, search
         self.origin: int | None = None
         self.stop = math.inf  # no later sample is kept
         self._source = source
         self._extras = extras_for(profile, search, source.real_radio)
+        if record.around_s is not None:
+            self._extras["around_s"] = record.around_s
         self._sample_bytes: float
         self._iq_bytes = self._sample_bytes = SampleFormat.parse(source.sample_format).sample_bytes
         self._sampler = compression.sampler if compression else None
@@ -162,3 +166,13 @@ class RecordingFile:
         earlier, self._analysed = self._analysed, []
         self.add_analysed(earlier)
         return self._writer
+
+
+def warn_if_too_close(around_s: float, plan: Plan) -> None:
+    """The receivers judge a burst against the noise as far from it as a frame's margin reaches."""
+    margin_s = plan.framing.margin / plan.sample_rate_hz
+    if around_s < margin_s:
+        logging.getLogger("testbed").warning(
+            "The receivers measure the noise further from a burst than `around_s` keeps, so a replay will "
+            f"miss weak bursts that are found now. `around_s={math.ceil(margin_s * 1e3)}ms` keeps enough."
+        )

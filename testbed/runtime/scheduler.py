@@ -84,6 +84,11 @@ class Scheduler:
         """`deliver` gets the findings in time order, and must not wait. No frame is begun while `full`."""
         for warning in self.plan.warnings if self.plan else ():
             log.warning(warning)
+        if self.search.max_offset_hz and (capture := self._source.capture) and "around_s" in capture.extras:
+            log.warning(
+                "This recording keeps only the detected bursts, and the carrier lock also followed those "
+                "left out, so a search now may differ by a few weak bursts. It holds the live detections."
+            )
         self._deliver, self._held_up = deliver, lambda: full() and not self._ending
         self._begun.set()
 

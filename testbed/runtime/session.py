@@ -21,7 +21,7 @@ from testbed.runtime.block_queue import BlockQueue
 from testbed.runtime.compressing import compression_for, require_iq
 from testbed.runtime.health import Health, Meter, SourceInfo, State
 from testbed.runtime.recorder import Recorder
-from testbed.runtime.recording import RecordingFile
+from testbed.runtime.recording import RecordingFile, warn_if_too_close
 from testbed.runtime.scheduler import Scheduler
 from testbed.runtime.setup import Record, Setup, Transmit, is_simulated
 from testbed.runtime.sources import RadioSource, Source, open_source
@@ -439,6 +439,8 @@ class Session:
                 with suppress(CannotSend), self._pool.borrow() as worker:
                     compression = worker.call(design)
             compression = compression or design()
+        if record.around_s is not None and self.plan:
+            warn_if_too_close(record.around_s, self.plan)
         self._recorder.start(RecordingFile(record, source, self._profile, self.search, compression))
 
     def _recording_ended(self, record: Record, error: Exception | None) -> None:

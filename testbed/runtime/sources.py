@@ -1,5 +1,6 @@
 """Where blocks come from: a radio, real or simulated, or a capture."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -48,6 +49,8 @@ class RadioSource:
         scene, options = setup.scene, parse_options(address, "sim")
         if setup.seed is not None:
             self._seed = setup.seed
+            if "seed" in options:
+                logging.getLogger("testbed").warning(f"The seed in {spec} is ignored, since `seed` is given.")
         elif "seed" in options:
             self._seed = whole_number("seed", options["seed"])
         elif scene:

@@ -9,6 +9,7 @@ import pytest
 
 from captures import InputError, open_capture
 from devices.emulator import Emulator
+from testbed.experiments.folder import Folder
 from testbed.experiments.sweep.bench import Bench
 from testbed.experiments.sweep.plan import load_plan
 from testbed.experiments.sweep.schedule import fitted_schedule
@@ -163,3 +164,11 @@ def test_on_emulated_plutos_a_signal_silences_it_and_it_resumes(tmp_path, undraw
     off, loud, faint = read_table(tmp_path / "out/sweep.csv")
     assert (off["false_alarms"], loud["reference"], faint["found"]) == ("0", "fitted", "0")
     assert float(loud["detection_rate"]) >= 0.9
+
+
+@pytest.mark.parametrize("name", ["../../x.h5", "captures/../../x.h5", "/x.h5", 3])
+def test_a_journal_cannot_point_outside_its_folder(tmp_path, name):
+    plan = plan_file(tmp_path, receivers=("mf",))
+    with Folder(tmp_path / "out") as folder:
+        folder[next(Bench(load_plan(plan)).points())] = name
+    assert "is damaged" in cli(f"sweep {plan} --out {tmp_path / 'out'} --workers 1", status=2).err
