@@ -20,7 +20,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from testbed.runtime.acquirer import Acquirer
 from testbed.signals import profile_from_dict
 from tests.benchmarks.removals import REMOVALS
 from tests.receivers import reference
@@ -32,6 +31,7 @@ PROFILES = {
     name: profile_from_dict({"signal": {"chip_rate_hz": 1e6}, "users": {"0": {"polynomial": polynomial}}})
     for name, polynomial in (("15chips", 0x13), ("127chips", 0x83))
 }
+FALSE_ALARM_RATES = {"noise": 20, "spoiled": 1, "idle": 0.01}
 EDITED = {}  # the text of each module that this process has edited
 
 
@@ -79,6 +79,7 @@ SIGNALS = {
     "sounder": partial(sounder, 9, 2, 100, 35),
     "summed": partial(sounder, 9, 2, 100, 35),
     "noise": lambda: noise(np.random.default_rng(12), 4_000_000),
+    "idle": lambda: signal("noise"),
     "spoiled": lambda: reference.spoiled(noise(np.random.default_rng(12), 4_000_000)),
     **{f"lock{snr_db}dB": partial(late_transmitters, snr_db) for snr_db in (-3, 5)},
 }
@@ -90,32 +91,21 @@ def signal(name):
 
 
 class Tests:
-    """A pytest plugin that notes each test's outcome, and counts the detections made on the way."""
+    """A pytest plugin that notes each test's outcome."""
 
     def __init__(self):
-        self.passed, self.detections = {}, 0
+        self.passed = {}
 
     def pytest_runtest_logreport(self, report):
         if report.when == "call":
             self.passed[report.head_line] = report.passed
 
-    def counting(self, method):
-        def counted(*arguments):
-            findings = method(*arguments)
-            self.detections += len(findings.detections)
-            return findings
-
-        return counted
-
     def run(self, expression):
         folder = Path(reference.__file__).parent
         options = ["-k", expression, "--tb=no", "--assert=plain", "-p", "no:cacheprovider"]
-        with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(io.StringIO()):
-            for name in ("feed", "finish"):
-                patch.setattr(Acquirer, name, self.counting(getattr(Acquirer, name)))
+        with contextlib.redirect_stdout(io.StringIO()):
             pytest.main([str(folder), *options], [self])
-        failed = [name for name, passed in self.passed.items() if not passed]
-        return list(self.passed.values()), f"{self.detections} detections, failed {failed}"
+        return list(self.passed.values()), f"failed {[name for name, ok in self.passed.items() if not ok]}"
 
 
 def trials(case):
@@ -124,8 +114,8 @@ def trials(case):
     if name == "tests":
         return Tests().run(method)
     method = f"csa:compression={method}" if method.isdigit() else method
-    if name in ("noise", "spoiled"):
-        found = run(signal(name), method, false_alarm_rate=20 if name == "noise" else 1)
+    if name in FALSE_ALARM_RATES:
+        found = run(signal(name), method, false_alarm_rate=FALSE_ALARM_RATES[name])
         return [], f"{len(found)} false alarms"
     if name.startswith("lock"):
         found = run(signal(name), method, max_offset_hz=125e3)
@@ -135,7 +125,10 @@ def trials(case):
         period, samples = signal(name)
         found = run(samples, method, profile=template(period), periods=4 if name == "summed" else 1)
         counts = [len(d.paths) for d in found]
-        return [], f"{len(found)} detections, {counts.count(3)} with just the three paths, {sum(counts)} paths"
+        return (
+            [],
+            f"{len(found)} detections, {counts.count(3)} with just the three paths, {sum(counts)} paths",
+        )
     samples, truth = signal(name)
     found = run(samples, method, profile=PROFILES.get(name, reference.PAPER))
     named = [sorted(int(d.user) for d in scene) for scene in by_scene(found, len(truth))]

@@ -18,7 +18,11 @@ _SKIRT_WEIGHT = 0.01
 # A level with fewer degrees of freedom than the first figure costs over 0.25 dB, and is pooled with its
 # neighbours' up to the second, which costs 0.1 dB.
 _POOR_DOF, _POOLED_DOF = 200, 450
-_CHANCE_LIKENESS = 0.03
+# False alarms come where a fit has left too little by chance, and more so the more a sampler drops. So a
+# level is pooled more readily with louder spans than with quieter ones: see `LevelModel.louder`. At N = 32
+# that takes 46 false alarms down to 29, of 40 asked for. On all the samples it would lose 5% of weak bursts.
+_LOUDER_IF_ALL_DROPPED = 0.5
+_CHANCE_LIKENESS = 0.03  # the side lobes that any code has by chance lie below this
 
 
 class Templates:
@@ -60,12 +64,11 @@ class Templates:
         further_dof = np.minimum(widths * noise_dof(sampler, self.band, long) / long, self.dof)
         # Each filter has unit energy after the sampler, so its output on noise is the level.
         self.filters: Samples = (self.atoms / np.sqrt(self.energy_kept)[:, None]).astype(np.complex64)
-        self.pools = bool(self.dof.min() < (_POOLED_DOF if sampler.compression > 1 else _POOR_DOF))
+        self.pools = bool(self.dof.min() < _POOR_DOF)
         neighbours = math.ceil((_POOLED_DOF - self.dof.min()) / further_dof.min() / 2) if self.pools else 0
         kept = np.maximum(sampler.kept(self.band), LEAST_KEPT)
         envelope = np.append(0, np.cumsum(noise_envelope(sampler, self.band)))
-        # False alarms come where a fit has left too little by chance, under compression far too little.
-        louder = 1.5 if sampler.compression > 1 else 1.0
+        louder = 1 + _LOUDER_IF_ALL_DROPPED * (1 - 1 / max(sampler.compression, 1))
         self.level_model = LevelModel(
             self.band, weights, widths, self.dof, further_dof, neighbours, kept, envelope, louder
         )

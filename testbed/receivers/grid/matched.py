@@ -24,7 +24,7 @@ _MAX_FILTER_SAMPLES = 1 << 22
 _UNKNOWN_LEAK = 0.15
 
 
-class _Window(NamedTuple):
+class _WindowOutputs(NamedTuple):
     start: int
     first: int  # the Doppler of the first row
     outputs: Samples  # [user, Doppler, delay]
@@ -77,7 +77,7 @@ class MatchedReceiver(SequentialReceiver):
 
         return Windows(starts, np.array(statistic), np.array(rank), extract)
 
-    def _statistic(self, window: _Window, residual: Residual, threshold: float) -> float:
+    def _statistic(self, window: _WindowOutputs, residual: Residual, threshold: float) -> float:
         """The LLR of the highest output. What the grid misses of a short preamble would count as noise and
         hide it, so that one is judged after a fit off the grid, though it is reported on the grid."""
         llrs = ratio_to_llr(window.tops**2 / window.levels, self.space.templates.dof)
@@ -89,7 +89,7 @@ class MatchedReceiver(SequentialReceiver):
 
     def _window(
         self, frame: Baseband, residual: Residual, start: int, peaks: Peaks, levels: Floats
-    ) -> _Window:
+    ) -> _WindowOutputs:
         space, templates, first = self.space, self.space.templates, 0
         if self._rows < len(space.dopplers):
             inside = (peaks["position"] >= start) & (peaks["position"] < start + space.delays)
@@ -103,9 +103,9 @@ class MatchedReceiver(SequentialReceiver):
         cells = paths_at(np.arange(templates.count), start + delays, space.dopplers[first + rows])
         if space.max_doppler * space.chip > 0.06:  # the band moves noticeably with the Doppler
             local = residual.levels(cells)[0]
-        return _Window(start, first, outputs, cells, amplitudes.max(axis=1), local)
+        return _WindowOutputs(start, first, outputs, cells, amplitudes.max(axis=1), local)
 
-    def _extract(self, window: _Window) -> dict[int, list[Arrival]]:
+    def _extract(self, window: _WindowOutputs) -> dict[int, list[Arrival]]:
         """MF.3: go from the strongest user down, allowing for the cross-correlation with the paths so far."""
         space, filters = self.space, self._banks(window.first).filters
         named, by_paper = active_users(window.tops, space.search), space.search.rule == "paper"

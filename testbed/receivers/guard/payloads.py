@@ -60,11 +60,10 @@ class Guard:
         with residual.without(paths):
             left_by_all = residual.own_level(path)
         frequency, allowance = float(path["frequency"][0]), 1 + _DEVIATIONS / math.sqrt(dof)
-        # Where only noise is left, chance alone would fail a few weak bursts below, and under a sampler many.
-        # That is worth it only for a preamble that a faint tone or payload could imitate.
-        if (self._is_long or self._space.compresses) and left_by_all < allowance**2 * residual.quiet(
-            user, frequency
-        ):
+        # Where only noise is left, chance alone would fail a few weak bursts below. That is worth it only if
+        # a faint tone or payload could imitate the preamble: if it is short, with fewer symbols than noise.
+        like_noise = self._is_long or templates.symbols[user] >= dof
+        if like_noise and left_by_all < allowance**2 * residual.quiet(user, frequency):
             return Verdict.PREAMBLE
         atom, start = self._atom(path, residual)
         with residual.without(path):

@@ -44,7 +44,7 @@ class Carrier(NamedTuple):
     frequency: float
 
 
-class _Sighting(NamedTuple):
+class _BurstFit(NamedTuple):
     """One burst that stands: its best fit, and each frequency that fits nearly as well with its share."""
 
     path: Paths
@@ -87,8 +87,7 @@ class CarrierFinder:
         seen = self._agreed(sightings, locked)
 
         new = [one for one in sightings if not self._near(self._carrier(one.path), locked)]
-        turn = _UNCOVER_FRAMES // 2 if self._space.compresses else 0  # so that no frame pays for it twice
-        if sightings and (new or number % _UNCOVER_FRAMES == turn):
+        if sightings and (new or number % _UNCOVER_FRAMES == 0):
             over = (new or sightings)[number // _UNCOVER_FRAMES % len(new or sightings)]
             seen += self._under(frame, over, [*locked, *seen])
         return seen
@@ -140,7 +139,7 @@ class CarrierFinder:
                 budget -= len(stretch)
         return joined(*found)
 
-    def _under(self, frame: Baseband, over: _Sighting, known: list[Carrier]) -> list[Carrier]:
+    def _under(self, frame: Baseband, over: _BurstFit, known: list[Carrier]) -> list[Carrier]:
         """Carriers that show once the bursts around one sighting, on the `known` carriers, are cancelled."""
         space, position, found = self._space, round(over.path["position"][0]), list[Carrier]()
         block = space.sampler.hop
@@ -167,9 +166,9 @@ class CarrierFinder:
 
     # What to believe
 
-    def _confirmed(self, residual: Residual, peaks: Peaks, locked: Sequence[Carrier]) -> list[_Sighting]:
+    def _confirmed(self, residual: Residual, peaks: Peaks, locked: Sequence[Carrier]) -> list[_BurstFit]:
         """The bursts that stand, strongest first. A few on one carrier are as good as all."""
-        sightings, followed = list[_Sighting](), dict[int, Peaks]()
+        sightings, followed = list[_BurstFit](), dict[int, Peaks]()
         for rivals in self._rivals(peaks):
             carrier = self._carrier(rivals)
             own = [one for one in locked if one.user == carrier.user and self._near(carrier, [one])]
@@ -202,7 +201,7 @@ class CarrierFinder:
             left = sorted(set(left).difference(together))
             yield peaks[[k for k in together if rows[k][3] >= _RIVAL_SHARE * power][:_RIVALS]]
 
-    def _sighting(self, residual: Residual, rivals: Peaks) -> _Sighting | None:
+    def _sighting(self, residual: Residual, rivals: Peaks) -> _BurstFit | None:
         paths = as_paths(rivals)
         fits = [residual.fit_alone(paths[k : k + 1], 0.003 * rivals["level"][0]) for k in range(len(paths))]
         explained = max(fits)
@@ -210,19 +209,19 @@ class CarrierFinder:
         if residual.margin(path, explained, self._threshold) < 0:
             return None
         shares = zip(paths["frequency"].tolist(), np.divide(fits, explained).tolist(), strict=True)
-        return _Sighting(
+        return _BurstFit(
             path, explained, [(frequency, share) for frequency, share in shares if share >= _CLOSE_SHARE]
         )
 
-    def _is_payload(self, residual: Residual, sighting: _Sighting) -> bool:
+    def _is_payload(self, residual: Residual, sighting: _BurstFit) -> bool:
         guard = self._guard
         return guard is not None and guard.judge(sighting.path, residual, self._threshold) is Verdict.PAYLOAD
 
-    def _agreed(self, sightings: list[_Sighting], locked: Sequence[Carrier]) -> list[Carrier]:
+    def _agreed(self, sightings: list[_BurstFit], locked: Sequence[Carrier]) -> list[Carrier]:
         """The fewest carriers that account for all the sightings. Where one burst cannot tell its true peak
         from a twin, several together usually can, and a carrier that is already locked gets the doubt."""
 
-        def support(carrier: Carrier, sighting: _Sighting) -> float:
+        def support(carrier: Carrier, sighting: _BurstFit) -> float:
             user = int(sighting.path["user"][0])
             shares = [
                 share

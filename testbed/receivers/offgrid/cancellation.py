@@ -1,33 +1,51 @@
-"""The loop at the heart of `joint` and of the stream form of `csa`.
+"""The loop at the heart of `joint` and of the stream form of `csa`. It is the same for every sampler.
 
 Search the residual, refit the overlapping paths, drop those that are not significant, and subtract the rest.
+The figures beside the constants come from `tests.benchmarks.ablation`, on the paper's scene.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from testbed.algorithms.dsp import Floats, excerpt
-from testbed.algorithms.likelihood import llr, llr_to_ratio, ratio_to_llr
+from testbed.algorithms.likelihood import llr, ratio_to_llr
 from testbed.kernels.levels import noise_near
 from testbed.kernels.records import PATH, Paths, Peaks, as_paths, joined
 from testbed.kernels.significance import Rules, significant
 from testbed.receivers.common.arrivals import Baseband
+from testbed.receivers.common.loudness import loud_stretches
 from testbed.receivers.common.residual import USER_FLOOR, Residual
 from testbed.receivers.common.screen import Screen
 from testbed.receivers.common.space import SearchSpace
 
-MAX_ROUNDS, _MAX_PATHS, MAX_PEAKS = 16, 40, 24  # around one peak
-_MAX_POOLED = 6  # the strongest peaks there whose level is measured more closely, where it is a poor one
-# A peak may be tried on this share of the LLR that it will need: it is off the grid, and in a loud stretch
-# the level still holds the paths that have yet to be found.
-TRIAL_SHARE, _LOUD_TRIAL_SHARE = 0.62, 0.5
-_SEED_SHARE = 0.58  # a little less than that, since a seed stands for the peaks around it
-# A peak below this share of the strongest may be that one's cross-correlation, and waits for its removal.
+# Bounds on the work around one peak. A fit needs at least `_DOF_A_PATH` degrees of freedom for each path.
+_MAX_ROUNDS, _MAX_PATHS, _MAX_PEAKS, _DOF_A_PATH = 16, 40, 24, 3
+# A peak is tried if it has this share of the LLR that it will need, since it is still on the grid. Where the
+# level is over twice the noise, it also holds the paths that have yet to be found, and the second share
+# holds. Without that, a fifth of the four-pulse preambles of ADS-B that lie between samples are missed.
+_TRIAL_SHARE, _LOUD_TRIAL_SHARE = 0.62, 0.5
+# A peak that falls short on its own span, but not below this share, is judged again on the pooled level. That
+# finds 4% more of the bursts of a weak 15-chip code.
+_SECOND_LOOK_SHARE = 0.6
+_SEED_SHARE = 0.58  # a little less than `_TRIAL_SHARE`, since a seed decides for the peaks around it too
+# The peaks of several users are tried in one fit, which saves `joint` 40% of its time. One that is below this
+# share of the strongest may be that one's cross-correlation, and waits: trying it costs a quarter more time.
 _COMPANION_SHARE = 0.3
-_DOF_A_TRIAL = 25  # one peak at a time is tried for this many measurements, or chance ones come in too
-_CROWD_GHOSTS = 40  # times as many as `GHOST_USER`. It gains about 0.1 in the exact set at 8 dB
+# One peak at a time is tried for this many degrees of freedom, or peaks of noise come in too. Without the
+# limit, the exact set at N = 16 and 20 dB falls from 0.96 to 0.91.
+_DOF_A_TRIAL = 25
+# Fading hides the weakest of several users. So where two others are there already, a further one may be false
+# this many times as often as `GHOST_USER`. At 8 dB that adds 0.08 to the exact set at N = 8, and 0.015 for
+# `joint`. A lone transmitter gains no false users by it.
+_CROWD_GHOSTS = 40
+# With fewer degrees of freedom than this, none of several paths may be significant beside the others, so
+# `resolve_crowds` runs. Without it the exact set at N = 16 and 20 dB falls from 0.96 to 0.38.
+_FEW_DOF = 100
+_FIT_TOLERANCE = 0.003  # of the level: a fit ends when a step would explain less than this
+_KNOWN_DOF = 1e4  # of a noise level that is taken to be exact
 
 
 class LocalSearch:
@@ -37,16 +55,14 @@ class LocalSearch:
         self.space, self.screen = space, Screen(space)
         self.near = float(space.spread + space.chip)
         self.user_llr, self.path_llr = space.member_thresholds(*space.off_grid_axes(2 * self.near))
-        self.at_once = (
-            max(1, int(space.templates.dof.max() / _DOF_A_TRIAL)) if space.compresses else MAX_PEAKS
-        )
-        # Compression costs sensitivity, and fading then hides the weakest of several users. So where two
-        # others are there already, a further one is believed more readily. A lone transmitter gains no ghosts
-        # by that.
-        self.crowd_llr = self.user_llr - (math.log(_CROWD_GHOSTS) if space.compresses else 0)
-        # Paths this near are fitted together. A sampler joins those that only share a block.
-        self.overlap = space.length + space.sampler.hop if space.compresses else 0.9 * space.duration
-        self.reach = math.floor(0.96 * space.duration)
+        self.crowd_llr = self.user_llr - math.log(_CROWD_GHOSTS)
+        dof = float(space.templates.dof.max())
+        self.at_once, self.max_paths = max(1, int(dof / _DOF_A_TRIAL)), min(_MAX_PATHS, dof / _DOF_A_PATH)
+        self.has_few_dof = dof < _FEW_DOF
+        # Paths this near are fitted together, since they overlap or share a step of the sampler. For bursts
+        # that follow each other closely at N = 16, the step takes a fifth off the error in delay.
+        self.overlap = 0.9 * space.duration + space.sampler.hop
+        self.reach = math.floor(0.96 * space.duration)  # short of a repetition that follows back to back
 
 
 class Cancellation:
@@ -63,7 +79,6 @@ class Cancellation:
         self._local, self._space, self._frame = local, local.space, frame
         self._carriers, self._levels, self._threshold = carriers, levels, threshold
         self._path_llr = min(local.path_llr, threshold)
-        self._least_llr = float(local.space.on_own_span(threshold).min())  # of a path that stands alone
         self._searched: list[float] = []
         self.residual = Residual(local.space, frame)
         self.paths: Paths = np.zeros(0, PATH)
@@ -90,18 +105,46 @@ class Cancellation:
                 peaks = self._around(centre)
             else:  # nothing has been subtracted here since the frame was screened
                 peaks = screened[np.abs(screened["position"] - centre) <= reach]
-            for _ in range(MAX_ROUNDS):
+            for _ in range(_MAX_ROUNDS):
                 trials = self._promising(peaks, centre)
-                if not len(trials) or not self._try(trials, trials["position"][0], trials["level"][0]):
+                if not len(trials) or not self._refit(trials, trials["position"][0], trials["level"][0]):
                     break
                 centres += trials["position"].tolist()
                 peaks = self._around(centre)
 
-    def finish(self) -> None:
-        """Called once every seed is resolved."""
+    def resolve_crowds(self) -> None:
+        """Search the stretches that are still loud, where paths may hide each other."""
+        if self._local.has_few_dof:
+            for stretch in loud_stretches(self._space, replace(self._frame, samples=self.residual.samples)):
+                self._resolve_crowd(stretch)
 
-    def _strongest(self, peaks: Peaks, count: int) -> Peaks:
-        return peaks[np.argsort(-peaks["power"], kind="stable")[:count]]
+    def _resolve_crowd(self, stretch: range) -> None:
+        """The same loop, but each path is judged against the noise nearby, and not against what the others
+        leave. Once they are all in the fit, they are judged as usual."""
+        space, near = self._space, self._local.near
+        peaks = self._peaks(stretch.start, max(1, len(stretch) - space.length + 1), self._path_llr)
+        if not len(peaks):
+            return
+        leading = _strongest(peaks)
+        beside = np.abs(np.subtract.outer(leading["position"], leading["position"])) <= near
+        user, centre, frequency, _, level = leading[np.argmax(beside @ leading["power"] ** 2)].tolist()
+        noise = self.noise(user, centre, frequency, level)
+
+        def above_noise(peak: Peaks, needed: float) -> bool:
+            return bool(peak["power"][0] > _TRIAL_SHARE * needed * noise)
+
+        for _ in range(_MAX_ROUNDS):
+            known = self._known(centre, space.duration)
+            places = [path[1] for path in known] or [centre]
+            together = (max(places) - near <= peaks["position"]) & (peaks["position"] <= min(places) + near)
+            trials = self._trials(peaks[together], known, above_noise)
+            full = len(known) >= self._local.max_paths
+            if full or not len(trials) or not self._refit(trials, centre, trials["level"][0], noise):
+                break
+            first = math.floor(min(places) - 2 * near)
+            peaks = self._peaks(first, math.ceil(max(places) + 2 * near) - first, self._path_llr)
+        if self._known(centre, space.duration):
+            self._refit(peaks[:0], centre, noise)
 
     def _known(self, centre: float, reach: float) -> list[tuple]:
         return [path for path in self.paths.tolist() if abs(path[1] - centre) < reach]
@@ -116,51 +159,40 @@ class Cancellation:
         return peaks
 
     def _promising(self, peaks: Peaks, centre: float) -> Peaks:
-        """The strongest peak that may prove significant, and its companions."""
+        """The peaks to try next, by their own levels."""
         space, templates = self._space, self._space.templates
         known = self._known(centre, 2 * space.duration)
         crowd = sum(abs(path[1] - centre) < space.duration / 2 for path in known)
-        if not len(peaks) or crowd >= min(_MAX_PATHS, templates.dof.max() / 3):
+        if not len(peaks) or crowd >= self._local.max_paths:
             return peaks[:0]
         user, _, frequency, _, level = peaks[peaks["power"].argmax()].tolist()
-        share = _LOUD_TRIAL_SHARE if level > 2 * self.noise(user, centre, frequency, level) else TRIAL_SHARE
+        share = _LOUD_TRIAL_SHARE if level > 2 * self.noise(user, centre, frequency, level) else _TRIAL_SHARE
 
-        # Away from the known paths, a peak has to stand alone.
-        places, near = [path[1] for path in known], self._local.near
-        low, high = (min(places) - near, max(places) + near) if known else (0, -1)
-        least = llr_to_ratio(0.9 * share * self._least_llr, templates.dof)
-        alone = peaks["power"] >= least[peaks["user"]] * peaks["level"]
-        peaks = peaks[alone | ((low <= peaks["position"]) & (peaks["position"] <= high))]
-        if not len(peaks):
-            return peaks
-        peaks = self._strongest(peaks, MAX_PEAKS)
-        own_llrs = ratio_to_llr(peaks["power"] / peaks["level"], templates.dof[peaks["user"]]).tolist()
-        rows = peaks.tolist()
-
-        def may_stand(k: int) -> bool:
-            user, position, _, power, _ = rows[k]
-            needed = self._needed(user, position, power / templates.energy_kept[user], known)
-            if own_llrs[k] > share * needed:
+        def above_level(peak: Peaks, needed: float) -> bool:
+            user, _, _, power, level = peak[0].tolist()
+            own = float(ratio_to_llr(power / level, templates.dof[user]))
+            if own > share * needed:
                 return True
-            if not templates.pools or k >= _MAX_POOLED or own_llrs[k] < 0.6 * share * needed:
+            if not templates.pools or own < _SECOND_LOOK_SHARE * share * needed:
                 return False
-            level, dof = self.residual.levels(as_paths(peaks[k : k + 1]), crowd + 1, np.array([power]))
-            return bool(llr(power, level, dof) > share * space.needed(needed, np.array([user]), dof))
+            pooled, dof = self.residual.levels(as_paths(peak), crowd + 1, np.array([power]))
+            return bool(llr(power, pooled, dof) > share * space.needed(needed, np.array([user]), dof))
 
-        return self._companions(peaks, may_stand)
+        return self._trials(peaks, known, above_level)
 
-    def _companions(self, peaks: Peaks, may_stand: Callable[[int], bool]) -> Peaks:
-        """Of `peaks`, strongest first: the first that may stand, and other users' that are not its doing."""
+    def _trials(self, peaks: Peaks, known: list[tuple], may_reach: Callable[[Peaks, float], bool]) -> Peaks:
+        """The strongest peak that may reach the LLR it needs, and other users' that arrive with it."""
+        space, peaks = self._space, _strongest(peaks)
         rows, chosen = peaks.tolist(), list[int]()
         for k, (user, position, _, power, _) in enumerate(rows):
-            if chosen and (
-                power < _COMPANION_SHARE * rows[chosen[0]][3] or len(chosen) == self._local.at_once
+            if len(chosen) == self._local.at_once or (
+                chosen and power < _COMPANION_SHARE * rows[chosen[0]][3]
             ):
                 break
-            apart = (
-                user == rows[j][0] or abs(position - rows[j][1]) > self._space.duration / 2 for j in chosen
-            )
-            if not any(apart) and may_stand(k):
+            if any(user == rows[j][0] or abs(position - rows[j][1]) > space.duration / 2 for j in chosen):
+                continue
+            needed = self._needed(user, position, power / space.templates.energy_kept[user], known)
+            if may_reach(peaks[k : k + 1], needed):
                 chosen.append(k)
         return peaks[chosen]
 
@@ -182,13 +214,13 @@ class Cancellation:
     def _user_llr(self, users: list[int]) -> float:
         return min(self._local.crowd_llr if len(set(users)) > 2 else self._local.user_llr, self._threshold)
 
-    def _try(self, trials: Peaks, position: float, level: float, noise: float | None = None) -> bool:
-        """Refit the paths that overlap `position` together with `trials`. Say whether that was progress."""
+    def _refit(self, trials: Peaks, position: float, level: float, noise: float | None = None) -> bool:
+        """Fit `trials` with the paths that overlap `position`, and keep the significant ones. Say whether a
+        trial is among them. With `noise`, no path is judged against a higher level than that."""
         space, residual = self._space, self.residual
         overlaps = np.abs(self.paths["position"] - position) < self._local.overlap
         old, others = self.paths[overlaps], self.paths[~overlaps]
-        # The level at a trial still holds its own signal, so this is a few thousandths of that at most.
-        tolerance = 0.003 * float(level) * (10 if len(old) else 1)
+        tolerance = _FIT_TOLERANCE * float(level)
         residual.add(old, +1)
         paths = joined(old, as_paths(trials))
         inverse = residual.refine(paths, tolerance)
@@ -198,7 +230,7 @@ class Cancellation:
             paths, int(np.sum(np.abs(paths["position"] - position) < space.duration / 2)) or 1
         )
         if noise:
-            levels, dof = np.minimum(levels, noise), np.full(len(paths), 1e4)
+            levels, dof = np.minimum(levels, noise), np.full(len(paths), _KNOWN_DOF)
         users, alone = paths["user"], space.needed(self._threshold, paths["user"], dof)
         limits = (alone, self._local.near, self._user_llr(users.tolist()), self._path_llr)
         rules = Rules(users, paths["position"].copy(), np.zeros(len(paths), np.bool_), *limits)
@@ -211,8 +243,7 @@ class Cancellation:
                 residual.refine(paths, tolerance)
             residual.add(paths, -1)
         self.paths = joined(others, paths)
-        # Under compression a path may have stood in for several, and losing those is progress too.
-        return len(kept) >= max(1, 0 if space.compresses else len(old)) and kept[-1] >= len(old)
+        return bool(kept) and kept[-1] >= len(old)
 
     def force(self, users: Sequence[int], centre: float) -> None:
         """Add the best path near `centre` that any of `users` has, however weak."""
@@ -227,3 +258,7 @@ class Cancellation:
         templates, valid = self._space.templates, self._frame.valid
         levels = self._levels[nearest][templates.level_kind[user]]
         return noise_near(levels, round(position), templates.length, valid, level, templates.dof[user])
+
+
+def _strongest(peaks: Peaks) -> Peaks:
+    return peaks[np.argsort(-peaks["power"], kind="stable")[:_MAX_PEAKS]]

@@ -163,17 +163,15 @@ class _Folding:
     def _subtract(self, paths: Paths) -> Samples:
         """Take `paths` out of the residual, each repetition with a gain of its own, and return their signal.
 
-        The repetitions just before and after overlap other users' too, so they are included. Each is fitted
-        by itself, so where a sampler's block holds two of them, a second fit takes what the first has left.
+        The repetitions just before and after overlap other users' too, so they are included.
         """
         model, period = self.residual.model, self._receiver.period
         offsets, before = (
             np.append(self._offsets, [-period, period * self._count]),
             self.residual.samples.copy(),
         )
-        for _ in range(2 if self._space.compresses else 1):
-            gains = refinement.refine(model, paths.copy(), offsets, self.residual.samples, math.inf)[0]
-            refinement.add_paths(model, paths, offsets, -gains, self.residual.samples)
+        gains = refinement.refine(model, paths.copy(), offsets, self.residual.samples, math.inf)[0]
+        refinement.add_paths(model, paths, offsets, -gains, self.residual.samples)
         return before - self.residual.samples
 
     def _powers(self, samples: Samples, path: Paths) -> np.ndarray:

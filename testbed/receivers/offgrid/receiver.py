@@ -17,7 +17,6 @@ from testbed.receivers.common.arrivals import Baseband, Burst, Outcome, active_u
 from testbed.receivers.common.residual import USER_FLOOR, arrivals
 from testbed.receivers.common.space import SAME_BURST, SearchSpace
 from testbed.receivers.offgrid.cancellation import Cancellation, LocalSearch
-from testbed.receivers.offgrid.compressed import CompressedCancellation
 
 _ON_GRID = 0.88  # of its LLR, a path between two samples shows on the grid
 
@@ -36,16 +35,15 @@ class JointReceiver:
         for scan in scans:
             outcome.trace_all(scan.trace)
         peaks = joined(*(scan.peaks for scan in scans))
-        if not len(peaks) and not self._space.compresses:
+        if not len(peaks) and not self._local.has_few_dof:
             return outcome
 
-        kind = CompressedCancellation if self._space.compresses else Cancellation
-        work = kind(self._local, frame, carriers, [scan.levels for scan in scans], outcome.threshold)
+        work = Cancellation(self._local, frame, carriers, [scan.levels for scan in scans], outcome.threshold)
         seeds = peaks[best_in_horizon(peaks["position"], peaks["power"], self._space.duration / 2)]
         seeds = seeds[np.argsort(-seeds["power"], kind="stable")]
         for position in work.worth_resolving(seeds)["position"].tolist():
             work.resolve(position, peaks)
-        work.finish()
+        work.resolve_crowds()
         if self._space.search.active_count:
             for scene in self._scenes(self._bursts(work, outcome)):
                 self._complete(scene, work)
