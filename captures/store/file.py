@@ -2,6 +2,7 @@
 
 import errno
 import os
+import tempfile
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -16,6 +17,19 @@ from captures.support.disk import drafts_of, require_room
 
 _HEADROOM_BYTES = 2 * layout.CHUNK_SAMPLE_BYTES  # a fresh chunk for each dataset, and the chunk indexes
 _OPEN_ATTEMPTS, _OPEN_PAUSE_S = 40, 0.05
+
+_being_written: set[int] = set()  # HDF5's file descriptors
+
+
+def _disown_files() -> None:
+    """As a forked child exits, HDF5 writes out what it knew at the fork. That must not reach the files."""
+    while _being_written:
+        with tempfile.TemporaryFile() as scratch:
+            os.dup2(scratch.fileno(), _being_written.pop())
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_disown_files)
 
 
 class StoreFile:
@@ -48,6 +62,8 @@ class StoreFile:
             undo.callback(path.unlink)
             self._plain = opened.enter_context(path.open("r+b", buffering=0))
             self._file = opened.enter_context(_open_to_append(path))
+            _being_written.add(descriptor := self._file.id.get_vfd_handle())
+            opened.callback(_being_written.discard, descriptor)
             self._datasets = {name: self._file[name] for name in growing}
             self._opened = opened.pop_all()
             undo.pop_all()

@@ -62,26 +62,44 @@ def script(text, *arguments):
 
 @posix
 @pytest.mark.skipif(not ctypes.util.find_library("iio"), reason="libiio is not installed")
-def test_a_forked_child_leaves_the_run_alone_and_sigterm_silences_it(tmp_path):
+def test_a_forked_child_leaves_the_run_alone_and_sigterm_silences_it():
     text = """
         import os, sys, time, testbed
-        radio, path = sys.argv[1:]
-        settings = dict(users=3, candidates=3, method="mf", frequency_hz=915e6, max_offset_hz=0, record=path)
+        radio = sys.argv[1]
+        settings = dict(users=3, candidates=3, method="mf", frequency_hz=915e6, max_offset_hz=0)
         with testbed.run(radio, tx=radio, **settings) as live:
-            while not os.path.exists(path):
-                time.sleep(0.01)
             if not (child := os.fork()):
-                time.sleep(1.5)  # so that what it knows of the recording is out of date
                 sys.exit(7)
             print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
             time.sleep(60)
     """
-    with Emulator([0]) as emulator, script(text, f"pluto:{emulator.uris[0]}", tmp_path / "x.h5") as process:
+    with Emulator([0]) as emulator, script(text, f"pluto:{emulator.uris[0]}") as process:
         try:
             assert process.stdout.readline() == "7\n" and emulator.radios[0].transmitting
             process.terminate()
             assert process.wait(30) == -signal.SIGTERM and emulator.radios[0].silent
         finally:
             process.kill()
+
+
+@posix
+def test_a_forked_child_that_outlives_the_run_leaves_its_recording_whole(tmp_path):
+    text = """
+        import os, sys, numpy, captures
+        gone, going = os.pipe()
+        samples = numpy.full(300_000, 0.5, numpy.complex64)
+        with captures.CaptureWriter(sys.argv[1], sample_rate_hz=1e5, sample_format="cs16") as writer:
+            writer.write(captures.Block(samples, 0))
+            if not os.fork():
+                os.close(going)
+                os.read(gone, 1)
+                writer.close = lambda: None  # in a run, only the recorder's thread would call it
+                sys.exit()
+            writer.write(captures.Block(samples, 400_000, gap=True))
+        os.close(going)
+        os.wait()
+    """
+    with script(text, tmp_path / "x.h5") as process:
+        assert process.wait(120) == 0
     with testbed.open(tmp_path / "x.h5") as capture:
-        assert len(capture) > 2e6 and capture.read(len(capture) - 1000).any()
+        assert capture.segments == [range(300_000), range(400_000, 700_000)] and capture.read(699_999) == 0.5
