@@ -257,11 +257,15 @@ def test_omp(settings):
 def test_csa_decides_from_its_projections_and_nothing_else(monkeypatch):
     samples, _ = scenes(seed=4, count=3, snr_db=10)
     receiver = csa.build(space())
-    expected = receiver.detect(whole(samples), [0.0]).bursts
+
+    def found(given):
+        return [(*burst[:3], burst.projected.match) for burst in receiver.detect(whole(given), [0.0]).bursts]
+
+    expected = found(samples)
     assert len(expected) >= 10
     project = WindowSampler.project
     monkeypatch.setattr(WindowSampler, "project", lambda sampler, _: project(sampler, samples))
-    assert receiver.detect(whole(np.full_like(samples, np.nan)), [0.0]).bursts == expected
+    assert found(np.full_like(samples, np.nan)) == expected
 
 
 def test_the_best_within_a_horizon():

@@ -198,7 +198,9 @@ def test_dc_that_comes_and_goes_is_no_fsk_preamble(method):
 @pytest.mark.parametrize("method", [*METHODS, "dsa"])
 def test_the_match_is_the_share_of_the_span_that_the_fit_explains(method):
     found = run(lone_bursts(9, 10, 3)[0], method)  # at two samples a chip, as much noise as signal
-    assert np.median([d.match for d in found]) == pytest.approx(0.5, abs=0.06)
+    # The paper's form has only its 80 measurements, with 80 of the 510 parts of noise and 0.67 of the signal.
+    expected = 0.67 * 510 / (0.67 * 510 + 80) if method == "csa" else 0.5
+    assert np.median([d.match for d in found]) == pytest.approx(expected, abs=0.06)
 
 
 def advice(samples, method="joint", **settings):
@@ -213,7 +215,7 @@ def test_what_is_held_back_is_counted_and_can_be_shown():
     for _, sample, _, _ in truth[:2]:
         samples[round(sample) + 255 :][:300] = noise(np.random.default_rng(0), 300, 20)
     found, words = advice(samples, "mf")
-    assert (len(found), "2 by mf. --min-match 0 shows them" in words) == (4, True)
+    assert (len(found), "2 by mf. `min_match=0` shows them" in words) == (4, True)
     assert (len((shown := advice(samples, "mf", min_match=0))[0]), shown[1]) == (6, "")
     assert "6 by joint" in advice(samples, min_match=0.999)[1]
 
@@ -223,7 +225,7 @@ def test_detections_at_the_edge_of_the_range_name_the_flag():
     for k in range(5):
         add_path(samples, 3, 1000 + 3500 * k, 3600)
     assert "5 of 5 detections lie at the edge of the +-2.5 kHz searched" in advice(samples)[1]
-    assert "--max-doppler" in advice(samples, "mf")[1]
+    assert "`max_doppler_hz`" in advice(samples, "mf")[1]
     assert advice(samples, max_doppler_hz=6e3)[1] == ""
 
 
@@ -233,7 +235,7 @@ def test_when_nothing_is_found_the_advice_names_the_best_candidate():
     found, words = advice(samples)
     assert not found
     assert "user 3 at 0.004500 s and +64 kHz" in words
-    assert "Try --max-offset 83kHz" in words
+    assert "Try `max_offset_hz=83kHz`" in words
 
     samples = noise(np.random.default_rng(12), 30_000, -9)
     add_path(samples, 3, 9000, -1000)

@@ -42,7 +42,7 @@ def test_gps(test_data, index, method):
 
 
 def test_a_dense_dictionary_refuses_gps():
-    with pytest.raises(InputError, match="--method joint"):
+    with pytest.raises(InputError, match="method=joint"):
         run(
             1j * load_profile("gps-l1ca").preamble("1", 4e6).samples,
             "dsa",

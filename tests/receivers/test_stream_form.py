@@ -168,9 +168,9 @@ def test_which_form_runs(settings, form, numbers):
 def test_the_user_is_told_when_the_papers_form_cannot_run():
     plan = findings(np.zeros(0, complex), "csa", channels=60, periods=2)[1]
     assert plan.receivers[0].form == "stream"
-    assert "neither --channels nor --solver" in plan.warnings[0]
+    assert "does not use `channels`" in plan.warnings[0]
 
 
 def test_a_recording_holds_one_set_of_measurements():
-    with pytest.raises(InputError, match="one --compression"):
+    with pytest.raises(InputError, match="one `compression`"):
         recording_sampler(Search(PAPER, ("csa:compression=4", "csa:compression=8")), StreamFormat(RATE))
