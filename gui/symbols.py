@@ -8,6 +8,7 @@ from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QIcon, QPainter, QPainterPath, QPen, QPixmap, QPolygonF
 
 from gui import theme
+from testbed.receivers import METHODS
 from testbed.results.views.palette import TRUTH
 from testbed.search import method_name
 
@@ -38,11 +39,12 @@ _GLYPHS = {"dsa": "■", "csa": "▲", "joint": "◆", TRUTH: "+"} | _SPARE_GLYP
 
 
 def shapes_of(methods: Sequence[str]) -> dict[str, str]:
-    """The first receiver of each kind has that kind's shape. Further ones take the spare shapes in turn."""
+    """The first of each built-in method has its shape. Further ones, and one's own, take spare shapes."""
     shapes: dict[str, str] = {}
     spare = cycle(_SPARE_GLYPHS)
     for method in methods:
-        shapes[method] = next(spare) if method_name(method) in shapes.values() else method_name(method)
+        name = method_name(method)
+        shapes[method] = name if name in METHODS and name not in shapes.values() else next(spare)
     return shapes
 
 

@@ -12,10 +12,12 @@ def filtered(rows: Sequence[Row], text: str, methods: Iterable[str]) -> Sequence
     words = text.casefold().replace(",", " ").replace("> ", ">").split()
     if not words:
         return rows
+    titles = {method: f"{method_name(method)} {method_title(method)}".casefold() for method in methods}
+    # "mine.py:detect" answers to that, and to "mine.py" and "detect".
     spellings = {
-        (name.casefold(), method)
-        for method in methods
-        for name in (method_name(method), *method_title(method).split())
+        (name, method)
+        for method, title in titles.items()
+        for name in (*title.split(), *title.replace(":", " ").split())
     }
     named = [
         {method for name, method in spellings if name == word} for word in words if word in dict(spellings)

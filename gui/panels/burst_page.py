@@ -10,6 +10,7 @@ from gui.plots.burst import ArrivalPlot, ConstellationPlot, CorrelationsPlot, Me
 from gui.widgets import Pane, Readout, button, paragraph, plain_tip, text_button
 from testbed.results.views.burst import BurstPicture
 from testbed.results.views.palette import TRUTH, method_title
+from testbed.search import method_name
 
 _COMPRESSIONS = (None, 1, 2, 4, 8, 16, 32, 64)  # the first leaves C-SA as the list of receivers has it
 _TIPS = {
@@ -118,11 +119,13 @@ class BurstPage(QWidget):
             "arrived": f"Grey: {received}. Blue: fitted by {fitter}. The wheel zooms out.",
             "chips": f"User {picture.chosen.user}. Grey: {received}. Colour: with the other paths "
             "subtracted.",
-            "made": f"Grey: {received}. Colour: once {fitter} has subtracted the other users.\n"
+            "made": f"Grey: {received}. Colour: without the other users that {fitter} found.\n"
             f"Paths:  {'   '.join(map(legend.title, shown))}",
             "decided": "   ".join(legend.title(one.method) for one in picture.steps)
             + "\nColour: whose path it was.",
         }
+        keeper = "C-SA" if not kept or method_name(kept.method) == "csa" else "your receiver"
+        self.panels["kept"].heading.setText(f"2  What {keeper} kept".upper())
         if kept:
             self.measurements.draw(kept)
             rate = wording.numbers_a_sample(kept.numbers_a_sample)

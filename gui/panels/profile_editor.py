@@ -64,7 +64,7 @@ class ProfileEditor(QDialog):
             "Cross-correlation", "Each against the others: the worst pair.", theme.WARNING
         )
         self.message = paragraph()
-        self.save_button = self._button("Save as TOML…", "Write a file for --profile.")
+        self.save_button = self._button("Save as TOML…", "Write it to a profile file.")
         self.use_button = self._button("Use", "Search for these users.")
         self.transmit_button = self._button(
             "Use and transmit", "Also switch the transmitter on, as the sidebar has it set."

@@ -9,9 +9,10 @@ from PyQt5.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QFrame, QHBo
 
 from captures import InputError
 from gui import theme, wording
+from gui.panels.function_choice import FunctionChoice
 from gui.panels.setting_editors import editor_for
 from gui.symbols import glyph, shapes_of
-from gui.widgets import Readout, choice, label, paragraph, plain_tip, text_button
+from gui.widgets import Readout, label, paragraph, plain_tip, text_button
 from testbed import receivers as methods
 from testbed.receivers.common.plan import Plan
 from testbed.results.views.palette import method_title
@@ -19,14 +20,18 @@ from testbed.search import method_name, method_settings, method_texts
 from testbed.settings import SETTINGS
 
 _CAPTIONS = {"compression": "Compression N (stream form)", "channels": "or P (the paper's form)"}
-_OTHER_FORM = {
-    "compression": ("channels", "solver"),
-    "channels": ("compression",),
-    "solver": ("compression",),
-}
+_OTHER_FORM = {"compression": "channels", "channels": "compression"}
+_OWN_SUMMARY = (
+    "Your own receiver. It names the paths, and the testbed fills in their power, SNR and match. "
+    "Its file runs when you add it."
+)
 _NUMBERS_TIP = (
     "How many complex numbers it takes from the stream for each sample. Less than 1 is compression."
 )
+
+
+def _summary(name: str) -> str:
+    return methods.load(name).SUMMARY if name in methods.METHODS else _OWN_SUMMARY
 
 
 class ReceiverRow(QFrame):
@@ -49,7 +54,7 @@ class ReceiverRow(QFrame):
 
     def show_plan(self, plan: Plan | None) -> None:
         info = next((one for one in plan.receivers if one.method == self.method), None) if plan else None
-        about = methods.load(method_name(self.method)).SUMMARY
+        about = _summary(method_name(self.method))
         if plan and self.method in plan.refused:
             self.numbers.show_text("refused", theme.DANGER)
             about = wording.in_window_terms(plan.refused[self.method])
@@ -66,7 +71,7 @@ class ReceiverRow(QFrame):
 
 
 class ReceiverList(QWidget):
-    """`methods` holds the text of each, as `--method` takes it."""
+    """`methods` holds the text of each, as a `Search` takes it."""
 
     changed = pyqtSignal()
 
@@ -75,7 +80,7 @@ class ReceiverList(QWidget):
         self.methods: tuple[str, ...] = ()
         self.rows: dict[str, ReceiverRow] = {}
         self._plan: Plan | None = None
-        self.adder = text_button("Add one…", "Compare another method, or C-SA with other settings.")
+        self.adder = text_button("Add one…", "Compare another method, other settings, or your own code.")
         self.adder.clicked.connect(partial(self._edit, None))
         unit = label("numbers a sample", "caption")
         unit.setToolTip(plain_tip(_NUMBERS_TIP))
@@ -126,9 +131,9 @@ class ReceiverForm(QDialog):
         self.setWindowTitle("Change this receiver" if text else "Add a receiver")
         self.setMinimumWidth(400)
         self._then = then
-        self.method = choice("The algorithm.")
-        for name in methods.METHODS:
-            self.method.addItem(method_title(name), name)
+        self.method = FunctionChoice("Method", "The algorithm.", (), "receiver")
+        for place, name in enumerate(methods.METHODS):
+            self.method.insertItem(place, method_title(name), name)
         self.about, self.message = paragraph("caption"), paragraph("refusal")
         self.editors = {
             name: editor_for(one, own=True) for name, one in SETTINGS.items() if one.receivers != ()
@@ -144,24 +149,24 @@ class ReceiverForm(QDialog):
             form.addRow(_CAPTIONS.get(editor.setting.name, editor.setting.label), editor)
         form.addRow(self.message)
         form.addRow(self.buttons)
-        self.method.setCurrentIndex(self.method.findData(method_name(text or "csa")))
+        self.method.show_text(method_name(text or "csa"))
         for name, value in method_settings(text or "csa:compression=8").items():
             self.editors[name].show_value(value)
-        for name, others in _OTHER_FORM.items():
-            self.editors[name].committed.connect(partial(self._leave_other_form, name, others))
-        self.method.currentIndexChanged.connect(self._show_method)
+        for name, other in _OTHER_FORM.items():
+            self.editors[name].committed.connect(partial(self._leave_other_form, name, other))
+        self.method.committed.connect(self._show_method)
         self._show_method()
 
     def _show_method(self) -> None:
-        name = self.method.currentData()
-        self.about.setText(methods.load(name).SUMMARY)
+        name = self.method.text()
+        self.about.setText(_summary(name))
         for editor in self.editors.values():
             taken = editor.setting.receivers is None or name in editor.setting.receivers
             for widget in filter(None, (editor, self._form.labelForField(editor))):
                 widget.setVisible(taken)
 
-    def _leave_other_form(self, name: str, others: tuple[str, ...]) -> None:
-        for other in others if self.editors[name].text() else ():
+    def _leave_other_form(self, name: str, other: str) -> None:
+        if self.editors[name].text():
             self.editors[other].show_text("")
 
     def _accept(self) -> None:
@@ -173,7 +178,7 @@ class ReceiverForm(QDialog):
             pairs = [
                 f"{name}={value if isinstance(value, str) else f'{value:g}'}" for name, value in given.items()
             ]
-            (text,) = method_texts(f"{self.method.currentData()}:{','.join(pairs)}")
+            (text,) = method_texts(f"{self.method.text()}:{','.join(pairs)}".removesuffix(":"))
         except InputError as error:
             self.message.setText(wording.in_window_terms(str(error)))
             return

@@ -69,7 +69,8 @@ class UsersTable(Table):
     def _name(self, method: str, count: int) -> str:
         """As much of a receiver's title as its column has room for."""
         words = method_title(method).split()
-        short = words[min(1, len(words) - 1)][: 8 if count < 4 else 5] if count < 6 else ""
+        functions = [word.rpartition(":")[2] for word in words if ":" in word]
+        short = (functions or words[1:] or words)[0][: 8 if count < 4 else 5] if count < 6 else ""
         return f"{self._legend.glyph(method)} {short}"
 
     def mark(self, one: UserSummary) -> tuple[str, str]:

@@ -46,7 +46,7 @@ class ArrivalPlot(_ZoomPlot):
         zeros = np.array([5.1, 2.7, 0.1]) * top
         for curve, signal in ((self.received, picture.samples), (self.fitted, picture.fitted)):
             rows = parts_of(signal[:_MOST_POINTS]) + zeros[:, np.newaxis]
-            curve.show_values(np.tile(np.append(times, np.nan), 3), np.pad(rows, ((0, 0), (0, 1))).ravel())
+            curve.show_lines((times, row) for row in rows)
         self._names.show_texts(
             [
                 Text(None, zero + 1.35 * top, name, theme.TEXT, 3)
@@ -114,7 +114,6 @@ class CorrelationsPlot(_ZoomPlot):
         self.received, self._floors = Polyline(self.view, RECEIVED), Polyline(self.view, theme.BORDER)
         self._cleaned: list[Polyline] = []
         self.spots, self.captions = Spots(self.view), Texts(self.view)
-        self._tips: list[str] = []
 
     def draw(self, picture: BurstPicture) -> None:
         legend, delays = self._legend, picture.delays_s * 1e6
@@ -132,13 +131,10 @@ class CorrelationsPlot(_ZoomPlot):
             return np.clip(level_db, low_db, top_db) - low_db + floors[row]
 
         rows = [*enumerate(present), *((count - 1, row) for row in absent)]
-        self.received.show_values(
-            np.tile(np.append(delays, np.nan), len(rows)),
-            np.concatenate([np.append(height(row.received_db, place), np.nan) for place, row in rows]),
-        )
-        self._floors.show_values(np.tile([delays[0], delays[-1], np.nan], count), np.repeat(floors, 3))
+        self.received.show_lines((delays, height(row.received_db, place)) for place, row in rows)
+        self._floors.show_lines((delays[[0, -1]], floor) for floor in floors)
         self._cleaned += [Polyline(self.view, RECEIVED) for _ in range(len(present) - len(self._cleaned))]
-        spots, texts, self._tips = [], [], []
+        spots, texts = [], []
         for place, curve in enumerate(self._cleaned):
             curve.setVisible(place < len(present))
         for place, row in enumerate(present):
@@ -150,23 +146,12 @@ class CorrelationsPlot(_ZoomPlot):
             )
             curve = self._cleaned[place]
             curve.show_colour(colour)
-            curve.show_values(
-                np.concatenate([stems[0], delays]), np.concatenate([stems[1], height(row.cleaned_db, place)])
-            )
+            curve.show_lines([stems, (delays, height(row.cleaned_db, place))])
             for method, delay_s, _, power_db in sorted(row.stems, key=lambda one: one.method == TRUTH):
-                style = (
-                    (theme.DANGER, 8, 0, True)
-                    if method == TRUTH
-                    else (colour, 9, 0, False)
-                    if _draws_a_stem(method)
-                    else (theme.TEXT, 13, 0, True)
-                )
-                spots.append(
-                    Spot(delay_s * 1e6, float(height(power_db, place)), legend.shape(method), *style)
-                )
-                self._tips.append(
-                    f"{method_title(method)}: a path of {power_db:.1f} dBFS at {delay_s * 1e6:+.3f} µs"
-                )
+                tip = f"{method_title(method)}: a path of {power_db:.1f} dBFS at {delay_s * 1e6:+.3f} µs"
+                point = delay_s * 1e6, float(height(power_db, place))
+                ink = colour if _draws_a_stem(method) else theme.TEXT
+                spots.append(_path_spot(legend, method, point, ink, tip))
             texts.append(Text(None, floors[place] + pitch, f"User {row.user}", colour, 3, 1, bold=True))
             texts.append(Text(None, floors[place] + pitch, *_verdict(row, picture), -3, 1))
         if absent:
@@ -183,12 +168,19 @@ class CorrelationsPlot(_ZoomPlot):
         self.show_range(y=(0, count * pitch))
 
     def describe(self, point: QPointF) -> str:
-        index = self.spots.nearest(point)
-        return f"{point.x():+.2f} µs" if index is None else self._tips[index]
+        return self.spots.tip_at(point) or f"{point.x():+.2f} µs"
 
 
 def _draws_a_stem(method: str) -> bool:
     return method_name(method) not in ("mf", TRUTH)
+
+
+def _path_spot(legend: Legend, method: str, point: tuple[float, float], colour: str, tip: str) -> Spot:
+    """The matched filter's ring is wide, so that the other receivers' marks fit inside it."""
+    if method == TRUTH:
+        return Spot(*point, legend.shape(method), theme.DANGER, 8, hollow=True, tip=tip)
+    filled = _draws_a_stem(method)
+    return Spot(*point, legend.shape(method), colour, 9 if filled else 13, hollow=not filled, tip=tip)
 
 
 def _verdict(row: UserCorrelation, picture: BurstPicture) -> tuple[str, str]:
@@ -208,43 +200,22 @@ class StepsPlot(Plot):
         self.lines, self.noise = Polyline(self.view, RECEIVED), Polyline(self.view, theme.DANGER)
         self.noise.pen.setStyle(Qt.PenStyle.DashLine)
         self.spots, self._names = Spots(self.view), Texts(self.view)
-        self._tips: list[str] = []
 
     def draw(self, picture: BurstPicture) -> None:
         legend, steps = self._legend, picture.steps
         most = max((len(one.users) for one in steps), default=1)
-        lines = [np.append(one.residual_db, np.nan) for one in steps] or [np.zeros(0)]
-        self.lines.show_values(
-            np.concatenate([np.arange(len(line), dtype=float) for line in lines]), np.concatenate(lines)
-        )
-        self.noise.show_values(np.array([-1.0, most + 1]), np.full(2, picture.noise_db))
-        taken = [
-            (one.method, k + 1, user, one.residual_db[k + 1])
-            for one in steps
-            for k, user in enumerate(one.users)
-        ]
-        self.spots.show_spots(
-            [
-                Spot(
-                    k,
-                    level_db,
-                    legend.shape(method),
-                    legend.colour(user),
-                    9 if _draws_a_stem(method) else 13,
-                    0,
-                    not _draws_a_stem(method),
-                )
-                for method, k, user, level_db in taken
-            ]
-        )
-        self._tips = [
-            f"{method_title(by)}: a path of user {user} leaves {left:.1f} dBFS" for by, _, user, left in taken
-        ]
+        self.lines.show_lines((np.arange(len(one.residual_db)), one.residual_db) for one in steps)
+        self.noise.show_lines([([-1, most + 1], picture.noise_db)])
+        spots = []
+        for one in steps:
+            for step, (user, left_db) in enumerate(zip(one.users, one.residual_db[1:], strict=True), 1):
+                tip = f"{method_title(one.method)}: a path of user {user} leaves {left_db:.1f} dBFS"
+                spots.append(_path_spot(legend, one.method, (step, left_db), legend.colour(user), tip))
+        self.spots.show_spots(spots)
         self._names.show_texts([Text(None, picture.noise_db, "noise level", theme.DANGER, 3, 2)])
         levels_db = [picture.noise_db, *(level for one in steps for level in one.residual_db)]
         self.getAxis("bottom").setTicks([[(k, str(k)) for k in range(0, most + 1, most // 9 + 1)]])
         self.show_range((-0.3, most + 0.5), (min(levels_db) - 2, max(levels_db) + 1))
 
     def describe(self, point: QPointF) -> str:
-        index = self.spots.nearest(point)
-        return "" if index is None else self._tips[index]
+        return self.spots.tip_at(point)

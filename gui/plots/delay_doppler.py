@@ -64,6 +64,8 @@ class DelayDopplerPlot(Plot):
                     theme.DANGER if path.method == TRUTH else colour,
                     _SIZES.get(method_name(path.method), 12),
                     hollow=True,
+                    tip=f"{method_title(path.method)}: a path of {path.power_db:.1f} dBFS\n"
+                    f"{path.delay_s * 1e6:+.3f} µs, {wording.offset(path.doppler_hz)}",
                 )
                 for path in delay_doppler.paths
             ]
@@ -78,13 +80,7 @@ class DelayDopplerPlot(Plot):
     def describe(self, point: QPointF) -> str:
         if self.delay_doppler is None:
             return ""
-        if (index := self.spots.nearest(point)) is None:
-            return f"{point.x():+.2f} µs, {point.y():+.2f} kHz"
-        path = self.delay_doppler.paths[index]
-        return (
-            f"{method_title(path.method)}: a path of {path.power_db:.1f} dBFS\n"
-            f"{path.delay_s * 1e6:+.3f} µs, {wording.offset(path.doppler_hz)}"
-        )
+        return self.spots.tip_at(point) or f"{point.x():+.2f} µs, {point.y():+.2f} kHz"
 
 
 def _edges(middles: np.ndarray) -> tuple[float, float]:

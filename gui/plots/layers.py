@@ -4,7 +4,7 @@ pyqtgraph's own items work out their bounds and colour tables at each change, in
 from the receivers. These simply cover the view.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +53,11 @@ class Polyline(_Layer):
         self._path = pg.arrayToQPath(x, y, connect="finite")
         self.update()
 
+    def show_lines(self, lines: Iterable[tuple[ArrayLike, ArrayLike]]) -> None:
+        """Several that do not join, each as its x and its y. A single number stands for all of a line's."""
+        parts = [np.column_stack([np.broadcast_arrays(x, y), [np.nan] * 2]) for x, y in lines]
+        self.show_values(*np.hstack([np.zeros((2, 0)), *parts]))
+
     def paint(self, painter: QPainter, *_: object) -> None:
         painter.strokePath(self._path, self.pen)
 
@@ -94,6 +99,7 @@ class Spot(NamedTuple):
     size: int = 7
     below_pixels: int = 0
     hollow: bool = False
+    tip: str = ""  # shown while the pointer rests on it
 
 
 class Spots(_Layer):
@@ -118,11 +124,14 @@ class Spots(_Layer):
         ]
         return int(np.argmin(distances)) if min(distances) <= _REACH_PIXELS else None
 
+    def tip_at(self, point: QPointF) -> str:
+        return "" if (index := self.nearest(point)) is None else self.spots[index].tip
+
     def paint(self, painter: QPainter, *_: object) -> None:
         move, ratio, draw = painter.transform(), self.getViewWidget().devicePixelRatioF(), painter.drawPixmap
         x_scale, y_scale, x_shift, y_shift = move.m11(), move.m22(), move.dx() - 1.5, move.dy() - 1.5
         painter.resetTransform()
-        for x, y, shape, colour, size, below_pixels, hollow in self.spots:
+        for x, y, shape, colour, size, below_pixels, hollow, _tip in self.spots:
             left, top = x * x_scale + x_shift - size / 2, y * y_scale + y_shift - size / 2
             if -50 < left < 1e5 and -50 < top < 1e5:
                 draw(int(left), int(top) + below_pixels, symbol(shape, colour, size, hollow, ratio))

@@ -60,9 +60,8 @@ class _TrendPlot(Plot):
         self.spots = Spots(self.view)
 
     def draw(self, lines: Sequence[tuple[str, np.ndarray, np.ndarray]], colour: str) -> None:
-        times_s, values = (np.concatenate([np.append(line[k], np.nan) for line in lines]) for k in (1, 2))
         self.curve.pen.setColor(QColor(colour).darker(150))
-        self.curve.show_values(times_s, values)
+        self.curve.show_lines((times_s, values) for _, times_s, values in lines)
         self.spots.show_spots(
             [
                 Spot(x, y, shape, colour, hollow=number > 0)
@@ -70,7 +69,7 @@ class _TrendPlot(Plot):
                 for x, y in np.column_stack([xs, ys])[:: len(xs) // _SHAPES_A_TREND + 1].tolist()
             ]
         )
-        self.show_range(_padded(times_s, 0.1), _padded(values, self._least_range))
+        self.show_range(_padded(self.curve.x_values, 0.1), _padded(self.curve.y_values, self._least_range))
 
 
 class TrendsView(QWidget):

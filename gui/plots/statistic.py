@@ -44,15 +44,10 @@ class StatisticPlot(TimePlot):
         curves, legend = timeline.curves[::-1], self.legend
         zeros = [number * height - _FLOOR_DB for number in range(len(curves))]
         lanes = list(zip(curves, zeros, strict=True))
-        self.curve.show_values(
-            np.concatenate([np.append(one.times_s - origin_s, np.nan) for one in curves]),
-            np.concatenate(
-                [np.append(np.maximum(one.over_db, _FLOOR_DB + 0.5) + zero, np.nan) for one, zero in lanes]
-            ),
+        self.curve.show_lines(
+            (one.times_s - origin_s, np.maximum(one.over_db, _FLOOR_DB + 0.5) + zero) for one, zero in lanes
         )
-        self.thresholds.show_values(
-            np.tile([*self.view.viewRange()[0], np.nan], len(zeros)), np.repeat(zeros, 3)
-        )
+        self.thresholds.show_lines((self.view.viewRange()[0], zero) for one, zero in lanes if one.threshold)
         self.names.show_texts(
             [
                 Text(None, zero + _FLOOR_DB + height, self._name(one, len(curves)), theme.TEXT, 1)
@@ -77,7 +72,9 @@ class StatisticPlot(TimePlot):
         self._label_lanes(zeros, height)
 
     def _name(self, curve: StatisticCurve, lanes: int) -> str:
-        roomy = curve.threshold and self.view.height() > 55 * lanes
+        if curve.threshold is None:
+            return f"{self.legend.title(curve.method)}   gives no statistic"
+        roomy = self.view.height() > 55 * lanes
         return self.legend.title(curve.method) + (f"   threshold {curve.threshold:.3g}" if roomy else "")
 
     def _label_lanes(self, zeros: list[float], height: float) -> None:

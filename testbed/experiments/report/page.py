@@ -17,6 +17,7 @@ from testbed.results.scoring import MOST_ERRORS
 from testbed.results.store import FILE_ROWS
 from testbed.results.views.palette import method_title
 from testbed.search import method_name
+from testbed.wording import as_flags
 
 Rows = Sequence[dict[str, Any]]
 
@@ -77,9 +78,8 @@ def _headline(survey: Survey) -> str:
     length = format_duration(survey.health.samples / survey.rate_hz)
     links = survey.lead_links(len(survey.links))
     if not links:
-        return (
-            f"Nothing was detected in {length} of signal. Check --profile or --template, --rate and --offset."
-        )
+        advice = as_flags("Check `profile` or `template`, `sample_rate_hz` and `offset_hz`.")
+        return f"Nothing was detected in {length} of signal. {advice}"
     bursts = sum(link.bursts for link in links)
     return (
         f"{method_title(survey.lead_method)} found {bursts:,} burst{'s' * (bursts > 1)} from {len(links)} "

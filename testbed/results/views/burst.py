@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from captures import Block
+from testbed.receivers import METHODS
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.detections import Detection
 from testbed.results.views.burst_fit import (
@@ -125,6 +126,8 @@ def inside_burst(
     own = next((one for one in burst if (one.method, one.user) == (best, chosen.user)), chosen)
     delays, correlations = _correlations(span, fit, search, chosen, compared)
     noise_db = span.noise_db(next((one for one in burst if one.method == TRUTH), chosen))
+    may_compress = [featured, *(method for method in methods if method_name(method) not in METHODS)]
+    kept = (kept_by(method, block, search, stream, chosen) for method in may_compress if method)
     return BurstPicture(
         chosen=chosen,
         methods=tuple(methods),
@@ -135,7 +138,7 @@ def inside_burst(
         fitted_by=best or chosen.method,
         chips=span.chips(span.samples, own),
         cleaned_chips=span.chips(span.samples - fit.without_path_nearest(own), own),
-        kept=kept_by(featured, block, search, stream, chosen) if featured else None,
+        kept=next(filter(None, kept), None),
         delays_s=(delays - chosen.sample) / rate_hz,
         correlations=correlations,
         steps=tuple(Steps(method, one.users, one.residual_db) for method, one in fits.items()),
@@ -190,7 +193,7 @@ def _explanation(
         and fitted_by in row.named_by
         and row.user in (sent or [row.user])
     ]
-    if hidden and fitted_by:
+    if hidden and fitted_by and method_name(fitted_by) in METHODS:  # how one's own works is not known
         sentences.append(_why_hidden(hidden[0], rows, fitted_by))
     if periods > 1:
         sentences.append(f"The receivers summed {periods} periods, and this is only one of them.")

@@ -43,7 +43,7 @@ def kept_by(method: str, block: Block, search: Search, stream: StreamFormat, fou
 def with_compression(method: str | None, compression: float) -> str:
     """The text of a C-SA like `method`, with this N in place of its own or of the paper's form."""
     own = method_settings(method or "csa")
-    others = "".join(f",{key}={own[key]}" for key in ("sampler", "rule") if key in own)
+    others = "".join(f",{key}={own[key]}" for key in ("sampler", "solver", "rule") if key in own)
     return f"csa:compression={compression:g}{others}"
 
 

@@ -23,10 +23,13 @@ def user_colour(user: str, users: Sequence[str]) -> str:
 
 
 def method_title(method: str) -> str:
-    """Such as "C-SA" for "csa", and "C-SA N=8 gaussian" for "csa:compression=8,sampler=gaussian"."""
-    name, _, settings = method.partition(":")
-    words = [_TITLES.get(name.strip().lower(), name)]
-    for key, value in re.findall(r"(\w+)\s*=\s*(.*?)\s*(?:,(?=\s*\w+\s*=)|$)", settings):
-        without_folder = re.split(r"[/\\]", value)[-1]
-        words.append(_PREFIXES.get(key.lower(), "") + without_folder)
+    """Such as "C-SA N=8 gaussian" for "csa:compression=8,sampler=gaussian". Files lose their folders."""
+    name, *pairs = re.split(r"[:,](?=\s*\w+\s*=)", method)
+    words = [_TITLES.get(name.strip().lower(), _without_folder(name))]
+    for key, _, value in (pair.partition("=") for pair in pairs):
+        words.append(_PREFIXES.get(key.strip().lower(), "") + _without_folder(value))
     return " ".join(words)
+
+
+def _without_folder(text: str) -> str:
+    return re.split(r"[/\\]", text)[-1].strip()
