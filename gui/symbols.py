@@ -8,9 +8,8 @@ from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QIcon, QPainter, QPainterPath, QPen, QPixmap, QPolygonF
 
 from gui import theme
-from testbed.receivers import METHODS
 from testbed.results.views.palette import TRUTH
-from testbed.search import method_name
+from testbed.search import is_own, method_name
 
 Corners = tuple[tuple[float, float], ...]
 
@@ -44,7 +43,7 @@ def shapes_of(methods: Sequence[str]) -> dict[str, str]:
     spare = cycle(_SPARE_GLYPHS)
     for method in methods:
         name = method_name(method)
-        shapes[method] = name if name in METHODS and name not in shapes.values() else next(spare)
+        shapes[method] = next(spare) if is_own(name) or name in shapes.values() else name
     return shapes
 
 

@@ -10,7 +10,7 @@ from testbed.receivers import METHODS
 from testbed.results.detections import Detection
 from testbed.results.views.palette import TRUTH
 from testbed.runtime import stored_rows
-from testbed.search import method_name
+from testbed.search import is_own, method_name
 
 
 class Annotation(NamedTuple):
@@ -30,9 +30,8 @@ def checked_rows(capture: CaptureReader, table: str) -> Iterator[Detection]:
     for row in stored_rows(capture, table):
         numbers = [row.sample, row.time_s, row.doppler_hz, row.snr_db, row.match or 0.0]
         numbers += [value for path in row.paths for value in vars(path).values()]
-        named = (
-            isinstance(row.user, str) and isinstance(row.method, str) and method_name(row.method) in methods
-        )
+        named = isinstance(row.user, str) and isinstance(row.method, str)
+        named = named and (method_name(row.method) in methods or (table != "truth" and is_own(row.method)))
         if not (named and row.paths and all(map(_is_number, numbers))):
             raise damaged(capture.path, f"a row of its {table} makes no sense")
         yield row

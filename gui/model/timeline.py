@@ -144,11 +144,10 @@ def _marks(store: DetectionStore, start: int, stop: int) -> list[Mark]:
 
 
 def _curve(store: DetectionStore, method: str, view: range, points: int, marks: list[Mark]) -> StatisticCurve:
-    own = [mark for mark in marks if mark.row[2] == method and not mark.stored]
     history = store.statistics.get(method)
-    if history is None:  # one's own receiver names paths, and gives no statistic
-        nothing = np.full(1, np.nan, np.float32)
-        return StatisticCurve(method, None, np.zeros(1), nothing, own, [0.0] * len(own))
+    if history is None:
+        return StatisticCurve(method, None, np.zeros(1), np.full(1, np.nan, np.float32), [], [])
+    own = [mark for mark in marks if mark.row[2] == method and not mark.stored]
     samples, over_db = history.curve(view.start, view.stop, points)
     times_s = samples / store.sample_rate_hz
     near = np.searchsorted(times_s, [mark.burst_s for mark in own])[:, np.newaxis] + np.arange(-2, 2)

@@ -14,6 +14,7 @@ from gui.panels.setting_editors import editor_for
 from gui.symbols import glyph, shapes_of
 from gui.widgets import Readout, label, paragraph, plain_tip, text_button
 from testbed import receivers as methods
+from testbed.method_texts import keys_of
 from testbed.receivers.common.plan import Plan
 from testbed.results.views.palette import method_title
 from testbed.search import method_name, method_settings, method_texts
@@ -21,17 +22,10 @@ from testbed.settings import SETTINGS
 
 _CAPTIONS = {"compression": "Compression N (stream form)", "channels": "or P (the paper's form)"}
 _OTHER_FORM = {"compression": "channels", "channels": "compression"}
-_OWN_SUMMARY = (
-    "Your own receiver. It names the paths, and the testbed fills in their power, SNR and match. "
-    "Its file runs when you add it."
-)
+_SUGGESTED_COMPRESSION = 8
 _NUMBERS_TIP = (
     "How many complex numbers it takes from the stream for each sample. Less than 1 is compression."
 )
-
-
-def _summary(name: str) -> str:
-    return methods.load(name).SUMMARY if name in methods.METHODS else _OWN_SUMMARY
 
 
 class ReceiverRow(QFrame):
@@ -54,7 +48,7 @@ class ReceiverRow(QFrame):
 
     def show_plan(self, plan: Plan | None) -> None:
         info = next((one for one in plan.receivers if one.method == self.method), None) if plan else None
-        about = _summary(method_name(self.method))
+        about = methods.load(method_name(self.method)).SUMMARY
         if plan and self.method in plan.refused:
             self.numbers.show_text("refused", theme.DANGER)
             about = wording.in_window_terms(plan.refused[self.method])
@@ -131,6 +125,7 @@ class ReceiverForm(QDialog):
         self.setWindowTitle("Change this receiver" if text else "Add a receiver")
         self.setMinimumWidth(400)
         self._then = then
+        self._suggests = text is None  # a new C-SA is offered a compression, until the user gives N or P
         self.method = FunctionChoice("Method", "The algorithm.", (), "receiver")
         for place, name in enumerate(methods.METHODS):
             self.method.insertItem(place, method_title(name), name)
@@ -150,7 +145,7 @@ class ReceiverForm(QDialog):
         form.addRow(self.message)
         form.addRow(self.buttons)
         self.method.show_text(method_name(text or "csa"))
-        for name, value in method_settings(text or "csa:compression=8").items():
+        for name, value in method_settings(text or "csa").items():
             self.editors[name].show_value(value)
         for name, other in _OTHER_FORM.items():
             self.editors[name].committed.connect(partial(self._leave_other_form, name, other))
@@ -159,13 +154,15 @@ class ReceiverForm(QDialog):
 
     def _show_method(self) -> None:
         name = self.method.text()
-        self.about.setText(_summary(name))
+        if self._suggests:
+            self.editors["compression"].show_value(_SUGGESTED_COMPRESSION if name == "csa" else None)
+        self.about.setText(methods.load(name).SUMMARY)
         for editor in self.editors.values():
-            taken = editor.setting.receivers is None or name in editor.setting.receivers
             for widget in filter(None, (editor, self._form.labelForField(editor))):
-                widget.setVisible(taken)
+                widget.setVisible(editor.setting.name in keys_of(name))
 
     def _leave_other_form(self, name: str, other: str) -> None:
+        self._suggests = False
         if self.editors[name].text():
             self.editors[other].show_text("")
 

@@ -70,7 +70,7 @@ class UsersTable(Table):
         """As much of a receiver's title as its column has room for."""
         words = method_title(method).split()
         functions = [word.rpartition(":")[2] for word in words if ":" in word]
-        short = (functions or words[1:] or words)[0][: 8 if count < 4 else 5] if count < 6 else ""
+        short = (functions or words[1:] or words)[0][: 8 if count < 4 else 6] if count < 6 else ""
         return f"{self._legend.glyph(method)} {short}"
 
     def mark(self, one: UserSummary) -> tuple[str, str]:

@@ -9,6 +9,7 @@ from gui.model.timeline import StatisticCurve, Timeline
 from gui.plots.layers import Polyline, Spot, Text, Texts
 from gui.plots.time_plot import GESTURES, STACK_PIXELS, TimePlot
 from gui.widgets import Pane
+from testbed.search import is_own
 
 _TIP = (
     "How strongly each method believes that a preamble starts at this moment: its log likelihood ratio, "
@@ -47,7 +48,7 @@ class StatisticPlot(TimePlot):
         self.curve.show_lines(
             (one.times_s - origin_s, np.maximum(one.over_db, _FLOOR_DB + 0.5) + zero) for one, zero in lanes
         )
-        self.thresholds.show_lines((self.view.viewRange()[0], zero) for one, zero in lanes if one.threshold)
+        self.thresholds.show_lines((self.view.viewRange()[0], zero) for zero in zeros)
         self.names.show_texts(
             [
                 Text(None, zero + _FLOOR_DB + height, self._name(one, len(curves)), theme.TEXT, 1)
@@ -72,10 +73,11 @@ class StatisticPlot(TimePlot):
         self._label_lanes(zeros, height)
 
     def _name(self, curve: StatisticCurve, lanes: int) -> str:
-        if curve.threshold is None:
-            return f"{self.legend.title(curve.method)}   gives no statistic"
-        roomy = self.view.height() > 55 * lanes
-        return self.legend.title(curve.method) + (f"   threshold {curve.threshold:.3g}" if roomy else "")
+        title = self.legend.title(curve.method)
+        if is_own(curve.method):  # it decides by itself
+            return f"{title}   against Joint's threshold"
+        roomy = curve.threshold and self.view.height() > 55 * lanes
+        return title + (f"   threshold {curve.threshold:.3g}" if roomy else "")
 
     def _label_lanes(self, zeros: list[float], height: float) -> None:
         pixels_a_db = self.view.height() / (height * len(zeros))

@@ -43,10 +43,6 @@ def link_meter(capture: CaptureReader, search: Search) -> LinkMeter:
     return LinkMeter(rate_hz, capture.info.center_hz, repeat_of(search, rate_hz))
 
 
-def burst_samples(search: Search, sample_rate_hz: float) -> float:
-    return max(search.profile.preamble(user, sample_rate_hz).duration for user in search.candidates)
-
-
 def wholly_within(
     rows: Iterable[Detection], stretches: list[tuple[int, int]], length: float
 ) -> Iterator[Detection]:

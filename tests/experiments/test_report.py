@@ -9,6 +9,7 @@ from testbed.experiments.report import plots
 from testbed.simulation import Scene, simulate
 from tests.cli.harness import cli
 from tests.experiments.support import read_table
+from tests.results.views.support import OWN_CODE
 
 NAME, NOTES = "=<i>$\\x$", "</dd><script>alert(1)</script>"
 
@@ -111,3 +112,16 @@ def test_a_compressed_capture_needs_no_flags_and_summaries_say_what_it_kept(tmp_
     rows = read_table(tmp_path / "batch/summary.csv")
     assert [(row["method"], row["receivers"]) for row in rows] == [("joint", "")] * 2 + [("csa", said)] * 2
     assert "mf" in cli("report small.h5 --method mf --out refused", status=2).err
+
+
+def test_ones_own_receiver_is_titled_and_scored(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for figure in ("waterfall_png", "profiles_png", "trends_png"):  # these name no receiver
+        monkeypatch.setattr(plots, figure, lambda survey: b"")
+    (tmp_path / "mine.py").write_text(OWN_CODE)
+    cli("simulate iq.h5 --user 3 --no-fading --paths 1 --duration 0.03")
+    cli(f"report iq.h5 --method {tmp_path}/mine.py:detect:compression=8 --users 3 --out report")
+    texts = Page(tmp_path / "report/report.html").texts
+    assert "mine.py:detect N=8 found 3 bursts from 1 user in 30 ms of signal." in texts
+    (row,) = read_table(tmp_path / "report/methods.csv")
+    assert (row["numbers_a_sample"], row["found"], row["exact_rate"]) == ("0.125", "3", "1")

@@ -5,28 +5,14 @@ import pytest
 from captures import open_capture
 from testbed.results.views.palette import method_title
 from tests.cli.harness import cli
+from tests.results.views.support import OWN_CODE
 
 QMessageBox = pytest.importorskip("PyQt5.QtWidgets").QMessageBox
-
-MINE = """
-import numpy as np
-
-def detect(stretch):
-    x = stretch.adjoint(stretch.measurements)
-    for user, preamble in stretch.preambles.items():
-        y = abs(np.correlate(x, preamble.samples, "valid"))
-        if y.max() > 6 * np.median(y):
-            yield user, y.argmax() + preamble.lead, 0.0
-
-def strongest(matrix, measurements, steps):
-    likeness = abs(matrix.conj().T @ measurements)
-    return likeness == likeness.max()
-"""
 
 
 @pytest.fixture
 def mine(tmp_path):
-    (tmp_path / "mine.py").write_text(MINE)
+    (tmp_path / "mine.py").write_text(OWN_CODE)
     return tmp_path / "mine.py"
 
 
@@ -74,13 +60,13 @@ def test_ones_own_receiver_and_solver_are_compared_on_a_file(hands, one_user, mi
     views = hands.window.views
     hands.click(hands.receiver("csa").remover)
     hands.analysed(one_user)
+    hands.type(hands.setting("users"), "3")  # so plain a filter takes side lobes for other users
     add_own(hands, mine)
     hands.analysed()
     assert hands.receiver(f"{mine}:detect").title.text == "▼ mine.py:detect"
     assert hands.until(lambda: hands.cells(views.users))[0]["▼ detect bursts"] == "4"
-    hands.until(
-        lambda: "▼ mine.py:detect   gives no statistic" in [one.text for one in views.statistic.names.texts]
-    )
+    lane = "▼ mine.py:detect   against Joint's threshold"
+    hands.until(lambda: lane in [one.text for one in views.statistic.names.texts])
     hands.type(views.detections.filter, "detect")
     hands.until(lambda: {row["Receiver"] for row in hands.cells(views.detections)} == {"mine.py:detect"})
 
@@ -135,7 +121,7 @@ def test_it_hears_a_pluto_and_neither_the_recording_nor_the_settings_load_it_aga
     with open_capture(path) as capture:
         assert {row["method"] for row in capture.records("detections")} == {f"{mine}:detect"}
 
-    mine.write_text("open('ran again', 'w').close()\n" + MINE)
+    mine.write_text("open('ran again', 'w').close()\n" + OWN_CODE)
     again = open_window(window.preferences)
     assert "never load code" in again.until(again.remark)
     again.drop(path.absolute())

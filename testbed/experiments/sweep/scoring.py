@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from captures import CaptureReader, open_capture
-from testbed.experiments.rows import burst_samples, receiver_cells, searched_stretches, wholly_within
+from testbed.experiments.rows import receiver_cells, searched_stretches, wholly_within
 from testbed.experiments.sweep.bench import Point
 from testbed.experiments.sweep.plan import PlannedReceiver
 from testbed.experiments.sweep.schedule import fitted_schedule
 from testbed.results.detections import Detection
-from testbed.results.links import repeat_of
+from testbed.results.links import longest_preamble, repeat_of
 from testbed.runtime import Request, Session, build_setup, stored_profile, stored_rows
 from testbed.search import Search
 from testbed.simulation import score
@@ -35,7 +35,7 @@ class Scoring:
         with open_capture(self.path) as capture:
             rate_hz, search = capture.require_rate(), Search(stored_profile(capture.info))
             stretches = searched_stretches(capture, Request(start_s=self.settle_s))
-            length, heard, intakes = burst_samples(search, rate_hz), [], []
+            length, heard, intakes = longest_preamble(search, rate_hz), [], []
             for receiver in self.receivers:
                 request = Request(receiver.settings(), start_s=self.settle_s)
                 with Session(replace(build_setup(request, capture), cores=1)) as session:

@@ -14,7 +14,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from captures import Block
-from testbed.receivers import METHODS
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.detections import Detection
 from testbed.results.views.burst_fit import (
@@ -29,7 +28,7 @@ from testbed.results.views.burst_fit import (
 from testbed.results.views.compression import Kept, kept_by, try_compression
 from testbed.results.views.palette import TRUTH, method_title
 from testbed.results.views.spectra import SampleSource
-from testbed.search import Search, method_name
+from testbed.search import Search, is_own, method_name
 
 _CONTEXT_PREAMBLES = 10  # on each side of the burst, so that a receiver can measure its noise level
 _MOST_USERS = 10  # rows of correlations that can still be read, unless more were found
@@ -126,7 +125,7 @@ def inside_burst(
     own = next((one for one in burst if (one.method, one.user) == (best, chosen.user)), chosen)
     delays, correlations = _correlations(span, fit, search, chosen, compared)
     noise_db = span.noise_db(next((one for one in burst if one.method == TRUTH), chosen))
-    may_compress = [featured, *(method for method in methods if method_name(method) not in METHODS)]
+    may_compress = [featured, *filter(is_own, methods)]
     kept = (kept_by(method, block, search, stream, chosen) for method in may_compress if method)
     return BurstPicture(
         chosen=chosen,
@@ -193,7 +192,7 @@ def _explanation(
         and fitted_by in row.named_by
         and row.user in (sent or [row.user])
     ]
-    if hidden and fitted_by and method_name(fitted_by) in METHODS:  # how one's own works is not known
+    if hidden and fitted_by and not is_own(fitted_by):  # how one's own works is not known
         sentences.append(_why_hidden(hidden[0], rows, fitted_by))
     if periods > 1:
         sentences.append(f"The receivers summed {periods} periods, and this is only one of them.")
