@@ -100,6 +100,7 @@ def test_ones_own_solver_runs_beside_the_built_in_one(hands, recording, tmp_path
     hands.choose(form.editors["solver"], "Your own")
     hands.name_file(tmp_path / "mine.py")
     hands.until(lambda: form.editors["solver"].currentText() == "mine.py:nothing")
+    hands.type(form.editors["compression"], "", enter=False)  # for the paper's form
     hands.click(form.buttons.buttons()[0])
     hands.analysed()
     hands.show_page("Scorecard")
