@@ -13,7 +13,8 @@ import numpy as np
 from testbed.algorithms.dsp import Floats, excerpt
 from testbed.algorithms.likelihood import llr, ratio_to_llr
 from testbed.kernels.levels import noise_near
-from testbed.kernels.records import PATH, Paths, Peaks, as_paths, joined
+from testbed.kernels.records import PATH, PEAK, Paths, Peaks, as_paths, joined
+from testbed.kernels.refinement import energy_kept
 from testbed.kernels.significance import Rules, significant
 from testbed.receivers.common.arrivals import Baseband
 from testbed.receivers.common.loudness import loud_stretches
@@ -125,7 +126,7 @@ class Cancellation:
         peaks = self._peaks(stretch.start, max(1, len(stretch) - space.length + 1), self._path_llr)
         if not len(peaks):
             return
-        leading = _strongest(peaks)
+        leading = self._strongest(peaks)
         beside = np.abs(np.subtract.outer(leading["position"], leading["position"])) <= near
         user, centre, frequency, _, level = leading[np.argmax(beside @ leading["power"] ** 2)].tolist()
         noise = self.noise(user, centre, frequency, level)
@@ -145,6 +146,40 @@ class Cancellation:
             peaks = self._peaks(first, math.ceil(max(places) + 2 * near) - first, self._path_llr)
         if self._known(centre, space.duration):
             self._refit(peaks[:0], centre, noise)
+
+    def refit_neighbours(self) -> None:
+        """Refit the bursts that follow each other within one step of the sampler, now that all are known.
+
+        A path that was fitted before its neighbours were known may have split in two, to explain their edges.
+        In a compressed sounder, an echo would then pass for the strongest path in about one period of 70.
+        """
+        space, places = self._space, np.sort(self.paths["position"])
+        gaps, overlap = np.diff(places), self._local.overlap
+        if not np.any((overlap - space.sampler.hop < gaps) & (gaps < overlap)):
+            return
+        paths = self.paths[np.argsort(-self.paths["energy"], kind="stable")]
+        users, positions, frequencies = (
+            np.abs(np.subtract.outer(paths[field], paths[field]))
+            for field in ("user", "position", "frequency")
+        )
+        alike = (users == 0) & (positions < space.chip / 4) & (frequencies < 0.5 / space.duration)
+        repeated = np.tril(alike, -1).any(axis=1)
+        self.residual.add(paths[repeated], +1)
+        self.paths = paths[~repeated]
+        for centre in places[np.append(True, gaps > space.duration / 2)].tolist():
+            if known := self._known(centre, 0.9 * space.duration):
+                self._refit(np.zeros(0, PEAK), centre, self.residual.own_level(np.array(known[:1], PATH)))
+
+    def _strongest(self, peaks: Peaks) -> Peaks:
+        """In order. The bank allows for the mean share of a user that a sampler keeps. With few degrees of
+        freedom the share at one delay is far from that, so the powers are corrected for it. Without that,
+        half of the peaks that should just cross the threshold at N = 32 are never tried."""
+        peaks = peaks[np.argsort(-peaks["power"], kind="stable")[:_MAX_PEAKS]]
+        if not self._local.has_few_dof or self._space.sampler.hop == 1:  # a hop of 1 treats all delays alike
+            return peaks
+        mean = self._space.templates.energy_kept[peaks["user"]]
+        peaks["power"] *= mean / energy_kept(self.residual.model, peaks)
+        return peaks[np.argsort(-peaks["power"], kind="stable")]
 
     def _known(self, centre: float, reach: float) -> list[tuple]:
         return [path for path in self.paths.tolist() if abs(path[1] - centre) < reach]
@@ -182,7 +217,7 @@ class Cancellation:
 
     def _trials(self, peaks: Peaks, known: list[tuple], may_reach: Callable[[Peaks, float], bool]) -> Peaks:
         """The strongest peak that may reach the LLR it needs, and other users' that arrive with it."""
-        space, peaks = self._space, _strongest(peaks)
+        space, peaks = self._space, self._strongest(peaks)
         rows, chosen = peaks.tolist(), list[int]()
         for k, (user, position, _, power, _) in enumerate(rows):
             if len(chosen) == self._local.at_once or (
@@ -258,7 +293,3 @@ class Cancellation:
         templates, valid = self._space.templates, self._frame.valid
         levels = self._levels[nearest][templates.level_kind[user]]
         return noise_near(levels, round(position), templates.length, valid, level, templates.dof[user])
-
-
-def _strongest(peaks: Peaks) -> Peaks:
-    return peaks[np.argsort(-peaks["power"], kind="stable")[:_MAX_PEAKS]]

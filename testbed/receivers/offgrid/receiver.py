@@ -44,6 +44,7 @@ class JointReceiver:
         for position in work.worth_resolving(seeds)["position"].tolist():
             work.resolve(position, peaks)
         work.resolve_crowds()
+        work.refit_neighbours()
         if self._space.search.active_count:
             for scene in self._scenes(self._bursts(work, outcome)):
                 self._complete(scene, work)
