@@ -13,14 +13,11 @@ from captures.store.records import shift_record
 from captures.store.writer import CaptureWriter
 from captures.support.errors import InputError, MissingSettingError, StorageError
 
-Capture = CaptureReader
-
 __all__ = [
     "FORMATS",
     "IDENTITY",
     "ArrayCapture",
     "Block",
-    "Capture",
     "CaptureInfo",
     "CaptureReader",
     "CaptureWriter",

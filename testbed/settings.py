@@ -34,7 +34,6 @@ class Setting:
     """All that a front end needs to offer one setting. `name` is its Python keyword and its key in a file."""
 
     name: str
-    flag: str
     label: str  # in the window and in reports
     kind: Literal["number", "whole", "choice", "names", "switch"]
     help: str
@@ -139,75 +138,75 @@ SOLVERS = ("omp", "sparsa", "homotopy")
 # fmt: off
 _DECLARED = (
     Setting(
-        "method", "--method", "Receivers", "names", metavar="NAME", default=("joint",), default_text="joint",
+        "method", "Receivers", "names", metavar="NAME", default=("joint",), default_text="joint",
         help=f"{', '.join(METHODS)}, alone or with settings of its own: "
         "csa:compression=8,sampler=gaussian. Or your own, as FILE.py:FUNCTION. Repeat it to compare.",
     ),
     Setting(
-        "compression", "--compression", "Compression", "number", metavar="N", low=1, high=256,
+        "compression", "Compression", "number", metavar="N", low=1, high=256,
         receivers=("csa", OWN), default_text="the paper's form with P or a solver, else what costs 2 dB",
         help="csa sees one complex number for every N samples, and nothing else.",
     ),
     Setting(
-        "channels", "--channels", "P", "whole", metavar="P", low=2,
+        "channels", "P", "whole", metavar="P", low=2,
         receivers=("csa",), default_text="the profile's",
         help="Run csa in the paper's form, on this many projections of each window.",
     ),
     Setting(
-        "users", "--users", "Candidates", "names", metavar="1,5", default_text="all of the profile's",
+        "users", "Candidates", "names", metavar="1,5", default_text="all of the profile's",
         help="The users to search for.",
     ),
     Setting(
-        "active", "--active", "Active users", "whole", metavar="N|all", low=1, choices=("all",),
+        "active", "Active users", "whole", metavar="N|all", low=1, choices=("all",),
         help="How many candidates transmit, if that is known.",
     ),
     Setting(
-        "max_doppler_hz", "--max-doppler", "Max Doppler", "number", metavar="HZ", unit="Hz", high=1e9,
+        "max_doppler_hz", "Max Doppler", "number", metavar="HZ", unit="Hz", high=1e9,
         default_text="the profile's",
         help="Search this far on each side of the carrier.",
     ),
     Setting(
-        "max_offset_hz", "--max-offset", "Lock range", "number", metavar="HZ", unit="Hz", high=1e9,
+        "max_offset_hz", "Lock range", "number", metavar="HZ", unit="Hz", high=1e9,
         default_text="the profile's; else, for real radios and templates, about 60 ppm; else 0",
         help="First lock on to each user's carrier within this range.",
     ),
     Setting(
-        "false_alarm_rate", "--false-alarm-rate", "False alarms", "number", metavar="X", low=1e-12, high=1e4,
+        "false_alarm_rate", "False alarms", "number", metavar="X", low=1e-12, high=1e4,
         default=0.01,
         help="How often noise alone may trigger a receiver, in a second of signal.",
     ),
     Setting(
-        "min_match", "--min-match", "Least match", "number", metavar="X", high=1, default_text="automatic",
+        "min_match", "Least match", "number", metavar="X", high=1, default_text="automatic",
         help="Report only detections whose fit explains this share of the energy over the preamble. "
         "0 turns off every guard against payloads.",
     ),
     Setting(
-        "periods", "--periods", "Periods", "whole", metavar="N", low=1, high=1000, default=1,
+        "periods", "Periods", "whole", metavar="N", low=1, high=1000, default=1,
         help="Sum N repetitions in power, and report each user once for them.",
     ),
     Setting(
-        "repeat_s", "--repeat", "Repeat", "number", metavar="S", unit="s", low=1e-7, high=10,
+        "repeat_s", "Repeat", "number", metavar="S", unit="s", low=1e-7, high=10,
         default_text="the profile's",
         help="The time between repetitions.",
     ),
     Setting(
-        "rule", "--rule", "Rule", "choice", metavar="NAME", choices=RULES, default=RULES[0],
+        "rule", "Rule", "choice", metavar="NAME", choices=RULES, default=RULES[0],
         receivers=METHODS,
         help=f"Who counts as present: {' or '.join(RULES)}.",
     ),
     Setting(
-        "sampler", "--sampler", "Sampler", "choice", metavar="NAME", choices=SAMPLERS, default=SAMPLERS[0],
+        "sampler", "Sampler", "choice", metavar="NAME", choices=SAMPLERS, default=SAMPLERS[0],
         takes_function=True, receivers=("csa", OWN),
         help=f"The kernels of csa: {', '.join(SAMPLERS)}, or your own as FILE.py:FUNCTION.",
     ),
     Setting(
-        "solver", "--solver", "Solver", "choice", metavar="NAME", choices=SOLVERS,
+        "solver", "Solver", "choice", metavar="NAME", choices=SOLVERS,
         default_text="omp, which the stream form runs off the grid",
         takes_function=True, receivers=("csa", "dsa"),
         help=f"How dsa and csa find the paths: {', '.join(SOLVERS)}, or your own as FILE.py:FUNCTION.",
     ),
     Setting(
-        "exhaustive", "--exhaustive", "Exhaustive", "switch", default=False,
+        "exhaustive", "Exhaustive", "switch", default=False,
         help="Search every shift in full, without screening. Slow.",
     ),
 )

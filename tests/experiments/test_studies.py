@@ -9,7 +9,7 @@ import pytest
 from testbed.experiments.studies import STUDIES, compression, cost, trials
 from testbed.experiments.studies.design import Design
 from testbed.experiments.studies.rmse import cramer_rao_bound
-from testbed.experiments.studies.trials import Case, Receiver, Trials, run_cases
+from testbed.experiments.studies.trials import Case, StudiedReceiver, Trials, run_cases
 from testbed.signals import load_profile
 from tests.cli.harness import cli
 from tests.experiments.support import read_table
@@ -101,12 +101,12 @@ def test_compression_is_drawn_against_the_numbers_that_each_receiver_really_take
 @pytest.mark.parametrize(("active", "expected"), [(4, 0.95), (None, 0.76)])
 def test_identification_agrees_with_an_independent_implementation(active, expected):
     """The expected rates are from plain numpy code that is handed the right window, over 1500 trials."""
-    found = outcomes(Case(Receiver("csa", 80, active=active), 8.0), 200).identification()
+    found = outcomes(Case(StudiedReceiver("csa", 80, active=active), 8.0), 200).identification()
     assert abs(found.value - expected) < 3 * math.sqrt(expected * (1 - expected) / 200)
 
 
 def test_a_record_of_noise_has_about_the_false_alarm_probability_that_is_set():
-    receiver = Receiver("mf")
+    receiver = StudiedReceiver("mf")
     search = receiver.search(load_profile("paper"))
     threshold = trials.timed_search(search, np.zeros(4000, np.complex64))[0].traces[0].threshold
     assert 0.04 < np.mean(outcomes(Case(receiver, scene="noise"), 200).statistic > threshold) < 0.2
@@ -123,7 +123,7 @@ def test_the_bound_matches_the_closed_forms():
 
 def test_a_task_depends_on_its_seed_and_not_on_what_ran_before():
     def statistics(seed, part):
-        return Trials(Case(Receiver("mf"), 0.0), seed, part, 3)()["statistic"]
+        return Trials(Case(StudiedReceiver("mf"), 0.0), seed, part, 3)()["statistic"]
 
     first = statistics(1, 0)
     assert first != statistics(2, 0) != statistics(1, 1) != first

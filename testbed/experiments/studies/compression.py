@@ -15,7 +15,7 @@ from testbed.experiments.intervals import Estimate, exactly
 from testbed.experiments.studies.design import Design, Measure
 from testbed.experiments.studies.identification import IDENTIFICATION
 from testbed.experiments.studies.roc import DETECTION
-from testbed.experiments.studies.trials import Case, Outcomes, Receiver, analyser_for, run_cases
+from testbed.experiments.studies.trials import Case, Outcomes, StudiedReceiver, analyser_for, run_cases
 from testbed.signals import load_profile
 
 COLUMNS = 2
@@ -34,14 +34,14 @@ _SAMPLERS = {
     "lowpass": "low-pass",
 }
 _LONE_PATH_DB = -4.0  # 20 dB over the preamble: found every time with all its energy, and seldom with a tenth
-_JOINT = Receiver("joint").as_shipped()
+_JOINT = StudiedReceiver("joint").as_shipped()
 
 
 @dataclass(frozen=True)
 class Intake:
     """A task: the numbers that a receiver takes for each sample, and the share of energy that they keep."""
 
-    receiver: Receiver
+    receiver: StudiedReceiver
 
     def __call__(self) -> list[float]:
         (info,) = analyser_for(self.receiver.search(load_profile("paper"))).plan.receivers
@@ -49,18 +49,18 @@ class Intake:
 
 
 def panels(design: Design, measure: Measure) -> list[Panel]:
-    csa = Receiver("csa").as_shipped()
+    csa = StudiedReceiver("csa").as_shipped()
     lines = {
         f"C-SA, {label}": [replace(csa, sampler=sampler, compression=n) for n in _COMPRESSIONS]
         for sampler, label in _SAMPLERS.items()
     }
     lines["C-SA, the paper's form"] = [replace(csa, channels=channels) for channels in _CHANNELS]
-    lines["MF"] = [Receiver("mf").as_shipped()]
+    lines["MF"] = [StudiedReceiver("mf").as_shipped()]
     receivers = [*(receiver for line in lines.values() for receiver in line), _JOINT]
     intakes = dict(zip(receivers, measure(list(map(Intake, receivers))), strict=True))
     best = [*lines["C-SA, KL"], _JOINT]
 
-    def bound(receiver: Receiver, snr_db: float, scene: str) -> Case:
+    def bound(receiver: StudiedReceiver, snr_db: float, scene: str) -> Case:
         return Case(_JOINT, snr_db, scene, loss_db=round(-10 * math.log10(intakes[receiver][1]), 2))
 
     snrs_db = design.snrs_db or (8.0, 20.0)
@@ -69,10 +69,10 @@ def panels(design: Design, measure: Measure) -> list[Panel]:
     cases += [bound(receiver, *scene) for scene in scenes for receiver in best]
     outcomes = run_cases(dict.fromkeys(cases, design.trials), design.seed, measure)
 
-    def curve(label: str, line: list[Receiver], y: Callable[[Receiver], Estimate]) -> Curve:
+    def curve(label: str, line: list[StudiedReceiver], y: Callable[[StudiedReceiver], Estimate]) -> Curve:
         return Curve(label, [intakes[receiver][0] for receiver in line], list(map(y, line)))
 
-    def curves(y: Callable[[Receiver], Estimate]) -> list[Curve]:
+    def curves(y: Callable[[StudiedReceiver], Estimate]) -> list[Curve]:
         return [
             replace(curve(label, line, y), method=line[0].method, variant=variant)
             for variant, (label, line) in enumerate(lines.items())

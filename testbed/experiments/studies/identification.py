@@ -9,17 +9,17 @@ from dataclasses import replace
 
 from testbed.experiments.figures import Panel, Quantity
 from testbed.experiments.studies.design import PAPER_SNRS_DB, SNR, Design, Measure
-from testbed.experiments.studies.trials import Case, Receiver, run_cases
+from testbed.experiments.studies.trials import Case, StudiedReceiver, run_cases
 
 COLUMNS = 3
 IDENTIFICATION = Quantity("identification_rate", "Rate of naming the exact set", reach=1)
 SIZE_KNOWN, SIZE_UNKNOWN = "Size known", "Size unknown, the paper's rule"
 
 _RECEIVERS = (
-    Receiver("mf"),
-    Receiver("dsa"),
-    *(Receiver("csa", p) for p in (60, 80, 100)),
-    Receiver("joint"),
+    StudiedReceiver("mf"),
+    StudiedReceiver("dsa"),
+    *(StudiedReceiver("csa", p) for p in (60, 80, 100)),
+    StudiedReceiver("joint"),
 )
 
 

@@ -15,7 +15,14 @@ from testbed import algorithms
 from testbed.experiments.figures import Curve, Panel, Quantity
 from testbed.experiments.intervals import exactly
 from testbed.experiments.studies.design import PAPER_SNRS_DB, SNR, Design, Measure
-from testbed.experiments.studies.trials import RATE_HZ, SAMPLES_A_CHIP, Case, Outcomes, Receiver, run_cases
+from testbed.experiments.studies.trials import (
+    RATE_HZ,
+    SAMPLES_A_CHIP,
+    Case,
+    Outcomes,
+    StudiedReceiver,
+    run_cases,
+)
 from testbed.signals import Preamble, load_profile
 
 COLUMNS = 2
@@ -24,7 +31,13 @@ ERRORS = {
     Quantity("doppler_rmse_hz", "Doppler RMSE (Hz)", log=True): Outcomes.doppler_rmse_hz,
 }
 
-_RECEIVERS = (Receiver("mf"), Receiver("dsa"), Receiver("csa", 60), Receiver("csa", 100), Receiver("joint"))
+_RECEIVERS = (
+    StudiedReceiver("mf"),
+    StudiedReceiver("dsa"),
+    StudiedReceiver("csa", 60),
+    StudiedReceiver("csa", 100),
+    StudiedReceiver("joint"),
+)
 _SCENES = {"paper": ("Four users, two fading paths each", 4), "one path": ("One steady path", 1)}
 
 

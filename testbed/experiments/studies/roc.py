@@ -10,14 +10,19 @@ from dataclasses import replace
 from testbed.experiments.figures import Panel, Quantity
 from testbed.experiments.intervals import Estimate, detection_curve
 from testbed.experiments.studies.design import Design, Measure
-from testbed.experiments.studies.trials import Case, Outcomes, Receiver, false_alarm_rate, run_cases
+from testbed.experiments.studies.trials import Case, Outcomes, StudiedReceiver, false_alarm_rate, run_cases
 
 COLUMNS = 2
 FALSE_ALARMS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3)
 FALSE_ALARM = Quantity("false_alarm_probability", "False-alarm probability a record", log=True)
 DETECTION = Quantity("detection_probability", "Detection probability", reach=1)
 
-_RECEIVERS = (Receiver("mf"), Receiver("dsa"), Receiver("csa", 80), Receiver("joint"))
+_RECEIVERS = (
+    StudiedReceiver("mf"),
+    StudiedReceiver("dsa"),
+    StudiedReceiver("csa", 80),
+    StudiedReceiver("joint"),
+)
 
 
 def panels(design: Design, measure: Measure) -> list[Panel]:
@@ -34,7 +39,7 @@ def panels(design: Design, measure: Measure) -> list[Panel]:
     ]
 
 
-def roc_cases(receivers: Sequence[Receiver], snrs_db: Sequence[float], trials: int) -> dict[Case, int]:
+def roc_cases(receivers: Sequence[StudiedReceiver], snrs_db: Sequence[float], trials: int) -> dict[Case, int]:
     cases = {}
     for receiver in map(_eager, receivers):
         cases[Case(receiver, scene="noise")] = 4 * trials
@@ -42,12 +47,12 @@ def roc_cases(receivers: Sequence[Receiver], snrs_db: Sequence[float], trials: i
     return cases
 
 
-def roc_points(outcomes: dict[Case, Outcomes], receiver: Receiver, snr_db: float) -> list[Estimate]:
+def roc_points(outcomes: dict[Case, Outcomes], receiver: StudiedReceiver, snr_db: float) -> list[Estimate]:
     signal, noise = outcomes[Case(_eager(receiver), snr_db)], outcomes[Case(_eager(receiver), scene="noise")]
     return detection_curve(signal.statistic, noise.statistic, FALSE_ALARMS)
 
 
-def _eager(receiver: Receiver) -> Receiver:
+def _eager(receiver: StudiedReceiver) -> StudiedReceiver:
     """Screening spares a receiver the full statistic where that is far below its threshold. So its own
     threshold is set as low as any on the curve."""
     return replace(receiver, false_alarm_rate=false_alarm_rate(max(FALSE_ALARMS)))

@@ -13,18 +13,18 @@ from testbed.experiments.studies.design import PAPER_SNRS_DB, SNR, Design, Measu
 from testbed.experiments.studies.identification import IDENTIFICATION, SIZE_KNOWN, SIZE_UNKNOWN
 from testbed.experiments.studies.rmse import ERRORS
 from testbed.experiments.studies.roc import DETECTION, FALSE_ALARM, FALSE_ALARMS, roc_cases, roc_points
-from testbed.experiments.studies.trials import Case, Outcomes, Receiver, run_cases
+from testbed.experiments.studies.trials import Case, Outcomes, StudiedReceiver, run_cases
 
 COLUMNS = 3
 
 _ROC_SNRS_DB = (-8.0, -4.0)
 _RECEIVERS = {
-    Receiver("mf"): ("MF", 0),
-    Receiver("csa", 100): ("C-SA, KL", 2),
-    Receiver("csa", 100, "gaussian"): ("C-SA, Gaussian", 1),
-    Receiver("csa", 100, "bernoulli"): ("C-SA, Bernoulli", 3),
-    Receiver("csa", 100, "dft"): ("C-SA, DFT", 4),
-    Receiver("joint"): ("Joint", 0),
+    StudiedReceiver("mf"): ("MF", 0),
+    StudiedReceiver("csa", 100): ("C-SA, KL", 2),
+    StudiedReceiver("csa", 100, "gaussian"): ("C-SA, Gaussian", 1),
+    StudiedReceiver("csa", 100, "bernoulli"): ("C-SA, Bernoulli", 3),
+    StudiedReceiver("csa", 100, "dft"): ("C-SA, DFT", 4),
+    StudiedReceiver("joint"): ("Joint", 0),
 }
 
 
@@ -43,7 +43,7 @@ def panels(design: Design, measure: Measure) -> list[Panel]:
     def by_snr(
         title: str, active: int | None, y: Quantity, estimate: Callable[[Outcomes], Estimate]
     ) -> Panel:
-        def points(receiver: Receiver) -> list[Estimate]:
+        def points(receiver: StudiedReceiver) -> list[Estimate]:
             return [estimate(outcomes[Case(replace(receiver, active=active), snr_db)]) for snr_db in snrs_db]
 
         return Panel(title, SNR, y, _curves(snrs_db, points))
@@ -54,7 +54,7 @@ def panels(design: Design, measure: Measure) -> list[Panel]:
     return [detection(_ROC_SNRS_DB[0]), known, delay, detection(_ROC_SNRS_DB[1]), unknown, doppler]
 
 
-def _curves(x: Sequence[float], points: Callable[[Receiver], list[Estimate]]) -> list[Curve]:
+def _curves(x: Sequence[float], points: Callable[[StudiedReceiver], list[Estimate]]) -> list[Curve]:
     return [
         Curve(label, x, points(receiver), receiver.method, variant)
         for receiver, (label, variant) in _RECEIVERS.items()

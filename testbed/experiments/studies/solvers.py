@@ -12,7 +12,7 @@ from testbed.experiments.figures import Curve, Panel, Quantity
 from testbed.experiments.intervals import geometric_mean
 from testbed.experiments.studies.design import Design, Measure
 from testbed.experiments.studies.identification import IDENTIFICATION
-from testbed.experiments.studies.trials import Case, Receiver, run_cases
+from testbed.experiments.studies.trials import Case, StudiedReceiver, run_cases
 from testbed.search import Search
 
 COLUMNS = 2
@@ -25,7 +25,7 @@ _TIME = Quantity("cpu_ms_per_scene", "Processor time a scene (ms)", log=True)
 
 def panels(design: Design, measure: Measure) -> list[Panel]:
     snr_db, trials = max(design.snrs_db, default=8.0), math.ceil(design.trials / 5)
-    joint = Receiver("joint", active=4, false_alarm_rate=Search.false_alarm_rate)
+    joint = StudiedReceiver("joint", active=4, false_alarm_rate=Search.false_alarm_rate)
     lines = {
         (label, "csa", variant): [
             Case(replace(joint, method="csa", channels=channels, solver=solver), snr_db)

@@ -41,7 +41,7 @@ def false_alarm_rate(probability: float) -> float:
 
 
 @dataclass(frozen=True)
-class Receiver:
+class StudiedReceiver:
     """The fields of a `Search` for one method. By default it is set as in the paper."""
 
     method: str
@@ -57,7 +57,7 @@ class Receiver:
         settings = dict(vars(self))
         return Search(profile, (settings.pop("method"),), **settings)
 
-    def as_shipped(self) -> "Receiver":
+    def as_shipped(self) -> "StudiedReceiver":
         """With the product's default rule and threshold."""
         return replace(self, rule=Search.rule, false_alarm_rate=Search.false_alarm_rate)
 
@@ -70,7 +70,7 @@ class Receiver:
 class Case:
     """A receiver and what it hears: the scene of the "paper", "one path" that does not fade, or "noise"."""
 
-    receiver: Receiver
+    receiver: StudiedReceiver
     snr_db: float = 0.0
     scene: str = "paper"
     loss_db: float = 0.0  # the very same paths and noise, with the signal this much weaker
