@@ -20,10 +20,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from testbed.signals import profile_from_dict
+from testbed import acquire
+from testbed.signals import load_profile, profile_from_dict
 from tests.benchmarks.removals import REMOVALS
 from tests.receivers import reference
 from tests.receivers.reference import PERIOD, add_path, by_scene, noise, run
+from tests.receivers.test_packets import on_air
 from tests.receivers.test_real_air import sounder, template
 
 SCENES = 400
@@ -60,6 +62,7 @@ def lone_scenes(snr_db):
 
 
 def short_bursts(name, snr_db):
+    """One burst in each scene, of the only user of one of `PROFILES`."""
     samples = noise(np.random.default_rng(16), SCENES * 4000, snr_db)
     wave = PROFILES[name].preamble("0", reference.RATE).samples()
     for k in range(SCENES):
@@ -67,7 +70,31 @@ def short_bursts(name, snr_db):
     return samples, [[(0, k * 4000 + 1000, 0, 1)] for k in range(SCENES)]
 
 
+def zadoff_chu_files():
+    """Short files of three LTE symbols at 6 dB. Each has its own carrier and delay."""
+    generator = np.random.default_rng(18)
+    symbol = load_profile("lte-pss").preamble("2", 1.92e6).at(np.arange(128.0))
+    return [
+        on_air([symbol] * 3, 2400, 6, generator.uniform(-0.02, 0.02), generator.random(), seed)
+        for seed in range(60)
+    ]
+
+
+def repeating_pair():
+    """Two users 25 dB apart in every period, through an amplifier that compresses slightly."""
+    generator = np.random.default_rng(19)
+    samples = noise(generator, 60 * PERIOD, 35)
+    for start in range(0, 60, 4):
+        times, dopplers = generator.uniform(1000, 1300, 2), generator.uniform(-2500, 2500, 2)
+        for k in range(start, start + 4):
+            add_path(samples, 2, k * PERIOD + times[0], dopplers[0])
+            add_path(samples, 7, k * PERIOD + times[1], dopplers[1], 10**-1.25)
+    return samples * (1 - 0.03 * np.abs(samples) ** 2)
+
+
 SIGNALS = {
+    "zadoff-chu": zadoff_chu_files,
+    "repeating": repeating_pair,
     "20dB": lambda: reference.scenes(10, SCENES, 20),
     "8dB": lambda: reference.scenes(10, SCENES, 8),
     "near-far": lambda: reference.near_and_far(13, SCENES // 2, apart=500),
@@ -77,11 +104,10 @@ SIGNALS = {
     "15chips": partial(short_bursts, "15chips", 2),
     "127chips": partial(short_bursts, "127chips", -4),
     "sounder": partial(sounder, 9, 2, 100, 35),
-    "summed": partial(sounder, 9, 2, 100, 35),
     "noise": lambda: noise(np.random.default_rng(12), 4_000_000),
     "idle": lambda: signal("noise"),
     "spoiled": lambda: reference.spoiled(noise(np.random.default_rng(12), 4_000_000)),
-    **{f"lock{snr_db}dB": partial(late_transmitters, snr_db) for snr_db in (-3, 5)},
+    **{f"lock{snr_db}dB": partial(late_transmitters, snr_db) for snr_db in (-5, 5)},
 }
 
 
@@ -121,9 +147,17 @@ def trials(case):
         found = run(signal(name), method, max_offset_hz=125e3)
         heard = {(d.user, d.sample // PERIOD) for d in found}
         return [(user, k) in heard for user in "27" for k in range(10, 50)], f"{len(found)} detections"
-    if name in ("sounder", "summed"):
+    if name == "zadoff-chu":
+        found = [(acquire(x, 1.92e6, profile="lte-pss", method=method), starts) for x, starts in signal(name)]
+        return [[d.sample for d in got] == pytest.approx(starts, abs=2) for got, starts in found], "files"
+    if name == "repeating":
+        sums = by_scene(run(signal(name), method, periods=4), 15, 4 * PERIOD)
+        return [
+            sorted(d.user for d in got) == ["2", "7"] for got in sums
+        ], f"{sum(map(len, sums))} detections"
+    if name == "sounder":
         period, samples = signal(name)
-        found = run(samples, method, profile=template(period), periods=4 if name == "summed" else 1)
+        found = run(samples, method, profile=template(period))
         counts = [len(d.paths) for d in found]
         return (
             [],

@@ -143,7 +143,9 @@ def _at_source_rate(space: SearchSpace, kernels: np.ndarray, channels: int) -> n
 
 def _default_compression(space: SearchSpace) -> int:
     """The decimation, which loses nothing, times as much more as the preambles can spare."""
-    if space.templates.has_twins:  # the last few per cent of a chirp or a periodic preamble tell it from them
+    if (
+        space.templates.is_ambiguous
+    ):  # the last few per cent of a chirp or a periodic preamble tell it from them
         return 1
     hop, compression = _usual_hop(space), 1
     kernels = _kl_kernels(space, hop, hop)

@@ -107,7 +107,7 @@ class Templates:
         return float(min(lags[lags > 3 * self.chip], default=math.inf))
 
     @cached_property
-    def has_twins(self) -> bool:
+    def is_ambiguous(self) -> bool:
         """Whether an atom matches itself at another delay, at some frequency, as a chirp does."""
         lag = min(math.ceil(4 * self.chip), self.length - 1)
         products = self.atoms[:, lag:] * self.atoms[:, :-lag].conj()

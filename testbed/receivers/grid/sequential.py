@@ -15,7 +15,7 @@ from testbed.receivers.common.arrivals import Arrival, Baseband, Burst, Outcome
 from testbed.receivers.common.space import SearchSpace
 
 # Screening leaves the windows around peaks that are at least this strong against the horizon's best.
-_RIVAL_SHARE = 0.8
+_SEARCHED_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class SequentialReceiver(ABC):
         space = self.space
         if not space.search.exhaustive:
             positions = positions[
-                best_in_horizon(positions, strength, space.horizon - space.delays, _RIVAL_SHARE)
+                best_in_horizon(positions, strength, space.horizon - space.delays, _SEARCHED_SHARE)
             ]
         positions = positions.astype(np.int64)
         starts = (

@@ -48,7 +48,7 @@ class Guard:
         shares = (np.arange(1, count) - 0.02) / count
         inner = [np.searchsorted(np.cumsum(power(atom), dtype=float), shares) + 1 for atom in space.atoms]
         self._edges = np.array([[0, *edges, space.length] for edges in inner])
-        self._is_long = min(space.durations) >= _LONG_CHIPS * space.chip and not templates.has_twins
+        self._is_long = min(space.durations) >= _LONG_CHIPS * space.chip and not templates.is_ambiguous
         self._uneven = _UNEVEN_IF_LONG if self._is_long else _UNEVEN
         self.beyond_doubt = _LONG_MATCH if self._is_long else math.inf  # a match that need not be checked
 
@@ -76,7 +76,7 @@ class Guard:
             in_phase = _in_phase(path["gain"][0] * atom, rest)
             excess = 0.0 if self._is_long else self._excess(path, residual)
 
-        def stands(freedom: float, noise: float = 0.0) -> bool:
+        def passes(freedom: float, noise: float = 0.0) -> bool:
             """Whether the strongest path, or all, reach the threshold against what is above `noise`."""
             alone = math.log1p(explained / dof / max(left - noise, 1e-30))
             together = math.log1p(max(whole - left_by_all, 0) / max(left_by_all - noise, 1e-30))
@@ -91,18 +91,18 @@ class Guard:
         if not (echoes_explain or _is_even(correlations, energies, left, dof, self._uneven)):
             return Verdict.PAYLOAD
         # Real symbols lie all along the preamble's own phase, so they have half the freedom of noise.
-        if in_phase > 1 + _DEVIATIONS / math.sqrt(dof) and not stands(dof * self._space.llr_scale / in_phase):
+        if in_phase > 1 + _DEVIATIONS / math.sqrt(dof) and not passes(dof * self._space.llr_scale / in_phase):
             return Verdict.PAYLOAD
         # A tone matches one line of a preamble's spectrum, and nothing else of it.
         span = excerpt(residual.samples, start, len(atom))
         beyond_a_tone = _beyond_a_tone(atom, span) if match < _GOOD_MATCH else 1.0
-        if beyond_a_tone < 1 and not stands(dof * beyond_a_tone**2):
+        if beyond_a_tone < 1 and not passes(dof * beyond_a_tone**2):
             return Verdict.PAYLOAD
         # A payload with no quiet around it passes for noise, but gives high peaks at other delays too.
         freedom = max(templates.symbols[user], dof * (self._space.llr_scale / max(excess, 1)) ** 2)
-        endless = excess > _CHANCE_EXCESS * self._space.llr_scale and not stands(freedom)
+        endless = excess > _CHANCE_EXCESS * self._space.llr_scale and not passes(freedom)
         # What stands above the quiet of the frame may be a payload, with as much freedom as it has symbols.
-        if stands(templates.symbols[user]):
+        if passes(templates.symbols[user]):
             return Verdict.PREAMBLE
         own = templates.spans[user]
         noise = allowance * min(
@@ -110,7 +110,7 @@ class Guard:
         )
         above = (max(left - noise, 0) * dof, max(plain_left - noise, 0) * len(templates.spans[user]))
         match = float(np.mean([explained / (explained + energy) for energy in above]))
-        if match >= SURE_MATCH or stands(templates.symbols[user], noise):
+        if match >= SURE_MATCH or passes(templates.symbols[user], noise):
             return Verdict.PREAMBLE if not endless or left > noise else Verdict.PAYLOAD
         return Verdict.DOUBTFUL if match >= _GOOD_MATCH else Verdict.PAYLOAD
 

@@ -1,7 +1,7 @@
 """Finding each user's carriers anywhere within the largest offset, for much less than a full search.
 
 Every way here only proposes peaks. `CarrierFinder` then fits them off the grid, and believes those that
-stand.
+are significant.
 """
 
 import math
@@ -31,10 +31,15 @@ _WHOLE_FILTERS, _WHOLE_FILTERS_A_SECOND = 64, 2.5e8  # below either, all of ever
 _SWEEP_LOCKED, _SWEEP_SEARCHING, _LOUD_FILTERS = 4, 30, 100
 _FIRST_FRAME_OUTPUTS = 1e9  # the first frame is searched in full, up to this many outputs
 _UNCOVER_FRAMES = 16  # how often a known user is cancelled, to look for others under it
+# A false lock brings a false alarm with it, so it needs this much more LLR, which makes it 4.5 times rarer.
+_LOCK_MARGIN = 1.5
+# The differential search multiplies samples, so it needs a sampler that keeps this share of the energy.
+# Below that, the loud stretches are searched in full instead.
+_DIFFERENTIAL_KEPT = 0.55
 _TRIAL_SHARE = 0.6  # of the threshold, for a peak on the coarse grid
 # A chirp or a Zadoff-Chu sequence matches almost as well at another delay and frequency, and the coarse grid
-# may favour that twin. So this many peaks are fitted, down to this share of the highest.
-_RIVALS, _RIVAL_SHARE = 4, 0.5
+# may favour that side peak. So this many peaks are fitted, down to this share of the highest.
+_MAX_FITS, _FITTED_SHARE = 4, 0.5
 _CLOSE_SHARE = 0.7  # a fit that explains this much of the best one's energy may be the true one
 _RENEWED = 2  # locks that a frame renews, of those whose users are still where they were
 
@@ -45,7 +50,7 @@ class Carrier(NamedTuple):
 
 
 class _BurstFit(NamedTuple):
-    """One burst that stands: its best fit, and each frequency that fits nearly as well with its share."""
+    """One significant burst: its best fit, and each frequency that fits nearly as well with its share."""
 
     path: Paths
     explained: float
@@ -55,17 +60,18 @@ class _BurstFit(NamedTuple):
 class CarrierFinder:
     def __init__(self, space: SearchSpace) -> None:
         self._space, self._bank = space, Bank(space.templates, space.coarse_dopplers(space.reach), rough=True)
-        # A false lock brings a false alarm with it, so it has to be the rarer of the two.
-        self._threshold = space.burst_threshold(*space.off_grid_axes(space.rate_hz, space.reach)) + 1.5
+        axes = space.off_grid_axes(space.rate_hz, space.reach)
+        self._threshold = space.burst_threshold(*axes) + _LOCK_MARGIN
         self._floors = llr_to_ratio(_TRIAL_SHARE * space.on_own_span(self._threshold), space.templates.dof)
         self._filters = self._bank.cost(len(self._bank.centres))
         self._searches_all = self._filters <= max(_WHOLE_FILTERS, _WHOLE_FILTERS_A_SECOND / space.rate_hz)
-        # A product of samples needs most of the signal, so under compression only its loudness shows cheaply.
-        whole = space.templates.energy_kept.min() > 0.55
+        whole = space.templates.energy_kept.min() > _DIFFERENTIAL_KEPT
         self._differential = DifferentialSearch(space) if whole and not self._searches_all else None
         self._guard = None if space.search.min_match == 0 else Guard(space)
-        # The bank keeps one peak in a few positions, and a twin may lie nearer than that.
-        self._twins = Ambiguity(space, min(32, space.length // 4)) if space.templates.has_twins else None
+        # The bank keeps one peak in a few positions, and an ambiguous side peak may lie nearer than that.
+        self._ambiguity = (
+            Ambiguity(space, min(32, space.length // 4)) if space.templates.is_ambiguous else None
+        )
         self._canceller = JointReceiver(space)
         self._same = max(space.max_doppler, 0.25 / space.duration)  # frequencies this near are one carrier
 
@@ -167,27 +173,29 @@ class CarrierFinder:
     # What to believe
 
     def _confirmed(self, residual: Residual, peaks: Peaks, locked: Sequence[Carrier]) -> list[_BurstFit]:
-        """The bursts that stand, strongest first. A few on one carrier are as good as all."""
+        """The significant bursts, strongest first. A few on one carrier are as good as all."""
         sightings, followed = list[_BurstFit](), dict[int, Peaks]()
-        for rivals in self._rivals(peaks):
-            carrier = self._carrier(rivals)
+        for candidates in self._by_burst(peaks):
+            carrier = self._carrier(candidates)
             own = [one for one in locked if one.user == carrier.user and self._near(carrier, [one])]
-            if own and not self._twins:  # its lock only needs renewing
-                followed.setdefault(locked.index(own[0]), rivals[:1])
+            if own and not self._ambiguity:  # its lock only needs renewing
+                followed.setdefault(locked.index(own[0]), candidates[:1])
                 continue
             seen = sum(self._among(carrier, [self._carrier(one.path)], coarse=True) for one in sightings)
             if seen >= (1 if self._among(carrier, locked, coarse=True) else 4):
                 continue
-            if self._twins:
-                twins = self._twins.peaks(residual.samples, rivals[:1])
-                rivals = joined(rivals, twins[twins["power"] >= _RIVAL_SHARE * rivals["power"][0]][:_RIVALS])
-            sighting = self._sighting(residual, rivals)
+            if self._ambiguity:
+                nearby = self._ambiguity.peaks(residual.samples, candidates[:1])
+                candidates = joined(
+                    candidates, nearby[nearby["power"] >= _FITTED_SHARE * candidates["power"][0]][:_MAX_FITS]
+                )
+            sighting = self._sighting(residual, candidates)
             if sighting and not self._is_payload(residual, sighting):
                 sightings.append(sighting)
         renewed = (self._sighting(residual, followed[lock]) for lock in sorted(followed))
         return sorted([*sightings, *islice(filter(None, renewed), _RENEWED)], key=lambda one: -one.explained)
 
-    def _rivals(self, peaks: Peaks) -> Iterator[Peaks]:
+    def _by_burst(self, peaks: Peaks) -> Iterator[Peaks]:
         """For each user's burst, strongest first: the peaks of which any may be the true one."""
         # A user's side lobes and its cross-correlation with others lie far below the peak they come from.
         peaks = peaks[best_in_horizon(peaks["position"], peaks["power"], self._space.duration, share=0.25)]
@@ -199,11 +207,13 @@ class CarrierFinder:
             near = 0.9 * self._space.durations[user]
             together = [k for k in left if rows[k][0] == user and abs(rows[k][1] - position) < near]
             left = sorted(set(left).difference(together))
-            yield peaks[[k for k in together if rows[k][3] >= _RIVAL_SHARE * power][:_RIVALS]]
+            yield peaks[[k for k in together if rows[k][3] >= _FITTED_SHARE * power][:_MAX_FITS]]
 
-    def _sighting(self, residual: Residual, rivals: Peaks) -> _BurstFit | None:
-        paths = as_paths(rivals)
-        fits = [residual.fit_alone(paths[k : k + 1], 0.003 * rivals["level"][0]) for k in range(len(paths))]
+    def _sighting(self, residual: Residual, candidates: Peaks) -> _BurstFit | None:
+        paths = as_paths(candidates)
+        fits = [
+            residual.fit_alone(paths[k : k + 1], 0.003 * candidates["level"][0]) for k in range(len(paths))
+        ]
         explained = max(fits)
         path = paths[[fits.index(explained)]]
         if residual.margin(path, explained, self._threshold) < 0:
@@ -219,7 +229,7 @@ class CarrierFinder:
 
     def _agreed(self, sightings: list[_BurstFit], locked: Sequence[Carrier]) -> list[Carrier]:
         """The fewest carriers that account for all the sightings. Where one burst cannot tell its true peak
-        from a twin, several together usually can, and a carrier that is already locked gets the doubt."""
+        from a side peak, several together usually can. In doubt, a carrier that is locked is preferred."""
 
         def support(carrier: Carrier, sighting: _BurstFit) -> float:
             user = int(sighting.path["user"][0])

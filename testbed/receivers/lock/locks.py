@@ -56,7 +56,7 @@ def carriers_hz(locks: Locks, sightings: Sequence[Sighting], plan: Plan) -> list
         else:
             groups.append([offset_hz])
     centres_hz = [(group[0] + group[-1]) / 2 for group in groups]
-    # One user stands for bursts that have drifted further. Several may just fill the range between them.
+    # A lone sighting may hide bursts that have drifted further. Several may just fill the range between them.
     reach_hz = (0.8 if len(sightings) == 1 else 1.2) * max(plan.max_doppler_hz, 0.1 * plan.resolution_hz)
     for _, offset_hz in sightings:
         if all(abs(offset_hz - centre_hz) > reach_hz for centre_hz in centres_hz):

@@ -127,7 +127,7 @@ class _Folding:
         return best, paths
 
     def attempt(self, paths: Paths, forced: bool = False) -> None:
-        """Refine a user's peak and, if it stands, model it with its echoes."""
+        """Refine a user's peak and, if it is significant, model it with its echoes."""
         user, period = int(paths["user"][0]), self._receiver.period
         tolerance = 0.05 * self.level(paths["frequency"][0])
         if self._receiver.step > 1:
@@ -210,14 +210,14 @@ class _Folding:
         if count == 1:
             return
 
-        def stands(user: int, spread: float, chance: float) -> bool:
+        def passes(user: int, spread: float, chance: float) -> bool:
             share = math.sqrt(np.clip((count * spread - 1 - chance) / (count - 1), 0, 1))
             return self.sums[user] >= persistent_threshold(self._threshold, count, share)
 
         chance = 2 * math.sqrt((2 + 6 / count) * self._space.chip / cells)  # two standard errors
-        # The search saw the found signals too, so a user that stands by its spread needs no closer look.
-        for user in [user for user in self.found if not stands(user, self._widest_spread, -chance)]:
-            if not stands(user, float(self._fold_at(self.found[user]["frequency"][0]).spread), chance):
+        # The search saw the found signals too, so a user that passes at its spread needs no closer look.
+        for user in [user for user in self.found if not passes(user, self._widest_spread, -chance)]:
+            if not passes(user, float(self._fold_at(self.found[user]["frequency"][0]).spread), chance):
                 del self.found[user]
 
     def burst(self, user: int) -> Burst:
