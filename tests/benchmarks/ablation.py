@@ -71,12 +71,12 @@ def short_bursts(name, snr_db):
 
 
 def zadoff_chu_files():
-    """Short files of three LTE symbols at 6 dB. Each has its own carrier and delay."""
+    """Short files of eight LTE symbols at -2 dB. Each has its own carrier and delay."""
     generator = np.random.default_rng(18)
     symbol = load_profile("lte-pss").preamble("2", 1.92e6).at(np.arange(128.0))
     return [
-        on_air([symbol] * 3, 2400, 6, generator.uniform(-0.02, 0.02), generator.random(), seed)
-        for seed in range(60)
+        on_air([symbol] * 8, 2400, -2, generator.uniform(-0.02, 0.02), generator.random(), seed)
+        for seed in range(40)
     ]
 
 

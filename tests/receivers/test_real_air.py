@@ -143,6 +143,14 @@ def test_summing_periods_with_a_carrier_offset():
     ]
 
 
+def test_summing_periods_uncovers_a_weak_burst_under_a_strong_one():
+    samples = noise(np.random.default_rng(14), 4 * 20_000, 35)
+    for k in range(4):
+        add_path(samples, 2, k * 20_000 + 7000.3, 900)
+        add_path(samples, 7, k * 20_000 + 7100.6, -400, 10**-1.25)
+    assert sorted(d.user for d in run(samples, "joint", periods=4)) == ["2", "7"]
+
+
 def oqpsk(symbols):
     """IEEE 802.15.4 at 2.4 GHz, two samples a chip."""
     first = np.array([int(bit) for bit in "11011001110000110101001000101110"])

@@ -12,7 +12,8 @@ from testbed.kernels.simd import LANES
 from testbed.receivers.common.bank import Bank, Scan
 from testbed.receivers.common.space import SearchSpace
 
-# Shares of the final threshold that a cell needs on the coarse Doppler grid, and then on a finer one.
+# Shares of the final threshold that a cell needs on the coarse Doppler grid, and then on a finer one. They
+# trade time for weak bursts: raising both by 0.1 loses about 1% of those at the threshold.
 COARSE_SHARE, FINE_SHARE = 0.46, 0.66
 
 

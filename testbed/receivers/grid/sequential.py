@@ -14,7 +14,8 @@ from testbed.algorithms.sequential import best_in_horizon
 from testbed.receivers.common.arrivals import Arrival, Baseband, Burst, Outcome
 from testbed.receivers.common.space import SearchSpace
 
-# Screening leaves the windows around peaks that are at least this strong against the horizon's best.
+# Screening leaves the windows around peaks that are at least this strong against the horizon's best. The
+# paper's scene needs only the best, but `mf` and `dsa` would then miss recorded packets.
 _SEARCHED_SHARE = 0.8
 
 

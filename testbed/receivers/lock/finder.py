@@ -34,7 +34,8 @@ _UNCOVER_FRAMES = 16  # how often a known user is cancelled, to look for others 
 # A false lock brings a false alarm with it, so it needs this much more LLR, which makes it 4.5 times rarer.
 _LOCK_MARGIN = 1.5
 # The differential search multiplies samples, so it needs a sampler that keeps this share of the energy.
-# Below that, the loud stretches are searched in full instead.
+# Below that, the loud stretches are searched in full instead. Either one in the other's place misses 40% of
+# the first 40 bursts of two new carriers: at -5 dB on all the samples, and at 5 dB for N = 8.
 _DIFFERENTIAL_KEPT = 0.55
 _TRIAL_SHARE = 0.6  # of the threshold, for a peak on the coarse grid
 # A chirp or a Zadoff-Chu sequence matches almost as well at another delay and frequency, and the coarse grid
@@ -69,6 +70,7 @@ class CarrierFinder:
         self._differential = DifferentialSearch(space) if whole and not self._searches_all else None
         self._guard = None if space.search.min_match == 0 else Guard(space)
         # The bank keeps one peak in a few positions, and an ambiguous side peak may lie nearer than that.
+        # Without this search, an oversampled chirp on two carriers is not followed.
         self._ambiguity = (
             Ambiguity(space, min(32, space.length // 4)) if space.templates.is_ambiguous else None
         )

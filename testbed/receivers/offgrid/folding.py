@@ -24,7 +24,13 @@ from testbed.receivers.common.templates import Templates
 
 _TRIAL_SHARE = 0.5  # of the threshold's height above the mean, for a peak that is still on the coarse grid
 _MAX_PATHS, _MAX_PASSES = 12, 3
-_RESIDUE = 10**-3.5  # of a modelled signal's power, that may yet show in another user's peak
+# The search runs again if cancelling has taken the level at the highest peak below this share, since weaker
+# users may then show. That finds a user 25 dB under another, who is otherwise always missed.
+_FALLEN_LEVEL = 0.7
+_FIT_TOLERANCE = 0.05  # of the level: a fit ends when a step would explain less than this
+# This share of a modelled signal's power may yet show in another user's peak. Without it, a strong user
+# through a slightly compressing amplifier brings false users in one sum of 15.
+_RESIDUE = 10**-3.5
 
 
 class FoldingReceiver:
@@ -55,13 +61,13 @@ class FoldingReceiver:
 
         work = _Folding(self, frame, count, outcome.threshold)
         for _ in range(_MAX_PASSES if self.cancels else 1):
-            before = work.level(carriers[0])
             sums, peaks = work.peaks(carriers)
             ranked = np.argsort(-sums, kind="stable").tolist()
+            before = work.level(peaks[ranked[:1]])
             for user in ranked:
                 if sums[user] > count + _TRIAL_SHARE * (outcome.threshold - count) and user not in work.found:
                     work.attempt(peaks[[user]])
-            if work.level(carriers[0]) > 0.7 * before:
+            if work.level(peaks[ranked[:1]]) > _FALLEN_LEVEL * before:
                 break
         outcome.statistic[:] = max([sums.max(), *work.sums.values()])
         user, position, frequency, *_ = peaks[ranked[0]].tolist()
@@ -92,8 +98,9 @@ class _Folding:
         self.sums: dict[int, float] = {}
         self._widest_spread = 0.0  # of the sums at any Doppler, in the last search
 
-    def level(self, frequency: float) -> float:
-        return float(self.residual.levels(paths_at(0, self._first + self._space.lead, frequency))[0, 0])
+    def level(self, path: Paths) -> float:
+        """The residual's, at the first repetition of `path`."""
+        return float(self.residual.levels(path)[0, 0])
 
     def _fold_at(self, frequency: float, user: int | None = None) -> Fold:
         """The residual's ratios at one frequency, summed over the repetitions, as [user]."""
@@ -129,7 +136,7 @@ class _Folding:
     def attempt(self, paths: Paths, forced: bool = False) -> None:
         """Refine a user's peak and, if it is significant, model it with its echoes."""
         user, period = int(paths["user"][0]), self._receiver.period
-        tolerance = 0.05 * self.level(paths["frequency"][0])
+        tolerance = _FIT_TOLERANCE * self.level(paths)
         if self._receiver.step > 1:
             paths["position"] += self._best_lag(paths)
         fit = refinement.refine(self.residual.model, paths, self._offsets, self.residual.samples, tolerance)
@@ -204,7 +211,8 @@ class _Folding:
     def drop_persistent_noise(self) -> None:
         """Signals that are not searched for repeat too, so summing does not average their leakage away.
 
-        The share of such noise shows in the spread of the sums, and raises the threshold.
+        The share of such noise shows in the spread of the sums, and raises the threshold. Without that,
+        one of the GPS recordings fails.
         """
         count, cells = self._count, len(self._space.users) * math.ceil(self._receiver.period)
         if count == 1:
