@@ -1,6 +1,6 @@
 """IQ in motion: simulated radios, Pluto, SoapySDR and replay behind one interface each way."""
 
-from devices.base import Device, DeviceError, RadioSettings, RxDevice, TxDevice
+from devices.base import NO_FILTER, Device, DeviceError, RadioFilter, RadioSettings, RxDevice, TxDevice
 from devices.discovery import Diagnosis, FoundDevice, diagnose, list_devices
 from devices.opening import open_rx, open_tx, split_spec
 from devices.replay import ReplayDevice
@@ -12,6 +12,7 @@ from devices.sim.receiver import SimulatedRx
 from devices.sim.transmitter import SimulatedTx
 
 __all__ = [
+    "NO_FILTER",
     "TYPICAL_PLUTO",
     "Air",
     "Channel",
@@ -21,6 +22,7 @@ __all__ = [
     "Faults",
     "FixedChannel",
     "FoundDevice",
+    "RadioFilter",
     "RadioSettings",
     "RayleighChannel",
     "ReplayDevice",

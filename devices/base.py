@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 from captures.block import Block, Samples
+from captures.sampler import IDENTITY, Sampler
 
 
 class DeviceError(RuntimeError):
@@ -14,13 +15,41 @@ class DeviceError(RuntimeError):
 
 
 @dataclass(frozen=True)
-class RadioSettings:
-    """None asks for the device's own default, and is read back only where the device cannot tell."""
+class RadioFilter:
+    """The real taps through which a receiver passes the signal, before it keeps every Nth sample."""
 
-    sample_rate_hz: float = 2e6
+    name: str  # for people: kl, lowpass, none, or a file's name
+    taps: tuple[float, ...]
+    # The whole chain's impulse response, if the self-test has measured it with these taps in the radio.
+    measured: tuple[complex, ...] = ()
+
+    def sampler(self, compression: int) -> Sampler:
+        """Of an undersampler that has no other filter: lfilter(taps, 1, x)[::compression]."""
+        return Sampler.of_filter(self.measured or self.taps, compression) if compression > 1 else IDENTITY
+
+
+NO_FILTER = RadioFilter("none", (1.0,))
+
+
+@dataclass(frozen=True)
+class RadioSettings:
+    """None asks for the device's own default, and is read back only where the device cannot tell.
+
+    A transmitter ignores the last three, so that both ends of a link can be given the same settings.
+    """
+
+    sample_rate_hz: float = 2e6  # the signal's own, by which all indices count
     center_hz: float | None = None
     bandwidth_hz: float | None = None
     gain_db: float | None = None
+    compression: int = 1  # N: the receiver gives one number for every N samples
+    filter: RadioFilter = NO_FILTER  # in use only where N is above 1
+    antennas: tuple[int, ...] | Literal["all"] | None = None  # the channels to take; None is the usual one
+
+    @property
+    def output_rate_hz(self) -> float:
+        """How many numbers a second come from each antenna."""
+        return self.sample_rate_hz / self.compression
 
 
 class Device(ABC):
@@ -28,6 +57,7 @@ class Device(ABC):
 
     description: str  # for people and for the capture: model, serial number, address
     settings: RadioSettings  # as read back from the device
+    serial: str = ""  # tells it from any other radio that may take its address; empty if it has none
     simulated: bool = False
     _closed: bool = False
 
@@ -64,6 +94,9 @@ class RxDevice(Device):
 
     live: bool = True  # samples keep coming whether or not they are read
     sample_format: str = "cs16"  # the narrowest stored format that holds its samples without loss
+    # Those of its blocks, which are fixed once it is open.
+    sampler: Sampler = IDENTITY  # with compression, its whole chain of filters, at the signal's rate
+    antennas: int = 1  # how many
 
     @abstractmethod
     def read(self) -> Block | None:

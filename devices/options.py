@@ -1,7 +1,8 @@
 """The `key=value,...` part of a DEVICE string."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
+from typing import Any, Literal
 
 from captures.support.errors import InputError
 from captures.support.units import parse_quantity
@@ -52,3 +53,14 @@ def switch(key: str, text: str) -> bool:
     if text.lower() not in _SWITCHES:
         raise InputError(f"{key}={text} is neither on nor off. Write {key}=1 or {key}=0.")
     return _SWITCHES[text.lower()]
+
+
+def parse_antennas(given: Any) -> tuple[int, ...] | Literal["all"]:
+    """`antennas`, as it is typed or as a list of numbers."""
+    if isinstance(given, str) and given.strip().lower() == "all":
+        return "all"
+    listed = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
+    words = [str(number).strip() for number in listed]
+    if not words or not all(map(str.isdecimal, words)) or len(set(map(int, words))) < len(words):
+        raise InputError(f"`antennas` must be all, or different numbers from 0 such as 0,1, not {given!r}.")
+    return tuple(map(int, words))

@@ -8,6 +8,8 @@ from pathlib import Path
 from captures import CaptureInfo, CaptureReader, InputError
 from captures.formats.standard_input import is_standard_input
 from devices import RadioSettings, split_spec
+from devices.options import parse_antennas
+from testbed.radio_filters import checked_compression, radio_filter
 from testbed.runtime.request import DECLARED, Request
 from testbed.runtime.setup import Record, Setup, Transmit, is_simulated
 from testbed.runtime.stored import stored_profile, stored_settings
@@ -42,7 +44,7 @@ def build_setup(request: Request, capture: CaptureReader | None = None, *, searc
         duration_s=request.duration_s,
         record=_record(request, searching),
         profile=profile,
-        radio=build_tuning(request, profile.signal.sample_rate_hz),
+        radio=build_tuning(request, profile),
         transmit=build_transmitters(request),
         scene=_scene(request, profile) if is_simulated(request.rx) and not request.tx else None,
         seed=request.seed,
@@ -124,8 +126,8 @@ def self_contained(request: Request) -> Request:
     )
 
 
-def build_tuning(request: Request, default_rate_hz: float) -> RadioSettings:
-    rate_hz = default_rate_hz if request.sample_rate_hz is None else request.sample_rate_hz
+def build_tuning(request: Request, profile: Profile) -> RadioSettings:
+    rate_hz = profile.signal.sample_rate_hz if request.sample_rate_hz is None else request.sample_rate_hz
     if not rate_hz > 0:
         raise InputError(f"`sample_rate_hz` must be above 0, not {rate_hz:g}. Try `sample_rate_hz=2M`.")
     if request.frequency_hz is not None and 0 < request.frequency_hz < _LEAST_CARRIER_HZ:
@@ -133,7 +135,16 @@ def build_tuning(request: Request, default_rate_hz: float) -> RadioSettings:
             f"`frequency_hz={request.frequency_hz:g}` is in hertz, too low for a carrier. "
             "Give it as in `frequency_hz=915MHz` or `frequency_hz=2.4GHz`."
         )
-    return RadioSettings(rate_hz, request.frequency_hz, request.bandwidth_hz, request.gain_db)
+    compression = checked_compression(request.radio_compression)
+    return RadioSettings(
+        rate_hz,
+        request.frequency_hz,
+        request.bandwidth_hz,
+        request.gain_db,
+        compression,
+        radio_filter(request.radio_filter, compression, profile, rate_hz, request.offset_hz),
+        None if request.antennas is None else parse_antennas(request.antennas),
+    )
 
 
 def build_transmitters(request: Request) -> tuple[Transmit, ...]:

@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from captures import Block, CaptureInfo
+from captures.sampler import IDENTITY, Sampler
 from devices import RadioSettings
 from testbed.runtime.waveform import Sender
 
@@ -31,6 +32,8 @@ class SourceInfo:
     capture: CaptureInfo | None = None  # of a replay
     span: tuple[int, int | None] = (0, None)  # the indices that it will give
     paced: bool = False  # it is meant to run in real time
+    sampler: Sampler = IDENTITY  # that took the measurements in its blocks
+    antennas: int = 1
 
     @property
     def sample_rate_hz(self) -> float:

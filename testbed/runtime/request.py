@@ -15,6 +15,8 @@ from typing import Any, Literal, Self
 
 from captures import FORMATS, CaptureReader, InputError, Reading, open_capture
 from captures.capture import parse_row
+from devices import RadioFilter
+from devices.options import parse_antennas
 from testbed.settings import SETTINGS, plain_number
 from testbed.signals import BUILT_IN_PROFILES, Profile
 
@@ -61,6 +63,21 @@ class Request:
         metavar="DEVICE",
     )
     gain_db: float | None = _setting("receiving", "The receiver's gain.", "radio", unit="dB")
+    radio_compression: int | None = _setting(
+        "receiving reading",
+        "The radio gives one number for every N samples. `sample_rate_hz` stays the signal's own.", "radio",
+        metavar="N", parse=int,
+    )
+    radio_filter: str | os.PathLike[str] | Sequence[float] | RadioFilter | None = _setting(
+        "receiving reading",
+        "The filter before that: kl (designed for the profile), lowpass, none or a file of taps. "
+        "Default: kl.", "radio",
+        metavar="NAME|FILE",
+    )
+    antennas: Sequence[int] | Literal["all"] | None = _setting(
+        "receiving reading", "Take these channels together, from 0: all, or a list such as 0,1.", "radio",
+        metavar="all|N,N", parse=parse_antennas,
+    )
     tx: Sequence[str] | None = _setting(
         "sending", "A transmitter, which sends the users named after it. Repeatable.",
         metavar="DEVICE", repeatable=True,

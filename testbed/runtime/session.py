@@ -302,7 +302,8 @@ class Session:
         self._meter = Meter(source.info)
         self._recorder = Recorder(source.info, setup.history_s, self._recording_ended, self._end)
         closing.callback(self._recorder.close)
-        self.stream_format = stream_format(source.info.capture, source.info.sample_rate_hz, setup.offset_hz)
+        stream = stream_format(source.info.capture, source.info.sample_rate_hz, setup.offset_hz)
+        self.stream_format = replace(stream, sampler=source.info.sampler)
         if self._pool is not setup.pool:
             closing.callback(self._pool.close)
         closing.callback(self._wind_down)

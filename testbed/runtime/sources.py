@@ -42,6 +42,8 @@ class RadioSource:
             live,
             span=(0, stop),
             paced=rx.live,
+            sampler=rx.sampler,
+            antennas=rx.antennas,
         )
         self._position = 0
 
@@ -84,6 +86,8 @@ class RadioSource:
     def configure(self, settings: RadioSettings) -> None:
         if abs(settings.sample_rate_hz / self.info.sample_rate_hz - 1) > 1e-5:
             raise InputError("The sample rate cannot change within a session. Stop, and start again.")
+        held = self._rx.settings  # the stream's format is fixed too
+        settings = replace(settings, compression=held.compression, filter=held.filter, antennas=held.antennas)
         self._rx.configure(settings)
         self.info = replace(self.info, settings=self._rx.settings)
         if self._player:
@@ -110,7 +114,15 @@ class Replay:
         self._device = rx = ReplayDevice(capture, *span)
         real_radio = capture.info.extras.get("real_radio") is True
         self.info = SourceInfo(
-            rx.description, rx.settings, rx.sample_format, real_radio, False, capture.info, span
+            rx.description,
+            rx.settings,
+            rx.sample_format,
+            real_radio,
+            False,
+            capture.info,
+            span,
+            sampler=rx.sampler,
+            antennas=rx.antennas,
         )
 
     def read(self) -> Block | None:

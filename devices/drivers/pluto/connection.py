@@ -61,8 +61,8 @@ class Connection:
             cause = error.strerror if error.errno else "no answer"
             raise DeviceError(f"Cannot open {self.description}: {cause}. {cure}") from None
         facts = self._sdr.ctx.attrs
-        self._serial = facts.get("hw_serial", "")
-        serial = f", serial {self._serial}," if self._serial else ""
+        self.serial = facts.get("hw_serial", "")
+        serial = f", serial {self.serial}," if self.serial else ""
         self.identity = f"{facts.get('hw_model', 'AD936x radio')}{serial} at {uri}"
 
     @classmethod
@@ -85,7 +85,7 @@ class Connection:
             ours = {uri: c for uri, c in cls._open.items() if uri.startswith("usb:") and not c.lost}
         held = {connection.uri for connection in ours.values()}  # which replugging may have changed
         others = {uri: text for uri, text in library.plutos("usb").items() if uri not in held}
-        return {uri: f"in use, serial={connection._serial}" for uri, connection in ours.items()} | others
+        return {uri: f"in use, serial={connection.serial}" for uri, connection in ours.items()} | others
 
     def detach(self, side: Side) -> None:
         """The last one to leave closes the connection, which blocks for a while if the radio is dead."""
@@ -178,13 +178,13 @@ class Connection:
         return library.load_adi().Pluto(context)
 
     def _reconnect(self) -> Sdr:
-        if self.uri.startswith("usb:") and self._serial:
+        if self.uri.startswith("usb:") and self.serial:
             try:
-                self.uri = address.by_serial(self._serial, library.plutos("usb"))
+                self.uri = address.by_serial(self.serial, library.plutos("usb"))
             except DeviceError:
                 raise OSError(errno.ENODEV, "it is unplugged") from None
         sdr = self._connect()
-        if sdr.ctx.attrs.get("hw_serial", "") != self._serial:
+        if sdr.ctx.attrs.get("hw_serial", "") != self.serial:
             raise self._gone("another radio has taken its address")
         self._sdr = sdr
         try:

@@ -30,7 +30,7 @@ class PlutoRx(StreamingRx):
         self._applied: RadioSettings | None = None
         self._overflow_reported = self._transmitter_reported = False
         self._radio = Connection.attach(uri, RX, self._restore)
-        self.description = self._radio.identity
+        self.description, self.serial = self._radio.identity, self._radio.serial
         with self._closed_on_failure():
             self._limits = self._radio.call(lambda sdr: chip.limits(sdr, RX))
             self.configure(settings)

@@ -37,7 +37,7 @@ class PlutoTx(safety.GuardedTx):
         self._gain_db = chip.QUIETEST_DB
         self._may_be_on = False
         self._radio = Connection.attach(uri, TX, self._restore)
-        self.description = self._radio.identity
+        self.description, self.serial = self._radio.identity, self._radio.serial
         super().__init__()
         with self._closed_on_failure():
             self._limits = self._radio.call(lambda sdr: chip.limits(sdr, TX))

@@ -42,6 +42,7 @@ class RadioChannel:
             try:
                 self._check_free()
                 self._choose_antenna(antenna)
+                self.serial = library.take_kwargs(self.call("getHardwareInfo")).get("serial", "")
                 self.description = self._describe()
                 self.gain = Gain(self._ask, self.vendor, options, receiving=direction == RX)
             except BaseException:
@@ -89,8 +90,7 @@ class RadioChannel:
 
     def _describe(self) -> str:
         model = library.take_text(self.call("getHardwareKey")) or "SoapySDR radio"
-        serial = library.take_kwargs(self.call("getHardwareInfo")).get("serial")
-        return f"{model}, serial {serial}, at {self.name}" if serial else f"{model} at {self.name}"
+        return f"{model}, serial {self.serial}, at {self.name}" if self.serial else f"{model} at {self.name}"
 
     def _listed(self, name: str) -> list[Range]:
         count = c_size_t()

@@ -26,7 +26,7 @@ class SoapyRx(StreamingRx):
         super().__init__()
         self._channel = RadioChannel(address, library.RX)
         self._applied: RadioSettings | None = None
-        self.description = self._channel.description
+        self.description, self.serial = self._channel.description, self._channel.serial
         with self._closed_on_failure():
             self.configure(settings)
 

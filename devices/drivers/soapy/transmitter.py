@@ -87,7 +87,7 @@ class SoapyTx(safety.GuardedTx):
         self._applied: RadioSettings | None = None
         self._gain_db = self._channel.gain.least_db
         self.least_gain_db = self._channel.gain.range_db[0]
-        self.description = self._channel.description
+        self.description, self.serial = self._channel.description, self._channel.serial
         super().__init__()
         with self._closed_on_failure():
             self.configure(settings)

@@ -16,7 +16,7 @@ from devices import diagnose
 from testbed.cli.options import flag, quantity
 from testbed.cli.text import count, note, say
 from testbed.runtime import Request
-from testbed.runtime.building import build_tuning
+from testbed.runtime.building import build_profile, build_tuning
 from testbed.selftest import Check, run_checks
 from testbed.wording import as_flags
 
@@ -55,7 +55,8 @@ def selftest(
         raise InputError("--tx-gain needs a transmitter. Name one with --tx.")
     if save:
         require_new(save)
-    settings, checks = build_tuning(Request(frequency_hz=frequency, gain_db=gain), rate), []
+    request = Request(frequency_hz=frequency, gain_db=gain, sample_rate_hz=rate)
+    settings, checks = build_tuning(request, build_profile(request)), []
     with closing(run_checks(rx, tx, settings, tx_gain, duration)) as results:
         for check in results:
             checks.append(replace(check, detail=as_flags(check.detail), cure=as_flags(check.cure)))

@@ -24,7 +24,7 @@ def transmit(request: Annotated[Request, "sending preambles"]) -> None:
     if not request.tx:
         raise InputError("Name a transmitter and what it sends, as in --tx pluto:usb:1.4.5 --user 3.")
     profile, signals = build_profile(request), list[int]()
-    wanted, tuning = build_transmitters(request), build_tuning(request, profile.signal.sample_rate_hz)
+    wanted, tuning = build_transmitters(request), build_tuning(request, profile)
     with stop_on_signals(signals.append), Transmitters() as transmitters:
         transmitters.apply(wanted, profile, tuning)
         checked = time.monotonic()
