@@ -9,8 +9,8 @@ import sys
 import threading
 import traceback
 import types
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -85,6 +85,15 @@ def _module(path: str, source: bytes) -> types.ModuleType:
         sys.path.remove(folder)
         sys.modules.pop(module.__name__, None)
     return module
+
+
+def sources(functions: Iterable[OwnFunction]) -> Iterator[bytes]:
+    """The source of functions that were loaded, and of the files beside them, which they may import."""
+    for function in (function for function in functions if function.path):
+        yield function.source
+        for file in sorted(Path(function.path).parent.glob("*.py")):
+            with suppress(OSError):
+                yield file.read_bytes()
 
 
 def name_of(function: Callable[..., Any]) -> str:

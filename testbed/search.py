@@ -143,6 +143,10 @@ class Search:
         return self._function("method", method_name(self.methods[0])) if is_own(self.methods[0]) else None
 
     @property
+    def has_own_sampler(self) -> bool:
+        return any(callable(self.for_method(text).sampler) for text in self.methods)
+
+    @property
     def sums_periods(self) -> bool:
         """Whether every delay of one period is searched, as for a code that never pauses."""
         return self.periods > 1 or self.profile.signal.back_to_back

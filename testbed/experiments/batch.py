@@ -1,8 +1,7 @@
 """Acquisition over many files, into one table."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 from captures import InputError
 from captures.support.cache import cache_key
+from testbed import own_code
 from testbed.experiments.folder import Folder
 from testbed.experiments.rows import (
     DETECTION_COLUMNS,
@@ -73,7 +73,7 @@ def run_batch(
 ) -> Batch:
     """Files may be added from one run to the next, and those that failed are tried again."""
     settings = described(request)
-    digest = cache_key([ascii(settings), *_own_code(request)])
+    digest = cache_key([ascii(settings), *own_code.sources(request.search.get("loaded", ()))])
     names = {Path(os.path.abspath(file)): file for file in files}
     tasks = {file: Acquisition(path, _stamp(path), digest, request) for path, file in names.items()}
     with Folder(out) as folder:
@@ -113,15 +113,6 @@ def _write_tables(folder: Folder, tasks: dict[Path, Acquisition], batch: Batch) 
             facts |= {key: " ".join(result[key]) for key in ("receivers", "advice")}
             summary += [facts | link for link in result["links"] or [{"bursts": 0}]]
     folder.write_table("summary.csv", _SUMMARY_COLUMNS, summary)
-
-
-def _own_code(request: Request) -> Iterator[bytes]:
-    """The source of the user's own functions, and of the files beside them, which they may import."""
-    for function in request.search.get("loaded", ()):
-        yield function.source
-        for file in sorted(Path(function.path).parent.glob("*.py")):
-            with suppress(OSError):
-                yield file.read_bytes()
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

@@ -1,7 +1,7 @@
 """Curves with confidence bands, as figures fit to print and as the rows of a table."""
 
 import math
-import warnings
+import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,23 +19,6 @@ if TYPE_CHECKING:
 
 PANEL_INCHES = (3.5, 2.8)  # the width of one column of a journal
 
-_STYLE: dict[Any, Any] = {
-    "font.size": 8.5,
-    "axes.titlesize": 9,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "grid.color": "#e4e4e4",
-    "grid.linewidth": 0.6,
-    "lines.linewidth": 1.2,
-    "lines.markersize": 3.8,
-    "legend.frameon": False,
-    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
-    "savefig.dpi": 200,
-    "figure.constrained_layout.use": True,
-}
-
 # Each method has a colour of Okabe and Ito's. Its variants also differ in marker and dashes, for grey print.
 _SHADES = {
     "mf": ("#0072B2", "#56B4E9", "#003A5C"),
@@ -44,7 +27,8 @@ _SHADES = {
     "joint": ("#CC79A7", "#882255", "#E8B4D0"),
 }
 _MARKERS = {"mf": "sPX", "dsa": "DdH", "csa": "ov^<>P", "joint": "*ph"}
-_OTHER_SHADES, _OTHER_MARKERS = ("#444444", "#999933"), "x+"  # for a method that is not listed here
+# For the user's own receivers, and any other method that is not listed here.
+_OTHER_SHADES, _OTHER_MARKERS = ("#222222", "#B2182B", "#999933", "#6A3D9A", "#888888"), "x+1234"
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -60,6 +44,9 @@ class Quantity:
         if self.fractions and value < 1:
             return f"1/{1 / value:.3g}"
         return f"{value:g}".replace("-", "\N{MINUS SIGN}")
+
+
+SNR = Quantity("snr_db", "SNR per chip (dB)")
 
 
 @dataclass(frozen=True)
@@ -84,7 +71,8 @@ class Panel:
 def variants(methods: Sequence[str]) -> list[tuple[str, int]]:
     """The `method` and `variant` of a curve for each of these receivers, such as "csa:channels=60"."""
     names = list(map(method_name, methods))
-    return [(name, names[:place].count(name)) for place, name in enumerate(names)]
+    families = [name if name in _SHADES else None for name in names]
+    return [(name, families[:place].count(families[place])) for place, name in enumerate(names)]
 
 
 def line_styles(methods: Sequence[str]) -> dict[str, dict[str, Any]]:
@@ -93,15 +81,11 @@ def line_styles(methods: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 @contextmanager
 def new_figure(width_inches: float, height_inches: float) -> Iterator["Figure"]:
-    """A figure in the house style. Save it before leaving the block."""
-    import matplotlib
-    from matplotlib.figure import Figure
+    """A figure in the house style. Draw on it before leaving the block."""
+    from testbed.experiments.style import PrintFigure, house_style
 
-    with matplotlib.rc_context(), warnings.catch_warnings():
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update(_STYLE)
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield Figure((width_inches, height_inches))
+    with house_style():
+        yield PrintFigure((width_inches, height_inches))
 
 
 def plain(text: str, longest: int = 60) -> str:
@@ -111,21 +95,32 @@ def plain(text: str, longest: int = 60) -> str:
     return text.replace("$", r"\$")
 
 
-def write_figure(folder: Folder, name: str, panels: Sequence[Panel], columns: int, caption: str) -> None:
-    """NAME.png and NAME.pdf, with one legend for all panels and `caption` in small print."""
+def draw_panels(panels: Sequence[Panel], columns: int, caption: str = "") -> "Figure":
+    """With one legend for all panels, and `caption` in small print."""
     rows = math.ceil(len(panels) / columns)
-    with new_figure(PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows + 0.6) as figure:
+    labels = {plain(curve.label) for panel in panels for curve in panel.curves}
+    # As many entries side by side as fit, if each is as wide as the longest: a panel has room for 56 letters.
+    legend_rows = math.ceil(len(labels) / max(1, 56 * columns // (max(map(len, labels)) + 9)))
+    margins_inches = 0.2 * legend_rows + 0.2 * bool(caption)
+    with new_figure(PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows + margins_inches) as figure:
         lines: dict[str, Any] = {}
         for place, panel in enumerate(panels):
             lines = lines | _draw(figure.add_subplot(rows, columns, place + 1), panel)
-        per_row = math.ceil(len(lines) / math.ceil(sum(len(label) + 10 for label in lines) / (46 * columns)))
+        per_row = math.ceil(len(lines) / legend_rows)
         figure.legend(lines.values(), lines, loc="outside upper center", ncols=per_row, handlelength=2.8)
-        figure.supxlabel(caption, fontsize=7, color="#555555")
-        with folder.draft(f"{name}.png") as draft:
-            figure.savefig(draft, format="png")
-        figure.set_layout_engine("none")  # laying out is most of the time, and once is enough
-        with folder.draft(f"{name}.pdf") as draft:
-            figure.savefig(draft, format="pdf", metadata={"CreationDate": None})
+        if caption:
+            figure.supxlabel(textwrap.fill(caption, 68 * columns), fontsize=7, color="#555555")
+    return figure
+
+
+def write_figure(folder: Folder, name: str, panels: Sequence[Panel], columns: int, caption: str) -> None:
+    """NAME.png and NAME.pdf."""
+    figure = draw_panels(panels, columns, caption)
+    with folder.draft(f"{name}.png") as draft:
+        figure.savefig(draft, format="png")
+    figure.set_layout_engine("none")  # laying out is most of the time, and once is enough
+    with folder.draft(f"{name}.pdf") as draft:
+        figure.savefig(draft, format="pdf", metadata={"CreationDate": None})
 
 
 def _draw(axes: "Axes", panel: Panel) -> dict[str, Any]:
@@ -173,7 +168,8 @@ def _line_style(method: str | None, variant: int) -> dict[str, Any]:
     dashes = _DASHES[variant % len(_DASHES)]
     if method is None:
         return {"color": "black", "linestyle": dashes, "linewidth": 0.9, "zorder": 3}
-    shades, markers = _SHADES.get(method, _OTHER_SHADES), _MARKERS.get(method, _OTHER_MARKERS)
+    name = method_name(method)
+    shades, markers = _SHADES.get(name, _OTHER_SHADES), _MARKERS.get(name, _OTHER_MARKERS)
     marker = markers[variant % len(markers)]
     style = {"color": shades[variant % len(shades)], "linestyle": dashes, "marker": marker}
     return style | {"markersize": 5.5} if marker == "*" else style
@@ -196,4 +192,6 @@ def panel_rows(panels: Sequence[Panel]) -> Iterator[dict[str, object]]:
 
 def rounded(value: float) -> float:
     """To as many digits as an estimate deserves."""
-    return float(f"{value:.5g}")
+    return (
+        math.nan if math.isnan(value) else float(f"{value:.5g}")
+    )  # one NaN, so that equal rows compare equal

@@ -18,6 +18,9 @@ class Estimate(NamedTuple):
     high: float
     trials: int | None = None
 
+    def scaled(self, factor: float) -> "Estimate":
+        return Estimate(self.value * factor, self.low * factor, self.high * factor, self.trials)
+
 
 UNKNOWN = Estimate(math.nan, math.nan, math.nan, 0)
 
@@ -27,17 +30,31 @@ def exactly(value: float) -> Estimate:
     return Estimate(value, value, value)
 
 
-def proportion(successes: int, trials: int) -> Estimate:
+def proportion(successes: float, trials: int) -> Estimate:
     """Wilson's interval."""
     if not trials:
         return UNKNOWN
-    share = successes / trials
+    value = successes / trials
     middle = (successes + _Z**2 / 2) / (trials + _Z**2)
-    reach = _Z * math.sqrt(successes * (1 - share) + _Z**2 / 4) / (trials + _Z**2)
-    return Estimate(share, min(max(middle - reach, 0.0), share), max(min(middle + reach, 1.0), share), trials)
+    reach = _Z * math.sqrt(successes * (1 - value) + _Z**2 / 4) / (trials + _Z**2)
+    return Estimate(value, min(max(middle - reach, 0.0), value), max(min(middle + reach, 1.0), value), trials)
 
 
-def rate(events: int, exposure: float) -> Estimate:
+def share(successes: np.ndarray, chances: np.ndarray) -> Estimate:
+    """From the successes and the chances of each trial. Chances within one may succeed or fail together, so
+    this is Wilson's interval for as many independent ones as would scatter as much (Kish's design effect)."""
+    total = int(chances.sum())
+    if not total:
+        return UNKNOWN
+    value = float(successes.sum() / total)
+    variance = float(np.sum((successes - value * chances) ** 2)) / total**2
+    # Where all or none succeed, nothing shows that the chances of one trial are independent.
+    independent = value * (1 - value) / variance if variance else np.count_nonzero(chances)
+    count = min(max(round(independent), 1), total)
+    return proportion(value * count, count)._replace(value=value, trials=len(chances))
+
+
+def rate(events: float, exposure: float) -> Estimate:
     """Events for each unit of `exposure`, with Garwood's interval for a Poisson count."""
     if not exposure:
         return UNKNOWN

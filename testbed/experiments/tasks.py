@@ -14,6 +14,7 @@ _TRIES = 2  # one death may be bad luck, but a task that kills two workers would
 
 # A task can be pickled, has a repr that holds all that its result depends on, and returns JSON values.
 Task = Callable[[], Any]
+Measure = Callable[[Sequence[Task]], list[Any]]  # the results of tasks, in their order
 Progress = Callable[[str, int, int], object]  # what is under way, how many parts are done, and of how many
 
 
@@ -56,6 +57,16 @@ class Workers:
             return enumerate(map(attempt, tasks))
         indices = {self._threads.submit(self._in_worker, task): index for index, task in enumerate(tasks)}
         return ((indices.pop(future), future.result()) for future in as_completed(indices))
+
+    def results(self, tasks: Sequence[Task], progress: Callable[[int, int], object]) -> list[Any]:
+        """In the order of the tasks, where no folder keeps them. The first failure is raised."""
+        results = {}
+        for index, result in self.run(tasks):
+            if isinstance(result, Failure):
+                raise result.error
+            results[index] = result
+            progress(len(results), len(tasks))
+        return [results[index] for index in range(len(tasks))]
 
     def close(self) -> None:
         """Give up whatever is under way."""

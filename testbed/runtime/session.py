@@ -383,7 +383,7 @@ class Session:
             self._put_in_force(None)
         elif search != self.search:
             self._warn_of_unused(search)
-            if any(callable(search.for_method(text).sampler) for text in search.methods):
+            if search.has_own_sampler:
                 from testbed.runtime.analyser import draw_kernels
 
                 draw_kernels(search, self.stream_format)

@@ -10,7 +10,7 @@ from testbed.experiments import cluster as cluster_module
 from testbed.experiments.cluster import open_workers
 from testbed.experiments.studies import roc, run_studies
 from testbed.experiments.studies.design import Design
-from testbed.experiments.studies.trials import StudiedReceiver
+from testbed.experiments.studies.paper import Line
 from tests.cli.harness import cli
 from tests.experiments.support import quiet
 
@@ -50,7 +50,7 @@ def test_one_seed_gives_the_same_numbers_on_a_cluster_that_loses_a_worker(
     tmp_path, scheduler, undrawn, monkeypatch
 ):
     undrawn()
-    monkeypatch.setattr(roc, "_RECEIVERS", (StudiedReceiver("mf"), StudiedReceiver("csa", 80)))
+    monkeypatch.setattr(roc, "_LINES", (Line.of("mf"), Line.of("csa", 80)))
     (local, processes), design = scheduler, Design(trials=3, seed=7, snrs_db=(-4.0, 0.0))
 
     def kill_midway(stage, done, total):

@@ -2,15 +2,22 @@
 
 import json
 import math
+from dataclasses import fields
 
 import numpy as np
 import pytest
 
-from testbed.experiments.studies import STUDIES, compression, cost, trials
+from captures import Block
+from testbed.experiments import trials
+from testbed.experiments.outcomes import Outcomes
+from testbed.experiments.studies import STUDIES, compression, cost
 from testbed.experiments.studies.design import Design
+from testbed.experiments.studies.paper import PaperCase, StudiedReceiver, run_paper_cases
 from testbed.experiments.studies.rmse import cramer_rao_bound
-from testbed.experiments.studies.trials import Case, StudiedReceiver, Trials, run_cases
+from testbed.receivers.common.plan import StreamFormat
+from testbed.search import Search
 from testbed.signals import load_profile
+from testbed.simulation import Scene
 from tests.cli.harness import cli
 from tests.experiments.support import read_table
 
@@ -20,7 +27,7 @@ def in_turn(tasks):
 
 
 def outcomes(case, count, seed=0):
-    return run_cases({case: count}, seed, in_turn)[case]
+    return run_paper_cases({case: count}, seed, in_turn)[case]
 
 
 def test_a_study_writes_its_data_figure_and_settings_and_resumes(tmp_path, monkeypatch):
@@ -56,18 +63,87 @@ def test_each_curve_has_a_receiver_of_its_own(name, curves):
     asked = []
 
     def measure(tasks):
-        asked.extend(task.case.receiver for task in tasks)
-        fields = ("exact", "paths", "delay_squares", "doppler_squares", "delay_errors", "statistic", "cpu_s")
-        return [{field: [1.0] * task.count for field in fields} for task in tasks]
+        asked.extend(task.case.search for task in tasks)
+        return [{field.name: [1] * task.count for field in fields(Outcomes)} for task in tasks]
 
     panels = STUDIES[name].panels(Design(trials=2, snrs_db=(8.0,)), measure)
     drawn = {curve.label: curve.method for panel in panels for curve in panel.curves}
     assert curves <= set(drawn)
     assert "joint" in drawn.values()
-    searches = {receiver.search(load_profile("paper")).methods for receiver in asked}
+    searches = {search.methods for search in asked}
     assert searches == {(method,) for method in drawn.values() if method}
-    kinds = {(receiver.method, receiver.channels, receiver.sampler, receiver.solver) for receiver in asked}
+    kinds = {(search.methods, search.channels, search.sampler, search.solver) for search in asked}
     assert len(kinds) >= sum(method is not None for method in drawn.values())
+
+
+_NAMES_USER_3 = """
+import numpy as np
+
+def detect(stretch):
+    preamble = stretch.preambles["3"]
+    y = abs(np.correlate(stretch.adjoint(stretch.measurements), preamble.samples, "valid"))
+    if y.max() > 6 * np.median(y):
+        yield "3", y.argmax() + preamble.lead, 0.0
+"""
+
+
+def test_chosen_receivers_take_the_place_of_a_studys_own(tmp_path, undrawn, monkeypatch):
+    undrawn()
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text(_NAMES_USER_3)
+    line = "experiment identification --out out --trials 4 --snr 20 --workers 1 --method mine.py:detect"
+
+    def rates():
+        rows = read_table(tmp_path / "out/identification.csv")
+        return {(row["panel"][:21], row["method"]): float(row["value"]) for row in rows}
+
+    assert "at most 562" in cli(f"{line} --method csa:channels=900", status=2).err
+    assert "mine.py:detect decides by itself" in cli(f"{line} --method joint").err
+    assert rates().keys() == {
+        ("Size known", "joint"),
+        ("Size unknown, the pap", "joint"),
+        ("Size unknown, default", "joint"),
+        ("Size unknown, default", "mine.py:detect"),
+    }
+    assert (rates()["Size known", "joint"], rates()["Size unknown, default", "mine.py:detect"]) == (1, 0)
+    assert json.loads((tmp_path / "out/identification.json").read_text())["methods"] == [
+        "mine.py:detect",
+        "joint",
+    ]
+    assert "another setting of methods" in cli(line, status=2).err
+
+    (tmp_path / "mine.py").write_text(
+        "def detect(stretch):\n    yield from ()\n    assert len(stretch.measurements) < 9"
+    )
+    assert "AssertionError" in cli(f"{line} --method joint", status=2).err
+
+
+def test_a_study_varies_what_a_chosen_receiver_leaves_open():
+    def asked(name, *methods):
+        searches = []
+
+        def measure(tasks):
+            if isinstance(tasks[0], trials.Intake):
+                return [{"receiver": {"method": ""}, "warnings": []}] * len(tasks)
+            searches.extend(task.case.search for task in tasks)
+            return [{field.name: [1] * task.count for field in fields(Outcomes)} for task in tasks]
+
+        STUDIES[name].panels(Design(trials=1, methods=methods), measure)
+        return [{(s.compression, s.channels) for s in searches if s.methods == (text,)} for text in methods]
+
+    open_ended, fixed, plain = asked("compression", "csa:solver=omp", "csa:compression=6", "mf")
+    assert (open_ended, fixed, plain) == ({(n, None) for n in (2, 4, 8, 16, 32)}, {(6, None)}, {(None, None)})
+    open_ended, fixed = asked("solvers", "csa:solver=omp", "csa:compression=6")
+    assert (open_ended, fixed) == ({(None, p) for p in (40, 60, 80, 100, 120)}, {(6, None)})
+
+
+def test_an_edit_to_ones_own_code_makes_another_task_of_it(tmp_path):
+    def task(source):
+        (tmp_path / "mine.py").write_text(source)
+        search = Search.typed(load_profile("paper"), methods=f"{tmp_path}/mine.py:detect")
+        return repr(trials.Trials(trials.Case(search, Scene(), 2e6), 0, 1))
+
+    assert task(_NAMES_USER_3) == task(_NAMES_USER_3) != task(_NAMES_USER_3.replace("6 *", "7 *"))
 
 
 def test_cost_counts_the_dictionary_that_direct_projections_need(monkeypatch):
@@ -101,15 +177,16 @@ def test_compression_is_drawn_against_the_numbers_that_each_receiver_really_take
 @pytest.mark.parametrize(("active", "expected"), [(4, 0.95), (None, 0.76)])
 def test_identification_agrees_with_an_independent_implementation(active, expected):
     """The expected rates are from plain numpy code that is handed the right window, over 1500 trials."""
-    found = outcomes(Case(StudiedReceiver("csa", 80, active=active), 8.0), 200).identification()
+    found = outcomes(PaperCase(StudiedReceiver("csa", 80, active=active), 8.0), 200).identification()
     assert abs(found.value - expected) < 3 * math.sqrt(expected * (1 - expected) / 200)
 
 
 def test_a_record_of_noise_has_about_the_false_alarm_probability_that_is_set():
     receiver = StudiedReceiver("mf")
     search = receiver.search(load_profile("paper"))
-    threshold = trials.timed_search(search, np.zeros(4000, np.complex64))[0].traces[0].threshold
-    assert 0.04 < np.mean(outcomes(Case(receiver, scene="noise"), 200).statistic > threshold) < 0.2
+    silence = Block(np.zeros(4000, np.complex64), 0)
+    threshold = trials.timed_search(search, StreamFormat(2e6), silence)[0].traces[0].threshold
+    assert 0.04 < np.mean(outcomes(PaperCase(receiver, scene="noise"), 200).statistic > threshold) < 0.2
 
 
 def test_the_bound_matches_the_closed_forms():
@@ -123,7 +200,7 @@ def test_the_bound_matches_the_closed_forms():
 
 def test_a_task_depends_on_its_seed_and_not_on_what_ran_before():
     def statistics(seed, part):
-        return Trials(Case(StudiedReceiver("mf"), 0.0), seed, part, 3)()["statistic"]
+        return trials.Trials(PaperCase(StudiedReceiver("mf"), 0.0).case(seed), part, 3)()["statistic"]
 
     first = statistics(1, 0)
     assert first != statistics(2, 0) != statistics(1, 1) != first
@@ -137,6 +214,8 @@ def test_a_task_depends_on_its_seed_and_not_on_what_ran_before():
         ("roc --trials 0", "--trials"),
         ("roc --seed -1", "--seed"),
         ("cost --chips 9999", "--chips"),
+        ("roc --method sca", "--method"),
+        ("roc --method absent.py:detect", "absent.py"),
         ("roc --workers 0", "--workers"),
         ("roc --workers 2 --scheduler tcp://127.0.0.1:1", "not both"),
     ],

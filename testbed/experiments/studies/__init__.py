@@ -1,10 +1,11 @@
 """The studies of Li, Rueetschi, Scaglione and Eldar (2013), and one of compression, on the real receivers.
 
-Each is a module with `panels(design, measure)`, which gives what to draw, and `COLUMNS` of panels.
+Each is a module with `panels(design, measure)`, which gives what to draw, and `COLUMNS` of panels. Receivers
+that the user chose take the place of its own.
 """
 
+import logging
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
@@ -12,8 +13,10 @@ from captures.support.errors import InputError
 from testbed.experiments.figures import panel_rows, write_figure
 from testbed.experiments.folder import VERSION, Folder
 from testbed.experiments.studies import compression, cost, identification, rmse, roc, samplers, solvers
-from testbed.experiments.studies.design import Design, Measure
-from testbed.experiments.tasks import Progress, Workers
+from testbed.experiments.studies.design import Design
+from testbed.experiments.studies.paper import PaperCase, chosen_lines
+from testbed.experiments.tasks import Measure, Progress, Workers
+from testbed.experiments.trials import intakes
 
 STUDIES = {
     "roc": roc,
@@ -38,7 +41,9 @@ def run_studies(
     """Write NAME.csv, .png, .pdf and .json for each study, and return their paths."""
     with Folder(out) as folder:
         for name in names:
-            folder.begin(name, asdict(design), [f"{name}.{end}" for end in ("csv", "png", "pdf", "json")])
+            settings = design.record() | {"methods": design.methods or None}
+            folder.begin(name, settings, [f"{name}.{end}" for end in ("csv", "png", "pdf", "json")])
+        _check_chosen(design, partial(workers.results, progress=partial(progress, "receivers")))
         for place, name in enumerate(names, 1):
             stage = f"{name} ({place} of {len(names)})" if len(names) > 1 else name
             _run(
@@ -50,6 +55,20 @@ def run_studies(
         return folder.written
 
 
+def _check_chosen(design: Design, measure: Measure) -> None:
+    """A receiver that cannot run is refused before any result is kept, so the command can still be mended."""
+    lines = chosen_lines(design)
+    _, warnings = intakes([PaperCase(line.receiver).case(design.seed) for line in lines], measure)
+    warnings += [
+        f"{line.receiver.method} decides by itself, so it is told neither the number of users nor a study's "
+        "rule or threshold."
+        for line in lines
+        if line.receiver.is_own
+    ]
+    for warning in warnings:
+        logging.getLogger("testbed").warning(warning)
+
+
 def _run(name: str, design: Design, folder: Folder, measure: Measure) -> None:
     study = STUDIES[name]
     panels = study.panels(design, measure)
@@ -57,8 +76,7 @@ def _run(name: str, design: Design, folder: Folder, measure: Measure) -> None:
     columns = ("panel", "curve", "method", *inputs, "quantity", "value", "low", "high", "trials", "seed")
     folder.write_table(f"{name}.csv", columns, (row | {"seed": design.seed} for row in panel_rows(panels)))
     method = " ".join(str(study.__doc__).split())
-    folder.write_settings(
-        f"{name}.json", {"study": name, "profile": "paper", **asdict(design), "method": method}
-    )
+    settings = design.record() | ({"methods": design.methods} if design.methods else {})
+    folder.write_settings(f"{name}.json", {"study": name, "profile": "paper", **settings, "method": method})
     caption = f"Bands are 95% confidence intervals. testbed {VERSION}: experiment {name} {design.flags()}"
-    write_figure(folder, name, panels, study.COLUMNS, caption)
+    write_figure(folder, name, panels, min(study.COLUMNS, len(panels)), caption)

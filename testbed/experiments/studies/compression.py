@@ -8,15 +8,24 @@ KL-optimal kernels lose. No kernels keep more than those, so it shows what the e
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from testbed.experiments.figures import Curve, Panel, Quantity
 from testbed.experiments.intervals import Estimate, exactly
-from testbed.experiments.studies.design import Design, Measure
+from testbed.experiments.outcomes import Outcomes
+from testbed.experiments.studies.design import Design
 from testbed.experiments.studies.identification import IDENTIFICATION
+from testbed.experiments.studies.paper import (
+    Line,
+    PaperCase,
+    StudiedReceiver,
+    chosen_lines,
+    median_delay_error_chips,
+    run_paper_cases,
+)
 from testbed.experiments.studies.roc import DETECTION
-from testbed.experiments.studies.trials import Case, Outcomes, StudiedReceiver, analyser_for, run_cases
-from testbed.signals import load_profile
+from testbed.experiments.tasks import Measure
+from testbed.experiments.trials import intakes
 
 COLUMNS = 2
 
@@ -37,61 +46,67 @@ _LONE_PATH_DB = -4.0  # 20 dB over the preamble: found every time with all its e
 _JOINT = StudiedReceiver("joint").as_shipped()
 
 
-@dataclass(frozen=True)
-class Intake:
-    """A task: the numbers that a receiver takes for each sample, and the share of energy that they keep."""
+def _along_compression(receiver: StudiedReceiver) -> list[StudiedReceiver]:
+    receiver = receiver.as_shipped()
+    return (
+        [replace(receiver, compression=n) for n in _COMPRESSIONS]
+        if receiver.takes("compression")
+        else [receiver]
+    )
 
-    receiver: StudiedReceiver
 
-    def __call__(self) -> list[float]:
-        (info,) = analyser_for(self.receiver.search(load_profile("paper"))).plan.receivers
-        return [info.numbers_a_sample, info.energy_kept]
+def _lines(design: Design) -> dict[Line, list[StudiedReceiver]]:
+    """Each curve, and the receiver of each of its points."""
+    if design.methods:
+        return {line: _along_compression(line.receiver) for line in chosen_lines(design)}
+    csa, mf = StudiedReceiver("csa").as_shipped(), StudiedReceiver("mf").as_shipped()
+    points = {
+        f"C-SA, {label}": _along_compression(replace(csa, sampler=name)) for name, label in _SAMPLERS.items()
+    }
+    points["C-SA, the paper's form"] = [replace(csa, channels=channels) for channels in _CHANNELS]
+    points["MF"] = [mf]
+    return {Line(own[0], label, variant): own for variant, (label, own) in enumerate(points.items())}
 
 
 def panels(design: Design, measure: Measure) -> list[Panel]:
-    csa = StudiedReceiver("csa").as_shipped()
-    lines = {
-        f"C-SA, {label}": [replace(csa, sampler=sampler, compression=n) for n in _COMPRESSIONS]
-        for sampler, label in _SAMPLERS.items()
-    }
-    lines["C-SA, the paper's form"] = [replace(csa, channels=channels) for channels in _CHANNELS]
-    lines["MF"] = [StudiedReceiver("mf").as_shipped()]
-    receivers = [*(receiver for line in lines.values() for receiver in line), _JOINT]
-    intakes = dict(zip(receivers, measure(list(map(Intake, receivers))), strict=True))
-    best = [*lines["C-SA, KL"], _JOINT]
+    lines, best = _lines(design), [*_along_compression(StudiedReceiver("csa")), _JOINT]
+    receivers = [receiver for line in lines.values() for receiver in line]
+    every = list(dict.fromkeys(receivers + best))
+    infos, _ = intakes([PaperCase(receiver).case(design.seed) for receiver in every], measure)
+    taken = dict(zip(every, infos, strict=True))
 
-    def bound(receiver: StudiedReceiver, snr_db: float, scene: str) -> Case:
-        return Case(_JOINT, snr_db, scene, loss_db=round(-10 * math.log10(intakes[receiver][1]), 2))
+    def bound(receiver: StudiedReceiver, snr_db: float, scene: str) -> PaperCase:
+        return PaperCase(
+            _JOINT, snr_db, scene, loss_db=round(-10 * math.log10(taken[receiver].energy_kept), 2)
+        )
 
     snrs_db = design.snrs_db or (8.0, 20.0)
     scenes = [(_LONE_PATH_DB, "one path"), *((snr_db, "paper") for snr_db in snrs_db)]
-    cases = [Case(receiver, *scene) for receiver in receivers for scene in scenes]
+    cases = [PaperCase(receiver, *scene) for receiver in receivers for scene in scenes]
     cases += [bound(receiver, *scene) for scene in scenes for receiver in best]
-    outcomes = run_cases(dict.fromkeys(cases, design.trials), design.seed, measure)
+    outcomes = run_paper_cases(dict.fromkeys(cases, design.trials), design.seed, measure)
 
-    def curve(label: str, line: list[StudiedReceiver], y: Callable[[StudiedReceiver], Estimate]) -> Curve:
-        return Curve(label, [intakes[receiver][0] for receiver in line], list(map(y, line)))
+    def numbers(line: list[StudiedReceiver]) -> list[float]:
+        return [taken[receiver].numbers_a_sample for receiver in line]
 
     def curves(y: Callable[[StudiedReceiver], Estimate]) -> list[Curve]:
-        return [
-            replace(curve(label, line, y), method=line[0].method, variant=variant)
-            for variant, (label, line) in enumerate(lines.items())
-        ]
+        return [line.curve(numbers(points), list(map(y, points))) for line, points in lines.items()]
 
     def panel(
         title: str, y: Quantity, estimate: Callable[[Outcomes], Estimate], snr_db: float, scene: str
     ) -> Panel:
-        measured = curves(lambda receiver: estimate(outcomes[Case(receiver, snr_db, scene)]))
-        limit = curve(
-            "Energy bound", best, lambda receiver: estimate(outcomes[bound(receiver, snr_db, scene)])
-        )
+        measured = curves(lambda receiver: estimate(outcomes[PaperCase(receiver, snr_db, scene)]))
+        limits = [estimate(outcomes[bound(receiver, snr_db, scene)]) for receiver in best]
+        limit = Curve("Energy bound", numbers(best), limits)
         return Panel(f"{title} at {snr_db:g} dB", _NUMBERS, y, [*measured, limit])
 
     made = [
-        Panel("Energy kept", _NUMBERS, _ENERGY, curves(lambda receiver: exactly(intakes[receiver][1]))),
+        Panel(
+            "Energy kept", _NUMBERS, _ENERGY, curves(lambda receiver: exactly(taken[receiver].energy_kept))
+        ),
         panel("One steady path", DETECTION, Outcomes.detection, *scenes[0]),
     ]
     for scene in scenes[1:]:
         made.append(panel("Four users", IDENTIFICATION, Outcomes.identification, *scene))
-        made.append(panel("Four users", _DELAY, Outcomes.median_delay_error_chips, *scene))
+        made.append(panel("Four users", _DELAY, median_delay_error_chips, *scene))
     return made

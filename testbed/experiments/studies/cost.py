@@ -4,25 +4,28 @@ Ten users send random chips. The Doppler step shrinks as the preamble grows, so 
 3080 columns, and P stays 80. One user is heard at 10 dB every 10 ms. "Every shift" is `--exhaustive`;
 "direct" multiplies each window by the whole dictionary, as the paper costs the MF. Storage is counted in
 single precision: for C-SA, the kernels and the compressed dictionary, to which the product adds its Gram
-matrix for speed; for the MF by FFT, each user's spectrum over at least four windows.
+matrix for speed; for the MF by FFT, each user's spectrum over at least four windows. Receivers that the user
+chose take the place of those with screening.
 """
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from captures import Samples
-from testbed import algorithms
+from captures import Block, Samples
+from captures.support.cache import cache_key
+from testbed import algorithms, own_code
 from testbed.experiments.figures import Curve, Panel, Quantity
 from testbed.experiments.intervals import exactly, geometric_mean
-from testbed.experiments.studies.design import Design, Measure
-from testbed.experiments.studies.trials import SAMPLES_A_CHIP, timed_search
+from testbed.experiments.studies.design import Design
+from testbed.experiments.studies.paper import RATE_HZ, SAMPLES_A_CHIP, Line, chosen_lines
+from testbed.experiments.tasks import Measure
+from testbed.experiments.trials import timed_search
 from testbed.receivers import METHODS
-from testbed.results.views.palette import method_title
-from testbed.search import Search
+from testbed.receivers.common.plan import StreamFormat
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.simulation import Scene, simulate
 
@@ -35,12 +38,15 @@ _DURATION_S, _DIRECT_SHIFTS = 0.05, 256
 _CHANNELS, _SHIFT = 80, 10 * SAMPLES_A_CHIP  # the paper's P and N
 
 _DIRECT, _GRAM = "MF, direct", "C-SA with its Gram matrix"
-_STYLES = {_DIRECT: ("mf", 1), _GRAM: ("csa", 3)} | {method_title(method): (method, 0) for method in METHODS}
+_STYLES = {"MF": ("mf", 0), "C-SA": ("csa", 0), _DIRECT: ("mf", 1), _GRAM: ("csa", 3)}
 
 
 def panels(design: Design, measure: Measure) -> list[Panel]:
     lengths, repeats = design.chips or (127, 255, 511, 1023, 2047), min(2 + design.trials // 100, 30)
-    results = measure([Cost(chips, repeats, design.seed) for chips in reversed(lengths)])[::-1]
+    lines = tuple(chosen_lines(design) or map(Line.of, METHODS))
+    code = cache_key(own_code.sources(design.loaded))
+    results = measure([Cost(chips, repeats, design.seed, lines, code) for chips in reversed(lengths)])[::-1]
+    styles = {line.label: (line.receiver.method, line.variant) for line in lines} | _STYLES
     made = []
     for title in results[0]:
         quantity, estimate = (_STORAGE, exactly) if title == "Storage" else (_TIME, geometric_mean)
@@ -49,7 +55,7 @@ def panels(design: Design, measure: Measure) -> list[Panel]:
                 {"MF": "MF, by FFT", "C-SA": "C-SA, P = 80"}.get(label, label),
                 lengths,
                 [estimate(result[title][label]) for result in results],
-                *_STYLES[label],
+                *styles[label],
             )
             for label in results[0][title]
         ]
@@ -64,20 +70,26 @@ class Cost:
     chips: int
     repeats: int
     seed: int
+    screened: tuple[Line, ...]
+    code: str  # stands for the user's own, so that the journal sees a change in it
 
     def __call__(self) -> dict[str, dict[str, Any]]:
         profile = self._profile()
         samples = simulate(Scene(profile, 10.0, active=1, seed=self.seed), _DURATION_S).samples
 
-        def times_us(method: str, exhaustive: bool) -> list[float]:
-            search = Search(profile, (method,), channels=_CHANNELS, exhaustive=exhaustive)
-            timed_search(search, samples)  # a receiver loads and builds some things at its first burst
-            return [
-                1e6 * timed_search(search, samples)[1] * _SHIFT / len(samples) for _ in range(self.repeats)
-            ]
+        def times_us(line: Line, exhaustive: bool) -> list[float]:
+            receiver = line.receiver.as_shipped()
+            receiver = replace(receiver, channels=_CHANNELS) if receiver.takes("channels") else receiver
+            job = (
+                replace(receiver.search(profile), exhaustive=exhaustive),
+                StreamFormat(RATE_HZ),
+                Block(samples, 0),
+            )
+            timed_search(*job)  # a receiver loads and builds some things at its first burst
+            return [1e6 * timed_search(*job)[1] * _SHIFT / len(samples) for _ in range(self.repeats)]
 
-        screened = {method_title(method): times_us(method, False) for method in METHODS}
-        every = {method_title(method): times_us(method, True) for method in ("mf", "csa")}
+        screened = {line.label: times_us(line, False) for line in self.screened}
+        every = {line.label: times_us(line, True) for line in map(Line.of, ("mf", "csa"))}
         phi = algorithms.dictionary(profile)
         every[_DIRECT] = [_direct_us(phi, samples) for _ in range(self.repeats)]
 

@@ -12,51 +12,47 @@ from dataclasses import replace
 import numpy as np
 
 from testbed import algorithms
-from testbed.experiments.figures import Curve, Panel, Quantity
+from testbed.experiments.figures import SNR, Curve, Panel, Quantity
 from testbed.experiments.intervals import exactly
-from testbed.experiments.studies.design import PAPER_SNRS_DB, SNR, Design, Measure
-from testbed.experiments.studies.trials import (
+from testbed.experiments.outcomes import Outcomes
+from testbed.experiments.studies.design import PAPER_SNRS_DB, Design
+from testbed.experiments.studies.paper import (
     RATE_HZ,
     SAMPLES_A_CHIP,
-    Case,
-    Outcomes,
-    StudiedReceiver,
-    run_cases,
+    Line,
+    PaperCase,
+    chosen_lines,
+    delay_rmse_chips,
+    run_paper_cases,
 )
+from testbed.experiments.tasks import Measure
 from testbed.signals import Preamble, load_profile
 
 COLUMNS = 2
 ERRORS = {
-    Quantity("delay_rmse_chips", "Delay RMSE (chips)", log=True): Outcomes.delay_rmse_chips,
+    Quantity("delay_rmse_chips", "Delay RMSE (chips)", log=True): delay_rmse_chips,
     Quantity("doppler_rmse_hz", "Doppler RMSE (Hz)", log=True): Outcomes.doppler_rmse_hz,
 }
 
-_RECEIVERS = (
-    StudiedReceiver("mf"),
-    StudiedReceiver("dsa"),
-    StudiedReceiver("csa", 60),
-    StudiedReceiver("csa", 100),
-    StudiedReceiver("joint"),
-)
+_LINES = (Line.of("mf"), Line.of("dsa"), Line.of("csa", 60), Line.of("csa", 100), Line.of("joint"))
 _SCENES = {"paper": ("Four users, two fading paths each", 4), "one path": ("One steady path", 1)}
 
 
 def panels(design: Design, measure: Measure) -> list[Panel]:
-    snrs_db = design.snrs_db or PAPER_SNRS_DB
+    snrs_db, lines = design.snrs_db or PAPER_SNRS_DB, chosen_lines(design, size_known=True) or _LINES
     cases = {
-        (scene, receiver): [Case(replace(receiver, active=active), snr_db, scene) for snr_db in snrs_db]
+        (scene, line): [PaperCase(replace(line.receiver, active=active), snr_db, scene) for snr_db in snrs_db]
         for scene, (_, active) in _SCENES.items()
-        for receiver in _RECEIVERS
+        for line in lines
     }
-    outcomes = run_cases(
+    outcomes = run_paper_cases(
         {case: design.trials for own in cases.values() for case in own}, design.seed, measure
     )
     made = []
     for scene, (title, _) in _SCENES.items():
         for (quantity, error), guides in zip(ERRORS.items(), _guides(snrs_db), strict=True):
             curves = [
-                receiver.curve(snrs_db, [error(outcomes[case]) for case in cases[scene, receiver]])
-                for receiver in _RECEIVERS
+                line.curve(snrs_db, [error(outcomes[case]) for case in cases[scene, line]]) for line in lines
             ]
             made.append(Panel(title, SNR, quantity, curves + (guides[:1] if scene == "paper" else guides)))
     return made
