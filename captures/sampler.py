@@ -70,6 +70,13 @@ class Sampler:
     def is_identity(self) -> bool:
         return self.kernels.size == self.hop == 1 and self.lead == 0 and bool(self.kernels[0, 0] == 1)
 
+    def stacked(self, steps: int) -> "Sampler":
+        """The same measurements in the same order, with that many steps taken as one."""
+        kernels = np.zeros((self.taps + (steps - 1) * self.hop, steps, self.channels), self.kernels.dtype)
+        for step in range(steps):
+            kernels[step * self.hop :, step][: self.taps] = self.kernels
+        return Sampler(kernels.reshape(len(kernels), -1), steps * self.hop, self.lead)
+
     def steps(self, start: int, stop: int) -> range:
         """Those that stand for any of the samples from `start` up to `stop`."""
         return range(start // self.hop, -(-stop // self.hop))
@@ -91,6 +98,13 @@ class Sampler:
         if self.is_identity:
             return samples
         *others, count = samples.shape
+        if self._wide is not self:
+            steps, first = (
+                self.steps(start, start + count),
+                self._wide.covering(start, start + 1).start // self.hop,
+            )
+            numbers = self._wide.measure(samples, start)
+            return numbers[..., (steps.start - first) * self.channels : (steps.stop - first) * self.channels]
         steps, before = self.steps(start, start + count), start % self.hop + self.lead
         width = max((len(steps) - 1) * self.hop + self.taps, before + count, self.taps)
         parts = np.zeros((2, *others, width))  # real products are four times as quick as complex ones
@@ -116,6 +130,10 @@ class Sampler:
         """
         if self.is_identity:
             return measurements
+        if self._wide is not self:
+            *others, count = measurements.shape
+            whole = np.pad(measurements, [(0, 0)] * len(others) + [(0, -count % self._wide.channels)])
+            return self._wide.adjoint(whole)[..., : count // self.channels * self.hop]
         pieces = self.by_step(measurements).astype(np.complex64, copy=False) @ self._rows
         *others, count, _ = pieces.shape
         if (self.taps, self.lead) == (self.hop, 0):
@@ -141,6 +159,11 @@ class Sampler:
         by_lag = np.zeros(max(1024, 8 * self.hop, 1 << (2 * self.taps).bit_length()), complex)
         by_lag[lags] = self._correlation[lags] * own[lags].conj()
         return np.maximum(np.fft.fft(by_lag).real, 0)
+
+    @cached_property
+    def _wide(self) -> "Sampler":
+        """A long kernel with a short hop is several times quicker to apply when steps are stacked."""
+        return self if self.taps <= 8 * self.hop else self.stacked(self.taps // (2 * self.hop))
 
     @cached_property
     def _rows(self) -> Samples:

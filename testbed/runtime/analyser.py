@@ -65,7 +65,9 @@ class FrameAnalyser:
                 refused[method] = str(error)
                 if not tolerant or len(refused) == len(search.methods):
                     raise
-        longest = max(each.space.source_sampler.taps for each in self._inputs) - 1
+        longest = (
+            max(max(each.space.white_sampler.taps, each.space.white_sampler.hop) for each in self._inputs) - 1
+        )
         step = space.decimation
         self.plan = Plan(
             Framing(core, self._margin + math.ceil(longest / step) * step, step, space.slack * step),
@@ -89,9 +91,8 @@ class FrameAnalyser:
             check_stream_sampler(space)
         elif not space.stream.sampler.is_identity:
             raise InputError(
-                f"{method} needs the samples, and a compressed capture holds only csa's measurements of "
-                "them. "
-                "Use `method=csa`."
+                f"{method} needs the samples, and a compressed stream holds only measurements of them. "
+                "Use `method=csa`, or a receiver of your own."
             )
         receiver = module.build(space)
         views = receiver.views if isinstance(receiver, SparseReceiver) else None

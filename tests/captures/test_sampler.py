@@ -13,6 +13,8 @@ SAMPLERS = {
     "identity": IDENTITY,
     "blocks": Sampler.of_blocks(np.linalg.qr(RANDOM.standard_normal((12, 6)).view(complex))[0]),
     "filter": Sampler.of_filter(TAPS, 4),
+    "long filter": Sampler.of_filter(np.tile(TAPS, 3), 3),
+    "stacked filter": Sampler.of_filter(TAPS, 4).stacked(3),
     "overlapping blocks": Sampler(RANDOM.standard_normal((20, 3)), hop=12, lead=3),
 }
 X = RANDOM.standard_normal((2, 480)).view(complex).astype(np.complex64)  # two antennas
@@ -42,7 +44,7 @@ def test_the_energy_kept_is_the_mean_over_the_delays(sampler):
     waveform = X[0, :30]
     kept = sampler.kept(waveform)
     turned = waveform * np.exp(2j * np.pi * np.arange(30) * 100 / len(kept))
-    delayed = [np.pad(turned, (48 + delay, 48)) for delay in range(sampler.hop)]
+    delayed = [np.pad(turned, (96 + delay, 96)) for delay in range(sampler.hop)]
     assert kept[100] == pytest.approx(np.mean([np.sum(abs(sampler.measure(x)) ** 2) for x in delayed]), 1e-4)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from captures.block import Block, Samples, gather
 from captures.support.errors import InputError
 from testbed.algorithms.dsp import mixed
-from testbed.kernels.filters import decimated
+from testbed.kernels.filters import decimated, filtered
 from testbed.receivers.common.arrivals import Baseband
 from testbed.receivers.common.plan import Frame
 from testbed.receivers.common.sampling import measured_at_baseband
@@ -27,7 +27,7 @@ class FrontEnd:
 
     def condition(self, frame: Frame) -> Baseband:
         space, sampler = self._space, self._space.source_sampler
-        span = sampler.covering(frame.core.start - self._margin, frame.core.stop + self._margin)
+        span = space.white_sampler.covering(frame.core.start - self._margin, frame.core.stop + self._margin)
         held = frame.block(space.stream.sampler)
         block = held.between(span.start, span.stop)
         block = block if block.length == len(span) else gather([held], span.start, span.stop)
@@ -35,6 +35,9 @@ class FrontEnd:
             _scale(block.measurements, block.start)  # so that a NaN is named before it is spread
         # This is the boundary of compression: nothing past it is given anything but the measurements.
         block = block.measured_by(sampler)
+        if space.white_sampler is not sampler:
+            white = np.array([filtered(row, space.whitening) for row in block.measurements])
+            block = Block(white, block.start, sampler=space.white_sampler)
         condition = self._from_measurements if space.compresses else self._from_samples
         return condition(block, frame.valid, frame.core)
 

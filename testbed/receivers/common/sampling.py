@@ -7,7 +7,6 @@ from captures.block import Block, Samples
 from captures.sampler import Sampler
 from testbed.algorithms.dsp import mixed, phasors, power
 from testbed.kernels.filters import DECIMATION_REACH, decimated
-from testbed.kernels.levels import independent_share
 
 # Shares of energy are taken to be at least this, so that they can be divided by. It has to be below any true
 # share, or the level would read too low where the sampler is blind, and noise would be reported there.
@@ -53,7 +52,7 @@ def noise_envelope(sampler: Sampler, taps: Samples) -> NDArray[np.float64]:
     """[sample of a step]: the power of back-projected noise after the filter `taps`, over its mean."""
     powers = power(_responses(sampler, taps)).sum(axis=0)
     places = (np.arange(len(powers)) - sampler.lead - len(taps) // 2) % sampler.hop
-    return np.bincount(places, powers) * sampler.hop / powers.sum()
+    return np.bincount(places, powers, sampler.hop) * sampler.hop / powers.sum()
 
 
 def noise_dof(sampler: Sampler, taps: Samples, width: int) -> float:
@@ -63,8 +62,11 @@ def noise_dof(sampler: Sampler, taps: Samples, width: int) -> float:
     depends on where they begin within a step, and the harmonic mean suits a threshold.
     """
     hop, responses = sampler.hop, _responses(sampler, taps)
-    if hop == 1:  # Q is Toeplitz, and the sum has a closed form
-        return width * independent_share(responses[0] / np.linalg.norm(responses[0]))
+    if sampler.channels == 1 or sampler.taps > 2 * hop:  # a filter: Q is alike everywhere, and banded
+        size = responses.shape[1]
+        grams = [responses[:, lag:] @ responses[:, : size - lag].conj().T for lag in range(0, size, hop)]
+        squares = 2 * sum(power(gram).sum() for gram in grams) - power(grams[0]).sum()
+        return float(width / hop * np.trace(grams[0]).real ** 2 / squares)
     seen, inverses = min(width, 4 * hop), []
     for start in np.arange(4) * hop // 4 + sampler.lead + len(taps) // 2:
         parts = (responses[:, max(0, at) : at + seen] for at in range(start, -seen, -hop))

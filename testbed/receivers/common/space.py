@@ -24,6 +24,7 @@ from testbed.receivers.common.decimation import decimation_for, with_template_ra
 from testbed.receivers.common.plan import StreamFormat
 from testbed.receivers.common.sampling import at_baseband, kept_within
 from testbed.receivers.common.templates import Templates
+from testbed.receivers.common.whitening import whitened
 from testbed.search import Search, method_settings
 
 _COARSE_CYCLES = 0.66  # the screen's Doppler step, over one preamble. It loses at most 1.6 dB between cells
@@ -52,8 +53,9 @@ class SearchSpace(DelayDopplerGrid):
         profile = with_template_rates(search.profile, stream.sample_rate_hz)
         reach_hz = max_doppler_hz + (search.max_offset_hz or 0.0)
         self.decimation = decimation_for(profile, search.candidates, stream.sample_rate_hz, reach_hz)
-        while self.compresses and source_sampler.hop % self.decimation:
+        while self.compresses and source_sampler.channels > 1 and source_sampler.hop % self.decimation:
             self.decimation -= 1
+        self.whitening, self.white_sampler = whitened(source_sampler, self.decimation)
         super().__init__(profile, search.candidates, stream.sample_rate_hz / self.decimation, max_doppler_hz)
 
         self.offset = stream.offset_hz / stream.sample_rate_hz  # in cycles a sample of the source
@@ -109,7 +111,7 @@ class SearchSpace(DelayDopplerGrid):
     @cached_property
     def sampler(self) -> Sampler:
         """The same at baseband and at the receivers' rate. The front end undoes one that loses nothing."""
-        return at_baseband(self.source_sampler, self.offset, self.decimation) if self.compresses else IDENTITY
+        return at_baseband(self.white_sampler, self.offset, self.decimation) if self.compresses else IDENTITY
 
     @cached_property
     def packed_sampler(self) -> projection.Kernels:

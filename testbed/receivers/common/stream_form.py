@@ -58,9 +58,8 @@ def stream_sampler(space: SearchSpace) -> Sampler:
 
 def stream_info(space: SearchSpace) -> ReceiverInfo:
     compression, kept = space.source_sampler.compression, float(space.templates.energy_kept.mean())
-    how = f"N = {compression:.3g}" + (
-        "" if space.stream.sampler.is_identity else ", the capture's own kernels"
-    )
+    whose = ", the capture's own kernels" if space.stream.sampler.channels > 1 else ", the radio's filter"
+    how = f"N = {compression:.3g}" + ("" if space.stream.sampler.is_identity else whose)
     return ReceiverInfo.compressive(space.search.methods[0], "stream", 1 / compression, kept, how)
 
 
