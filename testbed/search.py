@@ -45,6 +45,7 @@ class Search:
     exhaustive: bool = False
     compression: float | None = None
     min_match: float | None = None
+    antenna_spacing: float | None = None
     loaded: tuple[own_code.OwnFunction, ...] = ()  # what each FILE.py:FUNCTION above stands for
     # What the user's own sampler has answered, and to what. It travels with the search and all its copies, so
     # that a sampler that draws at random is still one sampler for every worker and for the recorder.
@@ -109,6 +110,8 @@ class Search:
         """The settings as JSON values, for a capture to keep. A function is kept by its name alone, and a
         setting that no receiver uses is left at its default."""
         values = self.fields() | {name: SETTINGS[name].default for name in self.unused()}
+        if self.antenna_spacing is None:  # what needs no newer key is written as earlier releases wrote it
+            del values["antenna_spacing"]
         values["max_offset_hz"] = self.max_offset_hz or 0.0
         return {name: own_code.name_of(value) if callable(value) else value for name, value in values.items()}
 

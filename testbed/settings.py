@@ -206,6 +206,10 @@ _DECLARED = (
         help=f"How dsa and csa find the paths: {', '.join(SOLVERS)}, or your own as FILE.py:FUNCTION.",
     ),
     Setting(
+        "antenna_spacing", "Antenna spacing", "number", metavar="X", low=1e-3, high=1e3,
+        help="The antennas lie on a line, this many wavelengths apart. Each path then gets its angle.",
+    ),
+    Setting(
         "exhaustive", "Exhaustive", "switch", default=False,
         help="Search every shift in full, without screening. Slow.",
     ),

@@ -53,6 +53,7 @@ def acquire(
     duration_s: float | None = None,
     compression: float | None = None,
     min_match: float | None = None,
+    antenna_spacing: float | None = None,
 ) -> list[Detection]:
     """Find who transmitted, when, over which paths and at what carrier offset.
 

@@ -15,7 +15,20 @@ class Path:
     sample: float
     doppler_hz: float
     power_db: float  # mean power over the preamble, relative to full scale
-    phase_rad: float  # at time zero
+    phase_rad: float  # at time zero, on the first antenna
+    # With several antennas: its complex amplitude on each at time zero, at full scale 1. `power_db` is their
+    # mean power. The angle is from broadside, and needs the antennas' spacing.
+    gains: tuple[complex, ...] | None = None
+    angle_deg: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = {key: value for key, value in vars(self).items() if value is not None}
+        return fields | ({"gains": [[gain.real, gain.imag] for gain in self.gains]} if self.gains else {})
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> Self:
+        gains = fields.get("gains") and tuple(complex(*pair) for pair in fields["gains"])
+        return cls(**fields | {"gains": gains})
 
 
 @dataclass(frozen=True)
@@ -33,12 +46,12 @@ class Detection:
 
     def to_dict(self) -> dict[str, Any]:
         """Truth, and detections that an earlier release stored, have no `match`."""
-        fields = {**vars(self), "paths": [dict(vars(path)) for path in self.paths]}
+        fields = {**vars(self), "paths": [path.to_dict() for path in self.paths]}
         return {key: value for key, value in fields.items() if value is not None}
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> Self:
-        return cls(**{**fields, "paths": tuple(Path(**path) for path in fields["paths"])})
+        return cls(**{**fields, "paths": tuple(map(Path.from_dict, fields["paths"]))})
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,12 +42,13 @@ def test_the_public_names_are_a_promise():
     assert " ".join(inspect.signature(testbed.acquire).parameters) == (
         "samples_or_path sample_rate_hz profile template method channels users active max_doppler_hz "
         "max_offset_hz false_alarm_rate periods repeat_s rule sampler solver exhaustive format offset_hz "
-        "invert dataset row full_scale header_bytes center_hz start_s duration_s compression min_match"
+        "invert dataset row full_scale header_bytes center_hz start_s duration_s compression min_match "
+        "antenna_spacing"
     )
     names = [" ".join(f.name for f in dataclasses.fields(kind)) for kind in (testbed.Detection, testbed.Path)]
     assert names == [
         "user sample time_s doppler_hz snr_db method paths match",
-        "sample doppler_hz power_db phase_rad",
+        "sample doppler_hz power_db phase_rad gains angle_deg",
     ]
 
 

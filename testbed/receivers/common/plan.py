@@ -17,6 +17,8 @@ class StreamFormat:
     offset_hz: float = 0.0  # where the signal sits in the samples
     is_complex: bool = True
     sampler: Sampler = IDENTITY  # the source's own, which took the measurements that its blocks carry
+    antennas: int = 1
+    calibration: tuple[complex, ...] | None = None  # each antenna's own gain, which is divided out of results
 
 
 @dataclass(frozen=True)
