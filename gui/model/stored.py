@@ -29,7 +29,8 @@ def checked_rows(capture: CaptureReader, table: str) -> Iterator[Detection]:
     methods = (TRUTH,) if table == "truth" else METHODS
     for row in stored_rows(capture, table):
         numbers = [row.sample, row.time_s, row.doppler_hz, row.snr_db, row.match or 0.0]
-        numbers += [value for path in row.paths for value in vars(path).values()]
+        for path in row.paths:
+            numbers += [path.sample, path.doppler_hz, path.power_db, path.phase_rad, path.angle_deg or 0.0]
         named = isinstance(row.user, str) and isinstance(row.method, str)
         named = named and (method_name(row.method) in methods or (table != "truth" and is_own(row.method)))
         if not (named and row.paths and all(map(_is_number, numbers))):

@@ -1,5 +1,6 @@
 """Detections in time order, in bounded memory."""
 
+import math
 from array import array
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable, Iterator
@@ -14,20 +15,36 @@ SAMPLE, USER = itemgetter(0), itemgetter(1)
 
 
 def to_row(found: Detection) -> Row:
-    packed = array("d", [found.time_s, *(value for path in found.paths for value in vars(path).values())])
+    numbers = [value for path in found.paths for value in _numbers(path)]
+    packed = array("d", [found.time_s, len(found.paths), *numbers])
     sample, doppler_hz, snr_db = map(float, (found.sample, found.doppler_hz, found.snr_db))
     return sample, found.user, found.method, doppler_hz, snr_db, found.match, packed.tobytes()
 
 
 def to_detection(row: Row) -> Detection:
     sample, user, method, doppler_hz, snr_db, match, packed = row
-    time_s, *values = array("d", packed)
-    paths = tuple(Path(*values[k : k + 4]) for k in range(0, len(values), 4))
+    time_s, count, *values = array("d", packed)
+    width = len(values) // int(count or 1) or 1
+    paths = tuple(_path(values[k : k + width]) for k in range(0, len(values), width))
     return Detection(user, sample, time_s, doppler_hz, snr_db, method, paths, match)
 
 
 def path_count(row: Row) -> int:
-    return len(row[6]) // 32
+    return int(array("d", row[6][8:16])[0])
+
+
+def _numbers(path: Path) -> list[float]:
+    numbers = [path.sample, path.doppler_hz, path.power_db, path.phase_rad]
+    if path.gains or path.angle_deg is not None:
+        numbers += [math.nan if path.angle_deg is None else path.angle_deg]
+        numbers += [part for gain in path.gains or () for part in (gain.real, gain.imag)]
+    return numbers
+
+
+def _path(numbers: list[float]) -> Path:
+    angle_deg = numbers[4] if len(numbers) > 4 and not math.isnan(numbers[4]) else None
+    gains = tuple(map(complex, numbers[5::2], numbers[6::2]))
+    return Path(numbers[0], numbers[1], numbers[2], numbers[3], gains or None, angle_deg)
 
 
 class DetectionLog:
