@@ -27,8 +27,9 @@ class Path:
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> Self:
-        gains = fields.get("gains") and tuple(complex(*pair) for pair in fields["gains"])
-        return cls(**fields | {"gains": gains})
+        if fields.get("gains"):
+            fields = fields | {"gains": tuple(complex(*pair) for pair in fields["gains"])}
+        return cls(**fields)
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def whitened(sampler: Sampler, decimation: int) -> tuple[np.ndarray, Sampler]:
     size = 1 << (8 * (sampler.taps // hop + _MOST_STEPS)).bit_length()
     folded = (np.abs(np.fft.fft(kernel, size * hop)) ** 2).reshape(hop, size).mean(axis=0)
     passed = folded**2 / (folded**2 + (_ROUNDING_NOISE * folded.max()) ** 2)
-    taps = np.fft.fftshift(np.fft.ifft(passed / np.sqrt(folded + 1e-12 * folded.max())))
+    taps: np.ndarray = np.fft.fftshift(np.fft.ifft(passed / np.sqrt(folded + 1e-12 * folded.max())))
     taps = taps if np.iscomplexobj(kernel) else taps.real
     beyond = 2 * np.cumsum(np.abs(taps[: size // 2]) ** 2)[::-1] / np.sum(np.abs(taps) ** 2)
     half = min(int(np.argmax(beyond < _LEFT_OUT)), _MOST_STEPS)
