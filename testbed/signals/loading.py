@@ -14,13 +14,17 @@ import captures
 from captures.support.errors import InputError
 from captures.support.text import read_text
 from testbed.signals import limits
-from testbed.signals.profile import Grid, Profile, Signal, User, ZadoffChu
+from testbed.signals.profile import Grid, Profile, Signal
+from testbed.signals.user import User, ZadoffChu
 
 _FOLDER = Path(__file__).parent / "profiles"
 BUILT_IN_PROFILES = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
 
 _MODELS = (Profile, Signal, Grid, User, ZadoffChu)
-_KEYS = ["template", *(field.alias or key for model in _MODELS for key, field in model.model_fields.items())]
+_KEYS = [
+    *("template", "family"),
+    *(field.alias or key for model in _MODELS for key, field in model.model_fields.items()),
+]
 
 
 def load_profile(source: str | Path | Profile) -> Profile:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -28,6 +28,7 @@ class Preamble:
     duration: float  # the period when it is repeated back to back
     lead: int  # the pulse's skirts reach this far before time zero, and as far past `duration`
     chip: float  # samples a chip; for a template, one over its bandwidth
+    carrier: float = 0.0  # the user's own, in cycles a sample. It is part of the waveform
 
     @property
     def length(self) -> int:
@@ -42,6 +43,14 @@ class Preamble:
     def delayed(self, delay: float) -> Values:
         """`length` samples, with time zero at index `lead + delay`."""
         return self.at(np.arange(self.length) - self.lead - delay)
+
+    def on_carrier(self, carrier: float) -> "Preamble":
+        """Moved up by that many cycles a sample, with the carrier's phase at 0 at time zero."""
+
+        def at(times: Times) -> Values:
+            return self.at(times) * np.exp(2j * np.pi * carrier * times)
+
+        return replace(self, at=at, carrier=self.carrier + carrier) if carrier else self
 
 
 def root_raised_cosine(chips: Times, rolloff: float) -> Times:

@@ -3,116 +3,24 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from captures.support.errors import InputError
-from testbed.signals import sequences
-from testbed.signals.limits import MAX_PREAMBLE_SAMPLES, MAX_SYMBOLS, check_lengths, check_user_count
+from testbed.signals.families import with_families_listed
+from testbed.signals.limits import MAX_PREAMBLE_SAMPLES, check_lengths, check_user_count
+from testbed.signals.modulation import fsk, fsk_oversampling
 from testbed.signals.preamble import Preamble, rectangular_preamble, rrc_preamble, template_preamble
+from testbed.signals.section import Count, NotNegative, Positive, ProfileSection, Signed
 from testbed.signals.standards import STANDARDS
+from testbed.signals.user import User
 
 PAPER_MAX_DOPPLER_HZ = 2500.0
 _MOST_OVERSAMPLING = 64  # a template's own rate over the capture's; the resampling filter grows with it
-_KINDS = ("polynomial", "gold", "gps", "barker", "zadoff_chu", "chips", "standard")
-
-Positive = Annotated[float, Field(gt=0, lt=1e11, strict=True)]
-NotNegative = Annotated[float, Field(ge=0, lt=1e11, strict=True)]
-Count = Annotated[int, Field(ge=1, strict=True)]
-Pairs = tuple[tuple[float, float], ...]  # I and Q
+_DEFAULT_BT = {"gfsk": 0.5, "gmsk": 0.3}  # those of Bluetooth and of GSM
+_MOST_INDEX = 1000  # of FSK
 
 
-class _ProfileSection(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class ZadoffChu(_ProfileSection):
-    root: Count
-    length: Annotated[Count, Field(le=MAX_SYMBOLS)]
-
-
-def _chips(listed: Any) -> tuple[float, ...] | Pairs:
-    """Real chips as numbers. If one is written as a pair [I, Q] or as text like "1+2j", all become pairs."""
-    if not isinstance(listed, list | tuple | np.ndarray) or not 2 <= len(listed) <= MAX_SYMBOLS:
-        raise ValueError(f"give a list of 2 to {MAX_SYMBOLS} chips, which is the limit")
-    values = []
-    for chip in listed:
-        try:
-            if isinstance(chip, list | tuple):
-                real, imaginary = chip
-                chip = complex(real, imaginary)
-            values.append(complex(chip.replace(" ", "").replace("i", "j") if isinstance(chip, str) else chip))
-        except (TypeError, ValueError, OverflowError):
-            raise ValueError(f'chip {len(values)} is no number. Write 1, [0.7, -0.7] or "0.7-0.7j"') from None
-    if not np.isfinite(values).all():
-        raise ValueError("every chip must be a finite number")
-    if any(value.imag for value in values) or any(isinstance(chip, list | tuple) for chip in listed):
-        return tuple((value.real, value.imag) for value in values)
-    return tuple(value.real for value in values)
-
-
-class User(_ProfileSection):
-    """One preamble: a sequence of chips, a standard's waveform, or a template's samples in `iq`."""
-
-    polynomial: int | None = None
-    state: tuple[int, ...] | None = None
-    gold: tuple[int, int] | None = None
-    delay: int | None = None
-    gps: int | None = None
-    barker: int | None = None
-    zadoff_chu: ZadoffChu | None = None
-    chips: Annotated[tuple[Any, ...], BeforeValidator(_chips)] | None = None
-    standard: str | None = None
-    iq: Annotated[Pairs, Field(min_length=4, max_length=MAX_SYMBOLS, fail_fast=True)] | None = None
-    sample_rate_hz: Positive | None = None  # of `iq`; None stands for the capture's
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if sum(getattr(self, kind) is not None for kind in (*_KINDS, "iq")) != 1:
-            raise ValueError(f"give exactly one of {', '.join(_KINDS)} and template")
-        for key, owner in (("state", "polynomial"), ("delay", "gold"), ("sample_rate_hz", "iq")):
-            if getattr(self, key) is not None and getattr(self, owner) is None:
-                raise ValueError(f"{key} goes with {owner.replace('iq', 'template')}")
-        if self.standard is not None and self.standard not in STANDARDS:
-            raise ValueError(f"there is no standard {self.standard!r}. Choose from: {', '.join(STANDARDS)}")
-        return self
-
-    @property
-    def is_template(self) -> bool:
-        """Whether `symbols` are samples of a waveform, rather than chips that still need a pulse."""
-        return self.iq is not None or self.standard is not None
-
-    @property
-    def length(self) -> int:
-        """The number of `symbols`, without the cost of making a long sequence."""
-        if polynomial := self.polynomial or (self.gold and self.gold[0]):
-            return (1 << min(polynomial.bit_length() - 1, sequences.MAX_DEGREE)) - 1
-        if self.zadoff_chu is not None:
-            return self.zadoff_chu.length
-        if self.gps is not None:
-            return 1023
-        return len(self.chips or self.iq or self.symbols())
-
-    def symbols(self) -> np.ndarray:
-        """The chips, or the samples of a template."""
-        if self.polynomial is not None:
-            return sequences.m_sequence(self.polynomial, self.state)
-        if self.gold is not None:
-            return sequences.gold_code(*self.gold, self.delay or 0)
-        if self.gps is not None:
-            return sequences.gps_code(self.gps)
-        if self.barker is not None:
-            return sequences.barker_code(self.barker)
-        if self.zadoff_chu is not None:
-            return sequences.zadoff_chu(self.zadoff_chu.root, self.zadoff_chu.length)
-        if self.standard is not None:
-            return STANDARDS[self.standard].samples()
-        values = np.array(self.chips or self.iq)
-        if values.ndim == 1:
-            return 1 - 2 * values if set(self.chips or ()) == {0, 1} else values
-        return values[:, 0] + 1j * values[:, 1] if values[:, 1].any() else values[:, 0]
-
-
-class Signal(_ProfileSection):
+class Signal(ProfileSection):
     """How preambles go on the air."""
 
     sample_rate_hz: Positive = 2e6  # what a radio is set to unless told otherwise
@@ -122,15 +30,46 @@ class Signal(_ProfileSection):
     span_chips: Annotated[Count, Field(le=64)] = 6
     repeat_s: Positive | None = None
     back_to_back: bool = False
+    modulation: Literal["fsk", "gfsk", "gmsk"] | None = None  # None sends each chip as a `pulse`
+    deviation_hz: Signed | None = None  # the frequency of a one bit
+    bt: Annotated[float, Field(ge=0.1, le=10)] | None = None
+    differential: bool | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.back_to_back and self.repeat_s is not None:
             raise ValueError("give repeat_s or back_to_back, not both")
+        for key in ("deviation_hz", "bt", "differential"):
+            if getattr(self, key) is not None and self.modulation is None:
+                raise ValueError(f'{key} goes with a modulation, such as modulation = "gfsk"')
+        if self.modulation is None:
+            return self
+        for key in ("pulse", "rolloff", "span_chips"):
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(f"{self.modulation} has no {key}. Remove it")
+        if self.modulation == "fsk" and self.bt is not None:
+            raise ValueError('bt goes with a Gaussian filter. Write modulation = "gfsk"')
+        if self.modulation == "gmsk" and self.deviation_hz is not None:
+            raise ValueError('gmsk deviates by a quarter of the chip rate. For deviation_hz, write "gfsk"')
+        if self.modulation != "gmsk" and not self.deviation_hz:
+            raise ValueError(f"{self.modulation} needs deviation_hz, the frequency of a one bit")
+        if self.chip_rate_hz and abs(self.modulation_index) > _MOST_INDEX:
+            raise ValueError(f"deviation_hz is over {_MOST_INDEX // 2} times chip_rate_hz, the limit")
         return self
 
+    @property
+    def modulation_index(self) -> float:
+        """h: a one bit turns the phase by pi h."""
+        return 2 * self.deviation_hz / self.chip_rate_hz if self.deviation_hz and self.chip_rate_hz else 0.5
 
-class Grid(_ProfileSection):
+    def modulated(self, levels: np.ndarray) -> np.ndarray:
+        """FSK's samples. If `differential`, a bit is high if it equals the one before, as in GSM."""
+        if self.differential:
+            levels = levels * np.append(1, levels[:-1])
+        return fsk(levels, self.modulation_index, self.bt or _DEFAULT_BT.get(self.modulation or ""))
+
+
+class Grid(ProfileSection):
     """The search, unless flags say otherwise. None is worked out from the preambles."""
 
     own_max_doppler_hz: NotNegative | None = Field(default=None, alias="max_doppler_hz")
@@ -148,7 +87,7 @@ class Grid(_ProfileSection):
         return PAPER_MAX_DOPPLER_HZ if self.own_max_doppler_hz is None else self.own_max_doppler_hz
 
 
-class Profile(_ProfileSection):
+class Profile(ProfileSection):
     """A set of named preambles, how they are sent, and how they are searched for."""
 
     name: str = "custom"
@@ -158,8 +97,9 @@ class Profile(_ProfileSection):
 
     @field_validator("users", mode="before")
     @classmethod
-    def _count(cls, users: Any) -> Any:
+    def _listed(cls, users: Any) -> Any:
         if isinstance(users, dict):
+            users = with_families_listed(users)
             check_user_count(len(users))
         return users
 
@@ -169,12 +109,14 @@ class Profile(_ProfileSection):
             raise ValueError("signal.chip_rate_hz is needed for preambles made of chips")
         if any(not name.strip() or "," in name for name in self.users):
             raise ValueError("a user's name must not be empty or hold a comma")
-        check_lengths([user.length for user in self.users.values()])
+        check_lengths([user.length * self._oversampling(user) for user in self.users.values()])
         for name, user in self.users.items():
             try:
-                peak = np.abs(user.symbols()).max()
+                peak = np.abs(symbols := user.symbols()).max()
             except InputError as error:
                 raise ValueError(f"users.{name}: {error}") from None
+            if self._is_fsk(user) and np.iscomplexobj(symbols):
+                raise ValueError(f"users.{name}: {self.signal.modulation} cannot send complex chips")
             if peak == 0:
                 raise ValueError(f"users.{name}: the preamble is all zeros")
             if not 1e-100 < peak < 1e100:
@@ -195,7 +137,21 @@ class Profile(_ProfileSection):
             return STANDARDS[user.standard].bandwidth_hz
         if user.iq is not None:
             return (user.sample_rate_hz or 0.0) / _MOST_OVERSAMPLING
-        return self.signal.chip_rate_hz or 0.0
+        chip_rate_hz = self.signal.chip_rate_hz or 0.0
+        return chip_rate_hz * (max(1, abs(self.signal.modulation_index) + 0.5) if self._is_fsk(user) else 1)
+
+    def fits(self, name: str, low_hz: float, high_hz: float) -> bool:
+        """Whether a user's own carrier, if it has one, leaves its signal between these frequencies."""
+        offset_hz, half_hz = self.user(name).offset_hz, self.least_rate_hz(name) / 2
+        return not offset_hz or low_hz + half_hz <= offset_hz <= high_hz - half_hz
+
+    def require_fit(self, name: str, sample_rate_hz: float) -> None:
+        if not self.fits(name, -sample_rate_hz / 2, sample_rate_hz / 2):
+            least_hz = 2 * abs(offset_hz := self.user(name).offset_hz or 0) + self.least_rate_hz(name)
+            raise InputError(
+                f"User {name} of profile {self.name} lies at {offset_hz:+.10g} Hz, and needs a sample rate "
+                f"of at least {least_hz:.10g} Hz, not {sample_rate_hz:.10g}. Raise `sample_rate_hz`."
+            )
 
     def symbol_rate_hz(self, name: str) -> float | None:
         """The rate of one user's chips or samples. None for a template that is at the capture's rate."""
@@ -204,8 +160,25 @@ class Profile(_ProfileSection):
             return STANDARDS[user.standard].sample_rate_hz
         return user.sample_rate_hz if user.is_template else self.signal.chip_rate_hz
 
+    def waveform(self, name: str) -> tuple[np.ndarray, float | None] | None:
+        """The samples of a template or of FSK, at baseband, and their rate. None for chips with a pulse."""
+        user, rate_hz = self.user(name), self.symbol_rate_hz(name)
+        if self._is_fsk(user):
+            return self.signal.modulated(user.levels()), (rate_hz or 0) * self._oversampling(user)
+        return (user.symbols(), rate_hz) if user.is_template else None
+
     def preamble(self, name: str, sample_rate_hz: float) -> Preamble:
-        """The preamble of one user at a given sample rate."""
+        """The preamble of one user at a given sample rate, on its own carrier if it has one."""
+        at_baseband = self._at_baseband(name, sample_rate_hz)
+        return at_baseband.on_carrier((self.user(name).offset_hz or 0.0) / sample_rate_hz)
+
+    def _is_fsk(self, user: User) -> bool:
+        return self.signal.modulation is not None and not user.is_template
+
+    def _oversampling(self, user: User) -> int:
+        return fsk_oversampling(self.signal.modulation_index) if self._is_fsk(user) else 1
+
+    def _at_baseband(self, name: str, sample_rate_hz: float) -> Preamble:
         user, signal = self.user(name), self.signal
         if sample_rate_hz < (1 - 1e-6) * self.least_rate_hz(name):
             raise InputError(
@@ -218,9 +191,9 @@ class Profile(_ProfileSection):
                 f"At {sample_rate_hz:g} Hz the preamble of user {name} is longer than "
                 f"{MAX_PREAMBLE_SAMPLES} samples. Check `sample_rate_hz` and `profile`."
             )
+        if waveform := self.waveform(name):
+            return template_preamble(waveform[0], stretch / self._oversampling(user))
         symbols = user.symbols()
-        if user.is_template:
-            return template_preamble(symbols, stretch)
         symbols = symbols / np.sqrt(np.mean(np.abs(symbols) ** 2))
         if signal.pulse == "rectangular":
             return rectangular_preamble(symbols, stretch)

@@ -43,7 +43,7 @@ def _document(data: dict[str, Any]) -> str:
 
 
 def _pair(key: str, value: Any) -> str:
-    return f"{key} = {_value(value, hexadecimal=key in ('polynomial', 'gold'))}"
+    return f"{key} = {_value(value, hexadecimal=key in ('polynomial', 'gold', 'kasami'))}"
 
 
 def _key(key: str) -> str:

@@ -32,6 +32,7 @@ def transmission(
     several repetitions where one is no whole number of samples.
     """
     preamble = profile.preamble(user, sample_rate_hz)
+    profile.require_fit(user, sample_rate_hz)
     if profile.signal.back_to_back:
         period = preamble.duration
     elif profile.signal.repeat_s is None:

@@ -73,7 +73,7 @@ def test_a_mistake_is_named(folder, old, new, named):
 
 
 def test_an_unknown_profile_lists_the_built_in_ones():
-    with pytest.raises(InputError, match="barker13, gps-l1ca, ieee802154, lte-pss, paper, wifi"):
+    with pytest.raises(InputError, match="barker13, ble, glonass-l1, gps-l1ca, ieee802154, lte-pss, paper"):
         load_profile("papr")
 
 

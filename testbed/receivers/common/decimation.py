@@ -29,7 +29,8 @@ def decimation_for(profile: Profile, users: Sequence[str], sample_rate_hz: float
     factors = []
     for name in users:
         least_hz, half_band_hz = _needs_hz(profile, name)
-        least_hz = max(least_hz, 2.4 * (half_band_hz + reach_hz), profile.least_rate_hz(name))
+        highest_hz = abs(profile.user(name).offset_hz or 0.0) + half_band_hz + reach_hz
+        least_hz = max(least_hz, 2.4 * highest_hz, profile.least_rate_hz(name))
         factor = max(1, math.floor(sample_rate_hz / least_hz + 1e-9))
         factors.append(min(factor, _MOST_FOR_TEMPLATES) if profile.user(name).is_template else factor)
     if min(factors) > _MOST_FOR_CHIPS:
@@ -42,12 +43,13 @@ def decimation_for(profile: Profile, users: Sequence[str], sample_rate_hz: float
 
 def _needs_hz(profile: Profile, name: str) -> tuple[float, float]:
     """The least rate that resolves a user's delays, and how far its spectrum reaches from zero."""
-    signal, user, rate_hz = profile.signal, profile.user(name), profile.symbol_rate_hz(name)
-    assert rate_hz is not None
-    if not user.is_template:
+    signal, waveform = profile.signal, profile.waveform(name)
+    if waveform is None:
+        assert signal.chip_rate_hz is not None
         per_chip, half_band = (2.0, (1 + signal.rolloff) / 2) if signal.pulse == "rrc" else (3.5, 1.0)
-        return per_chip * rate_hz, half_band * rate_hz
-    samples = user.symbols()
+        return per_chip * signal.chip_rate_hz, half_band * signal.chip_rate_hz
+    samples, rate_hz = waveform
+    assert rate_hz is not None
     frequencies = np.abs(np.fft.fftfreq(2 * len(samples)))
     order = np.argsort(frequencies)
     shares = np.cumsum(power(np.fft.fft(samples, len(frequencies)))[order])
