@@ -12,7 +12,10 @@ _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 _SHOWN_AS_TYPED = re.compile(r"0|[1-9][0-9]{0,10}")
 _MONTH = r"(jan|feb|mar(ch)?|apr(il)?|may|june?|july?|aug|sept?|oct|nov|dec)"
-_NUMBER_OR_DATE = re.compile(rf"(?=.*\d)([\d\s.,:/%$()+-]|(?<=[\d.])e|{_MONTH}|[ap]m)+|true|false", re.I)
+# No spreadsheet reads a number or a date into a plus that stands alone, as in "3 + 5".
+_NUMBER_OR_DATE = re.compile(
+    rf"(?=.*\d)(?!.*\S \+ )([\d\s.,:/%$()+-]|(?<=[\d.])e|{_MONTH}|[ap]m)+|true|false", re.I
+)
 
 
 def decode_text(data: bytes, name: str) -> str:

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from captures import Block, CaptureWriter, CompressedWriter, InputError, Tuning, shift_record
 from captures.formats.sample_format import SampleFormat
@@ -37,13 +38,14 @@ class RecordingFile:
         profile: Profile,
         search: Search | None,
         compression: Compression | None,
+        circumstances: Callable[[], dict[str, Any]] = dict,  # more extras, asked for as the file is made
     ) -> None:
         if record.around_s is not None and search is None:
             raise InputError("Recording around detections needs a search. Use `testbed run`.")
         self.record, self.search = record, search
         self.origin: int | None = None
         self.stop = math.inf  # no later sample is kept
-        self._source = source
+        self._source, self._circumstances = source, circumstances
         self._extras = extras_for(profile, search, source.real_radio)
         if record.around_s is not None:
             self._extras["around_s"] = record.around_s
@@ -158,7 +160,7 @@ class RecordingFile:
             tuning=tuning,
             device=self._source.description,
             notes=self.record.notes,
-            extras=self._extras,
+            extras=self._extras | self._circumstances(),
             start_utc=self._start_utc,
             origin=self.origin,
             lists_analysed=True,

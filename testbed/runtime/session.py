@@ -11,12 +11,13 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial, wraps
 from queue import Empty, SimpleQueue
-from typing import Concatenate, ParamSpec, Self
+from typing import Any, Concatenate, ParamSpec, Self
 
 from captures.support.errors import InputError, StorageError
 from devices import DeviceError, RadioSettings
 from testbed.receivers.common.plan import Plan, StreamFormat
 from testbed.results.detections import Findings
+from testbed.results.sent import Sent
 from testbed.runtime.block_queue import BlockQueue
 from testbed.runtime.compressing import compression_for, require_iq
 from testbed.runtime.health import Health, Meter, SourceInfo, State
@@ -25,7 +26,7 @@ from testbed.runtime.recording import RecordingFile, warn_if_too_close
 from testbed.runtime.scheduler import Scheduler
 from testbed.runtime.setup import Record, Setup, Transmit, is_simulated
 from testbed.runtime.sources import RadioSource, Source, open_source
-from testbed.runtime.stored import full_search, stream_format
+from testbed.runtime.stored import circumstances, full_search, stream_format
 from testbed.runtime.transmitters import Transmitters, check_transmit
 from testbed.runtime.updates import Outbox, Update
 from testbed.runtime.workers import CannotSend, WorkerPool
@@ -203,6 +204,11 @@ class Session:
     def plan(self) -> Plan | None:
         """How that search is carried out: its receivers, those that refused it, and its ranges."""
         return scheduler.plan if (scheduler := self._scheduler) else None
+
+    @property
+    def sent(self) -> tuple[Sent, ...]:
+        """What its own transmitters are sending now, to score against: see `results/sent.py`."""
+        return self._transmitters.sent
 
     def descriptions(self) -> list[str]:
         """For a summary: a sentence on each receiver that compresses."""
@@ -442,7 +448,13 @@ class Session:
             compression = compression or design()
         if record.around_s is not None and self.plan:
             warn_if_too_close(record.around_s, self.plan)
-        self._recorder.start(RecordingFile(record, source, self._profile, self.search, compression))
+        self._recorder.start(
+            RecordingFile(record, source, self._profile, self.search, compression, self._circumstances)
+        )
+
+    def _circumstances(self) -> dict[str, Any]:
+        assert self.stream_format
+        return circumstances(self._source.info.capture, self.stream_format, self.sent)
 
     def _recording_ended(self, record: Record, error: Exception | None) -> None:
         if record is self.setup.record:

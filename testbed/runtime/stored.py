@@ -1,12 +1,13 @@
 """What a recording keeps beside its samples, and the defaults that follow from it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from captures import CaptureInfo, CaptureReader
 from captures.support.errors import damaged
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.detections import Detection
+from testbed.results.sent import Sent
 from testbed.runtime.ranges import with_default_offset
 from testbed.search import Search
 from testbed.settings import plain_number
@@ -18,6 +19,22 @@ def extras_for(profile: Profile, search: Search | None, real_radio: bool) -> dic
     if search:
         extras["search"] = search.record()
     return extras
+
+
+def circumstances(replayed: CaptureInfo | None, stream: StreamFormat, sent: Sequence[Sent]) -> dict[str, Any]:
+    """The extras on what was sent and where it sits. A recording of a replay inherits what was sent."""
+    extras = {"sent": replayed.extras.get("sent") if replayed else None, "offset_hz": stream.offset_hz}
+    if sent:
+        extras["sent"] = [transmitter.to_dict() for transmitter in sent]
+    return {name: value for name, value in extras.items() if value}
+
+
+def stored_sent(capture: CaptureReader) -> tuple[Sent, ...]:
+    """What the testbed's own transmitters sent while it was recorded. None were on if it is empty."""
+    try:
+        return tuple(map(Sent.from_dict, capture.info.extras.get("sent", ())))
+    except (KeyError, TypeError, ValueError):
+        raise damaged(capture.path, "its account of what was sent makes no sense") from None
 
 
 def stored_profile(info: CaptureInfo) -> Profile:
@@ -37,15 +54,26 @@ def stored_rows(capture: CaptureReader, table: str) -> Iterator[Detection]:
 def stored_settings(info: CaptureInfo | None, profile: Profile) -> dict[str, Any]:
     """The fields of a `Search` that stand in for the usual defaults when this capture is searched.
 
-    Only a compressed capture has any: it serves `csa` alone, in the ranges that its kernels were made for.
+    A compressed capture serves `csa` alone, in the ranges that its kernels were made for. Any other brings
+    the carrier range of the search that it was made with, which suits that search's profile.
     """
-    if info is None or not info.compressed:
+    if info is None:
         return {}
+    if not info.compressed:
+        return _carrier_range(info) if "profile" in info.extras and profile == stored_profile(info) else {}
     record = _made_for(info).get("search")
     record = record if isinstance(record, dict) else {"methods": ["csa"]}
     if profile != stored_profile(info):
         record = record | {"users": None, "active": None}
     return Search.from_record(profile, record).fields()
+
+
+def _carrier_range(info: CaptureInfo) -> dict[str, Any]:
+    record = info.extras.get("search")
+    if not isinstance(record, dict):
+        return {}
+    names = ("max_doppler_hz", "max_offset_hz")
+    return {name: hz for name in names if (hz := plain_number(record.get(name))) is not None and hz >= 0}
 
 
 def recorded_search(info: CaptureInfo, present: Search) -> Search:
@@ -65,10 +93,10 @@ def recorded_search(info: CaptureInfo, present: Search) -> Search:
 
 
 def stream_format(info: CaptureInfo | None, sample_rate_hz: float, offset_hz: float = 0.0) -> StreamFormat:
-    """Of a capture, or of a radio if `info` is None. A compressed capture remembers its offset."""
+    """Of a capture, or of a radio if `info` is None. A capture remembers its offset."""
     if info is None:
         return StreamFormat(sample_rate_hz, offset_hz)
-    stored_hz = plain_number(_made_for(info).get("offset_hz")) if info.compressed else None
+    stored_hz = plain_number((_made_for(info) or info.extras).get("offset_hz"))
     return StreamFormat(sample_rate_hz, offset_hz or stored_hz or 0.0, info.is_complex, info.sampler)
 
 

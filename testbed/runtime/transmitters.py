@@ -8,6 +8,7 @@ from typing import Self
 
 from captures import InputError
 from devices import Air, RadioSettings, SimulatedTx, TxDevice, open_tx
+from testbed.results.sent import Sent, SentUser
 from testbed.runtime.health import TransmitterStatus
 from testbed.runtime.setup import Transmit, is_simulated
 from testbed.runtime.waveform import Sender, Waveform, compose
@@ -34,6 +35,11 @@ class _Transmitter:
     gain_db: float | None
     users: tuple[Sender, ...] = ()
     profile: Profile | None = None  # of what it is sending; None once it has been told to stop
+    sent_users: tuple[SentUser, ...] = ()
+
+    @property
+    def sent(self) -> Sent:
+        return Sent(self.radio.description, self.radio.settings.gain_db, self.sent_users)
 
     @property
     def status(self) -> TransmitterStatus:
@@ -50,6 +56,7 @@ class Transmitters:
 
     def __init__(self, air: Air | None = None, truth: Truth | None = None) -> None:
         self.status: tuple[TransmitterStatus, ...] = ()
+        self.sent: tuple[Sent, ...] = ()  # of those that are sending
         self._air, self._truth = air, truth
         self._open: dict[_Key, _Transmitter] = {}
         self._unconfirmed: list[TransmitterStatus] = []  # radios that are no longer wanted, and may be on
@@ -118,6 +125,7 @@ class Transmitters:
             if (transmitter.profile, transmitter.users) != (profile, wanted[key].users):
                 self._play(transmitter.radio, waveform)
                 transmitter.profile, transmitter.users = profile, wanted[key].users
+                transmitter.sent_users = waveform.users
 
     def _play(self, radio: TxDevice, waveform: Waveform) -> None:
         radio.transmit(waveform.samples)
@@ -136,3 +144,4 @@ class Transmitters:
 
     def _note_status(self) -> None:
         self.status = (*(t.status for _, t in sorted(self._open.items())), *self._unconfirmed)
+        self.sent = tuple(t.sent for _, t in sorted(self._open.items()) if t.profile)

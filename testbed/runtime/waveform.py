@@ -11,6 +11,7 @@ import numpy as np
 from captures import Samples
 from captures.support.errors import InputError
 from captures.support.units import parse_quantity
+from testbed.results.sent import SentUser
 from testbed.signals import Profile, transmission
 from testbed.signals.transmission import MAX_CYCLE_SAMPLES
 from testbed.simulation.truth import SentPreamble
@@ -57,6 +58,7 @@ class Sender:
 class Waveform:
     samples: Samples
     bursts: tuple[SentPreamble, ...]
+    users: tuple[SentUser, ...]
 
 
 def compose(profile: Profile, senders: Sequence[Sender], sample_rate_hz: float) -> Waveform:
@@ -68,7 +70,7 @@ def compose(profile: Profile, senders: Sequence[Sender], sample_rate_hz: float) 
         raise InputError(f"A transmitter needs a `user`. Choose from: {', '.join(profile.users)}.")
     cycles = [transmission(profile, s.user, sample_rate_hz, s.delay_s * sample_rate_hz) for s in senders]
     length = _cycle_length([len(cycle.samples) for cycle in cycles], senders, sample_rate_hz)
-    total, bursts = np.zeros(length, np.complex64), []
+    total, bursts, users = np.zeros(length, np.complex64), [], []
     for sender, cycle in zip(senders, cycles, strict=True):
         step = 2 * math.pi * round(sender.offset_hz * length / sample_rate_hz) / length
         gain = 10 ** (sender.power_db / 20) * _USER_PEAK / float(np.abs(cycle.samples).max())
@@ -79,9 +81,11 @@ def compose(profile: Profile, senders: Sequence[Sender], sample_rate_hz: float) 
             SentPreamble(sender.user, zero, cycle.burst_samples, cmath.rect(gain, step * zero), offset_hz)
             for zero in zeros
         ]
+        repeat_s = length / len(zeros) / sample_rate_hz
+        users.append(SentUser(sender.user, repeat_s, sender.delay_s, offset_hz, sender.power_db))
     scale = _HIGHEST_PEAK / max(float(np.abs(total).max()), _HIGHEST_PEAK)
     total *= scale
-    return Waveform(total, tuple(replace(burst, gain=burst.gain * scale) for burst in bursts))
+    return Waveform(total, tuple(replace(burst, gain=burst.gain * scale) for burst in bursts), tuple(users))
 
 
 def _cycle_length(lengths: list[int], senders: Sequence[Sender], rate_hz: float) -> int:

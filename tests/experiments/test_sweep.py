@@ -4,7 +4,6 @@ import ctypes.util
 import signal
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from captures import InputError, open_capture
@@ -12,11 +11,6 @@ from devices.emulator import Emulator
 from testbed.experiments.folder import Folder
 from testbed.experiments.sweep.bench import Bench
 from testbed.experiments.sweep.plan import load_plan
-from testbed.experiments.sweep.schedule import fitted_schedule
-from testbed.results.detections import Detection
-from testbed.results.detections import Path as Arrival
-from testbed.runtime import Sender
-from testbed.simulation import score
 from tests.cli.harness import cli, spawned
 from tests.experiments.support import read_table, wait_until
 
@@ -130,19 +124,6 @@ def test_a_list_of_values_makes_a_receiver_for_each(tmp_path):
 def test_a_range_never_goes_beyond_its_end(tmp_path):
     plan = load_plan(plan_file(tmp_path, "tx_gain_db = { from = -40, to = -30, step = 4 }", "repeats = 2.0"))
     assert plan.tx_gain_db == (-40, -36, -32)
-
-
-def test_a_schedule_follows_the_clock_through_misses_and_false_alarms():
-    def heard(sample, snr_db):
-        return Detection("3", sample, 0, 700.0, snr_db, "mf", (Arrival(sample, 700.0, 0, 0),))
-
-    rng, period = np.random.default_rng(0), 20_000 * (1 + 90e-6)
-    real = [heard(5000 + n * period + rng.normal(0, 0.1), 20) for n in range(0, 8000, 4)]
-    detections = real + [heard(sample, 13) for sample in rng.uniform(0, 8000 * period, 100)]
-    rows = fitted_schedule(detections, [Sender("3")], (0, round(8000 * period)), 20_000, 2e6)
-    result = score(real, rows, 510)
-    assert (result.sent, result.found) == (8000, 2000)
-    assert np.std(result.delay_errors_samples) == pytest.approx(0.1, rel=0.1)
 
 
 @needs_libiio

@@ -29,7 +29,9 @@ def test_cells_that_a_spreadsheet_would_change_are_marked_as_text(text):
     assert csv_text(text) == f"'{text}"
 
 
-@pytest.mark.parametrize("text", ["3", "0", "277", "", "cell 277", "pss_1", "a=b", "E5", "Señal", "May"])
+@pytest.mark.parametrize(
+    "text", ["3", "0", "277", "", "cell 277", "pss_1", "a=b", "E5", "Señal", "May", "3 + 5"]
+)
 def test_ordinary_names_are_left_alone(text):
     assert csv_text(text) == text
 
