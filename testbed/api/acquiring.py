@@ -16,9 +16,10 @@ from testbed.api.keywords import (
     request_from,
 )
 from testbed.results.detections import Detection
-from testbed.runtime import Session, build_setup
+from testbed.runtime import Session, build_setup, profile_advice
 
 _log = logging.getLogger("testbed")
+_EMPTY_ARRAYS: set[float | None] = set()  # the sample rates of arrays in which nothing has been found
 
 
 @in_python_terms()
@@ -79,11 +80,22 @@ def acquire(
         Session(build_setup(request, capture)) as session,
     ):
         found = [detection for update in session.follow() for detection in update.detections]
+        hints = [] if found or _is_one_of_many(capture) else profile_advice(request, capture)
     for description in session.descriptions():
         _log.info(description)
-    for advice in session.advice():
+    for advice in (*hints, *session.advice()):
         _log.warning(advice)
     return found
+
+
+def _is_one_of_many(capture: CaptureReader) -> bool:
+    """Of the arrays at one sample rate, only the first is tried with other profiles. That takes about half a
+    second, which a loop over noisy trials should not pay for every miss."""
+    if not isinstance(capture, ArrayCapture):
+        return False
+    known = capture.info.sample_rate_hz in _EMPTY_ARRAYS
+    _EMPTY_ARRAYS.add(capture.info.sample_rate_hz)
+    return known
 
 
 def _open(source: Source, reading: Reading) -> CaptureReader:

@@ -4,6 +4,7 @@ import gc
 import math
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from testbed.cli import status
@@ -21,14 +22,14 @@ def printer_for(output: OutputOptions) -> Printer:
     return JsonPrinter() if output.json else CsvPrinter() if output.csv else TablePrinter()
 
 
-def drive(setup: Setup, printer: Printer, *, open_ended: bool) -> None:
+def drive(setup: Setup, printer: Printer, *, open_ended: bool, hints: Callable[[], list[str]] = list) -> None:
     """Run a session to its end, and report on it.
 
     Ctrl-C is the ordinary end of an `open_ended` job, which then finishes what it has read. It interrupts
     any other. What is not analysed soon after is left out, as it is at once after a second Ctrl-C. A
-    third stops waiting for stdout.
+    third stops waiting for stdout. If nothing is found, `hints` is asked for the first things to try.
     """
-    run = _Terminal(Session(setup), printer, open_ended)
+    run = _Terminal(Session(setup), printer, open_ended, hints)
     with stop_on_signals(run.interrupt):
         try:
             with run.session:
@@ -44,6 +45,7 @@ class _Terminal:
     session: Session
     printer: Printer
     open_ended: bool
+    hints: Callable[[], list[str]]
     begun: bool = False
     complete: bool = False
     detections: int = 0
@@ -77,7 +79,9 @@ class _Terminal:
         advice = session.advice()
         search, plan = session.search, session.plan
         if self.complete and search and plan and not self.detections and health.analysed_samples:
-            note(status.nothing_found(health, session.source, search, plan.description, advice))
+            note(
+                status.nothing_found(health, session.source, search, plan.description, self.hints() + advice)
+            )
             advice = []
         for trouble in troubles(health, session.source):
             note(f"Warning: {trouble}")

@@ -10,6 +10,7 @@ from testbed.interrupts import stop_on_signals
 from testbed.runtime.building import build_search, build_setup
 from testbed.runtime.compressing import compress
 from testbed.runtime.health import Health, RecordingStatus, SourceInfo, TransmitterStatus
+from testbed.runtime.recognising import ProfileFit, fitting_profiles, profile_advice
 from testbed.runtime.request import Request
 from testbed.runtime.session import Session
 from testbed.runtime.setup import Record, Setup, Transmit
@@ -28,6 +29,7 @@ from testbed.runtime.waveform import Sender
 __all__ = [
     "DeviceError",
     "Health",
+    "ProfileFit",
     "RadioSettings",
     "Record",
     "RecordingStatus",
@@ -43,7 +45,9 @@ __all__ = [
     "build_search",
     "build_setup",
     "compress",
+    "fitting_profiles",
     "list_devices",
+    "profile_advice",
     "schemes",
     "span_of",
     "split_spec",

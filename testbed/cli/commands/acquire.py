@@ -1,5 +1,6 @@
 """`testbed acquire`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,7 @@ import typer
 
 from testbed.cli.drive import drive, printer_for
 from testbed.cli.options import OutputOptions, with_options
-from testbed.runtime import Request, build_setup
+from testbed.runtime import Request, build_setup, profile_advice
 
 
 @with_options
@@ -20,4 +21,5 @@ def acquire(
 ) -> None:
     """Find who transmitted in a recording, when, over which paths and at what carrier offset."""
     with request.open(file) as capture:
-        drive(build_setup(request, capture), printer_for(output), open_ended=capture.is_stream)
+        hints = partial(profile_advice, request, capture)
+        drive(build_setup(request, capture), printer_for(output), open_ended=capture.is_stream, hints=hints)
