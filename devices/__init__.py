@@ -6,9 +6,10 @@ from devices.opening import open_rx, open_tx, split_spec
 from devices.replay import ReplayDevice
 from devices.sim.air import Air
 from devices.sim.channels import Channel, FixedChannel, RayleighChannel, Tap
+from devices.sim.fading import Fading
 from devices.sim.faults import TYPICAL_PLUTO, Faults
 from devices.sim.propagation import TrueArrival
-from devices.sim.receiver import SimulatedRx
+from devices.sim.receiver import Interference, SimulatedRx
 from devices.sim.transmitter import SimulatedTx
 
 __all__ = [
@@ -19,9 +20,11 @@ __all__ = [
     "Device",
     "DeviceError",
     "Diagnosis",
+    "Fading",
     "Faults",
     "FixedChannel",
     "FoundDevice",
+    "Interference",
     "RadioFilter",
     "RadioSettings",
     "RayleighChannel",

@@ -56,11 +56,26 @@ def switch(key: str, text: str) -> bool:
 
 
 def parse_antennas(given: Any) -> tuple[int, ...] | Literal["all"]:
-    """`antennas`, as it is typed or as a list of numbers."""
+    """`antennas`, as it is typed or passed. A lone number is a count, and a list names channels from 0.
+
+    So 4 means 0,1,2,3 for the simulator, a radio and a file alike, and "1," or [1] the second channel alone.
+    """
     if isinstance(given, str) and given.strip().lower() == "all":
         return "all"
-    listed = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
+    is_list = "," in given if isinstance(given, str) else isinstance(given, Iterable)
+    listed = (
+        given.strip().removesuffix(",").split(",")
+        if isinstance(given, str)
+        else given
+        if is_list
+        else [given]
+    )
     words = [str(number).strip() for number in listed]
-    if not words or not all(map(str.isdecimal, words)) or len(set(map(int, words))) < len(words):
-        raise InputError(f"`antennas` must be all, or different numbers from 0 such as 0,1, not {given!r}.")
-    return tuple(map(int, words))
+    numbers = tuple(int(word) for word in words if word.isdecimal() and len(word) < 5)
+    channels = numbers if is_list or not numbers else tuple(range(numbers[0]))
+    if not channels or len(set(numbers)) < len(words):
+        raise InputError(
+            f"`antennas` must be all, how many, or a list of different channels from 0, not {given!r}. "
+            "`antennas=2` and `antennas=0,1` both take the first two."
+        )
+    return channels

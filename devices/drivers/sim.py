@@ -9,24 +9,30 @@ from devices.discovery import FoundDevice
 from devices.options import number, parse_options, suggestion, switch, whole_number
 from devices.sim.air import Air
 from devices.sim.channels import Channel, FixedChannel, RayleighChannel, Tap
-from devices.sim.faults import IDEAL, TWELVE_BITS, TYPICAL_PLUTO, Faults
+from devices.sim.faults import ANTENNA_RANGES, IDEAL, TWELVE_BITS, TYPICAL_PLUTO, Faults
 from devices.sim.receiver import DEFAULT_NOISE_DB, SimulatedRx
 from devices.sim.transmitter import SimulatedTx
 
 _PRESETS = {"none": IDEAL, "pluto": TYPICAL_PLUTO}
 _FAULTS = ("carrier_ppm", "clock_ppm", "offset_hz", "dc", "iq_gain_db", "iq_phase_deg", "phase_noise_deg")
 _SHARED_KEYS = ("seed", "faults", "ppm", *_FAULTS, "bits")
-_RX_KEYS = (*_SHARED_KEYS, "drop_probability", "noise_db", "paced")
-_TX_KEYS = (*_SHARED_KEYS, "loss_db", "delay_samples", "doppler_hz", "paths", "delay_spread_samples")
+_RX_KEYS = (*_SHARED_KEYS, "drop_probability", "noise_db", "paced", *ANTENNA_RANGES)
+_PATH_KEYS = ("loss_db", "delay_samples", "doppler_hz", "angle_deg", "paths", "delay_spread_samples")
+_TX_KEYS = (*_SHARED_KEYS, *_PATH_KEYS)
 
 
 def open_rx(address: str, settings: RadioSettings, air: Air | None) -> SimulatedRx:
     options = _options(address, _RX_KEYS, "transmitter")
+    faults = _faults(options, TWELVE_BITS)
+    antennas = 2 if settings.antennas == "all" else max(settings.antennas or (0,)) + 1
+    if too_long := [key for key in ANTENNA_RANGES if len(getattr(faults, key)) > antennas]:
+        count = len(getattr(faults, too_long[0]))
+        raise InputError(f"{too_long[0]} has values for {count} antennas. Give `antennas={count}`.")
     return SimulatedRx(
         air or Air(settings.sample_rate_hz),
         settings,
         noise_db=_number(options, "noise_db", DEFAULT_NOISE_DB),
-        faults=_faults(options, TWELVE_BITS),
+        faults=faults,
         paced=switch("paced", options["paced"]) if "paced" in options else None,
         seed=_seed(options),
     )
@@ -67,6 +73,8 @@ def _faults(options: dict[str, str], default: Faults) -> Faults:
     if "ppm" in options:
         changes["carrier_ppm"] = changes["clock_ppm"] = number("ppm", options["ppm"])
     changes |= {key: number(key, options[key]) for key in (*_FAULTS, "drop_probability") if key in options}
+    for key in ANTENNA_RANGES.keys() & options:
+        changes[key] = tuple(number(key, text) for text in options[key].split("/"))
     if "bits" in options:
         changes["bits"] = whole_number("bits", options["bits"]) or None
     return replace(_PRESETS[preset] if preset else default, **changes)
@@ -78,12 +86,14 @@ def _channel(options: dict[str, str], air: Air) -> Channel:
         raise InputError(f"loss_db must be at least -100, not {loss_db:g}.")
     gain = 10 ** (-loss_db / 20)
     delay, doppler_hz = _number(options, "delay_samples", 0.0), _number(options, "doppler_hz", 0.0)
+    angle_deg = number("angle_deg", options["angle_deg"]) if "angle_deg" in options else None
+    path = Tap(delay, doppler_hz, gain, angle_deg or 0.0)
     if "paths" not in options:
         if "delay_spread_samples" in options:
             raise InputError("delay_spread_samples belongs to a fading channel. Add paths=2, for instance.")
-        return FixedChannel((Tap(delay, doppler_hz, gain),))
+        return FixedChannel((path,))
     spread = _number(options, "delay_spread_samples", RayleighChannel.delay_spread_samples)
     seed = int(air.generator(transmitter=True, seed=_seed(options)).integers(1 << 62))
     return RayleighChannel(
-        whole_number("paths", options["paths"]), delay, spread, abs(doppler_hz), gain, seed
+        whole_number("paths", options["paths"]), delay, spread, abs(doppler_hz), gain, seed, angle_deg
     )

@@ -22,6 +22,11 @@ _RANGES = {
     "phase_noise_deg": (0, 45),
     "drop_probability": (0, 0.9),
 }
+ANTENNA_RANGES = {
+    "antenna_gain_db": (-300, 40),
+    "antenna_phase_deg": (-360, 360),
+    "antenna_noise_db": (-100, 100),
+}
 
 
 @dataclass(frozen=True)
@@ -39,11 +44,18 @@ class Faults:
     drop_probability: float = 0.0  # a receiver loses each 20 ms of signal with this probability
     gain_error_db: float = 0.0  # a receiver has this much more gain than it is set to
     filter_corner_hz: float = math.inf  # of a third-order Butterworth low-pass in front of a receiver
+    # For each of a receiver's antennas in turn. Those that are left out have 0.
+    antenna_gain_db: tuple[float, ...] = ()  # of its signal and its noise alike; -300 is a dead channel
+    antenna_phase_deg: tuple[float, ...] = ()
+    antenna_noise_db: tuple[float, ...] = ()  # how much noisier it is, at the same gain
 
     def __post_init__(self) -> None:
         for name, (low, high) in _RANGES.items():
             if not low <= getattr(self, name) <= high:
                 raise InputError(f"{name} must lie between {low:g} and {high:g}, not {getattr(self, name)}.")
+        for name, (low, high) in ANTENNA_RANGES.items():
+            if wrong := [value for value in getattr(self, name) if not low <= value <= high]:
+                raise InputError(f"{name} must lie between {low:g} and {high:g}, not {wrong[0]}.")
         if not abs(self.dc) <= 1:
             raise InputError(f"dc must lie within full scale, which is 1, not at {self.dc}.")
         if self.bits is not None and not 2 <= self.bits <= 16:
@@ -56,6 +68,14 @@ class Faults:
     def clock_hz(self, sample_rate_hz: float) -> float:
         """How fast a radio that is set to `sample_rate_hz` really samples."""
         return sample_rate_hz * (1 + self.clock_ppm * 1e-6)
+
+    def antenna_gain(self, antenna: int) -> complex:
+        """What that antenna's channel multiplies everything by."""
+        gain_db, phase_deg = _of(self.antenna_gain_db, antenna), _of(self.antenna_phase_deg, antenna)
+        return cmath.rect(10 ** (gain_db / 20), math.radians(phase_deg))
+
+    def excess_noise_db(self, antenna: int) -> float:
+        return _of(self.antenna_noise_db, antenna)
 
     @property
     def q_axis(self) -> complex:
@@ -78,6 +98,10 @@ class Faults:
         white = np.fft.rfft(rng.standard_normal(_PHASE_NOISE_KNOTS))
         phase = np.fft.irfft(white / (1 + 1j * frequency_hz / _LOOP_BANDWIDTH_HZ))
         return np.exp(1j * math.radians(self.phase_noise_deg) * phase / phase.std()).astype(np.complex64)
+
+
+def _of(values: tuple[float, ...], antenna: int) -> float:
+    return values[antenna] if antenna < len(values) else 0.0
 
 
 IDEAL = Faults()

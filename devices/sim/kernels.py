@@ -89,6 +89,45 @@ def add_path(
         rotor *= step
 
 
+@_compiled_now("c8[::1](c8[::1], c16[::1], f8[::1], UniTuple(f8, 2))")
+def faded(
+    source: Samples,
+    gains: NDArray[np.complex128],
+    dopplers_hz: NDArray[np.float64],
+    time_s: tuple[float, float],
+) -> Samples:
+    """source[n] times the sum over m of gains[m] exp(j 2 pi dopplers_hz[m] time_s(n))."""
+    rays = np.empty((4, len(gains)))  # real and imaginary parts apart, so that the loop is vectorised
+    real, imag, step_real, step_imag = rays[0], rays[1], rays[2], rays[3]
+    for m in range(len(gains)):
+        ray, step = gains[m] * _phasor(dopplers_hz[m] * time_s[0]), _phasor(dopplers_hz[m] * time_s[1])
+        real[m], imag[m], step_real[m], step_imag[m] = ray.real, ray.imag, step.real, step.imag
+    out = np.empty_like(source)
+    for n in range(len(source)):
+        sum_real = sum_imag = 0.0
+        for m in range(len(gains)):
+            a, b = real[m], imag[m]
+            sum_real += a
+            sum_imag += b
+            real[m], imag[m] = a * step_real[m] - b * step_imag[m], a * step_imag[m] + b * step_real[m]
+        out[n] = source[n] * complex(sum_real, sum_imag)
+    return out
+
+
+@_compiled_now("void(c8[::1], f4[::1], f4[::1], f4[::1], i8)")
+def decimate(
+    out: Samples, real: NDArray[np.float32], imag: NDArray[np.float32], kernel: NDArray[np.float32], hop: int
+) -> None:
+    """out[k] = sum over n of kernel[n] (real + j imag)[k hop + n]."""
+    for k in range(len(out)):
+        near_real, near_imag = real[k * hop :], imag[k * hop :]
+        i = q = np.float32(0)
+        for n in range(len(kernel)):
+            i += kernel[n] * near_real[n]
+            q += kernel[n] * near_imag[n]
+        out[k] = complex(i, q)
+
+
 @_compiled_now("void(c8[::1], i8, c16, UniTuple(f8, 2))")
 def add_tone(out: Samples, first: int, gain: complex, turns: tuple[float, float]) -> None:
     """out[n - first] += gain * exp(j 2 pi turns(n))."""

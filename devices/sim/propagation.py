@@ -26,7 +26,12 @@ class TrueArrival:
 
     sample: float
     frequency_hz: float
-    gain: complex
+    gains: tuple[complex, ...]  # on each antenna
+    angle_deg: float | None = None  # where the antennas stand on a line
+
+    @property
+    def gain(self) -> complex:
+        return self.gains[0]
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,8 @@ class ReceiverTuning:
     bandwidth_hz: float
     filter_corner_hz: float
     amplitude: float
+    antenna_gains: tuple[complex, ...] = (1.0,)  # of each antenna's channel, on top of `amplitude`
+    antenna_spacing: float | None = None  # in wavelengths
 
     def time_s(self, index: float) -> float:
         return self.origin_s + index / self.clock_hz
@@ -47,15 +54,34 @@ class ReceiverTuning:
     def index(self, time_s: float) -> float:
         return (time_s - self.origin_s) * self.clock_hz
 
-    def arrival(self, emission: Emission, position: float, tap: Tap, air_rate_hz: float) -> TrueArrival:
+    def arrival(
+        self, emission: Emission, position: float, tap: Tap, air_rate_hz: float, duration: float = 0.0
+    ) -> TrueArrival:
+        """A fading tap is described as it is over `duration` samples from that position."""
         time_s = emission.time_s(position) + tap.delay_samples / air_rate_hz
         shift_hz = emission.carrier_hz - self.carrier_hz + tap.doppler_hz
-        gain = tap.gain * emission.amplitude * self.amplitude * cmath.exp(2j * math.pi * shift_hz * time_s)
-        return TrueArrival(self.index(time_s), shift_hz * self.nominal_rate_hz / self.clock_hz, gain)
+        antennas, spacing = len(self.antenna_gains), self.antenna_spacing
+        turn = cmath.exp(2j * math.pi * shift_hz * time_s)
+        gains = [
+            gain * emission.amplitude * self.amplitude * turn * own
+            for gain, own in zip(tap.gains(antennas, spacing), self.antenna_gains, strict=True)
+        ]
+        if tap.fading:
+            fade_hz, fades = tap.fading.as_tone(time_s, duration / emission.clock_hz, self.fades)
+            shift_hz += fade_hz
+            gains = [gain * fades[antenna % self.fades] for antenna, gain in enumerate(gains)]
+        frequency_hz = shift_hz * self.nominal_rate_hz / self.clock_hz
+        angle_deg = tap.angle_deg if spacing is not None and antennas > 1 else None
+        return TrueArrival(self.index(time_s), frequency_hz, tuple(gains), angle_deg)
+
+    @property
+    def fades(self) -> int:
+        """How many different fadings of one path it hears: antennas on a line share one."""
+        return len(self.antenna_gains) if self.antenna_spacing is None else 1
 
 
 class Propagation:
-    """Renders consecutive blocks from index `start` on, as they are before the receiver's own gain."""
+    """Renders consecutive blocks [antenna, sample] from index `start` on, before the receiver's own gain."""
 
     def __init__(self, emission: Emission, rx: ReceiverTuning, air_rate_hz: float, start: int) -> None:
         self._emission, self._rx, self._air_rate_hz = emission, rx, air_rate_hz
@@ -87,19 +113,21 @@ class Propagation:
 
         emission = self._emission
         reach = REACH + self._overhang
-        horizon = emission.position(self._rx.time_s(start + len(out)))
+        horizon = emission.position(self._rx.time_s(start + out.shape[1]))
         while (position := self._next_cycle * self._period) < min(horizon + reach, emission.stop):
             self._in_flight += [(position, tap) for tap in emission.channel(self._next_cycle)]
             self._next_cycle += 1
         for position, tap in self._in_flight:
-            self._add_cycle(out, start, position, tap)
+            for antenna, gain in enumerate(tap.gains(len(out), self._rx.antenna_spacing)):
+                self._add_cycle(out[antenna], start, position, tap, gain, antenna % self._rx.fades)
         passed = horizon - self._period - reach
         scale = emission.clock_hz / self._air_rate_hz
         self._in_flight = [
             (at, tap) for at, tap in self._in_flight if at + tap.delay_samples * scale > passed
         ]
 
-    def _add_cycle(self, out: Samples, start: int, position: int, tap: Tap) -> None:
+    def _add_cycle(self, out: Samples, start: int, position: int, tap: Tap, gain: complex, fade: int) -> None:
+        """Add to one antenna's samples. It hears the tap at `gain`, and with its fading of number `fade`."""
         from devices.sim import kernels
 
         emission, rx = self._emission, self._rx
@@ -108,15 +136,22 @@ class Propagation:
         shift_hz = self._offset_hz + tap.doppler_hz
         turns = (shift_hz * rx.origin_s, shift_hz / rx.clock_hz)
         knot = (sent_s * PHASE_NOISE_RATE_HZ, PHASE_NOISE_RATE_HZ / rx.clock_hz)
-        gain = complex(tap.gain * emission.amplitude)
+        gain = complex(gain * emission.amplitude)
         for offset, samples in self._spans:
             at = position + offset
             low, high = self._while_on(at, len(samples))
-            if low < high:
-                source, line = samples[low - at : high - at], (heard - low, step)
-                kernels.add_path(
-                    out, start, source, kernels.INTERPOLATOR, line, gain, turns, emission.phase_noise, knot
-                )
+            if tap.fading:  # fade no more than this block draws on
+                low = max(low, math.floor(heard + step * start) - kernels.REACH)
+                high = min(high, math.ceil(heard + step * (start + len(out))) + kernels.REACH + 1)
+            if low >= high:
+                continue
+            source, line = samples[low - at : high - at], (heard - low, step)
+            if tap.fading:
+                time_s = (emission.time_s(low) + tap.delay_samples / self._air_rate_hz, 1 / emission.clock_hz)
+                source = kernels.faded(source, tap.fading.gains[fade], tap.fading.dopplers_hz[fade], time_s)
+            kernels.add_path(
+                out, start, source, kernels.INTERPOLATOR, line, gain, turns, emission.phase_noise, knot
+            )
         if self._leakage:
             low, high = (
                 max(start, math.ceil((at - heard) / step)) for at in self._while_on(position, self._period)

@@ -54,6 +54,8 @@ def profile_from(profile: Any, template: Any = None) -> Profile:
         return profile_from_dict({"name": "templates", "users": users}, "Template")
     if profile is None:
         return load_profile("paper")
+    if isinstance(profile, Profile):
+        return profile
     if not isinstance(profile, str | os.PathLike):
         raise InputError(
             f"profile must be a name, such as 'paper', or the path of a TOML file, not {profile!r}."

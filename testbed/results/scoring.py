@@ -4,15 +4,18 @@ import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.results.detections import Detection
+from testbed.results.detections import Detection, Path
 
 MOST_ERRORS = 100_000  # that a running score keeps for its medians
+# A channel with more taps than this stands for a spread of delays, whose taps no receiver tells apart. The
+# 3GPP models have 9 to 24.
+_MOST_SEPARATE_PATHS = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,12 +30,16 @@ class Score:
     false_alarms: int  # detections that overlap no burst
     delay_errors_samples: NDArray[np.float64]  # one for each true path of each user found
     doppler_errors_hz: NDArray[np.float64]
+    angle_errors_deg: NDArray[np.float64] = field(
+        default_factory=lambda: np.empty(0)
+    )  # where both have angles
 
     def __repr__(self) -> str:
+        angle = f" and {self.median_angle_error_deg:.3g} degrees" if len(self.angle_errors_deg) else ""
         return (
             f"Score(exact set in {self.exact} of {self.bursts} bursts, "
             f"found {self.found} of {self.sent} users, {self.false} false, median errors "
-            f"{self.median_delay_error_samples:.3g} samples and {self.median_doppler_error_hz:.3g} Hz)"
+            f"{self.median_delay_error_samples:.3g} samples and {self.median_doppler_error_hz:.3g} Hz{angle})"
         )
 
     @property
@@ -51,6 +58,10 @@ class Score:
     @property
     def median_doppler_error_hz(self) -> float:
         return _median_size(self.doppler_errors_hz)
+
+    @property
+    def median_angle_error_deg(self) -> float:
+        return _median_size(self.angle_errors_deg)
 
     @property
     def exact_rate(self) -> float:
@@ -83,7 +94,8 @@ def score(detections: Iterable[Detection], truth: Iterable[Detection], burst_sam
     """Score the detections of one method. `burst_samples` is the preamble's duration.
 
     A user is found by a detection of that name within half a preamble. Each of its true paths is matched
-    to the reported one nearest in delay.
+    to the reported one nearest in delay. Where it has too many to be told apart, it has one error instead:
+    that of the mean over its paths, weighted by power.
     """
     rows = sorted(truth, key=lambda row: row.sample)
     found, extra = _pair(detections, rows, burst_samples / 2)
@@ -98,7 +110,7 @@ def score(detections: Iterable[Detection], truth: Iterable[Detection], burst_sam
             wrong_users += 1
 
     errors = [error for index in sorted(found) for error in _path_errors(found[index], rows[index])]
-    delay_errors, doppler_errors = np.array(errors, float).reshape(-1, 2).T
+    delay_errors, doppler_errors, angle_errors = np.array(errors, float).reshape(-1, 3).T
     bursts = len(set(burst_of))
     return Score(
         bursts=bursts,
@@ -109,6 +121,7 @@ def score(detections: Iterable[Detection], truth: Iterable[Detection], burst_sam
         false_alarms=len(extra) - wrong_users,
         delay_errors_samples=delay_errors,
         doppler_errors_hz=doppler_errors,
+        angle_errors_deg=angle_errors[~np.isnan(angle_errors)],
     )
 
 
@@ -148,11 +161,18 @@ def _nearest(times: Sequence[float], time: float, reach: float) -> int | None:
     return min(close, key=lambda i: abs(times[i] - time), default=None)
 
 
-def _path_errors(detection: Detection, row: Detection) -> list[tuple[float, float]]:
-    return [
-        min(
-            ((path.sample - true.sample, path.doppler_hz - true.doppler_hz) for path in detection.paths),
-            key=lambda error: (abs(error[0]), abs(error[1])),
-        )
-        for true in row.paths
-    ]
+def _path_errors(detection: Detection, row: Detection) -> list[NDArray[np.float64]]:
+    """In delay, Doppler shift and angle, which is NaN where either has none."""
+    reported, true = _places(detection.paths), _places(row.paths)
+    if len(true) > _MOST_SEPARATE_PATHS:
+        return [_shares(detection.paths) @ reported - _shares(row.paths) @ true]
+    return [min(reported - place, key=lambda error: (abs(error[0]), abs(error[1]))) for place in true]
+
+
+def _places(paths: Sequence[Path]) -> NDArray[np.float64]:
+    return np.array([(path.sample, path.doppler_hz, path.angle_deg) for path in paths], float)
+
+
+def _shares(paths: Sequence[Path]) -> NDArray[np.float64]:
+    powers = 10 ** (np.array([path.power_db for path in paths]) / 10)
+    return powers / powers.sum()

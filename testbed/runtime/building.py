@@ -18,11 +18,20 @@ from testbed.search import Search
 from testbed.settings import SETTINGS
 from testbed.signals import Profile, load_profile, template_profile
 from testbed.simulation import TYPICAL_PLUTO, Scene
+from testbed.simulation.background import Background
+from testbed.simulation.delay_profiles import delay_profile
+from testbed.simulation.player import check_spacing
 
 _LEAST_CARRIER_HZ = 10e3
 
 
-def build_setup(request: Request, capture: CaptureReader | None = None, *, searching: bool = True) -> Setup:
+def build_setup(
+    request: Request,
+    capture: CaptureReader | None = None,
+    *,
+    searching: bool = True,
+    default_duration_s: float | None = None,
+) -> Setup:
     """The source is an open `capture`, which stays open, or else the request's `rx`."""
     source: str | CaptureReader | None = capture or request.rx
     if source is None:
@@ -38,15 +47,23 @@ def build_setup(request: Request, capture: CaptureReader | None = None, *, searc
                 info = opened.info
     search = build_search(request, info) if searching else None
     profile = search.profile if search else build_profile(request, info)
+    plays_scene = is_simulated(request.rx) and not request.tx
+    scene, request = build_scene(request, profile) if plays_scene else (None, request)
+    duration_s = scene.lasting(request.duration_s, default_duration_s) if scene else request.duration_s
+    radio = build_tuning(request, profile)
+    spacing = SETTINGS["antenna_spacing"].check(request.search.get("antenna_spacing"))
+    if is_simulated(request.rx):
+        check_spacing(radio, spacing)
     return Setup(
         source,
         search,
-        duration_s=request.duration_s,
+        duration_s=duration_s or default_duration_s,
         record=_record(request, searching),
         profile=profile,
-        radio=build_tuning(request, profile),
+        radio=radio,
         transmit=build_transmitters(request),
-        scene=_scene(request, profile) if is_simulated(request.rx) and not request.tx else None,
+        scene=scene,
+        antenna_spacing=spacing,
         seed=request.seed,
         live=request.live,
         reading=request.reading,
@@ -158,12 +175,15 @@ def build_transmitters(request: Request) -> tuple[Transmit, ...]:
     return tuple(transmit)
 
 
-def _scene(request: Request, profile: Profile) -> Scene:
-    senders = [Sender.parse(text) for text in request.user or ()]
-    if any(sender != Sender(sender.user) for sender in senders):
-        raise InputError(
-            "A user's delay, offset and power need a transmitter. Put `tx=sim:` before the user."
-        )
+def build_scene(request: Request, profile: Profile) -> tuple[Scene, Request]:
+    """The scene, and the request with the sample rate that a background brings."""
+    senders, background = tuple(Sender.parse(text) for text in request.user or ()), None
+    if request.background is not None:
+        antennas = None if request.antennas is None else parse_antennas(request.antennas)
+        background = Background.of(request.background, request.sample_rate_hz, antennas)
+        if antennas == "all":  # as many as the recording has
+            request = replace(request, antennas=tuple(range(background.antennas)))
+        request = replace(request, sample_rate_hz=background.sample_rate_hz)
     scene = Scene(
         profile,
         users=tuple(sender.user for sender in senders) or None,
@@ -172,10 +192,13 @@ def _scene(request: Request, profile: Profile) -> Scene:
         fading=not request.no_fading,
         max_doppler_hz=request.scene_doppler_hz,
         offset_hz=request.scene_offset_hz or 0.0,
-        seed=request.seed or 0,
+        seed=0 if request.seed is None else request.seed,
+        own=senders,
+        channel=None if request.channel is None else delay_profile(request.channel),
+        background=background,
     )
     scene = scene if request.snr_db is None else replace(scene, snr_db=request.snr_db)
-    return replace(scene, faults=TYPICAL_PLUTO) if request.faults else scene
+    return replace(scene, faults=TYPICAL_PLUTO) if request.faults else scene, request
 
 
 def _record(request: Request, searching: bool) -> Record | None:

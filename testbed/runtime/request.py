@@ -75,15 +75,17 @@ class Request:
         metavar="NAME|FILE",
     )
     antennas: Sequence[int] | Literal["all"] | None = _setting(
-        "receiving reading", "Take these channels together, from 0: all, or a list such as 0,1.", "radio",
-        metavar="all|N,N", parse=parse_antennas,
+        "receiving reading", "Channels to take together: all, how many, or a list such as 0,1.", "radio",
+        metavar="all|COUNT|0,1", parse=parse_antennas,
     )
     tx: Sequence[str] | None = _setting(
         "sending", "A transmitter, which sends the users named after it. Repeatable.",
         metavar="DEVICE", repeatable=True,
     )
     user: Sequence[str] | None = _setting(
-        "sending", "A user to send: 3, or 5:delay=2us,offset=1k,power=-6. Repeatable.",
+        "sending",
+        "A user to send: 3, or 5:delay=2us,offset=1k,power=-6; in a scene also clock=20ppm,angle=30. "
+        "Repeatable.",
         metavar="NAME", repeatable=True,
     )
     tx_gain_db: float | None = _setting(
@@ -113,6 +115,14 @@ class Request:
     )
     paths: int | None = _setting(
         "scene", "For each user. Default: the profile's.", "scene", metavar="N", parse=int
+    )
+    channel: str | Sequence[tuple[float, float]] | None = _setting(
+        "scene",
+        "In place of random paths: tdl-a to tdl-e and a delay spread, as in tdl-a:300ns, or each tap's delay "
+        "and dB, as in 0:0,2us:-6.", "scene", metavar="MODEL",
+    )
+    background: str | os.PathLike[str] | None = _setting(
+        "scene", "Lay the users over this recording, in place of noise.", "scene", metavar="FILE"
     )
     no_fading: bool = _setting("scene", "Equal gains, not Rayleigh ones.", "scene", False)
     scene_doppler_hz: float | None = _setting(

@@ -86,6 +86,7 @@ class Setup:
     # The simulator
     scene: Scene | None = None  # None leaves the air to the transmitters
     seed: int | None = None  # None is that of `sim:seed=N`, else the scene's, else 0
+    antenna_spacing: float | None = None  # of its antennas, in wavelengths. None is the search's
     paced: bool = True  # no faster than real time
     live: bool = False  # like a real radio, do not wait for receivers that fall behind
 

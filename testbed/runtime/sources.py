@@ -58,13 +58,16 @@ class RadioSource:
         elif scene:
             self._seed = scene.seed
         self.air = Air(setup.radio.sample_rate_hz, seed=self._seed, paced=setup.paced)
-        if scene is None or scene.faults == PLAIN_RECEIVER:
+        if scene is None or scene.receiver_faults == PLAIN_RECEIVER:
             rx = open_rx(spec, setup.radio, air=self.air)
-        elif options:
+        elif scene.background and options.keys() - {"seed"}:
+            raise InputError(f"A `background` has its own radio's noise and faults. Use sim: for {spec}.")
+        elif options and not scene.background:
             raise InputError(f"Both the scene and {spec} describe the receiver. Use sim:faults=pluto alone.")
         else:
-            rx = SimulatedRx(self.air, setup.radio, faults=scene.faults)
+            rx = SimulatedRx(self.air, setup.radio, faults=scene.receiver_faults)
         assert isinstance(rx, SimulatedRx)
+        rx.antenna_spacing = setup.antenna_spacing or (setup.search.antenna_spacing if setup.search else None)
         self.truth = Truth(rx)
         self._player = ScenePlayer(rx, self.truth)
         if scene:
@@ -103,6 +106,8 @@ class RadioSource:
 
     def close(self) -> None:
         self._rx.close()
+        if self._player:
+            self._player.close()
 
 
 class Replay:

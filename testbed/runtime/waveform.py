@@ -4,54 +4,20 @@ import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
 from captures import Samples
 from captures.support.errors import InputError
-from captures.support.units import parse_quantity
 from testbed.results.sent import SentUser
 from testbed.signals import Profile, transmission
 from testbed.signals.transmission import MAX_CYCLE_SAMPLES
+from testbed.simulation.sender import Sender
 from testbed.simulation.truth import SentPreamble
 
 _USER_PEAK = 0.5  # of full scale, at a power of 0 dB
 _HIGHEST_PEAK = 0.9
 _OFFSET_TOLERANCE_HZ = 5.0
-_KEYS = {"delay": ("delay_s", "s"), "offset": ("offset_hz", "Hz"), "power": ("power_db", "dB")}
-
-
-@dataclass(frozen=True)
-class Sender:
-    """One user of a transmitter."""
-
-    user: str
-    delay_s: float = 0.0
-    offset_hz: float = 0.0
-    power_db: float = 0.0
-
-    def __post_init__(self) -> None:
-        if not (abs(self.delay_s) <= 10 and abs(self.power_db) <= 100):
-            raise InputError(
-                f"User {self.user} needs a delay within 10 s and a power within 100 dB, as in "
-                f"{self.user}:delay=2us,power=-6."
-            )
-
-    @classmethod
-    def parse(cls, text: str) -> Self:
-        """From "5" or "5:delay=2us,offset=1k,power=-6"."""
-        if ":" not in text or "=" not in text:
-            return cls(text.strip())
-        user, _, options = text.rpartition(":")
-        values = {}
-        for option in filter(str.strip, options.split(",")):
-            key, _, value = (part.strip() for part in option.partition("="))
-            if key not in _KEYS:
-                raise InputError(f"A user has no setting {key!r}. Write 5:delay=2us,offset=1k,power=-6.")
-            name, unit = _KEYS[key]
-            values[name] = parse_quantity(value, unit)
-        return cls(user.strip(), **values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +34,11 @@ def compose(profile: Profile, senders: Sequence[Sender], sample_rate_hz: float) 
     """
     if not senders:
         raise InputError(f"A transmitter needs a `user`. Choose from: {', '.join(profile.users)}.")
+    if any(sender.clock_ppm or sender.angle_deg is not None for sender in senders):
+        raise InputError(
+            "The users of one transmitter share its clock and its place. Leave out `tx` for a simulated "
+            "scene, or give them to the transmitter, as in `tx=sim:clock_ppm=20,angle_deg=30`."
+        )
     cycles = [transmission(profile, s.user, sample_rate_hz, s.delay_s * sample_rate_hz) for s in senders]
     length = _cycle_length([len(cycle.samples) for cycle in cycles], senders, sample_rate_hz)
     total, bursts, users = np.zeros(length, np.complex64), [], []

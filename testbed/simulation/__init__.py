@@ -2,7 +2,7 @@
 
 from devices import TYPICAL_PLUTO, Faults
 from testbed.results.scoring import Score, score
-from testbed.simulation.player import Simulation, scene_blocks, simulate
+from testbed.simulation.player import Simulation, simulate
 from testbed.simulation.scene import Scene
 
-__all__ = ["TYPICAL_PLUTO", "Faults", "Scene", "Score", "Simulation", "scene_blocks", "score", "simulate"]
+__all__ = ["TYPICAL_PLUTO", "Faults", "Scene", "Score", "Simulation", "score", "simulate"]

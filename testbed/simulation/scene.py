@@ -1,14 +1,14 @@
-"""The settings of a scene, and the paths that it draws for each repetition."""
+"""The settings of a scene."""
 
-import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from captures.support.errors import InputError
-from devices import Faults, Tap
+from devices import Faults
 from testbed.settings import plain_number
-from testbed.signals import Preamble, Profile, load_profile
+from testbed.signals import Profile, load_profile
+from testbed.simulation.background import Background
+from testbed.simulation.delay_profiles import DelayProfile
+from testbed.simulation.sender import Sender
 
 PLAIN_RECEIVER = Faults(bits=12)
 
@@ -19,11 +19,12 @@ class Scene:
 
     The first path arrives uniformly within one preamble's length, and all others within `spread_chips` of
     it. Preambles that repeat back to back are drawn once instead, each user with an arrival of its own.
-    None leaves a setting to the profile.
+    With a `channel`, each user keeps its arrival and its taps, and their fading runs on in time. None leaves
+    a setting to the profile.
     """
 
     profile: Profile = field(default_factory=lambda: load_profile("paper"))
-    snr_db: float = 20.0  # the mean energy per chip of all paths together, over N0
+    snr_db: float = 20.0  # the mean energy per chip of all paths together, over N0, before `own` powers
     users: tuple[str, ...] | None = None  # who may send; unless `active` is given, all of these do
     active: int | None = None  # how many send in each repetition; 0 leaves only noise
     paths: int | None = None  # for each user
@@ -33,13 +34,22 @@ class Scene:
     offset_hz: float = 0.0  # a carrier offset common to all users
     faults: Faults = PLAIN_RECEIVER  # the receiver's
     seed: int = 0
+    own: tuple[Sender, ...] = ()  # what sets some users apart. A user who is named twice sends twice
+    channel: DelayProfile | None = None  # in place of random paths
+    background: Background | None = None  # in place of the receiver's noise
 
     def __post_init__(self) -> None:
         for user in self.candidates:
             self.profile.user(user)
+        if self.channel and self.paths is not None:
+            raise InputError("A `channel` has its own taps. Leave out `paths`.")
+        if self.background and self.faults not in (PLAIN_RECEIVER, Faults()):
+            raise InputError(
+                "A `background` has the faults of the radio that recorded it. Leave out `faults`."
+            )
         for name, words, kind, low, high in (
             ("snr_db", "SNR in dB", float, -100, 100),
-            ("active", "number of active users", int, 0, len(self.candidates)),
+            ("active", "number of active users", int, 0, len(self.senders)),
             ("paths", "number of paths", int, 1, 16),
             ("spread_chips", "delay spread in chips", float, 0, 1e5),
             ("max_doppler_hz", "greatest Doppler shift in Hz", float, 0, 1e9),
@@ -60,33 +70,32 @@ class Scene:
         return tuple(dict.fromkeys(self.profile.users if self.users is None else self.users))
 
     @property
+    def senders(self) -> tuple[Sender, ...]:
+        """The candidates, each with its own settings."""
+        named = ([own for own in self.own if own.user == user] or [Sender(user)] for user in self.candidates)
+        return tuple(dict.fromkeys(sender for senders in named for sender in senders))
+
+    @property
+    def receiver_faults(self) -> Faults:
+        """A background is kept as it is, so nothing is rounded or clipped."""
+        return Faults() if self.background else self.faults
+
+    @property
     def active_count(self) -> int:
         if self.active is not None:
             return self.active
-        everyone = len(self.candidates)
+        everyone = len(self.senders)
         return min(everyone, self.profile.search.max_active) if self.users is None else everyone
 
     @property
     def doppler_limit_hz(self) -> float:
         return self.profile.search.max_doppler_hz if self.max_doppler_hz is None else self.max_doppler_hz
 
-    def draw(self, repetition: int, preamble: Preamble, amplitude: float) -> dict[str, list[Tap]]:
-        """The paths of each active user. Their powers add up to `amplitude` squared on average."""
-        if not self.active_count:
-            return {}
-        grid, continuous = self.profile.search, self.profile.signal.back_to_back
-        rng = np.random.default_rng([self.seed, 0 if continuous else repetition, 0x5CE7E])
-        shape = (self.active_count, self.paths or grid.paths_per_user)
-        chosen = rng.choice(len(self.candidates), shape[0], replace=False)
-
-        spread_chips = grid.delay_spread_chips if self.spread_chips is None else self.spread_chips
-        delays = rng.random(shape) * spread_chips * preamble.chip
-        delays += rng.random((shape[0] if continuous else 1, 1)) * preamble.duration - delays.min()
-        dopplers = self.offset_hz + self.doppler_limit_hz * rng.uniform(-1, 1, shape)
-        gains = (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / math.sqrt(2)
-        if not self.fading:
-            gains /= np.abs(gains)
-        gains *= amplitude / math.sqrt(gains.size)
-
-        rows = zip(chosen, delays.clip(0).tolist(), dopplers.tolist(), gains.tolist(), strict=True)
-        return {self.candidates[user]: list(map(Tap, *columns)) for user, *columns in rows}
+    def lasting(self, asked_s: float | None, default_s: float | None = None) -> float | None:
+        """The duration, where None is without end. The default gives way to a background that is shorter."""
+        if self.background is None:
+            return default_s if asked_s is None else asked_s
+        if asked_s is None and default_s is not None:
+            return min(default_s, self.background.duration_s)
+        self.background.check_length(asked_s)
+        return asked_s

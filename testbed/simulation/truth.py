@@ -63,17 +63,31 @@ class Truth:
             paths = sorted((p for p in heard if abs(p.doppler_hz) < rate_hz / 2), key=lambda p: -p.power_db)
             if paths:
                 top = paths[0]
-                snr_db = top.power_db + _decibels(burst.duration) - _decibels(self._rx.noise_power)
+                snr_db = top.power_db + _decibels(burst.duration) - _decibels(self._noise_power(top))
                 row = Detection(
                     burst.user, top.sample, top.sample / rate_hz, top.doppler_hz, snr_db, "truth", (*paths,)
                 )
-                yield max(path.sample for path in paths) + burst.duration, row
+                yield max(path.sample for path in paths) + burst.duration + self._rx.sampler.lead, row
 
     def _path(self, tx: SimulatedTx, cycle: int, tap: Tap, burst: SentPreamble) -> Path:
-        arrival = self._rx.arrival(tx, cycle, tap, burst.time_zero)
-        gain = arrival.gain * burst.gain
-        doppler_hz = arrival.frequency_hz + burst.offset_hz
-        return Path(arrival.sample, doppler_hz, _decibels(abs(gain) ** 2), cmath.phase(gain))
+        arrival = self._rx.arrival(tx, cycle, tap, burst.time_zero, burst.duration)
+        gains = tuple(gain * burst.gain for gain in arrival.gains)
+        return Path(
+            arrival.sample,
+            arrival.frequency_hz + burst.offset_hz,
+            _decibels(sum(abs(gain) ** 2 for gain in gains) / len(gains)),
+            cmath.phase(gains[0]),
+            gains if len(gains) > 1 else None,
+            arrival.angle_deg,
+        )
+
+    def _noise_power(self, path: Path) -> float:
+        """What the path's mean power is divided by, to give the sum of the antennas' SNRs."""
+        if path.gains is None:
+            return self._rx.noise_power()
+        noises = (max(self._rx.noise_power(k), _FAINTEST_POWER) for k in range(len(path.gains)))
+        total = sum(abs(gain) ** 2 / noise for gain, noise in zip(path.gains, noises, strict=True))
+        return 10 ** (path.power_db / 10) / max(total, _FAINTEST_POWER)
 
 
 def _decibels(power: float) -> float:

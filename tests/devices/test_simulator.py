@@ -103,8 +103,8 @@ def test_noise_follows_its_level_and_the_gain_while_running():
     assert power_db(take(rx, 1)) == pytest.approx(-30, abs=0.1)
     rx.noise_db = -50
     rx.configure(replace(rx.settings, gain_db=30))
-    assert power_db(take(rx, 1)) == pytest.approx(10 * np.log10(rx.noise_power), abs=0.1)
-    assert 10 * np.log10(rx.noise_power) == pytest.approx(-60, abs=0.3)
+    assert power_db(take(rx, 1)) == pytest.approx(10 * np.log10(rx.noise_power()), abs=0.1)
+    assert 10 * np.log10(rx.noise_power()) == pytest.approx(-60, abs=0.3)
 
 
 def test_a_new_channel_takes_over_at_a_whole_cycle():

@@ -6,6 +6,7 @@ import pytest
 from captures import InputError
 from testbed.signals import load_profile
 from testbed.simulation import TYPICAL_PLUTO, Faults, Scene, simulate
+from testbed.simulation.paths import PathDraws
 from tests.simulation.reference import energy_db, rendered
 
 PAPER = load_profile("paper")
@@ -13,7 +14,7 @@ PAPER = load_profile("paper")
 
 def test_the_default_draws_are_the_papers():
     preamble = PAPER.preamble("0", 2e6)
-    draws = [Scene().draw(repetition, preamble, 1.0) for repetition in range(600)]
+    draws = list(map(PathDraws(Scene(), preamble, 1.0, 2e6), range(600)))
     taps = np.array([[tap for own in draw.values() for tap in own] for draw in draws])
     delays, dopplers, gains = np.vectorize(lambda t: (t.delay_samples, t.doppler_hz, t.gain))(taps)
 

@@ -22,20 +22,35 @@ _SAMPLE_BYTES = 4
 def simulate(
     record: Annotated[Path, typer.Argument(metavar="FILE.h5", help="A new file.")],
     request: Annotated[Request, "scene preambles sending receiving recording"],
-    duration_s: Annotated[float, quantity("--duration", "s", None, "How much signal. Default: 1.")] = 1.0,
+    duration_s: Annotated[
+        float | None,
+        quantity("--duration", "s", None, "How much signal. Default: 1, or a shorter background's."),
+    ] = None,
     rx: Annotated[
         str, flag("--rx", "sim:...", "Radios", "The receiver's own faults, as in sim:ppm=20,bits=8.")
     ] = "sim:",
+    antenna_spacing: Annotated[
+        float | None,
+        quantity(
+            "--antenna-spacing",
+            "",
+            "Radios",
+            "The antennas lie on a line, this many wavelengths apart. Default: each fades by itself.",
+        ),
+    ] = None,
     compression: StoredCompression = None,
 ) -> None:
     """Record a simulated scene with its ground truth, faster than real time. The default is the paper's."""
     if any(split_spec(device)[0] != "sim" for device in (rx, *(request.tx or ()))):
         raise InputError("`testbed simulate` takes only sim: devices. For real radios, use `testbed record`.")
-    setup = replace(build_setup(request, searching=False), paced=False)
+    setup = build_setup(request, searching=False, default_duration_s=1.0)
+    setup, duration_s, radio = replace(setup, paced=False), setup.duration_s or 0.0, setup.radio
     assert setup.record
     setup.record.check()
+    antennas = 2 if radio.antennas == "all" else len(radio.antennas or (0,))
+    sample_bytes = _SAMPLE_BYTES * (2 if request.background else 1)  # which is kept as floats
     needed = min(
-        duration_s * setup.radio.sample_rate_hz * _SAMPLE_BYTES / (compression or 1),
+        duration_s * radio.output_rate_hz * antennas * sample_bytes / (compression or 1),
         request.max_bytes or math.inf,
     )
     if needed > (free := free_bytes(record.parent)):
