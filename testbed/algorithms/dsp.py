@@ -37,13 +37,13 @@ def power(samples: np.ndarray) -> Floats:
 
 
 def excerpt(samples: Samples, start: int, count: int) -> Samples:
-    """`count` samples from index `start`, with zeros beyond either end."""
-    if start >= 0 and start + count <= len(samples):
-        return samples[start : start + count]
-    result = np.zeros(count, np.complex64)
-    low, high = max(start, 0), min(start + count, len(samples))
+    """`count` samples of the last axis from index `start`, with zeros beyond either end. It is contiguous."""
+    if start >= 0 and start + count <= samples.shape[-1]:
+        return np.ascontiguousarray(samples[..., start : start + count])
+    result = np.zeros((*samples.shape[:-1], count), np.complex64)
+    low, high = max(start, 0), min(start + count, samples.shape[-1])
     if low < high:
-        result[low - start : high - start] = samples[low:high]
+        result[..., low - start : high - start] = samples[..., low:high]
     return result
 
 

@@ -38,3 +38,11 @@ def ratio_to_llr(ratio: ArrayLike, dof: ArrayLike) -> NDArray[np.float64]:
 
 def llr_to_ratio(value: ArrayLike, dof: ArrayLike) -> NDArray[np.float64]:
     return -np.multiply(dof, np.expm1(np.divide(value, np.subtract(1, dof))))
+
+
+def part_of(needed: ArrayLike, share: float, antennas: int) -> NDArray[np.float64]:
+    """The mean LLR over the antennas that is left if only `share` of the signal's energy is caught.
+
+    Each antenna after the first adds about 1 to their sum from noise alone, and that part stays.
+    """
+    return np.multiply(share, needed) + (1 - share) * (1 - 1 / antennas)

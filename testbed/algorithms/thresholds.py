@@ -6,7 +6,7 @@ second. Neighbouring cells of a search are alike, so trials are counted as level
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -76,6 +76,34 @@ def persistent_threshold(threshold: float, terms: int, share: float) -> float:
     slopes = np.linspace(0.002, 0.998, 499) / common
     cumulant = -np.log1p(-common * slopes) - (terms - 1) * np.log1p(-(1 - share) * slopes)
     return max(threshold, float(np.min((rarity + cumulant) / slopes)))
+
+
+def diversity_threshold(threshold: float, shares: Sequence[float], terms: int = 1) -> float:
+    """What a threshold for one antenna becomes for the mean over several, at the same false-alarm rate.
+
+    `shares` are the eigenvalues of the noise's covariance between the antennas, scaled to a sum of 1. On
+    noise the mean is the sum of `terms` exponentials for each share, weighted by it. For K antennas with
+    independent noise that is Gamma(K terms) / K. For one live antenna, or for noise that all of them share,
+    it is as it was.
+
+    >>> round(diversity_threshold(23, [0.5, 0.5]), 1), round(diversity_threshold(23, [1, 0]), 1)
+    (13.2, 23.0)
+    """
+
+    def tail(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Values, and minus the logarithm of the chance that each is exceeded, by the saddle point."""
+        slopes = (1 - np.geomspace(0.9, 1e-3, 100)) / weights.max()
+        tilted = weights / (1 - np.outer(slopes, weights))
+        values, cumulant = (
+            terms * tilted.sum(axis=1),
+            -terms * np.log1p(-np.outer(slopes, weights)).sum(axis=1),
+        )
+        return values, slopes * values - cumulant + np.log(slopes * np.sqrt(terms * (tilted**2).sum(axis=1)))
+
+    if len(shares) == 1 or not terms < threshold < 900 * terms:
+        return threshold
+    values, rarities = tail(np.array(shares, float))
+    return float(np.interp(np.interp(threshold, *tail(np.ones(1))), rarities, values))
 
 
 def _solve(improved: Callable[[float], float], start: float = 20.0, rounds: int = 6) -> float:

@@ -35,15 +35,15 @@ class Filters(NamedTuple):
     # If there are any, only the even outputs y are computed, and an odd y[n] is estimated as
     # between[0] (y[n - 1] + y[n + 1]) + between[1] (y[n - 3] + y[n + 3]).
     between: Floats
-    work: Floats  # a row for each bin, and one more
-    spectra: Samples  # [chunk of a batch, bin]
+    work: Floats  # a row for each antenna and bin, and one more
+    spectra: Samples  # [chunk of a batch, antenna, bin]
 
 
 @compiled_part
 def _transform(filters: Filters, samples: Samples, start: int, centre: float, spectrum: Samples) -> None:
     """The spectrum of the chunk at `start`. Zeros lie beyond the samples."""
     size = len(spectrum)
-    rows, phasor = filters.work[: size // LANES], filters.work[size]
+    rows, phasor = filters.work[: size // LANES], filters.work[-1]
     if not 0 <= start <= len(samples) - size:
         copy_from(samples, start, spectrum)
         samples, start = spectrum, 0
@@ -58,25 +58,41 @@ def _transform(filters: Filters, samples: Samples, start: int, centre: float, sp
 
 
 @compiled_part
-def _weights(levels: Floats, start: int, count: int, weights: Floats) -> None:
-    """One over the levels from `start` on, and zero from position `count` on."""
+def _weights(levels: Floats, start: int, count: int, antennas: int, weights: Floats) -> None:
+    """What takes the antennas' summed power to its mean over the level, from `start` on.
+
+    It is zero from position `count` on.
+    """
     source = levels[start:count]
     for n in range(len(source[: len(weights)])):
-        weights[n] = np.float32(1) / source[n]
+        weights[n] = np.float32(1 / antennas) / source[n]
     for n in range(len(source), len(weights)):
         weights[n] = 0
 
 
 @compiled_part
-def _pair(outputs: Floats, between: Floats, n: int) -> tuple[simd.Row, simd.Row]:
-    """The outputs of a chunk at its even position n, and at the next."""
-    mask = len(outputs) - 1
+def _pair(
+    outputs: Floats, first: int | np.intp, mask: int, between: Floats, n: int
+) -> tuple[simd.Row, simd.Row]:
+    """The powers at a chunk's even position n, and at the next. Its outputs begin at the row `first`."""
     if not len(between):
-        return simd.load(outputs, -(n + EDGE) & mask), simd.load(outputs, -(n + EDGE + 1) & mask)
+        even, odd = -(n + EDGE) & mask, -(n + EDGE + 1) & mask
+        return simd.power(simd.load(outputs, first + even)), simd.power(simd.load(outputs, first + odd))
     at = -((n + EDGE) >> 1)
-    even, outer = simd.load(outputs, at & mask), simd.load(outputs, (at + 1) & mask)
-    inner, outer = even + simd.load(outputs, (at - 1) & mask), outer + simd.load(outputs, (at - 2) & mask)
-    return even, (inner & simd.fill(between[0])) + (outer & simd.fill(between[1]))
+    row, outer = simd.load(outputs, first + (at & mask)), simd.load(outputs, first + ((at + 1) & mask))
+    inner = row + simd.load(outputs, first + ((at - 1) & mask))
+    outer = outer + simd.load(outputs, first + ((at - 2) & mask))
+    return simd.power(row), simd.power((inner & simd.fill(between[0])) + (outer & simd.fill(between[1])))
+
+
+@compiled_part
+def _powers(outputs: Floats, rows: int, between: Floats, n: int) -> tuple[simd.Row, simd.Row]:
+    """The same, summed over the antennas, each of which has that many `rows` of the outputs."""
+    even, odd = _pair(outputs, np.intp(0), rows - 1, between, n)
+    for first in range(rows, len(outputs), rows):
+        other_even, other_odd = _pair(outputs, first, rows - 1, between, n)
+        even, odd = even + other_even, odd + other_odd
+    return even, odd
 
 
 @compiled
@@ -94,8 +110,9 @@ def scan(
     Returns each user's highest cell in each run, if it is above floors[kind]. Also raises trace[kind, step]
     to the highest ratio in each `TRACE_STEP` positions, of those that are computed and not estimated.
     """
-    hop, stride, between, size = filters.hop, filters.stride, filters.between, filters.spectra.shape[1]
-    outputs, top = filters.work[: size // 2 if len(between) else size], filters.work[size]
+    hop, stride, between, size = filters.hop, filters.stride, filters.between, filters.spectra.shape[2]
+    antennas, rows = len(samples), size // 2 if len(between) else size
+    outputs, top = filters.work[: antennas * rows], filters.work[-1]
     chunks, runs = len(centres) * -(-count // hop), -(-count // stride)
     weights = np.empty(hop, np.float32)
     best, peaks = np.zeros(filters.users * runs, np.float32), np.empty(filters.users * runs, PEAK)
@@ -104,18 +121,19 @@ def scan(
             kind = filters.kind[group]
             for chunk in range(batch, min(batch + len(filters.spectra), chunks)):
                 start, centre = chunk // len(centres) * hop, centres[chunk % len(centres)]
-                if not group:
-                    _transform(filters, samples, start - EDGE, centre, filters.spectra[chunk - batch])
-                lanes.filter_back(
-                    filters.responses[group], filters.spectra[chunk - batch], filters.turns, outputs
-                )
-                _weights(levels[kind], start, count, weights)
+                spectra = filters.spectra[chunk - batch]
+                for antenna in range(0 if group else antennas):
+                    _transform(filters, samples[antenna], start - EDGE, centre, spectra[antenna])
+                for antenna in range(antennas):
+                    own = outputs[antenna * rows : (antenna + 1) * rows]
+                    lanes.filter_back(filters.responses[group], spectra[antenna], filters.turns, own)
+                _weights(levels[kind], start, count, antennas, weights)
                 for first in range(0, min(hop, count - start), stride):
                     evens = odds = row = simd.fill(np.float32(0))
                     for n in range(first, first + stride, 2):
-                        even, odd = _pair(outputs, between, n)
-                        evens = simd.higher(simd.power(even) & simd.fill(weights[np.uint64(n)]), evens)
-                        odds = simd.higher(simd.power(odd) & simd.fill(weights[np.uint64(n + 1)]), odds)
+                        even, odd = _powers(outputs, rows, between, n)
+                        evens = simd.higher(even & simd.fill(weights[np.uint64(n)]), evens)
+                        odds = simd.higher(odd & simd.fill(weights[np.uint64(n + 1)]), odds)
                     highest, step = simd.largest(simd.higher(evens, odds)), (start + first) // TRACE_STEP
                     trace[kind, step] = max(
                         trace[kind, step], simd.largest(evens) if len(between) else highest
@@ -123,8 +141,8 @@ def scan(
                     if highest <= floors[kind]:
                         continue
                     for n in range(first, first + stride):  # again, and this time keep the places too
-                        even, odd = _pair(outputs, between, n & -2)
-                        value = (odd if n & 1 else even) & simd.fill(np.sqrt(weights[np.uint64(n)]))
+                        even, odd = _powers(outputs, rows, between, n & -2)
+                        value = (odd if n & 1 else even) & simd.fill(weights[np.uint64(n)])
                         row = simd.keep_higher(row, value, simd.fill(np.float32(n)))
                     simd.store(top, 0, row)
                     for lane in range(LANES):
@@ -159,7 +177,8 @@ def fold(
 
     Returns [4, group, lane]: the highest sum, its delay, and the mean of the sums and of their squares.
     """
-    hop, outputs, mask = filters.hop, filters.work[:-1], filters.spectra.shape[1] - 1
+    hop, antennas, mask = filters.hop, len(samples), filters.spectra.shape[2] - 1
+    outputs = filters.work[: mask + 1]
     result = np.zeros((4, len(filters.kind), 2 * LANES), np.float32)
     weights = np.empty(hop, np.float32)
     for first in range(0, width, hop):
@@ -168,16 +187,19 @@ def fold(
         for batch in range(0, len(starts), len(filters.spectra)):
             chunks = starts[batch : batch + len(filters.spectra)]
             for chunk in range(len(chunks)):
-                _transform(filters, samples, first + chunks[chunk], centre, filters.spectra[chunk])
+                for antenna in range(antennas):
+                    spectrum = filters.spectra[chunk, antenna]
+                    _transform(filters, samples[antenna], first + chunks[chunk], centre, spectrum)
             for index, group in enumerate(groups):
                 for chunk in range(len(chunks)):
-                    _weights(levels[filters.kind[group]], first + chunks[chunk], levels.shape[1], weights)
-                    lanes.filter_back(
-                        filters.responses[group], filters.spectra[chunk], filters.turns, outputs
-                    )
-                    for n in range(count):
-                        ratio = simd.power(simd.load(outputs, -n & mask)) & simd.fill(weights[n])
-                        simd.store(sums, index * count + n, simd.load(sums, index * count + n) + ratio)
+                    own = levels[filters.kind[group]]
+                    _weights(own, first + chunks[chunk], len(own), antennas, weights)
+                    for antenna in range(antennas):
+                        spectrum = filters.spectra[chunk, antenna]
+                        lanes.filter_back(filters.responses[group], spectrum, filters.turns, outputs)
+                        for n in range(count):
+                            ratio = simd.power(simd.load(outputs, -n & mask)) & simd.fill(weights[n])
+                            simd.store(sums, index * count + n, simd.load(sums, index * count + n) + ratio)
         for index, group in enumerate(groups):
             top, share = simd.load(result[0], group), simd.fill(np.float32(1 / width))
             mean, square = simd.load(result[2], group), simd.load(result[3], group)
@@ -207,23 +229,24 @@ def sharpen(peaks: Peaks, samples: Samples, atoms: Floats, reach: float, floors:
     lanes.ramp(-reach / 2 * piece * LANES, -2.0, row)
     offsets = simd.load(row, 0)
     for peak in peaks:
-        source, start, centre = samples, int(peak["position"]), peak["frequency"]
-        if start + len(padded) > len(samples):
-            copy_from(samples, start, padded)
-            source, start = padded, 0
+        centre, powers = peak["frequency"], simd.fill(np.float32(0))
         lanes.ramp(-centre, 0.0, row)
-        turn, step = simd.load(row, 0), simd.spread(np.complex64(lanes.turned(-centre * LANES)))
-        outputs, offset = simd.fill(np.float32(0)), offsets
-        for first in range(0, rows, piece):
-            total = simd.fill(np.float32(0))
-            for n in range(first, min(first + piece, rows)):
-                mixed = simd.parted(simd.load_at(source, 2 * (start + n * LANES))) * turn
-                total, turn = (
-                    simd.add_product(total, mixed, simd.load(atoms, peak["user"] * rows + n)),
-                    turn * step,
-                )
-            outputs, offset = simd.add_product(outputs, simd.summed(total), offset), offset * offsets
-        simd.store(row, 0, simd.power(outputs))
+        step = simd.spread(np.complex64(lanes.turned(-centre * LANES)))
+        for antenna in range(len(samples)):
+            source, start = samples[antenna], int(peak["position"])
+            if start + len(padded) > len(source):
+                copy_from(source, start, padded)
+                source, start = padded, 0
+            outputs, offset, turn = simd.fill(np.float32(0)), offsets, simd.load(row, 0)
+            for first in range(0, rows, piece):
+                total = simd.fill(np.float32(0))
+                for n in range(first, min(first + piece, rows)):
+                    mixed = simd.parted(simd.load_at(source, 2 * (start + n * LANES))) * turn
+                    total = simd.add_product(total, mixed, simd.load(atoms, peak["user"] * rows + n))
+                    turn = turn * step
+                outputs, offset = simd.add_product(outputs, simd.summed(total), offset), offset * offsets
+            powers = powers + simd.power(outputs)
+        simd.store(row, 0, powers & simd.fill(np.float32(1 / len(samples))))
         best = 0
         for lane in range(1, 5):
             best = lane if row[lane] > row[best] else best

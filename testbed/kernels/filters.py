@@ -11,9 +11,10 @@ DECIMATION_REACH = 9  # output samples on each side that the decimating filter d
 
 
 def filtered(samples: Samples, taps: Samples) -> Samples:
-    """Convolution with an odd number of taps, with their delay taken out."""
-    result = np.zeros(len(samples), np.complex64)
-    convolve(np.ascontiguousarray(samples), -(len(taps) // 2), taps, result)
+    """Convolution along the last axis with an odd number of taps, with their delay taken out."""
+    result = np.zeros(samples.shape, np.complex64)
+    for row, out in zip(np.atleast_2d(np.ascontiguousarray(samples)), np.atleast_2d(result), strict=True):
+        convolve(row, -(len(taps) // 2), taps, out)
     return result
 
 
@@ -21,9 +22,11 @@ def decimated(samples: Samples, factor: int) -> Samples:
     """Every `factor`-th sample after a low-pass filter that is flat over 80% of the new band."""
     times = np.arange(-DECIMATION_REACH * factor, DECIMATION_REACH * factor + 1)
     taps = np.sinc(times / factor) * np.kaiser(len(times), 5.7)
-    taps, result = (taps / taps.sum()).astype(np.complex64), np.zeros(len(samples) // factor, np.complex64)
-    for phase in range(factor):
-        convolve(samples[phase::factor].copy(), -DECIMATION_REACH, taps[phase::factor][::-1].copy(), result)
+    taps = (taps / taps.sum()).astype(np.complex64)
+    result = np.zeros((*samples.shape[:-1], samples.shape[-1] // factor), np.complex64)
+    for row, out in zip(np.atleast_2d(samples), np.atleast_2d(result), strict=True):
+        for phase in range(factor):
+            convolve(row[phase::factor].copy(), -DECIMATION_REACH, taps[phase::factor][::-1].copy(), out)
     return result
 
 

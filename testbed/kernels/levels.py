@@ -44,19 +44,27 @@ def independent_share(taps: Samples) -> float:
     return float(1 / np.sum(np.abs(np.correlate(taps, taps, "full")) ** 2))
 
 
+@compiled_part
+def _add_powers(samples: Samples, weight: np.float32, powers: Floats) -> None:
+    for n in range(len(powers)):
+        powers[n] += weight * (samples[n].real * samples[n].real + samples[n].imag * samples[n].imag)
+
+
 @compiled
 def mean_powers(samples: Samples, windows: Indices, skirt_weight: float, gain: float, result: Floats) -> None:
-    """result[k, p] is `gain` times the mean power of samples[p + first :][:width], as in windows[k].
+    """result[k, p] is `gain` times the mean power of samples[:, p + first :][:, :width], as in windows[k].
 
     The last window, which holds all the others, has `skirt_weight` in each.
     """
-    count, (skirt_first, skirt_width) = len(samples), windows[-1]
+    (antennas, count), (skirt_first, skirt_width) = samples.shape, windows[-1]
+    powers = np.zeros(count, np.float32)
+    for antenna in range(antennas):
+        _add_powers(samples[antenna], np.float32(1 / antennas), powers)
     sums, total = np.empty(count + skirt_width), 0.0  # of the samples before index + skirt_first
     for index in range(len(sums)):
         sums[index], at = total, index + skirt_first
         if 0 <= at < count:
-            value = samples[np.uint64(at)]
-            total += np.float64(value.real * value.real + value.imag * value.imag)
+            total += np.float64(powers[np.uint64(at)])
     for k in range(len(result)):
         first, width = windows[k]
         low, high, last, row = (
@@ -97,11 +105,11 @@ def _band_powers(samples: Samples, taps: Samples, frequency: float, start: int, 
     for lag in range(len(taps)):
         moved[lag] = taps[lag] * turn
         turn *= step
-    in_band = np.zeros(count, np.complex64)
-    filters.convolve(samples, start - len(taps) // 2, moved, in_band)
-    powers = np.empty(count, np.float32)
-    for n in range(count):
-        powers[n] = in_band[n].real * in_band[n].real + in_band[n].imag * in_band[n].imag
+    powers = np.zeros(count, np.float32)
+    for antenna in range(len(samples)):
+        in_band = np.zeros(count, np.complex64)
+        filters.convolve(samples[antenna], start - len(taps) // 2, moved, in_band)
+        _add_powers(in_band, np.float32(1 / len(samples)), powers)
     return powers
 
 

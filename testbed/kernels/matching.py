@@ -25,17 +25,12 @@ def subtract(model: PathModel, paths: Paths, samples: Samples) -> None:
     for again in range(2):
         for path in paths:
             start = refinement.render(model, path["user"], path["position"], path["frequency"], rows)
-            gain = np.complex64(path["gain"])
-            if again:
-                refinement.split(samples, start, signal)
-                gain = np.complex64(refinement.inner(rows[0], signal, np.intp(0)))
-            real, imaginary, out = (
-                rows[0, 0, max(0, -start) :],
-                rows[0, 1, max(0, -start) :],
-                samples[max(0, start) :],
-            )
-            for n in range(min(len(real), len(out))):
-                out[n] -= gain * np.complex64(complex(real[n], imaginary[n]))
+            for antenna in range(len(samples)):
+                gain = np.complex64(path["gains"][antenna])
+                if again:
+                    refinement.split(samples[antenna], start, signal)
+                    gain = np.complex64(refinement.inner(rows[0], signal, np.intp(0)))
+                refinement.add_wave(rows[0], -gain, start, samples[antenna])
 
 
 @compiled
@@ -44,18 +39,19 @@ def matches(paths: Paths, spans: Indices, samples: Samples, residual: Samples) -
     result = np.empty(len(paths))
     for k in range(len(paths)):
         first, stop = spans[paths[k]["user"]] + math.floor(paths[k]["position"] + 0.5)
-        before, after = samples[max(first, 0) : max(stop, 0)], residual[max(first, 0) : max(stop, 0)]
-        whole = left = np.float32(0)
-        for n in range(len(before)):
-            whole += before[n].real * before[n].real + before[n].imag * before[n].imag
-            left += after[n].real * after[n].real + after[n].imag * after[n].imag
+        span, whole, left = slice(max(first, 0), max(stop, 0)), np.float32(0), np.float32(0)
+        for antenna in range(len(samples)):
+            before, after = samples[antenna, span], residual[antenna, span]
+            for n in range(len(before)):
+                whole += before[n].real * before[n].real + before[n].imag * before[n].imag
+                left += after[n].real * after[n].real + after[n].imag * after[n].imag
         result[k] = max(0.0, float(1 - left / (whole + 1e-30)))
     return result
 
 
 @compiled
 def parts(model: PathModel, paths: Paths, edges: Indices, samples: Samples) -> np.ndarray:
-    """[correlation or energy, path, part] for the parts of each atom between its edges[user].
+    """[correlation or energy, path, part] for the parts of each atom between its edges[user], on one antenna.
 
     The energy is the correlation that the atom itself would give, after the sampler if there is one.
     """
@@ -77,11 +73,11 @@ def parts(model: PathModel, paths: Paths, edges: Indices, samples: Samples) -> n
                 model.high - back,
                 model.kernels,
             )
-            own = np.zeros(hop + length, np.complex64)
+            own = np.zeros((1, hop + length), np.complex64)
             refinement.add_paths(
-                moved, paths[k : k + 1], np.full(1, -float(back)), np.ones((1, 1), np.complex128), own
+                moved, paths[k : k + 1], np.full(1, -float(back)), np.ones((1, 1, 1), np.complex128), own
             )
-            refinement.split(own, start - back, signals[1])
+            refinement.split(own[0], start - back, signals[1])
         for which in range(2):
             signal = signals[which] if hop or not which else rows[0]
             for part in range(edges.shape[1] - 1):

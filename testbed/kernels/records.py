@@ -1,6 +1,7 @@
 """The two kinds of record that the compiled loops and the receivers pass between them, in arrays.
 
 A `position` is the index on which an atom's first sample falls, and a `frequency` is in cycles a sample.
+Samples are [antenna, sample]. A power, an energy or a level is the mean over the antennas.
 """
 
 import numpy as np
@@ -10,9 +11,11 @@ _WHERE = [("user", np.int64), ("position", float), ("frequency", float)]
 
 # A cell of a filter bank's output: its `power`, and the `level` that it is judged against.
 PEAK = np.dtype([*_WHERE, ("power", float), ("level", float)])
-# `gain` times a unit-energy atom, turning at `frequency` from its time zero. `energy` is the mean of |gain|^2
-# over the repetitions, where there are several.
-PATH = np.dtype([*_WHERE, ("gain", complex), ("energy", float)])
+# On each antenna, its gain times a unit-energy atom, turning at `frequency` from its time zero. `energy` is
+# the mean of |gain|^2 over the antennas, and over the repetitions where there are several. The record has
+# room for the most antennas, so that the loops are compiled once for any number of them.
+MAX_ANTENNAS = 16
+PATH = np.dtype([*_WHERE, ("gains", complex, (MAX_ANTENNAS,)), ("energy", float)])
 
 Peaks = NDArray[np.void]
 Paths = NDArray[np.void]

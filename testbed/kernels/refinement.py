@@ -81,31 +81,42 @@ def render(model: PathModel, user: int, position: float, frequency: float, rows:
 def add_paths(
     model: PathModel, paths: Paths, offsets: np.ndarray, gains: np.ndarray, samples: Samples
 ) -> None:
-    """Add the signal of `paths` at each of `offsets`, with gains[offset, path], as the sampler leaves it."""
+    """Add the signal of `paths` at each of `offsets`, with gains[offset, path, antenna], as the sampler
+    leaves it."""
     length, kernels = model.table.shape[3], model.kernels
     rows, earliest, latest = np.empty((3, 2, length), np.float32), paths[0]["position"], paths[0]["position"]
     for path in paths:
         earliest, latest = min(earliest, path["position"]), max(latest, path["position"])
     for repetition in range(len(offsets)):
         origin = math.floor(earliest + offsets[repetition])
-        total = np.zeros((3, 2, int(latest - earliest) + length + 1 if kernels.hop else 0), np.float32)
+        width = int(latest - earliest) + length + 1
+        # The sampler measures three waveforms at a time.
+        total = np.zeros((-(-len(samples) // 3) * 3, 2, width if kernels.hop else 0), np.float32)
         for k in range(len(paths)):
-            position, gain = paths[k]["position"] + offsets[repetition], np.complex64(gains[repetition, k])
+            position = paths[k]["position"] + offsets[repetition]
             start = render(model, paths[k]["user"], position, paths[k]["frequency"], rows)
-            if kernels.hop:
-                real, imaginary = total[0, 0, start - origin :], total[0, 1, start - origin :]
-                for n in range(length):
-                    real[n] += gain.real * rows[0, 0, n] - gain.imag * rows[0, 1, n]
-                    imaginary[n] += gain.real * rows[0, 1, n] + gain.imag * rows[0, 0, n]
-            else:
-                real, imaginary = rows[0, 0, max(0, -start) :], rows[0, 1, max(0, -start) :]
-                out = samples[max(0, start) :]
-                for n in range(min(len(real), len(out))):
-                    out[n] += gain * np.complex64(complex(real[n], imaginary[n]))
-        if kernels.hop:
-            measured = np.empty((3, 2, projection.measured_length(kernels, total.shape[2])), np.float32)
-            first = projection.project(kernels, total, origin, measured)
-            projection.add_back(kernels, measured[0], first, samples)
+            for antenna in range(len(samples)):
+                gain = np.complex64(gains[repetition, k, antenna])
+                if kernels.hop:
+                    real, imaginary = total[antenna, 0, start - origin :], total[antenna, 1, start - origin :]
+                    for n in range(length):
+                        real[n] += gain.real * rows[0, 0, n] - gain.imag * rows[0, 1, n]
+                        imaginary[n] += gain.real * rows[0, 1, n] + gain.imag * rows[0, 0, n]
+                else:
+                    add_wave(rows[0], gain, start, samples[antenna])
+        for first in range(0, len(samples) if kernels.hop else 0, 3):
+            measured = np.empty((3, 2, projection.measured_length(kernels, width)), np.float32)
+            index = projection.project(kernels, total[first : first + 3], origin, measured)
+            for antenna in range(first, min(first + 3, len(samples))):
+                projection.add_back(kernels, measured[antenna - first], index, samples[antenna])
+
+
+@compiled_part
+def add_wave(wave: Floats, gain: np.complex64, start: int, samples: Samples) -> None:
+    """Add `gain` times a waveform that begins at `start` to one antenna's samples, as far as they reach."""
+    real, imaginary, out = wave[0, max(0, -start) :], wave[1, max(0, -start) :], samples[max(0, start) :]
+    for n in range(min(len(real), len(out))):
+        out[n] += gain * np.complex64(complex(real[n], imaginary[n]))
 
 
 @compiled_part
@@ -163,24 +174,27 @@ def _pivot(matrix: np.ndarray, count: int) -> None:
 
 @compiled_part
 def _normal_equations(model: PathModel, paths: Paths, offset: float, samples: Samples) -> np.ndarray:
-    """The Gram matrix of the atoms, their two kinds of derivative and the samples, in that order.
+    """The Gram matrix of the atoms, their two kinds of derivative and each antenna's samples, in that order.
 
-    The samples' own energy is left at zero.
+    The samples' own products are left at zero.
     """
     count, length, kernels = len(paths), model.table.shape[3], model.kernels
     width = projection.measured_length(kernels, length) if kernels.hop else length
     seen, starts = np.empty((count, 3, 2, width), np.float32), np.empty(count, np.int64)
     signal, spare = np.empty((2, length), np.float32), np.empty((3, 2, length), np.float32)
-    matrix = np.zeros((3 * count + 1, 3 * count + 1), np.complex128)
+    matrix = np.zeros((3 * count + len(samples), 3 * count + len(samples)), np.complex128)
     for k in range(count):
         rows = spare if kernels.hop else seen[k]
         start = render(model, paths[k]["user"], paths[k]["position"] + offset, paths[k]["frequency"], rows)
         starts[k] = projection.project(kernels, rows, start, seen[k]) if kernels.hop else start
-        split(samples, start, signal)
+        for antenna in range(len(samples)):
+            split(samples[antenna], start, signal)
+            for kind in range(3):
+                i, j = kind * count + k, 3 * count + antenna
+                matrix[i, j] = inner(rows[kind], signal, np.intp(0))
+                matrix[j, i] = matrix[i, j].conjugate()
         for kind in range(3):
             i = kind * count + k
-            matrix[i, -1] = inner(rows[kind], signal, np.intp(0))
-            matrix[-1, i] = matrix[i, -1].conjugate()
             for other in range(k + 1):
                 for other_kind in range(3 if other < k else kind + 1):
                     j = other_kind * count + other
@@ -197,10 +211,12 @@ def refine(
     """Move `paths`, which recur at `offsets`, until a step would explain less than `tolerance` more energy.
 
     This is Gauss-Newton with the gains projected out, which leaves a real system in delays and frequencies.
-    Returns the gains and the share of each atom's energy that is seen, both as [offset, path], and the
-    inverse of the atoms' Gram matrix at the first offset.
+    A path has one delay and one frequency, and a gain of its own on each antenna and in each repetition.
+    Returns the gains [offset, path, antenna], the share of each atom's energy that is seen [offset, path],
+    and the inverse of the atoms' Gram matrix at the first offset.
     """
-    gains, coverage = np.zeros((len(offsets), len(paths)), np.complex128), np.ones((len(offsets), len(paths)))
+    antennas, coverage = len(samples), np.ones((len(offsets), len(paths)))
+    gains = np.zeros((len(offsets), len(paths), antennas), np.complex128)
     inverse, tried, chip = np.zeros((len(paths), len(paths)), np.complex128), paths.copy(), model.chip
     count, best, promise = len(paths), -1.0, 0.0
     step = np.zeros(2 * count)
@@ -217,16 +233,18 @@ def refine(
             for k in range(count):
                 coverage[repetition, k] = matrix[k, k].real
             _pivot(matrix, count)
-            explained -= matrix[-1, -1].real
-            for i in range(2 * count):
-                gain = matrix[i % count, -1]
-                tried_gains[repetition, i % count] = gain
-                system[i, -1] += (gain.conjugate() * matrix[count + i, -1]).real
-                for j in range(2 * count):
-                    system[i, j] += (
-                        gain.conjugate() * matrix[count + i, count + j] * matrix[j % count, -1]
-                    ).real
-                    tried_inverse[i % count, j % count] = matrix[i % count, j % count]
+            for antenna in range(antennas):
+                own = 3 * count + antenna
+                explained -= matrix[own, own].real / antennas
+                for i in range(2 * count):
+                    tried_gains[repetition, i % count, antenna] = matrix[i % count, own]
+                    gain = matrix[i % count, own].conjugate() / antennas
+                    system[i, -1] += (gain * matrix[count + i, own]).real
+                    for j in range(2 * count):
+                        system[i, j] += (gain * matrix[count + i, count + j] * matrix[j % count, own]).real
+            for i in range(count):
+                for j in range(count):
+                    tried_inverse[i, j] = matrix[i, j]
 
         if explained > best:
             for i in range(2 * count):
@@ -235,10 +253,11 @@ def refine(
             _pivot(system, 2 * count)
             best, promise = explained, -system[-1, -1].real
             for k in range(count):
-                paths[k] = tried[k]
+                paths[k]["position"], paths[k]["frequency"] = tried[k]["position"], tried[k]["frequency"]
                 step[k], step[count + k] = system[k, -1].real, system[count + k, -1].real
                 for repetition in range(len(offsets)):
-                    gains[repetition, k] = tried_gains[repetition, k]
+                    for antenna in range(antennas):
+                        gains[repetition, k, antenna] = tried_gains[repetition, k, antenna]
                 for j in range(count):
                     inverse[k, j] = tried_inverse[k, j]
         else:
@@ -249,8 +268,10 @@ def refine(
             break
     for k in range(count):
         energy = weight = 0.0
-        for repetition in range(len(offsets)):
-            energy += abs(gains[repetition, k]) ** 2 * coverage[repetition, k]
-            weight += coverage[repetition, k]
-        paths[k]["gain"], paths[k]["energy"] = gains[0, k], energy / weight
+        for antenna in range(antennas):
+            paths[k]["gains"][antenna] = gains[0, k, antenna]
+            for repetition in range(len(offsets)):
+                energy += abs(gains[repetition, k, antenna]) ** 2 * coverage[repetition, k]
+                weight += coverage[repetition, k]
+        paths[k]["energy"] = energy / weight
     return gains, coverage, inverse

@@ -26,11 +26,12 @@ def significant(
 ) -> tuple[Indices, np.ndarray, float]:
     """Drop paths, least significant first, until each has the LLR that it needs.
 
-    `inverse` is that of the paths' Gram matrix. A path's worth is the energy that the fit would lose
+    `inverse` is that of the paths' Gram matrix, and `gains` are [path, antenna].
+    A path's worth is the energy that the fit would lose
     without it, which goes back into the others' `levels` when it is dropped. Returns the indices kept,
     their gains, and the energy dropped.
     """
-    standing, gains = np.ones(len(gains), np.bool_), gains.astype(complex)
+    standing, gains = np.ones(len(gains), np.bool_), gains.astype(complex, "C")
     dropped = _eliminate(
         inverse.copy(), gains, levels, dof, np.ascontiguousarray(rules.user), *rules[1:], standing
     )
@@ -52,11 +53,13 @@ def _eliminate(
     path_llr: float,
     standing: np.ndarray,
 ) -> float:
-    count, dropped = len(gains), 0.0
+    (count, antennas), dropped = gains.shape, 0.0
     worth, llrs = np.empty(count), np.empty(count)
     while True:
         for k in range(count):
-            worth[k] = (gains[k].real ** 2 + gains[k].imag ** 2) / max(inverse[k, k].real, 1e-30)
+            worth[k] = 0
+            for gain in gains[k]:
+                worth[k] += (gain.real**2 + gain.imag**2) / (antennas * max(inverse[k, k].real, 1e-30))
             llrs[k] = (dof[k] - 1) * math.log1p(worth[k] / (levels[k] * dof[k] + dropped))
         weakest = -1
         for k in range(count):
@@ -77,6 +80,7 @@ def _eliminate(
         for k in range(count):
             if standing[k]:
                 share = inverse[k, weakest] * (1 / inverse[weakest, weakest].real)
-                gains[k] -= share * gains[weakest]
+                for antenna in range(antennas):
+                    gains[k, antenna] -= share * gains[weakest, antenna]
                 for other in range(count):
                     inverse[k, other] -= share * inverse[weakest, other]

@@ -144,8 +144,7 @@ def _summed(builder: Any, row: Any) -> Any:
     return row
 
 
-def _keep_higher(builder: Any, best: Any, row: Any, tags: Any) -> Any:
-    powers = _power(builder, row)
+def _keep_higher(builder: Any, best: Any, powers: Any, tags: Any) -> Any:
     higher = builder.fcmp_ordered(">", powers, _pick(builder, best, _REAL * 2))
     tagged = _pick(builder, powers, _REAL + [2 * LANES + place for place in _IMAGINARY], tags)
     return builder.select(higher, tagged, best)
@@ -163,7 +162,7 @@ largest = _of_one(types.float32, _ROW, _largest)  # of the real parts
 higher = _of_two(_higher)  # float by float
 # add_product(total, left, right) is total + left * right.
 add_product = _of_three(lambda builder, total, left, right: _product(builder, left, right, total))
-# keep_higher(best, row, tags) is a running maximum of |row|^2, tagged with the imaginary part of `tags`.
+# keep_higher(best, powers, tags) is a running maximum of `power`s, tagged with the imaginary part of `tags`.
 keep_higher = _of_three(_keep_higher)
 
 

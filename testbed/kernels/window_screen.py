@@ -47,11 +47,11 @@ def scan(
                 a, b = simd.floated(a), simd.times_j(simd.floated(b))
                 other_a, other_b = simd.floated(other_a), simd.times_j(simd.floated(other_b))
                 tag = simd.spread(np.complex64(complex(1, column)))
-                best = simd.keep_higher(best, a - b, tag)
-                other_best = simd.keep_higher(other_best, other_a - other_b, tag)
+                best = simd.keep_higher(best, simd.power(a - b), tag)
+                other_best = simd.keep_higher(other_best, simd.power(other_a - other_b), tag)
                 if mirrored:
-                    best = simd.keep_higher(best, a + b, tag)
-                    other_best = simd.keep_higher(other_best, other_a + other_b, tag)
+                    best = simd.keep_higher(best, simd.power(a + b), tag)
+                    other_best = simd.keep_higher(other_best, simd.power(other_a + other_b), tag)
             simd.store(work, width + 2, best)
             simd.store(work, 2 * width + 5, other_best)
             for twin in range(min(2, hop - k)):

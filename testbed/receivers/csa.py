@@ -23,7 +23,8 @@ def sampler(space: "SearchSpace") -> "Sampler":
     from testbed.receivers.grid.dictionary import affordable_dopplers
 
     search, held = space.search, space.stream.sampler
-    asked = (search.channels, search.solver, search.profile.search.channels) != (None, None, None)
+    by_profile = search.profile.search.channels if space.stream.antennas == 1 else None
+    asked = (search.channels, search.solver, by_profile) != (None, None, None)
     if asked and held.is_identity and search.compression is None:
         if affordable_dopplers(space) is not None:
             return held
@@ -39,11 +40,13 @@ def build(space: "SearchSpace") -> "Receiver":
     from testbed.receivers.grid.stream_solver import StreamSolverReceiver
 
     if space.source_sampler.is_identity:
+        space.require_one_antenna("the paper's form", "Give it a `compression`")
         dopplers = affordable_dopplers(space)
         assert dopplers is not None
         return SparseReceiver(space, dopplers, True, _channels(space))
     if space.search.solver is not None:
         if not space.folds:
+            space.require_one_antenna("a solver", "Leave out the `solver`")
             return StreamSolverReceiver(space)
         space.cannot_use("solver", "no solver searches a signal that is summed over its periods")
     return joint.build(space)  # on the measurements. Its plain version is `algorithms.stream_csa`

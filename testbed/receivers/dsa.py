@@ -16,6 +16,7 @@ def build(space: "SearchSpace") -> "Receiver":
     from testbed.receivers.grid.dictionary import affordable_dopplers
     from testbed.receivers.grid.sparse import SparseReceiver
 
+    space.require_one_antenna("its dictionary", "Use `method=joint`")
     dopplers = affordable_dopplers(space)
     if space.folds:
         cause = "sum `periods`" if space.search.periods > 1 else "search every delay of a continuous code"

@@ -23,7 +23,7 @@ from testbed.receivers.guard.report import Reporter
 from testbed.receivers.lock import locks as lock
 from testbed.receivers.lock.finder import Carrier, make_finder
 from testbed.results.detections import Findings
-from testbed.runtime.describing import describe, short_preamble_warnings
+from testbed.runtime.describing import angle_warnings, describe, short_preamble_warnings
 from testbed.runtime.sequencer import FrameJob, FrameResult
 from testbed.search import Search, is_own, method_name
 
@@ -78,7 +78,7 @@ class FrameAnalyser:
             search.max_offset_hz or 0.0,
             space.rate_hz / space.duration,
             refused,
-            tuple(dict.fromkeys(self._warnings + short_preamble_warnings(space))),
+            tuple(dict.fromkeys(self._warnings + short_preamble_warnings(space) + angle_warnings(space))),
         )
 
     def _add(self, space: SearchSpace) -> ReceiverInfo:
@@ -154,7 +154,7 @@ class FrameAnalyser:
         )
         core = range(math.ceil(space.period or 0) * step if space.folds else len(sent))
         span = range(-margin, core.stop + margin)
-        burst = excerpt(sent, -margin, len(span))
+        burst = np.tile(excerpt(sent, -margin, len(span)), (stream.antennas, 1))
         block = Block(mixed(burst, -space.offset), span.start).measured_by(stream.sampler)
         self.analyse(FrameJob(Frame(span, span, core, block.measurements), 0, {}))
 
@@ -174,7 +174,7 @@ class FrameAnalyser:
         first -= space.delays // 2 * step
         span, held = range(first, first + space.window * step), range(block.start, block.stop)
         frame = each.front_end.condition(Frame(held, held, span, block.measurements))
-        window = frame.samples[frame.core.start :][: space.window] * np.float32(frame.scale)
+        window = frame.samples[0, frame.core.start :][: space.window] * np.float32(frame.scales[0])
         return span, window @ receiver.dictionary.kernels.conj()
 
 

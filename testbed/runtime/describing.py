@@ -11,8 +11,9 @@ def describe(space: SearchSpace, methods: Sequence[str]) -> str:
     users = f"{len(space.users)} users" if len(space.users) > 4 else f"user {', '.join(space.users)}"
     lock = f" of a carrier within +-{search.max_offset_hz:g} Hz" if search.max_offset_hz else ""
     periods = f", summed over {search.periods} periods" if search.periods > 1 else ""
+    antennas = f" on {space.stream.antennas} antennas" if space.stream.antennas > 1 else ""
     return (
-        f"Searched for {users} of profile {search.profile.name} with {', '.join(methods)}, "
+        f"Searched for {users} of profile {search.profile.name} with {', '.join(methods)}{antennas}, "
         f"within +-{space.max_doppler * space.rate_hz:g} Hz{lock}{periods}, "
         f"at {search.false_alarm_rate:g} false alarms a second."
     )
@@ -36,3 +37,15 @@ def short_preamble_warnings(space: SearchSpace) -> list[str]:
         f"{SURE_MATCH:g} or "
         f"more. The rate that it can reach is about {reached:g} a second of random payload."
     ]
+
+
+def angle_warnings(space: SearchSpace) -> list[str]:
+    spacing = space.search.antenna_spacing
+    if spacing and space.stream.antennas == 1:
+        return ["`antenna_spacing` has no effect, since an angle needs several `antennas`."]
+    if spacing and spacing > 0.5:
+        return [
+            f"With antennas {spacing:g} wavelengths apart, the angle is ambiguous: a path beyond "
+            f"+-{math.degrees(math.asin(0.5 / spacing)):.1f} degrees is reported within that range."
+        ]
+    return []

@@ -47,7 +47,9 @@ def test_the_compiled_test_of_significance_keeps_the_same_paths(seed):
     measured = columns @ generator.exponential(4, 8) + noise(generator, 60, 3)
     users, inverse = generator.integers(4, size=8), np.linalg.inv(columns.conj().T @ columns)
     rules = Rules(users, np.zeros(8), np.zeros(8, bool), np.full(8, 23.0), np.inf, 17.0, 11.0)
-    kept = significant(inverse, inverse @ columns.conj().T @ measured, np.ones(8), np.full(8, 50.0), rules)[0]
+    kept = significant(
+        inverse, inverse @ columns.conj().T @ measured[:, None], np.ones(8), np.full(8, 50.0), rules
+    )[0]
     assert kept.tolist() == algorithms.significant_paths(columns, measured, users, (1, 50), (23, 17, 11))
 
 
@@ -59,6 +61,6 @@ def test_the_compiled_level_pools_the_same_spans(louder):
     space = SearchSpace(Search(profile_from_dict(fields)), StreamFormat(RATE))
     samples, model = noise(np.random.default_rng(9), 4000), space.templates.level_model
     samples[2000 + space.lead + 128 :] *= louder
-    compiled = Residual(space, Baseband(samples, range(4000), range(4000))).levels(paths_at(0, 2000, 0))
+    compiled = Residual(space, Baseband(samples[None], range(4000), range(4000))).levels(paths_at(0, 2000, 0))
     plain = algorithms.level(samples, model.taps, 2000 + space.lead, 128, model.neighbours)
     assert model.neighbours > 1 and compiled[:, 0] == pytest.approx(plain, rel=0.02)

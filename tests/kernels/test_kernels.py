@@ -37,7 +37,7 @@ def dictionary_of(searched):
 
 
 def whole(samples):
-    return Baseband(samples, range(len(samples)), range(len(samples)))
+    return Baseband(samples[None], range(len(samples)), range(len(samples)))
 
 
 def test_filtering_and_decimation():
@@ -59,7 +59,7 @@ def test_the_bank_finds_the_best_cell_of_each_run(length, count, dopplers):
     templates = Templates(noise(generator, 3 * length).reshape(3, -1), chip=1.0)
     samples, frequencies = noise(generator, count), -0.004 + 0.0013 * np.arange(dopplers)
     bank = Bank(templates, frequencies)
-    scan = bank.scan(samples, bank.centres, np.zeros(3))
+    scan = bank.scan(samples[None], bank.centres, np.zeros(3))
     powers = np.abs(algorithms.matched_filter(samples, templates.atoms, frequencies)) ** 2
     for user in range(3):
         peaks = scan.peaks[scan.peaks["user"] == user]
@@ -78,7 +78,10 @@ def test_a_rough_bank_keeps_a_peak_that_lies_on_an_estimated_output():
         samples = noise(np.random.default_rng(0), 3000, 20)
         add_path(samples, 2, delay, 0, 1)
         wanted, found = (
-            max(bank.scan(samples, bank.centres, np.full(10, 30.0)).peaks, key=lambda peak: peak["power"])
+            max(
+                bank.scan(samples[None], bank.centres, np.full(10, 30.0)).peaks,
+                key=lambda peak: peak["power"],
+            )
             for bank in (exact, rough)
         )
         assert found["user"] == wanted["user"]
@@ -90,7 +93,7 @@ def test_a_rough_bank_estimates_nothing_of_a_signal_that_fills_the_band():
     generator = np.random.default_rng(0)
     templates, samples = Templates(noise(generator, 900).reshape(3, -1), chip=1.0), noise(generator, 5000)
     exact, rough = (Bank(templates, np.zeros(1), rough=choice) for choice in (False, True))
-    wanted, found = (bank.scan(samples, bank.centres, np.zeros(3)).peaks for bank in (exact, rough))
+    wanted, found = (bank.scan(samples[None], bank.centres, np.zeros(3)).peaks for bank in (exact, rough))
     assert found.tolist() == wanted.tolist()
 
 
@@ -99,8 +102,8 @@ def test_the_bank_sums_periods_in_power(width, periods):
     generator = np.random.default_rng(width)
     templates = Templates(noise(generator, 900).reshape(3, -1), chip=1.0)
     samples, starts = noise(generator, width * periods + 320), 7 + width * np.arange(periods)
-    bank, levels = Bank(templates, np.array([0.001, 0.003]), width), templates.levels(samples)
-    fold = bank.fold(samples, levels, starts, width, 0.002)
+    bank, levels = Bank(templates, np.array([0.001, 0.003]), width), templates.levels(samples[None])
+    fold = bank.fold(samples[None], levels, starts, width, 0.002)
     powers = np.abs(algorithms.matched_filter(samples, templates.atoms, 0.002 + bank.offsets)) ** 2
     sums = sum(powers[..., at : at + width] / levels[0, at : at + width] for at in starts)
     assert fold.highest == pytest.approx(sums.max(axis=2), rel=1e-3)
@@ -151,7 +154,7 @@ def test_the_fit_off_the_grid(compression):
     Residual(searched, whole((every @ (every.conj().T @ samples)).astype(np.complex64))).refine(paths, 0.0)
     assert paths["position"] + searched.lead == pytest.approx(delays, abs=0.003)
     assert paths["frequency"] * RATE == pytest.approx(dopplers * RATE, abs=2)
-    assert paths["gain"] / np.sqrt(510) == pytest.approx(gains, abs=0.01)
+    assert paths["gains"][:, 0] / np.sqrt(510) == pytest.approx(gains, abs=0.01)
 
 
 @pytest.mark.parametrize("steps", [range(-3, 4), range(1), range(-1, 5)])
@@ -171,7 +174,7 @@ def test_the_level_is_the_correlators_mean_output_in_coloured_noise():
         np.complex64
     )
     output = np.mean(np.abs([signal.correlate(samples, atom, "valid") for atom in templates.atoms]) ** 2)
-    levels = templates.levels(samples)[0]
+    levels = templates.levels(samples[None])[0]
     assert levels[:-600].mean() == pytest.approx(output, rel=0.04)
     assert Residual(space(), whole(samples)).levels(paths_at(2, 777, 0))[0, 0] == pytest.approx(
         levels[777], rel=1e-3

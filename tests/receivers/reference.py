@@ -63,6 +63,16 @@ def scenes(seed, count, snr_db, users=4, paths=2, period=4000):
     return samples, truth
 
 
+def faded_antennas(seed, count, snr_db, antennas, period=4000):
+    """The paper's scenes as [antenna, sample]. Each antenna has the same paths, with gains of its own."""
+    generator, truth = np.random.default_rng(seed + 1000), scenes(seed, count, snr_db, period=period)[1]
+    samples = np.array([noise(generator, count * period, snr_db) for _ in range(antennas)])
+    for row in samples:
+        for path in (path for paths in truth for path in paths):
+            add_path(row, *path[:3], complex(*generator.standard_normal(2)) / 4)
+    return samples, truth
+
+
 def lone_bursts(seed, count, snr_db, period=4000):
     """One path of one user in each period. The truth has its (user, sample, doppler_hz, gain)."""
     generator = np.random.default_rng(seed)
@@ -107,11 +117,13 @@ def findings(
 ):
     """What a search gives, and its plan. The stream has been measured `through` a sampler."""
     search = Search(profile, (method,) if isinstance(method, str) else method, **settings)
-    analyser = FrameAnalyser(search, StreamFormat(rate, offset_hz, np.iscomplexobj(samples), through))
+    analyser = FrameAnalyser(
+        search, StreamFormat(rate, offset_hz, np.iscomplexobj(samples), through, len(np.atleast_2d(samples)))
+    )
     samples = samples.astype(np.complex64)
     blocks = (
-        Block(samples[start : start + size], start).measured_by(through)
-        for start in range(0, len(samples), size)
+        Block(samples[..., start : start + size], start).measured_by(through)
+        for start in range(0, samples.shape[-1], size)
     )
     return search_blocks(analyser, blocks), analyser.plan
 

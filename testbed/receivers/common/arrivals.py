@@ -2,43 +2,69 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from captures.block import Samples
 from testbed.algorithms.dsp import Floats
+from testbed.algorithms.thresholds import diversity_threshold
 from testbed.kernels.bank import TRACE_STEP
-from testbed.kernels.records import PATH, Paths
+from testbed.kernels.records import Paths, paths_at
 from testbed.search import Search
 
 if TYPE_CHECKING:
     from testbed.receivers.common.residual import Residual
 
 PAPER_SHARE = 0.3  # of the strongest amplitude
+_diversity_threshold = lru_cache(256)(diversity_threshold)
 
 
 @dataclass(frozen=True, eq=False)
 class Baseband:
     """A frame after the front end. Only `valid` holds signal, and `core` is the part that it answers for.
 
-    `samples` are the back-projection of the `measurements`. With the identity they are the same array.
+    `samples` [antenna, sample] are the back-projection of the `measurements`. With the identity they are the
+    same array. Each antenna has been scaled to the same level of noise.
     """
 
     samples: Samples
     valid: range
     core: range
     start: int = 0  # the stream's index of the first sample
-    scale: float = 1.0  # takes amplitudes back to full scale
-    measurements: Samples = field(default_factory=lambda: np.zeros(0, np.complex64))
+    scales: tuple[float, ...] = (1.0,)  # [antenna]: take amplitudes back to full scale
+    measurements: Samples = field(default_factory=lambda: np.zeros((1, 0), np.complex64))
+    noise_shares: tuple[float, ...] = (1.0,)  # of its independent parts: see `diversity_threshold`
+
+    @property
+    def antennas(self) -> int:
+        return len(self.samples)
+
+    @property
+    def length(self) -> int:
+        return int(self.samples.shape[1])
+
+    def between(self, start: int, stop: int) -> Samples:
+        """The samples of that stretch, as far as the frame reaches."""
+        return np.ascontiguousarray(self.samples[:, start:stop])
+
+    def threshold(self, for_one_antenna: float, terms: int = 1) -> float:
+        """The LLR, as a mean over this frame's antennas, that noise exceeds as rarely."""
+        return _diversity_threshold(for_one_antenna, self.noise_shares, terms)
 
 
 class Arrival(NamedTuple):
-    """A path: `gain` times the unit-energy atom at `position`, turning at `frequency` from its time zero."""
+    """A path: on each antenna, its gain times the unit-energy atom at `position`, turning at `frequency` from
+    its time zero."""
 
     position: float
     frequency: float
-    gain: complex
+    gains: tuple[complex, ...]
+
+    @property
+    def energy(self) -> float:
+        return sum(abs(gain) ** 2 for gain in self.gains) / len(self.gains)
 
 
 class Projected(NamedTuple):
@@ -63,7 +89,7 @@ class Burst(NamedTuple):
 
     @property
     def energy(self) -> float:
-        return abs(self.arrivals[0].gain) ** 2
+        return self.arrivals[0].energy
 
 
 @dataclass(eq=False)
@@ -71,6 +97,7 @@ class Outcome:
     """A receiver's answer for one frame. `statistic` has a value for each `TRACE_STEP` positions."""
 
     threshold: float
+    beam_threshold: float  # the same for one antenna, or for one beam of several
     statistic: Floats
     bursts: list[Burst] = field(default_factory=list)
     residual: Samples | None = None  # the frame less the bursts, from a receiver that has it anyway
@@ -79,7 +106,10 @@ class Outcome:
 
     @classmethod
     def empty(cls, frame: Baseband, threshold: float) -> "Outcome":
-        return cls(threshold, np.zeros(len(frame.samples) // TRACE_STEP + 1, np.float32))
+        """`threshold` is that for one antenna."""
+        return cls(
+            frame.threshold(threshold), threshold, np.zeros(frame.length // TRACE_STEP + 1, np.float32)
+        )
 
     def trace(self, positions: np.ndarray, llrs: np.ndarray) -> None:
         steps = np.minimum(np.maximum(positions.astype(np.int64) // TRACE_STEP, 0), len(self.statistic) - 1)
@@ -97,7 +127,7 @@ class Receiver(Protocol):
 
 
 def strongest_first(arrivals: Sequence[Arrival]) -> tuple[Arrival, ...]:
-    return tuple(sorted(arrivals, key=lambda arrival: -abs(arrival.gain)))
+    return tuple(sorted(arrivals, key=lambda arrival: -arrival.energy))
 
 
 def active_users(amplitudes: np.ndarray, search: Search) -> list[int] | None:
@@ -114,4 +144,8 @@ def active_users(amplitudes: np.ndarray, search: Search) -> list[int] | None:
 
 
 def paths_of(bursts: Sequence[Burst]) -> Paths:
-    return np.array([(burst.user, *path, 0.0) for burst in bursts for path in burst.arrivals], PATH)
+    rows = [(burst.user, *path) for burst in bursts for path in burst.arrivals]
+    users, positions, frequencies, gains = zip(*rows, strict=True)
+    paths = paths_at(users, positions, frequencies)
+    paths["gains"][:, : len(gains[0])] = gains
+    return paths

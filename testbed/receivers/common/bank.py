@@ -97,7 +97,7 @@ class Bank:
             stride,
             _between(templates, self.offsets) if rough else np.zeros(0, np.float32),
             lanes.scratch(size + 1),
-            np.empty((_BATCH, size), np.complex64),
+            np.empty((_BATCH, 1, size), np.complex64),
         )
         self._first_of_kind = np.unique(templates.level_kind, return_index=True)[1]
         self._dof = templates.dof[self._first_of_kind]
@@ -110,17 +110,27 @@ class Bank:
         """How many filters a scan around that many centres runs, empty lanes included."""
         return centres * self._filters.user.size
 
+    def _for(self, samples: Samples) -> bank.Filters:
+        """The filters, with room to work on that many antennas."""
+        _, room, size = self._filters.spectra.shape
+        if room != len(samples):
+            spectra = np.empty((_BATCH, len(samples), size), np.complex64)
+            self._filters = self._filters._replace(
+                work=lanes.scratch(len(samples) * size + 1), spectra=spectra
+            )
+        return self._filters
+
     def scan(self, samples: Samples, centres: Frequencies, floors: np.ndarray) -> Scan:
         """Search every position at which an atom fits, for a power over the level above floors[user]."""
-        templates, count = self._templates, max(1, len(samples) - self._templates.length + 1)
+        templates, count = self._templates, max(1, samples.shape[1] - self._templates.length + 1)
         floors, peaks = floors[self._first_of_kind], []
-        trace = np.zeros((len(self._first_of_kind), len(samples) // bank.TRACE_STEP + 1), np.float32)
+        trace = np.zeros((len(self._first_of_kind), samples.shape[1] // bank.TRACE_STEP + 1), np.float32)
         bands = list(self.bands(centres)) if len(centres) > 1 else [(float(centres[0]), centres)]
         for index, (middle, band) in enumerate(bands):
             # Each band has its own peaks: a faint one may have the higher ratio, where its level is fainter
             # still.
             levels = templates.levels(samples, middle)
-            peaks.append(bank.scan(self._filters, samples, count, band, levels, floors, trace))
+            peaks.append(bank.scan(self._for(samples), samples, count, band, levels, floors, trace))
             if index == len(bands) // 2:
                 central = levels
         return Scan(
@@ -139,7 +149,7 @@ class Bank:
         """Sum power over level across the repetitions that begin at `starts`, for one user or for all."""
         users = self._filters.user
         groups = np.flatnonzero((users >= 0 if user is None else users == user).any(axis=1))
-        by_lane = bank.fold(self._filters, groups, samples, starts, width, centre, levels)
+        by_lane = bank.fold(self._for(samples), groups, samples, starts, width, centre, levels)
         result = np.zeros((4, self._templates.count, len(self.offsets)), np.float32)
         result[:, users[users >= 0], self._cell_offset[users >= 0]] = by_lane[:, users >= 0]
         return Fold(*result)

@@ -14,12 +14,12 @@ _DEVIATIONS = 4.5  # above the quiet. Noise alone gets there in about one span o
 def loud_stretches(space: SearchSpace, frame: Baseband) -> list[range]:
     """Each with room for a whole preamble that overlaps it, the loudest first."""
     step = max(1, round(space.duration / 2))
-    signal = frame.samples[frame.valid.start : frame.valid.stop]
-    halves = power(signal[: len(signal) // step * step]).reshape(-1, step).sum(axis=1)
+    signal = frame.samples[:, frame.valid.start :][:, : len(frame.valid) // step * step]
+    halves = power(signal).reshape(frame.antennas, signal.shape[1] // step, step).sum(axis=(0, 2))
     spans = halves[1:] + halves[:-1]
     if len(spans) < 8:
         return []
-    deviation = 1 / math.sqrt(space.templates.dof.min())
+    deviation = 1 / math.sqrt(space.templates.dof.min() / sum(share**2 for share in frame.noise_shares))
     quiet = np.sort(spans)[len(spans) // 5] / max(0.5, 1 - 0.84 * deviation)
     edges = np.flatnonzero(np.diff(np.pad(spans > quiet * (1 + _DEVIATIONS * deviation), 1)))
     runs = sorted(edges.reshape(-1, 2).tolist(), key=lambda run: -spans[run[0] : run[1]].max())

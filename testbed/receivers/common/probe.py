@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from testbed.algorithms.likelihood import llr
+from testbed.algorithms.likelihood import llr, part_of
 from testbed.kernels.bank import TRACE_STEP
 from testbed.kernels.records import as_paths
 from testbed.receivers.common.arrivals import Baseband, Outcome
@@ -67,8 +67,8 @@ class Probe:
     def _best(
         self, frame: Baseband, stretch: range, bank: Bank, centres: np.ndarray
     ) -> list[tuple[int, float, float, float]]:
-        floors = np.full(len(self._space.users), 3.0)
-        peaks = bank.scan(frame.samples[stretch.start : stretch.stop], centres, floors).peaks
+        floors = np.full(len(self._space.users), part_of(6.0, 0.5, frame.antennas))
+        peaks = bank.scan(frame.between(stretch.start, stretch.stop), centres, floors).peaks
         peaks["position"] += stretch.start
         whole = frame.valid.start - self._space.lead <= peaks["position"]
         peaks = peaks[

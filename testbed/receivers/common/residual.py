@@ -21,7 +21,6 @@ from testbed.receivers.common.space import SearchSpace
 # path's power, a peak is no user, and no reported path of the same user.
 USER_FLOOR, PATH_FLOOR = 10**-3.8, 10**-2.7
 ONCE = np.zeros(1)  # the offsets of paths that do not repeat
-_DOF_A_PATH = 2.0  # complex degrees of freedom that a fit takes: a gain, and half each for delay and Doppler
 
 
 def path_model(space: SearchSpace, valid: range) -> refinement.PathModel:
@@ -34,19 +33,19 @@ class Residual:
         """`left` is what a receiver has left of the frame, to go on with. It is changed in place."""
         self._space, self._level_model = space, space.templates.level_model
         self.model = path_model(space, frame.valid)
-        self._frame = frame
+        self.frame = frame
         if left is not None:
             self.samples = left
         self._levels: dict[int, Floats] = {}
 
     @cached_property
     def samples(self) -> Samples:
-        return self._frame.samples.copy()
+        return self.frame.samples.copy()
 
     def add(self, paths: Paths, sign: float) -> None:
         """Put the signal of `paths` back, or with a `sign` of -1 take it out."""
         if len(paths):
-            refinement.add_paths(self.model, paths, ONCE, sign * paths["gain"][None], self.samples)
+            refinement.add_paths(self.model, paths, ONCE, sign * paths["gains"][None], self.samples)
 
     @contextmanager
     def without(self, paths: Paths) -> Iterator[None]:
@@ -72,9 +71,9 @@ class Residual:
         templates, (user, position, frequency, _, energy) = self._space.templates, paths[0].tolist()
         level, dof = self.levels(paths[:1])[:, 0]
         outcome.trace(paths["position"][:1], llr([energy * templates.energy_kept[user]], level, dof))
-        levels, valid = self.frame_levels(user, frequency), self._frame.valid
+        levels, valid = self.frame_levels(user, frequency), self.frame.valid
         noise = noise_near(levels, round(position), templates.length, valid, level, templates.dof[user])
-        return Burst(user, tuple(Arrival(*path[1:4]) for path in paths.tolist()), noise)
+        return Burst(user, arrivals(paths, self.frame.antennas, floor=0), noise)
 
     def levels(self, paths: Paths, overlapping: int = 1, explained: np.ndarray | None = None) -> np.ndarray:
         """[level or its degrees of freedom, path], where that many `overlapping` paths have been taken out.
@@ -82,10 +81,9 @@ class Residual:
         `explained` is the energy of each that has not been. The LLR allows for one path by itself, and
         beyond that the degrees of freedom that fits take matter only where there are few.
         """
-        model, fitted = (
-            self._level_model,
-            _DOF_A_PATH * (overlapping - 1) * bool(self._level_model.neighbours),
-        )
+        # On each antenna a path takes one complex number for its gain, and all share one for its place.
+        model, each = self._level_model, 1 + 1 / self.frame.antennas
+        fitted = each * (overlapping - 1) * bool(model.neighbours)
         explained = np.zeros(len(paths)) if explained is None else explained
         return levels_at(model, self.samples, self.model.low, self.model.high, paths, explained, fitted)
 
@@ -102,7 +100,7 @@ class Residual:
         templates = self._space.templates
         band = round(8 * frequency * templates.chip)
         if band not in self._levels:
-            self._levels[band] = templates.levels(self._frame.samples, frequency)
+            self._levels[band] = templates.levels(self.frame.samples, frequency)
         return self._levels[band][templates.level_kind[user]]
 
     def quiet(self, user: int, frequency: float) -> float:
@@ -113,6 +111,16 @@ class Residual:
         ]
         bias = max(0.3, 1 - 1.64 / math.sqrt(templates.dof[user]))  # of that quantile, in steady noise
         return float(np.sort(spans)[len(spans) // 20]) / bias if len(spans) else math.inf
+
+    def beam(self, paths: Paths) -> tuple["Residual", Paths]:
+        """The antennas combined into a beam on the first of `paths`, and the paths as it hears them."""
+        if self.frame.antennas == 1:
+            return self, paths
+        gains = paths["gains"][:, : self.frame.antennas]
+        weights = (gains[:1].conj() / (np.linalg.norm(gains[0]) + 1e-30)).astype(np.complex64)
+        frame, heard = Baseband(weights @ self.frame.samples, self.frame.valid, self.frame.core), paths.copy()
+        heard["gains"][:, :1] = gains @ weights.T
+        return Residual(self._space, frame, weights @ self.samples), heard
 
     def fit_alone(self, path: Paths, tolerance: float) -> float:
         """Refine one path, and return the energy that it explains."""
@@ -126,11 +134,12 @@ class Residual:
         return float((llr(explained, level, dof) - self._space.needed(threshold, path["user"], dof))[0])
 
 
-def arrivals(paths: Paths) -> tuple[Arrival, ...]:
+def arrivals(paths: Paths, antennas: int, floor: float = PATH_FLOOR) -> tuple[Arrival, ...]:
     """Strongest first, with the first repetition's phase, and without what may be another's residue."""
-    rows = sorted(paths.tolist(), key=lambda row: -row[4])
-    return tuple(
-        Arrival(position, frequency, gain * math.sqrt(energy) / (abs(gain) or 1))
-        for _, position, frequency, gain, energy in rows
-        if energy >= PATH_FLOOR * rows[0][4]
-    )
+    rows, found = sorted(paths.tolist(), key=lambda row: -row[4]), []
+    for _, position, frequency, gains, energy in rows:
+        if energy >= floor * rows[0][4]:
+            first = Arrival(position, frequency, tuple(gains[:antennas].tolist()))
+            scale = math.sqrt(energy / (first.energy or 1))
+            found.append(Arrival(position, frequency, tuple(gain * scale for gain in first.gains)))
+    return tuple(found)

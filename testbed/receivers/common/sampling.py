@@ -23,7 +23,7 @@ def at_baseband(sampler: Sampler, offset: float, decimation: int) -> Sampler:
     if decimation > 1:
         skirt = DECIMATION_REACH * decimation
         padded = np.pad(rows, ((0, 0), (skirt, skirt))).astype(np.complex64)
-        rows = np.array([decimated(row, decimation) for row in padded]) * np.float32(decimation**0.5)
+        rows = decimated(padded, decimation) * np.float32(decimation**0.5)
     kernels = rows.T if np.iscomplexobj(rows) and rows.imag.any() else rows.real.T
     return Sampler(kernels, sampler.hop // decimation, (sampler.lead + skirt) // decimation)
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from captures.block import Samples
-from testbed.algorithms.likelihood import llr_to_ratio
+from testbed.algorithms.likelihood import llr_to_ratio, part_of
 from testbed.kernels.bank import sharpen
 from testbed.kernels.lanes import as_rows
 from testbed.kernels.simd import LANES
@@ -31,13 +31,14 @@ class Screen:
 
     def candidates(self, samples: Samples, carrier: float, threshold: float) -> Scan:
         """The cells that may reach `threshold`."""
-        coarse, fine = self._floors(threshold)
+        coarse, fine = self._floors(threshold, len(samples))
         scan = self._bank.scan(samples, carrier + self._bank.centres, coarse)
         if self._exhaustive or not len(scan.peaks):
             return scan
         peaks = sharpen(scan.peaks, samples, self._atoms, self._reach, fine)
         return scan._replace(peaks=peaks)
 
-    def _make_floors(self, threshold: float) -> np.ndarray:
-        own = np.multiply.outer([COARSE_SHARE, FINE_SHARE], self._space.on_own_span(threshold))
-        return llr_to_ratio(own, self._space.templates.dof)
+    def _make_floors(self, threshold: float, antennas: int) -> np.ndarray:
+        own = self._space.on_own_span(threshold)
+        floors = [part_of(own, share, antennas) for share in (COARSE_SHARE, FINE_SHARE)]
+        return llr_to_ratio(floors, self._space.templates.dof)

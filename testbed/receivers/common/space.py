@@ -19,7 +19,7 @@ from testbed.algorithms.dsp import Floats, Frequencies, phasors, power
 from testbed.algorithms.likelihood import llr
 from testbed.algorithms.thresholds import GHOST_PATH, GHOST_USER, Axis, llr_threshold
 from testbed.kernels import projection
-from testbed.kernels.records import Paths
+from testbed.kernels.records import MAX_ANTENNAS, Paths
 from testbed.receivers.common.decimation import decimation_for, with_template_rates
 from testbed.receivers.common.plan import StreamFormat
 from testbed.receivers.common.sampling import at_baseband, kept_within
@@ -50,6 +50,10 @@ class SearchSpace(DelayDopplerGrid):
         if max_doppler_hz is None:
             max_doppler_hz = min(search.profile.search.max_doppler_hz, _usual_limit_hz(search, stream))
         _check_band(search, stream, max_doppler_hz)
+        if stream.antennas > MAX_ANTENNAS:
+            raise InputError(
+                f"At most {MAX_ANTENNAS} antennas can be searched together. Choose some with `antennas`."
+            )
         profile = with_template_rates(search.profile, stream.sample_rate_hz)
         reach_hz = max_doppler_hz + (search.max_offset_hz or 0.0)
         self.decimation = decimation_for(profile, search.candidates, stream.sample_rate_hz, reach_hz)
@@ -91,6 +95,13 @@ class SearchSpace(DelayDopplerGrid):
         if setting in self.own_settings:
             raise InputError(f"{method} cannot use its {setting}, since {reason}. Leave that key out.")
         self.warnings.append(f"{method} does not use `{setting}`, since {reason}.")
+
+    def require_one_antenna(self, what: str, cure: str) -> None:
+        if self.stream.antennas > 1:
+            raise InputError(
+                f"{self.search.methods[0]} cannot search {self.stream.antennas} antennas, since {what} takes "
+                f"one. {cure}, or choose one antenna with `antennas`."
+            )
 
     def by_burst(self, paths: Paths) -> list[Paths]:
         """Each path joins the nearest stronger burst of its user, or begins one. All are strongest first."""

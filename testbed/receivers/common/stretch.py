@@ -20,7 +20,8 @@ from testbed.signals.preamble import Preamble
 class Stretch:
     """What `detect(stretch)` is given. The signal is at baseband, with its carrier and any tones taken out.
 
-    measurements     c = Psi^H x, at full scale 1. Where nothing is compressed, they are the samples x
+    measurements     c = Psi^H x, at full scale 1. Where nothing is compressed, they are the samples x.
+                     With several antennas they are [antenna, number], each scaled to the same noise
     preambles        each candidate's `Preamble` at `sample_rate_hz`, by the user's name
     max_doppler_hz   paths are sought this far on each side of zero
     """
@@ -58,6 +59,9 @@ class Stretches:
         space, span = self._space, self._space.sampler.covering(span.start, span.stop)
         block = gather([Block(frame.measurements, 0, sampler=space.sampler)], span.start, span.stop)
         block = Block(block.measurements, 0, sampler=space.sampler)
-        measurements = measured_at_baseband(block, carrier, 1).ravel() * np.float32(frame.scale)
+        measurements = measured_at_baseband(block, carrier, 1) * np.float32(max(frame.scales))
+        measurements = (
+            measurements.reshape(frame.antennas, -1) if frame.antennas > 1 else measurements.ravel()
+        )
         described = self._preambles, space.rate_hz, space.max_doppler * space.rate_hz
         return Stretch(measurements, *described, self._sampler_at(carrier)), span.start

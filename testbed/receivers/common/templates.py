@@ -78,7 +78,7 @@ class Templates:
 
     def levels(self, samples: Samples, frequency: float = 0.0) -> Floats:
         """[level_kind[user], position]: the level over each own span, for a signal at `frequency`."""
-        levels = np.empty((len(self._windows) - 1, len(samples)), np.float32)
+        levels = np.empty((len(self._windows) - 1, samples.shape[1]), np.float32)
         gain = 1 / kept_at(self.level_model.kept, frequency)
         mean_powers(filtered(samples, self.band_at(frequency)), self._windows, _SKIRT_WEIGHT, gain, levels)
         return levels

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from captures.block import Samples
-from testbed.algorithms.dsp import Floats
+from testbed.algorithms.dsp import Floats, power
 from testbed.algorithms.likelihood import ratio_to_llr
 from testbed.kernels.levels import noise_near
 from testbed.kernels.records import Paths, Peaks, paths_at
@@ -28,7 +28,8 @@ _UNKNOWN_LEAK = 0.15
 class _WindowOutputs(NamedTuple):
     start: int
     first: int  # the Doppler of the first row
-    outputs: Samples  # [user, Doppler, delay]
+    outputs: Samples  # [antenna, user, Doppler, delay]
+    amplitudes: Floats  # [user, Doppler, delay]: their RMS over the antennas
     cells: Paths  # where each user's highest output lies
     tops: Floats  # its amplitude
     levels: Floats  # and the level there
@@ -57,7 +58,7 @@ class MatchedReceiver(SequentialReceiver):
         peaks, levels = scan.peaks, scan.levels
         outcome.trace_all(scan.trace)
         starts = self.windows_around(
-            peaks["position"], peaks["power"], len(samples), space.length + space.delays
+            peaks["position"], peaks["power"], frame.length, space.length + space.delays
         )
         residual = Residual(space, frame)
         windows = [self._window(frame, residual, start, peaks, levels) for start in starts.tolist()]  # MF.1
@@ -67,8 +68,8 @@ class MatchedReceiver(SequentialReceiver):
 
         def extract(index: int) -> list[Burst]:
             window, bursts = windows[index], []
-            found = self._extract(window)
-            explained = sum(abs(arrival.gain) ** 2 for arrivals in found.values() for arrival in arrivals)
+            found = self._extract(window, frame)
+            explained = sum(arrival.energy for arrivals in found.values() for arrival in arrivals)
             for user, arrivals in found.items():
                 dof, nearby = templates.dof[user], levels[templates.level_kind[user]]
                 left = max(window.levels[user] - explained / dof, 0.01 * window.levels[user])
@@ -96,40 +97,45 @@ class MatchedReceiver(SequentialReceiver):
             inside = (peaks["position"] >= start) & (peaks["position"] < start + space.delays)
             nearest = np.abs(space.dopplers - peaks["frequency"][np.argmax(peaks["power"] * inside)]).argmin()
             first = int(np.clip(nearest - self._rows // 2, 0, len(space.dopplers) - self._rows))
-        outputs = self._banks(first).outputs(frame.samples[start:])
+        outputs = np.array([self._banks(first).outputs(row[start:]) for row in frame.samples])
 
-        amplitudes = np.abs(outputs).reshape(templates.count, -1)
-        rows, delays = np.divmod(amplitudes.argmax(axis=1), space.delays)
+        amplitudes = np.sqrt(power(outputs).sum(axis=0) / np.float32(frame.antennas))
+        by_user = amplitudes.reshape(templates.count, -1)
+        rows, delays = np.divmod(by_user.argmax(axis=1), space.delays)
         local = levels[templates.level_kind, start + delays]
         cells = paths_at(np.arange(templates.count), start + delays, space.dopplers[first + rows])
         if space.max_doppler * space.chip > 0.06:  # the band moves noticeably with the Doppler
             local = residual.levels(cells)[0]
-        return _WindowOutputs(start, first, outputs, cells, amplitudes.max(axis=1), local)
+        return _WindowOutputs(start, first, outputs, amplitudes, cells, by_user.max(axis=1), local)
 
-    def _extract(self, window: _WindowOutputs) -> dict[int, list[Arrival]]:
+    def _extract(self, window: _WindowOutputs, frame: Baseband) -> dict[int, list[Arrival]]:
         """MF.3: go from the strongest user down, allowing for the cross-correlation with the paths so far."""
         space, filters = self.space, self._banks(window.first).filters
         named, by_paper = active_users(window.tops, space.search), space.search.rule == "paper"
-        stronger = np.zeros(space.length + space.delays, np.complex64)
+        stronger = np.zeros((frame.antennas, space.length + space.delays), np.complex64)
+        user_llr, path_llr = frame.threshold(self._user_llr), frame.threshold(self._path_llr)
         found: dict[int, list[Arrival]] = {}
         explained = 0.0
         for user in np.argsort(-window.tops, kind="stable").tolist() if named is None else named:
             dof, whole = float(space.templates.dof[user]), float(window.levels[user])
             level = max(whole - (1 - _UNKNOWN_LEAK) * explained / dof, _UNKNOWN_LEAK * whole)
-            if found and named is None and _llr(float(window.tops[user]) ** 2, level, dof) < self._user_llr:
+            if found and named is None and _llr(float(window.tops[user]) ** 2, level, dof) < user_llr:
                 break
-            for row, delay in self._peaks(np.abs(window.outputs[user])):
-                gain = complex(window.outputs[user, row, delay])
+            for row, delay in self._peaks(window.amplitudes[user].copy()):
+                gains, size = window.outputs[:, user, row, delay], float(window.amplitudes[user, row, delay])
+                beneath = stronger[:, delay : delay + space.length]
                 if found and not by_paper and (named is None or user in found):
-                    leak = abs(filters[user, row] @ stronger[delay : delay + space.length])
-                    needed = self._path_llr if user in found else self._user_llr
-                    if _llr(max(0, abs(gain) - leak) ** 2, level, dof) < needed:
+                    leak = math.hypot(*np.abs(beneath @ filters[user, row]).tolist()) / math.sqrt(len(gains))
+                    needed = path_llr if user in found else user_llr
+                    if _llr(max(0, size - leak) ** 2, level, dof) < needed:
                         break
-                arrival = Arrival(window.start + delay, space.dopplers[window.first + row], gain)
+                arrival = Arrival(
+                    window.start + delay, space.dopplers[window.first + row], tuple(gains.tolist())
+                )
                 found.setdefault(user, []).append(arrival)
-                stronger[delay : delay + space.length] += gain * filters[user, row].conj()
-                explained += abs(gain) ** 2
-                level = max(level - (1 - _UNKNOWN_LEAK) * abs(gain) ** 2 / dof, _UNKNOWN_LEAK * whole)
+                beneath += gains[:, None] * filters[user, row].conj()
+                explained += size**2
+                level = max(level - (1 - _UNKNOWN_LEAK) * size**2 / dof, _UNKNOWN_LEAK * whole)
         return found
 
     def _peaks(self, amplitudes: Floats) -> Iterator[tuple[int, int]]:

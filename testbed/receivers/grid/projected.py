@@ -31,7 +31,7 @@ class WindowViews:
     def _view(self, frame: Baseband, start: int, bursts: list[Burst], own: Burst) -> tuple[Residual, Paths]:
         sampler = self.space.sampler
         first = start % sampler.hop
-        samples = sampler.adjoint(sampler.measure(frame.samples[first:]))
+        samples = sampler.adjoint(sampler.measure(frame.samples[:, first:]))
         valid = range(max(frame.valid.start - first, 0), frame.valid.stop - first)
         residual, every, paths = (
             Residual(self.space, Baseband(samples, valid, valid)),

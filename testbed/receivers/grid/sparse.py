@@ -69,7 +69,7 @@ class SparseReceiver(SequentialReceiver):
         return Axis(len(columns), float(overlaps.mean()) if overlaps.size else 0.0)
 
     def search(self, frame: Baseband, outcome: Outcome) -> Windows:
-        samples, valid = frame.samples, frame.valid
+        (samples,), valid = frame.samples, frame.valid
         if isinstance(self._screen, ProjectionScreen):
             starts, measure, noise = self._screen_projections(self._screen, samples, valid, outcome)
         else:
@@ -98,7 +98,7 @@ class SparseReceiver(SequentialReceiver):
 
     def _screen_samples(self, screen: Screen, samples: Samples, valid: range, outcome: Outcome) -> Screened:
         space, window = self.space, self.dictionary.window
-        scan = screen.candidates(samples, 0.0, outcome.threshold)
+        scan = screen.candidates(samples[None], 0.0, outcome.threshold)
         peaks, levels = scan.peaks, scan.levels
         outcome.trace_all(scan.trace)
         return (
@@ -173,7 +173,10 @@ class SparseReceiver(SequentialReceiver):
             rules = Rules(
                 users, np.zeros(len(support)), protected, 0 * each, math.inf, self._user_llr, self._path_llr
             )
-            kept, gains, dropped = significant(inverse, gains, level * each, dictionary.dof * each, rules)
+            kept, gains, dropped = significant(
+                inverse, gains[:, None], level * each, dictionary.dof * each, rules
+            )
+            gains = gains[:, 0]
             level += dropped / dictionary.dof
             if named is None:
                 named = users[kept[np.abs(gains) >= RESIDUE * np.abs(gains).max(initial=0)]].tolist()
@@ -181,7 +184,7 @@ class SparseReceiver(SequentialReceiver):
         paths: dict[int, list[Arrival]] = {}
         for k, gain in zip(kept.tolist(), (gains / dictionary.kept[support[kept]]).tolist(), strict=True):
             if named is None or users[k] in named:
-                arrival = Arrival(start + int(delays[k]), dictionary.dopplers[dopplers[k]], gain)
+                arrival = Arrival(start + int(delays[k]), dictionary.dopplers[dopplers[k]], (gain,))
                 paths.setdefault(int(users[k]), []).append(arrival)
         most = search.profile.search.paths_per_user
         match = float(np.vdot(correlations[kept], gains).real / (np.vdot(measured, measured).real + 1e-30))

@@ -74,7 +74,7 @@ class StreamSolverReceiver:
         found = [scan.peaks]
         for loud in loud_stretches(space, frame):
             peaks = self._screen.candidates(
-                frame.samples[loud.start : loud.stop], carrier, self._path_llr
+                frame.between(loud.start, loud.stop), carrier, self._path_llr
             ).peaks
             peaks["position"] += loud.start
             found.append(peaks[np.argsort(-peaks["power"])[:1]])
@@ -91,7 +91,7 @@ class StreamSolverReceiver:
         kernels = stretch.adjoint(np.eye(len(stretch.measurements), dtype=np.complex64))
         columns = self._columns(row) @ kernels[:, start - first :][:, : self._window].conj().T  # B M, (34)
         columns /= np.linalg.norm(columns, axis=1, keepdims=True) + np.float32(1e-12)
-        measured = stretch.measurements / np.float32(frame.scale)
+        measured = stretch.measurements / np.float32(frame.scales[0])
         support = self._support(columns, measured, most_paths(space, *columns.shape[::-1]))
         users, dopplers, delays = np.unravel_index(support, (len(space.users), self._rows, self._delays))
         return paths_at(users, start + delays, carrier + space.dopplers[row + dopplers])
@@ -106,7 +106,7 @@ class StreamSolverReceiver:
         known = np.isin(users, self._named(paths) or ())
         limits = self._space.needed(threshold, users, dof), math.inf, self._user_llr, self._path_llr
         kept = significant(
-            inverse, paths["gain"], levels, dof, Rules(users, np.zeros(len(paths)), known, *limits)
+            inverse, paths["gains"][:, :1], levels, dof, Rules(users, np.zeros(len(paths)), known, *limits)
         )
         if len(paths := paths[kept[0]]):
             residual.fit_gains(paths)
@@ -116,26 +116,26 @@ class StreamSolverReceiver:
     def _take_out(self, paths: Paths, frame: Baseband) -> None:
         """So that the solver does not find them again, beside a weaker burst that overlaps them."""
         space, sampler = self._space, self._space.sampler
-        for user, position, frequency, gain, _ in paths.tolist():
+        for user, position, frequency, (gain, *_), _ in paths.tolist():
             span = range(round(position) - sampler.taps, round(position) + space.length + sampler.lead)
-            span = sampler.covering(max(span.start, 0), min(span.stop, len(frame.samples)))
+            span = sampler.covering(max(span.start, 0), min(span.stop, frame.length))
             signal = excerpt(
                 mixed(space.atoms[user], -frequency, -space.lead), span.start - round(position), len(span)
             )
             steps = sampler.steps(span.start, span.stop)
-            sampler.by_step(frame.measurements)[steps.start : steps.stop] -= gain * sampler.by_step(
+            sampler.by_step(frame.measurements[0])[steps.start : steps.stop] -= gain * sampler.by_step(
                 sampler.measure(signal)
             )
 
     def _named(self, paths: Paths) -> list[int] | None:
         amplitudes = np.zeros(len(self._space.users))
-        np.maximum.at(amplitudes, paths["user"], np.abs(paths["gain"]))
+        np.maximum.at(amplitudes, paths["user"], np.sqrt(paths["energy"]))
         return active_users(amplitudes, self._space.search)
 
     def _bursts(self, paths: Paths, residual: Residual, outcome: Outcome) -> list[Burst]:
-        named, least = self._named(paths), RESIDUE * np.abs(paths["gain"]).max(initial=0)
+        named, least = self._named(paths), RESIDUE * np.sqrt(paths["energy"]).max(initial=0)
         return [
             residual.burst(group, outcome)
             for group in self._space.by_burst(paths)
-            if (abs(group["gain"][0]) >= least if named is None else group["user"][0] in named)
+            if (math.sqrt(group["energy"][0]) >= least if named is None else group["user"][0] in named)
         ]

@@ -53,7 +53,12 @@ class Guard:
         self.beyond_doubt = _LONG_MATCH if self._is_long else math.inf  # a match that need not be checked
 
     def judge(self, paths: Paths, residual: Residual, threshold: float) -> Verdict:
-        """Whether one user's `paths`, strongest first, are a preamble. `residual` holds no other user."""
+        """Whether one user's `paths`, strongest first, are a preamble. `residual` holds no other user.
+
+        A payload comes from one direction, so several antennas are judged as the one beam that points there,
+        and `threshold` is that for one antenna.
+        """
+        residual, paths = residual.beam(paths)
         templates, user, path = self._space.templates, int(paths["user"][0]), paths[:1].copy()
         dof, whole = templates.dof[user], residual.own_level(path)
         explained = residual.fit_alone(path, 0.003 * whole)
@@ -69,11 +74,11 @@ class Guard:
         with residual.without(path):
             left = residual.own_level(path)
             match = explained / (explained + left * dof)
-            rest = excerpt(residual.samples, start, len(atom))
+            rest = excerpt(residual.samples[0], start, len(atom))
             plain_left = float(power(rest[templates.spans[user].start : templates.spans[user].stop]).mean())
             if match >= SURE_MATCH and explained > plain_left * len(templates.spans[user]):
                 return Verdict.PREAMBLE
-            in_phase = _in_phase(path["gain"][0] * atom, rest)
+            in_phase = _in_phase(path["gains"][0, 0] * atom, rest)
             excess = 0.0 if self._is_long else self._excess(path, residual)
 
         def passes(freedom: float, noise: float = 0.0) -> bool:
@@ -86,7 +91,7 @@ class Guard:
             )
 
         # Half a preamble. The echoes of a chirp make it uneven too, but then they explain what it does not.
-        correlations, energies = matching.parts(residual.model, path, self._edges, residual.samples)[:, 0]
+        correlations, energies = matching.parts(residual.model, path, self._edges, residual.samples[0])[:, 0]
         echoes_explain = left_by_all < (1 - SURE_MATCH) * whole and len(energies) > 4
         if not (echoes_explain or _is_even(correlations, energies, left, dof, self._uneven)):
             return Verdict.PAYLOAD
@@ -94,7 +99,7 @@ class Guard:
         if in_phase > 1 + _DEVIATIONS / math.sqrt(dof) and not passes(dof * self._space.llr_scale / in_phase):
             return Verdict.PAYLOAD
         # A tone matches one line of a preamble's spectrum, and nothing else of it.
-        span = excerpt(residual.samples, start, len(atom))
+        span = excerpt(residual.samples[0], start, len(atom))
         beyond_a_tone = _beyond_a_tone(atom, span) if match < _GOOD_MATCH else 1.0
         if beyond_a_tone < 1 and not passes(dof * beyond_a_tone**2):
             return Verdict.PAYLOAD
@@ -137,7 +142,7 @@ class Guard:
         length, excesses = templates.length, []
         for first in (round(position) - (_NEARBY_SPANS + 1) * length, round(position) + length):
             stop = min(first + (_NEARBY_SPANS + 1) * length, residual.model.high)
-            side = residual.samples[max(first, residual.model.low) : max(stop, 0)]
+            side = residual.samples[0, max(first, residual.model.low) : max(stop, 0)]
             if len(side) >= 2 * length:
                 spectrum = fft(mixed(side, frequency), size := fast_size(len(side)))
                 outputs = np.fft.ifft(spectrum * fft(templates.filters[user], size).conj())[
@@ -145,7 +150,7 @@ class Guard:
                 ]
                 ratios = (
                     power(outputs)
-                    / templates.levels(side, frequency)[templates.level_kind[user], : len(outputs)]
+                    / templates.levels(side[None], frequency)[templates.level_kind[user], : len(outputs)]
                 )
                 excesses.append(float(np.mean(ratios**2) / (2 * np.mean(ratios) + 1e-30)))
         return min(excesses, default=0.0)

@@ -2,12 +2,14 @@
 
 import cmath
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from testbed.kernels import matching
 from testbed.kernels.bank import TRACE_STEP
-from testbed.kernels.records import PATH
+from testbed.kernels.records import paths_at
+from testbed.receivers.common.antennas import angle_deg
 from testbed.receivers.common.arrivals import Arrival, Baseband, Burst, Outcome, paths_of
 from testbed.receivers.common.residual import Residual
 from testbed.receivers.common.space import SearchSpace
@@ -49,13 +51,13 @@ class Reporter:
         else:
             if outcome.residual is None:
                 matching.subtract(residual.model, paths_of(bursts), residual.samples)
-            strongest = np.array([(burst.user, *burst.arrivals[0], 0.0) for burst in bursts], PATH)
+            strongest = paths_at([burst.user for burst in bursts], [burst.position for burst in bursts], 0)
             matches = (
                 matching.matches(strongest, self._spans, frame.samples, residual.samples).round(3).tolist()
             )
         preambles: list[Burst] = []
         for burst, match in zip(bursts, matches, strict=True):
-            if is_preamble := self._is_preamble(burst, match, preambles, residual, outcome.threshold):
+            if is_preamble := self._is_preamble(burst, match, preambles, residual, outcome.beam_threshold):
                 preambles.append(burst)
             if not self._is_ours(frame, burst):
                 continue
@@ -105,13 +107,25 @@ class Reporter:
         )
 
     def _path(self, frame: Baseband, user: int, arrival: Arrival) -> Path:
-        space = self._space
-        return Path(
+        space, stream = self._space, self._space.stream
+        own = stream.calibration or (1,) * frame.antennas
+        scales = [
+            scale / math.sqrt(space.durations[user]) / gain
+            for scale, gain in zip(frame.scales, own, strict=True)
+        ]
+        gains = [gain * scale for gain, scale in zip(arrival.gains, scales, strict=True)]
+        path = Path(
             round(frame.start + float(arrival.position + space.lead) * space.decimation, 4),
             round(float(arrival.frequency) * space.rate_hz, 2) + 0.0,
-            round(_decibels(abs(complex(arrival.gain) * frame.scale) ** 2 / space.durations[user]), 2),
-            round(cmath.phase(arrival.gain), 3),
+            round(_decibels(sum(abs(gain) ** 2 for gain in gains) / len(gains)), 2),
+            round(cmath.phase(gains[0]), 3),
         )
+        if frame.antennas == 1:
+            return path
+        spacing, weights = space.search.antenna_spacing, np.abs(scales) ** -2.0
+        angle = round(angle_deg(np.array(gains), weights, spacing), 3) if spacing else None
+        rounded = tuple(complex(float(f"{gain.real:.5g}"), float(f"{gain.imag:.5g}")) for gain in gains)
+        return replace(path, gains=rounded, angle_deg=angle)
 
 
 def _once_each(bursts: list[Burst], space: SearchSpace) -> list[Burst]:

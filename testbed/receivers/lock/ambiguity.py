@@ -34,14 +34,14 @@ class Ambiguity:
         starts = np.rint(around["position"]).astype(np.int64)
         width = delays[-1] - delays[0] + templates.length
         stretches = np.array([excerpt(samples, start + delays[0], width) for start in starts.tolist()])
-        windows = sliding_window_view(stretches, templates.length, axis=1)[:, delays - delays[0]]
-        spectra = fft(windows * templates.filters[around["user"], None].conj(), self._size)
-        powers = power(spectra[..., self._within])  # [peak, delay, frequency]
+        windows = sliding_window_view(stretches, templates.length, axis=2)[:, :, delays - delays[0]]
+        spectra = fft(windows * templates.filters[around["user"], None, None].conj(), self._size)
+        powers = power(spectra[..., self._within]).mean(axis=1)  # [peak, delay, frequency]
         heights = powers.max(axis=2)
         peaks = np.zeros(heights.shape, PEAK)
         peaks["user"], peaks["position"] = around["user"][:, None], starts[:, None] + delays
         peaks["frequency"], peaks["power"] = self._frequencies[powers.argmax(axis=2)], heights
-        peaks["level"] = power(stretches).mean(axis=1, keepdims=True) * templates.chip + 1e-20
+        peaks["level"] = power(stretches).mean(axis=(1, 2))[:, None] * templates.chip + 1e-20
         rises = np.diff(heights, prepend=0, append=0)
         peaks = peaks[(rises[:, :-1] >= 0) & (rises[:, 1:] < 0)]
         return peaks[np.argsort(-peaks["power"], kind="stable")]

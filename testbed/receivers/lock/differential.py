@@ -26,7 +26,7 @@ _BINS_A_SAMPLE = 60  # what the FFTs of one frame may add up to. The strongest c
 class DifferentialSearch:
     def __init__(self, space: SearchSpace) -> None:
         self._space, self._lag = space, max(1, round(space.chip))
-        products = np.array([self._products(atom, 0.0) for atom in space.atoms])
+        products = self._products(space.atoms, 0.0)
         templates = Templates(products, space.chip, space.durations, space.lead)
         self._bank, self._floors = Bank(templates, np.zeros(1), rough=True), llr_to_ratio(_LLR, templates.dof)
         count = math.ceil(2 * space.reach * space.chip / 0.6)
@@ -39,16 +39,16 @@ class DifferentialSearch:
 
     def _products(self, samples: Samples, frequency: float) -> Samples:
         in_band = filtered(samples, self._space.templates.band_at(frequency))
-        return in_band * excerpt(in_band, -self._lag, len(in_band)).conj()
+        return in_band * excerpt(in_band, -self._lag, in_band.shape[1]).conj()
 
     def peaks(self, samples: Samples) -> Peaks:
-        scans = (
-            self._bank.scan(self._products(samples, band), np.zeros(1), self._floors) for band in self._bands
-        )
+        # An antenna's own phase drops out of its products, so they add up in phase.
+        products = (self._products(samples, band).sum(axis=0, keepdims=True) for band in self._bands)
+        scans = (self._bank.scan(each, np.zeros(1), self._floors) for each in products)
         rough = joined(*(scan.peaks for scan in scans))
         # Products of different users overlap with the square of their ratio in power.
         rough = rough[best_in_horizon(rough["position"], rough["power"], self._space.duration, share=0.2)]
-        most = max(2, _BINS_A_SAMPLE * len(samples) // self._ambiguity.bins)
+        most = max(2, _BINS_A_SAMPLE * samples.shape[1] // self._ambiguity.bins)
         rough = rough[np.argsort(-rough["power"], kind="stable")]
         users, positions, near = rough["user"].tolist(), rough["position"].tolist(), self._space.duration / 2
         tried: list[int] = []

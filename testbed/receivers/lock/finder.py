@@ -6,13 +6,14 @@ are significant.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from captures.block import Samples
-from testbed.algorithms.likelihood import llr_to_ratio
+from testbed.algorithms.likelihood import llr_to_ratio, part_of
 from testbed.algorithms.sequential import best_in_horizon
 from testbed.kernels.records import PEAK, Paths, Peaks, as_paths, joined
 from testbed.receivers.common.arrivals import Baseband
@@ -63,7 +64,6 @@ class CarrierFinder:
         self._space, self._bank = space, Bank(space.templates, space.coarse_dopplers(space.reach), rough=True)
         axes = space.off_grid_axes(space.rate_hz, space.reach)
         self._threshold = space.burst_threshold(*axes) + _LOCK_MARGIN
-        self._floors = llr_to_ratio(_TRIAL_SHARE * space.on_own_span(self._threshold), space.templates.dof)
         self._filters = self._bank.cost(len(self._bank.centres))
         self._searches_all = self._filters <= max(_WHOLE_FILTERS, _WHOLE_FILTERS_A_SECOND / space.rate_hz)
         whole = space.templates.energy_kept.min() > _DIFFERENTIAL_KEPT
@@ -87,7 +87,7 @@ class CarrierFinder:
             peaks = self._sweep(frame, number, bool(locked))
         if self._differential:
             proposed = self._differential.peaks(frame.samples)
-            least = self._floors[proposed["user"]] * residual.own_levels(as_paths(proposed))
+            least = self._floors(frame)[proposed["user"]] * residual.own_levels(as_paths(proposed))
             peaks = joined(peaks, proposed[proposed["power"] > least])
         elif not self._searches_all and number:
             peaks = joined(peaks, self._where_loud(frame, locked))
@@ -102,15 +102,22 @@ class CarrierFinder:
 
     # Where to look
 
+    def _floors(self, frame: Baseband) -> np.ndarray:
+        """[user]: the power over the level at which a peak on the coarse grid is worth a fit."""
+        own = self._space.on_own_span(frame.threshold(self._threshold))
+        return llr_to_ratio(part_of(own, _TRIAL_SHARE, frame.antennas), self._space.templates.dof)
+
     def _within(self, frame: Baseband, stretch: range, search: Callable[[Samples], Peaks]) -> Peaks:
         """What `search` finds in one stretch, at the frame's own positions."""
         first = max(stretch.start - self._space.lead, 0)
-        peaks = search(frame.samples[first : stretch.stop + self._space.lead])
+        peaks = search(frame.between(first, stretch.stop + self._space.lead))
         peaks["position"] += first
         return peaks
 
     def _scan(self, frame: Baseband, stretch: range, centres: np.ndarray) -> Peaks:
-        return self._within(frame, stretch, lambda part: self._bank.scan(part, centres, self._floors).peaks)
+        return self._within(
+            frame, stretch, lambda part: self._bank.scan(part, centres, self._floors(frame)).peaks
+        )
 
     def _sweep(self, frame: Baseband, number: int, locked: bool) -> Peaks:
         """This frame's part of a full search over one period, for users too weak to show otherwise."""
@@ -133,13 +140,17 @@ class CarrierFinder:
         known, screen = self._centres(locked), self._canceller.screen
 
         def on_known(part: Samples) -> Peaks:
-            return joined(*(screen.candidates(part, centre, self._threshold).peaks for centre in known))
+            needed = frame.threshold(self._threshold)
+            return joined(*(screen.candidates(part, centre, needed).peaks for centre in known))
 
         budget = max(_LOUD_FILTERS * len(frame.core) // self._filters, 3 * space.length)
         for stretch in loud_stretches(space, frame):
             if known:
                 peaks = self._within(frame, stretch, on_known)
-                if len(peaks) and np.max(peaks["power"] / peaks["level"] / self._floors[peaks["user"]]) > 1.3:
+                if (
+                    len(peaks)
+                    and np.max(peaks["power"] / peaks["level"] / self._floors(frame)[peaks["user"]]) > 1.3
+                ):
                     found.append(peaks)
                     continue
             if budget > space.length:
@@ -152,13 +163,14 @@ class CarrierFinder:
         space, position, found = self._space, round(over.path["position"][0]), list[Carrier]()
         block = space.sampler.hop
         first = max(0, (position - 2 * space.length) // block * block)
-        samples = frame.samples[first : position + 3 * space.length + block]
-        valid = range(max(0, frame.valid.start - first), min(len(samples), frame.valid.stop - first))
+        samples = frame.between(first, position + 3 * space.length + block)
+        valid = range(max(0, frame.valid.start - first), min(samples.shape[1], frame.valid.stop - first))
+        part = replace(frame, samples=samples, valid=valid, core=valid)
         for _ in range(3):
-            left = self._canceller.detect(Baseband(samples, valid, valid), self._centres(known)).residual
+            left = self._canceller.detect(part, self._centres(known)).residual
             if left is None:
                 break
-            rest, middle = Baseband(left, valid, valid), position - first
+            rest, middle = replace(part, samples=left), position - first
             peaks = self._scan(
                 rest, range(middle - space.length, middle + 2 * space.length), self._bank.centres
             )
@@ -218,7 +230,7 @@ class CarrierFinder:
         ]
         explained = max(fits)
         path = paths[[fits.index(explained)]]
-        if residual.margin(path, explained, self._threshold) < 0:
+        if residual.margin(path, explained, residual.frame.threshold(self._threshold)) < 0:
             return None
         shares = zip(paths["frequency"].tolist(), np.divide(fits, explained).tolist(), strict=True)
         return _BurstFit(

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from testbed.algorithms.dsp import Floats, excerpt
-from testbed.algorithms.likelihood import llr, ratio_to_llr
+from testbed.algorithms.likelihood import llr, part_of, ratio_to_llr
 from testbed.kernels.levels import noise_near
 from testbed.kernels.records import PATH, PEAK, Paths, Peaks, as_paths, joined
 from testbed.kernels.refinement import energy_kept
@@ -79,7 +79,10 @@ class Cancellation:
     ) -> None:
         self._local, self._space, self._frame = local, local.space, frame
         self._carriers, self._levels, self._threshold = carriers, levels, threshold
-        self._path_llr = min(local.path_llr, threshold)
+        self._path_llr, self._further_llr, self._crowd_llr = (
+            min(frame.threshold(needed), threshold)
+            for needed in (local.path_llr, local.user_llr, local.crowd_llr)
+        )
         self._searched: list[float] = []
         self.residual = Residual(local.space, frame)
         self.paths: Paths = np.zeros(0, PATH)
@@ -185,7 +188,7 @@ class Cancellation:
         return peaks[np.argsort(-peaks["power"], kind="stable")]
 
     def _known(self, centre: float, reach: float) -> list[tuple]:
-        return [path for path in self.paths.tolist() if abs(path[1] - centre) < reach]
+        return self.paths[np.abs(self.paths["position"] - centre) < reach].tolist()
 
     def _around(self, centre: float) -> Peaks:
         return self._peaks(round(centre) - self._local.reach, 2 * self._local.reach + 1, self._path_llr)
@@ -209,7 +212,7 @@ class Cancellation:
         def above_level(peak: Peaks, needed: float) -> bool:
             user, _, _, power, level = peak[0].tolist()
             own = float(ratio_to_llr(power / level, templates.dof[user]))
-            if own > share * needed:
+            if own > part_of(needed, share, self._frame.antennas):
                 return True
             if not templates.pools or own < _SECOND_LOOK_SHARE * share * needed:
                 return False
@@ -250,7 +253,7 @@ class Cancellation:
         return needed
 
     def _user_llr(self, users: list[int]) -> float:
-        return min(self._local.crowd_llr if len(set(users)) > 2 else self._local.user_llr, self._threshold)
+        return self._crowd_llr if len(set(users)) > 2 else self._further_llr
 
     def _refit(self, trials: Peaks, position: float, level: float, noise: float | None = None) -> bool:
         """Fit `trials` with the paths that overlap `position`, and keep the significant ones. Say whether a
@@ -272,7 +275,7 @@ class Cancellation:
         users, alone = paths["user"], space.needed(self._threshold, paths["user"], dof)
         limits = (alone, self._local.near, self._user_llr(users.tolist()), self._path_llr)
         rules = Rules(users, paths["position"].copy(), np.zeros(len(paths), np.bool_), *limits)
-        kept = significant(inverse, paths["gain"], levels, dof, rules)[0].tolist()
+        kept = significant(inverse, paths["gains"][:, : self._frame.antennas], levels, dof, rules)[0].tolist()
         if len(kept) < len(paths):
             residual.add(paths, +1)
             if kept == list(range(len(old))):

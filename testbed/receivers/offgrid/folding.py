@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from captures.block import Samples
-from testbed.algorithms.dsp import Floats, excerpt, mixed
+from testbed.algorithms.dsp import Floats, excerpt, mixed, power
 from testbed.algorithms.likelihood import ratio_to_llr
 from testbed.algorithms.thresholds import persistent_threshold, sum_threshold
 from testbed.kernels import refinement
@@ -57,7 +57,8 @@ class FoldingReceiver:
         count = max(1, min(search.periods, math.ceil(len(frame.core) / self.period - 0.05)))
         chance = min(1.0, search.false_alarm_rate * search.periods * self.period / space.rate_hz)
         threshold = sum_threshold(chance, len(space.users) * len(carriers), count, *self._axes)
-        outcome = Outcome.empty(frame, count + space.llr_scale * (threshold - count))
+        outcome = Outcome.empty(frame, threshold)
+        outcome.threshold = count + space.llr_scale * (frame.threshold(threshold, count) - count)
 
         work = _Folding(self, frame, count, outcome.threshold)
         for _ in range(_MAX_PASSES if self.cancels else 1):
@@ -164,7 +165,7 @@ class _Folding:
         atom, sums = mixed(self._space.templates.atoms[user], -frequency), np.zeros(3)
         for start in np.rint(position + self._offsets).astype(int).tolist():
             stretch = excerpt(self.residual.samples, start - 1, len(atom) + 2)
-            sums += [abs(np.vdot(atom, stretch[lag : lag + len(atom)])) ** 2 for lag in range(3)]
+            sums += [power(stretch[:, lag : lag + len(atom)] @ atom.conj()).sum() for lag in range(3)]
         return int(sums.argmax()) - 1
 
     def _subtract(self, paths: Paths) -> Samples:
@@ -179,6 +180,10 @@ class _Folding:
         )
         gains = refinement.refine(model, paths.copy(), offsets, self.residual.samples, math.inf)[0]
         refinement.add_paths(model, paths, offsets, -gains, self.residual.samples)
+        for path, own in zip(paths, gains[: self._count].transpose(1, 0, 2), strict=True):
+            # One repetition is too weak to give the ratios between the antennas, so all of them do.
+            direction = np.linalg.eigh(own.T @ own.conj())[1][:, -1]
+            path["gains"][: len(direction)] = direction * np.vdot(direction, path["gains"][: len(direction)])
         return before - self.residual.samples
 
     def _powers(self, samples: Samples, path: Paths) -> np.ndarray:
@@ -217,10 +222,12 @@ class _Folding:
         count, cells = self._count, len(self._space.users) * math.ceil(self._receiver.period)
         if count == 1:
             return
+        terms = round(count / sum(share**2 for share in self.residual.frame.noise_shares))  # independent ones
 
         def passes(user: int, spread: float, chance: float) -> bool:
-            share = math.sqrt(np.clip((count * spread - 1 - chance) / (count - 1), 0, 1))
-            return self.sums[user] >= persistent_threshold(self._threshold, count, share)
+            share = math.sqrt(np.clip((terms * spread - 1 - chance) / (terms - 1), 0, 1))
+            needed = persistent_threshold(self._threshold * terms / count, terms, share)
+            return self.sums[user] * terms / count >= needed
 
         chance = 2 * math.sqrt((2 + 6 / count) * self._space.chip / cells)  # two standard errors
         # The search saw the found signals too, so a user that passes at its spread needs no closer look.
@@ -231,9 +238,9 @@ class _Folding:
     def burst(self, user: int) -> Burst:
         paths = self.found[user]
         level = self.residual.levels(paths[[paths["energy"].argmax()]])[0, 0]
-        return Burst(user, arrivals(paths), float(level))
+        return Burst(user, arrivals(paths, len(self._samples)), float(level))
 
 
 def _explained(gains: np.ndarray, coverage: np.ndarray) -> np.ndarray:
     """[repetition]: the energy that the first path of a fit explains."""
-    return np.abs(gains[:, 0]) ** 2 * coverage[:, 0]
+    return np.mean(np.abs(gains[:, 0]) ** 2, axis=1) * coverage[:, 0]

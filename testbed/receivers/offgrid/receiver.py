@@ -61,7 +61,11 @@ class JointReceiver:
         seen = heads["energy"] * self._space.templates.energy_kept[heads["user"]]
         outcome.trace(heads["position"], llr(seen, levels, dof))
         return [
-            Burst(user, arrivals(group), work.noise(user, position, frequency, level))
+            Burst(
+                user,
+                arrivals(group, work.residual.frame.antennas),
+                work.noise(user, position, frequency, level),
+            )
             for (user, position, frequency, _, _), group, level in zip(
                 heads.tolist(), groups, levels.tolist(), strict=True
             )

@@ -77,7 +77,7 @@ class OwnReceiver:
         if name not in space.users:
             raise self._wrong(f"named the user {name!r}, who is not among the stretch's preambles.")
         place, frequency = plain_number(index), plain_number(hertz)
-        count = len(stretch.measurements) * space.sampler.compression
+        count = stretch.measurements.shape[-1] * space.sampler.compression
         if place is None or not -space.length <= place <= count + space.length:
             raise self._wrong(f"gave the index {index!r:.40} in a stretch of {count:.0f} samples.")
         if frequency is None or abs(frequency) > space.rate_hz / 2:
