@@ -3,7 +3,7 @@
 import logging
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Literal, Self
@@ -14,7 +14,7 @@ from testbed.api.scenes import true_bursts
 from testbed.interrupts import unwind_on_signals
 from testbed.results.detections import Detection
 from testbed.runtime import Session, Setup, build_setup, troubles
-from testbed.runtime.building import only_what_is_used
+from testbed.runtime.building import only_what_is_used, with_transmitters
 from testbed.runtime.setup import is_simulated
 
 log = logging.getLogger("testbed")
@@ -134,8 +134,8 @@ class Run:
 def run(
     rx: str | os.PathLike[str],
     *,
-    tx: str | None = None,
-    users: Users | None = None,
+    tx: str | Sequence[str] | None = None,
+    users: Users | Iterable[Users] | None = None,
     candidates: Users | None = None,
     duration_s: float | None = None,
     method: str | Iterable[str] | None = None,
@@ -161,7 +161,8 @@ def run(
 
     `rx` and `tx` are devices, such as "sim:" or "pluto:ip:192.168.2.1"; `rx` may also be a recording.
     `users` are those that are sent, by `tx` or else by the simulator's scene: 3, [3, 5] or
-    "5:delay=2us,power=-6". The search is for all of the profile's users, or for `candidates`. A real
+    "5:delay=2us,power=-6". If `tx` is a list, each of them sends one entry of `users`, which may itself be a
+    list: `users=[[3, 4], 5]`. The search is for all of the profile's users, or for `candidates`. A real
     transmitter needs `frequency_hz`. `snr_db` and `seed` describe the simulator. With no `duration_s`, the
     run lasts until the block is left.
 
@@ -171,21 +172,27 @@ def run(
     Raises `InputError` for a bad setting, and a `RuntimeError` if a radio fails. Whatever kept the results
     from covering the whole signal is logged as a warning to the logger "testbed".
     """
-    if not isinstance(rx, str | os.PathLike) or not isinstance(tx, str | None):
-        raise InputError("rx and tx each name one device, such as 'sim:' or 'pluto:ip:192.168.2.1'.")
-    keywords = {name: value for name, value in locals().items() if name not in ("search", "candidates")}
-    senders = _senders(users)
-    if tx is not None and not senders:
+    keywords = {name: value for name, value in locals().items() if name not in ("search", "candidates", "tx")}
+    devices: list[Any] = [] if tx is None else list(tx) if isinstance(tx, list | tuple) else [tx]
+    if not isinstance(rx, str | os.PathLike) or not all(isinstance(device, str) for device in devices):
+        raise InputError(
+            "rx names one device, and tx one or a list, such as 'sim:' or 'pluto:ip:192.168.2.1'."
+        )
+    entries = [entry if isinstance(entry, str) else _senders(entry) for entry in _listed(users)]
+    if devices and not entries:
         raise InputError("tx has nothing to send. Name who is sent, as in users=[3].")
-    if senders and tx is None and not is_simulated(rx):
+    if entries and not devices and not is_simulated(rx):
         raise InputError("These users need a tx to send them. To choose whom to search for, give candidates.")
-    keywords |= {"rx": os.fspath(rx), "tx": None if tx is None else (tx,), "users": candidates}
-    request = request_from(**keywords, user=senders or None, **search)
+    request = request_from(**keywords | {"rx": os.fspath(rx), "users": candidates}, **search)
+    request = with_transmitters(request, devices, entries)
     return Run(build_setup(only_what_is_used(request, ignorable=["frequency_hz", "bandwidth_hz", "gain_db"])))
 
 
-def _senders(users: Users | None) -> tuple[str, ...]:
+def _listed(users: Any) -> list[Any]:
     if isinstance(users, str):
-        users = [users] if "=" in users else users.split(",")
-    listed = () if users is None else users if isinstance(users, Iterable) else [users]
-    return tuple(map(str, listed))
+        return [users] if "=" in users else list(users.split(","))
+    return [] if users is None else list(users) if isinstance(users, Iterable) else [users]
+
+
+def _senders(users: Users) -> list[str]:
+    return list(map(str, _listed(users)))

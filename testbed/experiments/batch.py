@@ -7,24 +7,29 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from captures import InputError
+from captures import CaptureReader, InputError
 from captures.support.cache import cache_key
 from testbed import own_code
 from testbed.experiments.folder import Folder
+from testbed.experiments.reference import is_scorable, score_capture
 from testbed.experiments.rows import (
     DETECTION_COLUMNS,
     LINK_COLUMNS,
+    SCORE_COLUMNS,
     described,
     detection_row,
     link_meter,
     link_rows,
+    score_cells,
+    searched_stretches,
 )
 from testbed.experiments.tasks import Progress, Workers
+from testbed.results.detections import Detection
 from testbed.runtime import Request, Session, build_setup
 from testbed.wording import as_flags
 
 _JOB = "a batch"
-_OUTPUTS = ("detections.csv", "summary.csv", "batch.json")
+_OUTPUTS = ("detections.csv", "summary.csv", "scores.csv", "batch.json")
 _SUMMARY_COLUMNS = ("file", "status", "duration_s", *LINK_COLUMNS, "message", "receivers", "advice")
 
 
@@ -42,18 +47,34 @@ class Acquisition:
             setup, rows = replace(build_setup(self.request, capture), cores=1), []
             assert setup.search
             meter = link_meter(capture, setup.search)
+            # A sum over periods reports no single burst, so it cannot be scored.
+            scored = is_scorable(capture) and setup.search.periods == 1
+            heard: dict[str, list[Detection]] = {method: [] for method in setup.search.methods if scored}
             with Session(setup) as session:
                 for found in (found for update in session.follow() for found in update.detections):
                     meter.add(found)
                     rows.append(detection_row(found))
+                    if scored:
+                        heard[found.method].append(found)
             return {
                 "detections": rows,
                 "links": link_rows(meter.links()),
+                "scores": self._scores(capture, heard, setup.search.candidates) if scored else [],
                 "duration_s": session.health().samples / capture.require_rate(),
                 "message": as_flags(" ".join(capture.info.warnings)),
                 "receivers": session.descriptions(),
                 "advice": session.advice(),
             }
+
+    def _scores(
+        self, capture: CaptureReader, heard: dict[str, list[Detection]], candidates: Sequence[str]
+    ) -> list[dict[str, Any]]:
+        stretches = searched_stretches(capture, self.request)
+        scored = score_capture(capture, list(heard.values()), stretches, candidates)
+        return [
+            {"method": method, "reference": scored.reference, **score_cells(score)}
+            for method, score in zip(heard, scored.scores, strict=True)
+        ]
 
 
 @dataclass
@@ -65,6 +86,7 @@ class Batch:
     failures: dict[Path, str] = field(default_factory=dict)
     descriptions: list[str] = field(default_factory=list)  # of the receivers that compress, each once
     advice: dict[Path, list[str]] = field(default_factory=dict)
+    scores: list[dict[str, Any]] = field(default_factory=list)  # the rows of scores.csv
     written: list[Path] = field(default_factory=list)
 
 
@@ -106,6 +128,7 @@ def _write_tables(folder: Folder, tasks: dict[Path, Acquisition], batch: Batch) 
                 add([str(file), *row])
             batch.detections += len(result["detections"])
             batch.descriptions += [text for text in result["receivers"] if text not in batch.descriptions]
+            batch.scores += [{"file": str(file), **row} for row in result["scores"]]
             if result["advice"]:
                 batch.advice[file] = result["advice"]
             facts = {"file": str(file), "status": "ok"}
@@ -113,6 +136,7 @@ def _write_tables(folder: Folder, tasks: dict[Path, Acquisition], batch: Batch) 
             facts |= {key: " ".join(result[key]) for key in ("receivers", "advice")}
             summary += [facts | link for link in result["links"] or [{"bursts": 0}]]
     folder.write_table("summary.csv", _SUMMARY_COLUMNS, summary)
+    folder.write_table("scores.csv", ("file", "method", "reference", *SCORE_COLUMNS), batch.scores)
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

@@ -6,9 +6,11 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from captures import CaptureReader
+from testbed.experiments.figures import rounded
 from testbed.receivers.common.plan import ReceiverInfo
 from testbed.results.detections import Detection
 from testbed.results.links import Link, LinkMeter, delay_spread_samples, repeat_of
+from testbed.results.scoring import Score
 from testbed.results.views.csv_rows import CSV_COLUMNS, row_values
 from testbed.runtime import Request, span_of
 from testbed.search import Search
@@ -16,6 +18,10 @@ from testbed.signals import Profile, load_profile, profile_to_dict
 
 DETECTION_COLUMNS = (*CSV_COLUMNS, "delay_spread_samples")
 RECEIVER_COLUMNS = ("form", "numbers_a_sample", "energy_kept")
+SCORE_COLUMNS = (
+    *("sent", "found", "detection_rate", "exact_rate", "wrong_users", "false_alarms"),
+    *("median_delay_error_samples", "median_doppler_error_hz"),
+)
 LINK_COLUMNS = (
     *("user", "method", "bursts", "first_s", "last_s", "snr_db"),
     *("offset_hz", "offset_ppm", "delay_spread_s", "clock_ppm"),
@@ -60,6 +66,11 @@ def detection_row(found: Detection) -> list[object]:
 def receiver_cells(receiver: ReceiverInfo) -> dict[str, Any]:
     numbers, energy = round(receiver.numbers_a_sample, 5), round(receiver.energy_kept, 3)
     return dict(zip(RECEIVER_COLUMNS, (receiver.form, numbers, energy), strict=True))
+
+
+def score_cells(score: Score) -> dict[str, Any]:
+    cells = {name: getattr(score, name) for name in SCORE_COLUMNS}
+    return {name: rounded(value) if isinstance(value, float) else value for name, value in cells.items()}
 
 
 def link_rows(links: Iterable[Link]) -> list[dict[str, Any]]:

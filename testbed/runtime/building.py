@@ -1,7 +1,7 @@
 """The one builder of a run: from a `Request` to a `Setup`, for every front end and experiment."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -162,6 +162,21 @@ def build_tuning(request: Request, profile: Profile) -> RadioSettings:
         radio_filter(request.radio_filter, compression, profile, rate_hz, request.offset_hz),
         None if request.antennas is None else parse_antennas(request.antennas),
     )
+
+
+def with_transmitters(
+    request: Request, devices: Sequence[str], users: Sequence[str | Sequence[str]]
+) -> Request:
+    """One transmitter sends all the `users`. Of several, each sends one entry: a user, or a list of them."""
+    entries = [[entry] if isinstance(entry, str) else list(entry) for entry in users]
+    if len(devices) > 1 and len(entries) > len(devices):
+        raise InputError(
+            f"There are {len(entries)} entries of `users` for {len(devices)} transmitters. Give each "
+            "transmitter one entry, which may be a list: [[3, 4], 5] sends 3 and 4 from the first."
+        )
+    places = [place if len(devices) > 1 else 0 for place, entry in enumerate(entries) for _ in entry]
+    sent = tuple(user for entry in entries for user in entry)
+    return replace(request, tx=tuple(devices) or None, user=sent or None, senders_of=places)
 
 
 def build_transmitters(request: Request) -> tuple[Transmit, ...]:

@@ -15,6 +15,7 @@ from typing import Any, Literal, Self
 
 from captures import FORMATS, CaptureReader, InputError, Reading, open_capture
 from captures.capture import parse_row
+from captures.support.units import parse_quantity
 from devices import RadioFilter
 from devices.options import parse_antennas
 from testbed.settings import SETTINGS, plain_number
@@ -32,6 +33,16 @@ class Declaration:
     metavar: str | None = None  # for anything else but a switch
     parse: Callable[[str], Any] = str  # from its text
     repeatable: bool = False
+
+    def read(self, text: str) -> Any:
+        """The value that a plan gives as text. With neither a unit nor a metavar, it is a switch."""
+        if self.unit is not None:
+            return parse_quantity(text, self.unit)
+        if self.metavar is not None:
+            return self.parse(text)
+        if text.lower() not in ("true", "false"):
+            raise InputError(f"A switch is true or false, not {text!r}.")
+        return text.lower() == "true"
 
 
 def _setting(groups: str, help: str, needs: Need | None = None, default: Any = None, **more: Any) -> Any:

@@ -1,7 +1,7 @@
 """`testbed batch`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -42,6 +42,16 @@ def batch(
     for description in done.descriptions[:_LISTED]:
         say(description)
     print(f"{count(done.detections, 'detection')} in {count(done.files - len(done.failures), 'file')}.")
+    for method in dict.fromkeys(row["method"] for row in done.scores):
+        say(_score(method, [row for row in done.scores if row["method"] == method]))
     print_written(done.written)
     if done.failures:
         raise InputError(f"{len(done.failures)} of {count(done.files, 'file')} failed. summary.csv says why.")
+
+
+def _score(method: str, rows: list[dict[str, Any]]) -> str:
+    found, sent, wrong = (sum(row[name] for row in rows) for name in ("found", "sent", "wrong_users"))
+    return (
+        f"In {count(len(rows), 'file')} with a record of what was sent, {method} found {found:,} of "
+        f"{count(sent, 'burst')}, and named {count(wrong, 'wrong user')}."
+    )

@@ -13,6 +13,9 @@ from testbed.cli.options.jobs import Out, WorkerCount, WorkerOptions, print_writ
 from testbed.cli.text import say, table
 from testbed.experiments.sweep import run_sweep
 from testbed.experiments.sweep.plan import load_plan
+from testbed.runtime import Request
+from testbed.runtime.building import self_contained
+from testbed.search import method_texts
 
 _LISTED = 40
 
@@ -24,7 +27,11 @@ def sweep(
     out: Out,
     rx: Annotated[str | None, flag("--rx", "DEVICE", None, "The receiver, in place of the plan's.")] = None,
     tx: Annotated[
-        str | None, flag("--tx", "DEVICE", None, "The transmitter, in place of the plan's.")
+        list[str] | None, flag("--tx", "DEVICE", None, "A transmitter, in place of the plan's. Repeatable.")
+    ] = None,
+    method: Annotated[
+        list[str] | None,
+        flag("--method", "NAME", None, "A receiver beside the plan's, such as mine.py:detect. Repeatable."),
     ] = None,
     workers: WorkerCount = None,
 ) -> None:
@@ -33,9 +40,11 @@ def sweep(
     After an interruption, the same command resumes. With other receivers in the plan, it searches the same
     captures again.
     """
-    loaded = load_plan(plan, rx, tx)
+    methods = method_texts(method) if method else ()
+    own_code = self_contained(Request.typed(method=methods or None)).search["loaded"]
+    loaded = load_plan(plan, rx, tx or (), methods)
     with WorkerOptions(workers).open() as (opened, progress):
-        rows, written = run_sweep(loaded, out, opened, progress)
+        rows, written = run_sweep(loaded, out, opened, progress, own_code)
     print(_summary(rows) + "\n")
     for sentence in dict.fromkeys(_intake(row) for row in rows if row["form"]):
         say(sentence)

@@ -1,37 +1,37 @@
-"""The methods against each other, and against the truth where the capture has one."""
+"""The methods against each other, and against what was sent where the capture knows it."""
 
+import math
 import statistics
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from testbed.experiments.figures import rounded
+from testbed.experiments.reference import is_scorable, score_capture
 from testbed.experiments.report.survey import Survey
 from testbed.experiments.rows import (
     RECEIVER_COLUMNS,
+    SCORE_COLUMNS,
     receiver_cells,
+    score_cells,
     searched_stretches,
     wholly_within,
 )
 from testbed.results.detections import Detection
+from testbed.results.log import to_detection
 from testbed.results.scorecard import Scorer
 from testbed.results.scoring import Score
-from testbed.results.views.palette import TRUTH
 
-_COUNTS = ("sent", "found", "wrong_users", "false_alarms")
-_MEASURES = ("detection_rate", "exact_rate", "median_delay_error_samples", "median_doppler_error_hz")
 METHOD_COLUMNS = (
     *("method", "detections", "users", "snr_db", "agreement"),
-    *("sent", "found", "detection_rate", "exact_rate", "wrong_users", "false_alarms"),
-    *("median_delay_error_samples", "median_doppler_error_hz"),
+    *SCORE_COLUMNS,
     *RECEIVER_COLUMNS,
+    "reference",
 )
 
 
 def compare_methods(survey: Survey) -> list[dict[str, Any]]:
     """A row for each method. `agreement` is the share of the lead method's detections that it also made."""
-    agreement = _scores(survey, survey.lead_method)
-    # A sum over periods reports no single burst, so it cannot be scored.
-    truth = _scores(survey, TRUTH) if survey.store.sent and survey.search.periods == 1 else {}
+    agreement, scores = _agreement(survey), _scores(survey)
     rows = []
     for receiver in survey.plan.receivers:
         method = receiver.method
@@ -45,22 +45,36 @@ def compare_methods(survey: Survey) -> list[dict[str, Any]]:
             "agreement": rounded(agreement[method].detection_rate),
             **receiver_cells(receiver),
         }
-        if (result := truth.get(method)) and result.sent:
-            row |= {name: getattr(result, name) for name in _COUNTS}
-            row |= {name: rounded(getattr(result, name)) for name in _MEASURES}
-        rows.append(row)
+        rows.append(row | scores.get(method, {}))
     return rows
 
 
-def _scores(survey: Survey, reference: str) -> dict[str, Score]:
-    """Each method's, on the users that were searched for and the bursts that no gap or end cuts."""
-    stretches, candidates = searched_stretches(survey.capture, survey.request), set(survey.search.candidates)
+def _scores(survey: Survey) -> dict[str, dict[str, Any]]:
+    """A sum over periods reports no single burst, so it cannot be scored."""
+    if survey.search.periods > 1 or not is_scorable(survey.capture):
+        return {}
+    log, methods = survey.store.log, survey.search.methods
+    stretches = searched_stretches(survey.capture, survey.request)
+    if log.forgotten:
+        first = math.ceil(log.rows[0][0] + 4 * survey.store.burst_samples)
+        stretches = [(max(start, first), stop) for start, stop in stretches if stop > first]
+    heard = [[to_detection(row) for row in log.rows if row[2] == method] for method in methods]
+    scored = score_capture(survey.capture, heard, stretches, survey.search.candidates)
+    return {
+        method: score_cells(score) | {"reference": scored.reference}
+        for method, score in zip(methods, scored.scores, strict=True)
+        if score.sent
+    }
+
+
+def _agreement(survey: Survey) -> dict[str, Score]:
+    """Each method's score against the lead method, on the bursts that no gap or end cuts."""
+    stretches = searched_stretches(survey.capture, survey.request)
 
     def fair(rows: Iterable[Detection]) -> Iterator[Detection]:
-        searched = (row for row in rows if row.user in candidates)
-        return wholly_within(searched, stretches, 2 * survey.store.burst_samples)
+        return wholly_within(rows, stretches, 2 * survey.store.burst_samples)
 
-    scorer = Scorer(survey.store, reference, fair)
+    scorer = Scorer(survey.store, survey.lead_method, fair)
     card = scorer.advance()
     while scorer.behind:
         card = scorer.advance()

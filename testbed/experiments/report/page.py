@@ -13,9 +13,9 @@ from testbed.experiments.report.burst_plot import burst_png
 from testbed.experiments.report.markup import Html, escaped, facts, image, paragraph, section, table
 from testbed.experiments.report.survey import Survey
 from testbed.experiments.rows import link_rows
-from testbed.results.scoring import MOST_ERRORS
 from testbed.results.store import FILE_ROWS
 from testbed.results.views.palette import method_title
+from testbed.runtime.stored import stored_sent
 from testbed.search import method_name
 from testbed.wording import as_flags
 
@@ -67,7 +67,7 @@ def page(survey: Survey, methods: Rows) -> str:
         section("Health", *_health(survey)),
         section("Waterfall", image(plots.waterfall_png(survey), "Power over time and frequency")),
         *(_findings(survey, named) if survey.links else ()),
-        *([section("Against the truth", *_score(named))] if "sent" in methods[0] else ()),
+        *([_score(named)] if "sent" in methods[0] else ()),
     ]
     template = Template(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
     title, headline = escaped(survey.capture.path.name), escaped(_headline(survey))
@@ -101,6 +101,7 @@ def _capture(survey: Survey) -> Html:
             "Gain": info.gain_db is not None and f"{info.gain_db:g} dB",
             "Device": info.device,
             "Started": info.start_utc and info.start_utc.isoformat(" ", "seconds"),
+            "Sent": "; ".join(map(str, stored_sent(survey.capture))),
             "Notes": info.notes,
         }
     )
@@ -186,10 +187,18 @@ def _findings(survey: Survey, methods: Rows) -> Iterator[Html]:
     )
 
 
-def _score(methods: Rows) -> Iterator[Html]:
-    yield table(_SCORE_COLUMNS, methods)
-    yield paragraph(
-        "Sent counts each user of each burst that no gap cuts. A wrong user is named during a burst, a false "
-        "alarm between bursts. Errors are medians over the last "
-        f"{MOST_ERRORS:,} true paths at most, each matched to the nearest reported one."
+def _score(methods: Rows) -> Html:
+    is_true = methods[0]["reference"] == "truth"
+    fitted = (
+        " On real air the true times are unknown, so errors are against a straight line through the arrival "
+        "times, and the median carrier. They show scatter, but no bias."
+    )
+    return section(
+        "Against the truth" if is_true else "Against what was sent",
+        table(_SCORE_COLUMNS, methods),
+        paragraph(
+            "Sent counts each user of each burst that no gap cuts. A wrong user is named during a burst, a "
+            "false alarm between bursts. Errors are medians over the paths that were sent, each matched to "
+            f"the nearest reported one.{'' if is_true else fitted}"
+        ),
     )

@@ -3,7 +3,8 @@
 import hashlib
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from itertools import count, product
 from pathlib import Path
 
@@ -11,11 +12,14 @@ from captures.support.disk import require_room
 from captures.support.errors import InputError, writing_errors
 from devices import open_tx
 from testbed.experiments.folder import JOURNAL, Folder
-from testbed.experiments.sweep.plan import SweepPlan
+from testbed.experiments.sweep.plan import PlannedReceiver, SweepPlan, UserSet
 from testbed.experiments.tasks import Progress
+from testbed.own_code import OwnFunction
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.links import repeat_of
-from testbed.runtime import RadioSettings, Record, Sender, Session, Setup, Transmit, split_spec
+from testbed.runtime import RadioSettings, Sender, Session, Setup, build_setup, split_spec
+from testbed.runtime.building import build_tuning, with_transmitters
+from testbed.runtime.setup import is_simulated
 from testbed.runtime.waveform import compose
 from testbed.search import Search
 from testbed.signals import load_profile
@@ -26,36 +30,54 @@ CAPTURES = "captures"
 _MOST_POINTS = 100_000
 _LEAST_PERIODS = 3
 _SAMPLE_BYTES = 4
+_USUAL_METHODS = ("mf", "csa", "joint")
 
 
 @dataclass(frozen=True)
 class Point:
-    """With no users, it is a baseline: the transmitter is off."""
+    """With no users, it is a baseline: the transmitters are off."""
 
     frequency_hz: float
-    users: tuple[str, ...] = ()
+    users: UserSet = ()
     tx_gain_db: float | None = None
     repeat: int = 1
 
     @property
     def senders(self) -> tuple[Sender, ...]:
-        return tuple(map(Sender.parse, self.users))
+        entries = ([entry] if isinstance(entry, str) else entry for entry in self.users)
+        return tuple(Sender.parse(text) for entry in entries for text in entry)
+
+    @property
+    def label(self) -> str:
+        """Such as "3 + 5". Brackets hold the users of one transmitter among several."""
+        return " + ".join(
+            entry if isinstance(entry, str) else f"[{' + '.join(entry)}]" for entry in self.users
+        )
 
     def __str__(self) -> str:
-        sent = f"{' + '.join(self.users)} at {self.tx_gain_db:g} dB" if self.users else "transmitter off"
+        sent = f"{self.label} at {self.tx_gain_db:g} dB" if self.users else "transmitter off"
         return f"{self.frequency_hz / 1e6:.10g} MHz, {sent}, repeat {self.repeat}"
 
 
 class Bench:
-    """Making one refuses whatever in a plan can be refused without a radio."""
+    """Making one refuses whatever in a plan can be refused without a radio.
 
-    def __init__(self, plan: SweepPlan) -> None:
-        self.plan, self.profile = plan, load_profile(plan.profile)
+    `loaded` is the code that the person running the program named. The plan itself loads none.
+    """
+
+    def __init__(self, plan: SweepPlan, loaded: tuple[OwnFunction, ...] = ()) -> None:
+        self.plan, self.profile, self.loaded = plan, load_profile(plan.profile), loaded
         self.rate_hz = plan.sample_rate_hz or self.profile.signal.sample_rate_hz
         if len(plan.frequency_hz) * len(plan.users) * len(plan.tx_gain_db) * plan.repeats > _MOST_POINTS:
             raise InputError(f"A sweep has at most {_MOST_POINTS:,} points. Take fewer steps or repeats.")
         self._check_devices()
-        self._check_signals()
+        try:
+            self._stream = _expected_stream(build_tuning(plan.request(), self.profile))
+            self._check_signals()
+        except InputError as error:
+            raise InputError(as_keys(error)) from None
+        usual = _USUAL_METHODS if self._stream.sampler.is_identity else ("csa",)
+        self.receivers = tuple(dict.fromkeys(plan.receivers or map(PlannedReceiver, usual)))
         self._check_receivers()
 
     def points(self) -> Iterator[Point]:
@@ -71,9 +93,10 @@ class Bench:
         points = list(self.points())
         wanted = [p for p in points if not (p in folder and (folder.path / _capture_of(folder, p)).exists())]
         seconds = len(wanted) * (self.plan.settle_s + self.plan.duration_s)
-        require_room(folder.path / CAPTURES, round(seconds * self.rate_hz * _SAMPLE_BYTES))
+        numbers = seconds * self.rate_hz * self._stream.antennas / self._stream.sampler.compression
+        require_room(folder.path / CAPTURES, round(numbers * _SAMPLE_BYTES))
         if wanted:
-            self._try_transmitter()
+            self._try_transmitters()
         with writing_errors(folder.path / CAPTURES):
             (folder.path / CAPTURES).mkdir(exist_ok=True)
         for done, point in enumerate(wanted, len(points) - len(wanted)):
@@ -86,30 +109,36 @@ class Bench:
             folder[point] = name.as_posix()
         return {point: _capture_of(folder, point) for point in points}
 
-    def _try_transmitter(self) -> None:
-        """Set it to the plan's extremes in silence, so that it cannot refuse one halfway through."""
+    def _try_transmitters(self) -> None:
+        """Set them to the plan's extremes in silence, so that none can refuse one halfway through."""
         plan = self.plan
         corners = [
             RadioSettings(self.rate_hz, pick(plan.frequency_hz), plan.bandwidth_hz, pick(plan.tx_gain_db))
             for pick in (min, max)
         ]
-        with open_tx(plan.tx, corners[0]) as transmitter:
-            transmitter.configure(corners[1])
+        with ExitStack() as opened:
+            for device in plan.transmitters:
+                opened.enter_context(open_tx(device, corners[0])).configure(corners[1])
 
     def _setup(self, point: Point, path: Path) -> Setup:
-        """The transmitter lives as long as the session, which silences it however it ends."""
+        """The transmitters live as long as the session, which silences them however it ends."""
         plan = self.plan
-        notes = f"Sweep: {point}. The first {plan.settle_s:g} s are for settling.\n{plan.notes}".strip()
-        return Setup(
-            plan.rx,
+        seed = int.from_bytes(hashlib.sha256(ascii((plan.seed, point)).encode()).digest()[:6])
+        request = replace(
+            plan.request(),
             profile=self.profile,
-            radio=RadioSettings(self.rate_hz, point.frequency_hz, plan.bandwidth_hz, plan.rx_gain_db),
-            transmit=(Transmit(plan.tx, point.senders, point.tx_gain_db),) if point.users else (),
-            duration_s=plan.settle_s + plan.duration_s,
-            record=Record(path, notes),
-            seed=int.from_bytes(hashlib.sha256(ascii((plan.seed, point)).encode()).digest()[:6]),
-            paced=False,
+            frequency_hz=point.frequency_hz,
+            tx_gain_db=point.tx_gain_db,
+            record=path,
+            notes=f"Sweep: {point}. The first {plan.settle_s:g} s are for settling.\n{plan.notes}".strip(),
+            seed=seed if is_simulated(plan.rx) else None,
         )
+        devices, users = plan.transmitters[: len(point.users)], point.users
+        if len(plan.transmitters) > 1 and len(users) <= len(devices):  # an empty entry rests its transmitter
+            devices = tuple(device for device, entry in zip(devices, users, strict=True) if entry)
+            users = tuple(filter(None, users))
+        setup = build_setup(with_transmitters(request, devices, users), searching=False)
+        return replace(setup, scene=None, paced=False)
 
     def _free_name(self, folder: Path, point: Point) -> Path:
         """A capture that was interrupted stays, and the next try gets another name."""
@@ -119,10 +148,10 @@ class Bench:
         return next(name for name in names if not (folder / name).exists())
 
     def _check_devices(self) -> None:
-        schemes = [split_spec(device)[0] for device in (self.plan.rx, self.plan.tx)]
+        schemes = [split_spec(device)[0] for device in (self.plan.rx, *self.plan.transmitters)]
         if None in schemes:
             raise InputError("A sweep's rx and tx are radios, such as sim: or pluto:usb:1.4.5, not files.")
-        if schemes.count("sim") == 1:
+        if 0 < schemes.count("sim") < len(schemes):
             raise InputError("A simulated radio and a real one share no air. Change rx or tx.")
 
     def _check_signals(self) -> None:
@@ -134,21 +163,30 @@ class Bench:
                 f"duration_s must hold {_LEAST_PERIODS} bursts: give at least {_LEAST_PERIODS * period_s:g}."
             )
         for users in self.plan.users:
-            senders = tuple(map(Sender.parse, users))
-            compose(self.profile, senders, self.rate_hz)
-            if len({sender.user for sender in senders}) < len(senders):
-                raise InputError(f"The set {', '.join(users)} names a user twice. A sweep scores each once.")
+            point = Point(self.plan.frequency_hz[0], users, self.plan.tx_gain_db[0])
+            for transmit in self._setup(point, Path("unused.h5")).transmit:
+                compose(self.profile, transmit.users, self.rate_hz)
+            if len({sender.user for sender in point.senders}) < len(point.senders):
+                raise InputError(f"The set {point.label} names a user twice. A sweep scores each once.")
 
     def _check_receivers(self) -> None:
         from testbed.runtime.analyser import FrameAnalyser
 
-        for receiver in self.plan.receivers:
+        for receiver in self.receivers:
             try:
-                FrameAnalyser(Search(self.profile, **receiver.settings()), StreamFormat(self.rate_hz))
+                search = Search(self.profile, **receiver.settings(), loaded=self.loaded)
+                FrameAnalyser(search, self._stream)
             except InputError as error:
                 raise InputError(
                     f"The plan's receiver {receiver.label} cannot run: {as_keys(error)}"
                 ) from None
+
+
+def _expected_stream(tuning: RadioSettings) -> StreamFormat:
+    """As far as can be told without the radio, which alone knows how many antennas "all" are."""
+    antennas = len(tuning.antennas) if isinstance(tuning.antennas, tuple) else 1
+    sampler = tuning.filter.sampler(tuning.compression)
+    return StreamFormat(tuning.sample_rate_hz, sampler=sampler, antennas=antennas)
 
 
 def _capture_of(folder: Folder, point: Point) -> Path:

@@ -3,7 +3,9 @@
 import difflib
 import itertools
 import math
+import os
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,6 +16,7 @@ from captures.support.errors import InputError
 from captures.support.text import read_text
 from captures.support.units import parse_quantity
 from testbed.results.views.palette import method_title
+from testbed.runtime.request import DECLARED, Request
 from testbed.search import method_texts
 from testbed.settings import SETTINGS, SettingError, plain_number
 from testbed.signals import BUILT_IN_PROFILES
@@ -21,6 +24,8 @@ from testbed.wording import as_keys
 
 MOST_STEPS = 1000
 _SYMBOLS = {"compression": "N", "channels": "P"}
+
+UserSet = tuple[str | tuple[str, ...], ...]
 
 
 def _number(unit: str) -> Any:
@@ -45,17 +50,19 @@ def _steps(unit: str) -> BeforeValidator:
     return BeforeValidator(parse)
 
 
-def _names(value: Any) -> list[str]:
-    names = value if isinstance(value, list) else [value]
-    if not names or not all(type(name) in (str, int) for name in names):
+def _entries(value: Any, may_nest: bool = True) -> tuple[Any, ...]:
+    """The users of one step. With several transmitters, an entry may be a list of one transmitter's users."""
+    entries = value if isinstance(value, list) else [value]
+    allowed = (str, int, list) if may_nest else (str, int)
+    if not all(type(entry) in allowed for entry in entries) or (may_nest and all(e == [] for e in entries)):
         raise ValueError('give users by name, as in "3" or ["3", "5"]')
-    return list(map(str, names))
-
-
-def _user_sets(value: Any) -> list[tuple[str, ...]]:
-    return list(
-        dict.fromkeys(tuple(_names(step)) for step in (value if isinstance(value, list) else [value]))
+    return tuple(
+        _entries(entry, may_nest=False) if isinstance(entry, list) else str(entry) for entry in entries
     )
+
+
+def _user_sets(value: Any) -> list[UserSet]:
+    return list(dict.fromkeys(map(_entries, value if isinstance(value, list) else [value])))
 
 
 Hertz = Annotated[float, BeforeValidator(_number("Hz"))]
@@ -112,9 +119,9 @@ class SweepPlan(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     rx: str
-    tx: str
+    tx: str | Annotated[tuple[str, ...], Field(min_length=1)]
     frequency_hz: Annotated[tuple[Annotated[float, Field(gt=0)], ...], _steps("Hz"), Field(min_length=1)]
-    users: Annotated[tuple[tuple[str, ...], ...], BeforeValidator(_user_sets), Field(min_length=1)]
+    users: Annotated[tuple[UserSet, ...], BeforeValidator(_user_sets), Field(min_length=1)]
     tx_gain_db: Annotated[tuple[float, ...], _steps("dB"), Field(min_length=1)]
     profile: str = "paper"
     sample_rate_hz: Annotated[Hertz, Field(gt=0)] | None = None
@@ -125,16 +132,64 @@ class SweepPlan(BaseModel):
     repeats: Annotated[Whole, Field(ge=1, le=MOST_STEPS)] = 1
     seed: Annotated[Whole, Field(ge=0)] = 0
     notes: str = ""
-    receivers: tuple[PlannedReceiver, ...] = tuple(map(PlannedReceiver, ("mf", "csa", "joint")))
+    receivers: tuple[PlannedReceiver, ...] = ()  # none stands for the built-in ones
+    flags: dict[str, str] = {}  # the rest of the radios' settings, as they would be typed
+
+    @property
+    def transmitters(self) -> tuple[str, ...]:
+        return (self.tx,) if isinstance(self.tx, str) else self.tx
+
+    def request(self) -> Request:
+        """What all of its recordings have in common."""
+        keywords: dict[str, Any] = {}
+        for name, text in self.flags.items():
+            try:
+                keywords[name] = DECLARED[name].read(text)
+            except ValueError as error:
+                cause = error if isinstance(error, InputError) else "It takes a whole number."
+                raise InputError(f"The plan's `{name}` cannot be {text}. {cause}") from None
+        return Request(
+            rx=self.rx,
+            profile=self.profile,
+            sample_rate_hz=self.sample_rate_hz,
+            bandwidth_hz=self.bandwidth_hz,
+            gain_db=self.rx_gain_db,
+            duration_s=self.settle_s + self.duration_s,
+            **keywords,
+        )
 
 
-def load_plan(path: Path, rx: str | None = None, tx: str | None = None) -> SweepPlan:
-    """`rx` and `tx` replace the plan's devices. A profile's file is found beside the plan."""
+_OWN_KEYS = [key for key in SweepPlan.model_fields if key != "flags"]
+# Any other setting of the radios is a key too. What is sent, and the receiver's gain, have keys of their own.
+_FLAG_KEYS = [
+    name
+    for name, declared in DECLARED.items()
+    if {"receiving", "sending"} & set(declared.groups)
+    if name not in (*_OWN_KEYS, "user", "gain_db", "play", "loop")
+]
+
+
+def _as_typed(name: str, value: Any, folder: Path) -> str:
+    """A file is found beside the plan."""
+    text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+    is_file = "FILE" in (DECLARED[name].metavar or "") and os.path.isfile(folder / text)
+    return str(folder / text) if is_file else text
+
+
+def load_plan(
+    path: Path, rx: str | None = None, tx: Sequence[str] = (), methods: Sequence[str] = ()
+) -> SweepPlan:
+    """`rx` and `tx` replace the plan's devices, and `methods` join its receivers.
+
+    A profile's file is found beside the plan.
+    """
     try:
         fields = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"Plan {path} is not valid TOML: {error}.") from None
-    fields |= {key: device for key, device in (("rx", rx), ("tx", tx)) if device is not None}
+    devices = {"rx": rx, "tx": tx[0] if len(tx) == 1 else tuple(tx) or None}
+    fields |= {key: device for key, device in devices.items() if device is not None}
+    flags = {key: _as_typed(key, fields.pop(key), path.parent) for key in _FLAG_KEYS if key in fields}
     if isinstance(profile := fields.get("profile"), str) and profile not in BUILT_IN_PROFILES:
         fields["profile"] = str(path.parent / profile)
     try:
@@ -142,9 +197,10 @@ def load_plan(path: Path, rx: str | None = None, tx: str | None = None) -> Sweep
             tables, fields["receivers"] = fields["receivers"], _receivers(fields["receivers"])
             if unknown := [key for table in tables for key in table if key not in _RECEIVER_KEYS]:
                 raise InputError(_misplaced(unknown[0], "above"))
-        if unknown := [key for key in fields if key not in SweepPlan.model_fields]:
+        if unknown := [key for key in fields if key not in _OWN_KEYS]:
             raise InputError(_misplaced(unknown[0], "under"))
-        return SweepPlan.model_validate(fields)
+        receivers = [*fields.get("receivers", ()), *map(PlannedReceiver, methods)]
+        return SweepPlan.model_validate(fields | {"receivers": receivers, "flags": flags})
     except SettingError as error:
         raise InputError(f"Plan {path}: {as_keys(error)}") from None
     except InputError as error:
@@ -158,7 +214,7 @@ def load_plan(path: Path, rx: str | None = None, tx: str | None = None) -> Sweep
 
 
 def _misplaced(key: str, side: str) -> str:
-    keys = [*SweepPlan.model_fields, *_RECEIVER_KEYS]
+    keys = [*_OWN_KEYS, *_FLAG_KEYS, *_RECEIVER_KEYS]
     if key in keys:
         return f"has the key {key} in the wrong place. Put it {side} [[receivers]]."
     guess = difflib.get_close_matches(key, keys, n=1)

@@ -108,7 +108,7 @@ def _with_snr(step: Step, steps: list[Step]) -> Step:
 
 
 def point_cells(point: Point) -> dict[str, object]:
-    return {**vars(point), "users": " + ".join(point.users) or "off"}
+    return {**vars(point), "users": point.label or "off"}
 
 
 def step_rows(steps: Sequence[Step], receivers: Sequence[PlannedReceiver]) -> list[dict[str, Any]]:
@@ -152,7 +152,7 @@ def sweep_figures(
 def _title(point: Point, stepped: str) -> str:
     words = {
         "frequency_hz": f"{point.frequency_hz / 1e6:.10g} MHz",
-        "users": f"user{'s' * (len(point.users) > 1)} {' + '.join(point.users)}",
+        "users": f"user{'s' * (len(point.senders) > 1)} {point.label}",
         "tx_gain_db": f"{point.tx_gain_db:g} dB",
     }
     return ", ".join(text for name, text in words.items() if name != stepped)

@@ -1,7 +1,7 @@
 """Every receiver on the very same capture, scored against what was sent."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from testbed.experiments.reference import score_capture
 from testbed.experiments.rows import receiver_cells, searched_stretches
 from testbed.experiments.sweep.bench import Point
 from testbed.experiments.sweep.plan import PlannedReceiver
+from testbed.own_code import OwnFunction
 from testbed.results.detections import Detection
 from testbed.results.scoring import Score
 from testbed.results.sent import Sent
@@ -30,13 +31,15 @@ class Scoring:
     point: Point
     settle_s: float
     receivers: tuple[PlannedReceiver, ...]
+    own_code: str  # a digest that stands for `loaded`
+    loaded: tuple[OwnFunction, ...] = field(repr=False)
 
     def __call__(self) -> dict[str, Any]:
         with open_capture(self.path) as capture:
             rate_hz, heard, intakes = capture.require_rate(), [], []
             stretches = searched_stretches(capture, Request(start_s=self.settle_s))
             for receiver in self.receivers:
-                request = Request(receiver.settings(), start_s=self.settle_s)
+                request = Request(receiver.settings() | {"loaded": self.loaded}, start_s=self.settle_s)
                 with Session(replace(build_setup(request, capture), cores=1)) as session:
                     heard.append([found for update in session.follow() for found in update.detections])
                 assert session.plan
@@ -69,6 +72,8 @@ class Scoring:
 
 
 def _level_db(capture: CaptureReader, start: int) -> float:
-    powers = [(float(np.vdot(b.samples, b.samples).real), len(b.samples)) for b in capture.blocks(start)]
+    """The mean power of the stored numbers, over all antennas."""
+    numbers = (block.measurements for block in capture.blocks(start))
+    powers = [(float(np.vdot(values, values).real), values.size) for values in numbers]
     energy, samples = np.sum(powers, axis=0).tolist()
     return round(10 * math.log10(max(energy / samples, 1e-20)), 2)
