@@ -14,6 +14,10 @@ class DeviceError(RuntimeError):
     """A radio or its library failed. The message names the cause and the cure; commands exit with 1."""
 
 
+class SilencedError(DeviceError):
+    """Another program has switched a transmitter off. That is no failure to recover from."""
+
+
 @dataclass(frozen=True)
 class RadioFilter:
     """The real taps through which a receiver passes the signal, before it keeps every Nth sample."""

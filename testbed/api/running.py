@@ -185,7 +185,11 @@ def run(
         raise InputError("These users need a tx to send them. To choose whom to search for, give candidates.")
     request = request_from(**keywords | {"rx": os.fspath(rx), "users": candidates}, **search)
     request = with_transmitters(request, devices, entries)
-    return Run(build_setup(only_what_is_used(request, ignorable=["frequency_hz", "bandwidth_hz", "gain_db"])))
+    return Run(
+        build_setup(
+            only_what_is_used(request, ignorable=["frequency_hz", "bandwidth_hz", "gain_db", "reconnect"])
+        )
+    )
 
 
 def _listed(users: Any) -> list[Any]:

@@ -1,9 +1,7 @@
 """Running a session from a terminal."""
 
 import gc
-import math
 import sys
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -14,8 +12,6 @@ from testbed.cli.progress import Progress
 from testbed.cli.runner import Interrupted
 from testbed.cli.text import note
 from testbed.runtime import Session, Setup, stop_on_signals, troubles
-
-_LAST_SAMPLES_S = 0.8  # so that one Ctrl-C ends even a heavy search within two seconds
 
 
 def printer_for(output: OutputOptions) -> Printer:
@@ -49,12 +45,10 @@ class _Terminal:
     begun: bool = False
     complete: bool = False
     detections: int = 0
-    give_up_at: float = math.inf
     signals: list[int] = field(default_factory=list)
 
     def interrupt(self, number: int) -> None:
         self.signals.append(number)
-        self.give_up_at = min(self.give_up_at, time.monotonic() + _LAST_SAMPLES_S)
         self.session.stop(abandon=len(self.signals) > 1 or not self.open_ended)
         if len(self.signals) == 3:
             raise Interrupted(number)
@@ -67,8 +61,6 @@ class _Terminal:
                 if update.detections:
                     self.detections += len(update.detections)
                     self.printer.add(update.detections)
-                if time.monotonic() >= self.give_up_at:
-                    self.session.stop(abandon=True)
                 progress.show(self._progress)
         self.complete = self.open_ended or not self.signals
 

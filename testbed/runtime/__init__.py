@@ -9,7 +9,7 @@ from devices.drivers import schemes
 from testbed.interrupts import stop_on_signals
 from testbed.runtime.building import build_search, build_setup
 from testbed.runtime.compressing import compress
-from testbed.runtime.health import Health, RecordingStatus, SourceInfo, TransmitterStatus
+from testbed.runtime.health import Health, LogStatus, Pending, RecordingStatus, SourceInfo, TransmitterStatus
 from testbed.runtime.recognising import ProfileFit, fitting_profiles, profile_advice
 from testbed.runtime.request import Request
 from testbed.runtime.session import Session
@@ -29,6 +29,8 @@ from testbed.runtime.waveform import Sender
 __all__ = [
     "DeviceError",
     "Health",
+    "LogStatus",
+    "Pending",
     "ProfileFit",
     "RadioSettings",
     "Record",

@@ -36,7 +36,9 @@ def build_setup(
     source: str | CaptureReader | None = capture or request.rx
     if source is None:
         raise InputError("Name a receiver with `rx`, such as `rx=sim:`. `testbed devices` lists the radios.")
-    request = only_what_is_used(request, ignorable=["live"])
+    if request.resume_tx and not request.reconnect:
+        raise InputError("`resume_tx` says what happens when a lost radio comes back. Add `reconnect`.")
+    request = only_what_is_used(request, ignorable=["live", "reconnect"])
     info = capture.info if capture else None
     if isinstance(source, str) and (address := file_of(source)):
         if is_standard_input(address):  # it can be opened only once
@@ -59,9 +61,12 @@ def build_setup(
         search,
         duration_s=duration_s or default_duration_s,
         record=_record(request, searching),
+        log=None if request.log is None else Path(request.log),
         profile=profile,
         radio=radio,
         transmit=build_transmitters(request),
+        reconnect=request.reconnect,
+        resume_tx=request.resume_tx,
         scene=scene,
         antenna_spacing=spacing,
         seed=request.seed,
@@ -95,6 +100,7 @@ def only_what_is_used(request: Request, ignorable: Iterable[str] = ()) -> Reques
         "scene": no_simulator or no_scene,
         "transmitter": not request.tx and "needs a transmitter. Name one with `tx`.",
         "radio": not is_radio and "is for radios. A recording keeps its own tuning.",
+        "real radio": (simulated or not is_radio) and "is for real radios, since only those can be lost.",
         "file": is_radio and "is for files, not for radios.",
         "recording": request.record is None and "describes a recording. Name it with `record`.",
     }

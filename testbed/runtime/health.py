@@ -11,14 +11,17 @@ import numpy as np
 
 from captures import Block, CaptureInfo
 from captures.sampler import IDENTITY, Sampler
+from captures.support.spans import spans_within
 from devices import RadioSettings
 from testbed.runtime.waveform import Sender
 
 State = Literal["opening", "preparing", "running", "stopping", "ended"]
+PendingKind = Literal["search", "transmit", "radio", "scene", "recording", "reconnect", "stop"]
 
 _CLIPPED = 0.99  # of full scale; the top step of an 8-bit converter is 0.992
 _SMOOTHING_S = 0.25
 _SILENCE_DB = -200.0
+_LOSS_MEMORY_S = 10.0
 _SPEED_MEMORY_S = 4.0  # a longer one is steadier, and slower to show a change of load
 
 
@@ -51,6 +54,25 @@ class RecordingStatus:
     disk_left_s: float = math.inf
     dropped_samples: int = 0  # because the disk was too slow for a live radio
     unanalysed_s: float = 0.0  # once it is closed: how much of it the receivers never reported on
+    parts: int = 0  # how many files a rotated one has made. `path` is the latest, and the figures are of all
+    failure: str = ""  # why it ended early
+
+
+@dataclass(frozen=True)
+class LogStatus:
+    path: Path
+    rows: int = 0
+    active: bool = True
+    failure: str = ""  # why it ended early
+
+
+@dataclass(frozen=True)
+class Pending:
+    """Something that has been asked for and has not happened yet. `Session.cancel(kind)` takes it back."""
+
+    kind: PendingKind
+    text: str
+    since_s: float = field(compare=False)  # by `time.monotonic`
 
 
 @dataclass(frozen=True)
@@ -74,7 +96,10 @@ class Health:
     clipping: bool = False  # within the last second
     clipped_samples: int = 0
     gaps: int = 0  # not counting retunes
-    lost_samples: int = 0  # in gaps of known length
+    lost_samples: int = 0  # in those gaps, as the radio counted them or else as the computer's clock did
+    loss_estimated: bool = False  # the computer's clock had a part in that, so it is not exact
+    recent_loss: float = 0.0  # the share that was lost of the last ten seconds
+    outage_s: float | None = None  # how long the receiver has been gone, while it is being waited for
     # These three count from the last change of search.
     analysed_samples: int = 0  # all of whose detections have been given
     waiting_samples: int = 0  # that have been read, and are still to be analysed or were abandoned
@@ -85,6 +110,13 @@ class Health:
     locks: dict[str, float] = field(default_factory=dict)  # each user's carrier offset in Hz
     recording: RecordingStatus | None = None  # the present or the latest one
     transmitters: tuple[TransmitterStatus, ...] = ()
+    log: LogStatus | None = None  # the present or the latest one
+    pending: tuple[Pending, ...] = ()
+
+    @property
+    def lost_share(self) -> float:
+        """From 0 to 1, of the whole run."""
+        return self.lost_samples / max(self.samples + self.lost_samples, 1)
 
     @property
     def analysed_share(self) -> float:
@@ -102,6 +134,7 @@ class Meter:
         self._can_clip = not (source.capture and "f" in source.capture.sample_format)
         self._power: float | None = None
         self._last_clipped = -math.inf
+        self._losses: deque[range] = deque()  # the recent ones
 
     def add(self, block: Block) -> None:
         before, count = self.health, block.length
@@ -115,7 +148,10 @@ class Meter:
         if self._can_clip and peak >= _CLIPPED:
             clipped = int(np.count_nonzero((np.abs(parts) >= _CLIPPED).view(np.uint16)))
             self._last_clipped = before.samples
-        lost = max(block.start - before.position, 0) if block.gap else 0
+        is_loss = block.gap and block.tuning is None
+        lost = max(block.start - before.position, 0) if is_loss else 0
+        if lost:
+            self._losses.append(range(before.position, block.start))
         self.health = replace(
             before,
             position=block.stop,
@@ -125,9 +161,16 @@ class Meter:
             all_zero=before.all_zero and not peak,
             clipping=before.samples - self._last_clipped < self._rate_hz,
             clipped_samples=before.clipped_samples + clipped,
-            gaps=before.gaps + (block.gap and block.tuning is None),
+            gaps=before.gaps + is_loss,
             lost_samples=before.lost_samples + lost,
+            recent_loss=self._recent_loss(block.stop),
         )
+
+    def _recent_loss(self, present: int) -> float:
+        since = max(present - round(_LOSS_MEMORY_S * self._rate_hz), 0)
+        while self._losses and self._losses[0].stop <= since:
+            self._losses.popleft()
+        return sum(map(len, spans_within(self._losses, since, present))) / (present - since)
 
 
 class SpeedMeter:

@@ -21,7 +21,7 @@ from devices.options import parse_antennas
 from testbed.settings import SETTINGS, plain_number
 from testbed.signals import BUILT_IN_PROFILES, Profile
 
-Need = Literal["simulator", "scene", "transmitter", "radio", "file", "recording"]
+Need = Literal["simulator", "scene", "transmitter", "radio", "real radio", "file", "recording"]
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,12 @@ class Request:
         "receiving reading", "Channels to take together: all, how many, or a list such as 0,1.", "radio",
         metavar="all|COUNT|0,1", parse=parse_antennas,
     )
+    reconnect: bool = _setting(
+        "receiving", "Wait for a lost radio, and carry on after a gap.", "real radio", False
+    )
+    resume_tx: bool = _setting(
+        "receiving", "With `reconnect`: a transmitter that comes back sends again.", "transmitter", False
+    )
     tx: Sequence[str] | None = _setting(
         "sending", "A transmitter, which sends the users named after it. Repeatable.",
         metavar="DEVICE", repeatable=True,
@@ -149,6 +155,9 @@ class Request:
 
     record: str | os.PathLike[str] | None = _setting(
         "watching", "Record to this new file.", metavar="FILE.h5"
+    )
+    log: str | os.PathLike[str] | None = _setting(
+        "watching", "Write every detection to this new file as it is made, with its UTC.", metavar="FILE.csv"
     )
     around_s: float | None = _setting(
         "watching", "Keep only the detected bursts, with this much on each side.", "recording", unit="s"

@@ -2,6 +2,7 @@
 
 import atexit
 import logging
+import math
 import os
 import threading
 import time
@@ -9,49 +10,42 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from functools import partial, wraps
-from queue import Empty, SimpleQueue
-from typing import Any, Concatenate, ParamSpec, Self
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
 
-from captures.support.errors import InputError, StorageError
+from captures.support.errors import InputError
 from devices import DeviceError, RadioSettings
 from testbed.receivers.common.plan import Plan, StreamFormat
 from testbed.results.detections import Findings
+from testbed.results.history import History
 from testbed.results.sent import Sent
 from testbed.runtime.block_queue import BlockQueue
+from testbed.runtime.changes import Changes, pending
 from testbed.runtime.compressing import compression_for, require_iq
-from testbed.runtime.health import Health, Meter, SourceInfo, State
+from testbed.runtime.health import Health, Pending, PendingKind, SourceInfo, State
+from testbed.runtime.journal import Journal
+from testbed.runtime.log_file import check_log
 from testbed.runtime.recorder import Recorder
 from testbed.runtime.recording import RecordingFile, warn_if_too_close
 from testbed.runtime.scheduler import Scheduler
+from testbed.runtime.searches import Searches
 from testbed.runtime.setup import Record, Setup, Transmit, is_simulated
 from testbed.runtime.sources import RadioSource, Source, open_source
-from testbed.runtime.stored import circumstances, full_search, stream_format
+from testbed.runtime.stored import circumstances, stream_format
+from testbed.runtime.transmit_switch import TransmitSwitch
 from testbed.runtime.transmitters import Transmitters, check_transmit
 from testbed.runtime.updates import Outbox, Update
 from testbed.runtime.workers import CannotSend, WorkerPool
 from testbed.search import Search
+from testbed.signals import Profile
 from testbed.simulation import Scene
 
 log = logging.getLogger("testbed")
-Change = Callable[[], object]
-P = ParamSpec("P")
 
-_CHECK_S = 0.5  # how often transmitters are asked whether they are still there
 _GLANCE_S = 0.05
 _GRACE_S = 0.5  # how long news of an error waits for the last samples to be analysed
-
-
-def _in_turn(
-    change: Callable[Concatenate["Session", P], None],
-) -> Callable[Concatenate["Session", P], None]:
-    """The method returns at once, and the session's own thread does its work."""
-
-    @wraps(change)
-    def ask(session: "Session", /, *arguments: P.args, **keywords: P.kwargs) -> None:
-        session._changes.put(partial(change, session, *arguments, **keywords))
-
-    return ask
+LAST_SAMPLES_S = 0.8  # and how long a stop does, so that even a heavy search ends within two seconds
 
 
 class Session:
@@ -62,9 +56,9 @@ class Session:
                 print(update.detections)
 
     Any thread may call it, and only `follow`, `wait` and `close` ever wait. Changes are carried out in
-    order once it is running. One that is refused shows in `Update.errors`, and the session goes on; an
-    error that ends the session shows there too, and stays in `error`. Warnings go to the loggers
-    "testbed" and "devices".
+    order once it is running; until then they show in `Health.pending`, and can be cancelled. One that is
+    refused shows in `Update.errors`, and the session goes on; an error that ends the session shows there too,
+    and stays in `error`. Warnings go to the loggers "testbed" and "devices".
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -72,48 +66,49 @@ class Session:
         self.error: Exception | None = None  # InputError, StorageError, DeviceError, ChildProcessError, a bug
         self.stream_format: StreamFormat | None = None  # what the receivers are told, once the source is open
         self._state: State = "opening"
-        self._search, self._profile, self._tuning = setup.search, setup.profile_in_use, setup.radio
-        self._scheduler: Scheduler | None = None  # of the search in force
-        self._next_scheduler: Scheduler | None = None  # of one that is being prepared
-        self._pool = setup.pool or WorkerPool(spare=1)
-        self._transmitters, self._outbox = Transmitters(), Outbox()
+        self._profile, self._tuning = setup.profile_in_use, setup.radio
+        self._pool, self._outbox = setup.pool or WorkerPool(spare=1), Outbox()
+        self._switch = TransmitSwitch(setup, lambda: self._stopping)
+        self._first_wish = self._switch.wish(setup.transmit)
         self._taps: list[BlockQueue[None]] = []
-        self._changes: SimpleQueue[Change] = SimpleQueue()
-        self._source_changes: SimpleQueue[Change] = SimpleQueue()  # only its reader may touch a receiver
+        self._changes = Changes(self._report)
+        self._source_changes = Changes(self._report)  # only its reader may touch a receiver
         self._thread = threading.Thread(target=self._run, name="session", daemon=True)
         self._reader = threading.Thread(target=self._read, name="source", daemon=True)
         self._ended = threading.Event()
-        self._stopping = self._abandoned = False
+        self._stopping, self._stopped_at, self._give_up_at = False, 0.0, math.inf
         self._process = os.getpid()
         self._source: Source
         self._recorder: Recorder
-        self._meter: Meter
+        self._journal: Journal
+        self._searches: Searches
 
     def _read(self) -> None:
         """The way of a block. Each `put` goes into a queue. When one is full, a file waits and a radio skips.
 
         source -+-> recorder
                 +-> scheduler: frames -> analysers -> merge in order -+-> recorder
+                |                                                     +-> journal: the history and the log
                 |                                                     +-> poll -> terminal | window | script
                 +-> taps -> the window's spectrum
         """
         try:
             while block := self._source.read():
-                self._meter.add(block)
-                for listener in (self._recorder, self._scheduler, *self._taps):
+                for listener in (self._journal, self._recorder, self._scheduler, *self._taps):
                     if listener is not None:
                         listener.put(block)
                 if truth := self._source.sent(block.stop):
                     self._recorder.add_truth(truth)
                     self._outbox.post(truth=truth)
-                while not self._source_changes.empty():
-                    self._attempt(self._source_changes.get())
+                while self._source_changes.do_next():
+                    pass
         except Exception as error:
             self._end(error)
-        self.stop()
+        self._end(None)
 
     def _deliver(self, findings: Findings) -> None:
         self._recorder.add_findings(findings)
+        self._journal.add_findings(findings)
         self._outbox.post(findings)
 
     # Starting and stopping
@@ -125,13 +120,12 @@ class Session:
         self._thread.start()
 
     def stop(self, abandon: bool = False) -> None:
-        """Silence the transmitters at once, analyse what was read unless `abandon`, and close the file.
+        """Silence the transmitters at once, cancel all that is pending, and close the files.
 
-        It takes no lock, so that a signal handler may call it.
+        The receivers get a moment for what was read, unless `abandon`. It takes no lock, so that a signal
+        handler may call it.
         """
-        self._stopping = True
-        self._abandoned |= abandon
-        self._changes.put(lambda: None)
+        self._stop_within(0 if abandon else LAST_SAMPLES_S)
 
     def wait(self, timeout_s: float | None = None) -> bool:
         """Wait for the end, and say whether it has come."""
@@ -180,15 +174,19 @@ class Session:
     def health(self) -> Health:
         state = self._state  # read first, so that "ended" always comes with the final figures
         if self.stream_format is None:
-            return Health(state)
-        present, coming = self._scheduler, self._next_scheduler
+            return Health(state, pending=self._pending(state))
         return replace(
-            present.add_to(self._meter.health) if present else self._meter.health,
+            self._searches.add_to(self._journal.health),
             state=state,
-            compiling=any(scheduler.compiling for scheduler in (present, coming) if scheduler),
             recording=self._recorder.status,
-            transmitters=self._transmitters.status,
+            transmitters=self._switch.transmitters.status,
+            pending=self._pending(state),
         )
+
+    @property
+    def history(self) -> History | None:
+        """Of the whole run, with its events and the time of day; None until the source is open."""
+        return self._journal.history if self.stream_format else None
 
     @property
     def source(self) -> SourceInfo | None:
@@ -208,7 +206,7 @@ class Session:
     @property
     def sent(self) -> tuple[Sent, ...]:
         """What its own transmitters are sending now, to score against: see `results/sent.py`."""
-        return self._transmitters.sent
+        return self._switch.transmitters.sent
 
     def descriptions(self) -> list[str]:
         """For a summary: a sentence on each receiver that compresses."""
@@ -220,61 +218,88 @@ class Session:
 
     # Changing
 
-    @_in_turn
     def set_radio(self, settings: RadioSettings) -> None:
         """Change frequency, gain or bandwidth. Transmitters and scene follow. The rate cannot change."""
-        radio, outcome = self._radio(), Future[None]()
+        self._changes.ask(partial(self._retune, settings), pending("radio", "Tuning the receiver."))
 
-        def retune() -> None:
-            try:
-                radio.configure(settings)
-                outcome.set_result(None)
-            except (InputError, DeviceError) as error:
-                outcome.set_exception(error)
-
-        # Wait for the receiver, so that a transmitter switched on next has the new frequency.
-        self._source_changes.put(retune)
-        while not wait([outcome], _GLANCE_S).done:
-            if self._stopping:
-                return
-        outcome.result()
-        before, self._tuning = self._tuning, settings
-        if replace(before, gain_db=settings.gain_db) != settings:
-            self._prepare_search()
-            self._change_transmitters(partial(self._transmitters.follow, self._profile, settings))
-
-    @_in_turn
     def set_search(self, search: Search | None) -> None:
         """Change the receivers' settings. Transmitters follow its profile; a scene has its own."""
-        self._search = search
-        self._prepare_search()
-        if search and search.profile != self._profile:
-            self._profile = search.profile
-            self._change_transmitters(partial(self._transmitters.follow, self._profile, self._tuning))
+        self._changes.cancel("search")
+        self._changes.ask(partial(self._change_search, search), pending("search", "Changing the search."))
 
-    @_in_turn
     def set_transmit(self, wanted: Sequence[Transmit]) -> None:
-        """Say what every transmitter should be doing now. One that is left out is closed.
+        """Say what every transmitter should be doing now, in place of any earlier wish that is still waiting.
 
-        The frequency is the one asked for, never a receiver's default: nobody transmits by accident.
+        One that is left out is closed. The frequency is the one asked for, never a receiver's default:
+        nobody transmits by accident.
         """
-        check_transmit(wanted, self.setup.rx, self._profile, self._tuning)
-        self._change_transmitters(partial(self._transmitters.apply, wanted, self._profile, self._tuning))
+        wish = self._switch.wish(wanted)
+        self._changes.ask(partial(self._on_air, partial(self._switch.grant, wish)), urgent=not wish.devices)
 
-    @_in_turn
     def set_scene(self, scene: Scene) -> None:
         """Change the simulated scene from its next repetition. Its seed and faults stay."""
-        self._source_changes.put(partial(self._radio().play, scene))
+        self._source_changes.ask(lambda: self._radio().play(scene), pending("scene", "Changing the scene."))
 
-    @_in_turn
     def start_recording(self, record: Record) -> None:
         """Begin a recording, in place of any under way. If its disk fails, the session goes on."""
-        self._record(record)
+        self._changes.ask(partial(self._record, record), pending("recording", "Beginning to record."))
 
-    @_in_turn
     def stop_recording(self) -> None:
         """The file closes when its last detections are in: see `Health.recording`."""
-        self._recorder.stop()
+        self._changes.cancel("recording")
+        self._changes.ask(lambda: self._recorder.stop())
+
+    def set_log(self, path: Path | None) -> None:
+        """Begin a log in place of any under way, or with None end that. See `Health.log`."""
+        self._changes.ask(lambda: self._journal.log_to(path))
+
+    def cancel(self, kind: PendingKind | None = None) -> None:
+        """Take back what is pending of this kind, or of every kind.
+
+        With no search to go back to, or with no radio, that stops the session. A stop is hurried.
+        """
+        kinds = {one.kind for one in self._pending(self._state) if kind in (None, one.kind)}
+        for changes in (self._changes, self._source_changes):
+            changes.cancel(kind)
+        if "transmit" in kinds:
+            self._switch.cancel()
+        if "search" in kinds:
+            self._changes.ask(lambda: self._change_search(self._searches.asked_in_force), urgent=True)
+        if kinds & {"stop", "reconnect"} or ("search" in kinds and self._state == "preparing"):
+            self.stop(abandon="stop" in kinds)
+
+    def _pending(self, state: State) -> tuple[Pending, ...]:
+        if state == "ended":
+            return ()
+        if self._stopping:
+            return (Pending("stop", "Stopping.", self._stopped_at),)
+        shown = [*self._switch.pending, *self._changes.pending, *self._source_changes.pending]
+        if self.stream_format and (preparing := self._searches.pending):
+            shown.append(preparing)
+        if self.stream_format and (outage_s := self._source.outage_s) is not None:
+            text = "Waiting for the receiver to come back."
+            shown.append(Pending("reconnect", text, time.monotonic() - outage_s))
+        return tuple(dict.fromkeys(shown))
+
+    @property
+    def _scheduler(self) -> Scheduler | None:
+        return self._searches.scheduler if self.stream_format else None
+
+    def _report(self, error: Exception) -> None:
+        self._outbox.post(errors=[error])
+
+    def _end(self, error: Exception | None) -> None:
+        """With no error, the receivers finish all that was read."""
+        if error and not self.error:
+            self.error = error
+            self._report(error)
+        self._stop_within(_GRACE_S if error else math.inf)
+
+    def _stop_within(self, seconds: float) -> None:
+        self._stopped_at = self._stopped_at or time.monotonic()
+        self._give_up_at = min(self._give_up_at, time.monotonic() + seconds)
+        self._stopping = True
+        self._changes.wake()
 
     # On the session's own thread
 
@@ -300,139 +325,91 @@ class Session:
         setup = self.setup
         if setup.record:
             setup.record.check()
+        if setup.log:
+            check_log(setup.log)
         check_transmit(setup.transmit, setup.rx, self._profile, self._tuning)
         self._source = source = open_source(setup)
         closing.callback(source.close)
         for warning in source.info.capture.warnings if source.info.capture else ():
             log.warning(warning)
-        self._meter = Meter(source.info)
+        self._journal = journal = Journal(source, self._outbox)
+        closing.callback(journal.close)
         self._recorder = Recorder(source.info, setup.history_s, self._recording_ended, self._end)
         closing.callback(self._recorder.close)
         stream = stream_format(source.info.capture, source.info.sample_rate_hz, setup.offset_hz)
-        self.stream_format = replace(stream, sampler=source.info.sampler)
+        stream = replace(stream, sampler=source.info.sampler)
+        self._searches = Searches(setup, source, stream, self._pool, journal, self._outbox, self._deliver)
+        self.stream_format = stream
         if self._pool is not setup.pool:
             closing.callback(self._pool.close)
         closing.callback(self._wind_down)
         if isinstance(source, RadioSource):
-            self._transmitters = Transmitters(source.air, source.truth)
-        closing.callback(self._transmitters.close)
+            self._switch.transmitters, source.note = Transmitters(source.air, source.truth), journal.note
+        closing.callback(self._switch.close)
         closing.callback(source.cancel)
 
         self._state = "preparing"
-        self._prepare_search()
-        while self._next_scheduler and not self._stopping:
-            self._next_scheduler.prepared.wait(_GLANCE_S)
-            self._supervise()
+        self._searches.prepare(setup.search)
+        self._searches.wait_for_first(lambda: self._stopping)
         if setup.record and not self._stopping:
             self._record(setup.record)
         if not self._stopping:
-            self._transmitters.apply(setup.transmit, self._profile, self._tuning)
+            self._switch.grant(self._first_wish, self._profile, self._tuning)
+            journal.log_to(setup.log)
             self._reader.start()
             self._state = "running"
 
     def _serve(self) -> None:
-        checked = time.monotonic()
         while not self._stopping:
-            with suppress(Empty):
-                change = self._changes.get(timeout=_GLANCE_S)
-                if not self._stopping:
-                    self._attempt(change)
-            self._attempt(self._supervise)
+            self._changes.do_next()
+            self._changes.attempt(self._searches.supervise)
             if self._scheduler and self._scheduler.error:
                 raise self._scheduler.error
-            if time.monotonic() - checked >= _CHECK_S and not self._stopping:
-                self._transmitters.check()
-                checked = time.monotonic()
+            self._switch.watch(self._profile, self._tuning, self._journal.note)
+            self._changes.wait(_GLANCE_S)
 
     def _wind_down(self) -> None:
-        """Let the receivers finish what was read, unless they are abandoned or never began."""
-        self._drop_next_search()
-        began, scheduler = time.monotonic(), self._scheduler
-        if scheduler:
-            scheduler.stop_waiting()
-        if self._reader.ident:
+        self._searches.stop_waiting()
+        if began := self._reader.ident is not None:
             self._reader.join()
-        if scheduler is None:
-            return
-        try:
-            scheduler.blocks.close()
-            while self._reader.ident and not (self._gives_up(began) or scheduler.finished.wait(_GLANCE_S)):
-                scheduler.watch_speed()
-            self._end(scheduler.error)
-        finally:
-            scheduler.close()
+        self._end(self._searches.finish(lambda: not began or time.monotonic() >= self._give_up_at))
 
-    def _gives_up(self, since: float) -> bool:
-        return self._abandoned or (self.error is not None and time.monotonic() - since > _GRACE_S)
+    def _retune(self, settings: RadioSettings) -> None:
+        radio, outcome = self._radio(), Future[None]()
 
-    def _end(self, error: Exception | None) -> None:
-        if error and not self.error:
-            self.error = error
-            self._outbox.post(errors=[error])
-        self.stop()
+        def retune() -> None:
+            try:
+                if outcome.set_running_or_notify_cancel():
+                    radio.configure(settings)
+                    outcome.set_result(None)
+            except (InputError, DeviceError) as error:
+                outcome.set_exception(error)
 
-    def _attempt(self, change: Change) -> None:
-        """A change that cannot be made is reported, and the session goes on."""
-        try:
-            change()
-        except (InputError, StorageError, DeviceError) as error:
-            self._outbox.post(errors=[error])
+        # Wait for the receiver, so that a transmitter switched on next has the new frequency.
+        self._source_changes.ask(retune)
+        while not wait([outcome], _GLANCE_S).done:
+            if self._stopping:
+                return
+            if radio.outage_s is not None and outcome.cancel():
+                raise DeviceError("The receiver is gone, and keeps its settings. Tune it when it is back.")
+        outcome.result()
+        before, self._tuning = self._tuning, settings
+        if replace(before, gain_db=settings.gain_db) != settings:
+            self._searches.prepare(self._searches.asked)
+            self._on_air(self._switch.transmitters.follow)
 
-    def _prepare_search(self) -> None:
-        """The search in force carries on until the new one is ready: see `_supervise`."""
-        assert self.stream_format
-        search = self._search and self._full(self._search)
-        if self._next_scheduler and search == self._next_scheduler.search:
-            return
-        self._drop_next_search()
-        if search is None:
-            self._put_in_force(None)
-        elif search != self.search:
-            self._warn_of_unused(search)
-            if search.has_own_sampler:
-                from testbed.runtime.analyser import draw_kernels
+    def _change_search(self, search: Search | None) -> None:
+        self._searches.prepare(search)
+        if search and search.profile != self._profile:
+            self._profile = search.profile
+            self._on_air(self._switch.transmitters.follow)
 
-                draw_kernels(search, self.stream_format)
-            self._next_scheduler = Scheduler(
-                search, self.stream_format, self._source.info, self.setup, self._pool
-            )
-
-    def _warn_of_unused(self, search: Search) -> None:
-        stored = ("compression", "sampler") if self.setup.record and self.setup.record.compressed else ()
-        for name in search.unused():
-            if name not in stored:
-                log.warning(f"`{name}` has no effect on {' or '.join(search.methods)} in this search.")
-
-    def _drop_next_search(self) -> None:
-        if self._next_scheduler:
-            self._next_scheduler.close()
-            self._next_scheduler = None
-
-    def _supervise(self) -> None:
-        """Raises the error of a search that could not be prepared."""
-        if (coming := self._next_scheduler) and coming.prepared.is_set():
-            if coming.error:
-                self._drop_next_search()
-                raise coming.error
-            if self.setup.wait_for_workers:
-                coming.wait_for_analysers()
-            self._put_in_force(coming)
-        if self._scheduler:
-            self._scheduler.watch_speed()
-
-    def _put_in_force(self, scheduler: Scheduler | None) -> None:
-        old, self._scheduler, self._next_scheduler = self._scheduler, scheduler, None
-        if old:
-            old.hand_over()
-        self._outbox.begin(self.search, self.plan)
-        if scheduler:
-            scheduler.begin(self._deliver, lambda: self._outbox.full)
-
-    def _full(self, search: Search) -> Search:
-        info = self._source.info
-        return full_search(
-            search, info.capture, info.settings.center_hz, info.sample_rate_hz, info.real_radio
-        )
+    def _on_air(self, change: Callable[[Profile, RadioSettings], object]) -> None:
+        """Real transmitters are slow, so they stay off the source's thread. Simulated ones must be on it."""
+        if is_simulated(self.setup.rx):
+            self._source_changes.ask(partial(change, self._profile, self._tuning))
+        else:
+            change(self._profile, self._tuning)
 
     def _record(self, record: Record) -> None:
         assert self.stream_format
@@ -440,7 +417,7 @@ class Session:
         require_iq(source.capture)
         record.check()
         if record.compressed:
-            search = self.search or self._full(Search(self._profile))
+            search = self.search or self._searches.full(Search(self._profile))
             design = partial(compression_for, search, self.stream_format, record.compression)
             if source.live or self.setup.workers_only:  # this process is to stay free of compiled code
                 with suppress(CannotSend), self._pool.borrow() as worker:
@@ -457,19 +434,14 @@ class Session:
         return circumstances(self._source.info.capture, self.stream_format, self.sent)
 
     def _recording_ended(self, record: Record, error: Exception | None) -> None:
-        if record is self.setup.record:
+        if error:
+            self._journal.note("recording failed", f"The recording has ended. {error}")
+        if record is self.setup.record and not (error and self.setup.unattended):
             self._end(error)
         elif error:
-            self._outbox.post(errors=[error])
+            self._report(error)
 
     def _radio(self) -> RadioSource:
         if not isinstance(self._source, RadioSource):
             raise InputError("A replay keeps the rate, frequency, gain and scene of its recording.")
         return self._source
-
-    def _change_transmitters(self, change: Change) -> None:
-        """Real ones are slow to set, so they stay off the source's thread. Simulated ones must be on it."""
-        if is_simulated(self.setup.rx):
-            self._source_changes.put(change)
-        else:
-            change()

@@ -40,6 +40,8 @@ class Record:
     max_bytes: float | None = None
     compressed: bool = False  # store the measurements that `csa` takes, in place of the IQ
     compression: float | None = None  # their N; None is that of the search
+    rotate_s: float | None = None  # begin a new part after this long: night.h5 is night-0001.h5 and so on
+    rotate_bytes: float | None = None  # or at this size. The limits above are for all of the parts together
 
     def __post_init__(self) -> None:
         _require_seconds("The pre-roll", self.pre_roll_s, zero=True)
@@ -50,6 +52,10 @@ class Record:
             raise InputError(
                 f"`max_bytes` must be at least 1 MB, not {self.max_bytes:g} B. Write 500MB, say."
             )
+
+    @property
+    def rotated(self) -> bool:
+        return self.rotate_s is not None or self.rotate_bytes is not None
 
     def check(self) -> None:
         """Refuse a recording that could not begin."""
@@ -75,13 +81,16 @@ class Setup:
     wait_for_workers: bool = False  # begin only when every core is ready, so that a timing is fair
     pool: WorkerPool | None = None  # stays open; without one, the session ends the workers that it started
     duration_s: float | None = None  # of signal
-    record: Record | None = None  # from the first sample; when it ends or fails, so does the session
+    record: Record | None = None  # from the first sample; the session ends with it, but see `unattended`
+    log: Path | None = None  # a new CSV file, for every detection as it is made
     history_s: float = 0.0  # how much is remembered for the pre-roll of a later recording
     profile: Profile | None = None  # what is sent and stored while there is no search
 
     # Radios
     radio: RadioSettings = field(default_factory=RadioSettings)
     transmit: tuple[Transmit, ...] = ()
+    reconnect: bool = False  # wait for a lost radio, and carry on after a gap
+    resume_tx: bool = False  # then a transmitter that comes back sends again; otherwise it stays silent
 
     # The simulator
     scene: Scene | None = None  # None leaves the air to the transmitters
@@ -99,6 +108,12 @@ class Setup:
         _require_seconds("`duration_s`", self.duration_s)
         _require_seconds("`start_s`", self.start_s, zero=True)
         _require_seconds("The history", self.history_s, zero=True)
+
+    @property
+    def unattended(self) -> bool:
+        """Whether it is meant to be left watching. Then the search goes on even if the recording fails."""
+        rotated = self.record is not None and self.record.rotated
+        return self.search is not None and (rotated or self.reconnect or self.log is not None)
 
     @property
     def profile_in_use(self) -> Profile:

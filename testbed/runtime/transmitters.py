@@ -1,13 +1,14 @@
 """The transmitters of a session, which are silent however it ends."""
 
 import threading
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
 from captures import InputError
-from devices import Air, RadioSettings, SimulatedTx, TxDevice, open_tx
+from devices import Air, DeviceError, RadioSettings, SimulatedTx, TxDevice, open_tx
+from devices.base import SilencedError
 from testbed.results.sent import Sent, SentUser
 from testbed.runtime.health import TransmitterStatus
 from testbed.runtime.setup import Transmit, is_simulated
@@ -62,8 +63,17 @@ class Transmitters:
         self._unconfirmed: list[TransmitterStatus] = []  # radios that are no longer wanted, and may be on
         self._lock = threading.Lock()
 
-    def apply(self, wanted: Sequence[Transmit], profile: Profile, tuning: RadioSettings) -> None:
-        """Make the radios do as `wanted` says. Nothing new is sent unless all of them open and tune."""
+    def apply(
+        self,
+        wanted: Sequence[Transmit],
+        profile: Profile,
+        tuning: RadioSettings,
+        still_wanted: Callable[[], bool] = lambda: True,
+    ) -> None:
+        """Make the radios do as `wanted` says. Nothing new is sent unless all of them open and tune.
+
+        That takes seconds, so `still_wanted` is asked again before each step towards sending.
+        """
         keyed = {(place, transmit.device): transmit for place, transmit in enumerate(wanted)}
         with self._lock:
             try:
@@ -73,7 +83,8 @@ class Transmitters:
                     if key not in keyed:
                         self._release(gone := self._open.pop(key))
                         self._unconfirmed += [gone.status] * gone.status.stop_unconfirmed
-                self._send({key: transmit for key, transmit in keyed.items() if transmit.on}, profile, tuning)
+                on = {key: transmit for key, transmit in keyed.items() if transmit.on}
+                self._send(on, profile, tuning, still_wanted)
             finally:
                 self._note_status()
 
@@ -96,6 +107,42 @@ class Transmitters:
                     transmitter.radio.check()
             self._note_status()
 
+    def drop_lost(self) -> list[tuple[int, Transmit, TxDevice, DeviceError]]:
+        """Like `check`, but it lets go of those that have failed, and returns them with their places."""
+        lost = []
+        with self._lock:
+            for key, transmitter in [item for item in self._open.items() if item[1].profile]:
+                try:
+                    transmitter.radio.check()
+                except SilencedError:
+                    raise
+                except DeviceError as error:
+                    transmit = Transmit(key[1], transmitter.users, transmitter.gain_db)
+                    lost.append((key[0], transmit, transmitter.radio, error))
+                    self._release(self._open.pop(key))
+                    self._unconfirmed += [transmitter.status] * transmitter.status.stop_unconfirmed
+            self._note_status()
+        return lost
+
+    def take_back(
+        self,
+        place: int,
+        transmit: Transmit,
+        radio: TxDevice,
+        profile: Profile,
+        tuning: RadioSettings,
+        resume: Callable[[], bool],
+    ) -> bool:
+        """A lost one has been opened again, and is silent. Returns whether it has resumed sending."""
+        key = place, transmit.device
+        with self._lock:
+            self._open[key] = transmitter = _Transmitter(radio, transmit.gain_db, transmit.users)
+            self._unconfirmed = [old for old in self._unconfirmed if old.description != radio.description]
+            with suppress(DeviceError):  # it has gone again
+                self._send({key: transmit}, profile, tuning, resume)
+            self._note_status()
+            return transmitter.profile is not None
+
     def close(self) -> None:
         """Silence and release every radio, even if one of them fails to answer."""
         with self._lock, ExitStack() as closing:
@@ -109,9 +156,17 @@ class Transmitters:
     def __exit__(self, *exc: object) -> None:
         self.close()
 
-    def _send(self, wanted: dict[_Key, Transmit], profile: Profile, tuning: RadioSettings) -> None:
+    def _send(
+        self,
+        wanted: dict[_Key, Transmit],
+        profile: Profile,
+        tuning: RadioSettings,
+        still_wanted: Callable[[], bool] = lambda: True,
+    ) -> None:
         waveforms = {key: compose(profile, t.users, tuning.sample_rate_hz) for key, t in wanted.items()}
         for key, transmit in wanted.items():
+            if not still_wanted():
+                return
             settings = replace(tuning, gain_db=transmit.gain_db)
             if key in self._open:
                 self._open[key].radio.configure(settings)
@@ -122,7 +177,7 @@ class Transmitters:
                 self._unconfirmed = [old for old in self._unconfirmed if old.description != radio.description]
         for key, waveform in waveforms.items():
             transmitter = self._open[key]
-            if (transmitter.profile, transmitter.users) != (profile, wanted[key].users):
+            if (transmitter.profile, transmitter.users) != (profile, wanted[key].users) and still_wanted():
                 self._play(transmitter.radio, waveform)
                 transmitter.profile, transmitter.users = profile, wanted[key].users
                 transmitter.sent_users = waveform.users

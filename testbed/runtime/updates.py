@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from testbed.receivers.common.plan import Plan
 from testbed.results.detections import Detection, Findings
+from testbed.results.events import Event
 from testbed.search import Search
 
 _CAPACITY = 50_000  # of each kind: some tens of megabytes
@@ -17,6 +18,7 @@ class Update(Findings):
 
     truth: list[Detection] = field(default_factory=list)  # from the simulator, with the method "truth"
     errors: list[Exception] = field(default_factory=list)  # each text names a cause and its cure
+    events: list[Event] = field(default_factory=list)  # as they become known. `Session.history` keeps them
     search: Search | None = None  # the one that all of these findings belong to
     plan: Plan | None = None
 
@@ -36,8 +38,9 @@ class Outbox:
     def begin(self, search: Search | None, plan: Plan | None) -> None:
         """Drop the findings of the search before, if nobody has collected them."""
         with self._changed:
+            old = self._update
             self._update = Update(
-                truth=self._update.truth, errors=self._update.errors, search=search, plan=plan
+                truth=old.truth, errors=old.errors, events=old.events, search=search, plan=plan
             )
 
     def post(
@@ -45,6 +48,7 @@ class Outbox:
         findings: Findings | None = None,
         truth: Sequence[Detection] = (),
         errors: Sequence[Exception] = (),
+        events: Sequence[Event] = (),
     ) -> None:
         with self._changed:
             update = self._update
@@ -52,7 +56,8 @@ class Outbox:
                 update.extend(findings)
             update.truth += truth
             update.errors += errors
-            for items in (update.traces, update.truth, update.candidates, update.analysed):
+            update.events += events
+            for items in (update.traces, update.truth, update.candidates, update.analysed, update.events):
                 del items[:-_CAPACITY]
             if update.detections or errors:
                 self._changed.notify_all()

@@ -10,7 +10,7 @@ import numpy as np
 from captures.block import Samples
 from captures.support.errors import InputError
 from devices import safety
-from devices.base import DeviceError, RadioSettings
+from devices.base import DeviceError, RadioSettings, SilencedError
 from devices.drivers.pluto import chip
 from devices.drivers.pluto.chip import TX, Sdr
 from devices.drivers.pluto.connection import Connection
@@ -100,7 +100,7 @@ class PlutoTx(safety.GuardedTx):
 
     def check(self) -> None:
         if self._cycle is not None and self._radio.call(self._was_switched_off, SILENT_S):
-            raise DeviceError(
+            raise SilencedError(
                 f"Another program silenced {self._radio.description}. Let only one transmit with it."
             )
 
