@@ -8,7 +8,6 @@ from captures.formats.opening import open_capture, readable_suffixes
 from captures.formats.sample_format import FORMATS
 from captures.reader import CaptureReader
 from captures.sampler import IDENTITY, Sampler
-from captures.store.compressed import CompressedWriter
 from captures.store.records import shift_record
 from captures.store.writer import CaptureWriter
 from captures.support.errors import InputError, MissingSettingError, StorageError
@@ -21,7 +20,6 @@ __all__ = [
     "CaptureInfo",
     "CaptureReader",
     "CaptureWriter",
-    "CompressedWriter",
     "InputError",
     "MissingSettingError",
     "Reading",

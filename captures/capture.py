@@ -1,9 +1,10 @@
 """What a capture says about itself, and what a person may tell us in its place."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import accumulate
 from numbers import Integral, Real
 from typing import Any, Literal
@@ -15,6 +16,7 @@ from captures.sampler import IDENTITY, Sampler
 from captures.support.errors import InputError
 
 TABLES = ("detections", "truth")
+MAX_ANTENNAS = 64
 
 
 def is_rate(rate_hz: float | None) -> bool:
@@ -43,15 +45,25 @@ class Reading:
     full_scale: float | None = None  # the stored value that means full scale
     header_bytes: int | None = None  # read the file as raw samples, from this byte on
     center_hz: float | None = None
+    # The channels or rows to read together. Any sequence of numbers, or a text such as "0,1", becomes a tuple.
+    antennas: tuple[int, ...] | Literal["all"] | None = None
+    interleaved: int | None = None  # the file has a sample of each of this many channels in turn
+    # The file holds this filter's output. `sample_rate_hz` and all indices are then those of its input.
+    sampler: Sampler | None = None
 
     def __post_init__(self) -> None:
-        for name in ("row", "header_bytes"):
+        if self.antennas is not None:
+            object.__setattr__(self, "antennas", _antenna_numbers(self.antennas))
+            if self.row not in (None, "all"):
+                raise InputError("`row` takes one channel, and `antennas` several. Give only one of them.")
+        for name in ("row", "header_bytes", "interleaved"):
             if isinstance(value := getattr(self, name), float | np.floating) and value.is_integer():
                 object.__setattr__(self, name, int(value))
         for name, kind, low, high, wanted in (
             ("full_scale", Real, 1e-30, 1e30, "a number above zero, such as 2048"),
             ("header_bytes", Integral, 0, 2**62, "a whole number of bytes, such as 44"),
             ("center_hz", Real, 0, 1e15, "a frequency in hertz, such as 915e6"),
+            ("interleaved", Integral, 1, MAX_ANTENNAS, f"a number of channels from 1 to {MAX_ANTENNAS}"),
             ("row", Integral, -math.inf, math.inf, "a number from 0, or all"),
         ):
             value = getattr(self, name)
@@ -59,6 +71,21 @@ class Reading:
                 continue
             if not (isinstance(value, kind) and low <= float(value) <= high):
                 raise InputError(f"`{name}` must be {wanted}, not {value!r}.")
+
+
+def _antenna_numbers(given: Any) -> tuple[int, ...] | Literal["all"]:
+    if isinstance(given, str) and given.strip().lower() == "all":
+        return "all"
+    try:
+        items = given.split(",") if isinstance(given, str) else np.atleast_1d(given).tolist()
+        numbers = tuple(int(str(item)) for item in items)
+    except ValueError:
+        numbers = ()
+    if not numbers or min(numbers) < 0 or len(set(numbers)) < len(numbers):
+        raise InputError(
+            f"`antennas` must be all, or different numbers from 0 as in `antennas=0,1`, not {given!r}."
+        )
+    return numbers
 
 
 def parse_row(text: str) -> int | Literal["all"]:
@@ -108,6 +135,18 @@ class CaptureInfo:
     # The spans all of whose detections are stored. None where the file does not say.
     analysed: tuple[range, ...] | None = None
     sampler: Sampler = field(default=IDENTITY, compare=False, repr=False)  # that took what is stored
+    rows: tuple[int, ...] = (0,)  # the file's own numbers for the channels that are read, one an antenna
+    # Later indices whose time the file states anew, as each part of a rotated recording does.
+    utc_marks: tuple[tuple[int, datetime], ...] = ()
+
+    @property
+    def antennas(self) -> int:
+        return len(self.rows)
+
+    @property
+    def folded(self) -> bool:
+        """Whether it holds the output of a radio's filter. It is then `compressed` too."""
+        return self.compressed and not self.sampler.is_blocks
 
     @property
     def compressed(self) -> bool:
@@ -124,12 +163,48 @@ class CaptureInfo:
         """One more than the index of the last sample."""
         return self.segments[-1].stop if self.segments else 0
 
+    def utc_at(self, index: float) -> datetime | None:
+        """The time of a sample."""
+        earlier = self.utc_marks[: bisect_right(self.utc_marks, index, key=lambda mark: mark[0])]
+        known, utc = earlier[-1] if earlier else (0, self.start_utc)
+        if utc is None or index == known:
+            return utc
+        return utc + timedelta(seconds=(index - known) / self.sample_rate_hz) if self.sample_rate_hz else None
+
+    def as_output_of(self, sampler: Sampler) -> "CaptureInfo":
+        """Its numbers as the measurements of a filter, with the rate and the indices of the filter's input."""
+        hop = sampler.hop
+        return replace(
+            self,
+            sampler=sampler,
+            sample_rate_hz=self.sample_rate_hz and self.sample_rate_hz * hop,
+            segments=tuple(Segment(s.start * hop, s.length * hop, s.tuning) for s in self.segments),
+            utc_marks=tuple((index * hop, utc) for index, utc in self.utc_marks),
+        )
+
+    def as_plain_samples(self) -> "CaptureInfo":
+        """The reverse of `as_output_of`. A step that two segments share goes to the first."""
+        hop, segments = self.sampler.hop, list[Segment]()
+        for segment in self.segments:
+            steps = self.sampler.steps(segment.start, segment.stop)
+            if (first := max(steps.start, segments[-1].stop if segments else 0)) < steps.stop:
+                segments.append(Segment(first, steps.stop - first, segment.tuning))
+        return replace(
+            self,
+            sampler=IDENTITY,
+            sample_rate_hz=self.sample_rate_hz and self.sample_rate_hz / hop,
+            segments=tuple(segments),
+            utc_marks=tuple((index // hop, utc) for index, utc in self.utc_marks),
+        )
+
     def as_told(self, reading: Reading) -> "CaptureInfo":
         """With what `reading` says in place of what the file says."""
         if reading.sample_rate_hz is not None:
             check_rate(reading.sample_rate_hz)
         rate_hz = self.sample_rate_hz
         info = replace(self, sample_rate_hz=float(rate_hz) if rate_hz and is_rate(rate_hz) else None)
+        if reading.sampler and not info.compressed:
+            info = replace(info.as_output_of(reading.sampler), analysed=None)
         for name in ("sample_rate_hz", "full_scale", "center_hz"):
             if (value := getattr(reading, name)) is not None:
                 changes: dict[str, Any] = {name: float(value), "origins": info.origins | {name: f"`{name}`"}}
@@ -140,6 +215,6 @@ class CaptureInfo:
         return replace(info, segments=tuple(retuned))
 
 
-def positions_of(segments: Iterable[Segment]) -> list[int]:
-    """The position of each segment's first sample among those stored, and then the number of samples."""
-    return [0, *accumulate(segment.length for segment in segments)]
+def positions_of(segments: Iterable[Segment], sampler: Sampler = IDENTITY) -> list[int]:
+    """The position of each segment's first step among those stored, and then the number of steps."""
+    return [0, *accumulate(len(sampler.steps(segment.start, segment.stop)) for segment in segments)]

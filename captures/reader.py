@@ -25,9 +25,10 @@ _BLOCK_SAMPLES = 1 << 16
 class CaptureReader:
     """An open capture, read lazily. Real-valued files come out with a zero imaginary part.
 
-    A format's module makes one from `fetch(position, count)`, which gives stored numbers; positions count the
-    samples of all segments end to end. It adds what the file says, and then `opened` makes it ready to read.
-    Several threads may read one at once; their reads take turns.
+    A format's module makes one from `fetch(position, count)`, which gives stored numbers as [step,
+    antenna, channel, column], less any axis of one. A step is a sample unless the file has a sampler, and
+    positions count the steps of all segments end to end. The module adds what the file says, and then `opened`
+    makes it ready to read. Several threads may read one at once; their reads take turns.
     """
 
     path: Path
@@ -38,7 +39,7 @@ class CaptureReader:
         self.info, self.format, self.fetch = info, format, fetch
         self.tables: dict[str, list[dict[str, Any]]] = {}  # for `records`, of a format that has any
         self._lock = threading.RLock()
-        self._closed = False
+        self._closed, self._keeps_records = False, True
 
     @staticmethod
     def unbroken(container: str, format: SampleFormat, length: int, fetch: Fetch) -> "CaptureReader":
@@ -74,8 +75,16 @@ class CaptureReader:
 
     def opened(self, path: Path, reading: Reading, resources: ExitStack) -> Self:
         """Read it as `reading` asks from now on, and take over the `resources`, to close them at the end."""
-        if self.info.compressed and (reading.invert or reading.full_scale):
+        sampler = self.info.sampler
+        if sampler.is_blocks and (reading.invert or reading.full_scale):
             raise InputError(f"{path} is compressed. `invert` and `full_scale` belong to `testbed compress`.")
+        if reading.sampler and self.info.compressed and reading.sampler != sampler:
+            own = f"{path} keeps the sampler that compressed it by {sampler.compression:g}"
+            if sampler.is_blocks or reading.sampler.hop != sampler.hop:
+                raise InputError(f"{own}. Leave out `radio_compression` and `radio_filter`.")
+            self.warned(f"{own}, and that is used. Leave out `radio_compression` and `radio_filter`.")
+        # What was found in the numbers as plain samples has other indices.
+        self._keeps_records = self.info.compressed or not reading.sampler or reading.sampler.is_identity
         self.path, self._reading = path, reading
         self._bad = BadSamples(path, (reading.full_scale or self.info.full_scale) is not None)
         self._adopt(self.info)
@@ -111,14 +120,27 @@ class CaptureReader:
             self._bad.require_a_good_sample(info.stop)
 
     def read(self, start: int, count: int) -> Samples:
-        """Exactly `count` samples from index `start`, with zeros wherever none are stored."""
-        samples = np.zeros(count, np.complex64)
-        for block in self.blocks(start, start + count):
-            samples[block.start - start : block.stop - start] = block.samples
-        return samples
+        """The first antenna of `read_antennas`."""
+        return self.read_antennas(start, count)[0]
+
+    def read_antennas(self, start: int, count: int) -> Samples:
+        """[antenna, sample]: exactly `count` from index `start`, with zeros wherever none are stored.
+
+        Of a compressed capture, they are the back-projection.
+        """
+        sampler = self.info.sampler
+        reach = 0 if sampler.is_blocks else sampler.taps - 1  # a filter's steps overlap their neighbours
+        samples = np.zeros((self.info.antennas, count + 2 * reach), np.complex64)
+        first, stop = start - reach, start + count + reach
+        for block in self.blocks(first, stop, max(stop - first, 1) if reach else _BLOCK_SAMPLES):
+            samples[:, block.start - first : block.stop - first] = block.back_projection
+        return samples[:, reach : reach + count]
 
     def records(self, table: str) -> Iterator[dict[str, Any]]:
         """The JSON objects kept under "detections" or "truth"."""
+        return self.stored_records(table) if self._keeps_records else iter(())
+
+    def stored_records(self, table: str) -> Iterator[dict[str, Any]]:
         return iter(self.tables.get(table, ()))
 
     def require_rate(self) -> float:
@@ -152,8 +174,8 @@ class CaptureReader:
         self.close()
 
     def _adopt(self, info: CaptureInfo) -> None:
-        self._positions = positions_of(info.segments)
         self._stated = info.as_told(self._reading)
+        self._positions = positions_of(self._stated.segments, self._stated.sampler)
         self._add_bad_samples()
 
     def _add_bad_samples(self) -> None:
@@ -162,31 +184,35 @@ class CaptureReader:
 
     def _parts(self, number: int, index: int, count: int, exact: bool) -> list[Block]:
         """`count` samples from `index` on, in the segment of that `number`, less any runs of bad ones."""
-        segment = self.info.segments[number]
-        position = self._positions[number] + index - segment.start
-        samples = self._decoded(position, count, exact)
-        is_float = self.format.dtype.kind == "f"
-        if is_float and self._reading.full_scale:
+        segment, sampler = self.info.segments[number], self.info.sampler
+        steps, stored = sampler.steps(index, index + count), sampler.steps(segment.start, segment.stop)
+        position = self._positions[number] + steps.start - stored.start
+        samples = self._decoded(position, len(steps), exact)
+        may_be_bad = self.format.dtype.kind == "f" and not sampler.is_blocks
+        if may_be_bad and self._reading.full_scale:
             self._bad.watch_scale(samples, self._reading.full_scale)
-        if not is_float or is_plain(samples):
-            return [Block(samples, index)]
-        before = min(CONTEXT_SAMPLES, index - segment.start)
-        after = min(CONTEXT_SAMPLES, segment.stop - index - count)
-        samples = self._decoded(position - before, before + count + after, exact)
-        own = slice(before, before + count)
+        if not may_be_bad or is_plain(samples):
+            return [Block(samples, index, sampler=sampler, length=count)]
+        before = min(CONTEXT_SAMPLES, steps.start - stored.start)
+        after = min(CONTEXT_SAMPLES, stored.stop - steps.stop)
+        samples = self._decoded(position - before, before + len(steps) + after, exact)
+        own = slice(before, before + len(steps))
         with self._lock:
-            gaps = self._bad.judge(samples, index - before, own)
+            gaps = self._bad.judge(samples, steps.start - before, own, sampler.hop)
             self._add_bad_samples()
-        runs = [[0, count]] if exact else runs_of(~gaps).tolist()
-        return [Block(samples[own][low:high], index + low) for low, high in runs]
+        whole = Block(samples[:, own], index, sampler=sampler, length=count)
+        runs = ((runs_of(~gaps) + steps.start) * sampler.hop).tolist()
+        return [whole] if exact else [whole.between(first, stop) for first, stop in runs]
 
     def _decoded(self, position: int, count: int, exact: bool) -> Samples:
-        """New samples at full scale 1.0."""
+        """[antenna, number]: the measurements of `count` steps, in a new array at full scale 1.0."""
         with self._in_turn():
             values = self.fetch(position, count)
         if len(values) != count:
             raise damaged(self.path, f"it ends before sample {position + count}")
-        samples = self.format.decode(values, exact)
+        antennas = self.info.antennas
+        by_antenna = values.reshape(count, antennas, -1, self.format.columns).swapaxes(0, 1)
+        samples = self.format.decode(by_antenna, exact).reshape(antennas, -1)
         if self.info.full_scale is not None:
             with np.errstate(over="ignore", invalid="ignore"):
                 samples.view(samples.real.dtype)[:] *= 1 / (self.info.full_scale * self.format.scale)

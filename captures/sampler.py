@@ -77,6 +77,11 @@ class Sampler:
             kernels[step * self.hop :, step][: self.taps] = self.kernels
         return Sampler(kernels.reshape(len(kernels), -1), steps * self.hop, self.lead)
 
+    @property
+    def is_blocks(self) -> bool:
+        """Whether it has block kernels. Any other gives one number a step, as a converter does."""
+        return self.taps == self.hop > 1 and self.lead == 0
+
     def steps(self, start: int, stop: int) -> range:
         """Those that stand for any of the samples from `start` up to `stop`."""
         return range(start // self.hop, -(-stop // self.hop))

@@ -1,6 +1,7 @@
 """Finding the samples in an n-dimensional array: which axis is time, which is I/Q, which are rows."""
 
 import math
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from captures.capture import Reading
 from captures.formats.byte_source import ByteSource
+from captures.formats.channels import choose_channels, with_channels
 from captures.formats.members import File
 from captures.formats.sample_format import SampleFormat, Values
 from captures.reader import CaptureReader
@@ -19,10 +21,8 @@ from captures.support.spans import across
 
 Index = tuple[slice, ...]
 Layout = Literal["unknown", "rows", "frames", "columns"]
-Row = int | Literal["all"] | None
 
 MIN_ROW_SAMPLES = 64  # a matrix narrower than this holds channels in columns, not captures in rows
-MAX_ROWS_LISTED = 256
 _PART_NAMES = (("r", "i"), ("real", "imag"), ("re", "im"), ("i", "q"), ("real", "imaginary"))
 
 
@@ -133,11 +133,12 @@ def array_capture(
     iq_axis = None
     if not element.is_complex and layout in ("unknown", "frames") and wants_complex is not False and axes[1:]:
         wants_rows = shape[axes[0]] == 2 if reading.row == "all" else reading.row is not None
+        wants_rows = wants_rows or reading.antennas is not None
         iq_axis = _iq_axis(shape, axes, layout, wants_rows and not wants_complex)
     axes = [axis for axis in axes if axis != iq_axis]
     time_axis = 0 if in_channels else len(shape) - 1 if layout == "rows" else _time_axis(shape, axes)
     row_axes = [axis for axis in axes if axis != time_axis]
-    rows = _chosen_rows(path, [shape[axis] for axis in row_axes], reading.row, not in_channels)
+    rows = _chosen_rows(path, [shape[axis] for axis in row_axes], reading, not in_channels)
     # Told that plain numbers are complex, take them as I and Q in turn.
     step = 2 if wants_complex and not element.is_complex and iq_axis is None and layout == "unknown" else 1
     format = SampleFormat(element.dtype, element.is_complex or step == 2 or iq_axis is not None)
@@ -145,26 +146,31 @@ def array_capture(
 
 
 def rows_capture(
-    container: str, array: Array, format: SampleFormat, axes: ArrayAxes, rows: range
+    container: str, array: Array, format: SampleFormat, axes: ArrayAxes, rows: Sequence[Sequence[int]]
 ) -> CaptureReader:
-    """These rows of `array`, end to end. Every format that can hold several channels is cut here."""
+    """The `rows` [buffer][antenna] of `array`. Buffers are joined end to end."""
     shape = array.shape
     row_samples = shape[axes.time] // axes.step
     starts = range(0, (len(rows) + 1) * row_samples, row_samples or 1)
 
-    def from_row(row: int, position: int, count: int) -> Values:
+    def from_rows(wanted: Sequence[int], position: int, count: int) -> Values:
+        """One read takes the smallest box that holds them all."""
         index = [slice(0, shape[axis] if axis == axes.iq else 1) for axis in range(len(shape))]
         index[axes.time] = slice(position * axes.step, (position + count) * axes.step)
-        for axis in reversed(axes.rows):
-            row, place = divmod(row, shape[axis])
-            index[axis] = slice(place, place + 1)
-        return _columns(np.moveaxis(array[tuple(index)], axes.time, 0)).reshape(count, format.columns)
+        places = np.unravel_index(wanted, [shape[axis] for axis in axes.rows]) if axes.rows else ()
+        for axis, place in zip(axes.rows, places, strict=True):
+            index[axis] = slice(int(place.min()), int(place.max()) + 1)
+        box = np.moveaxis(array[tuple(index)], [*axes.rows, axes.time], range(len(axes.rows) + 1))
+        if len(wanted) > 1:
+            box = box[tuple(place - place.min() for place in places)]
+        return _columns(box).reshape(len(wanted), count, format.columns).swapaxes(0, 1)
 
     def fetch(position: int, count: int) -> Values:
-        parts = [from_row(rows[number], at, size) for number, at, size in across(starts, position, count)]
+        parts = [from_rows(rows[number], at, size) for number, at, size in across(starts, position, count)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    return CaptureReader.unbroken(container, format, len(rows) * row_samples, fetch)
+    capture = CaptureReader.unbroken(container, format, len(rows) * row_samples, fetch)
+    return capture.described(rows=tuple(rows[0]))
 
 
 def _iq_axis(shape: tuple[int, ...], axes: list[int], layout: Layout, wants_channel: bool) -> int | None:
@@ -175,30 +181,19 @@ def _iq_axis(shape: tuple[int, ...], axes: list[int], layout: Layout, wants_chan
     return next((axis for axis in reversed(candidates) if shape[axis] == 2), None)
 
 
-def _chosen_rows(path: File, sizes: list[int], wanted: Row, may_be_buffers: bool) -> range:
-    """`sizes` are those of the axes that are neither time nor I/Q."""
-    if wanted == "all" and may_be_buffers and len(sizes) > 1:
+def _chosen_rows(path: File, sizes: list[int], reading: Reading, may_be_buffers: bool) -> list[Sequence[int]]:
+    """[buffer][antenna]. `sizes` are those of the axes that are neither time nor I/Q."""
+    if reading.row != "all" or not may_be_buffers:
+        count = math.prod(sizes)
+        return [choose_channels(path, count, reading, may_be_buffers=may_be_buffers and len(sizes) == 1)]
+    if len(sizes) > 1 + (reading.antennas is not None):
         raise InputError(
-            f"{path} holds {' x '.join(map(str, sizes))} rows, so joining them would mix channels. "
-            "Save the buffers of one channel."
+            f"{path} holds {' x '.join(map(str, sizes))} rows, so joining them would mix channels. Save the "
+            "buffers of one channel, or give `antennas` too if its axes are buffer, antenna and sample."
         )
-    if wanted == "all" and may_be_buffers:
-        return range(math.prod(sizes))
-    row = choose_row(path, math.prod(sizes), wanted, may_be_buffers and len(sizes) == 1)
-    return range(row, row + 1)
-
-
-def choose_row(path: File, rows: int, row: Row, may_be_buffers: bool = False) -> int:
-    if row in (None, "all") and rows == 1:
-        return 0
-    if row is not None and row != "all" and 0 <= row < rows:
-        return row
-    held = "one channel" if rows == 1 else f"{rows} channels{' or rows' * may_be_buffers}"
-    cure = f"Choose one with `row`, from 0 to {rows - 1}." if rows > 1 else "Leave out `row`."
-    choices = [str(number) for number in range(min(rows, MAX_ROWS_LISTED))]
-    if may_be_buffers:
-        cure += " If they are successive buffers, `row=all` joins them."
-    raise MissingSettingError(f"{path} holds {held}. {cure}", "row", choices)
+    buffers, count = (*sizes, 1, 1)[:2]
+    chosen = choose_channels(path, count, reading)
+    return [[buffer * count + antenna for antenna in chosen] for buffer in range(buffers)]
 
 
 def _time_axis(shape: tuple[int, ...], axes: list[int]) -> int:
@@ -223,11 +218,13 @@ class ArrayCapture(CaptureReader):
         path, reading = Path("the array"), reading or Reading()
         if sample_rate_hz is not None:
             reading = replace(reading, sample_rate_hz=sample_rate_hz)
+        array = np.asarray(samples)
         try:
-            capture = array_capture(path, "array", np.asarray(samples), reading)
+            capture = with_channels(path, reading, lambda asked: array_capture(path, "array", array, asked))
         except MissingSettingError:
             raise InputError(
-                f"The array has shape {np.shape(samples)}. Pass one row of samples, or give `row`."
+                f"The array has shape {array.shape}. Pass one row of samples, or give `row`, or "
+                "`antennas=all` if it has a row or a column for each antenna."
             ) from None
         super().__init__(capture.info, capture.format, capture.fetch)
         self.opened(path, reading, ExitStack())

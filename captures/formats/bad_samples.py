@@ -33,7 +33,7 @@ _log = logging.getLogger("captures")
 def is_plain(samples: NDArray[Any]) -> bool:
     """The quick test that nearly all blocks pass. A NaN fails it, as it fails every comparison."""
     parts = samples.view(samples.real.dtype)
-    return not len(parts) or bool(parts.max() <= LOUD and parts.min() >= -LOUD)
+    return not parts.size or bool(parts.max() <= LOUD and parts.min() >= -LOUD)
 
 
 def _size(samples: NDArray[Any]) -> NDArray[Any]:
@@ -76,17 +76,18 @@ class BadSamples:
         self.warnings: list[str] = []
         self._name, self._scale_is_told = name, scale_is_known
         self._count_told, self._peak_counts = 0, 0.0
-        self._overflowed = False
+        self._overflowed = self._has_a_good_one = False
 
-    def judge(self, samples: NDArray[Any], start: int, own: slice) -> Mask:
-        """Zero the bad ones of `samples[own]`, and return which of those are a gap.
+    def judge(self, samples: NDArray[Any], start: int, own: slice, hop: int) -> Mask:
+        """Zero the bad ones of `samples[:, own]`, and return which of those are a gap on every antenna.
 
-        The other samples are their surroundings. `start` is the index of the first of all.
+        The other samples are their surroundings. The first of all is step `start`, of `hop` indices each.
         """
-        bad = find_bad(samples)
+        bad = np.stack([find_bad(antenna) for antenna in samples])
         samples[bad] = 0
-        for first, stop in (runs_of(bad[own]) + start + own.start).tolist():
-            self._add(first, stop)
+        self._has_a_good_one |= not bad.all()
+        for first, stop in (runs_of(bad.any(axis=0)[own]) + start + own.start).tolist():
+            self._add(first * hop, stop * hop)
         if self.bad_spans and not self._count_told and not bad.all():
             self._count_told = count = self._count()
             found = "a bad sample" if count == 1 else f"{count:,} bad samples"
@@ -95,13 +96,13 @@ class BadSamples:
                 f"{self.bad_spans[0][0]:,}. Bad samples are left out, as gaps."
             )
         size = _size(samples)
-        if not self._scale_is_told and np.count_nonzero(size > LOUD) > min(_FEW, len(samples) // 4):
+        if not self._scale_is_told and np.count_nonzero(size > LOUD) > min(_FEW, samples.size // 4):
             self._scale_is_told = True
             self.warn(
                 f"{self._name} holds values up to {size.max():.4g}, far beyond a full scale of 1, "
                 "so powers will read too high. Give `full_scale`, such as 2048 for a Pluto or a bladeRF."
             )
-        return in_long_runs(bad)[own]
+        return in_long_runs(bad.all(axis=0))[own]
 
     def watch_scale(self, samples: NDArray[Any], full_scale: float) -> None:
         """Note the greatest stored value of floats that are said to be a converter's counts."""
@@ -109,7 +110,7 @@ class BadSamples:
             self._peak_counts = max(self._peak_counts, float(_size(samples).max(initial=0)) * full_scale)
 
     def require_a_good_sample(self, length: int) -> None:
-        if self.bad_spans == [(0, length)]:
+        if self.bad_spans == [(0, length)] and not self._has_a_good_one:
             self._count_told = length
             raise InputError(
                 f"Every sample of {self._name} is NaN or infinite. Check `format`, or save it again."

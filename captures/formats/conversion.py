@@ -42,15 +42,13 @@ def convert(
     if not writers:
         raise InputError(f"The extension of {out} names no format that can be written. Use {_SUGGESTED}.")
     require_new(out)
-    early = 0
-    if source.info.compressed:
-        if writers[0] is not store or format:
-            raise InputError(
-                f"{source.path} is compressed: it holds measurements, from which the IQ cannot be had back. "
-                "It can only be copied or cropped, as it is, to another .h5 file."
-            )
-        early = max(start, 0) % source.info.sampler.hop
-    export = Export(source, start - early, stop, format, progress)
+    if source.info.sampler.is_blocks and (writers[0] is not store or format):
+        raise InputError(
+            f"{source.path} is compressed: it holds measurements, from which the IQ cannot be had back. "
+            "It can only be copied or cropped, as it is, to another .h5 file."
+        )
+    early = max(start, 0) % source.info.sampler.hop
+    export = Export(source, start - early, stop, format, progress, keeps_sampler=writers[0] is store)
     if early:
         export.note(f"The copy begins {early} samples early, at the start of a block of measurements.")
     if start < 0 or not export.info.samples:
@@ -81,7 +79,7 @@ def compress(
     export.info = replace(export.info, sampler=sampler, extras=export.info.extras | extras)
     with writing_errors(Path(out)), ThreadPoolExecutor(_MEASURING_THREADS) as executor:
         store.write(export, Path(out), executor)
-    iq_bytes = export.info.samples * source.format.sample_bytes
+    iq_bytes = export.info.samples * export.step_bytes(source.format)
     if (size_bytes := Path(out).stat().st_size) > iq_bytes:
         export.note(
             f"{out} takes {format_bytes(size_bytes)}, which is more than the {format_bytes(iq_bytes)} of the "
@@ -133,7 +131,7 @@ def _survivor(path: Path, reading: Reading, resources: ExitStack) -> CaptureRead
             with reading_errors(path):
                 state = FileState.of(path)
                 file = resources.enter_context(open_hdf5(path, swmr=state.unfinished or state.truncated))
-                capture = StoreReader(path, file, state) if is_store(file) else None
+                capture = StoreReader(path, file, state, reading) if is_store(file) else None
         except DamagedError as error:
             failure = error
         else:

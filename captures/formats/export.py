@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,10 @@ _FILL_SAMPLES = 1 << 18
 
 
 class Export:
-    """Indices `start` up to `stop` of a capture, counted from `start`."""
+    """Indices `start` up to `stop` of a capture, counted from `start`.
+
+    For a target that has no samplers, `info` and the blocks show a radio filter's output as plain samples.
+    """
 
     def __init__(
         self,
@@ -30,9 +32,13 @@ class Export:
         stop: int | None,
         format: str | None,
         progress: Progress | None,
+        keeps_sampler: bool = True,
     ) -> None:
         self.source = source
         self.info = _cropped(source.info, start, source.info.stop if stop is None else stop)
+        self._end = start + self.info.stop
+        if not keeps_sampler:
+            self.info = self.info.as_plain_samples()
         self.asked_format = SampleFormat.parse(format) if format else None
         own_format = SampleFormat.parse(source.info.sample_format.replace("24", "32"))
         if (full_scale := source.info.full_scale) and own_format.dtype.kind != "f":
@@ -42,6 +48,10 @@ class Export:
         self.notes: list[str] = []
         self.start, self._stop, self._progress = start, stop, progress
 
+    def step_bytes(self, format: SampleFormat) -> int:
+        """What a sample of every antenna takes."""
+        return format.sample_bytes * self.info.antennas
+
     def float_format(self, container: str) -> SampleFormat:
         """For targets that hold floats: the one asked for, or the narrowest that loses nothing."""
         if self.asked_format and self.asked_format.dtype.kind != "f":
@@ -49,16 +59,24 @@ class Export:
         return SampleFormat(np.dtype("<f8" if self.format.is_wide else "<f4"), self.format.is_complex)
 
     def blocks(self, format: SampleFormat) -> Iterator[tuple[Block, Values]]:
-        """Each block with its numbers in `format`. Samples that the format alters are counted and noted."""
-        done, total, altered, worst = 0, self.info.samples, 0, 0.0
+        """Each block with its numbers in `format`, as [sample, antenna, column].
+
+        Samples that the format alters are counted and noted.
+        """
+        done, total, altered, worst, reached = 0, self.info.samples, 0, 0.0, 0
         tunings = {segment.start: segment.tuning for segment in self.info.segments}
-        for block in self.source.blocks(self.start, self.start + self.info.stop, exact=True):
-            values, index = format.encode(block.samples), block.start - self.start
+        for block in self.source.blocks(self.start, self._end, exact=True):
+            block = replace(block, start=block.start - self.start)
+            if block.sampler != self.info.sampler:  # then each step counts once, as a sample
+                plain = Block(block.measurements, block.steps.start, block.gap)
+                block = plain.between(reached, plain.stop)
+            samples, reached = block.measurements.T, block.stop
+            values = format.encode(samples)
             kept = format.decode(values, exact=True)
-            if differing := int(np.count_nonzero(kept != block.samples)):
-                altered, worst = altered + differing, max(worst, np.abs(kept - block.samples).max())
-            yield Block(block.samples, index, block.gap, tunings.get(index)), values
-            done += len(values)
+            if differing := int(np.count_nonzero((kept != samples).any(axis=1))):
+                altered, worst = altered + differing, max(worst, np.abs(kept - samples).max())
+            yield replace(block, tuning=tunings.get(block.start)), values
+            done += block.length
             if self._progress:
                 self._progress(done, total)
         if altered:
@@ -71,7 +89,7 @@ class Export:
     def blocks_to_compress(self) -> Iterator[Block]:
         """Each block as receivers see it, with the source's own indices and any measurements."""
         done, tunings = 0, {segment.start + self.start: segment.tuning for segment in self.info.segments}
-        for block in self.source.blocks(self.start, self.start + self.info.stop):
+        for block in self.source.blocks(self.start, self._end):
             yield replace(block, tuning=tunings.get(block.start))
             done += block.length
             if self._progress:
@@ -82,7 +100,8 @@ class Export:
         index = 0
         for block, values in self.blocks(format):
             for first in range(index, block.start, _FILL_SAMPLES):
-                yield format.encode(np.zeros(min(_FILL_SAMPLES, block.start - first), np.complex64))
+                shape = (min(_FILL_SAMPLES, block.start - first), self.info.antennas)
+                yield format.encode(np.zeros(shape, np.complex64))
             yield values
             index = block.stop
         if missing := self.info.stop - self.info.samples:
@@ -93,7 +112,7 @@ class Export:
         last = np.inf if self._stop is None else self._stop
         for record in self.source.records(table):
             if first <= record.get("sample", self.start) < last:
-                yield shift_record(record, self.start, self.info.sample_rate_hz or np.inf)
+                yield shift_record(record, self.start, self.source.info.sample_rate_hz or np.inf)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -102,6 +121,12 @@ class Export:
     def note_all_lost_but(self, *kept: str) -> None:
         """Say which of the things that this capture has, other than those named, the target lacks."""
         info = self.info
+        if self.source.info.folded:
+            self.note(
+                "This format has no place for the radio's filter, so its output was written as plain samples. "
+                f"Read them with `radio_compression={self.source.info.sampler.hop}` and the same "
+                "`radio_filter`, or convert to .h5 or SigMF, which keep it."
+            )
         has = {
             "sample rate": info.sample_rate_hz is not None,
             "centre frequency": info.center_hz is not None,
@@ -122,13 +147,13 @@ def _cropped(info: CaptureInfo, start: int, stop: int) -> CaptureInfo:
     segments = tuple(
         Segment(first - start, last - first, tuning) for first, last, tuning in spans if first < last
     )
-    start_utc = info.start_utc
-    if start_utc and start:
-        start_utc = (
-            start_utc + timedelta(seconds=start / info.sample_rate_hz) if info.sample_rate_hz else None
-        )
+    extras = {name: value for name, value in info.extras.items() if name != "part"}  # a copy stands alone
     info = replace(
-        info, segments=segments, start_utc=start_utc, extras=_cropped_extras(info.extras, start, stop)
+        info,
+        segments=segments,
+        start_utc=info.utc_at(start),
+        utc_marks=tuple((index - start, utc) for index, utc in info.utc_marks if start < index < stop),
+        extras=_cropped_extras(extras, start, stop),
     )
     if info.analysed:
         kept = spans_within(info.analysed, start, stop)

@@ -10,6 +10,7 @@ from types import ModuleType
 
 from captures.capture import Reading
 from captures.formats import standard_input, unpacking
+from captures.formats.channels import with_channels
 from captures.formats.file_names import facts_in_name
 from captures.formats.foreign import foreign_kind
 from captures.formats.members import File, first_bytes
@@ -39,7 +40,9 @@ def open_capture(
     path = standard_input.PATH if is_piped else Path(path)
     with ExitStack() as resources, reading_errors(path):
         source = _piped(reading, seekable, resources) if is_piped else path
-        capture = source if isinstance(source, CaptureReader) else _capture(source, reading, resources)
+        if isinstance(source, CaptureReader):
+            return source.opened(path, reading, resources)
+        capture = with_channels(path, reading, lambda asked: _capture(source, asked, resources))
         return capture.opened(path, reading, resources)
 
 
@@ -82,7 +85,7 @@ def _piped(reading: Reading, seekable: bool, resources: ExitStack) -> CaptureRea
         # Before any waiting: the source of raw samples may never end.
         format, info = raw.stream_info(path, reading)
         if not seekable:
-            return standard_input.StreamReader(pipe, info, format, reading.header_bytes or 0)
+            return standard_input.StreamReader(pipe, info, format, reading)
     return standard_input.spooled(pipe, resources)
 
 

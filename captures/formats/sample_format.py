@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from captures.support.errors import InputError, MissingSettingError
 
-# Numbers as a file holds them: one row a sample, with two columns (I, Q) or one (real).
+# Numbers as a file holds them: [sample, column] or [sample, antenna, column]. The columns are I and Q, or
+# there is one of real numbers.
 Values = NDArray[Any]
 
 FORMATS = ("cf32", "cf64", "cs16", "cs8", "cu8", "cu16", "cs32", "rs8", "rs16", "rf32")
@@ -84,7 +85,7 @@ class SampleFormat:
     def decode(self, values: Values, exact: bool = False) -> NDArray[Any]:
         """New complex64 samples, or complex128 where `exact` needs it."""
         new = np.empty if self.is_complex else np.zeros
-        samples = new(len(values), np.complex128 if exact and self.is_wide else np.complex64)
+        samples = new(values.shape[:-1], np.complex128 if exact and self.is_wide else np.complex64)
         parts = self._parts(samples)
         with np.errstate(over="ignore", invalid="ignore"):
             if self.zero:
@@ -110,13 +111,13 @@ class SampleFormat:
         return scaled.clip(float(limits.min), float(limits.max), out=scaled).astype(self.dtype)
 
     def _parts(self, samples: NDArray[Any]) -> Values:
-        return samples.view(samples.real.dtype).reshape(-1, 2)[:, : self.columns]
+        return samples.view(samples.real.dtype).reshape(*samples.shape, 2)[..., : self.columns]
 
 
 def require_finite(samples: NDArray[Any], start: int, name: object) -> None:
-    """Refuse NaN and infinity, naming the index of the first; `start` is the index of `samples[0]`."""
+    """Refuse NaN and infinity, naming the index of the first; `samples` is [antenna, sample] from `start`."""
     if not np.isfinite(np.ascontiguousarray(samples).view(samples.real.dtype)).all():
-        index = start + int(np.argmin(np.isfinite(samples)))
+        index = start + int(np.argmin(np.isfinite(samples).all(axis=0)))
         raise InputError(
             f"Sample {index} of {name} is NaN or infinite. "
             "Check `format`, or leave that part out with `start_s` and `duration_s`."

@@ -15,7 +15,7 @@ from typing import IO, Any
 import numpy as np
 
 from captures.block import Block, Samples
-from captures.capture import CaptureInfo
+from captures.capture import CaptureInfo, Reading
 from captures.formats import plausibility
 from captures.formats.bad_samples import CONTEXT_SAMPLES
 from captures.formats.byte_source import FileBytes
@@ -95,11 +95,12 @@ class StreamReader(CaptureReader):
 
     is_stream = True
 
-    def __init__(self, pipe: Pipe, info: CaptureInfo, format: SampleFormat, header_bytes: int) -> None:
+    def __init__(self, pipe: Pipe, info: CaptureInfo, format: SampleFormat, reading: Reading) -> None:
         super().__init__(info, format, self._latest_values)
-        self._pipe, self._begun = pipe, False
+        self._pipe, self._begun, self._channels = pipe, False, reading.interleaved or 1
+        self._arrived, header_bytes = 0, reading.header_bytes or 0
         # The samples that have just arrived, after some earlier ones by which bad samples are judged.
-        self._latest: Values = np.empty((0, format.columns), format.dtype)
+        self._latest: Values = np.empty((0, info.antennas, format.columns), format.dtype)
         for done in range(0, header_bytes, 1 << 20):
             wanted = min(header_bytes - done, 1 << 20)
             if not pipe.read(len(pipe.head(wanted)[:wanted])):
@@ -122,7 +123,7 @@ class StreamReader(CaptureReader):
             self._bad.require_a_good_sample(self.info.stop)
             raise InputError(f"Standard input ended after {self.info.stop:,} samples, before any were used.")
 
-    def read(self, start: int, count: int) -> Samples:
+    def read_antennas(self, start: int, count: int) -> Samples:
         raise _only_once()
 
     def cancel(self) -> None:
@@ -130,21 +131,25 @@ class StreamReader(CaptureReader):
 
     def _arrivals(self, size: int, stop: int | None) -> Iterator[tuple[int, int]]:
         """The first index and the number of the samples of each read."""
-        format, index, spare = self.format, 0, b""
-        while (stop is None or index < stop) and (data := _read(self._pipe, size * format.sample_bytes)):
-            count, data = (len(spare) + len(data)) // format.sample_bytes, spare + data
-            values = np.frombuffer(data, format.dtype, count * format.columns).reshape(count, format.columns)
-            spare = data[count * format.sample_bytes :]
-            self._latest = np.concatenate([self._latest[-CONTEXT_SAMPLES:], values])
-            grown = replace(self.info.segments[0], length=index + count)
+        format, hop, index, spare = self.format, self.info.sampler.hop, 0, b""
+        step_bytes = format.sample_bytes * self._channels
+        while (stop is None or index < stop) and (data := _read(self._pipe, -(-size // hop) * step_bytes)):
+            count, data = (len(spare) + len(data)) // step_bytes, spare + data
+            data, spare = data[: count * step_bytes], data[count * step_bytes :]
+            if not count:
+                continue
+            values = np.frombuffer(data, format.dtype).reshape(count, self._channels, format.columns)
+            self._latest = np.concatenate([self._latest[-CONTEXT_SAMPLES:], values[:, self.info.rows]])
+            self._arrived += count
+            grown = replace(self.info.segments[0], length=self._arrived * hop)
             self._adopt(replace(self._stated, segments=(grown,)))
-            yield index, count
-            index += count
+            yield index, count * hop
+            index += count * hop
         if spare and (stop is None or index < stop) and not self._pipe.cancelled.is_set():
             self._bad.warn("The last sample of standard input is cut off, and was left out.")
 
     def _latest_values(self, position: int, count: int) -> Values:
-        first = position - (self.info.stop - len(self._latest))
+        first = position - (self._arrived - len(self._latest))
         return self._latest[first : first + count]
 
 

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 FORMAT_NAME = "sdr-link-testbed capture"
-IQ_VERSION, COMPRESSED_VERSION = 1, 2
+# Version 3 holds all that the others do, and also several antennas and a radio's filter.
+IQ_VERSION, COMPRESSED_VERSION, GENERAL_VERSION = VERSIONS = 1, 2, 3
 
 # `offset` is the row of `samples` or `measurements` at which the segment begins. An unknown tuning is NaN.
 SEGMENT = np.dtype(
@@ -35,12 +36,3 @@ class Growing(NamedTuple):
     row_shape: tuple[int, ...]
     chunk_rows: int
     deflated: bool = False  # by HDF5's own filter, which every reader undoes
-
-
-class Contents(NamedTuple):
-    """What differs between the versions."""
-
-    attributes: dict[str, Any]
-    arrays: dict[str, Any]  # written once
-    signal: dict[str, Growing]
-    table: Growing  # each of the detections and the truth

@@ -16,15 +16,16 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from captures.block import Block, Tuning
-from captures.capture import TABLES, CaptureInfo, Segment, check_table
+from captures.block import Tuning
+from captures.capture import MAX_ANTENNAS, TABLES, CaptureInfo, Reading, Segment, check_table
+from captures.formats.channels import choose_channels
 from captures.formats.named_values import as_number
 from captures.formats.sample_format import SampleFormat, Values
-from captures.quantising import LARGEST_EXPONENT, from_integers
 from captures.reader import CaptureReader
-from captures.sampler import Sampler
+from captures.sampler import IDENTITY, Sampler
 from captures.store import layout
 from captures.store.hdf5_file import FileState, as_text, attribute, local_dataset
+from captures.store.rows import RowLayout, checked_filter
 from captures.support.errors import InputError, damaged, reading_errors
 from captures.support.text import MAX_TEXT_BYTES
 
@@ -44,58 +45,34 @@ class StoreReader(CaptureReader):
 
     is_store = True
 
-    def __init__(self, path: Path, file: h5py.File, state: FileState) -> None:
-        version = int(file.attrs["format_version"])
-        if version not in (layout.IQ_VERSION, layout.COMPRESSED_VERSION):
-            raise InputError(
-                f"{path} has format version {version}, and this release reads versions {layout.IQ_VERSION} "
-                f"and {layout.COMPRESSED_VERSION}. Upgrade sdr-link-testbed."
-            )
+    def __init__(self, path: Path, file: h5py.File, state: FileState, reading: Reading) -> None:
         self._path, self._file, self._state = path, file, state
         self._may_grow = bool(file.id.get_intent() & h5py.h5f.ACC_SWMR_READ)
         self._open: dict[str, h5py.Dataset] = {}  # of a finished file, which is never refreshed
-        compressed = version == layout.COMPRESSED_VERSION
-        self.format = SampleFormat.parse("cs16" if compressed else as_text(file.attrs["sample_format"]))
-        self._info = _description(file, self.format, version)
-        self._signal = {"samples": (self.format.dtype, (2,) * self.format.is_complex)}
-        self._offsets: list[int] = []  # of each segment's first row
-        if compressed:
-            sampler = Sampler.of_blocks(_kernels(file))
-            self._info = replace(self._info, sampler=sampler, is_complex=bool(file.attrs["complex_input"]))
-            self._signal = {
-                "measurements": (self.format.dtype, (sampler.channels, 2)),
-                "exponents": (np.dtype("i1"), ()),
-            }
-        self._hop = self._info.sampler.hop  # how many samples a row stands for
+        self._layout = rows = _row_layout(path, file)
+        chosen = choose_channels(path, rows.antennas, reading, are_antennas=True)
+        self._info = replace(_description(file, rows), rows=chosen)
+        self._signal, self._hop = rows.datasets, rows.sampler.hop  # a row stands for `hop` samples
         with _ONE_HANDLE:
             for name in ("segments", *self._signal, *TABLES):
                 local_dataset(file, name).id.close()
-        for name, (dtype, row_shape) in self._signal.items():
+        for name, (dtype, row_shape, *_) in self._signal.items():
             with self._dataset(name) as dataset:
                 if dataset.dtype != dtype or dataset.shape[1:] != row_shape:
-                    raise damaged(path, f"its {name} are not {self.format.name}")
-        super().__init__(self._latest(), self.format, self._stored_samples)
+                    raise damaged(path, f"its {name} are not {self._info.sample_format}")
+        super().__init__(self._latest(), rows.read_format, self._stored_rows)
 
     def refresh(self) -> None:
         with self._in_turn():
             self._adopt(self._latest())
 
-    def _stored_samples(self, position: int, count: int) -> Values:
-        with self._dataset("samples") as samples:
-            return samples[position : position + count].reshape(-1, self.format.columns)
-
-    def _parts(self, number: int, index: int, count: int, exact: bool) -> list[Block]:
-        if "samples" in self._signal:
-            return super()._parts(number, index, count, exact)
-        steps = self._info.sampler.steps(index, index + count)
-        row = self._offsets[number] + steps.start - self._info.segments[number].start // self._hop
-        with self._in_turn(), self._dataset("measurements") as stored, self._dataset("exponents") as scales:
-            integers, exponents = stored[row : row + len(steps)], scales[row : row + len(steps)]
-        if not len(integers) == len(exponents) == len(steps) or exponents.max() > LARGEST_EXPONENT:
-            raise damaged(self._path, f"its measurements from sample {index} on make no sense")
-        return [
-            Block(from_integers(integers, exponents).ravel(), index, sampler=self._info.sampler, length=count)
-        ]
+    def _stored_rows(self, position: int, count: int) -> Values:
+        columns = {}
+        for name in self._signal:
+            with self._dataset(name) as dataset:
+                columns[name] = dataset[position : position + count]
+        values = self._layout.decode(columns)
+        return values if self._layout.antennas == 1 else values[:, self._info.rows]
 
     def _rows_of(self, start: Any, stop: Any) -> Any:
         return -(-stop // self._hop) - start // self._hop
@@ -114,10 +91,7 @@ class StoreReader(CaptureReader):
                     blocks = rows["start"] // self._hop + self._surviving_rows(signal) - rows["offset"]
                     rows["length"] = np.minimum(rows["length"], blocks * self._hop - rows["start"])
         rows = rows[rows["length"] > 0]
-        segments, self._offsets = (
-            known + _segments(rows),
-            self._offsets[: len(known)] + rows["offset"].tolist(),
-        )
+        segments = known + _segments(rows)
         tuning = segments[0].tuning if segments else Tuning(self._info.center_hz, self._info.gain_db)
         self._info = replace(
             self._info,
@@ -142,7 +116,7 @@ class StoreReader(CaptureReader):
             rows = table[:]
         return tuple(range(start, stop) for start, stop in rows[rows["stop"] > rows["start"]].tolist())
 
-    def records(self, table: str) -> Iterator[dict[str, Any]]:
+    def stored_records(self, table: str) -> Iterator[dict[str, Any]]:
         check_table(table)
         with reading_errors(self._path):
             yield from map(_json_object, self._lines(table))
@@ -208,7 +182,7 @@ class StoreReader(CaptureReader):
 
         def is_lost(row: int) -> bool:
             try:
-                chunk = dataset.id.get_chunk_info_by_coord((row, 0, 0)[: dataset.ndim])
+                chunk = dataset.id.get_chunk_info_by_coord((row, 0, 0, 0)[: dataset.ndim])
             except (OSError, RuntimeError):
                 return True
             return chunk.byte_offset is None or chunk.byte_offset + chunk.size > size_bytes
@@ -216,9 +190,28 @@ class StoreReader(CaptureReader):
         return step * bisect_left(range(0, len(dataset), step), True, key=is_lost)
 
 
+def _row_layout(path: Path, file: h5py.File) -> RowLayout:
+    attributes, version = file.attrs, int(file.attrs["format_version"])
+    if version not in layout.VERSIONS:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads versions up to "
+            f"{max(layout.VERSIONS)}. Upgrade sdr-link-testbed."
+        )
+    antennas = int(attributes["antennas"]) if version == layout.GENERAL_VERSION else 1
+    if not 0 < antennas <= MAX_ANTENNAS:
+        raise damaged(path, f"it claims {antennas:,} antennas")
+    if version != layout.IQ_VERSION and "complex_input" in attributes:
+        format = SampleFormat.parse("cs16" if attributes["complex_input"] else "rs16")
+        return RowLayout(format, _block_kernels(_kernels(file)), antennas, version)
+    sampler = IDENTITY
+    if version != layout.IQ_VERSION and (attributes["hop"] != 1 or "kernels" in file):
+        sampler = checked_filter(_kernels(file), int(attributes["hop"]), int(attributes["lead"]))
+    return RowLayout(SampleFormat.parse(as_text(attributes["sample_format"])), sampler, antennas, version)
+
+
 def _kernels(file: h5py.File) -> NDArray[Any]:
     dataset = local_dataset(file, "kernels")
-    if dataset.ndim != 2 or dataset.dtype.kind not in "fc" or not dataset.size:
+    if dataset.ndim != 2 or dataset.dtype.kind not in "iufc" or not dataset.size:
         raise ValueError("its kernels are not a matrix of numbers")
     taps, channels = dataset.shape
     if not channels <= taps <= layout.MAX_KERNEL_TAPS or dataset.nbytes > layout.MAX_KERNEL_BYTES:
@@ -229,23 +222,27 @@ def _kernels(file: h5py.File) -> NDArray[Any]:
     # We store them as they are. Another tool may deflate them, which gains little on true kernels.
     if dataset.nbytes > max(_SMALL_KERNEL_BYTES, 4 * dataset.id.get_storage_size()):
         raise ValueError("its kernels are far larger than the room that they take in the file")
-    kernels: NDArray[Any] = dataset[()]
+    return np.asarray(dataset[()])
+
+
+def _block_kernels(kernels: NDArray[Any]) -> Sampler:
     # Each has unit energy. No checksum covers them, and damage here would spoil every measurement.
     with np.errstate(all="ignore"):
         if not np.allclose(np.linalg.norm(kernels, axis=0), 1, atol=1e-3):
             raise ValueError("its kernels do not have unit energy")
-    return kernels
+    return Sampler.of_blocks(kernels)
 
 
-def _description(file: h5py.File, format: SampleFormat, version: int) -> CaptureInfo:
+def _description(file: h5py.File, rows: RowLayout) -> CaptureInfo:
     attributes = file.attrs
     start_utc = attributes.get("start_utc")
     return CaptureInfo(
-        container=f"testbed HDF5, version {version}",
-        sample_format=format.name,
+        container=f"testbed HDF5, version {rows.version}",
+        sample_format="cs16" if rows.sampler.is_blocks else rows.format.name,
         sample_rate_hz=float(attributes["sample_rate_hz"]),
         segments=(),
-        is_complex=format.is_complex,
+        is_complex=rows.format.is_complex,
+        sampler=rows.sampler,
         center_hz=as_number(attributes.get("center_hz")),
         gain_db=as_number(attributes.get("gain_db")),
         device=as_text(attributes["device"]) if "device" in attributes else None,

@@ -46,7 +46,7 @@ def rescued(path: Path, reading: Reading, resources: ExitStack) -> CaptureReader
     with suppress(InputError), reading_errors(path):
         file = resources.enter_context(open_hdf5_stream(SourceFile(_WithSuperblock(source))))  # type: ignore[arg-type]
         if is_store(file):
-            return StoreReader(path, file, FileState(truncated=True))
+            return StoreReader(path, file, FileState(truncated=True), reading)
     return _carved(path, source, reading)
 
 
@@ -85,36 +85,46 @@ def _checksum(data: bytes) -> int:
 def _carved(path: Path, source: ByteSource, reading: Reading) -> CaptureReader | None:
     head = source.read(0, min(source.size, _SEARCHED_BYTES))
     indexes = {found.start(): list(_chunks(source, found.start())) for found in _INDEX_BLOCK.finditer(head)}
+    hop = max(int(as_number(_attribute(head, "hop")) or 1), 1)
     # Samples are written before the table that lists them, and so have the first chunk.
     in_order = sorted((index for index in indexes if indexes[index]), key=indexes.__getitem__)
-    tables = [indexes[index] for index in in_order[1:] if _segments(source, indexes[index][:1])]
+    tables = [indexes[index] for index in in_order[1:] if _segments(source, indexes[index][:1], hop)]
     if not tables:
         return None
     chunks = indexes[in_order[0]]
     description = head[: chunks[0]] + head[chunks[0] + layout.CHUNK_SAMPLE_BYTES :]
-    if b"kernels" in head[: chunks[0]]:
+    name, antennas = _stored_format(description, head[in_order[0] + 6 : in_order[0] + 14])
+    if b"complex_input" in description or (b"kernels" in head[: chunks[0]] and hop == 1):
         raise InputError(f"{path} is a compressed capture, whose numbers mean nothing without its header.")
-    name = reading.format or _stored_format(description, head[in_order[0] + 6 : in_order[0] + 14])
-    if name is None:
+    if (name := reading.format or name) is None:
         message = f"{path} has lost the type of its samples. Give `format`, which is cs16 for a radio."
         raise MissingSettingError(message, "format", FORMATS)
-    pieces = [(at, min(layout.CHUNK_SAMPLE_BYTES, source.size - at)) for at in chunks]
-    capture = interleaved(path, "testbed HDF5", Pieces(source, pieces), SampleFormat.parse(name), 1, None)
+    format = SampleFormat.parse(name)
+    antennas = antennas or reading.interleaved or int(as_number(_attribute(description, "antennas")) or 1)
+    chunk_bytes = layout.CHUNK_SAMPLE_BYTES - layout.CHUNK_SAMPLE_BYTES % (antennas * format.sample_bytes)
+    samples = Pieces(source, [(at, min(chunk_bytes, source.size - at)) for at in chunks])
+    capture = interleaved(path, "testbed HDF5", samples, format, antennas, Reading(antennas="all"))
 
     segments, left = [], capture.info.samples
-    for segment in _segments(source, tables[0]):
+    for segment in _segments(source, tables[0], hop):
         if left > 0:
             segments.append(replace(segment, length=min(segment.length, left)))
         left -= segment.length
     if left < 0:
         _log.warning("The last %s samples of %s cannot be found.", f"{-left:,}", path)
     _log.warning("The header of %s is lost, so its notes, detections and truth are not saved.", path)
+    rate_hz = as_number(_attribute(description, "sample_rate_hz"))
+    if hop > 1:
+        _log.warning(
+            f"Nor is the radio's filter, so the copy has its output as plain samples. Read that with "
+            f"`radio_compression={hop}` and the same `radio_filter`."
+        )
     start_utc, device = (_attribute(description, name) for name in ("start_utc", "device"))
     with suppress(TypeError, ValueError):
         capture = capture.described(start_utc=datetime.fromisoformat(start_utc))
     return capture.described(
         segments=tuple(segments),
-        sample_rate_hz=as_number(_attribute(description, "sample_rate_hz")),
+        sample_rate_hz=rate_hz and rate_hz / hop,
         center_hz=segments[0].tuning.center_hz,
         gain_db=segments[0].tuning.gain_db,
         device=device if isinstance(device, str) else None,
@@ -147,14 +157,15 @@ def _chunks(source: ByteSource, index_block: int) -> Iterator[int]:
         yield from takewhile(lambda address: address < source.size, listed())
 
 
-def _segments(source: ByteSource, chunks: list[int]) -> list[Segment]:
-    """The rows of a table of segments, for as long as they make sense. Other data gives none."""
+def _segments(source: ByteSource, chunks: list[int], hop: int) -> list[Segment]:
+    """The rows of a table of segments, in steps, for as long as they make sense. Other data gives none."""
     segments: list[Segment] = []
     stored, row_bytes = 0, layout.SEGMENT.itemsize
     for at in chunks:
         data = source.read(at, min(layout.CHUNK_SEGMENTS, (source.size - at) // row_bytes) * row_bytes)
         for start, offset, length, center_hz, gain_db in np.frombuffer(data, layout.SEGMENT).tolist():
             earliest = segments[-1].stop if segments else 0
+            start, length = start // hop, -(-(start + length) // hop) - start // hop
             if offset != stored or not 0 < length < 1 << 40 or not earliest <= start < 1 << 62:
                 return segments
             segments.append(Segment(start, length, Tuning(as_number(center_hz), as_number(gain_db))))
@@ -162,20 +173,25 @@ def _segments(source: ByteSource, chunks: list[int]) -> list[Segment]:
     return segments
 
 
-def _stored_format(data: bytes, index_address: bytes) -> str | None:
-    """From the header of the dataset with this index: its first two messages are its shape and its type."""
-    # A message has a kind, a size and flags. The shape has one or two axes; the type a class, a sign, a size.
-    shape = rb"\x01(?:\x14\x00.\x02(\x01).{18}|\x24\x00.\x02\x02.{34})"
-    shape_and_type = rb"OHDR.{3,26}?" + shape + rb"\x03...(.)(.)..(.)"
-    for found in re.finditer(shape_and_type, data, re.DOTALL):
+def _stored_format(data: bytes, index_address: bytes) -> tuple[str | None, int | None]:
+    """And the antennas, from the header of the dataset with this index. It begins with its shape and type."""
+    # A message has a kind, a size and flags. The shape has up to three axes, each with its greatest size.
+    # The type has a class, a sign and a size.
+    shape = rb"\x01(?:\x14\x00.\x02\x01..(.{16})|\x24\x00.\x02\x02..(.{32})|\x34\x00.\x02\x03..(.{48}))"
+    for found in re.finditer(rb"OHDR.{3,26}?" + shape + rb"\x03...(.)(.)..(.)", data, re.DOTALL):
         if index_address in data[found.end() : found.end() + 128]:
-            kind = "f" if found[2][0] & 0xF else "s" if found[3][0] & 8 else "u"
-            return f"{'r' if found[1] else 'c'}{kind}{8 * found[4][0]}"
-    return None
+            sizes = np.frombuffer(found[1] or found[2] or found[3], "<u8").tolist()
+            row = sizes[1 : len(sizes) // 2]
+            # Only version 3 has an axis of antennas. Two of them with real samples look like I and Q.
+            has_antennas = len(row) == 2 or row not in ([], [2]) or _attribute(data, "antennas") == 2
+            kind = "f" if found[4][0] & 0xF else "s" if found[5][0] & 8 else "u"
+            name = f"{'c' if len(row) > has_antennas else 'r'}{kind}{8 * found[6][0]}"
+            return name, row[0] if has_antennas else 1
+    return None, None
 
 
 def _attribute(data: bytes, name: str) -> Any:
-    """A float or a text. Its message has the sizes of its name, type and shape, then those, then it."""
+    """A number or a text. Its message has the sizes of its name, type and shape, then those, then it."""
     label = name.encode() + b"\0"
     found = re.search(
         b"\3\0" + re.escape(struct.pack("<H", len(label))) + b"(.{4})." + label, data, re.DOTALL
@@ -185,8 +201,8 @@ def _attribute(data: bytes, name: str) -> Any:
     kind, size = struct.unpack_from("<B3xI", data, found.end())
     first = found.end() + sum(struct.unpack("<2H", found[1]))
     value = data[first : first + size]
-    if kind & 0xF == 1 and len(value) == 8:
-        return struct.unpack("<d", value)[0]
+    if kind & 0xF in (0, 1) and len(value) == 8:
+        return struct.unpack("<d" if kind & 0xF else "<q", value)[0]
     return value.rstrip(b"\0").decode(errors="replace") if kind & 0xF == 3 else None
 
 

@@ -4,12 +4,11 @@ import itertools
 import subprocess
 import sys
 import time
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from captures import Block, CaptureWriter, CompressedWriter, Sampler, StorageError, open_capture
+from captures import IDENTITY, Block, CaptureWriter, Sampler, StorageError, open_capture
 
 RATE_HZ = 2_000_000
 BLOCK = 20_000
@@ -24,8 +23,8 @@ def signal(start, count):
 
 def record(path, paced, compressed=False):
     """Print the end of each block once it is written, until killed or out of space."""
-    kind = partial(CompressedWriter, sampler=Sampler.of_blocks(EVERY_EIGHTH)) if compressed else CaptureWriter
-    with kind(path, sample_rate_hz=RATE_HZ) as writer:
+    sampler = Sampler.of_blocks(EVERY_EIGHTH) if compressed else IDENTITY
+    with CaptureWriter(path, sample_rate_hz=RATE_HZ, sampler=sampler) as writer:
         print(0, flush=True)
         began = time.monotonic()
         for number in itertools.count():

@@ -6,6 +6,8 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
+
 from captures.block import Tuning
 from captures.capture import Reading, Segment, positions_of
 from captures.formats.byte_source import ByteSource, Pieces
@@ -14,6 +16,8 @@ from captures.formats.named_values import as_number
 from captures.formats.readers.raw import interleaved
 from captures.formats.sample_format import FORMATS, SampleFormat
 from captures.reader import CaptureReader
+from captures.sampler import Sampler
+from captures.store.rows import checked_filter
 from captures.support.errors import MissingSettingError
 
 Json = dict[str, Any]
@@ -34,9 +38,12 @@ def sigmf_capture(path: File, meta: Json, data: ByteSource, reading: Reading) ->
     offset = offset if _count(captures[0], "core:sample_start") >= offset else 0
     positions = [0, *(_count(capture, "core:sample_start") - offset for capture in captures[1:])]
     samples = _sample_bytes(top, captures, positions, data, format.sample_bytes * channels)
-    reader = interleaved(path, "SigMF", samples, format, channels, reading.row)
+    ours = "testbed:extras" in top
+    if ours and reading.row is None:
+        reading = replace(reading, antennas=reading.antennas or "all")
+    reader = interleaved(path, "SigMF", samples, format, channels, reading)
     length, rate_hz = reader.info.samples, as_number(top.get("core:sample_rate"))
-    segments = _segments(captures, positions, length, rate_hz, "testbed:extras" in top)
+    segments = _segments(captures, positions, length, rate_hz, ours)
     annotations = _objects(meta.get("annotations"))
     if max([positions[-1], *(_count(a, "core:sample_start") - offset for a in annotations)]) > length:
         reader = reader.warned(f"{path} is truncated: its metadata describes samples beyond its end.")
@@ -54,7 +61,7 @@ def sigmf_capture(path: File, meta: Json, data: ByteSource, reading: Reading) ->
         "truth": _objects(top.get("testbed:truth")),
         "detections": _objects([annotation.get("testbed:detection") for annotation in annotations]),
     }
-    return reader.described(
+    reader = reader.described(
         segments=segments,
         sample_rate_hz=rate_hz,
         center_hz=segments[0].tuning.center_hz,
@@ -64,6 +71,15 @@ def sigmf_capture(path: File, meta: Json, data: ByteSource, reading: Reading) ->
         start_utc=_time(top.get("testbed:start_utc") or captures[0].get("core:datetime")),
         extras=extras,
     )
+    if "testbed:sampler" in top:
+        reader.info = reader.info.as_output_of(_sampler(top["testbed:sampler"]))
+    return reader
+
+
+def _sampler(entry: Json) -> Sampler:
+    """The radio's filter whose output the dataset holds."""
+    kernel = np.array(entry["kernel"], float).view(complex)
+    return checked_filter(kernel if kernel.imag.any() else kernel.real, entry["hop"], entry["lead"])
 
 
 def _format(path: File, top: Json, reading: Reading) -> SampleFormat:

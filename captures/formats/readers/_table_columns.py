@@ -1,15 +1,18 @@
 """What the columns of a table hold: I and Q, a real signal, channels, or time."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from captures.formats.arrays import Row, choose_row
+from captures.capture import Reading
+from captures.formats.channels import choose_channels
 from captures.formats.members import File
 from captures.formats.named_values import SECONDS, rate_of
+from captures.formats.sample_format import SampleFormat
 from captures.support.errors import InputError
 
 # Words for I and for Q. A plain "i" comes last, because it also names an index.
@@ -21,16 +24,24 @@ _NOT_SAMPLES = {"phase", "angle", "freq", "frequency", "db", "dbm", "dbfs"}
 
 @dataclass(frozen=True)
 class Columns:
-    values: tuple[int, ...]  # I and Q, or one column of real or complex numbers
+    values: tuple[tuple[int, ...], ...]  # for each antenna: I and Q, or one column of real or complex numbers
     time: int | None
     unit_s: float | None  # of time, where the header states it
+    rows: tuple[int, ...] = (0,)  # which of the table's channels those are
+
+    @property
+    def are_pairs(self) -> bool:
+        return len(self.values[0]) == 2
 
     def __str__(self) -> str:
-        numbers = " and ".join(str(column + 1) for column in self.values)
-        return f"I and Q in columns {numbers}" if len(self.values) == 2 else f"column {numbers}"
+        numbers = ", ".join(" and ".join(str(column + 1) for column in own) for own in self.values)
+        plural = "s" * (len(self.values) > 1)
+        return f"I and Q in columns {numbers}" if self.are_pairs else f"column{plural} {numbers}"
 
 
-def choose_columns(path: File, names: list[str], rows: NDArray[Any], numeric: list[int], row: Row) -> Columns:
+def choose_columns(
+    path: File, names: list[str], rows: NDArray[Any], numeric: list[int], reading: Reading
+) -> Columns:
     """`rows` are the table's first, and `names` its header: empty texts where it has none."""
     words = [_words(name) for name in names]
     pairs = _named_pairs(words, numeric)
@@ -42,9 +53,14 @@ def choose_columns(path: File, names: list[str], rows: NDArray[Any], numeric: li
     if time is None:  # a column of fractions that rises evenly, and has no name that says otherwise
         time = next((c for c in axes if not words[c] - {"x", *SECONDS} and (rows[:, c].real % 1).any()), None)
     unit_s = None if time is None else next((SECONDS[word] for word in words[time] if word in SECONDS), None)
-    if pairs:
-        return Columns(pairs[choose_row(path, len(pairs), row)], time, unit_s)
 
+    def chosen(channels: Sequence[tuple[int, ...]]) -> Columns:
+        numbers = choose_channels(path, len(channels), reading)
+        return Columns(tuple(channels[number] for number in numbers), time, unit_s, numbers)
+
+    if pairs:
+        return chosen(pairs)
+    row = reading.row
     if (
         not isinstance(row, int)
         and (odd := next((c for c in rest if words[c] & _NOT_SAMPLES), None)) is not None
@@ -57,14 +73,19 @@ def choose_columns(path: File, names: list[str], rows: NDArray[Any], numeric: li
         raise InputError(f"{path} has columns of time or of counts only. Save the samples beside them.")
     if rows.dtype.kind == "c":
         rest = [column for column in rest if rows[:, column].imag.any()] or rest
-    elif not isinstance(row, int) and len(rest) == 2:
-        return Columns((rest[0], rest[1]), time, unit_s)
-    elif row is None and len(rest) > 2:
+    elif len(rest) % 2 == 0 and (_says_complex(reading) or (len(rest) == 2 and not isinstance(row, int))):
+        return chosen(list(zip(rest[::2], rest[1::2], strict=True)))
+    elif row is None and len(rest) > 2 and not (reading.antennas and (reading.format or len(rest) % 2)):
         raise InputError(
             f"{path} has {len(rest)} columns of values, and no header that says which are I and Q. Add a "
-            "first line that names them, such as I0,Q0,I1,Q1, or take one as a real signal with `row`."
+            "first line that names them, such as I0,Q0,I1,Q1, or take one as a real signal with `row`. "
+            "With `antennas`, `format=cf64` takes them as pairs of I and Q, and `format=rf64` as real."
         )
-    return Columns((rest[choose_row(path, len(rest), row)],), time, unit_s)
+    return chosen([(column,) for column in rest])
+
+
+def _says_complex(reading: Reading) -> bool:
+    return bool(reading.antennas and reading.format and SampleFormat.parse(reading.format).is_complex)
 
 
 def _words(name: str) -> set[str]:

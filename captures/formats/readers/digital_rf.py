@@ -41,7 +41,7 @@ def files_capture(path: Path, files: list[Path], reading: Reading, resources: Ex
     channel = _Channel(files, reading)
     resources.callback(channel.close)
     runs = channel.scan()
-    subchannel = reading.row if isinstance(reading.row, int) else 0
+    subchannel = channel.select(0).info.rows[0]
     first, rate_hz, center_hz = runs[0][0], channel.rate_hz, _center_hz(files[0], subchannel)
     segments: list[Segment] = []
     for index, length in runs:

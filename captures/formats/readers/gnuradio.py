@@ -56,7 +56,7 @@ def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     # The sink's type is a setting of its own, which people leave wrong, so `format` overrides it.
     format = SampleFormat.parse(reading.format) if reading.format else _format(path, first)
     pieces = [(run.offset, min(run.size, data.size - run.offset)) for run in runs if run.offset < data.size]
-    capture = interleaved(path, "GNU Radio metadata file", Pieces(data, pieces), format, 1, reading.row)
+    capture = interleaved(path, "GNU Radio metadata file", Pieces(data, pieces), format, 1, reading)
     if runs[-1].offset + runs[-1].size > data.size:
         capture = capture.warned(f"{path} is truncated. The whole samples in it are read.")
     rate_hz = as_number(first["rx_rate"])

@@ -4,7 +4,6 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from captures.capture import Reading
-from captures.formats.arrays import choose_row
 from captures.formats.members import File
 from captures.formats.readers import digital_rf
 from captures.reader import CaptureReader
@@ -46,8 +45,7 @@ def _read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     else:
         file = resources.enter_context(open_hdf5_stream(resources.enter_context(path.open("rb"))))
     if is_store(file):
-        choose_row(path, 1, reading.row)
-        capture = StoreReader(Path(str(path)), file, state)
+        capture = StoreReader(Path(str(path)), file, state, reading)
         if state.unfinished:
             return capture.warned(
                 f"{path} is still being recorded, or its recorder was killed. "

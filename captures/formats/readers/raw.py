@@ -7,8 +7,9 @@ import numpy as np
 
 from captures.capture import CaptureInfo, Reading
 from captures.formats import plausibility
-from captures.formats.arrays import ArrayAxes, FlatArray, Row, choose_row, rows_capture
+from captures.formats.arrays import ArrayAxes, FlatArray, rows_capture
 from captures.formats.byte_source import ByteSource, FileBytes, Pieces
+from captures.formats.channels import choose_channels
 from captures.formats.file_names import is_gqrx
 from captures.formats.members import File
 from captures.formats.sample_format import FORMATS, SampleFormat
@@ -45,7 +46,7 @@ def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     if skipped >= file.size:
         raise InputError(f"`header_bytes` skips {skipped:,} bytes, and {path} has only {file.size:,}.")
     source = Pieces(file, [(skipped, file.size - skipped)])
-    capture = described(interleaved(path, "raw IQ", source, format, 1, reading.row))
+    capture = described(interleaved(path, "raw IQ", source, format, 1, reading))
     doubt = plausibility.doubt(source.read(0, min(source.size, plausibility.JUDGED_BYTES)), format)
     return capture.warned(f"{path} {doubt}") if doubt else capture
 
@@ -53,10 +54,9 @@ def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
 def stream_info(path: File, reading: Reading) -> tuple[SampleFormat, CaptureInfo]:
     """What is known of raw samples that have yet to arrive."""
     format, described = _type(path, reading)
-    choose_row(path, 1, reading.row)
-    return format, described(
-        CaptureReader.unbroken("raw IQ", format, 0, lambda position, count: np.empty(0))
-    ).info
+    rows = choose_channels(path, reading.interleaved or 1, reading, are_antennas=True)
+    empty = CaptureReader.unbroken("raw IQ", format, 0, lambda position, count: np.empty(0))
+    return format, described(empty).described(rows=rows).info
 
 
 def forced_warning(path: File, kind: str) -> str:
@@ -89,15 +89,20 @@ def _type(path: File, reading: Reading) -> tuple[SampleFormat, Callable[[Capture
 
 
 def interleaved(
-    path: File, container: str, source: ByteSource, format: SampleFormat, channels: int, row: Row
+    path: File,
+    container: str,
+    source: ByteSource,
+    format: SampleFormat,
+    channels: int,
+    reading: Reading | None,
 ) -> CaptureReader:
-    """One channel of bytes that hold a sample of each channel in turn."""
+    """The chosen channels of bytes that hold a sample of each channel in turn."""
     length, spare_bytes = divmod(source.size, format.sample_bytes * channels)
     if not length:
         raise damaged(path, f"it holds less than one {format.name} sample")
-    channel = choose_row(path, channels, row)
+    rows = choose_channels(path, channels, reading or Reading())
     array = FlatArray(source, 0, (length, channels, format.columns), format.dtype)
-    capture = rows_capture(container, array, format, ArrayAxes(0, 2, [1]), range(channel, channel + 1))
+    capture = rows_capture(container, array, format, ArrayAxes(0, 2, [1]), [rows])
     if spare_bytes:
         return capture.warned(f"The last sample of {path} is cut off, and was left out.")
     return capture

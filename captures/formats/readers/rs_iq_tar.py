@@ -45,7 +45,7 @@ def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
         FileBytes(resources.enter_context(data_file.open("rb"))),
         int(text("NumberOfChannels") or 1),
     )
-    capture = interleaved(path, "Rohde & Schwarz iq-tar", data, format, max(channels, 1), reading.row)
+    capture = interleaved(path, "Rohde & Schwarz iq-tar", data, format, max(channels, 1), reading)
     if capture.info.samples != (stated := int(text("Samples"))):
         capture = capture.warned(f"{path} states {stated:,} samples, and holds {capture.info.samples:,}.")
     capture = capture.described(

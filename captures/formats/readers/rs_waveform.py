@@ -46,9 +46,7 @@ def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
         raise damaged(path, "it has no WAVEFORM tag")
     first, size = waveform
     samples = Pieces(source, [(first, min(size, source.size - first))])
-    capture = interleaved(
-        path, "Rohde & Schwarz waveform", samples, SampleFormat.parse("cs16"), 1, reading.row
-    )
+    capture = interleaved(path, "Rohde & Schwarz waveform", samples, SampleFormat.parse("cs16"), 1, reading)
     if samples.size < size:
         capture = capture.warned(f"{path} is truncated. The whole samples in it are read.")
     if b"MWV" in tags.get(b"TYPE", b""):

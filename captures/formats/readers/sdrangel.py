@@ -33,7 +33,7 @@ def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
         raise InputError(f"The header of {path} fails its checksum. Mend it with SDRangel's rescuesdriq.")
     samples = Pieces(source, [(_HEADER.size, source.size - _HEADER.size)])
     format = SampleFormat.parse("cs16" if bits == 16 else "cs32")
-    capture = interleaved(path, "SDRangel", samples, format, 1, reading.row)
+    capture = interleaved(path, "SDRangel", samples, format, 1, reading)
     # Releases before 6.16.2 count seconds, and later ones milliseconds.
     start_s = start / 1000 if start > 1e11 else start
     start_utc = datetime.fromtimestamp(0, UTC) + timedelta(seconds=start_s) if 0 < start_s < 1e11 else None

@@ -6,12 +6,14 @@ Opening reads the table through once, to count and check its rows. Only the plac
 import re
 from bisect import bisect_right
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from captures.capture import Reading
 from captures.formats.byte_source import FileBytes
+from captures.formats.channels import choose_channels
 from captures.formats.members import File
 from captures.formats.named_values import settings_in_text
 from captures.formats.readers._table_columns import Columns, TimeColumn, choose_columns
@@ -35,7 +37,7 @@ def recognises(path: File, head: bytes) -> bool:
 def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     table = _TextTable(path, Pages(FileBytes(resources.enter_context(path.open("rb")))), reading)
     table.scan()
-    is_complex = table.dialect.is_complex or len(table.columns.values) == 2
+    is_complex = table.dialect.is_complex or table.columns.are_pairs
     # Told that one column of plain numbers is complex, take them as I and Q in turn.
     step = 2 if not is_complex and reading.format and SampleFormat.parse(reading.format).is_complex else 1
     format = SampleFormat(np.dtype("<f8"), is_complex or step == 2)
@@ -43,14 +45,14 @@ def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
         raise InputError(f"{path} holds no samples. Check that the export finished.")
 
     def fetch(position: int, count: int) -> Values:
-        return table.fetch(position * step, count * step).reshape(count, format.columns)
+        return table.fetch(position * step, count * step).reshape(count, -1, format.columns)
 
     container = (
         f"text, {'I and Q in turn' if step == 2 else 'along a line' if table.is_across else table.columns}"
     )
     capture = CaptureReader.unbroken(container, format, table.length // step, fetch)
-    capture = capture.with_settings(settings_in_text(table.titles))
-    if step == 2:
+    capture = capture.with_settings(settings_in_text(table.titles)).described(rows=table.columns.rows)
+    if step == 2 or (reading.antennas and reading.format):
         capture = capture.attributed("`format`", "sample_format")
     rate_hz, doubt = table.clock.rate(table.columns.unit_s)
     if doubt and (rate_hz is None or not (reading.sample_rate_hz or capture.info.sample_rate_hz)):
@@ -75,12 +77,14 @@ class _TextTable:
         repeatable = (title.strip() for title in self.titles if not all(self.dialect.shape(title)))
         self._parser = RowParser(self.dialect, (True,) if self.is_across else shape, frozenset(repeatable))
         self._parse = lru_cache(8)(self._parse_anew)
-        self.columns = Columns((0,), None, None)
-        if not self.is_across:
+        self.columns = Columns(((0,),), None, None)
+        if self.is_across:
+            choose_channels(path, 1, replace(reading, row=None))
+        else:
             numeric = [column for column, is_number in enumerate(shape) if is_number]
             first_rows = self._parse(self._offsets[0])[0].numbers
-            self.columns = choose_columns(path, self._names(len(shape)), first_rows, numeric, reading.row)
-            is_real = len(self.columns.values) == 1 and not self.dialect.is_complex and reading.row is None
+            self.columns = choose_columns(path, self._names(len(shape)), first_rows, numeric, reading)
+            is_real = not self.columns.are_pairs and not self.dialect.is_complex and reading.row is None
             if is_real and not reading.format and _NAMES_I_AND_Q.search("".join(self.titles[-1:])):
                 raise InputError(
                     f"The header of {path} names I and Q, but only one column has values. If it holds "

@@ -1,16 +1,18 @@
 """SigMF, as a pair of files or an archive. What its core has no field for goes in a `testbed` extension."""
 
 import hashlib
-import math
 import tarfile
 import time
 from bisect import bisect_right
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from captures.capture import CaptureInfo, Segment, positions_of
 from captures.formats.export import Export
+from captures.sampler import Sampler
 from captures.support.disk import drafts_of, new_file, require_room
 from captures.support.text import MAX_TEXT_BYTES
 
@@ -21,7 +23,7 @@ Json = dict[str, Any]
 
 
 def write(export: Export, out: Path) -> None:
-    data_bytes = export.info.samples * export.format.sample_bytes
+    data_bytes = export.info.samples * export.step_bytes(export.format)
     if out.suffix.lower() == ".sigmf":
         with new_file(out, data_bytes) as file:
             _write_archive(export, file, out.stem, data_bytes)
@@ -69,17 +71,21 @@ def _metadata(export: Export, checksum: str) -> bytes:
     info = export.info
     extras = dict(info.extras)
     carried = dict(extras.pop("sigmf", {}))
-    annotations = [*carried.pop("annotations", []), *map(_annotation, export.records("detections"))]
+    sampler = export.source.info.sampler
+    detections = (_annotation(detection, sampler.hop) for detection in export.records("detections"))
+    annotations = [*carried.pop("annotations", []), *detections]
     top = carried | {
         "core:datatype": export.format.sigmf_name,
         "core:sample_rate": info.sample_rate_hz,
+        "core:num_channels": info.antennas if info.antennas > 1 else None,
         "core:sha512": checksum,
         "core:recorder": "sdr-link-testbed",
         "core:hw": info.device,
         "core:description": info.notes or None,
         "core:extensions": [_EXTENSION],
         "testbed:extras": extras,
-        "testbed:start_utc": _timestamp(info.start_utc, 0),
+        "testbed:start_utc": _timestamp(info.start_utc),
+        "testbed:sampler": None if sampler.is_identity else _filter(sampler),
         "testbed:truth": list(export.records("truth")) or None,
     }
     positions = positions_of(info.segments)
@@ -103,17 +109,23 @@ def _capture(info: CaptureInfo, segment: Segment, position: int) -> Json:
             "core:sample_start": position,
             "core:global_index": segment.start,
             "core:frequency": segment.tuning.center_hz,
-            "core:datetime": _timestamp(info.start_utc, segment.start / (info.sample_rate_hz or math.inf)),
+            "core:datetime": _timestamp(info.utc_at(segment.start)),
             "testbed:gain_db": segment.tuning.gain_db,
         }
     )
 
 
-def _annotation(detection: Json) -> Json:
+def _filter(sampler: Sampler) -> Json:
+    """The kernel is a list of real and imaginary parts."""
+    kernel = np.ascontiguousarray(sampler.kernels, complex).view(float)
+    return {"kernel": kernel.tolist(), "hop": int(sampler.hop), "lead": int(sampler.lead)}
+
+
+def _annotation(detection: Json, hop: int) -> Json:
     """A mark on the sample at which the preamble begins."""
     return _known(
         {
-            "core:sample_start": round(detection.get("sample", 0)),
+            "core:sample_start": round(detection.get("sample", 0) / hop),
             "core:sample_count": 1,
             "core:label": f"user {detection.get('user', '?')}",
             "core:generator": f"sdr-link-testbed {detection.get('method', '')}".strip(),
@@ -135,10 +147,8 @@ def _positioned(annotation: Json, segments: tuple[Segment, ...], positions: list
     return placed
 
 
-def _timestamp(start_utc: datetime | None, seconds: float) -> str | None:
-    if start_utc is None:
-        return None
-    return (start_utc.astimezone(UTC) + timedelta(seconds=seconds)).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+def _timestamp(utc: datetime | None) -> str | None:
+    return utc.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ") if utc else None
 
 
 def _known(fields: Json) -> Json:

@@ -2,14 +2,12 @@
 
 from concurrent.futures import Executor
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 from captures.block import Tuning
 from captures.capture import TABLES
 from captures.formats.export import Export
-from captures.store.compressed import CompressedWriter
+from captures.store.rows import RowLayout
 from captures.store.writer import CaptureWriter
 from captures.support.disk import require_new, require_room
 from captures.support.errors import StorageError
@@ -20,16 +18,14 @@ SUFFIXES = (".h5", ".hdf5")
 def write(export: Export, out: Path, executor: Executor | None = None) -> None:
     info, rate_hz = export.info, export.source.require_rate()
     require_new(out)
-    compressed = info.compressed
-    require_room(
+    compressed = info.sampler.is_blocks
+    rows = RowLayout.oldest(export.format, info.sampler, info.antennas)
+    require_room(out, round(info.samples * rows.sample_bytes))
+    writer = CaptureWriter(
         out,
-        round(info.samples * (4 / info.sampler.compression if compressed else export.format.sample_bytes)),
-    )
-    kind: Any = (
-        partial(CompressedWriter, sampler=info.sampler, executor=executor) if compressed else CaptureWriter
-    )
-    writer = kind(
-        out,
+        sampler=info.sampler,
+        antennas=info.antennas,
+        executor=executor,
         sample_rate_hz=rate_hz,
         sample_format=export.format.name,
         tuning=Tuning(info.center_hz, info.gain_db),

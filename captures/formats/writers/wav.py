@@ -20,19 +20,25 @@ _MAX_FIELD = 0xFFFF_FFFF
 
 
 def write(export: Export, out: Path) -> None:
-    info, format, rate_hz = export.info, _format(export), export.source.require_rate()
+    info, format = export.info, _format(export)
+    rate_hz = export.source.require_rate() / export.source.info.sampler.hop
     whole_rate_hz = min(max(round(rate_hz), 1), _MAX_FIELD)
     if whole_rate_hz != rate_hz:
         export.note(f"WAV holds a whole rate: {rate_hz:.15g} Hz was written as {whole_rate_hz} Hz.")
     center_hz = round(info.center_hz) if info.center_hz and 0 < info.center_hz < _MAX_FIELD else 0
-    data_bytes = info.stop * format.sample_bytes
-    chunks = _chunk(b"fmt ", _fmt(format, whole_rate_hz)) + _chunk(
+    data_bytes = info.stop * export.step_bytes(format)
+    chunks = _chunk(b"fmt ", _fmt(format, info.antennas, whole_rate_hz)) + _chunk(
         b"auxi", _auxi(info, center_hz, whole_rate_hz)
     )
     with new_file(out, data_bytes) as file:
         file.write(_header(chunks, data_bytes, info.stop, out.suffix.lower() == ".rf64"))
         file.writelines(values.tobytes() for values in export.unbroken_values(format))
         file.write(bytes(data_bytes % 2))
+    if info.antennas > 1:
+        export.note(
+            f"WAV does not say which channels are I and Q: read this one with `antennas=all` "
+            f"`format={format.name}`."
+        )
     centre = ["centre frequency"] if center_hz == info.center_hz else []
     export.note_all_lost_but("sample rate", "start time", *centre)
 
@@ -60,9 +66,12 @@ def _chunk(name: bytes, body: bytes) -> bytes:
     return struct.pack("<4sI", name, len(body)) + body
 
 
-def _fmt(format: SampleFormat, rate_hz: int) -> bytes:
-    code, byte_rate = 3 if format.dtype.kind == "f" else 1, min(rate_hz * format.sample_bytes, _MAX_FIELD)
-    return struct.pack("<HHIIHH", code, format.columns, rate_hz, byte_rate, format.sample_bytes, format.bits)
+def _fmt(format: SampleFormat, antennas: int, rate_hz: int) -> bytes:
+    code, frame_bytes = 3 if format.dtype.kind == "f" else 1, antennas * format.sample_bytes
+    byte_rate = min(rate_hz * frame_bytes, _MAX_FIELD)
+    return struct.pack(
+        "<HHIIHH", code, antennas * format.columns, rate_hz, byte_rate, frame_bytes, format.bits
+    )
 
 
 def _auxi(info: CaptureInfo, center_hz: int, rate_hz: int) -> bytes:

@@ -9,7 +9,7 @@ import pytest
 
 from captures import (
     Block,
-    CompressedWriter,
+    CaptureWriter,
     InputError,
     Reading,
     Sampler,
@@ -36,7 +36,7 @@ SEGMENTS = (
 
 
 def written(path, size):
-    with CompressedWriter(path, SAMPLER, sample_rate_hz=20_000) as writer:
+    with CaptureWriter(path, sampler=SAMPLER, sample_rate_hz=20_000) as writer:
         for segment in SEGMENTS:
             for start in range(segment.start, segment.stop, size):
                 samples = IQ[start : min(start + size, segment.stop)]
@@ -91,7 +91,7 @@ def test_damaged_kernels_are_refused(tmp_path):
 
 
 def test_a_truncated_file_keeps_its_whole_chunks(tmp_path):
-    with CompressedWriter(path := tmp_path / "x.h5", SAMPLER, sample_rate_hz=20_000) as writer:
+    with CaptureWriter(path := tmp_path / "x.h5", sampler=SAMPLER, sample_rate_hz=20_000) as writer:
         for start in range(0, 600_000, len(IQ)):
             writer.write(Block(IQ, start))
     (cut := tmp_path / "cut.h5").write_bytes(path.read_bytes()[:200_000])
@@ -123,8 +123,8 @@ def test_a_kill_loses_under_a_second_and_recover_frees_the_file(tmp_path, seed):
 )
 def test_kernels_that_no_search_designs_are_refused_on_opening(tmp_path, shape, packing, fits):
     kernels = np.full(shape, shape[0] ** -0.5, np.float32)
-    with CompressedWriter(
-        path := tmp_path / "x.h5", Sampler.of_blocks(kernels), sample_rate_hz=1e6
+    with CaptureWriter(
+        path := tmp_path / "x.h5", sampler=Sampler.of_blocks(kernels), sample_rate_hz=1e6
     ) as writer:
         writer.write(Block(IQ[:100], 0))
     with h5py.File(path, "r+") as file:
