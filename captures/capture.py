@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from itertools import accumulate
@@ -45,15 +45,16 @@ class Reading:
     full_scale: float | None = None  # the stored value that means full scale
     header_bytes: int | None = None  # read the file as raw samples, from this byte on
     center_hz: float | None = None
-    # The channels or rows to read together. Any sequence of numbers, or a text such as "0,1", becomes a tuple.
+    # The channels or rows to read together. Whatever `parse_antennas` takes is put into this form.
     antennas: tuple[int, ...] | Literal["all"] | None = None
     interleaved: int | None = None  # the file has a sample of each of this many channels in turn
     # The file holds this filter's output. `sample_rate_hz` and all indices are then those of its input.
-    sampler: Sampler | None = None
+    # A function makes the filter from what the file says, such as its rate.
+    sampler: Sampler | Callable[["CaptureInfo"], Sampler] | None = None
 
     def __post_init__(self) -> None:
         if self.antennas is not None:
-            object.__setattr__(self, "antennas", _antenna_numbers(self.antennas))
+            object.__setattr__(self, "antennas", parse_antennas(self.antennas))
             if self.row not in (None, "all"):
                 raise InputError("`row` takes one channel, and `antennas` several. Give only one of them.")
         for name in ("row", "header_bytes", "interleaved"):
@@ -73,19 +74,30 @@ class Reading:
                 raise InputError(f"`{name}` must be {wanted}, not {value!r}.")
 
 
-def _antenna_numbers(given: Any) -> tuple[int, ...] | Literal["all"]:
+def parse_antennas(given: Any) -> tuple[int, ...] | Literal["all"]:
+    """`antennas`, as it is typed or passed. A lone number is a count, and a list names channels from 0.
+
+    So 4 means 0,1,2,3 for the simulator, a radio and a file alike, and "1," or [1] the second channel alone.
+    """
     if isinstance(given, str) and given.strip().lower() == "all":
         return "all"
-    try:
-        items = given.split(",") if isinstance(given, str) else np.atleast_1d(given).tolist()
-        numbers = tuple(int(str(item)) for item in items)
-    except ValueError:
-        numbers = ()
-    if not numbers or min(numbers) < 0 or len(set(numbers)) < len(numbers):
+    is_list = "," in given if isinstance(given, str) else isinstance(given, Iterable)
+    listed = (
+        given.strip().removesuffix(",").split(",")
+        if isinstance(given, str)
+        else given
+        if is_list
+        else [given]
+    )
+    words = [str(number).strip() for number in listed]
+    numbers = tuple(int(word) for word in words if word.isdecimal() and len(word) < 5)
+    channels = numbers if is_list or not numbers else tuple(range(numbers[0]))
+    if not channels or len(set(numbers)) < len(words):
         raise InputError(
-            f"`antennas` must be all, or different numbers from 0 as in `antennas=0,1`, not {given!r}."
+            f"`antennas` must be all, how many, or a list of different channels from 0, not {given!r}. "
+            "`antennas=2` and `antennas=0,1` both take the first two."
         )
-    return numbers
+    return channels
 
 
 def parse_row(text: str) -> int | Literal["all"]:
@@ -172,7 +184,7 @@ class CaptureInfo:
         return utc + timedelta(seconds=(index - known) / self.sample_rate_hz) if self.sample_rate_hz else None
 
     def as_output_of(self, sampler: Sampler) -> "CaptureInfo":
-        """Its numbers as the measurements of a filter, with the rate and the indices of the filter's input."""
+        """Its numbers as the measurements of a filter, with the rate and indices of the filter's input."""
         hop = sampler.hop
         return replace(
             self,
@@ -203,7 +215,7 @@ class CaptureInfo:
             check_rate(reading.sample_rate_hz)
         rate_hz = self.sample_rate_hz
         info = replace(self, sample_rate_hz=float(rate_hz) if rate_hz and is_rate(rate_hz) else None)
-        if reading.sampler and not info.compressed:
+        if isinstance(reading.sampler, Sampler) and not info.compressed:
             info = replace(info.as_output_of(reading.sampler), analysed=None)
         for name in ("sample_rate_hz", "full_scale", "center_hz"):
             if (value := getattr(reading, name)) is not None:

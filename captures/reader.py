@@ -27,8 +27,8 @@ class CaptureReader:
 
     A format's module makes one from `fetch(position, count)`, which gives stored numbers as [step,
     antenna, channel, column], less any axis of one. A step is a sample unless the file has a sampler, and
-    positions count the steps of all segments end to end. The module adds what the file says, and then `opened`
-    makes it ready to read. Several threads may read one at once; their reads take turns.
+    positions count the steps of all segments end to end. The module adds what the file says, and then
+    `opened` makes it ready to read. Several threads may read one at once; their reads take turns.
     """
 
     path: Path
@@ -78,13 +78,15 @@ class CaptureReader:
         sampler = self.info.sampler
         if sampler.is_blocks and (reading.invert or reading.full_scale):
             raise InputError(f"{path} is compressed. `invert` and `full_scale` belong to `testbed compress`.")
-        if reading.sampler and self.info.compressed and reading.sampler != sampler:
+        told = reading.sampler(self.info) if callable(reading.sampler) else reading.sampler
+        reading = replace(reading, sampler=told)
+        if told and self.info.compressed and told != sampler:
             own = f"{path} keeps the sampler that compressed it by {sampler.compression:g}"
-            if sampler.is_blocks or reading.sampler.hop != sampler.hop:
+            if sampler.is_blocks or told.hop != sampler.hop:
                 raise InputError(f"{own}. Leave out `radio_compression` and `radio_filter`.")
             self.warned(f"{own}, and that is used. Leave out `radio_compression` and `radio_filter`.")
         # What was found in the numbers as plain samples has other indices.
-        self._keeps_records = self.info.compressed or not reading.sampler or reading.sampler.is_identity
+        self._keeps_records = self.info.compressed or not told or told.is_identity
         self.path, self._reading = path, reading
         self._bad = BadSamples(path, (reading.full_scale or self.info.full_scale) is not None)
         self._adopt(self.info)

@@ -1,8 +1,7 @@
 """The `key=value,...` part of a DEVICE string."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from difflib import get_close_matches
-from typing import Any, Literal
 
 from captures.support.errors import InputError
 from captures.support.units import parse_quantity
@@ -53,29 +52,3 @@ def switch(key: str, text: str) -> bool:
     if text.lower() not in _SWITCHES:
         raise InputError(f"{key}={text} is neither on nor off. Write {key}=1 or {key}=0.")
     return _SWITCHES[text.lower()]
-
-
-def parse_antennas(given: Any) -> tuple[int, ...] | Literal["all"]:
-    """`antennas`, as it is typed or passed. A lone number is a count, and a list names channels from 0.
-
-    So 4 means 0,1,2,3 for the simulator, a radio and a file alike, and "1," or [1] the second channel alone.
-    """
-    if isinstance(given, str) and given.strip().lower() == "all":
-        return "all"
-    is_list = "," in given if isinstance(given, str) else isinstance(given, Iterable)
-    listed = (
-        given.strip().removesuffix(",").split(",")
-        if isinstance(given, str)
-        else given
-        if is_list
-        else [given]
-    )
-    words = [str(number).strip() for number in listed]
-    numbers = tuple(int(word) for word in words if word.isdecimal() and len(word) < 5)
-    channels = numbers if is_list or not numbers else tuple(range(numbers[0]))
-    if not channels or len(set(numbers)) < len(words):
-        raise InputError(
-            f"`antennas` must be all, how many, or a list of different channels from 0, not {given!r}. "
-            "`antennas=2` and `antennas=0,1` both take the first two."
-        )
-    return channels

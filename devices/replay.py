@@ -30,7 +30,7 @@ class ReplayDevice(RxDevice):
         self.description = f"replay of {capture.path.name}"
         self.sample_format = "cs16" if info.sample_format == "cs16" and not info.full_scale else "cf32"
         self.settings = RadioSettings(rate_hz, info.center_hz, None, info.gain_db)
-        self.sampler = info.sampler
+        self.sampler, self.antennas = info.sampler, info.antennas
         size = block_length(rate_hz)
         self._blocks = capture.blocks(start, stop, size if speed else max(size, _FREE_RUNNING_BLOCK))
         self._cancelled = threading.Event()

@@ -86,7 +86,7 @@ class BadSamples:
         bad = np.stack([find_bad(antenna) for antenna in samples])
         samples[bad] = 0
         self._has_a_good_one |= not bad.all()
-        for first, stop in (runs_of(bad.any(axis=0)[own]) + start + own.start).tolist():
+        for first, stop in (runs_of(np.logical_or.reduce(bad)[own]) + start + own.start).tolist():
             self._add(first * hop, stop * hop)
         if self.bad_spans and not self._count_told and not bad.all():
             self._count_told = count = self._count()
@@ -102,7 +102,7 @@ class BadSamples:
                 f"{self._name} holds values up to {size.max():.4g}, far beyond a full scale of 1, "
                 "so powers will read too high. Give `full_scale`, such as 2048 for a Pluto or a bladeRF."
             )
-        return in_long_runs(bad.all(axis=0))[own]
+        return in_long_runs(np.logical_and.reduce(bad))[own]
 
     def watch_scale(self, samples: NDArray[Any], full_scale: float) -> None:
         """Note the greatest stored value of floats that are said to be a converter's counts."""

@@ -123,8 +123,8 @@ class Export:
         info = self.info
         if self.source.info.folded:
             self.note(
-                "This format has no place for the radio's filter, so its output was written as plain samples. "
-                f"Read them with `radio_compression={self.source.info.sampler.hop}` and the same "
+                "This format has no place for the radio's filter, so its output was written as plain "
+                f"samples. Read them with `radio_compression={self.source.info.sampler.hop}` and the same "
                 "`radio_filter`, or convert to .h5 or SigMF, which keep it."
             )
         has = {

@@ -49,6 +49,7 @@ def save_held(
 ) -> list[str]:
     """A part of a radio's last seconds, with its detections, as a recording. Each block has its tuning."""
     start, stop, rate_hz = max(span[0], held.start), min(span[1], held.stop), source.sample_rate_hz
+    start -= start % source.sampler.hop  # stored steps count from it
     blocks = [block for block in held.blocks if block.stop > start and block.start < stop]
     if start >= stop or not blocks:
         raise InputError("The span holds no samples. Select one that lies within the overview.")
@@ -60,6 +61,8 @@ def save_held(
         path,
         sample_rate_hz=rate_hz,
         sample_format=source.sample_format,
+        sampler=source.sampler,
+        antennas=source.antennas,
         tuning=blocks[0].tuning or Tuning(),
         device=source.description,
         extras=extras_for(store.search.profile, store.search, source.real_radio),

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from captures import ArrayCapture, CaptureReader, InputError, Reading, open_capture
@@ -55,6 +55,10 @@ def acquire(
     compression: float | None = None,
     min_match: float | None = None,
     antenna_spacing: float | None = None,
+    antennas: Sequence[int] | Literal["all"] | None = None,
+    interleaved: int | None = None,
+    radio_compression: int | None = None,
+    radio_filter: str | os.PathLike[str] | Sequence[float] | None = None,
 ) -> list[Detection]:
     """Find who transmitted, when, over which paths and at what carrier offset.
 
@@ -63,8 +67,12 @@ def acquire(
     method is "joint", and the profile is the capture's own, else "paper". A compressed capture is searched
     with "csa" and the settings that it was made for.
 
-    `template` is a path or an array, a list of them, or a
-    mapping from user names to them; a path's stem, or an array's place in the list, names the user.
+    With `antennas`, an array has a row or a column for each. With `radio_compression` N, it holds
+    `scipy.signal.lfilter(taps, 1, x)[::N]`, where `radio_filter` may be the taps themselves; `sample_rate_hz`
+    and all times are then those of x.
+
+    `template` is a path or an array, a list of them, or a mapping from user names to them; a path's stem,
+    or an array's place in the list, names the user.
 
     `method` is one receiver or several, each with its own settings if need be: "csa:compression=8".
     `sampler(dictionary, channels) -> kernels` and `solver(matrix, measurements, steps) -> beta` may be your

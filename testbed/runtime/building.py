@@ -6,17 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from captures import CaptureInfo, CaptureReader, InputError
+from captures.capture import parse_antennas
 from captures.formats.standard_input import is_standard_input
 from devices import RadioSettings, split_spec
-from devices.options import parse_antennas
 from testbed.radio_filters import checked_compression, radio_filter
 from testbed.runtime.request import DECLARED, Request
 from testbed.runtime.setup import Record, Setup, Transmit, is_simulated
-from testbed.runtime.stored import stored_profile, stored_settings
+from testbed.runtime.stored import stored_settings
 from testbed.runtime.waveform import Sender
 from testbed.search import Search
 from testbed.settings import SETTINGS
-from testbed.signals import Profile, load_profile, template_profile
+from testbed.signals import Profile
 from testbed.simulation import TYPICAL_PLUTO, Scene
 from testbed.simulation.background import Background
 from testbed.simulation.delay_profiles import delay_profile
@@ -116,14 +116,7 @@ def only_what_is_used(request: Request, ignorable: Iterable[str] = ()) -> Reques
 
 
 def build_profile(request: Request, capture: CaptureInfo | None = None) -> Profile:
-    """With neither a profile nor templates, it is the capture's own, else "paper"."""
-    if request.template and request.profile is not None:
-        raise InputError("Give `profile` or `template`, not both. A profile can list templates as users.")
-    if request.template:
-        return template_profile(request.template)
-    if request.profile is None:
-        return stored_profile(capture) if capture else load_profile("paper")
-    return request.profile if isinstance(request.profile, Profile) else load_profile(request.profile)
+    return request.profile_for(capture)
 
 
 def build_search(request: Request, capture: CaptureInfo | None = None) -> Search:

@@ -41,11 +41,17 @@ def compression_for(search: Search, stream: StreamFormat, compression: float | N
     return Compression(sampler, {"search": later.record(), "offset_hz": stream.offset_hz})
 
 
-def require_iq(capture: captures.CaptureInfo | None) -> None:
-    if capture and capture.compressed:
+def require_iq(sampler: Sampler) -> None:
+    """Only samples can be compressed."""
+    if sampler.is_blocks:
         raise InputError(
             "This capture is already compressed, and its IQ cannot be had back. "
             "`testbed convert` copies or crops it to another .h5 file."
+        )
+    if not sampler.is_identity:
+        raise InputError(
+            f"The radio has already compressed this signal by {sampler.compression:g}, and it cannot be "
+            "compressed again. It is stored as it is without `store=compressed`, or by `testbed convert`."
         )
 
 
@@ -62,7 +68,7 @@ def compress(
     """Write the measurements that `csa` would take of `capture` to a new file. Returns any warnings."""
     Record(Path(out)).check()
     info, rate_hz = capture.info, capture.require_rate()
-    require_iq(info)
+    require_iq(info.sampler)
     if other := [text for text in search.methods if method_name(text) != "csa"]:
         raise InputError(f"A compressed capture serves csa alone, not {other[0]}. Leave out `method`.")
     start, stop = span_of(capture, start_s, duration_s)

@@ -5,12 +5,12 @@ import math
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from captures import Block, CaptureWriter, CompressedWriter, InputError, Tuning, shift_record
+from captures import Block, CaptureWriter, InputError, Tuning, shift_record
 from captures.formats.sample_format import SampleFormat
+from captures.store.rows import RowLayout
 from captures.support.spans import append_span, spans_within
 from testbed.receivers.common.plan import Plan
 from testbed.results.detections import Detection
@@ -49,12 +49,12 @@ class RecordingFile:
         self._extras = extras_for(profile, search, source.real_radio)
         if record.around_s is not None:
             self._extras["around_s"] = record.around_s
-        self._sample_bytes: float
-        self._iq_bytes = self._sample_bytes = SampleFormat.parse(source.sample_format).sample_bytes
-        self._sampler = compression.sampler if compression else None
+        format = SampleFormat.parse(source.sample_format)
+        self._sampler = compression.sampler if compression else source.sampler
+        self._iq_bytes = format.sample_bytes * source.antennas
+        self._sample_bytes = RowLayout.oldest(format, self._sampler, source.antennas).sample_bytes
         self._resources = ExitStack()
         if compression:
-            self._sample_bytes = (4 * compression.sampler.channels + 1) / compression.sampler.hop
             self._extras["compression"] = compression.made_for
         self._writer: CaptureWriter | None = None
         self._start_utc: datetime | None = None
@@ -65,6 +65,7 @@ class RecordingFile:
     def begin(self, origin: int, present: int) -> None:
         """Make `origin` the file's sample 0. The sample `present` is being received just now."""
         rate_hz, capture = self._source.sample_rate_hz, self._source.capture
+        origin -= origin % self._source.sampler.hop  # stored steps count from it
         self.origin = self._written = origin
         if self.record.max_duration_s:
             self.stop = origin + max(round(self.record.max_duration_s * rate_hz), 1)
@@ -127,7 +128,7 @@ class RecordingFile:
             active,
             duration_s=writer.samples / rate_hz,
             size_bytes=writer.size_bytes,
-            compressed=self.record.compressed,
+            compressed=not self._sampler.is_identity,
             iq_bytes=writer.samples * self._iq_bytes,
             disk_left_s=left_s,
             unanalysed_s=0.0 if active or not self.search else self._unanalysed() / rate_hz,
@@ -147,16 +148,16 @@ class RecordingFile:
                 self._writer.path.unlink(missing_ok=True)
 
     def _create(self, tuning: Tuning) -> CaptureWriter:
-        kind: Callable[..., CaptureWriter] = CaptureWriter
         sample_format, capture = self._source.sample_format, self._source.capture
-        if self._sampler:
+        if self._sampler.is_blocks:
             self._resources.enter_context(one_blas_thread())
-            kind = partial(CompressedWriter, sampler=self._sampler)
             sample_format = "rs16" if capture and not capture.is_complex else sample_format
-        self._writer = kind(
+        self._writer = CaptureWriter(
             self.record.path,
             sample_rate_hz=self._source.sample_rate_hz,
             sample_format=sample_format,
+            sampler=self._sampler,
+            antennas=self._source.antennas,
             tuning=tuning,
             device=self._source.description,
             notes=self.record.notes,

@@ -13,13 +13,14 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from captures import FORMATS, CaptureReader, InputError, Reading, open_capture
-from captures.capture import parse_row
+from captures import FORMATS, CaptureInfo, CaptureReader, InputError, Reading, Sampler, open_capture
+from captures.capture import check_rate, parse_antennas, parse_row
 from captures.support.units import parse_quantity
 from devices import RadioFilter
-from devices.options import parse_antennas
+from testbed.radio_filters import checked_compression, radio_filter
+from testbed.runtime.stored import stored_profile
 from testbed.settings import SETTINGS, plain_number
-from testbed.signals import BUILT_IN_PROFILES, Profile
+from testbed.signals import BUILT_IN_PROFILES, Profile, load_profile, template_profile
 
 Need = Literal["simulator", "scene", "transmitter", "radio", "real radio", "file", "recording"]
 
@@ -76,17 +77,17 @@ class Request:
     gain_db: float | None = _setting("receiving", "The receiver's gain.", "radio", unit="dB")
     radio_compression: int | None = _setting(
         "receiving reading",
-        "The radio gives one number for every N samples. `sample_rate_hz` stays the signal's own.", "radio",
+        "The radio gives one number for every N samples. `sample_rate_hz` stays the signal's own.",
         metavar="N", parse=int,
     )
     radio_filter: str | os.PathLike[str] | Sequence[float] | RadioFilter | None = _setting(
         "receiving reading",
         "The filter before that: kl (designed for the profile), lowpass, none or a file of taps. "
-        "Default: kl.", "radio",
+        "Default: kl.",
         metavar="NAME|FILE",
     )
     antennas: Sequence[int] | Literal["all"] | None = _setting(
-        "receiving reading", "Channels to take together: all, how many, or a list such as 0,1.", "radio",
+        "receiving reading", "Channels to take together: all, how many, or a list such as 0,1.",
         metavar="all|COUNT|0,1", parse=parse_antennas,
     )
     reconnect: bool = _setting(
@@ -183,6 +184,10 @@ class Request:
         "reading", "Which channel or row, from 0, or all to join rows that are successive buffers.", "file",
         metavar="N|all", parse=parse_row,
     )
+    interleaved: int | None = _setting(
+        "reading", "The file has a sample of each of K channels in turn. All are taken by default.", "file",
+        metavar="K", parse=int,
+    )
     full_scale: float | None = _setting(
         "reading", "The stored value that means full scale, such as 2048 for a Pluto.", "file", unit=""
     )
@@ -229,7 +234,28 @@ class Request:
 
     @property
     def reading(self) -> Reading:
-        return Reading(**{each.name: getattr(self, each.name) for each in fields(Reading)})
+        told = {each.name: getattr(self, each.name) for each in fields(Reading) if each.name != "sampler"}
+        is_folded = self.radio_compression is not None or self.radio_filter is not None
+        return Reading(**told, sampler=self._sampler_of if is_folded else None)
+
+    def _sampler_of(self, file: CaptureInfo) -> Sampler:
+        """The undersampler that made a file. A rate that the file states is that of its output."""
+        compression, profile = checked_compression(self.radio_compression), self.profile_for(file)
+        stated_hz = file.sample_rate_hz if file.compressed else (file.sample_rate_hz or 0) * compression
+        rate_hz = self.sample_rate_hz or stated_hz or profile.signal.sample_rate_hz
+        check_rate(rate_hz)
+        chosen = radio_filter(self.radio_filter, compression, profile, rate_hz, self.offset_hz)
+        return chosen.sampler(compression)
+
+    def profile_for(self, capture: CaptureInfo | None) -> Profile:
+        """With neither a profile nor templates, it is the capture's own, else "paper"."""
+        if self.template and self.profile is not None:
+            raise InputError("Give `profile` or `template`, not both. A profile can list templates as users.")
+        if self.template:
+            return template_profile(self.template)
+        if self.profile is None:
+            return stored_profile(capture) if capture else load_profile("paper")
+        return self.profile if isinstance(self.profile, Profile) else load_profile(self.profile)
 
     def open(self, path: str | os.PathLike[str], seekable: bool = False) -> CaptureReader:
         """`seekable` waits for the end of standard input, where its length is needed."""

@@ -337,7 +337,7 @@ class Session:
         self._recorder = Recorder(source.info, setup.history_s, self._recording_ended, self._end)
         closing.callback(self._recorder.close)
         stream = stream_format(source.info.capture, source.info.sample_rate_hz, setup.offset_hz)
-        stream = replace(stream, sampler=source.info.sampler)
+        stream = replace(stream, sampler=source.info.sampler, antennas=source.info.antennas)
         self._searches = Searches(setup, source, stream, self._pool, journal, self._outbox, self._deliver)
         self.stream_format = stream
         if self._pool is not setup.pool:
@@ -414,7 +414,8 @@ class Session:
     def _record(self, record: Record) -> None:
         assert self.stream_format
         source, compression = self._source.info, None
-        require_iq(source.capture)
+        if record.compressed or source.sampler.is_blocks:
+            require_iq(source.sampler)
         record.check()
         if record.compressed:
             search = self.search or self._searches.full(Search(self._profile))

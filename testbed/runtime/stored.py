@@ -81,7 +81,7 @@ def recorded_search(info: CaptureInfo, present: Search) -> Search:
 
     A file without one gets `present`, unless it has another profile: then the default search for that.
     """
-    if info.compressed:
+    if info.compressed and not (info.folded and info.extras.get("search")):
         return Search(stored_profile(info), **stored_settings(info, stored_profile(info)))
     if "profile" not in info.extras:
         return present
@@ -97,7 +97,8 @@ def stream_format(info: CaptureInfo | None, sample_rate_hz: float, offset_hz: fl
     if info is None:
         return StreamFormat(sample_rate_hz, offset_hz)
     stored_hz = plain_number((_made_for(info) or info.extras).get("offset_hz"))
-    return StreamFormat(sample_rate_hz, offset_hz or stored_hz or 0.0, info.is_complex, info.sampler)
+    offset_hz = offset_hz or stored_hz or 0.0
+    return StreamFormat(sample_rate_hz, offset_hz, info.is_complex, info.sampler, info.antennas)
 
 
 def _made_for(info: CaptureInfo) -> dict[str, Any]:
@@ -109,6 +110,6 @@ def full_search(
     search: Search, info: CaptureInfo | None, center_hz: float | None, sample_rate_hz: float, real_radio: bool
 ) -> Search:
     """With the default `max_offset_hz`. That of a compressed capture was settled when it was made."""
-    if info and info.compressed:
+    if info and info.sampler.is_blocks:
         return search
     return with_default_offset(search, center_hz, sample_rate_hz, real_radio)

@@ -120,8 +120,8 @@ def test_nothing_is_overwritten(tmp_path):
 def test_a_newer_version_asks_for_an_upgrade(tmp_path):
     path = specimen(tmp_path, "store.h5")
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(InputError, match=r"version 4.*Upgrade"):
         open_capture(path)
 
 
