@@ -11,6 +11,7 @@ from testbed.siblings import require_own_packages
 if TYPE_CHECKING:
     from testbed.api import (
         Capture,
+        Comparison,
         Detection,
         InputError,
         Path,
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
         Score,
         Simulation,
         acquire,
+        compare,
         open,
         preamble,
         run,
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Capture",
+    "Comparison",
     "Detection",
     "InputError",
     "Path",
@@ -36,6 +39,7 @@ __all__ = [
     "Score",
     "Simulation",
     "acquire",
+    "compare",
     "open",
     "preamble",
     "run",

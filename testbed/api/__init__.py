@@ -2,16 +2,19 @@
 
 from captures.support.errors import InputError
 from testbed.api.acquiring import acquire
+from testbed.api.comparing import compare
 from testbed.api.opening import Capture, open
 from testbed.api.preambles import preamble
 from testbed.api.running import Run, run
 from testbed.api.scenes import score, simulate
+from testbed.experiments.comparing import Comparison
 from testbed.results.detections import Detection, Path
 from testbed.signals.preamble import Preamble
 from testbed.simulation import Score, Simulation
 
 __all__ = [
     "Capture",
+    "Comparison",
     "Detection",
     "InputError",
     "Path",
@@ -20,6 +23,7 @@ __all__ = [
     "Score",
     "Simulation",
     "acquire",
+    "compare",
     "open",
     "preamble",
     "run",

@@ -4,13 +4,14 @@ import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from captures.support.errors import InputError
 from testbed.experiments.figures import SNR, Curve, Panel, Quantity, draw_panels, rounded, variants
 from testbed.experiments.intervals import Estimate, geometric_mean
 from testbed.experiments.outcomes import Outcomes
-from testbed.experiments.tasks import Measure
+from testbed.experiments.tasks import Workers
 from testbed.experiments.trials import Case, intakes, run_cases
 from testbed.receivers.common.plan import ReceiverInfo
 from testbed.results.views.palette import method_title
@@ -104,7 +105,12 @@ class Comparison:
 
 
 def compare_receivers(
-    search: Search, scenes: Sequence[Scene], sample_rate_hz: float, trials: int, measure: Measure
+    search: Search,
+    scenes: Sequence[Scene],
+    sample_rate_hz: float,
+    trials: int,
+    workers: Workers,
+    progress: Callable[[int, int], object],
 ) -> Comparison:
     """Each receiver of the search on each scene. The scenes differ in their SNR."""
     receivers = [Case(search.for_method(text), scenes[0], sample_rate_hz) for text in search.methods]
@@ -114,7 +120,7 @@ def compare_receivers(
         from testbed.runtime.analyser import draw_kernels
 
         draw_kernels(search, stream)
-    infos, warnings = intakes(receivers, measure)
+    infos, warnings = intakes(receivers, partial(workers.results, progress=lambda done, total: None))
     for name in search.unused():
         _log.warning(f"`{name}` has no effect on {' or '.join(search.methods)} in this search.")
     for warning in warnings:
@@ -125,7 +131,7 @@ def compare_receivers(
         for case, info in zip(receivers, infos, strict=True)
         for scene in scenes
     ]
-    outcomes = run_cases([(case, trials) for case, _ in points], measure)
+    outcomes = run_cases([(case, trials) for case, _ in points], partial(workers.results, progress=progress))
     return Comparison([_row(*point, each) for point, each in zip(points, outcomes, strict=True)])
 
 

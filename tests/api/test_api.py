@@ -24,6 +24,7 @@ def air():
 def test_the_public_names_are_a_promise():
     assert testbed.__all__ == [
         "Capture",
+        "Comparison",
         "Detection",
         "InputError",
         "Path",
@@ -32,6 +33,7 @@ def test_the_public_names_are_a_promise():
         "Score",
         "Simulation",
         "acquire",
+        "compare",
         "open",
         "preamble",
         "run",

@@ -38,3 +38,10 @@ def test_the_detection_curve_of_two_gaussians():
     curve = intervals.detection_curve(rng.normal(1.5, 1, 1000), rng.normal(0, 1, 4000), false_alarms)
     for point, expected in zip(curve, stats.norm.sf(stats.norm.isf(false_alarms) - 1.5), strict=True):
         assert point.low < expected < point.high < point.low + 0.12
+
+
+def test_chances_that_succeed_together_count_as_one():
+    together = intervals.share(np.tile([4, 0], 50), np.full(100, 4))
+    assert together == pytest.approx(intervals.proportion(50, 100))
+    apart = intervals.share(np.random.default_rng(0).binomial(4, 0.5, 1000), np.full(1000, 4))
+    assert apart.high - apart.low == pytest.approx(2 * 1.96 * 0.5 / 4000**0.5, rel=0.1)
