@@ -60,14 +60,14 @@ def compare(
     The result has `rows`, with a dict for each receiver and SNR, and `plot()`, which gives a figure.
     """
     of_scene, of_search = _sorted_out(keywords, search or {})
-    made = [scene_from(of_scene | {"snr_db": snr, "seed": seed}) for snr in _listed(snr_db)]
-    scenes, rate_hz = [scene for scene, _ in made], made[0][1]
+    scene, radio, spacing = scene_from(**of_scene, seed=seed)
     if (repeat_s := SETTINGS["repeat_s"].check(of_search.get("repeat_s"))) is not None:
-        scenes = [_repeating(scene, repeat_s) for scene in scenes]
-    scenes = list({scene.snr_db: scene for scene in scenes}.values())
+        scene = _repeating(scene, repeat_s)
+    at_each_snr = (replace(scene, snr_db=snr) for snr in _listed(snr_db))
+    scenes = list({each.snr_db: each for each in at_each_snr}.values())
     listed = methods if isinstance(methods, str) or not isinstance(methods, Iterable) else list(methods)
-    receivers = _search(listed, scenes[0], rate_hz, of_search)
-    job = partial(compare_receivers, receivers, scenes, rate_hz, _TRIALS.check(trials))
+    receivers = _search(listed, scene, radio.sample_rate_hz, {"antenna_spacing": spacing} | of_search)
+    job = partial(compare_receivers, receivers, scenes, radio, spacing, _TRIALS.check(trials))
 
     with _each_warning_once(), _shown(progress) as show:
         try:
@@ -82,12 +82,11 @@ def compare(
 
 
 def _sorted_out(keywords: Mapping[str, Any], search: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-    """All the keywords of `simulate`, and the settings of the search that were given."""
-    of_scene = {name: each.default for name, each in inspect.signature(simulate).parameters.items()}
-    settings = [name for name in SETTINGS if name != "method"]
+    """Those that describe the scene, and the settings of the search."""
     if "duration_s" in keywords:
         raise InputError("A comparison lasts for its trials. Give trials in place of duration_s.")
-    del of_scene["duration_s"]
+    of_scene = [name for name in inspect.signature(simulate).parameters if name != "duration_s"]
+    settings = [name for name in SETTINGS if name != "method"]
     if unknown := [name for name in keywords if name not in (*of_scene, *settings)]:
         raise TypeError(
             f"There is no keyword {unknown[0]!r}. A scene takes: {', '.join(of_scene)}. "
@@ -98,8 +97,10 @@ def _sorted_out(keywords: Mapping[str, Any], search: Any) -> tuple[dict[str, Any
     of_search = {name: value for name, value in keywords.items() if name not in of_scene}
     if twice := [name for name in search if name in of_search]:
         raise InputError(f"{twice[0]} is given twice: as a keyword, and in search.")
-    of_scene |= {name: value for name, value in keywords.items() if name in of_scene}
-    return of_scene, {name: value for name, value in {**of_search, **search}.items() if value is not None}
+    return (
+        {name: value for name, value in keywords.items() if name in of_scene},
+        {name: value for name, value in {**of_search, **search}.items() if value is not None},
+    )
 
 
 def _listed(snr_db: Any) -> list[Any]:
@@ -125,12 +126,13 @@ def _search(methods: Any, scene: Scene, rate_hz: float, settings: dict[str, Any]
     doppler_hz = (
         scene.profile.search.max_doppler_hz if search.max_doppler_hz is None else search.max_doppler_hz
     )
-    if abs(scene.offset_hz) > (reach_hz := doppler_hz + (search.max_offset_hz or 0.0)):
+    offset_hz = max(abs(scene.offset_hz + sender.offset_hz) for sender in scene.senders)
+    if offset_hz > (reach_hz := doppler_hz + (search.max_offset_hz or 0.0)):
         _log.warning(
-            f"The scene is {scene.offset_hz:g} Hz off, and the receivers search only +-{reach_hz:g} Hz. "
+            f"A carrier is {offset_hz:g} Hz off, and the receivers search only +-{reach_hz:g} Hz. "
             "Give `max_offset_hz` for a carrier lock."
         )
-    if search.periods > 1 and not scene.profile.signal.back_to_back:
+    if search.periods > 1 and not (scene.channel or scene.profile.signal.back_to_back):
         _log.warning(
             "`periods` sums repetitions, but the bursts of this scene arrive at another time in each."
         )

@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from captures.support.errors import InputError
+from devices import RadioSettings
 from testbed.experiments.figures import SNR, Curve, Panel, Quantity, draw_panels, rounded, variants
 from testbed.experiments.intervals import Estimate, geometric_mean
 from testbed.experiments.outcomes import Outcomes
@@ -53,6 +54,8 @@ _ESTIMATED = {each.quantity.column: each for each in (
                "delay_rmse", Outcomes.delay_rmse_samples),
     _Estimated(Quantity("doppler_rmse_hz", "Doppler RMSE (Hz)", log=True),
                "doppler_rmse", Outcomes.doppler_rmse_hz),
+    _Estimated(Quantity("angle_rmse_deg", "Angle RMSE (degrees)", log=True),
+               "angle_rmse", Outcomes.angle_rmse_deg),
     _Estimated(Quantity("processor_s", "Processor time a trial (s)", log=True),
                "processor", lambda outcomes: geometric_mean(outcomes.processor_s.tolist())),
 )}
@@ -107,15 +110,18 @@ class Comparison:
 def compare_receivers(
     search: Search,
     scenes: Sequence[Scene],
-    sample_rate_hz: float,
+    radio: RadioSettings,
+    antenna_spacing: float | None,
     trials: int,
     workers: Workers,
     progress: Callable[[int, int], object],
 ) -> Comparison:
     """Each receiver of the search on each scene. The scenes differ in their SNR."""
-    receivers = [Case(search.for_method(text), scenes[0], sample_rate_hz) for text in search.methods]
+    receivers = [Case(search.for_method(text), scenes[0], radio, antenna_spacing) for text in search.methods]
     # Here and not in a worker: a scene that cannot be made is refused at once, and its warnings are heard.
-    _, stream, _ = replace(receivers[0], scene=max(scenes, key=lambda scene: scene.snr_db)).heard(0, 1)
+    _, stream, _ = replace(receivers[0], scene=max(scenes, key=lambda scene: scene.snr_db)).heard(0, 0, 1)
+    if scenes[0].background:
+        scenes[0].background.check_length(trials * receivers[0].trial_s)
     if search.has_own_sampler:
         from testbed.runtime.analyser import draw_kernels
 
@@ -149,7 +155,7 @@ def _row(case: Case, receiver: ReceiverInfo, outcomes: Outcomes) -> dict[str, An
         "paths_per_detection": rounded(outcomes.reported_paths.sum() / detections)
         if detections
         else math.nan,
-        "trial_s": rounded(case.trial_samples / case.sample_rate_hz),
+        "trial_s": rounded(case.trial_s),
         "numbers_a_sample": rounded(receiver.numbers_a_sample),
         "energy_kept": rounded(receiver.energy_kept),
     }

@@ -25,6 +25,8 @@ def trial_columns(
         "paths": [len(scored.delay_errors_samples)],
         "delay_errors_samples": scored.delay_errors_samples.round(6).tolist(),
         "doppler_errors_hz": scored.doppler_errors_hz.round(4).tolist(),
+        "angles": [len(scored.angle_errors_deg)],
+        "angle_squares": [float(np.sum(scored.angle_errors_deg**2))],
     }
 
 
@@ -40,8 +42,10 @@ class Outcomes:
     paths: np.ndarray  # the true paths of the users found
     delay_errors_samples: np.ndarray  # one for each of those paths
     doppler_errors_hz: np.ndarray
+    angles: np.ndarray  # how many of those paths have an angle
+    angle_squares: np.ndarray  # their errors in degrees, squared and summed
     statistic: np.ndarray  # the receiver's peak
-    processor_s: np.ndarray  # for one trial, as each task measured it
+    processor_s: np.ndarray  # for one trial, as each stream measured it
 
     @classmethod
     def joined(cls, parts: Sequence[Mapping[str, list[float]]]) -> Self:
@@ -90,6 +94,9 @@ class Outcomes:
 
     def doppler_rmse_hz(self) -> Estimate:
         return root_mean_square(self._sums(self.doppler_errors_hz**2), self.paths)
+
+    def angle_rmse_deg(self) -> Estimate:
+        return root_mean_square(self.angle_squares, self.angles)
 
     def _sums(self, of_paths: np.ndarray) -> np.ndarray:
         """For each trial, the sum of a value that each path has."""

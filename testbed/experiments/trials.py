@@ -11,12 +11,14 @@ import time
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from captures import Block
+from captures.sampler import IDENTITY
 from captures.support.cache import cache_key
+from devices import RadioSettings
 from testbed import own_code
 from testbed.experiments.outcomes import Outcomes, trial_columns
 from testbed.experiments.tasks import Measure
@@ -30,9 +32,11 @@ from testbed.simulation import Scene, simulate
 if TYPE_CHECKING:
     from testbed.runtime.analyser import FrameAnalyser
 
-# The size of a task. A larger one wastes less on its set-up and its two unscored ends, and smaller ones share
-# the cores more evenly. The scenes follow from how the trials are cut, so a change gives other numbers.
+# The size of a task. A larger one wastes less on its set-up, and smaller ones share the cores more evenly.
+# The scenes follow from how the trials are cut, so a change gives other numbers.
 _MOST_TRIALS, _MOST_SAMPLES = 100, 500_000
+# In preambles. From the middle of a silence this long, no receiver's horizon reaches a burst.
+_AMPLE_SILENCE = 8
 
 _latest = threading.local()
 
@@ -43,7 +47,8 @@ class Case:
 
     search: Search  # with one method
     scene: Scene
-    sample_rate_hz: float
+    radio: RadioSettings
+    antenna_spacing: float | None = None
     series: int = 0  # cases that differ in this have independent draws, as do those that differ in SNR
     loss_db: float = 0.0  # the very same paths and noise, with the signal this much weaker
     record: range | None = None  # only these samples count, from the start of each repetition
@@ -56,7 +61,7 @@ class Case:
     @cached_property
     def _lengths(self) -> tuple[float, float]:
         profile = self.scene.profile
-        cycles = [transmission(profile, user, self.sample_rate_hz) for user in self.scene.candidates]
+        cycles = [transmission(profile, user, self.radio.sample_rate_hz) for user in self.scene.candidates]
         periods = [len(cycle.samples) / len(cycle.time_zeros) for cycle in cycles]
         return max(periods), max(cycle.burst_samples for cycle in cycles)
 
@@ -74,63 +79,96 @@ class Case:
         return self.period_samples * self.search.periods
 
     @property
-    def trials_a_stream(self) -> int:
-        """Intervals need independent trials. Where a scene keeps its paths, each trial is a new scene."""
-        if self.scene.profile.signal.back_to_back:
-            return 1
-        return min(max(1, int(_MOST_SAMPLES / self.trial_samples)), _MOST_TRIALS)
+    def trial_s(self) -> float:
+        return self.trial_samples / self.radio.sample_rate_hz
 
-    def heard(self, part: int, samples: float) -> tuple[Block, StreamFormat, list[Detection]]:
-        """The stream of one part of the trials, its format and its truth."""
-        scene = self.scene
-        entropy = (scene.seed, part, self.series, round(100 * scene.snr_db) + 10**5)
+    @property
+    def keeps_paths(self) -> bool:
+        """Whether one repetition has the paths of the one before."""
+        return self.scene.channel is not None or self.scene.profile.signal.back_to_back
+
+    def heard(
+        self, number: int, first_trial: int, samples: float
+    ) -> tuple[Block, StreamFormat, list[Detection]]:
+        """The stream with this number, its format and its truth. A background runs on from trial to trial."""
+        scene, rate_hz = self.scene, self.radio.sample_rate_hz
+        entropy = (scene.seed, number, self.series, round(100 * scene.snr_db) + 10**5)
         seed = int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
-        scene = replace(scene, snr_db=scene.snr_db - self.loss_db, seed=seed)
-        made = simulate(scene, samples / self.sample_rate_hz, self.sample_rate_hz)
-        return Block(made.samples, 0), StreamFormat(self.sample_rate_hz), made.truth
+        background = scene.background and replace(
+            scene.background, start=round(first_trial * self.trial_samples)
+        )
+        scene = replace(scene, snr_db=scene.snr_db - self.loss_db, seed=seed, background=background)
+        made = simulate(scene, samples / rate_hz, self.radio, self.antenna_spacing)
+        sampler = made.radio_filter.sampler(made.radio_compression) if made.radio_filter else IDENTITY
+        stream = StreamFormat(rate_hz, sampler=sampler, antennas=made.antennas)
+        return Block(made.samples, 0, sampler=sampler), stream, made.truth
 
 
 @dataclass(frozen=True)
 class Trials:
-    """A task: `count` trials in one stream. Its two ends could cut a burst, so they are no trials."""
+    """A task: `count` trials, which follow one another in one stream.
+
+    Intervals need independent trials. So where a scene keeps its paths, each trial is a scene of its own.
+    """
 
     case: Case
-    part: int
+    part: int  # how many tasks of this case come before it
+    first: int  # and how many trials
     count: int
 
     def __call__(self) -> dict[str, list[float]]:
+        if self.case.keeps_paths:
+            streams = [self._stream(trial, trial, 1) for trial in range(self.first, self.first + self.count)]
+        else:
+            streams = [self._stream(self.part, self.first, self.count)]
+        return {name: [value for each in streams for value in each[name]] for name in streams[0]}
+
+    def _stream(self, number: int, first: int, count: int) -> dict[str, list[float]]:
+        """Its two ends could cut a burst, so its first and last repetitions are no trials."""
         case = self.case
         block, stream, truth = case.heard(
-            self.part, (self.count + 1) * case.trial_samples + case.period_samples
+            number, first, (count + 1) * case.trial_samples + case.period_samples
         )
+        borders = _Borders.of(case, truth, count)
+        if borders.silent:  # then the receiver can be spared those two
+            block = block.between(round(borders.start), round(borders.start + count * case.trial_samples))
         findings, _ = timed_search(case.search, stream, block)
-        scored = [
-            trial_columns(
-                found, sent if case.search.periods == 1 else _once_each(sent, found), case.burst_samples
-            )
-            for found, sent in zip(
-                self._by_trial(findings.detections, truth), self._by_trial(truth, truth), strict=True
-            )
-        ]
+        scored = []
+        for found, sent in zip(
+            borders.sort(findings.detections, truth), borders.sort(truth, truth), strict=True
+        ):
+            sent = sent if case.search.periods == 1 else _once_each(sent, found)
+            scored.append(trial_columns(found, sent, case.burst_samples))
         return {name: [value for trial in scored for value in trial[name]] for name in scored[0]} | {
-            "statistic": self._peaks(findings.traces).round(3).tolist(),
+            "statistic": borders.peaks(findings.traces).round(3).tolist(),
             "processor_s": [sum(findings.processor_s.values()) * case.trial_samples / block.length],
         }
 
-    def _trials_at(self, samples: np.ndarray) -> np.ndarray:
-        """The trial that each of these times belongs to, or -1 for none."""
-        case = self.case
-        if case.record is None:  # it begins a little early, since a burst may arrive at its very start
-            start, length = -min(case.burst_samples, case.period_samples - case.burst_samples) / 2, math.inf
-        else:
-            start, length = case.record.start, len(case.record)
-        numbers, places = np.divmod(samples - start, case.trial_samples)
-        return np.where((numbers >= 1) & (numbers <= self.count) & (places < length), numbers - 1, -1).astype(
-            int
-        )
 
-    def _by_trial(self, rows: Sequence[Detection], truth: Sequence[Detection]) -> list[list[Detection]]:
-        """A detection goes with the true burst that it finds, so that no border comes between them."""
+@dataclass(frozen=True)
+class _Borders:
+    """Where the trials of one stream begin and end."""
+
+    case: Case
+    count: int
+    start: float  # of the first
+    length: float = math.inf  # of the part of each that counts
+    silent: bool = False  # the stream may be cut at a border
+
+    @classmethod
+    def of(cls, case: Case, truth: Sequence[Detection], count: int) -> Self:
+        """Without a record, they lie in the middle of the longest time in which no burst arrives."""
+        if case.record is not None:
+            return cls(case, count, case.trial_samples + case.record.start, len(case.record))
+        period = case.period_samples
+        arrivals = np.sort([path.sample % period for row in truth for path in row.paths] or [0.0])
+        pauses = np.diff(arrivals, append=arrivals[0] + period)
+        middle = float(arrivals[pauses.argmax()] + pauses.max() / 2) % period
+        silent = bool(pauses.max() >= _AMPLE_SILENCE * case.burst_samples) and not case.search.sums_periods
+        return cls(case, count, case.trial_samples - period + middle, silent=silent)
+
+    def sort(self, rows: Sequence[Detection], truth: Sequence[Detection]) -> list[list[Detection]]:
+        """The rows of each trial. One goes with the true burst that it finds, so no border parts the two."""
 
         def true_sample(row: Detection) -> float:
             own = (sent.sample for sent in truth if sent.user == row.user)
@@ -143,12 +181,20 @@ class Trials:
                 trials[trial].append(row)
         return trials
 
-    def _peaks(self, traces: Iterable[Trace]) -> np.ndarray:
+    def peaks(self, traces: Iterable[Trace]) -> np.ndarray:
+        """The receiver's greatest statistic in each trial."""
         peaks = np.zeros(self.count)
         for trace in traces:
             trials = self._trials_at(trace.start + (np.arange(len(trace.values)) + 0.5) * trace.step)
             np.maximum.at(peaks, trials[trials >= 0], trace.values[trials >= 0])
         return peaks
+
+    def _trials_at(self, samples: np.ndarray) -> np.ndarray:
+        """The trial that each of these times belongs to, or -1 for none."""
+        trials, places = np.divmod(samples - self.start, self.case.trial_samples)
+        return np.where((trials >= 0) & (trials < self.count) & (places < self.length), trials, -1).astype(
+            int
+        )
 
 
 def _once_each(sent: Sequence[Detection], found: Sequence[Detection]) -> list[Detection]:
@@ -167,7 +213,7 @@ class Intake:
     case: Case
 
     def __call__(self) -> dict[str, Any]:
-        _, stream, _ = self.case.heard(0, 1)
+        _, stream, _ = self.case.heard(0, 0, 1)
         plan = analyser_for(self.case.search, stream).plan
         return {"receiver": asdict(plan.receivers[0]), "warnings": list(plan.warnings)}
 
@@ -185,9 +231,12 @@ def run_cases(
     """Run each case so many times."""
     parts = []
     for case, count in cases:
-        size = min(case.trials_a_stream, most_a_task)
+        size = min(max(1, int(_MOST_SAMPLES / case.trial_samples)), most_a_task)
         parts.append(
-            [Trials(case, part, min(size, count - first)) for part, first in enumerate(range(0, count, size))]
+            [
+                Trials(case, part, first, min(size, count - first))
+                for part, first in enumerate(range(0, count, size))
+            ]
         )
     results = iter(measure([task for own in parts for task in own]))
     return [Outcomes.joined([next(results) for _ in own]) for own in parts]

@@ -1,5 +1,6 @@
 """A real recording, for simulated users to be laid over."""
 
+import itertools
 import logging
 import math
 import os
@@ -31,6 +32,7 @@ class Background:
     antennas: int
     length: int  # in samples, without its gaps
     power: float  # the mean of |sample|^2
+    start: int = 0  # how many samples have been played before the scene begins
 
     @classmethod
     def of(cls, source: Any, sample_rate_hz: float | None = None, antennas: Any = None) -> Self:
@@ -71,7 +73,7 @@ class Background:
 
 
 class Playback:
-    """A background from its start, and over again whenever it ends."""
+    """A background from its `start`, and over again whenever it ends."""
 
     def __init__(self, background: Background) -> None:
         self._background = background
@@ -93,8 +95,12 @@ class Playback:
         self._capture.close()
 
     def _repeated(self) -> Iterator[Samples]:
-        while True:
-            yield from (block.measurements for block in self._capture.blocks())
+        played = self._background.start % self._background.length
+        for segment in itertools.cycle(self._capture.info.segments):
+            if played < (length := segment.stop - segment.start):
+                blocks = self._capture.blocks(segment.start + played, segment.stop)
+                yield from (block.measurements for block in blocks)
+            played = max(0, played - length)
 
 
 def _opened(source: Any, reading: Reading) -> CaptureReader:

@@ -78,7 +78,11 @@ def test_false_detections_count_against_a_receiver_wherever_they_are():
 
 
 def test_in_noise_alone_the_exact_set_is_nobody():
-    quiet, eager = compare(["mf", lambda stretch: [("1", 900, 0)]], active=0).rows
+    shown = []
+    quiet, eager = compare(
+        ["mf", lambda stretch: [("1", 900, 0)]], active=0, progress=lambda *done: shown.append(done)
+    ).rows
+    assert shown == [(1, 2), (2, 2)]
     assert (quiet["exact_rate"], eager["exact_rate"]) == (1, 0)
     assert math.isnan(quiet["detection_rate"]) and math.isnan(quiet["delay_rmse_samples"])
 
@@ -104,15 +108,38 @@ def test_a_shared_name_describes_the_scene_and_search_reaches_the_receivers(capl
     assert "`solver` (--solver) has no effect" in caplog.text and "search only +-4000 Hz" in caplog.text
 
 
-def test_a_code_that_never_pauses_has_a_new_scene_for_each_trial(tmp_path):
+def test_periods_that_are_summed_make_one_trial(tmp_path):
     (tmp_path / "code.toml").write_text(
         "[signal]\nchip_rate_hz = 1e6\nback_to_back = true\n[search]\nmax_doppler_hz = 500\n"
         "[users]\na = { polynomial = 0x11D }\nb = { polynomial = 0x12B }"
     )
-    tasks = []
     scene = {"profile": tmp_path / "code.toml", "active": 1, "paths": 1, "fading": False, "repeat_s": None}
-    (row,) = compare("mf", 0, periods=4, progress=lambda done, total: tasks.append(total), **scene).rows
-    assert (row["exact_rate"], row["sent"], row["trial_s"], tasks[0]) == (1, 6, 4 * 255e-6, 6)
+    (row,) = compare("mf", 0, periods=4, **scene).rows
+    assert (row["exact_rate"], row["sent"], row["trial_s"]) == (1, 6, 4 * 255e-6)
+
+
+def test_slow_fading_is_drawn_anew_for_each_trial():
+    """At this SNR about half of all fades are too deep. One scene would be found always, or never."""
+    scene = {"users": "3", "channel": [(0, 0)], "max_doppler_hz": 0.01, "search": {"users": "3"}}
+    (row,) = compare("mf", -10, trials=24, **scene).rows
+    assert 0.2 < row["detection_rate"] < 0.8
+
+
+def test_a_user_anywhere_in_the_period_is_scored_once_a_trial():
+    (row,) = compare(
+        "joint", users=["3", "5:delay=4.9ms", "7:delay=9.9ms"], fading=False, paths=1, repeat_s=None
+    ).rows
+    assert (row["sent"], row["exact_rate"]) == (18, 1)
+
+
+def test_the_trials_go_through_a_background_from_one_end_to_the_other(caplog):
+    noise = np.random.default_rng(0).standard_normal((120_000, 2)) @ [1, 1j]
+    noise[80_000:] *= 100  # from the middle of the fourth trial on, just before its burst
+    scene = {"users": "3", "channel": [(0, 0)], "fading": False, "repeat_s": None, "sample_rate_hz": 2e6}
+    (row,) = compare("mf", -20, background=noise, trials=5, **scene).rows
+    assert (row["found"], "repeated" in caplog.text) == (3, False)
+    compare("mf", background=noise[:30_000], trials=2, **scene)
+    assert "repeated" in caplog.text
 
 
 def test_a_random_sampler_of_ones_own_is_drawn_once():

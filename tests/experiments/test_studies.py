@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from captures import Block
+from devices import RadioSettings
 from testbed.experiments import trials
 from testbed.experiments.outcomes import Outcomes
 from testbed.experiments.studies import STUDIES, compression, cost
@@ -141,7 +142,7 @@ def test_an_edit_to_ones_own_code_makes_another_task_of_it(tmp_path):
     def task(source):
         (tmp_path / "mine.py").write_text(source)
         search = Search.typed(load_profile("paper"), methods=f"{tmp_path}/mine.py:detect")
-        return repr(trials.Trials(trials.Case(search, Scene(), 2e6), 0, 1))
+        return repr(trials.Trials(trials.Case(search, Scene(), RadioSettings()), 0, 0, 1))
 
     assert task(_NAMES_USER_3) == task(_NAMES_USER_3) != task(_NAMES_USER_3.replace("6 *", "7 *"))
 
@@ -200,7 +201,7 @@ def test_the_bound_matches_the_closed_forms():
 
 def test_a_task_depends_on_its_seed_and_not_on_what_ran_before():
     def statistics(seed, part):
-        return trials.Trials(PaperCase(StudiedReceiver("mf"), 0.0).case(seed), part, 3)()["statistic"]
+        return trials.Trials(PaperCase(StudiedReceiver("mf"), 0.0).case(seed), part, 0, 3)()["statistic"]
 
     first = statistics(1, 0)
     assert first != statistics(2, 0) != statistics(1, 1) != first

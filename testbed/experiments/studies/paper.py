@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
+from devices import RadioSettings
 from testbed.experiments.figures import Curve, variants
 from testbed.experiments.intervals import Estimate
 from testbed.experiments.outcomes import Outcomes
@@ -122,7 +123,9 @@ class PaperCase:
         profile = _profile(paths=1 if self.scene == "one path" else 2)
         scene = Scene(profile, self.snr_db, seed=seed, **_SCENES[self.scene])
         series = list(_SCENES).index(self.scene)
-        return Case(self.receiver.search(profile), scene, RATE_HZ, series, self.loss_db, _RECORD)
+        return Case(
+            self.receiver.search(profile), scene, RadioSettings(RATE_HZ), None, series, self.loss_db, _RECORD
+        )
 
 
 @cache
