@@ -66,6 +66,7 @@ class Panel:
     x: Quantity
     y: Quantity
     curves: Sequence[Curve]
+    figure: str = ""  # of a study that has several: what follows the study's name in that of the file
 
 
 def variants(methods: Sequence[str]) -> list[tuple[str, int]]:

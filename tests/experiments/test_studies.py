@@ -10,12 +10,13 @@ import pytest
 from captures import Block
 from devices import RadioSettings
 from testbed.experiments import trials
-from testbed.experiments.outcomes import Outcomes
+from testbed.experiments.outcomes import Outcomes, trial_columns
 from testbed.experiments.studies import STUDIES, compression, cost
 from testbed.experiments.studies.design import Design
 from testbed.experiments.studies.paper import PaperCase, StudiedReceiver, run_paper_cases
 from testbed.experiments.studies.rmse import cramer_rao_bound
 from testbed.receivers.common.plan import StreamFormat
+from testbed.results.detections import Detection, Path
 from testbed.search import Search
 from testbed.signals import load_profile
 from testbed.simulation import Scene
@@ -157,11 +158,58 @@ def test_cost_counts_the_dictionary_that_direct_projections_need(monkeypatch):
     assert all(curve.y[0].value > 0 for panel in panels.values() for curve in panel.curves)
 
 
-def test_compression_is_drawn_against_the_numbers_that_each_receiver_really_takes(monkeypatch):
-    monkeypatch.setattr(compression, "_COMPRESSIONS", (16,))
-    monkeypatch.setattr(compression, "_CHANNELS", (80,))
-    panels = compression.panels(Design(trials=3, snrs_db=(20.0,)), in_turn)
-    energy, _, named, delay = ({curve.label: curve for curve in panel.curves} for panel in panels)
+@pytest.fixture(scope="module")
+def compression_figures():
+    """The curves of each panel of each figure, with few points and three trials."""
+    few = {"_COMPRESSIONS": (16,), "_CHANNELS": (80,), "_RADIO_COMPRESSIONS": (4,), "_ANTENNAS": (1, 4)}
+    with pytest.MonkeyPatch.context() as patch:
+        for name, values in (few | {"_APART_CHIPS": (1.0,)}).items():
+            patch.setattr(compression, name, values)
+        panels = compression.panels(Design(trials=3, snrs_db=(20.0,)), in_turn)
+    return [
+        [{curve.label: curve for curve in panel.curves} for panel in panels if panel.figure == figure]
+        for figure in compression.FIGURES
+    ]
+
+
+def test_the_radios_filters_fold_for_real_and_kl_resolves_two_paths(compression_figures):
+    energy, _, _, delay, resolved = (
+        [curves[f"Radio filter {name}"].y[0].value for name in ("kl", "lowpass", "none")]
+        for curves in compression_figures[1]
+    )
+    assert energy == pytest.approx([0.48, 0.46, 0.25], abs=0.04)
+    assert delay[0] < delay[1]
+    assert resolved[0] == 1
+
+
+def test_further_antennas_are_simulated_and_searched(compression_figures):
+    (named,) = compression_figures[2]
+    assert {label: curve.x for label, curve in named.items()} == {
+        "1 antenna": [1 / 16],
+        "4 antennas": [1 / 16],
+    }
+    one, four = (
+        outcomes(PaperCase(StudiedReceiver("csa", compression=16).as_shipped(), 4.0, antennas=k), 10)
+        for k in (1, 4)
+    )
+    assert four.found.sum() > one.found.sum() + 8
+
+
+def test_two_paths_are_resolved_only_by_just_two_reports_near_them():
+    def resolved(*samples):
+        sent, found = (
+            Detection("3", own[0], 0, 0, 20, "", tuple(Path(sample, 0, 0, 0) for sample in own))
+            for own in ((100, 102), samples)
+        )
+        columns = trial_columns([found], [sent], 510) | {"statistic": [0], "processor_s": [0]}
+        return Outcomes.joined([columns]).resolution(0.4).value
+
+    assert resolved(102.3, 99.7) == 1
+    assert resolved(101) == resolved(100, 102.5) == resolved(100, 102, 104) == 0
+
+
+def test_compression_is_drawn_against_the_numbers_that_each_receiver_really_takes(compression_figures):
+    energy, _, named, delay = compression_figures[0]
     samplers = [f"C-SA, {name}" for name in ("KL", "Gaussian", "Bernoulli", "DFT", "low-pass")]
     others = {"C-SA, the paper's form": [4], "MF": [1], "Energy bound": [1 / 16, 1]}
     assert {label: curve.x for label, curve in named.items()} == {

@@ -1,7 +1,7 @@
 """The studies of Li, Rueetschi, Scaglione and Eldar (2013), and one of compression, on the real receivers.
 
 Each is a module with `panels(design, measure)`, which gives what to draw, and `COLUMNS` of panels. Receivers
-that the user chose take the place of its own.
+that the user chose take the place of its own. One with several figures names them in `FIGURES`.
 """
 
 import logging
@@ -42,7 +42,9 @@ def run_studies(
     with Folder(out) as folder:
         for name in names:
             settings = design.record() | {"methods": design.methods or None}
-            folder.begin(name, settings, [f"{name}.{end}" for end in ("csv", "png", "pdf", "json")])
+            figures = [name + figure for figure in getattr(STUDIES[name], "FIGURES", [""])]
+            pictures = [f"{figure}.{end}" for figure in figures for end in ("png", "pdf")]
+            folder.begin(name, settings, [f"{name}.csv", f"{name}.json", *pictures])
         _check_chosen(design, partial(workers.results, progress=partial(progress, "receivers")))
         for place, name in enumerate(names, 1):
             stage = f"{name} ({place} of {len(names)})" if len(names) > 1 else name
@@ -79,4 +81,6 @@ def _run(name: str, design: Design, folder: Folder, measure: Measure) -> None:
     settings = design.record() | ({"methods": design.methods} if design.methods else {})
     folder.write_settings(f"{name}.json", {"study": name, "profile": "paper", **settings, "method": method})
     caption = f"Bands are 95% confidence intervals. testbed {VERSION}: experiment {name} {design.flags()}"
-    write_figure(folder, name, panels, min(study.COLUMNS, len(panels)), caption)
+    for figure in dict.fromkeys(panel.figure for panel in panels):
+        own = [panel for panel in panels if panel.figure == figure]
+        write_figure(folder, name + figure, own, min(study.COLUMNS, len(own)), caption)

@@ -19,10 +19,12 @@ from testbed.experiments.tasks import Measure
 from testbed.experiments.trials import Case, run_cases
 from testbed.method_texts import is_own, keys_of, method_settings
 from testbed.own_code import OwnFunction
+from testbed.radio_filters import radio_filter
 from testbed.results.views.palette import method_title
 from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.simulation import Scene
+from testbed.simulation.delay_profiles import delay_profile
 
 RATE_HZ, SAMPLES_A_CHIP = 2e6, 2  # of the profile `paper`
 _PERIOD_SAMPLES = 3000  # six preambles: each scene is alone within every horizon
@@ -33,6 +35,7 @@ _SCENES: dict[str, dict[str, Any]] = {
     "paper": {},
     "one path": {"active": 1, "fading": False},
     "noise": {"active": 0},
+    "two paths": {"active": 1, "fading": False},
 }
 
 
@@ -112,20 +115,32 @@ def chosen_lines(design: Design, size_known: bool = False) -> list[Line]:
 
 @dataclass(frozen=True)
 class PaperCase:
-    """A receiver and what it hears: the scene of the "paper", "one path" that does not fade, or "noise"."""
+    """A receiver and what it hears: the scene of the "paper", "noise", or one user with "one path" or "two
+    paths", which are equal and do not fade."""
 
     receiver: StudiedReceiver
     snr_db: float = 0.0
     scene: str = "paper"
     loss_db: float = 0.0  # the very same paths and noise, with the signal this much weaker
+    apart_chips: float = 0.0  # of the two paths
+    radio_compression: int = 1
+    radio_filter: str | None = None
+    antennas: int = 1  # they fade independently
 
     def case(self, seed: int) -> Case:
         profile = _profile(paths=1 if self.scene == "one path" else 2)
         scene = Scene(profile, self.snr_db, seed=seed, **_SCENES[self.scene])
-        series = list(_SCENES).index(self.scene)
-        return Case(
-            self.receiver.search(profile), scene, RadioSettings(RATE_HZ), None, series, self.loss_db, _RECORD
+        if self.scene == "two paths":
+            apart_s = self.apart_chips * SAMPLES_A_CHIP / RATE_HZ
+            scene = replace(scene, channel=delay_profile([(0.0, 0.0), (apart_s, 0.0)]))
+        radio = RadioSettings(
+            RATE_HZ,
+            compression=self.radio_compression,
+            filter=radio_filter(self.radio_filter, self.radio_compression, profile, RATE_HZ),
+            antennas=tuple(range(self.antennas)),
         )
+        series = list(_SCENES).index(self.scene)
+        return Case(self.receiver.search(profile), scene, radio, None, series, self.loss_db, _RECORD)
 
 
 @cache
