@@ -89,7 +89,9 @@ class RowLayout:
     def encode(self, measurements: NDArray[Any]) -> Columns:
         """From [antenna, number]."""
         by_step = self.sampler.by_step(measurements).swapaxes(0, 1)
-        arrays = to_integers(by_step) if self.sampler.is_blocks else (self.format.encode(by_step),)
+        arrays: tuple[NDArray[Any], ...] = (
+            to_integers(by_step) if self.sampler.is_blocks else (self.format.encode(by_step),)
+        )
         return {
             name: array.reshape(len(array), *dataset.row_shape)
             for (name, dataset), array in zip(self.datasets.items(), arrays, strict=True)
