@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 from captures.block import Block, Samples
@@ -54,6 +54,10 @@ class RadioSettings:
     def output_rate_hz(self) -> float:
         """How many numbers a second come from each antenna."""
         return self.sample_rate_hz / self.compression
+
+    def read_back(self, tuning: "RadioSettings") -> "RadioSettings":
+        """With the rate, the frequency, the bandwidth and the gain that the radio reports."""
+        return replace(tuning, compression=self.compression, filter=self.filter, antennas=self.antennas)
 
 
 class Device(ABC):

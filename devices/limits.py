@@ -1,5 +1,6 @@
 """What a radio can be set to, and the checks that every driver makes before it changes anything."""
 
+import logging
 import math
 from dataclasses import dataclass
 
@@ -43,6 +44,21 @@ class Limits:
                 raise InputError(
                     f"A {name} of {format_exact(value, unit)} is out of range for {radio}. Choose one {span}."
                 )
+
+
+def chosen_channels(settings: RadioSettings, available: int, radio: str, cure: str) -> tuple[int, ...]:
+    """Those that `antennas` names. `cure` says how a radio with one channel gets another."""
+    if settings.antennas is None:
+        return (0,)
+    if settings.antennas == "all":
+        if available == 1:
+            logging.getLogger("devices").warning(f"`antennas=all` is one channel on {radio}. {cure}")
+        return tuple(range(available))
+    if (last := max(settings.antennas)) >= available:
+        if available == 1:
+            raise InputError(f"`antennas` names channel {last}, but {radio} has only channel 0. {cure}")
+        raise InputError(f"`antennas` names channel {last}, but those of {radio} are 0 to {available - 1}.")
+    return settings.antennas
 
 
 def block_length(sample_rate_hz: float) -> int:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from captures.block import Block, Samples, Tuning
+from captures.support.errors import InputError
 from devices.base import DeviceError, RadioSettings, RxDevice
 from devices.limits import BLOCK_S, block_length
 from devices.timeouts import CLOSE_DEAD_S, CLOSE_S, SETUP_S, SILENT_S, SLICE_S, call_with_timeout
@@ -24,9 +25,12 @@ _CLIPPING = 0.99
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
-    """Samples from a radio, and how many were lost just before them: None if some, but an unknown number."""
+    """Samples from a radio, and how many were lost just before them: None if some, but an unknown number.
 
-    samples: Samples
+    Both count at the radio's output rate.
+    """
+
+    samples: Samples  # [antenna, sample]
     lost: int | None = 0
 
 
@@ -52,7 +56,7 @@ class _ReaderThread(threading.Thread):
                     self.chunks.put(replace(chunk, lost=lost))
                     self.delivered, lost = True, 0
                 elif lost is not None:
-                    lost += len(chunk.samples)
+                    lost += chunk.samples.shape[1]
         except Exception as error:
             self.chunks.put(error)
 
@@ -68,6 +72,7 @@ class StreamingRx(RxDevice):
         self._interrupted = False
         self._tuning: Tuning | None = None
         self._clipping_reported = False
+        self._opened_with: RadioSettings | None = None
 
     @abstractmethod
     def _validate(self, settings: RadioSettings) -> None:
@@ -87,6 +92,7 @@ class StreamingRx(RxDevice):
 
     def configure(self, settings: RadioSettings) -> None:
         self._require_open()
+        self._keep_format(settings)
         self._validate(settings)
         if self._reader:
             self._reader.stopping.set()
@@ -100,13 +106,26 @@ class StreamingRx(RxDevice):
         if self._index:
             self._tuning = Tuning(self.settings.center_hz, self.settings.gain_db)
 
+    def _keep_format(self, settings: RadioSettings) -> None:
+        """The sampler and the antennas are fixed on opening. The analog filter is part of that sampler."""
+        first = self._opened_with = self._opened_with or settings
+        if first.read_back(settings) != settings:
+            raise InputError("`radio_compression`, `radio_filter` and `antennas` cannot change while open.")
+        if first.compression > 1 and first is not settings:
+            for name in ("sample_rate_hz", "bandwidth_hz"):
+                if getattr(settings, name) not in (getattr(first, name), getattr(self.settings, name)):
+                    raise InputError(
+                        f"With `radio_compression`, `{name}` cannot change. Stop, and start again."
+                    )
+
     def read(self) -> Block | None:
         chunk = self._next_chunk()
         if chunk is None:
             return None
         self._report_clipping(chunk.samples)
         gap = self._interrupted or (chunk.lost != 0 and self._index > 0)
-        block = Block(chunk.samples, self._index + (chunk.lost or 0), gap, self._tuning)
+        start = self._index + (chunk.lost or 0) * self.sampler.hop
+        block = Block(chunk.samples, start, gap, self._tuning, self.sampler)
         self._index, self._interrupted, self._tuning = block.stop, False, None
         return block
 
@@ -130,7 +149,7 @@ class StreamingRx(RxDevice):
         return None
 
     def _start_reader(self) -> _ReaderThread:
-        length = block_length(self.settings.sample_rate_hz)
+        length = block_length(self.settings.output_rate_hz) * self.antennas
         reader = _ReaderThread(
             self._stream, max(2, min(round(_BACKLOG_S / BLOCK_S), _BACKLOG_SAMPLES // length))
         )
@@ -157,7 +176,10 @@ class StreamingRx(RxDevice):
         self._closed = True
         self.cancel()
         with contextlib.suppress(TimeoutError):  # a dead radio is let go of when its library gives up
-            call_with_timeout(CLOSE_DEAD_S if self._failure else CLOSE_S, self._finish)
+            call_with_timeout(self._closing_s(), self._finish)
+
+    def _closing_s(self) -> float:
+        return CLOSE_DEAD_S if self._failure else CLOSE_S
 
     def _finish(self) -> None:
         if self._reader:

@@ -18,6 +18,10 @@ def resolve(address: str, on_usb: Callable[[], dict[str, str]]) -> str:
     """`on_usb` gives the URI and description of each Pluto on USB. It is called only if needed."""
     if address in ("", "usb:"):
         return _only_one(on_usb(), "on USB")
+    radio, _, options = address.partition(",")
+    if "=" in options:
+        cure = "To choose a channel, give `antennas=1`." if "channel" in options else "Leave that out."
+        raise InputError(f"'pluto:{radio}' takes no option such as '{options}'. {cure}")
     if "=" in address:
         serial = parse_options(address, "pluto", ["serial"])["serial"]
         return by_serial(serial, on_usb())

@@ -15,11 +15,14 @@ QUIETEST_DB = -89.75
 _RATES_HZ = (521e3, 61.44e6)
 # Older firmware lists this range as attenuation, in thousandths of a decibel.
 _TX_GAINS_DB = (QUIETEST_DB, 0.0)
+# An AD9363 lists the bandwidths of the other chips, but clamps to its own. Its top frequency gives it away.
+_AD9363_TOP_HZ, _AD9363_BANDWIDTH_HZ = 3.8e9, 20e6
 _ROUNDING_HZ = 5.0  # the synthesisers land within a few hertz of what was asked
 _STATUS_REGISTER, _OVERFLOW = 0x80000088, 4
 _SOURCE_REGISTER, _FROM_TONES, _FROM_BUFFER = 0x80000418, 0, 2  # what feeds the transmitter's converter
 # The widest ranges of any AD936x, for firmware that does not list its own.
 _WIDEST = {"frequency": (46.875e6, 6e9), "rf_bandwidth": (200e3, 56e6), "hardwaregain": (-10.0, 73.0)}
+_WIDEST |= {"sampling_frequency": _RATES_HZ}
 
 
 @dataclass(frozen=True)
@@ -35,8 +38,8 @@ RX = Side("receiver", False, "altvoltage0")
 TX = Side("transmitter", True, "altvoltage1")
 
 
-def _path(sdr: Sdr, side: Side) -> Any:
-    return sdr._ctrl.find_channel("voltage0", side.output).attrs
+def _path(sdr: Sdr, side: Side, channel: int = 0) -> Any:
+    return sdr._ctrl.find_channel(f"voltage{channel}", side.output).attrs
 
 
 def _oscillator(sdr: Sdr, side: Side) -> Any:
@@ -52,9 +55,34 @@ def _range(attributes: Any, name: str) -> Range:
 
 def limits(sdr: Sdr, side: Side) -> Limits:
     """The receiver's gain range is left open here, because it depends on the band."""
-    bandwidths = _range(_path(sdr, side), "rf_bandwidth")
-    ranges = Limits(_RATES_HZ, _range(_oscillator(sdr, side), "frequency"), bandwidths)
+    path, frequencies = _path(sdr, side), _range(_oscillator(sdr, side), "frequency")
+    narrowest, widest = _range(path, "rf_bandwidth")
+    if frequencies[1] <= _AD9363_TOP_HZ:
+        widest = min(widest, _AD9363_BANDWIDTH_HZ)
+    fastest = _range(path, "sampling_frequency")[1]  # half as much on a Pluto with two channels
+    ranges = Limits((_RATES_HZ[0], fastest), frequencies, (narrowest, widest))
     return replace(ranges, gain_db=_TX_GAINS_DB) if side is TX else ranges
+
+
+def rx_channels(sdr: Sdr) -> int:
+    return 2 if sdr._rxadc.find_channel("voltage2") else 1
+
+
+def wake(sdr: Sdr) -> str | None:
+    """Bring back a chip that was left idle or asleep, with its transmitter quiet. Returns how it was left."""
+    mode, modes = sdr._ctrl.attrs["ensm_mode"], sdr._ctrl.attrs.get("ensm_mode_available")
+    if (found := mode.value.strip()).startswith("fdd") or (modes and "fdd" not in modes.value.split()):
+        return None
+    mode.value = "alert"  # a sleeping chip takes no gain
+    _turn_down(sdr)
+    mode.value = "fdd"
+    return str(found)
+
+
+def track_quadrature(sdr: Sdr, on: bool) -> None:
+    """The chip takes a real signal's mirror half for an image, and wanders as it tries to cancel it."""
+    if (switch := _path(sdr, RX).get("quadrature_tracking_en")) and int(switch.value) != on:
+        switch.value = str(int(on))
 
 
 def rx_gain_range(sdr: Sdr) -> Range:
@@ -83,7 +111,7 @@ def oscillators_on(sdr: Sdr) -> Iterator[None]:
     if is_powered(sdr, TX):
         yield
         return
-    sdr.tx_hardwaregain_chan0 = QUIETEST_DB
+    _turn_down(sdr)
     power(sdr, TX, True)
     try:
         yield
@@ -91,17 +119,15 @@ def oscillators_on(sdr: Sdr) -> Iterator[None]:
         power(sdr, TX, False)
 
 
-def tune(sdr: Sdr, side: Side, rate_hz: float, center_hz: float, bandwidth_hz: float) -> RadioSettings:
-    """Set all but the gain, the rate first, and read it back."""
+def tune(sdr: Sdr, side: Side, rate_hz: float, center_hz: float, bandwidth_hz: float | None) -> RadioSettings:
+    """Set the frequency, and the bandwidth unless it is None. Read them back, with the rate that was set."""
     path, oscillator = _path(sdr, side), _oscillator(sdr, side)
-    with oscillators_on(sdr):
-        sdr.loopback = 0
-        if not has_rate(sdr, rate_hz):  # setting it again would disturb the other side
-            sdr.sample_rate = round(rate_hz)
-        _bypass_x8_filter(sdr, side)
-        for attribute, value in ((path["rf_bandwidth"], bandwidth_hz), (oscillator["frequency"], center_hz)):
-            if abs(float(attribute.value) - value) > _ROUNDING_HZ:
-                attribute.value = str(round(value))
+    sdr.loopback = 0
+    _bypass_x8_filter(sdr, side)
+    bandwidth_hz = bandwidth_hz or float(path["rf_bandwidth"].value)
+    for attribute, value in ((path["rf_bandwidth"], bandwidth_hz), (oscillator["frequency"], center_hz)):
+        if abs(float(attribute.value) - value) > _ROUNDING_HZ:
+            attribute.value = str(round(value))
     return RadioSettings(
         _confirmed(rate_hz, sdr.sample_rate, "sample rate", "S/s"),
         _confirmed(center_hz, float(oscillator["frequency"].value), "frequency", "Hz"),
@@ -124,14 +150,13 @@ def _confirmed(asked: float, actual: float, name: str, unit: str) -> float:
     return confirmed(asked, actual, exact=_ROUNDING_HZ, near=100.0, what=f"The Pluto's {name}", unit=unit)
 
 
-def set_gain(sdr: Sdr, side: Side, gain_db: float) -> float:
+def set_gain(sdr: Sdr, side: Side, gain_db: float, channel: int = 0) -> float:
     """Returns the gain as read back."""
+    path = _path(sdr, side, channel)
     if side is RX:
-        sdr.gain_control_mode_chan0 = "manual"  # automatic gain clips the start of every burst
-        sdr.rx_hardwaregain_chan0 = float(round(gain_db))
-    else:
-        sdr.tx_hardwaregain_chan0 = float(gain_db)
-    actual = float(_path(sdr, side)["hardwaregain"].value.split()[0])
+        path["gain_control_mode"].value = "manual"  # automatic gain clips the start of every burst
+    path["hardwaregain"].value = str(float(round(gain_db) if side is RX else gain_db))
+    actual = float(path["hardwaregain"].value.split()[0])
     return confirmed(gain_db, actual, exact=0.0, near=1.0, what=f"The Pluto's {side.name} gain", unit="dB")
 
 
@@ -151,14 +176,18 @@ def plays_tones(sdr: Sdr) -> bool:
 
 def silence(sdr: Sdr) -> None:
     """The quickest step comes first."""
-    sdr.tx_hardwaregain_chan0 = QUIETEST_DB
+    _turn_down(sdr)
     power(sdr, TX, False)
     sdr.tx_destroy_buffer()
+    sdr.dds_scales = [0.0] * len(sdr.dds_scales or ())
+    sdr.disable_dds()
+
+
+def _turn_down(sdr: Sdr) -> None:
+    sdr.tx_hardwaregain_chan0 = QUIETEST_DB
     second = sdr._ctrl.find_channel("voltage1", True)  # a board with two transmitters has one oscillator
     if second and "hardwaregain" in second.attrs:
         second.attrs["hardwaregain"].value = str(QUIETEST_DB)
-    sdr.dds_scales = [0.0] * len(sdr.dds_scales or ())
-    sdr.disable_dds()
 
 
 def overflowed(sdr: Sdr) -> bool:

@@ -5,14 +5,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, TypeVar
 
 from captures.support.errors import InputError
 from captures.support.system import LinuxErrno, advice
 from captures.support.units import format_exact
 from devices.base import DeviceError, RadioSettings
-from devices.drivers.pluto import address, chip, library
+from devices.drivers.pluto import address, chip, fir, library
 from devices.drivers.pluto.chip import Sdr, Side
 from devices.limits import Limits
 from devices.timeouts import RECONNECT_S, SETUP_S, call_with_timeout
@@ -36,7 +36,8 @@ _BUSY_CURE = "Close the other program that is using it."
 @dataclass
 class _Attachment:
     restore: Callable[[Sdr], None]  # puts a radio that has come back into this side's state
-    sample_rate_hz: float | None = None
+    rate_hz: float | None = None  # at the link
+    folds: bool = False
 
 
 class Connection:
@@ -51,6 +52,7 @@ class Connection:
         self._key = self.uri = uri
         self._lock = threading.RLock()
         self._users: dict[Side, _Attachment] = {}
+        self._loaded: tuple[float, fir.ChipTaps | None] | None = None  # the rate and taps that we last set
         library.load_adi()
         try:
             self._sdr: Sdr = call_with_timeout(SETUP_S, self._connect)  # None while the link is broken
@@ -106,22 +108,48 @@ class Connection:
         return side in self._users
 
     def validate(self, side: Side, limits: Limits, settings: RadioSettings) -> None:
-        limits.check(settings, f"the Pluto's {side.name}")
+        folds = side is chip.RX and settings.compression > 1
+        rate_hz = settings.output_rate_hz if folds else settings.sample_rate_hz
+        limits.check(replace(settings, sample_rate_hz=rate_hz), f"the Pluto's {side.name}")
         other = self._users.get(chip.TX if side is chip.RX else chip.RX)
-        if other and other.sample_rate_hz and abs(other.sample_rate_hz - settings.sample_rate_hz) > 1:
+        if other and other.rate_hz and (folds or other.folds):
             raise InputError(
-                f"A Pluto sends and receives at one rate, now {format_exact(other.sample_rate_hz, 'S/s')}. "
+                "A Pluto sends and receives at one rate, so with `radio_compression` it cannot do both. "
+                "Send with a second radio."
+            )
+        if other and other.rate_hz and abs(other.rate_hz - rate_hz) > 1:
+            raise InputError(
+                f"A Pluto sends and receives at one rate, now {format_exact(other.rate_hz, 'S/s')}. "
                 "Use that rate, or close its other side first."
             )
 
-    def tune(self, sdr: Sdr, side: Side, limits: Limits, settings: RadioSettings) -> RadioSettings:
-        """Apply all of `settings` but the gain. The bandwidth follows the rate unless it is given."""
+    def tune(
+        self, sdr: Sdr, side: Side, limits: Limits, settings: RadioSettings, taps: fir.ChipTaps | None = None
+    ) -> RadioSettings:
+        """Apply the rate, the frequency and the bandwidth, which follows the rate unless it is given.
+
+        Whatever filter the radio holds gives way to `taps`, or else to the stock one. But a new filter or
+        bandwidth stops the whole chip for a moment, so another program that is transmitting keeps its own.
+        """
         assert settings.center_hz is not None
-        rate_hz = settings.sample_rate_hz
-        bandwidth_hz = settings.bandwidth_hz or min(rate_hz, limits.bandwidth_hz[1])
-        actual = chip.tune(sdr, side, rate_hz, settings.center_hz, bandwidth_hz)
-        self._users[side].sample_rate_hz = actual.sample_rate_hz
-        return actual
+        ratio = fir.DECIMATION if taps else 1
+        rate_hz, bandwidth_hz = settings.sample_rate_hz / ratio, settings.bandwidth_hz
+        with chip.oscillators_on(sdr):
+            if not self.serves_other_program(sdr):
+                bandwidth_hz = bandwidth_hz or min(settings.sample_rate_hz, limits.bandwidth_hz[1])
+                if self._loaded != (rate_hz, taps) or not chip.has_rate(sdr, rate_hz):
+                    self._loaded = None
+                    fir.load(sdr, rate_hz, taps)
+                    self._loaded = rate_hz, taps
+            actual = chip.tune(sdr, side, rate_hz, settings.center_hz, bandwidth_hz)
+        self._users[side].rate_hz, self._users[side].folds = actual.sample_rate_hz, bool(taps)
+        if self.has(chip.RX):  # our preambles are real, and stay so where both ends share a crystal
+            chip.track_quadrature(sdr, on=not self.has(chip.TX))
+        return replace(actual, sample_rate_hz=actual.sample_rate_hz * ratio)
+
+    def serves_other_program(self, sdr: Sdr) -> bool:
+        """Whether the radio plays a buffer that is not ours."""
+        return not self.has(chip.TX) and chip.plays_buffer(sdr)
 
     def call(self, action: Callable[[Sdr], T], seconds: float = SETUP_S) -> T:
         """`attempt`, but never for longer than `seconds`."""
@@ -175,7 +203,13 @@ class Connection:
             raise DeviceError(
                 f"The device at {self.uri} is no Pluto: it has no {missing[0]}. Check the address."
             )
-        return library.load_adi().Pluto(context)
+        sdr, self._loaded = library.load_adi().Pluto(context), None
+        if mode := chip.wake(sdr):
+            log.warning(
+                f"Another program left {self.description} in the mode '{mode}', where it neither sends nor "
+                "receives. It is awake again, with its transmitter at the least gain."
+            )
+        return sdr
 
     def _reconnect(self) -> Sdr:
         if self.uri.startswith("usb:") and self.serial:

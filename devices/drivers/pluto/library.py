@@ -23,6 +23,10 @@ def load_iio() -> ModuleType:
             cure = f"Use libiio 0.x with bindings to match. {_PIP_CURE}"
             raise LibraryError("libiio", "does not match its Python bindings", cure) from None
         raise LibraryError("libiio", "is not installed", advice("libiio")) from None
+    if not hasattr(iio, "Context") or not hasattr(iio, "version"):  # GNU Radio 3.8 has a package of this name
+        where = getattr(iio, "__file__", None) or next(iter(getattr(iio, "__path__", ())), "an unknown place")
+        cure = f"Use a virtual environment that does not see it, or take it off PYTHONPATH. {_PIP_CURE}"
+        raise LibraryError("pylibiio", f"is hidden by another module named iio, from {where}", cure)
     if iio.version[0] >= 1:
         detail = f"is version {iio.version[0]}.{iio.version[1]}, and 1.x can cut a cyclic transmission short"
         raise LibraryError("libiio", detail, advice("libiio"))

@@ -30,10 +30,12 @@ _control = threading.RLock()  # few modules let two threads change settings at o
 class RadioChannel:
     """SoapySDR gives the same handle to all who name the same radio, and closes it after the last."""
 
-    def __init__(self, address: str, direction: int) -> None:
+    def __init__(self, address: str, direction: int, number: int | None = None) -> None:
+        """`number` stands in for the address's own channel."""
         options = parse_options(address, "soapy")
         self.direction = direction
-        self.number = whole_number("channel", options.pop("channel", "0"))
+        named = whole_number("channel", options.pop("channel", "0"))
+        self.number = named if number is None else number
         antenna = options.pop("antenna", None)
         self.name = "soapy:" + ",".join(f"{key}={value}" for key, value in options.items())
         self.vendor = vendor_of(options.get("remote:driver") or options.get("driver", ""))
@@ -43,7 +45,9 @@ class RadioChannel:
                 self._check_free()
                 self._choose_antenna(antenna)
                 self.serial = library.take_kwargs(self.call("getHardwareInfo")).get("serial", "")
-                self.description = self._describe()
+                self.model = library.take_text(self.call("getHardwareKey")) or "SoapySDR radio"
+                serial = f", serial {self.serial}," if self.serial else ""
+                self.description = f"{self.model}{serial} at {self.name}"
                 self.gain = Gain(self._ask, self.vendor, options, receiving=direction == RX)
             except BaseException:
                 library.load().SoapySDRDevice_unmake(self.handle)
@@ -76,8 +80,7 @@ class RadioChannel:
             raise InputError(f"{self.name} has no channel={self.number}. Choose from 0 to {count - 1}.")
         if (self.handle, self.direction, self.number) in _in_use:
             raise InputError(f"{self.name} is already open to {verb}. Name it only once.")
-        opposite = any(used[:2] == (self.handle, 1 - self.direction) for used in _in_use)
-        if opposite and not self._ask("getFullDuplex"):
+        if self._shares_radio() and not self._ask("getFullDuplex"):
             raise InputError(f"{self.name} is half duplex: it cannot send while it receives. Use two radios.")
 
     def _choose_antenna(self, antenna: str | None) -> None:
@@ -87,10 +90,6 @@ class RadioChannel:
             if antenna not in known:
                 raise InputError(f"{self.name} has no antenna={antenna}. {suggestion(antenna, known)}")
             self._ask("setAntenna", antenna.encode())
-
-    def _describe(self) -> str:
-        model = library.take_text(self.call("getHardwareKey")) or "SoapySDR radio"
-        return f"{model}, serial {self.serial}, at {self.name}" if self.serial else f"{model} at {self.name}"
 
     def _listed(self, name: str) -> list[Range]:
         count = c_size_t()
@@ -128,13 +127,23 @@ class RadioChannel:
         if not self._shares_radio() or abs(self._ask("getSampleRate") - rate_hz) > 1e-6 * rate_hz:
             with self._blaming("SampleRate", rate_hz):
                 self._ask("setSampleRate", rate_hz)
-        if bandwidths := self._listed("Bandwidth"):
-            # A filter wider than the rate lets aliases in, and an SDRplay does not support one.
-            narrow_enough = [span for span in bandwidths if span[0] <= rate_hz] or bandwidths
-            self._ask("setBandwidth", settings.bandwidth_hz or _nearest(narrow_enough, rate_hz))
+        if bandwidth_hz := self.bandwidth_for(settings):
+            self._ask("setBandwidth", bandwidth_hz)
         assert settings.center_hz is not None
         with self._blaming("Frequency", settings.center_hz):
             self._ask("setFrequency", settings.center_hz, None)
+
+    def bandwidth_for(self, settings: RadioSettings) -> float | None:
+        """What the radio is to be told. None if it has no choice of filters."""
+        if not (bandwidths := self._listed("Bandwidth")):
+            return None
+        if (asked_hz := settings.bandwidth_hz) is None:
+            # A filter wider than the rate lets aliases in, and an SDRplay does not support one.
+            narrow_enough = [span for span in bandwidths if span[0] <= settings.sample_rate_hz] or bandwidths
+            return _nearest(narrow_enough, settings.sample_rate_hz)
+        if self.vendor.rounds_bandwidth_up:
+            return _nearest([span for span in bandwidths if span[1] >= asked_hz], asked_hz)
+        return asked_hz
 
     def read_back(self, asked: RadioSettings) -> RadioSettings:
         """What `tune` has achieved. Raises if that is not near what was asked."""
@@ -152,8 +161,9 @@ class RadioChannel:
         return confirmed(gain_db, self.gain.read_db(), exact=0.0, near=_GAIN_SLACK_DB, what=what, unit="dB")
 
     def _shares_radio(self) -> bool:
+        """Whether the radio is open in the other direction too."""
         with _control:
-            return sum(handle == self.handle for handle, _, _ in _in_use) > 1
+            return any(used[:2] == (self.handle, 1 - self.direction) for used in _in_use)
 
     def _confirmed(self, name: str, asked: float, near: float) -> float:
         words, unit = _WORDS[name]

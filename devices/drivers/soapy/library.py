@@ -61,6 +61,7 @@ _DEVICE: dict[str, tuple[Any, ...]] = {
     "getHardwareKey": (c_void_p, c_void_p),
     "getHardwareInfo": (Kwargs, c_void_p),
     "getNumChannels": (c_size_t, c_void_p, c_int),
+    "getHardwareTime": (c_longlong, c_void_p, c_char_p),
     "getFullDuplex": (c_bool, *_CHANNEL),
     "listAntennas": (POINTER(c_char_p), *_CHANNEL, _LENGTH),
     "setAntenna": (c_int, *_CHANNEL, c_char_p),

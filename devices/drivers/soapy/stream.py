@@ -1,7 +1,7 @@
 """A SoapySDR stream of complex64 samples. One thread uses it, from start to end."""
 
 import contextlib
-from ctypes import c_int, c_longlong, c_size_t, c_void_p
+from ctypes import Array, c_int, c_longlong, c_size_t, c_void_p
 from typing import Self
 
 from captures.block import Samples
@@ -10,6 +10,7 @@ from devices.drivers.soapy import library
 from devices.drivers.soapy.channel import RadioChannel
 
 _TIMEOUT_US = 100_000
+_START_AFTER_NS = 100_000_000
 _PASSING = (library.TIMEOUT, library.CORRUPTION, library.OVERFLOW, library.TIME_ERROR, library.UNDERFLOW)
 
 
@@ -19,22 +20,26 @@ class SampleStream:
     Entering sets the stream up, `start` makes samples flow, and leaving stops them.
     """
 
-    def __init__(self, channel: RadioChannel) -> None:
+    def __init__(self, channel: RadioChannel, *others: RadioChannel) -> None:
+        """Several channels of one radio make one stream, in which their samples stay in step."""
         self._channel = channel
+        self._numbers = [each.number for each in (channel, *others)]
         self._has_status = True
         self._started = False
 
     def __enter__(self) -> Self:
-        channel = self._channel
-        self._stream = channel.call(
-            "setupStream", channel.direction, b"CF32", c_size_t(channel.number), 1, None
-        )
+        channel, count = self._channel, len(self._numbers)
+        numbers = (c_size_t * count)(*self._numbers)
+        self._stream = channel.call("setupStream", channel.direction, b"CF32", numbers, count, None)
         return self
 
     def start(self) -> None:
         self.mtu: int = self._channel.call("getStreamMTU", self._stream)  # samples in one transfer
         self._started = True
-        self._checked(self._channel.call("activateStream", self._stream, 0, 0, 0))
+        flags = time_ns = 0
+        if len(self._numbers) > 1 and self._channel.vendor.needs_timed_start:
+            flags, time_ns = library.HAS_TIME, self._channel.call("getHardwareTime", b"") + _START_AFTER_NS
+        self._checked(self._channel.call("activateStream", self._stream, flags, time_ns, 0))
 
     def __exit__(self, *exc: object) -> None:
         if self._started:
@@ -44,10 +49,10 @@ class SampleStream:
             self._channel.call("closeStream", self._stream)
 
     def read(self, into: Samples) -> tuple[int, int | None]:
-        """Also returns the first sample's time in nanoseconds, if the radio gave one."""
+        """Into [channel, sample]. Also returns the first sample's time in nanoseconds, if it has one."""
         flags, time_ns = c_int(), c_longlong()
         count = self._channel.call(
-            "readStream", self._stream, _address(into), len(into), flags, time_ns, _TIMEOUT_US
+            "readStream", self._stream, _addresses(*into), into.shape[1], flags, time_ns, _TIMEOUT_US
         )
         has_time = flags.value & library.HAS_TIME and not self._channel.vendor.false_timestamps
         return self._checked(count), time_ns.value if has_time else None
@@ -56,7 +61,7 @@ class SampleStream:
         flags = c_int(library.END_BURST if last else 0)
         return self._checked(
             self._channel.call(
-                "writeStream", self._stream, _address(samples), len(samples), flags, 0, _TIMEOUT_US
+                "writeStream", self._stream, _addresses(samples), len(samples), flags, 0, _TIMEOUT_US
             )
         )
 
@@ -77,7 +82,7 @@ class SampleStream:
         return code
 
 
-def _address(samples: Samples) -> c_void_p:
-    """The library checks neither type nor layout."""
-    assert samples.dtype == "complex64" and samples.flags.c_contiguous
-    return c_void_p(samples.ctypes.data)
+def _addresses(*rows: Samples) -> Array[c_void_p]:
+    """One for each channel. The library checks neither type nor layout."""
+    assert all(row.dtype == "complex64" and row.flags.c_contiguous for row in rows)
+    return (c_void_p * len(rows))(*(row.ctypes.data for row in rows))
