@@ -27,7 +27,7 @@ class ReceiveQueue:
         """The air's time at which the next buffer will be full."""
         return (
             max(self.receiver.time_s, self._deaf_until_s)
-            + self.length / self.receiver.settings.sample_rate_hz
+            + self.length / self.receiver.settings.output_rate_hz
         )
 
     def catch_up(self, now_s: float) -> None:
@@ -40,7 +40,8 @@ class ReceiveQueue:
                 self._deaf_until_s = 0.0
             block = self.receiver.read()
             assert block is not None
-            levels = (block.samples.view(np.float32) * _FULL_SCALE).astype("<i2")
+            in_turn = np.ascontiguousarray(block.measurements.T)  # I and Q of each channel
+            levels = (in_turn.view(np.float32) * _FULL_SCALE).astype("<i2")
             self.peak = max(int(levels.max()), -int(levels.min())) / _FULL_SCALE
             self._filled.append(levels.tobytes())
 

@@ -8,11 +8,11 @@ from typing import Self
 from captures.support.errors import InputError
 from devices.options import suggestion
 
-DEFAULT_DURATIONS_S = {"overflow": 0.1, "stall": 1.5, "disconnect": math.inf}
-LASTING_TROUBLES = ("mistune", "overload", "dead")
+DEFAULT_DURATIONS_S = {"overflow": 0.1, "stall": 1.5, "disconnect": math.inf, "unplug": math.inf}
+LASTING_TROUBLES = ("mistune", "overload", "dead", "reversed-taps", "ignored-taps")
 DEFAULT_DURATIONS_S |= dict.fromkeys(LASTING_TROUBLES, math.inf)
 _LONGEST_S = 1e6
-_TEXT = re.compile(r"\s*(\w+)\s*@\s*([\d.]+)\s*s?\s*(?:\+\s*([\d.]+|inf)\s*s?\s*)?")
+_TEXT = re.compile(r"\s*([\w-]+)\s*@\s*([\d.]+)\s*s?\s*(?:\+\s*([\d.]+|inf)\s*s?\s*)?")
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,10 @@ class Injection:
     """Strikes each radio once, `at_s` after it first starts to receive; "dead", after it starts to transmit.
 
     For `duration_s`, an overflow loses samples, a stall answers nothing, and a disconnection refuses
-    connections, having dropped the open ones. A mistuned receiver listens 400 kHz too low, an overloaded
-    one gets 40 dB more of everything, and a dead transmitter obeys but sends nothing.
+    connections, having dropped the open ones. A radio that is unplugged does that too, falls silent, and
+    comes back as it boots. A mistuned receiver listens 400 kHz too low, an overloaded one gets 40 dB more of
+    everything, and a dead transmitter obeys but sends nothing. A receiver's own taps act in the reverse
+    order, or give way to the stock ones, while they still read back as they were written.
     """
 
     kind: str

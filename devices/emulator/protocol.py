@@ -11,7 +11,8 @@ from devices.emulator.radio import EmulatedPluto
 
 _LONGEST_LINE = 1024
 _LONGEST_VALUE = 1 << 16
-_CHANNELS = {"00000001": [0], "00000002": [1], "00000003": [0, 1]}  # by their mask: I, Q or both
+# By their mask, which of these a buffer holds: the first channel's I and Q, and the second's.
+_CHANNELS = {f"{mask:08x}": [bit for bit in range(4) if mask >> bit & 1] for mask in range(1, 16)}
 _VALUE_BYTES = 2
 
 
@@ -103,7 +104,7 @@ class Conversation:
 
     def _open(self, device: str, samples: int, mask: str, cyclic: bool) -> bytes:
         with self._lock:
-            self._radio.open(device, samples, cyclic)
+            self._radio.open(device, samples, cyclic, channels=_CHANNELS[mask][-1] // 2 + 1)
             self._buffers[device] = samples * len(_CHANNELS[mask]) * _VALUE_BYTES
             self._masks[device] = mask
         self._on_open(device)
@@ -112,11 +113,15 @@ class Conversation:
     def _fetch(self) -> bytes:
         while True:
             with self._lock:
-                if data := self._radio.fetch():
-                    mask = self._masks[ADC]
-                    data = np.frombuffer(data, "<i2").reshape(-1, 2).take(_CHANNELS[mask], axis=1).tobytes()
-                    return _line(len(data)) + _line(mask) + data
                 assert self._radio.queue
+                if data := self._radio.fetch():
+                    mask, rows = (
+                        self._masks[ADC],
+                        np.frombuffer(data, "<i2").reshape(self._radio.queue.length, -1),
+                    )
+                    if len(_CHANNELS[mask]) < rows.shape[1]:
+                        data = rows.take(_CHANNELS[mask], axis=1).tobytes()
+                    return _line(len(data)) + _line(mask) + data
                 due_s = self._radio.queue.due_s
             self._pause(min(self._radio.air.wait_s(due_s), 0.1))
 
@@ -125,10 +130,10 @@ class Conversation:
         data = self._payload(length)
         channels = _CHANNELS[self._masks[DAC]]
         values = np.frombuffer(data, "<i2", length // 8 * 4)  # transfers are cut to 8 bytes
-        pairs = np.zeros((len(values) // len(channels), 2), "<i2")
-        pairs[:, channels] = values.reshape(-1, len(channels))
+        rows = np.zeros((len(values) // len(channels), max(channels[-1] + 1, 2)), "<i2")
+        rows[:, channels] = values[: len(rows) * len(channels)].reshape(-1, len(channels))
         with self._lock:
-            room_s = self._radio.push(pairs.tobytes())
+            room_s = self._radio.push(rows[:, :2].tobytes())  # a second transmitter has no antenna
         self._pause(self._radio.air.wait_s(room_s))
         return _line(length)
 

@@ -12,7 +12,10 @@ from devices.base import RadioSettings
 from devices.emulator import attributes as at
 from devices.emulator.attributes import Attributes, Place, refusal
 from devices.emulator.buffers import ReceiveQueue
+from devices.emulator.context import context_xml
+from devices.emulator.front_end import SecondChannel, receiver_of
 from devices.sim.air import Air
+from devices.sim.channels import DEFAULT_PATH_GAIN, FixedChannel, Tap
 from devices.sim.faults import TYPICAL_PLUTO, Faults
 from devices.sim.receiver import SimulatedRx
 from devices.sim.transmitter import SimulatedTx
@@ -21,21 +24,29 @@ _MOST_SAMPLES, _MOST_QUEUED_SAMPLES = 1 << 24, 1 << 26
 _STATUS_REGISTER, _UNDERFLOW, _OVERFLOW = 0x80000088, 1, 4
 _SOURCE_REGISTER, _FROM_TONES, _FROM_BUFFER, _FROM_ZERO = 0x80000418, 0, 2, 3
 _TONE_PERIOD = 1 << 16
-_NOWHERE_HZ = 1e12  # where a receiver with its oscillator off listens
 _RSSI_SAMPLES = 1024
 _RSSI_AT_FULL_SCALE_DB = 2.0  # at no gain. With noise alone this gives 86 dB; not calibrated against a Pluto
-# What the injections "mistune" and "overload" do: beyond any crystal's error, and enough for noise to clip.
-_MISTUNE_HZ, _OVERLOAD_DB = 400e3, 40.0
 
 
 class EmulatedPluto:
     """Methods raise the OSError that a Pluto would answer with. Their caller holds the air's lock.
 
     `catch_up` brings every radio on the air up to the present, so that a change acts from now on.
+    With a `second` channel it has two antennas, `antenna_spacing` wavelengths apart.
     """
 
-    def __init__(self, air: Air, number: int, ppm: float, catch_up: Callable[[], None]) -> None:
-        self.attributes = Attributes()
+    def __init__(
+        self,
+        air: Air,
+        number: int,
+        ppm: float,
+        catch_up: Callable[[], None],
+        second: SecondChannel | None = None,
+        antenna_spacing: float = 0.5,
+    ) -> None:
+        self.attributes = Attributes(2 if second else 1)
+        self.second, self._antenna_spacing = second, antenna_spacing
+        self._takes_second = False  # the open buffer has that channel
         self.serial = f"emulated{number:04}"
         self.queue: ReceiveQueue | None = None
         self.kernel_buffers = {at.ADC: 4, at.DAC: 4}
@@ -67,7 +78,7 @@ class EmulatedPluto:
         )
 
     def xml(self) -> str:
-        return self.attributes.xml({"hw_model": "Emulated PlutoSDR", "hw_serial": self.serial})
+        return context_xml(self.attributes, {"hw_model": "Emulated PlutoSDR", "hw_serial": self.serial})
 
     def read(self, place: Place, name: str) -> str:
         register = (place.device, self._registers.get(place.device)) if name == "direct_reg_access" else None
@@ -78,7 +89,9 @@ class EmulatedPluto:
             return hex(_UNDERFLOW * self._underflowed)
         if register == (at.DAC, _SOURCE_REGISTER):
             return hex(self._source)
-        if (place, name) == (at.RX, "rssi"):
+        if register and place.device == at.PHY:
+            return hex(self.attributes.filters.read_register(register[1] or 0))
+        if place in at.RX_PATHS[: self.attributes.channels] and name == "rssi":
             return f"{self._rssi_db():.2f} dB"
         return self.attributes.read(place, name)
 
@@ -97,20 +110,43 @@ class EmulatedPluto:
         self.troubles = self.troubles | {kind} if present else self.troubles - {kind}
         self._retune()
 
+    def set_angle(self, angle_deg: float) -> None:
+        """Have this radio's transmitter heard from that far off broadside."""
+        self._catch_up()
+        self.transmitter.channel = FixedChannel((Tap(gain=DEFAULT_PATH_GAIN, angle_deg=angle_deg),))
+
+    def reboot(self) -> None:
+        """Forget all that it was told. No client may be connected."""
+        self._catch_up()
+        self.attributes = Attributes(self.attributes.channels)
+        self.kernel_buffers, self._source = dict.fromkeys(self.kernel_buffers, 4), _FROM_TONES
+        self._retune()
+
     def _rssi_db(self) -> float:
         """How far the input lies below a reference, whatever the gain: a stronger signal reads less."""
         self._catch_up()
         block = self._new_receiver(_RSSI_SAMPLES).read()
         assert block is not None
-        level_db = 10 * math.log10(np.mean(abs(block.samples) ** 2) + 1e-12)
+        level_db = 10 * math.log10(np.mean(abs(block.measurements[0]) ** 2) + 1e-12)
         return (
             round(4 * (_RSSI_AT_FULL_SCALE_DB + self.attributes.number(at.RX, "hardwaregain") - level_db)) / 4
         )
 
     def _new_receiver(self, length: int) -> SimulatedRx:
+        """Each of its blocks holds `length` numbers."""
+        settings, faults = self._receiver()
         return SimulatedRx(
-            self.air, self._rx_settings(), faults=self._rx_faults(), block_samples=length, paced=False
+            self.air,
+            settings,
+            faults=faults,
+            block_samples=length * settings.compression,
+            paced=False,
+            antenna_spacing=self._antenna_spacing,
         )
+
+    def _receiver(self) -> tuple[RadioSettings, Faults]:
+        second = self.second if self._takes_second else None
+        return receiver_of(self.attributes, self._faults(), self.troubles, second)
 
     def _access_register(self, place: Place, text: str) -> None:
         """An address alone selects a register for reading; with a value, that is written to it."""
@@ -118,14 +154,17 @@ class EmulatedPluto:
             self._registers[place.device], *value = (int(word, 0) for word in text.split())
         except ValueError:
             raise refusal() from None
+        if value and place.device == at.PHY:
+            self.attributes.filters.write_register(self._registers[at.PHY], value[0])
         if value and self._registers[place.device] == _STATUS_REGISTER:  # writing a flag clears it
             if place.device == at.ADC and self.queue and value[0] & _OVERFLOW:
                 self.queue.overflowed = False
             if place.device == at.DAC and value[0] & _UNDERFLOW:
                 self._underflowed = False
 
-    def open(self, device: str, length: int, cyclic: bool) -> None:
-        if device not in self.kernel_buffers or length < 2:
+    def open(self, device: str, length: int, cyclic: bool, channels: int = 1) -> None:
+        """The buffer holds `length` samples of each of the first so many channels."""
+        if device not in self.kernel_buffers or length < 2 or channels > self.attributes.channels:
             raise refusal()
         if length > _MOST_SAMPLES:
             raise refusal(LinuxErrno.ENOMEM)
@@ -136,6 +175,7 @@ class EmulatedPluto:
             self._tx_open, self._cyclic, self._source = True, cyclic, _FROM_BUFFER
             self._retune()
             return
+        self._takes_second = channels > 1
         capacity = min(self.kernel_buffers[device], _MOST_QUEUED_SAMPLES // length)
         self.queue = ReceiveQueue(self._new_receiver(length), length, capacity)
 
@@ -153,9 +193,11 @@ class EmulatedPluto:
         assert self.queue
         self._catch_up()
         data = self.queue.pop()
-        automatic = self.attributes.read(at.RX, "gain_control_mode") != "manual"
+        paths = at.RX_PATHS[: self.queue.receiver.antennas]
+        automatic = [path for path in paths if self.attributes.read(path, "gain_control_mode") != "manual"]
         if data and automatic and (step_db := self.queue.gain_step_db()):
-            self.attributes.set_rx_gain(self.attributes.number(at.RX, "hardwaregain") + step_db)
+            for path in automatic:
+                self.attributes.set_rx_gain(path, self.attributes.number(path, "hardwaregain") + step_db)
             self.queue.peak = 0.0
             self._retune()
         return data
@@ -182,10 +224,12 @@ class EmulatedPluto:
     def _retune(self) -> None:
         faults, tx = self._faults(), self.transmitter
         if self.queue:
-            rx, wanted = self.queue.receiver, (self._rx_settings(), self._rx_faults())
-            if (rx.settings, rx.faults) != wanted:
-                rx.faults = wanted[1]
-                rx.configure(wanted[0])
+            rx, (settings, rx_faults) = self.queue.receiver, self._receiver()
+            if rx.settings.read_back(settings) != settings:  # the filter has changed
+                self.queue.receiver = self._new_receiver(self.queue.length)
+            elif (rx.settings, rx.faults) != (settings, rx_faults):
+                rx.faults = rx_faults
+                rx.configure(settings)
         if (tx.settings, tx.faults) != (self._tx_settings(), faults):
             tx.faults = faults
             tx.configure(self._tx_settings())
@@ -194,7 +238,7 @@ class EmulatedPluto:
     def _on_air(self) -> int:
         """Which source is being sent. Nothing leaves without the oscillator."""
         is_off = self.attributes.number(at.TX_LO, "powerdown") or "dead" in self.troubles
-        return _FROM_ZERO if is_off else self._source
+        return self._source if self.attributes.is_running and not is_off else _FROM_ZERO
 
     def _select_source(self) -> None:
         cycle = self._cycle if self._on_air() == _FROM_BUFFER else None
@@ -231,29 +275,11 @@ class EmulatedPluto:
         ppm = self._ppm * trim + (trim - 1) * 1e6
         return replace(TYPICAL_PLUTO, carrier_ppm=ppm, clock_ppm=ppm)
 
-    def _rx_faults(self) -> Faults:
-        # The AD936x's receive filter is a third-order Butterworth, 1.4 times as wide as `rf_bandwidth`.
-        return replace(
-            self._faults(),
-            filter_corner_hz=1.4 * self.attributes.number(at.RX, "rf_bandwidth") / 2,
-            offset_hz=-_MISTUNE_HZ * ("mistune" in self.troubles),
-            gain_error_db=_OVERLOAD_DB * ("overload" in self.troubles),
-        )
-
-    def _settings(self, data: Place, oscillator: Place, path: Place) -> RadioSettings:
+    def _tx_settings(self) -> RadioSettings:
         number = self.attributes.number
         return RadioSettings(
-            number(data, "sampling_frequency"),
-            number(oscillator, "frequency"),
-            number(path, "rf_bandwidth"),
-            number(path, "hardwaregain"),
+            number(at.TX_DATA[0], "sampling_frequency"),
+            number(at.TX_LO, "frequency"),
+            number(at.TX, "rf_bandwidth"),
+            number(at.TX, "hardwaregain"),
         )
-
-    def _tx_settings(self) -> RadioSettings:
-        return self._settings(at.TX_DATA[0], at.TX_LO, at.TX)
-
-    def _rx_settings(self) -> RadioSettings:
-        settings = self._settings(at.RX_DATA[0], at.RX_LO, at.RX)
-        center_hz = _NOWHERE_HZ if self.attributes.number(at.RX_LO, "powerdown") else settings.center_hz
-        # The steep digital filters follow the rate, and `rf_bandwidth` sets only the gentle one above.
-        return replace(settings, center_hz=center_hz, bandwidth_hz=settings.sample_rate_hz)

@@ -47,6 +47,9 @@ class Server:
             self._after(injection.lasts_s, partial(self._set_trouble, injection.kind, False))
         else:
             self._unplug()
+            if injection.kind == "unplug":
+                with self._radio.air.lock:
+                    self._radio.reboot()
             self._after(injection.lasts_s, self._plug_in)
 
     def close(self) -> None:

@@ -167,7 +167,7 @@ def test_a_silent_transmitter_gives_way_to_a_program_that_started_meanwhile(emul
 def test_a_board_without_a_plutos_extras_sends_and_receives(emulator, specs, monkeypatch, lacking):
     """An FMCOMMS has no x8 filters. Older firmware also lists no ranges, and cannot stop an oscillator."""
     radio = emulator.radios[0]
-    xml = re.sub(rf'<attribute [^>]*name="\w*({"|".join(lacking)})"[^>]*>', "", radio.attributes.xml({}))
+    xml = re.sub(rf'<attribute [^>]*name="\w*({"|".join(lacking)})"[^>]*>', "", radio.xml())
     monkeypatch.setattr(radio, "xml", lambda: xml)
     with open_rx(specs[0], SETTINGS) as rx, open_tx(specs[0], SETTINGS) as tx:
         tx.transmit(tone(100e3))

@@ -22,6 +22,7 @@ TAPS, DECIMATION = 128, 4
 SIGNAL_RATES_HZ = (3.2e6, 61.44e6)
 _UNITY = {-6: 1 << 16, 0: 1 << 15, 6: 1 << 14}  # the integer that stands for 1, at each gain in decibels
 _LEAST_UNFILTERED_HZ, _SAFE_RATE_HZ = 25e6 / 12, 3_000_000  # below the first, the filter cannot be off
+_FASTEST_BY_FOUR_HZ = 30.72e6  # the greatest output rate at which it can decimate by 4
 _ADDRESS, _LOW_BYTE, _HIGH_BYTE, _CONFIGURATION, _GAIN = 0x0F0, 0x0F3, 0x0F4, 0x0F5, 0x0F6  # registers
 _COUNT_BITS, _FIRST_CHANNEL, _CLOCK_ON = 0xE0, 0x08, 0x02  # in _CONFIGURATION
 # The stock taps pass nothing beyond this many times the output rate. One percent there is someone else's.
@@ -72,6 +73,8 @@ def load(sdr: Sdr, rate_hz: float, taps: ChipTaps | None) -> None:
 def _load_stock(sdr: Sdr, rate_hz: int) -> None:
     """pyadi-iio's setter writes the stock taps each time. If the rate is refused, it leaves them off."""
     before_hz = sdr.sample_rate
+    if rate_hz <= _LEAST_UNFILTERED_HZ and before_hz > _FASTEST_BY_FOUR_HZ:
+        sdr.sample_rate = _SAFE_RATE_HZ  # for a low rate, it would switch them on at the present one
     try:
         sdr.sample_rate = rate_hz
     except OSError:

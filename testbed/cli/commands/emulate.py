@@ -3,12 +3,14 @@
 import time
 from typing import Annotated
 
+from captures import InputError
 from devices.emulator import Emulator, Injection
 from testbed.cli.options import flag, quantity
 from testbed.cli.text import note
 from testbed.interrupts import stop_on_signals
 
 _DEFAULT_PORTS = [30431, 30432]
+_ANTENNAS = {"1": 1, "2": 2, "0,1": 2, "all": 2}  # the last two as other commands take them
 
 
 def emulate(
@@ -23,18 +25,45 @@ def emulate(
             "--inject",
             "FAULT",
             None,
-            "overflow@2, stall@1.5+0.5 or disconnect@3+1: what, how many seconds after a radio starts to "
-            "receive, and for how long. Also mistune@0, overload@0 and dead@0 (the transmitter). Repeatable.",
+            "overflow@2, stall@1.5+0.5, disconnect@3+1 or unplug@3+10: what, how many seconds after a radio "
+            "starts to receive, and for how long. Also mistune@0, overload@0, reversed-taps@0, "
+            "ignored-taps@0 and dead@0 (the transmitter). Repeatable.",
         ),
     ] = None,
-    seed: Annotated[int, flag("--seed", "N", None, "For the noise. Default: 0.")] = 0,
+    seed: Annotated[int, flag("--seed", "N", None, "For the noise, and the radios' flaws. Default: 0.")] = 0,
+    antennas: Annotated[
+        str,
+        flag("--antennas", "1|2", None, "2 gives each a second receiver, with an unknown phase. Default: 1."),
+    ] = "1",
+    antenna_spacing: Annotated[
+        float | None, quantity("--antenna-spacing", "", None, "Of the two, in wavelengths. Default: 0.5.")
+    ] = None,
+    angle: Annotated[
+        list[float] | None,
+        flag(
+            "--angle",
+            "DEG",
+            None,
+            "Where transmitters are heard from: one for all, or one for each. Default: 0.",
+        ),
+    ] = None,
 ) -> None:
     """Run emulated Plutos that hear each other, on loopback only, until Ctrl-C. Prints their device names."""
     injections, signals = [Injection.parse(text) for text in inject or ()], list[int]()
-    with (
-        stop_on_signals(signals.append),
-        Emulator(port or _DEFAULT_PORTS, ppm=ppm, seed=seed, injections=injections) as emulator,
-    ):
+    if antennas not in _ANTENNAS:
+        raise InputError(f"An emulated Pluto has 1 or 2 antennas, not {antennas}. Give --antennas 2.")
+    if _ANTENNAS[antennas] == 1 and (angle or antenna_spacing is not None):
+        raise InputError("--angle and --antenna-spacing need two antennas. Add --antennas 2.")
+    emulator = Emulator(
+        port or _DEFAULT_PORTS,
+        ppm=ppm,
+        seed=seed,
+        injections=injections,
+        antennas=_ANTENNAS[antennas],
+        antenna_spacing=0.5 if antenna_spacing is None else antenna_spacing,
+        angles_deg=angle or [0.0],
+    )
+    with stop_on_signals(signals.append), emulator:
         names = [f"pluto:{uri}" for uri in emulator.uris]
         print("\n".join(names), flush=True)
         note(
