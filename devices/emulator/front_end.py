@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from captures.block import Samples
 from devices.base import RadioFilter, RadioSettings
 from devices.emulator import attributes as at
 from devices.emulator import chain
 from devices.emulator.attributes import Attributes
 from devices.sim.faults import Faults
+from devices.sim.receiver import DEFAULT_NOISE_DB, Interference
 
 _NOWHERE_HZ = 1e12  # where a receiver that is idle, or has its oscillator off, listens
 # What the injections "mistune" and "overload" do: beyond any crystal's error, and enough for noise to clip.
@@ -28,6 +30,21 @@ class SecondChannel:
     @classmethod
     def drawn(cls, rng: np.random.Generator) -> "SecondChannel":
         return cls(rng.uniform(-1, 1), rng.uniform(0, 360), rng.uniform(0, _MOST_SKEW_S))
+
+
+def quick_noise(rng: np.random.Generator, antennas: int) -> Interference:
+    """The usual white noise, picked at random from a table of Gaussian values.
+
+    That costs a fifth of drawing each anew, which the emulator cannot afford at four times the link's rate.
+    """
+    power, half = 10 ** (DEFAULT_NOISE_DB / 10), rng.standard_normal(1 << 15, np.float32)
+    table = np.concatenate([half, -half]) * np.float32(math.sqrt(power / 2 / np.mean(half**2)))
+
+    def take(count: int) -> Samples:
+        picks = rng.bit_generator.random_raw((antennas, -(-count // 2))).view(np.uint16)
+        return table.take(picks, mode="wrap").view(np.complex64)[:, :count]
+
+    return Interference(take, power)
 
 
 def receiver_of(

@@ -13,7 +13,7 @@ from devices.emulator import attributes as at
 from devices.emulator.attributes import Attributes, Place, refusal
 from devices.emulator.buffers import ReceiveQueue
 from devices.emulator.context import context_xml
-from devices.emulator.front_end import SecondChannel, receiver_of
+from devices.emulator.front_end import SecondChannel, quick_noise, receiver_of
 from devices.sim.air import Air
 from devices.sim.channels import DEFAULT_PATH_GAIN, FixedChannel, Tap
 from devices.sim.faults import TYPICAL_PLUTO, Faults
@@ -135,7 +135,7 @@ class EmulatedPluto:
     def _new_receiver(self, length: int) -> SimulatedRx:
         """Each of its blocks holds `length` numbers."""
         settings, faults = self._receiver()
-        return SimulatedRx(
+        receiver = SimulatedRx(
             self.air,
             settings,
             faults=faults,
@@ -143,6 +143,10 @@ class EmulatedPluto:
             paced=False,
             antenna_spacing=self._antenna_spacing,
         )
+        if settings.compression > 1:
+            receiver.noise_db = None
+            receiver.interference = quick_noise(self.air.generator(transmitter=False), receiver.antennas)
+        return receiver
 
     def _receiver(self) -> tuple[RadioSettings, Faults]:
         second = self.second if self._takes_second else None
