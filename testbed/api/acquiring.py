@@ -17,6 +17,7 @@ from testbed.api.keywords import (
 )
 from testbed.results.detections import Detection
 from testbed.runtime import Session, build_setup, profile_advice
+from testbed.simulation import Simulation
 
 _log = logging.getLogger("testbed")
 _EMPTY_ARRAYS: set[float | None] = set()  # the sample rates of arrays in which nothing has been found
@@ -24,7 +25,7 @@ _EMPTY_ARRAYS: set[float | None] = set()  # the sample rates of arrays in which 
 
 @in_python_terms()
 def acquire(
-    samples_or_path: Source,
+    samples_or_path: Source | Simulation,
     sample_rate_hz: float | None = None,
     *,
     profile: str | os.PathLike[str] | None = None,
@@ -67,6 +68,8 @@ def acquire(
     method is "joint", and the profile is the capture's own, else "paper". A compressed capture is searched
     with "csa" and the settings that it was made for.
 
+    A scene from `simulate` may stand in place of the samples, and brings its own `keywords`.
+
     With `antennas`, an array has a row or a column for each. With `radio_compression` N, it holds
     `scipy.signal.lfilter(taps, 1, x)[::N]`, where `radio_filter` may be the taps themselves; `sample_rate_hz`
     and all times are then those of x.
@@ -82,6 +85,10 @@ def acquire(
     `ValueError`, for a bad file or setting. Warnings and advice go to the logger "testbed".
     """
     keywords = {name: value for name, value in locals().items() if name != "samples_or_path"}
+    if isinstance(samples_or_path, Simulation):
+        own = {name: value for name, value in samples_or_path.keywords.items() if keywords[name] is None}
+        keywords |= {name: value for name, value in own.items() if name != "profile" or template is None}
+        samples_or_path = samples_or_path.samples
     request = request_from(**keywords)
     with (
         _open(samples_or_path, request.reading) as capture,

@@ -12,7 +12,7 @@ from devices import RadioSettings, split_spec
 from testbed.radio_filters import checked_compression, radio_filter
 from testbed.runtime.request import DECLARED, Request
 from testbed.runtime.setup import Record, Setup, Transmit, is_simulated
-from testbed.runtime.stored import stored_settings
+from testbed.runtime.stored import stored_settings, stored_spacing
 from testbed.runtime.waveform import Sender
 from testbed.search import Search
 from testbed.settings import SETTINGS
@@ -56,6 +56,8 @@ def build_setup(
     spacing = SETTINGS["antenna_spacing"].check(request.search.get("antenna_spacing"))
     if is_simulated(request.rx):
         check_spacing(radio, spacing)
+        if spacing is None and any("angle_deg" in device for device in request.tx or ()):
+            raise InputError("A transmitter's angle needs `antennas` on a line. Give `antenna_spacing`.")
     return Setup(
         source,
         search,
@@ -121,7 +123,7 @@ def build_profile(request: Request, capture: CaptureInfo | None = None) -> Profi
 
 def build_search(request: Request, capture: CaptureInfo | None = None) -> Search:
     profile = build_profile(request, capture)
-    settings = {**stored_settings(capture, profile), **request.search}
+    settings = {**stored_settings(capture, profile), **stored_spacing(capture), **request.search}
     return Search.typed(profile, **settings) if request.loads_code else Search(profile, **settings)
 
 
@@ -190,14 +192,12 @@ def build_transmitters(request: Request) -> tuple[Transmit, ...]:
 
 
 def build_scene(request: Request, profile: Profile) -> tuple[Scene, Request]:
-    """The scene, and the request with the sample rate that a background brings."""
+    """The scene, and the request with the sample rate and the antennas that a background brings."""
     senders, background = tuple(Sender.parse(text) for text in request.user or ()), None
     if request.background is not None:
-        antennas = None if request.antennas is None else parse_antennas(request.antennas)
-        background = Background.of(request.background, request.sample_rate_hz, antennas)
-        if antennas == "all":  # as many as the recording has
-            request = replace(request, antennas=tuple(range(background.antennas)))
-        request = replace(request, sample_rate_hz=background.sample_rate_hz)
+        background = Background.of(request.background, request.sample_rate_hz, request.antennas)
+        antennas = tuple(range(background.antennas))
+        request = replace(request, sample_rate_hz=background.sample_rate_hz, antennas=antennas)
     scene = Scene(
         profile,
         users=tuple(sender.user for sender in senders) or None,

@@ -32,7 +32,7 @@ from testbed.runtime.scheduler import Scheduler
 from testbed.runtime.searches import Searches
 from testbed.runtime.setup import Record, Setup, Transmit, is_simulated
 from testbed.runtime.sources import RadioSource, Source, open_source
-from testbed.runtime.stored import circumstances, stream_format
+from testbed.runtime.stored import array_extras, circumstances, stream_format
 from testbed.runtime.transmit_switch import TransmitSwitch
 from testbed.runtime.transmitters import Transmitters, check_transmit
 from testbed.runtime.updates import Outbox, Update
@@ -432,7 +432,9 @@ class Session:
 
     def _circumstances(self) -> dict[str, Any]:
         assert self.stream_format
-        return circumstances(self._source.info.capture, self.stream_format, self.sent)
+        spacing = self.search.antenna_spacing if self.search else self.setup.antenna_spacing
+        array = array_extras(self.stream_format.antennas, spacing)
+        return circumstances(self._source.info.capture, self.stream_format, self.sent) | array
 
     def _recording_ended(self, record: Record, error: Exception | None) -> None:
         if error:

@@ -76,6 +76,23 @@ def _carrier_range(info: CaptureInfo) -> dict[str, Any]:
     return {name: hz for name in names if (hz := plain_number(record.get(name))) is not None and hz >= 0}
 
 
+def array_extras(antennas: int, antenna_spacing: float | None) -> dict[str, Any]:
+    return (
+        {"array": {"antennas": antennas, "spacing": antenna_spacing}}
+        if antennas > 1 and antenna_spacing
+        else {}
+    )
+
+
+def stored_spacing(info: CaptureInfo | None) -> dict[str, float]:
+    """The search's `antenna_spacing`, if the capture keeps one and all its antennas are read in order."""
+    array = info.extras.get("array") if info else None
+    if not (info and isinstance(array, dict)) or array.get("antennas") != info.antennas:
+        return {}
+    spacing = plain_number(array.get("spacing"))
+    return {"antenna_spacing": spacing} if spacing and info.rows == tuple(range(info.antennas)) else {}
+
+
 def recorded_search(info: CaptureInfo, present: Search) -> Search:
     """The one that it was recorded with.
 

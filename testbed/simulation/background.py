@@ -36,10 +36,11 @@ class Background:
 
     @classmethod
     def of(cls, source: Any, sample_rate_hz: float | None = None, antennas: Any = None) -> Self:
-        """`sample_rate_hz` is the scene's, which is also the recording's if that does not say its own."""
-        if antennas not in (None, (0,)):
-            raise InputError("A `background` has one antenna. Leave out `antennas`.")
-        reading = Reading()
+        """`sample_rate_hz` is the scene's, which is also the recording's if that does not say its own.
+
+        `antennas` are the channels to take. Where the recording has several, None takes those that it gives.
+        """
+        reading = Reading(antennas=antennas)
         with _opened(source, reading) as capture:
             info, name = capture.info, str(capture.path)
             if info.compressed:
@@ -57,7 +58,7 @@ class Background:
                 _log.warning(warning)
             if len(info.segments) > 1:
                 _log.warning(f"The background {name} has gaps. Its parts are played end to end.")
-            return cls(source, reading, name, rate_hz, 1, info.samples, power)
+            return cls(source, reading, name, rate_hz, info.antennas, info.samples, power)
 
     @property
     def duration_s(self) -> float:
@@ -111,7 +112,7 @@ def _opened(source: Any, reading: Reading) -> CaptureReader:
     try:
         return open_capture(source, reading)
     except MissingSettingError as error:
-        if error.setting == "sample_rate_hz":
+        if error.setting in ("sample_rate_hz", "antennas"):
             raise
         raise InputError(
             f"The background {source} does not say all that is needed to read it. "

@@ -86,7 +86,9 @@ class ScenePlayer:
             raise InputError(
                 "A user's angle needs antennas on a line. Add `antennas=2` and `antenna_spacing=0.5`."
             )
-        if (background := scene.background) and background.length < 2 * preamble.length:
+        if (background := scene.background) and background.sample_rate_hz != rate_hz:
+            raise InputError(f"The background needs `sample_rate_hz={background.sample_rate_hz:.10g}`.")
+        if background and background.length < 2 * preamble.length:
             raise InputError(
                 f"The background {background.name} lasts {format_duration(background.duration_s)}, and a "
                 f"burst needs up to {format_duration(2 * preamble.length / rate_hz)}. Use a longer recording."

@@ -82,12 +82,12 @@ class Truth:
         )
 
     def _noise_power(self, path: Path) -> float:
-        """What the path's mean power is divided by, to give the sum of the antennas' SNRs."""
+        """What the path's mean power is divided by, to give the mean of the antennas' SNRs."""
         if path.gains is None:
             return self._rx.noise_power()
         noises = (max(self._rx.noise_power(k), _FAINTEST_POWER) for k in range(len(path.gains)))
         total = sum(abs(gain) ** 2 / noise for gain, noise in zip(path.gains, noises, strict=True))
-        return 10 ** (path.power_db / 10) / max(total, _FAINTEST_POWER)
+        return 10 ** (path.power_db / 10) / max(total / len(path.gains), _FAINTEST_POWER)
 
 
 def _decibels(power: float) -> float:

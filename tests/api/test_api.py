@@ -172,3 +172,22 @@ def test_nothing_is_left_behind():
     scene = testbed.simulate(0.03)
     testbed.score(testbed.acquire(scene.samples, scene.sample_rate_hz, method="mf"), scene.truth)
     assert state() == before
+
+
+def test_ones_own_receiver_is_scored_by_its_function_or_its_name():
+    def detect(stretch):
+        return []
+
+    truth = testbed.simulate(0.03, users=3).truth
+
+    def found(*labels):
+        """The first receiver finds one burst, the second two, and so on."""
+        return [dataclasses.replace(r, method=name) for k, name in enumerate(labels) for r in truth[: k + 1]]
+
+    for label in ("detect()", "mine.py:detect", "mine.py:detect:compression=8"):
+        for method in (detect, "detect", label):
+            assert testbed.score(found("mf", label), truth, method=method).found == 2
+    with pytest.raises(testbed.InputError, match="any of"):
+        testbed.score(found("a.py:detect", "b.py:detect"), truth, method=detect)
+    with pytest.raises(testbed.InputError, match="Several receivers are called"):
+        testbed.score(found("detect()", "detect_2()"), truth, method=detect)

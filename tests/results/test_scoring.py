@@ -33,3 +33,25 @@ def test_back_to_back_repetitions_are_bursts_of_their_own():
 def test_without_truth_every_detection_is_a_false_alarm():
     result = score([row("1", 5)], [], 510)
     assert result.false_alarms == 1 and math.isnan(result.exact_rate)
+
+
+def with_paths(*paths):
+    """From each path's sample, power in dB and angle."""
+    paths = tuple(Path(sample, 0.0, power_db, 0.0, None, angle) for sample, power_db, angle in paths)
+    return Detection("1", paths[0].sample, 0.0, 0.0, 20.0, "mf", paths)
+
+
+def test_an_angle_has_an_error_where_both_paths_have_one():
+    truth = [with_paths((100, 0, 20.0), (106, 0, -40.0))]
+    result = score([with_paths((106.1, 0, -43.0), (100.1, 0, 21.0))], truth, 510)
+    assert result.angle_errors_deg.tolist() == [1, -3] and result.median_angle_error_deg == 2
+    assert "2 degrees" in repr(result)
+    blind = score([with_paths((100.1, 0, None))], truth, 510)
+    assert (len(blind.delay_errors_samples), len(blind.angle_errors_deg)) == (2, 0)
+
+
+def test_a_channel_of_many_taps_has_one_error_that_its_faint_taps_hardly_move():
+    truth = [with_paths((100, 0, None), (101, 0, None), *((110 + k, -50, None) for k in range(21)))]
+    assert score(truth, truth, 510).delay_errors_samples.tolist() == [0]
+    (error,) = score([with_paths((100.75, 3, None))], truth, 510).delay_errors_samples
+    assert abs(error - 0.25) < 0.01
