@@ -46,7 +46,7 @@ class Tap:
 
     def gains(self, antennas: int, spacing: float | None) -> list[complex]:
         """On a line, `spacing` wavelengths apart, antenna k has gain * exp(j 2 pi k spacing sin(angle))."""
-        if spacing is None and self.other_gains:
+        if antennas == 1 or (spacing is None and self.other_gains):
             return [self.gain, *self.other_gains[: antennas - 1]]
         step = 2 * math.pi * (spacing or 0.0) * math.sin(math.radians(self.angle_deg))
         return [self.gain * cmath.exp(1j * step * k) for k in range(antennas)]

@@ -1,6 +1,5 @@
 """Fading that runs on in time: a path's gain as a sum of rays, each with a Doppler shift of its own."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -10,7 +9,6 @@ from numpy.typing import NDArray
 
 _RAYS = 32  # the fourth moment of the gain is then 2 - 1/32, where Rayleigh's is 2
 _DIRECT_DOPPLER = 0.7  # of the greatest shift, for a line of sight: 3GPP TR 38.901, section 7.7.2
-_MOMENTS = (np.arange(8) + 0.5) / 8  # at which a burst is looked at, as shares of its duration
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +39,7 @@ class Fading:
         The shift is the mean of the instantaneous frequency, weighted by power. The gains have the burst's
         mean power.
         """
-        dopplers_hz, since_s = self.dopplers_hz[:antennas, None], duration_s * _MOMENTS
-        rays = self.gains[:antennas, None] * np.exp(2j * np.pi * dopplers_hz * (start_s + since_s)[:, None])
-        fade = rays.sum(axis=2)  # [antenna, moment]
-        powers = np.mean(abs(fade) ** 2, axis=1)
-        shift_hz = np.vdot(fade, (rays * dopplers_hz).sum(axis=2)).real / (powers.sum() * len(since_s))
-        shift_hz = min(max(shift_hz, dopplers_hz.min()), dopplers_hz.max())  # a deep fade swings further
-        phases = np.angle(fade @ np.exp(-2j * math.pi * shift_hz * since_s))
-        return float(shift_hz), (np.sqrt(powers) * np.exp(1j * phases)).tolist()
+        from devices.sim.kernels import best_tone
+
+        shift_hz, gains = best_tone(self.gains[:antennas], self.dopplers_hz[:antennas], start_s, duration_s)
+        return shift_hz, gains.tolist()

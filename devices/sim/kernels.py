@@ -1,5 +1,6 @@
 """The simulator's per-sample loops. Importing this compiles them, or loads them from the disk cache."""
 
+import cmath
 import math
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +13,7 @@ from captures.support.jit import Function, compiled
 
 REACH = 12  # an interpolated value draws on this many samples each side
 _PHASES = 4096
+_MOMENTS = 8  # at which a burst's fading is looked at, evenly spread
 
 
 def _interpolator() -> NDArray[np.float32]:
@@ -112,6 +114,38 @@ def faded(
             real[m], imag[m] = a * step_real[m] - b * step_imag[m], a * step_imag[m] + b * step_real[m]
         out[n] = source[n] * complex(sum_real, sum_imag)
     return out
+
+
+@_compiled_now("Tuple((f8, c16[::1]))(c16[:, ::1], f8[:, ::1], f8, f8)")
+def best_tone(
+    gains: NDArray[np.complex128], dopplers_hz: NDArray[np.float64], start_s: float, duration_s: float
+) -> tuple[float, NDArray[np.complex128]]:
+    """The loops of `Fading.as_tone`. The shift is sum of Im(conj(h) dh/dt) / (2 pi sum of |h|^2)."""
+    antennas, rays = gains.shape
+    step_s, tone = duration_s / _MOMENTS, np.zeros(antennas, np.complex128)
+    turning = total = lowest_hz = highest_hz = 0.0
+    fade = np.zeros((antennas, _MOMENTS), np.complex128)
+    slope = np.zeros((antennas, _MOMENTS), np.complex128)  # dh/dt / (2 pi j)
+    for k in range(antennas):
+        for m in range(rays):
+            hz = dopplers_hz[k, m]
+            lowest_hz, highest_hz = min(lowest_hz, hz), max(highest_hz, hz)
+            ray, step = gains[k, m] * _phasor(hz * (start_s + step_s / 2)), _phasor(hz * step_s)
+            for n in range(_MOMENTS):
+                fade[k, n] += ray
+                slope[k, n] += ray * hz
+                ray *= step
+        for n in range(_MOMENTS):
+            turning += (fade[k, n].conjugate() * slope[k, n]).real
+            total += abs(fade[k, n]) ** 2
+    shift_hz = min(max(turning / total, lowest_hz), highest_hz)  # a deep fade swings further than any ray
+    for k in range(antennas):
+        along, power = 0j, 0.0
+        for n in range(_MOMENTS):
+            along += fade[k, n] * _phasor(-shift_hz * step_s * (n + 0.5))
+            power += abs(fade[k, n]) ** 2 / _MOMENTS
+        tone[k] = cmath.rect(math.sqrt(power), cmath.phase(along))
+    return shift_hz, tone
 
 
 @_compiled_now("void(c8[::1], f4[::1], f4[::1], f4[::1], i8)")

@@ -93,6 +93,8 @@ class Propagation:
         self._spans = self._in_band(np.tile(emission.cycle, repeats))
         self._leakage = emission.leakage if abs(self._offset_hz) < rx.bandwidth_hz / 2 else 0
         self._overhang = max([0, *(-offset for offset, _ in self._spans)])
+        ends = [offset + len(samples) for offset, samples in self._spans]
+        self._audible = self._period if self._leakage else min(max(ends, default=0), self._period)
         present = math.floor(emission.position(rx.time_s(start)) / self._period)
         self._next_cycle = max(emission.first // self._period, present - _LOOK_BACK_CYCLES)
         self._in_flight: list[tuple[int, Tap]] = []
@@ -120,7 +122,7 @@ class Propagation:
         for position, tap in self._in_flight:
             for antenna, gain in enumerate(tap.gains(len(out), self._rx.antenna_spacing)):
                 self._add_cycle(out[antenna], start, position, tap, gain, antenna % self._rx.fades)
-        passed = horizon - self._period - reach
+        passed = horizon - self._audible - reach
         scale = emission.clock_hz / self._air_rate_hz
         self._in_flight = [
             (at, tap) for at, tap in self._in_flight if at + tap.delay_samples * scale > passed
