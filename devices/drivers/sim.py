@@ -3,12 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from captures.support.errors import InputError
 from devices.base import RadioSettings
 from devices.discovery import FoundDevice
 from devices.options import number, parse_options, suggestion, switch, whole_number
 from devices.sim.air import Air
-from devices.sim.channels import Channel, FixedChannel, RayleighChannel, Tap
+from devices.sim.channels import MOST_ANTENNAS, Channel, FixedChannel, RayleighChannel, Tap
+from devices.sim.delay_profiles import delay_profile
 from devices.sim.faults import ANTENNA_RANGES, IDEAL, TWELVE_BITS, TYPICAL_PLUTO, Faults
 from devices.sim.receiver import DEFAULT_NOISE_DB, SimulatedRx
 from devices.sim.transmitter import SimulatedTx
@@ -18,7 +21,7 @@ _FAULTS = ("carrier_ppm", "clock_ppm", "offset_hz", "dc", "iq_gain_db", "iq_phas
 _SHARED_KEYS = ("seed", "faults", "ppm", *_FAULTS, "bits")
 _RX_KEYS = (*_SHARED_KEYS, "drop_probability", "noise_db", "paced", *ANTENNA_RANGES)
 _PATH_KEYS = ("loss_db", "delay_samples", "doppler_hz", "angle_deg", "paths", "delay_spread_samples")
-_TX_KEYS = (*_SHARED_KEYS, *_PATH_KEYS)
+_TX_KEYS = (*_SHARED_KEYS, *_PATH_KEYS, "channel")
 
 
 def open_rx(address: str, settings: RadioSettings, air: Air | None) -> SimulatedRx:
@@ -88,12 +91,20 @@ def _channel(options: dict[str, str], air: Air) -> Channel:
     delay, doppler_hz = _number(options, "delay_samples", 0.0), _number(options, "doppler_hz", 0.0)
     angle_deg = number("angle_deg", options["angle_deg"]) if "angle_deg" in options else None
     path = Tap(delay, doppler_hz, gain, angle_deg or 0.0)
-    if "paths" not in options:
+    if "channel" in options and options.keys() & {"paths", "delay_spread_samples"}:
+        raise InputError("A channel has its own taps. Leave out paths and delay_spread_samples.")
+    if not options.keys() & {"paths", "channel"}:
         if "delay_spread_samples" in options:
             raise InputError("delay_spread_samples belongs to a fading channel. Add paths=2, for instance.")
         return FixedChannel((path,))
-    spread = _number(options, "delay_spread_samples", RayleighChannel.delay_spread_samples)
     seed = int(air.generator(transmitter=True, seed=_seed(options)).integers(1 << 62))
-    return RayleighChannel(
-        whole_number("paths", options["paths"]), delay, spread, abs(doppler_hz), gain, seed, angle_deg
-    )
+    if "channel" in options:
+        rng, link = np.random.default_rng(seed), replace(path, doppler_hz=0.0)
+        profile = delay_profile(options["channel"])
+        taps = profile.taps(link, air.sample_rate_hz, rng, rng.spawn(MOST_ANTENNAS), abs(doppler_hz))
+        return FixedChannel(
+            taps if angle_deg is None else [replace(tap, angle_deg=angle_deg) for tap in taps]
+        )
+    spread = _number(options, "delay_spread_samples", RayleighChannel.delay_spread_samples)
+    paths = whole_number("paths", options["paths"])
+    return RayleighChannel(paths, delay, spread, abs(doppler_hz), gain, seed, angle_deg)

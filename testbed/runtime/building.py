@@ -9,6 +9,7 @@ from captures import CaptureInfo, CaptureReader, InputError
 from captures.capture import parse_antennas
 from captures.formats.standard_input import is_standard_input
 from devices import RadioSettings, split_spec
+from devices.sim.delay_profiles import delay_profile
 from testbed.radio_filters import checked_compression, radio_filter
 from testbed.runtime.request import DECLARED, Request
 from testbed.runtime.setup import Record, Setup, Transmit, is_simulated
@@ -19,7 +20,6 @@ from testbed.settings import SETTINGS
 from testbed.signals import Profile
 from testbed.simulation import TYPICAL_PLUTO, Scene
 from testbed.simulation.background import Background
-from testbed.simulation.delay_profiles import delay_profile
 from testbed.simulation.player import check_spacing
 
 _LEAST_CARRIER_HZ = 10e3

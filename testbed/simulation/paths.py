@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from devices import Fading, Tap
+from devices import Tap
 from devices.sim.channels import WIDEST_ANGLE_DEG
 from testbed.signals import Preamble
 from testbed.simulation.scene import Scene
@@ -85,16 +85,9 @@ class PathDraws:
         reach = self._preamble.duration if self._continuous else self._spread_chips * self._preamble.chip
         first += rng.random() * (0 if self._timed else reach)
         doppler_hz = scene.offset_hz + rng.uniform(-1, 1) * (0 if scene.fading else scene.doppler_limit_hz)
-        angles = rng.uniform(-WIDEST_ANGLE_DEG, WIDEST_ANGLE_DEG, len(channel.powers)).tolist()
-        gains = np.exp(2j * np.pi * rng.random((self._antennas, len(channel.powers))))
-        gains *= self._amplitude * np.sqrt(np.array(channel.powers) / self._active)
+        link = Tap(first, doppler_hz, self._amplitude / math.sqrt(self._active))
         rngs = [self._generator(number, _FADING, antenna) for antenna in range(self._antennas)]
-        taps = []
-        for place, (delay_s, own) in enumerate(zip(channel.delays_s, gains.T.tolist(), strict=True)):
-            direct_share = channel.direct_share if place == 0 else 0.0
-            fading = Fading.classical(rngs, scene.doppler_limit_hz, direct_share) if scene.fading else None
-            delay = first + delay_s * self._rate_hz
-            taps.append(Tap(delay, doppler_hz, own[0], angles[place], tuple(own[1:]), fading))
+        taps = channel.taps(link, self._rate_hz, rng, rngs, scene.doppler_limit_hz if scene.fading else None)
         return self._as_own(self._senders[number], taps)
 
     def _as_own(self, sender: Sender, taps: list[Tap]) -> list[Tap]:

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 from captures.support.errors import InputError
 from devices import Faults
+from devices.sim.delay_profiles import DelayProfile
 from testbed.settings import plain_number
 from testbed.signals import Profile, load_profile
 from testbed.simulation.background import Background
-from testbed.simulation.delay_profiles import DelayProfile
 from testbed.simulation.sender import Sender
 
 PLAIN_RECEIVER = Faults(bits=12)

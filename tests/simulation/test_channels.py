@@ -6,10 +6,10 @@ from scipy.special import j0
 
 import testbed
 from devices import Air, Fading, FixedChannel, SimulatedRx, SimulatedTx, Tap
+from devices.sim.delay_profiles import delay_profile
 from devices.sim.faults import IDEAL
 from testbed.signals import load_profile
 from testbed.simulation import Scene
-from testbed.simulation.delay_profiles import delay_profile
 from testbed.simulation.paths import PathDraws
 from tests.simulation.reference import unexplained_db
 
@@ -132,6 +132,15 @@ def test_a_user_has_its_own_power_delay_carrier_and_clock(model):
     assert np.allclose(five - three, [(-4, 30e3, -20)] * 5)
     assert np.allclose(seven - three, [(-2 * burst, 0, 3) for burst in range(5)], atol=0.01)
     assert unexplained_db(scene) < -30  # the reference does not shorten the fast user's preamble
+
+
+def test_a_simulated_transmitter_can_have_a_channel_too():
+    with testbed.run(
+        "sim:paced=0", tx="sim:channel=0:0/2us:-30,doppler_hz=30", users=3, duration_s=0.05
+    ) as run:
+        found = list(run)
+    assert [np.ptp([path.sample for path in row.paths]) for row in run.truth] == pytest.approx([4] * 5)
+    assert np.ptp([row.snr_db for row in run.truth]) > 1 and testbed.score(found, run.truth).exact == 5
 
 
 def test_a_users_power_changes_nobody_else():

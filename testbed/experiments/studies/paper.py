@@ -11,6 +11,7 @@ from functools import cache
 from typing import Any
 
 from devices import RadioSettings
+from devices.sim.delay_profiles import delay_profile
 from testbed.experiments.figures import Curve, variants
 from testbed.experiments.intervals import Estimate
 from testbed.experiments.outcomes import Outcomes
@@ -24,7 +25,6 @@ from testbed.results.views.palette import method_title
 from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.simulation import Scene
-from testbed.simulation.delay_profiles import delay_profile
 
 RATE_HZ, SAMPLES_A_CHIP = 2e6, 2  # of the profile `paper`
 _PERIOD_SAMPLES = 3000  # six preambles: each scene is alone within every horizon

@@ -1,6 +1,7 @@
 """Power delay profiles: taps of one's own, and the tapped delay lines of 3GPP TR 38.901, section 7.7.2."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from captures.support.errors import InputError
 from captures.support.units import parse_quantity
+from devices.sim.channels import WIDEST_ANGLE_DEG, Tap
+from devices.sim.fading import Fading
 
 _MOST_TAPS = 256
 _LONGEST_DELAY_S = 10.0
@@ -60,6 +63,29 @@ class DelayProfile:
     powers: tuple[float, ...]
     direct_share: float = 0.0  # of the first tap's power, that comes over a line of sight: K / (K + 1)
 
+    def taps(
+        self,
+        link: Tap,
+        sample_rate_hz: float,
+        rng: np.random.Generator,
+        antenna_rngs: Sequence[np.random.Generator],
+        max_doppler_hz: float | None,
+    ) -> list[Tap]:
+        """One path, `link`, spread over these taps, which keep its mean power and have random angles.
+
+        Each antenna's fading comes from its own generator. With None for `max_doppler_hz`, nothing fades.
+        """
+        angles = rng.uniform(-WIDEST_ANGLE_DEG, WIDEST_ANGLE_DEG, len(self.powers)).tolist()
+        gains = np.exp(2j * np.pi * rng.random((len(antenna_rngs), len(self.powers))))
+        gains *= link.gain * np.sqrt(self.powers)
+        taps = []
+        for place, (first, *others) in enumerate(gains.T.tolist()):
+            share = self.direct_share if place == 0 else 0.0
+            fading = None if max_doppler_hz is None else Fading.classical(antenna_rngs, max_doppler_hz, share)
+            delay = link.delay_samples + self.delays_s[place] * sample_rate_hz
+            taps.append(Tap(delay, link.doppler_hz, first, angles[place], tuple(others), fading))
+        return taps
+
 
 def delay_profile(channel: Any) -> DelayProfile:
     """From "tdl-a:300ns", from "0:0,2us:-6", or from pairs of a delay in seconds and a power in dB."""
@@ -71,7 +97,7 @@ def delay_profile(channel: Any) -> DelayProfile:
     name = re.sub(r"^tdl[-_ ]?", "tdl-", name.strip().lower())
     try:
         spread_s = parse_quantity(spread, "s") if name in _TAPS else None
-        pairs = [tap.split(":") for tap in channel.split(",") if spread_s is None]
+        pairs = [tap.split(":") for tap in re.split("[,/]", channel) if spread_s is None]
         taps = [(parse_quantity(delay, "s"), parse_quantity(power, "dB")) for delay, power in pairs]
     except ValueError:
         raise InputError(f"`channel` cannot be {channel!r}. {_CURE}") from None
