@@ -13,6 +13,7 @@ from testbed.api.keywords import Templates, Users, in_python_terms, request_from
 from testbed.api.scenes import true_bursts
 from testbed.interrupts import unwind_on_signals
 from testbed.results.detections import Detection
+from testbed.results.history import History
 from testbed.runtime import Session, Setup, build_setup, troubles
 from testbed.runtime.building import only_what_is_used, with_transmitters
 from testbed.runtime.setup import is_simulated
@@ -52,6 +53,18 @@ class Run:
     def analysed_share(self) -> float:
         """From 0 to 1. A radio does not wait, so receivers that fall behind skip part of its signal."""
         return self._session.health().analysed_share
+
+    @property
+    def lost_share(self) -> float:
+        """From 0 to 1: what the radio lost, by its own count or else by the computer's clock."""
+        return self._session.health().lost_share
+
+    @property
+    def history(self) -> History:
+        """Of the whole run so far: `events()`, `chronicle()` of who was present when, and `utc(time_s)`."""
+        if (history := self._session.history) is None:
+            raise InputError("A run has a history once it has begun. Enter its with block first.")
+        return history
 
     @property
     def transmitting(self) -> bool:
@@ -94,7 +107,7 @@ class Run:
         try:
             while asked_for_all and self._collect():
                 pass
-            session.stop(abandon=kind is not None or not self._setup.record)
+            session.stop(abandon=kind is not None or not (self._setup.record or self._setup.log))
             while kind is None and self._collect():
                 pass
         finally:
@@ -117,6 +130,9 @@ class Run:
         if update:
             self._waiting += update.detections
             self._truth += update.truth
+            for error in update.errors:
+                if error is not self._session.error:
+                    log.warning(f"{error} The watching goes on.")
         return update is not None
 
     def _report(self) -> None:
@@ -168,6 +184,8 @@ def run(
 
     `record` names a new .h5 file, and `store="compressed"` keeps only csa's measurements in it. Any other
     keyword is a flag of `testbed run` with its unit added, such as a setting of the search.
+
+    A long run takes `log="night.csv"`, `rotate="1h"` or `"2GB"`, `reconnect=True` and `resume_tx=True`.
 
     Raises `InputError` for a bad setting, and a `RuntimeError` if a radio fails. Whatever kept the results
     from covering the whole signal is logged as a warning to the logger "testbed".

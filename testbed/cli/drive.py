@@ -5,7 +5,9 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from captures import StorageError
 from testbed.cli import status
+from testbed.cli.history_text import history_text
 from testbed.cli.options import OutputOptions
 from testbed.cli.printers import CsvPrinter, JsonPrinter, Printer, TablePrinter
 from testbed.cli.progress import Progress
@@ -34,6 +36,8 @@ def drive(setup: Setup, printer: Printer, *, open_ended: bool, hints: Callable[[
             run.report()
     if run.signals and not (open_ended and run.begun):
         raise Interrupted(run.signals[0])
+    if run.disk_failures:
+        raise run.disk_failures[0]
 
 
 @dataclass
@@ -46,6 +50,7 @@ class _Terminal:
     complete: bool = False
     detections: int = 0
     signals: list[int] = field(default_factory=list)
+    disk_failures: list[Exception] = field(default_factory=list)  # that the watching outlasted
 
     def interrupt(self, number: int) -> None:
         self.signals.append(number)
@@ -61,6 +66,10 @@ class _Terminal:
                 if update.detections:
                     self.detections += len(update.detections)
                     self.printer.add(update.detections)
+                for error in update.errors:
+                    if error is not self.session.error:
+                        note(f"Warning: {error} The watching goes on.")
+                        self.disk_failures += [error] * isinstance(error, StorageError)
                 progress.show(self._progress)
         self.complete = self.open_ended or not self.signals
 
@@ -79,7 +88,11 @@ class _Terminal:
             note(f"Warning: {trouble}")
         if health.recording:
             note(status.recorded(health.recording))
+        if health.log:
+            note(status.logged(health.log))
         self.printer.end()
+        if session.history and (session.setup.unattended or status.is_long(health, session.source)):
+            self.printer.remark(history_text(session.history))
         for line in (*session.descriptions(), *advice):
             self.printer.remark(line)
 

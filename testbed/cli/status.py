@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
+from captures.store.parts import part_path, whole_path
 from captures.support.units import format_bytes, format_duration, format_quantity
 from testbed.cli.text import count
-from testbed.runtime import Health, RecordingStatus, SourceInfo, TransmitterStatus
+from testbed.runtime import Health, LogStatus, RecordingStatus, SourceInfo, TransmitterStatus
 from testbed.search import Search
 
 _FAINT_DB = -60.0
+_LONG_RUN_S = 60.0
 
 
 def receiving(source: SourceInfo) -> str:
@@ -41,7 +43,10 @@ def progress_line(health: Health, source: SourceInfo | None, detections: int | N
     if not source.capture:
         parts.append(f"level {health.level_db:.0f} dBFS{', CLIPPING' * health.clipping}")
     if health.gaps:
-        parts.append(count(health.gaps, "gap"))
+        lost = f", {health.lost_share:.1%} lost" if health.lost_samples and not source.capture else ""
+        parts.append(count(health.gaps, "gap") + lost)
+    if health.outage_s is not None:
+        parts.append(f"RECEIVER GONE for {format_duration(round(health.outage_s))}")
     if health.speed and health.speed < 1 and source.paced:
         parts.append(f"at most {health.speed:.2g} times real time")
     if health.skipped_samples:
@@ -62,7 +67,20 @@ def recorded(status: RecordingStatus) -> str:
         size += (
             f" compressed; the IQ would take {only}{format_bytes(status.iq_bytes)}, and cannot be had back"
         )
-    return f"Recorded {format_duration(status.duration_s)} to {status.path} ({size})."
+    where = str(status.path)
+    if status.parts > 1 and (whole := whole_path(status.path)):
+        where = f"{status.parts:,} parts from {part_path(whole, 1)} on, which open together as {whole}"
+    return f"Recorded {format_duration(status.duration_s)} to {where} ({size})."
+
+
+def logged(status: LogStatus) -> str:
+    failed = ", until it failed" if status.failure else ""
+    return f"Logged {count(status.rows, 'detection')} to {status.path}{failed}."
+
+
+def is_long(health: Health, source: SourceInfo) -> bool:
+    """Whether a radio has been watched for long enough that its history is of interest."""
+    return source.capture is None and health.position >= _LONG_RUN_S * source.sample_rate_hz
 
 
 def nothing_found(

@@ -12,7 +12,7 @@ from devices import RadioSettings, split_spec
 from devices.sim.delay_profiles import delay_profile
 from testbed.radio_filters import checked_compression, radio_filter
 from testbed.runtime.request import DECLARED, Request
-from testbed.runtime.setup import Record, Setup, Transmit, is_simulated
+from testbed.runtime.setup import Record, Setup, Transmit, is_simulated, parse_rotation
 from testbed.runtime.stored import stored_settings, stored_spacing
 from testbed.runtime.waveform import Sender
 from testbed.search import Search
@@ -222,6 +222,7 @@ def _record(request: Request, searching: bool) -> Record | None:
     compression = None if searching else SETTINGS["compression"].check(request.search.get("compression"))
     if compression is not None and request.store == "iq":
         raise InputError("`compression` here describes the recording. Add `store=compressed`.")
+    rotate_s, rotate_bytes = parse_rotation(request.rotate)
     return Record(
         Path(request.record),
         request.notes,
@@ -229,4 +230,6 @@ def _record(request: Request, searching: bool) -> Record | None:
         max_bytes=request.max_bytes,
         compressed=request.store == "compressed",
         compression=compression,
+        rotate_s=rotate_s,
+        rotate_bytes=rotate_bytes,
     )

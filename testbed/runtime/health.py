@@ -99,6 +99,7 @@ class Health:
     lost_samples: int = 0  # in those gaps, as the radio counted them or else as the computer's clock did
     loss_estimated: bool = False  # the computer's clock had a part in that, so it is not exact
     recent_loss: float = 0.0  # the share that was lost of the last ten seconds
+    outages: int = 0  # how often the receiver was gone altogether
     outage_s: float | None = None  # how long the receiver has been gone, while it is being waited for
     # These three count from the last change of search.
     analysed_samples: int = 0  # all of whose detections have been given

@@ -32,7 +32,13 @@ class Journal:
     @property
     def health(self) -> Health:
         """An outage counts as a loss while it lasts."""
-        health = replace(self._meter.health, log=self._log_status, loss_estimated=self._source.loss_estimated)
+        source = self._source
+        health = replace(
+            self._meter.health,
+            log=self._log_status,
+            loss_estimated=source.loss_estimated,
+            outages=source.outages,
+        )
         if (outage_s := self._source.outage_s) is None:
             return health
         lost_samples = health.lost_samples + round(outage_s * self._rate_hz)
@@ -76,6 +82,7 @@ class Journal:
             except StorageError as error:
                 self._log, self._log_status = None, LogStatus(log.path, log.rows, False, str(error))
                 self.note("log failed", f"The log has ended. {error}")
+                self._outbox.logged = False
                 self._outbox.post(errors=[error])
 
     def log_to(self, path: Path | None) -> None:
@@ -83,6 +90,7 @@ class Journal:
         new = LogFile(path) if path else None
         with self._logging:
             old, self._log = self._log, new
+            self._outbox.logged = new is not None and self._source.info.live
             if latest := new or old:
                 self._log_status = LogStatus(latest.path, latest.rows, active=latest is new)
         if old:

@@ -14,7 +14,7 @@ from captures.support.spans import append_span
 from testbed.results.detections import Detection, Findings
 from testbed.runtime.block_queue import BlockQueue
 from testbed.runtime.health import RecordingStatus, SourceInfo
-from testbed.runtime.recording import RecordingFile
+from testbed.runtime.recording import Recording
 from testbed.runtime.setup import Record
 from testbed.search import Search
 
@@ -43,7 +43,7 @@ class Recorder:
         self._blocks: deque[Block] = deque()
         self._rows: deque[tuple[str, Sequence[Detection]]] = deque()
         self._analysed: list[range] = []
-        self._recording: RecordingFile | None = None
+        self._recording: Recording | None = None
         self._closing_at = math.inf
         self._burst_samples = self._keep_until = 0.0
         self._dropped_before = 0
@@ -57,7 +57,7 @@ class Recorder:
         if history_s:
             self._thread.start()
 
-    def start(self, recording: RecordingFile) -> None:
+    def start(self, recording: Recording) -> None:
         search = recording.search
         burst_samples = _burst_samples(search, self._source.sample_rate_hz) if search else 0
         self._queue.put(partial(self._begin, recording, burst_samples))
@@ -106,7 +106,7 @@ class Recorder:
                 self._close(error)
                 self._fail(error)
 
-    def _begin(self, recording: RecordingFile, burst_samples: float) -> None:
+    def _begin(self, recording: Recording, burst_samples: float) -> None:
         self._close()
         self._recording, self._burst_samples, self._keep_until = recording, burst_samples, 0.0
         self._dropped_before = self._queue.dropped_samples
@@ -115,9 +115,9 @@ class Recorder:
             return
         present = self._blocks[-1].stop
         pre_roll = round(recording.record.pre_roll_s * self._source.sample_rate_hz)
-        recording.begin(max(present - pre_roll, self._blocks[0].start), present)
+        recording.begin(max(present - pre_roll, self._blocks[0].start))
         for block in self._blocks:
-            recording.add_block(block, keep_until=math.inf if recording.record.around_s is None else 0)
+            recording.add_block(block, keep_until=math.inf if recording.around_s is None else 0)
         for table, rows in self._rows:
             self._store(recording, table, rows)
         recording.add_analysed(self._analysed)
@@ -127,8 +127,8 @@ class Recorder:
         self._forget(block.stop)
         if recording := self._recording:
             if recording.origin is None:
-                recording.begin(block.start, block.stop)
-            recording.add_block(block, math.inf if recording.record.around_s is None else self._keep_until)
+                recording.begin(block.start)
+            recording.add_block(block, math.inf if recording.around_s is None else self._keep_until)
             self._note_status(recording, active=True)
             if block.stop >= recording.stop:
                 self._stop()
@@ -148,9 +148,9 @@ class Recorder:
         if self._recording:
             self._store(self._recording, table, rows)
 
-    def _store(self, recording: RecordingFile, table: str, rows: Sequence[Detection]) -> None:
-        if table == "detections" and recording.record.around_s is not None:
-            margin = recording.record.around_s * self._source.sample_rate_hz
+    def _store(self, recording: Recording, table: str, rows: Sequence[Detection]) -> None:
+        if table == "detections" and recording.around_s is not None:
+            margin = recording.around_s * self._source.sample_rate_hz
             for row in rows:
                 times = [path.sample for path in row.paths]
                 self._keep(
@@ -158,7 +158,7 @@ class Recorder:
                 )
         recording.add_rows(table, rows)
 
-    def _keep(self, recording: RecordingFile, start: float, stop: float) -> None:
+    def _keep(self, recording: Recording, start: float, stop: float) -> None:
         self._keep_until = max(self._keep_until, stop)
         for block in self._blocks:
             if block.start >= stop:
@@ -172,7 +172,7 @@ class Recorder:
 
     def _forget(self, present: int) -> None:
         oldest = present - self._history_samples
-        if self._recording and (around_s := self._recording.record.around_s) is not None:
+        if self._recording and (around_s := self._recording.around_s) is not None:
             margin = self._burst_samples + around_s * self._source.sample_rate_hz
             oldest = min(oldest, self._analysed_until - margin)
         oldest = max(oldest, present - MAX_HISTORY_SAMPLES)
@@ -188,7 +188,7 @@ class Recorder:
             recording.stop = min(recording.stop, self._blocks[-1].stop if self._blocks else 0)
             self._plan_closing(recording)
 
-    def _plan_closing(self, recording: RecordingFile) -> None:
+    def _plan_closing(self, recording: Recording) -> None:
         waiting = recording.search is not None and self._analysed_until < recording.stop
         self._closing_at = time.monotonic() + LAST_DETECTIONS_S * waiting
 
@@ -200,12 +200,12 @@ class Recorder:
             recording.close()
         except StorageError as failure:
             error = error or failure
-        self._note_status(recording, active=False)
+        self._note_status(recording, active=False, failure=str(error or ""))
         self._ended(recording.record, error)
 
-    def _note_status(self, recording: RecordingFile, active: bool) -> None:
+    def _note_status(self, recording: Recording, active: bool, failure: str = "") -> None:
         dropped = self._queue.dropped_samples - self._dropped_before
-        self.status = replace(recording.status(active), dropped_samples=dropped)
+        self.status = replace(recording.status(active), dropped_samples=dropped, failure=failure)
 
 
 def _burst_samples(search: Search, rate_hz: float) -> float:

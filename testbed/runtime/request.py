@@ -167,6 +167,10 @@ class Request:
     max_bytes: float | None = _setting(
         "recording", "Stop at this size, such as 500MB.", "recording", unit="B"
     )
+    rotate: str | float | None = _setting(
+        "recording", "Begin a new file after this time or size, such as 1h or 2GB.", "recording",
+        metavar="TIME|SIZE",
+    )
     store: str = _setting(
         "recording", "compressed keeps only csa's measurements. Default: iq.", "recording", "iq",
         metavar="iq|compressed",

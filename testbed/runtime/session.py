@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,21 +22,22 @@ from testbed.results.history import History
 from testbed.results.sent import Sent
 from testbed.runtime.block_queue import BlockQueue
 from testbed.runtime.changes import Changes, pending
-from testbed.runtime.compressing import compression_for, require_iq
+from testbed.runtime.compressing import require_iq
 from testbed.runtime.health import Health, Pending, PendingKind, SourceInfo, State
 from testbed.runtime.journal import Journal
 from testbed.runtime.log_file import check_log
+from testbed.runtime.preparing import compression_of, context_s
 from testbed.runtime.recorder import Recorder
-from testbed.runtime.recording import RecordingFile, warn_if_too_close
+from testbed.runtime.recording import Recording
 from testbed.runtime.scheduler import Scheduler
 from testbed.runtime.searches import Searches
 from testbed.runtime.setup import Record, Setup, Transmit, is_simulated
 from testbed.runtime.sources import RadioSource, Source, open_source
-from testbed.runtime.stored import array_extras, circumstances, stream_format
+from testbed.runtime.stored import array_extras, circumstances, extras_for, stream_format
 from testbed.runtime.transmit_switch import TransmitSwitch
 from testbed.runtime.transmitters import Transmitters, check_transmit
 from testbed.runtime.updates import Outbox, Update
-from testbed.runtime.workers import CannotSend, WorkerPool
+from testbed.runtime.workers import WorkerPool
 from testbed.search import Search
 from testbed.signals import Profile
 from testbed.simulation import Scene
@@ -412,29 +413,27 @@ class Session:
             change(self._profile, self._tuning)
 
     def _record(self, record: Record) -> None:
-        assert self.stream_format
-        source, compression = self._source.info, None
+        stream = self.stream_format
+        assert stream
+        source, profile, search, compression = self._source.info, self._profile, self.search, None
         if record.compressed or source.sampler.is_blocks:
             require_iq(source.sampler)
         record.check()
         if record.compressed:
-            search = self.search or self._searches.full(Search(self._profile))
-            design = partial(compression_for, search, self.stream_format, record.compression)
-            if source.live or self.setup.workers_only:  # this process is to stay free of compiled code
-                with suppress(CannotSend), self._pool.borrow() as worker:
-                    compression = worker.call(design)
-            compression = compression or design()
-        if record.around_s is not None and self.plan:
-            warn_if_too_close(record.around_s, self.plan)
-        self._recorder.start(
-            RecordingFile(record, source, self._profile, self.search, compression, self._circumstances)
-        )
+            pool = self._pool if source.live or self.setup.workers_only else None
+            compression = compression_of(record, search or self._searches.full(Search(profile)), stream, pool)
 
-    def _circumstances(self) -> dict[str, Any]:
-        assert self.stream_format
-        spacing = self.search.antenna_spacing if self.search else self.setup.antenna_spacing
-        array = array_extras(self.stream_format.antennas, spacing)
-        return circumstances(self._source.info.capture, self.stream_format, self.sent) | array
+        spacing = search.antenna_spacing if search else self.setup.antenna_spacing
+        made_with = extras_for(profile, search, source.real_radio) | array_extras(stream.antennas, spacing)
+
+        def extras() -> dict[str, Any]:
+            return made_with | circumstances(source.capture, stream, self.sent)
+
+        history, around_s = self._journal.history, context_s(record, self.plan)
+        logged = bool(self.setup.log or self._journal.health.log)
+        self._recorder.start(
+            Recording(record, source, search, history, extras, compression, around_s, logged)
+        )
 
     def _recording_ended(self, record: Record, error: Exception | None) -> None:
         if error:

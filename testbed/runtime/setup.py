@@ -1,12 +1,15 @@
 """What a session is asked to do."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from captures import CaptureReader, Reading
+from captures.store.parts import parts_of
 from captures.support.disk import require_new, require_room
 from captures.support.errors import InputError
+from captures.support.units import parse_quantity
 from devices import RadioSettings, split_spec
 from testbed.runtime.waveform import Sender
 from testbed.runtime.workers import WorkerPool
@@ -15,7 +18,7 @@ from testbed.signals import Profile, load_profile
 from testbed.simulation import Scene
 
 LEAST_RECORDING_BYTES = 1_000_000
-_LONGEST_S = 1e9
+_SHORTEST_PART_S, _LONGEST_S = 0.01, 1e9
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,10 @@ class Record:
     def __post_init__(self) -> None:
         _require_seconds("The pre-roll", self.pre_roll_s, zero=True)
         _require_seconds("A recording's duration", self.max_duration_s)
+        if self.rotate_s is not None and not _SHORTEST_PART_S <= self.rotate_s <= _LONGEST_S:
+            raise InputError(f"`rotate` must be from 10 ms to 1e9 s, not {self.rotate_s:g} s. Write 1h, say.")
+        if self.rotate_bytes is not None and not LEAST_RECORDING_BYTES <= self.rotate_bytes < math.inf:
+            raise InputError(f"`rotate` must be at least 1 MB, not {self.rotate_bytes:g} B. Write 2GB, say.")
         if self.around_s is not None and not 0 <= self.around_s <= 10:
             raise InputError(f"`around_s` must be from 0 to 10 seconds, not {self.around_s:g}.")
         if self.max_bytes is not None and not LEAST_RECORDING_BYTES <= self.max_bytes < math.inf:
@@ -60,7 +67,8 @@ class Record:
     def check(self) -> None:
         """Refuse a recording that could not begin."""
         path = Path(self.path)
-        require_new(path)
+        for taken in (path, *(parts_of(path) if self.rotated else ())):
+            require_new(taken)
         if path.suffix.lower() not in (".h5", ".hdf5"):
             raise InputError(
                 f"A recording is an HDF5 file, so name it {path.with_suffix('.h5')}. "
@@ -120,6 +128,18 @@ class Setup:
         if self.search:
             return self.search.profile
         return self.profile or (self.scene.profile if self.scene else load_profile("paper"))
+
+
+def parse_rotation(rotate: str | float | None) -> tuple[float | None, float | None]:
+    """`Record.rotate_s` and `rotate_bytes`, from a text such as 1h or 2GB. A bare number is seconds."""
+    if rotate is None:
+        return None, None
+    with suppress(InputError):
+        return parse_quantity(str(rotate), "s"), None
+    with suppress(InputError):
+        if not str(rotate).strip().endswith("m"):  # which could be minutes or megabytes
+            return None, parse_quantity(str(rotate), "B")
+    raise InputError(f"`rotate` takes a time such as 1h or 10min, or a size such as 2GB, not {rotate!r}.")
 
 
 def is_simulated(device: object) -> bool:

@@ -63,7 +63,7 @@ class RadioSource:
             antennas=rx.antennas,
         )
         self.clock = StreamClock(rx.settings.sample_rate_hz)
-        self.loss_estimated = False
+        self.loss_estimated, self.outages = False, 0
         self.note: Callable[[EventKind, str, float], object] = lambda *_: None  # tells of an outage
         self._spec, self._asked, self._reconnect = spec, setup.radio, setup.reconnect
         self._position = 0  # the index after the last sample given out
@@ -176,7 +176,8 @@ class RadioSource:
     def _wait_for_radio(self, error: DeviceError) -> bool:
         """False if the stream was cancelled first. The radio comes back with the settings that it had."""
         self.note("radio lost", f"The receiver was lost: {self.info.description}.", 0.0)
-        self._away = True
+        self.outages += not self._away
+        self._away = self.loss_estimated = True
         log.warning(f"{error} Waiting for the receiver to come back.")
         self._rx.close()
         vigil = Vigil(self._rx, partial(open_rx, self._spec, self._asked))
@@ -223,7 +224,7 @@ class RadioSource:
 class Replay:
     """A capture, read as fast as it is taken."""
 
-    outage_s, loss_estimated = None, False
+    outage_s, outages, loss_estimated = None, 0, False
 
     def __init__(self, setup: Setup, capture: CaptureReader, owned: bool) -> None:
         self._capture, self._owned = capture, owned

@@ -34,8 +34,14 @@ def troubles(health: Health, source: SourceInfo) -> Iterator[str]:
         )
     if health.gaps and not source.capture:
         lost_s = health.lost_samples / source.sample_rate_hz
-        known = f", at least {format_duration(lost_s)} in all" if lost_s else ""
-        yield f"The radio lost samples in {_count(health.gaps, 'gap')}{known}. {_LOWER_RATE}"
+        amount = f"{format_duration(lost_s)} in all, or {health.lost_share:.1%}"
+        known = (
+            f": about {amount}, by this computer's clock" if health.loss_estimated else f", at least {amount}"
+        )
+        cure = _LOWER_RATE if health.gaps > health.outages else "It was gone for that time."
+        yield f"The radio lost samples in {_count(health.gaps, 'gap')}{known * bool(lost_s)}. {cure}"
+    if health.outage_s is not None:
+        yield f"The receiver had been gone for {format_duration(health.outage_s)} when the run ended."
     if health.recording and health.recording.dropped_samples:
         lost_s = health.recording.dropped_samples / source.sample_rate_hz
         yield f"The disk was too slow, so the recording lacks {format_duration(lost_s)}. Use a faster one."

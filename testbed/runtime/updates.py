@@ -1,5 +1,6 @@
 """What a session has found, on its way from the pipeline's threads to whoever drives it."""
 
+import logging
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -24,16 +25,20 @@ class Update(Findings):
 
 
 class Outbox:
-    """If nobody collects, detections hold up the receivers, and of the rest the old give way to the new."""
+    """If nobody collects, detections hold up the receivers, and of the rest the old give way to the new.
+
+    Old detections do too if they are `logged`, since holding up the receivers would leave holes in the log.
+    """
 
     def __init__(self) -> None:
+        self.logged = False
         self._update = Update()
         self._changed = threading.Condition()
-        self._closed = False
+        self._closed = self._warned = False
 
     @property
     def full(self) -> bool:
-        return len(self._update.detections) >= _CAPACITY
+        return len(self._update.detections) >= _CAPACITY and not self.logged
 
     def begin(self, search: Search | None, plan: Plan | None) -> None:
         """Drop the findings of the search before, if nobody has collected them."""
@@ -59,8 +64,18 @@ class Outbox:
             update.events += events
             for items in (update.traces, update.truth, update.candidates, update.analysed, update.events):
                 del items[:-_CAPACITY]
+            if self.logged and len(update.detections) > _CAPACITY:
+                del update.detections[: -_CAPACITY // 2]
+                self._warn_of_backlog()
             if update.detections or errors:
                 self._changed.notify_all()
+
+    def _warn_of_backlog(self) -> None:
+        if not self._warned:
+            self._warned = True
+            logging.getLogger("testbed").warning(
+                "Detections are not being taken as they are made, so the older ones are only in the log."
+            )
 
     def collect(self, timeout_s: float) -> Update:
         """Waits for a detection, an error or the end."""

@@ -30,7 +30,7 @@ def test_what_an_early_end_leaves_is_not_blamed_on_the_load(gate, tmp_path, monk
 
     with Watched(Setup(**vars(LIVE) | {"record": Record(tmp_path / "x.h5")})) as session:
         session.advance(0.1)
-        monkeypatch.setattr(recording.RecordingFile, "write", full)
+        monkeypatch.setattr(recording.Recording, "write", full)
         session.finish()
     assert isinstance(session.error, StorageError) and session.health().skipped_samples == 0
     assert "was not analysed" in told(session) and "too heavy" not in told(session)

@@ -73,13 +73,13 @@ def test_pre_roll_keeps_the_time_before_record_was_pressed(path):
 
 
 def test_recording_around_detections_keeps_the_true_indices(path):
-    finished(replace(FREE, duration_s=0.1, record=Record(path, around_s=100e-6)))
+    finished(replace(FREE, duration_s=0.1, record=Record(path, around_s=1.5e-3)))
     info, samples, detections, _ = contents(path)
     air = simulate(LONE, 0.1)
-    assert len(info.segments) == len(detections) == 10 and info.samples < 10_000
+    assert len(info.segments) == len(detections) == 10 and info.samples < 70_000
     for segment, burst in zip(info.segments, air.truth, strict=True):
-        assert segment.start == pytest.approx(max(burst.sample - 200, 0), abs=2)
-        assert segment.stop >= burst.sample + 510 + 200
+        assert segment.start == pytest.approx(max(burst.sample - 3000, 0), abs=2)
+        assert segment.stop >= burst.sample + 510 + 3000
         assert np.array_equal(
             samples[segment.start : segment.stop], air.samples[segment.start : segment.stop]
         )
