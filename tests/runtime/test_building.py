@@ -57,7 +57,7 @@ def test_a_recording_around_bursts_repeats_them_or_says_why_not(tmp_path, caplog
         return [{(row.user, round(row.sample / 100)) for row in rows} for rows in (live, again)]
 
     live, again = both("close.h5", 200e-6, method="csa:compression=8")
-    assert again < live and "`around_s=2ms` (--around 2ms) keeps enough" in caplog.text
+    assert again == live and "more than `around_s` (--around)" in caplog.text
     live, again = both("wide.h5", 2e-3, method="csa:compression=8")
     assert again == live and "replay" not in caplog.text and "carrier lock" not in caplog.text
     both("locked.h5", 2e-3, method="mf", max_offset_hz=50e3)
