@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from captures.capture import Reading
-from captures.formats.export import Export, Progress
+from captures.formats.export import Boxes, Export, Progress
 from captures.formats.opening import head_of
 from captures.formats.writers import store
 from captures.reader import CaptureReader
@@ -30,6 +30,7 @@ def convert(
     stop: int | None = None,
     format: str | None = None,
     progress: Progress | None = None,
+    boxes: Boxes | None = None,
 ) -> list[str]:
     """Write indices `start` up to `stop` to a new file, in the format that its extension names.
 
@@ -49,6 +50,7 @@ def convert(
         )
     early = max(start, 0) % source.info.sampler.hop
     export = Export(source, start - early, stop, format, progress, keeps_sampler=writers[0] is store)
+    export.boxes = boxes
     if early:
         export.note(f"The copy begins {early} samples early, at the start of a block of measurements.")
     if start < 0 or not export.info.samples:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,19 @@ from captures.support.spans import spans_within
 Progress = Callable[[int, int], None]
 
 _FILL_SAMPLES = 1 << 18
+
+
+class Box(NamedTuple):
+    """How long a detection lasts, and where its band lies from the centre."""
+
+    samples: int
+    low_hz: float
+    high_hz: float
+
+
+Boxes = Callable[
+    [dict[str, Any]], Box | None
+]  # of a detection. Only a caller that knows its preamble can say
 
 
 class Export:
@@ -46,6 +59,7 @@ class Export:
             own_format = SampleFormat.parse("cf64" if own_format.is_wide and full_scale != 2**23 else "cf32")
         self.format = self.asked_format or SampleFormat.holding(own_format.dtype, self.info.is_complex)
         self.notes: list[str] = []
+        self.boxes: Boxes | None = None
         self.start, self._stop, self._progress = start, stop, progress
 
     def step_bytes(self, format: SampleFormat) -> int:
@@ -148,6 +162,8 @@ def _cropped(info: CaptureInfo, start: int, stop: int) -> CaptureInfo:
         Segment(first - start, last - first, tuning) for first, last, tuning in spans if first < last
     )
     extras = {name: value for name, value in info.extras.items() if name != "part"}  # a copy stands alone
+    if isinstance(array := extras.get("array"), list) and max(info.rows) < len(array):
+        extras["array"] = [array[row] for row in info.rows]  # it has an entry for each stored channel
     info = replace(
         info,
         segments=segments,

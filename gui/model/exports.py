@@ -14,7 +14,7 @@ from testbed.results.log import Row, to_detection
 from testbed.results.store import DetectionStore
 from testbed.results.views.csv_rows import CSV_COLUMNS, csv_row
 from testbed.runtime import SourceInfo
-from testbed.runtime.stored import extras_for
+from testbed.runtime.stored import extras_for, stored_boxes
 
 
 def save_csv(path: Path, rows: Sequence[Row]) -> None:
@@ -36,7 +36,7 @@ def save_bytes(path: Path, data: bytes) -> None:
 def save_span(path: Path, source: Path, reading: Reading, span: tuple[int, int]) -> list[str]:
     """A part of a file. It is opened anew, so that the display may go on to another meanwhile."""
     with open_capture(source, reading) as capture:
-        return convert(capture, path, start=span[0], stop=span[1])
+        return convert(capture, path, start=span[0], stop=span[1], boxes=stored_boxes(capture))
 
 
 def save_held(

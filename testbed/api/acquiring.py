@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from captures import ArrayCapture, CaptureReader, InputError, Reading, open_capture
+from testbed.api.following import note_origin
 from testbed.api.keywords import (
     KernelDesign,
     Solver,
@@ -56,6 +57,7 @@ def acquire(
     compression: float | None = None,
     min_match: float | None = None,
     antenna_spacing: float | None = None,
+    calibration: str | os.PathLike[str] | Iterable[complex] | None = None,
     antennas: Sequence[int] | Literal["all"] | None = None,
     interleaved: int | None = None,
     radio_compression: int | None = None,
@@ -96,6 +98,7 @@ def acquire(
     ):
         found = [detection for update in session.follow() for detection in update.detections]
         hints = [] if found or _is_one_of_many(capture) else profile_advice(request, capture)
+    note_origin(found, session)
     for description in session.descriptions():
         _log.info(description)
     for advice in (*hints, *session.advice()):

@@ -3,16 +3,24 @@
 import logging
 import operator
 import os
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from functools import cached_property
 from typing import Any, Literal, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 import captures
 from captures import InputError, Samples
+from testbed.api.following import burst_reader, capture_score, squeezed
 from testbed.api.keywords import in_python_terms
 from testbed.api.scenes import true_bursts
 from testbed.results.detections import Detection
+from testbed.results.scoring import Score
+from testbed.results.sounding import impulse_response
 from testbed.runtime import Request, stored_profile, stored_rows
+from testbed.runtime.request import number
 
 
 class Capture:
@@ -60,6 +68,61 @@ class Capture:
         """What was sent, if it was simulated, for `testbed.score`."""
         rows, info = list(stored_rows(self._capture, "truth")), self._capture.info
         return true_bursts(rows, stored_profile(info), self._capture.require_rate()) if rows else []
+
+    @in_python_terms()
+    def score(
+        self,
+        found: Iterable[Detection],
+        *,
+        method: str | Callable[..., Any] | None = None,
+        start_s: float = 0.0,
+        duration_s: float | None = None,
+    ) -> Score:
+        """Like `testbed.score`, against its truth, or else against what it says was sent.
+
+        Bursts that a gap or an end cuts do not count. If only a part was searched, give the same `start_s`
+        and `duration_s`.
+        """
+        found = list(found) if isinstance(found, Iterable) else found
+        span, is_stored = Request(start_s=start_s, duration_s=duration_s), found == self.detections
+        return capture_score(self._capture, found, method, span, is_stored and bool(found))
+
+    @in_python_terms()
+    def burst(
+        self,
+        detection: Detection,
+        before_s: float = 0.0,
+        after_s: float = 0.0,
+        *,
+        profile: str | os.PathLike[str] | None = None,
+    ) -> Samples:
+        """The preamble and that much on each side, ready to demodulate. Several antennas give a row each.
+
+        The strongest path's carrier, phase and fraction of a sample are taken out, so with `before_s=0`
+        sample 0 is time zero. `profile` is needed only for a detection that neither `testbed.acquire` nor
+        this capture's own search made.
+        """
+        reader = burst_reader(self._capture, detection, profile)
+        return squeezed(reader.burst(detection, number("before_s", before_s), number("after_s", after_s)))
+
+    @in_python_terms()
+    def impulse_response(
+        self,
+        detection: Detection,
+        max_delay_s: float | None = None,
+        *,
+        profile: str | os.PathLike[str] | None = None,
+    ) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+        """The delays in seconds from the strongest path, and the channel's complex response at each.
+
+        A path shows as a peak of its own amplitude and phase. Several antennas give a row each. The delays
+        reach `max_delay_s` to each side: by default a quarter of the preamble, or 64 chips if that is less.
+        """
+        reach_s = None if max_delay_s is None else number("max_delay_s", max_delay_s)
+        delays_s, response = impulse_response(
+            burst_reader(self._capture, detection, profile), detection, reach_s
+        )
+        return delays_s, squeezed(response)
 
     def close(self) -> None:
         self._capture.close()

@@ -8,17 +8,22 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Literal, Self
 
-from captures import InputError
+from captures import Block, InputError, Samples, open_capture
+from testbed.api.following import checked, squeezed
 from testbed.api.keywords import Templates, Users, in_python_terms, request_from
 from testbed.api.scenes import true_bursts
 from testbed.interrupts import unwind_on_signals
+from testbed.results.bursts import BurstReader
 from testbed.results.detections import Detection
 from testbed.results.history import History
 from testbed.runtime import Session, Setup, build_setup, troubles
-from testbed.runtime.building import only_what_is_used, with_transmitters
+from testbed.runtime.building import file_of, only_what_is_used, with_transmitters
+from testbed.runtime.request import number
 from testbed.runtime.setup import is_simulated
 
 log = logging.getLogger("testbed")
+
+_RECENT_SAMPLES = 1 << 24  # that `burst` can reach back: 134 MB for each antenna
 
 
 class Run:
@@ -32,6 +37,7 @@ class Run:
     def __init__(self, setup: Setup) -> None:
         self._setup, self._session = setup, Session(setup)
         self._updates = self._session.follow()
+        self._recent = self._session.tap(_RECENT_SAMPLES)
         self._waiting: deque[Detection] = deque()
         self._truth: deque[Detection] = deque(maxlen=100_000)
         self._state: Literal["new", "open", "closed"] = "new"
@@ -70,6 +76,38 @@ class Run:
     def transmitting(self) -> bool:
         """True after the end only if a radio did not confirm that it had stopped."""
         return any(transmitter.on for transmitter in self._session.health().transmitters)
+
+    @in_python_terms()
+    def burst(self, detection: Detection, before_s: float = 0.0, after_s: float = 0.0) -> Samples:
+        """As `Capture.burst`. It waits for the samples after the preamble, if they are still to come.
+
+        A radio's latest 16.8 million samples are held, which is 8 s at 2 MS/s.
+        """
+        stream, setup = self._session.stream_format, self._setup
+        if stream is None:
+            raise InputError("The run has not begun. Call burst inside its with block.")
+        with ExitStack() as opened:
+            path = file_of(setup.rx) if isinstance(setup.rx, str) else None
+            blocks = opened.enter_context(open_capture(path, setup.reading)).blocks if path else self._held
+            reader = BurstReader(blocks, stream, setup.profile_in_use)
+            sides = number("before_s", before_s), number("after_s", after_s)
+            return squeezed(reader.burst(checked(detection), *sides))
+
+    def _held(self, start: int, stop: int) -> list[Block]:
+        """The blocks that reach into this span, once the radio has passed it or has ended."""
+        if stop - start > _RECENT_SAMPLES / 2:
+            raise InputError("That is too long a burst to hold. Use record=, and take it from the recording.")
+        while not ((held := self._recent.peek()) and held[-1].stop >= stop):
+            if self._state == "closed" or self._session.wait(0):
+                held = self._recent.peek()
+                break
+            self._collect()  # so that a source that waits for its receivers goes on
+        if self._recent.dropped_samples and held[0].start > start:
+            raise InputError(
+                f"That burst's samples have gone: the run holds its last {_RECENT_SAMPLES:,}. "
+                "Call burst sooner, or use record=, and take it from the recording."
+            )
+        return [block for block in held if block.stop > start and block.start < stop]
 
     def __enter__(self) -> Self:
         if self._state != "new":

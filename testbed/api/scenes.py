@@ -144,20 +144,25 @@ def score(
     A user counts as found within half a preamble of its true time. The truth from `simulate` knows the
     preamble's length. For other truth, give it as `burst_samples`.
     """
-    found, truth = _detections("found", found), _detections("truth", truth)
+    own, truth = of_one_method(found, method), _detections("truth", truth)
+    length = _burst_samples(truth) if burst_samples is None else number("burst_samples", burst_samples)
+    if length <= 0:
+        raise InputError(f"burst_samples must be above 0, not {length:g}.")
+    return simulation.score(own, truth, length)
+
+
+def of_one_method(found: Iterable[Detection], method: str | Callable[..., Any] | None) -> list[Detection]:
+    found = _detections("found", found)
     methods = list(dict.fromkeys(row.method for row in found))
     if method is None and len(methods) > 1:
         raise InputError(
             f"These are the detections of {len(methods)} receivers. Give method=, one of {methods}."
         )
-    length = _burst_samples(truth) if burst_samples is None else number("burst_samples", burst_samples)
-    if length <= 0:
-        raise InputError(f"burst_samples must be above 0, not {length:g}.")
     label = methods[0] if method is None and methods else _label(method, methods)
     own = [row for row in found if row.method == label]
     if found and not own:
         logging.getLogger("testbed").warning(f"No detection is by {label!r}. There are some by {methods}.")
-    return simulation.score(own, truth, length)
+    return own
 
 
 def _label(method: Any, labels: list[str]) -> str:

@@ -32,6 +32,7 @@ def described(request: Request) -> dict[str, Any]:
     """How a self-contained request reads and searches a capture, as JSON values."""
     given = {field: value for field, value in request.search.items() if field != "loaded"}
     rest = {name: getattr(request, name) for name in ("offset_hz", "start_s", "duration_s")}
+    rest["calibration"] = request.calibration and ascii(request.calibration)
     rest["auto_offset"] = "max_offset_hz" not in given
     rest["profile"] = profile_to_dict(request.profile) if isinstance(request.profile, Profile) else None
     return Search(load_profile("paper")).record() | given | vars(request.reading) | rest

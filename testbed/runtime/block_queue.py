@@ -64,6 +64,11 @@ class BlockQueue(Generic[Message]):
         items = [self.get(0) for _ in range(len(self))]
         return [item for item in items if isinstance(item, Block)]
 
+    def peek(self) -> list[Block]:
+        """The same, but they stay."""
+        with self._changed:
+            return [item for item in self._items if isinstance(item, Block)]
+
     def lift_limit(self) -> None:
         with self._changed:
             self._capacity = math.inf

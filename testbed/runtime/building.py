@@ -10,10 +10,12 @@ from captures.capture import parse_antennas
 from captures.formats.standard_input import is_standard_input
 from devices import RadioSettings, split_spec
 from devices.sim.delay_profiles import delay_profile
+from testbed.calibration import load_calibration
 from testbed.radio_filters import checked_compression, radio_filter
+from testbed.runtime.array import CalibrationChoice
 from testbed.runtime.request import DECLARED, Request
 from testbed.runtime.setup import Record, Setup, Transmit, is_simulated, parse_rotation
-from testbed.runtime.stored import stored_settings, stored_spacing
+from testbed.runtime.stored import stored_settings
 from testbed.runtime.waveform import Sender
 from testbed.search import Search
 from testbed.settings import SETTINGS
@@ -71,6 +73,7 @@ def build_setup(
         resume_tx=request.resume_tx,
         scene=scene,
         antenna_spacing=spacing,
+        calibration=_calibration(request),
         seed=request.seed,
         live=request.live,
         reading=request.reading,
@@ -123,7 +126,7 @@ def build_profile(request: Request, capture: CaptureInfo | None = None) -> Profi
 
 def build_search(request: Request, capture: CaptureInfo | None = None) -> Search:
     profile = build_profile(request, capture)
-    settings = {**stored_settings(capture, profile), **stored_spacing(capture), **request.search}
+    settings = {**stored_settings(capture, profile), **request.search}
     return Search.typed(profile, **settings) if request.loads_code else Search(profile, **settings)
 
 
@@ -141,6 +144,7 @@ def self_contained(request: Request) -> Request:
         loads_code=False,
         profile=checked.profile if has_profile else None,
         template=None,
+        calibration=_calibration(request),
     )
 
 
@@ -213,6 +217,13 @@ def build_scene(request: Request, profile: Profile) -> tuple[Scene, Request]:
     )
     scene = scene if request.snr_db is None else replace(scene, snr_db=request.snr_db)
     return replace(scene, faults=TYPICAL_PLUTO) if request.faults else scene, request
+
+
+def _calibration(request: Request) -> CalibrationChoice:
+    if request.calibration is None:
+        return None
+    is_none = isinstance(request.calibration, str) and request.calibration == "none"
+    return "none" if is_none else load_calibration(request.calibration)
 
 
 def _record(request: Request, searching: bool) -> Record | None:

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from captures import Block, CaptureInfo
+from captures import Block, CaptureInfo, Tuning
 from captures.sampler import IDENTITY, Sampler
 from captures.support.spans import spans_within
 from devices import RadioSettings
@@ -41,6 +41,19 @@ class SourceInfo:
     @property
     def sample_rate_hz(self) -> float:
         return self.settings.sample_rate_hz
+
+    @property
+    def channels(self) -> tuple[int, ...]:
+        """The file's or the radio's own number for each antenna."""
+        chosen = self.capture.rows if self.capture else self.settings.antennas
+        return chosen if isinstance(chosen, tuple) else tuple(range(self.antennas))
+
+    @property
+    def tunings(self) -> list[Tuning]:
+        """A radio's present one, or all of a capture's."""
+        if self.capture:
+            return [segment.tuning for segment in self.capture.segments]
+        return [Tuning(self.settings.center_hz, self.settings.gain_db)]
 
 
 @dataclass(frozen=True)

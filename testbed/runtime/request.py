@@ -17,6 +17,7 @@ from captures import FORMATS, CaptureInfo, CaptureReader, InputError, Reading, S
 from captures.capture import check_rate, parse_antennas, parse_row
 from captures.support.units import parse_quantity
 from devices import RadioFilter
+from testbed.calibration import Calibration
 from testbed.radio_filters import checked_compression, radio_filter
 from testbed.runtime.stored import stored_profile
 from testbed.settings import SETTINGS, plain_number
@@ -95,6 +96,11 @@ class Request:
     )
     resume_tx: bool = _setting(
         "receiving", "With `reconnect`: a transmitter that comes back sends again.", "transmitter", False
+    )
+    calibration: str | os.PathLike[str] | Sequence[complex] | Calibration | None = _setting(
+        "receiving reading",
+        "The antennas' phases and gains, from `testbed calibrate`, or none. Default: a recording's own.",
+        metavar="FILE",
     )
     tx: Sequence[str] | None = _setting(
         "sending", "A transmitter, which sends the users named after it. Repeatable.",

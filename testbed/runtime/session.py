@@ -16,10 +16,12 @@ from typing import Any, Self
 
 from captures.support.errors import InputError
 from devices import DeviceError, RadioSettings
+from testbed.calibration import Calibration
 from testbed.receivers.common.plan import Plan, StreamFormat
 from testbed.results.detections import Findings
 from testbed.results.history import History
 from testbed.results.sent import Sent
+from testbed.runtime.array import array_entries, calibration_for, warn_if_retuned
 from testbed.runtime.block_queue import BlockQueue
 from testbed.runtime.changes import Changes, pending
 from testbed.runtime.compressing import require_iq
@@ -33,7 +35,7 @@ from testbed.runtime.scheduler import Scheduler
 from testbed.runtime.searches import Searches
 from testbed.runtime.setup import Record, Setup, Transmit, is_simulated
 from testbed.runtime.sources import RadioSource, Source, open_source
-from testbed.runtime.stored import array_extras, circumstances, extras_for, stream_format
+from testbed.runtime.stored import circumstances, extras_for, stream_format
 from testbed.runtime.transmit_switch import TransmitSwitch
 from testbed.runtime.transmitters import Transmitters, check_transmit
 from testbed.runtime.updates import Outbox, Update
@@ -83,6 +85,7 @@ class Session:
         self._recorder: Recorder
         self._journal: Journal
         self._searches: Searches
+        self._calibration: Calibration | None = None
 
     def _read(self) -> None:
         """The way of a block. Each `put` goes into a queue. When one is full, a file waits and a radio skips.
@@ -339,6 +342,9 @@ class Session:
         closing.callback(self._recorder.close)
         stream = stream_format(source.info.capture, source.info.sample_rate_hz, setup.offset_hz)
         stream = replace(stream, sampler=source.info.sampler, antennas=source.info.antennas)
+        self._calibration = calibration_for(setup.calibration, source.info.capture, source.info.channels)
+        warn_if_retuned(self._calibration, source.info.tunings)
+        stream = replace(stream, calibration=self._calibration.gains if self._calibration else None)
         self._searches = Searches(setup, source, stream, self._pool, journal, self._outbox, self._deliver)
         self.stream_format = stream
         if self._pool is not setup.pool:
@@ -394,6 +400,7 @@ class Session:
             if radio.outage_s is not None and outcome.cancel():
                 raise DeviceError("The receiver is gone, and keeps its settings. Tune it when it is back.")
         outcome.result()
+        warn_if_retuned(self._calibration, radio.info.tunings)
         before, self._tuning = self._tuning, settings
         if replace(before, gain_db=settings.gain_db) != settings:
             self._searches.prepare(self._searches.asked)
@@ -424,10 +431,11 @@ class Session:
             compression = compression_of(record, search or self._searches.full(Search(profile)), stream, pool)
 
         spacing = search.antenna_spacing if search else self.setup.antenna_spacing
-        made_with = extras_for(profile, search, source.real_radio) | array_extras(stream.antennas, spacing)
+        made_with = extras_for(profile, search, source.real_radio)
+        array = array_entries(stream.antennas, spacing, self._calibration)
 
         def extras() -> dict[str, Any]:
-            return made_with | circumstances(source.capture, stream, self.sent)
+            return made_with | circumstances(source.capture, stream, self.sent, array)
 
         history, around_s = self._journal.history, context_s(record, self.plan)
         logged = bool(self.setup.log or self._journal.health.log)

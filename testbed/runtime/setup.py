@@ -11,6 +11,7 @@ from captures.support.disk import require_new, require_room
 from captures.support.errors import InputError
 from captures.support.units import parse_quantity
 from devices import RadioSettings, split_spec
+from testbed.runtime.array import CalibrationChoice
 from testbed.runtime.waveform import Sender
 from testbed.runtime.workers import WorkerPool
 from testbed.search import Search
@@ -97,6 +98,7 @@ class Setup:
     # Radios
     radio: RadioSettings = field(default_factory=RadioSettings)
     transmit: tuple[Transmit, ...] = ()
+    calibration: CalibrationChoice = None  # of the antennas, also for a replay
     reconnect: bool = False  # wait for a lost radio, and carry on after a gap
     resume_tx: bool = False  # then a transmitter that comes back sends again; otherwise it stays silent
 

@@ -1,13 +1,17 @@
 """What a recording keeps beside its samples, and the defaults that follow from it."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from captures import CaptureInfo, CaptureReader
-from captures.support.errors import damaged
+from captures.formats.export import Boxes
+from captures.support.errors import InputError, damaged
 from testbed.receivers.common.plan import StreamFormat
+from testbed.results.boxes import preamble_boxes
 from testbed.results.detections import Detection
 from testbed.results.sent import Sent
+from testbed.runtime.array import calibration_for, stored_spacing
 from testbed.runtime.ranges import with_default_offset
 from testbed.search import Search
 from testbed.settings import plain_number
@@ -21,9 +25,11 @@ def extras_for(profile: Profile, search: Search | None, real_radio: bool) -> dic
     return extras
 
 
-def circumstances(replayed: CaptureInfo | None, stream: StreamFormat, sent: Sequence[Sent]) -> dict[str, Any]:
-    """The extras on what was sent and where it sits. A recording of a replay inherits what was sent."""
-    extras = {"sent": replayed.extras.get("sent") if replayed else None, "offset_hz": stream.offset_hz}
+def circumstances(
+    replayed: CaptureInfo | None, stream: StreamFormat, sent: Sequence[Sent], array: list[dict[str, Any]]
+) -> dict[str, Any]:
+    """The extras on what was sent, where it sits and the antennas. A replay passes on what was sent."""
+    extras = {"sent": replayed and replayed.extras.get("sent"), "offset_hz": stream.offset_hz, "array": array}
     if sent:
         extras["sent"] = [transmitter.to_dict() for transmitter in sent]
     return {name: value for name, value in extras.items() if value}
@@ -55,10 +61,16 @@ def stored_settings(info: CaptureInfo | None, profile: Profile) -> dict[str, Any
     """The fields of a `Search` that stand in for the usual defaults when this capture is searched.
 
     A compressed capture serves `csa` alone, in the ranges that its kernels were made for. Any other brings
-    the carrier range of the search that it was made with, which suits that search's profile.
+    the carrier range of the search that it was made with, which suits that search's profile. Each
+    remembers the spacing of its antennas.
     """
     if info is None:
         return {}
+    spacing = {"antenna_spacing": stored_spacing(info)} if "array" in info.extras else {}
+    return _stored_ranges(info, profile) | spacing
+
+
+def _stored_ranges(info: CaptureInfo, profile: Profile) -> dict[str, Any]:
     if not info.compressed:
         return _carrier_range(info) if "profile" in info.extras and profile == stored_profile(info) else {}
     record = _made_for(info).get("search")
@@ -76,24 +88,12 @@ def _carrier_range(info: CaptureInfo) -> dict[str, Any]:
     return {name: hz for name in names if (hz := plain_number(record.get(name))) is not None and hz >= 0}
 
 
-def array_extras(antennas: int, antenna_spacing: float | None) -> dict[str, Any]:
-    return (
-        {"array": {"antennas": antennas, "spacing": antenna_spacing}}
-        if antennas > 1 and antenna_spacing
-        else {}
-    )
-
-
-def stored_spacing(info: CaptureInfo | None) -> dict[str, float]:
-    """The search's `antenna_spacing`, if the capture keeps one and all its antennas are read in order."""
-    array = info.extras.get("array") if info else None
-    if not (info and isinstance(array, dict)) or array.get("antennas") != info.antennas:
-        return {}
-    spacing = plain_number(array.get("spacing"))
-    return {"antenna_spacing": spacing} if spacing and info.rows == tuple(range(info.antennas)) else {}
-
-
 def recorded_search(info: CaptureInfo, present: Search) -> Search:
+    search = _recorded_search(info, present)
+    return replace(search, antenna_spacing=stored_spacing(info)) if "array" in info.extras else search
+
+
+def _recorded_search(info: CaptureInfo, present: Search) -> Search:
     """The one that it was recorded with.
 
     A file without one gets `present`, unless it has another profile: then the default search for that.
@@ -109,13 +109,27 @@ def recorded_search(info: CaptureInfo, present: Search) -> Search:
         return present if profile == present.profile else Search(profile)
 
 
+def stored_boxes(capture: CaptureReader) -> Boxes | None:
+    """For its own detections, if it keeps the profile that they were made with."""
+    info = capture.info
+    if "profile" not in info.extras or not info.sample_rate_hz:
+        return None
+    rate_hz = info.sample_rate_hz
+    try:
+        return preamble_boxes(stored_profile(info), rate_hz, stream_format(info, rate_hz).offset_hz)
+    except InputError:  # a copy can still be made of a capture whose profile is damaged
+        return None
+
+
 def stream_format(info: CaptureInfo | None, sample_rate_hz: float, offset_hz: float = 0.0) -> StreamFormat:
-    """Of a capture, or of a radio if `info` is None. A capture remembers its offset."""
+    """Of a capture, or of a radio if `info` is None. A capture remembers its offset and its calibration."""
     if info is None:
         return StreamFormat(sample_rate_hz, offset_hz)
     stored_hz = plain_number((_made_for(info) or info.extras).get("offset_hz"))
     offset_hz = offset_hz or stored_hz or 0.0
-    return StreamFormat(sample_rate_hz, offset_hz, info.is_complex, info.sampler, info.antennas)
+    calibration = calibration_for(None, info, info.rows)
+    gains = calibration.gains if calibration else None
+    return StreamFormat(sample_rate_hz, offset_hz, info.is_complex, info.sampler, info.antennas, gains)
 
 
 def _made_for(info: CaptureInfo) -> dict[str, Any]:

@@ -45,7 +45,7 @@ def test_the_public_names_are_a_promise():
         "samples_or_path sample_rate_hz profile template method channels users active max_doppler_hz "
         "max_offset_hz false_alarm_rate periods repeat_s rule sampler solver exhaustive format offset_hz "
         "invert dataset row full_scale header_bytes center_hz start_s duration_s compression min_match "
-        "antenna_spacing antennas interleaved radio_compression radio_filter"
+        "antenna_spacing calibration antennas interleaved radio_compression radio_filter"
     )
     names = [" ".join(f.name for f in dataclasses.fields(kind)) for kind in (testbed.Detection, testbed.Path)]
     assert names == [

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import testbed
 from captures import InputError, open_capture
 from devices.emulator import Emulator
 from testbed.experiments.folder import Folder
@@ -112,6 +113,41 @@ def test_a_plan_never_loads_code(tmp_path):
         refused = cli(f"sweep {plan_file(tmp_path, receivers=(receiver,))} --out {tmp_path}/out", status=2)
         assert "only when you name it yourself" in refused.err
     assert not (tmp_path / "ran").exists()
+
+
+def test_ones_own_receiver_joins_a_campaign_of_two_transmitters(tmp_path, undrawn):
+    undrawn()
+    own = tmp_path / "mine.py"
+    own.write_text(
+        "import numpy as np\n"
+        "def detect(stretch):\n"
+        "    preamble = stretch.preambles['3']\n"
+        "    y = abs(np.correlate(stretch.measurements, preamble.samples, 'valid'))\n"
+        "    if y.max() > 8 * np.median(y):\n"
+        "        yield '3', y.argmax() + preamble.lead, 0.0\n"
+    )
+    steps = ('tx = ["sim:", "sim:delay_samples=5000"]', "users = [[3, 5], [[], [1, 2]]]", "tx_gain_db = -40")
+    plan = plan_file(tmp_path, *steps, receivers=("mf",))
+    cli(f"sweep {plan} --out {tmp_path}/out --workers 1 --method {own}:detect")
+    assert [
+        (row["users"], row["receiver"], row["detection_rate"])
+        for row in read_table(tmp_path / "out/sweep.csv")
+    ][2:] == [
+        *(("3 + 5", "MF", "1"), ("3 + 5", "mine.py:detect", "0.5")),
+        *(("[] + [1 + 2]", "MF", "1"), ("[] + [1 + 2]", "mine.py:detect", "0")),
+    ]
+
+
+def test_each_setting_of_the_radios_is_a_key(tmp_path, undrawn):
+    undrawn()
+    keys = ("radio_compression = 2", 'radio_filter = "lowpass"', "antennas = [0, 1]", "antenna_spacing = 0.5")
+    plan = plan_file(tmp_path, *keys, "tx_gain_db = -40", receivers=())
+    cli(f"sweep {plan} --out {tmp_path}/out --workers 1")
+    _, row = read_table(tmp_path / "out/sweep.csv")
+    assert (row["method"], row["numbers_a_sample"], row["detection_rate"]) == ("csa", "0.5", "1")
+    assert testbed.acquire(next(tmp_path.glob("out/captures/*set1*")))[0].paths[0].angle_deg == pytest.approx(
+        0, abs=2
+    )
 
 
 def test_a_list_of_values_makes_a_receiver_for_each(tmp_path):

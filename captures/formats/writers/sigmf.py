@@ -72,7 +72,7 @@ def _metadata(export: Export, checksum: str) -> bytes:
     extras = dict(info.extras)
     carried = dict(extras.pop("sigmf", {}))
     sampler = export.source.info.sampler
-    detections = (_annotation(detection, sampler.hop) for detection in export.records("detections"))
+    detections = (_annotation(detection, export) for detection in export.records("detections"))
     annotations = [*carried.pop("annotations", []), *detections]
     top = carried | {
         "core:datatype": export.format.sigmf_name,
@@ -121,17 +121,23 @@ def _filter(sampler: Sampler) -> Json:
     return {"kernel": kernel.tolist(), "hop": int(sampler.hop), "lead": int(sampler.lead)}
 
 
-def _annotation(detection: Json, hop: int) -> Json:
-    """A mark on the sample at which the preamble begins."""
-    return _known(
-        {
-            "core:sample_start": round(detection.get("sample", 0) / hop),
-            "core:sample_count": 1,
-            "core:label": f"user {detection.get('user', '?')}",
-            "core:generator": f"sdr-link-testbed {detection.get('method', '')}".strip(),
-            "testbed:detection": detection,
-        }
-    )
+def _annotation(detection: Json, export: Export) -> Json:
+    """A box around the preamble, or where that is unknown a mark on the sample at which it begins."""
+    hop, segments = export.source.info.sampler.hop, export.info.segments
+    start, box = round(detection.get("sample", 0) / hop), export.boxes(detection) if export.boxes else None
+    annotation = {
+        "core:sample_start": start,
+        "core:sample_count": -(-box.samples // hop) if box else 1,
+        "core:label": f"user {detection.get('user', '?')}",
+        "core:generator": f"sdr-link-testbed {detection.get('method', '')}".strip(),
+        "testbed:detection": detection,
+    }
+    if box and hop == 1:  # a radio's filter folds the band
+        number = max(bisect_right(segments, start, key=lambda segment: segment.start) - 1, 0)
+        center_hz = segments[number].tuning.center_hz or 0.0
+        annotation["core:freq_lower_edge"] = center_hz + box.low_hz
+        annotation["core:freq_upper_edge"] = center_hz + box.high_hz
+    return annotation
 
 
 def _positioned(annotation: Json, segments: tuple[Segment, ...], positions: list[int]) -> Json:

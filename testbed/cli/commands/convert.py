@@ -10,6 +10,7 @@ from testbed.cli.options import flag, with_options
 from testbed.cli.progress import Progress
 from testbed.cli.text import note, printable
 from testbed.runtime import Request, span_of
+from testbed.runtime.stored import stored_boxes
 
 
 @with_options
@@ -35,7 +36,13 @@ def convert(
         cropped = request.start_s or request.duration_s
         start, stop = span_of(capture, request.start_s, request.duration_s) if cropped else (0, None)
         losses = captures.convert(
-            capture, out, start=start, stop=stop, format=out_format, progress=progress.share
+            capture,
+            out,
+            start=start,
+            stop=stop,
+            format=out_format,
+            progress=progress.share,
+            boxes=stored_boxes(capture),
         )
     for loss in losses:
         note(f"Warning: {loss}")

@@ -7,6 +7,7 @@ import typer
 
 from testbed.cli.drive import drive
 from testbed.cli.options import StoredCompression, with_options
+from testbed.cli.options.flags import quantity
 from testbed.cli.printers import Printer
 from testbed.runtime import Request, build_setup
 
@@ -15,6 +16,9 @@ from testbed.runtime import Request, build_setup
 def record(
     record: Annotated[Path, typer.Argument(metavar="FILE.h5", help="A new file.")],
     request: Annotated[Request, "sending receiving recording preambles scene"],
+    antenna_spacing: Annotated[
+        float | None, quantity("--antenna-spacing", "", "Radios", "In wavelengths. The recording keeps it.")
+    ] = None,
     compression: StoredCompression = None,
 ) -> None:
     """Record from a radio, without analysis. The recording keeps the profile for `testbed acquire`."""

@@ -127,6 +127,7 @@ class SweepPlan(BaseModel):
     sample_rate_hz: Annotated[Hertz, Field(gt=0)] | None = None
     bandwidth_hz: Annotated[Hertz, Field(gt=0)] | None = None
     rx_gain_db: Decibels | None = None
+    antenna_spacing: Annotated[float, Field(gt=0)] | None = None
     settle_s: Annotated[Seconds, Field(ge=0, le=600)] = 0.2
     duration_s: Annotated[Seconds, Field(gt=0, le=600)] = 1.0
     repeats: Annotated[Whole, Field(ge=1, le=MOST_STEPS)] = 1
@@ -149,6 +150,7 @@ class SweepPlan(BaseModel):
                 cause = error if isinstance(error, InputError) else "It takes a whole number."
                 raise InputError(f"The plan's `{name}` cannot be {text}. {cause}") from None
         return Request(
+            {"antenna_spacing": self.antenna_spacing},
             rx=self.rx,
             profile=self.profile,
             sample_rate_hz=self.sample_rate_hz,
