@@ -144,8 +144,9 @@ class Meter:
     def __init__(self, source: SourceInfo) -> None:
         self.health = Health(position=source.span[0])
         self._rate_hz = source.sample_rate_hz
-        # A file of floats has whatever scale its maker chose.
-        self._can_clip = not (source.capture and "f" in source.capture.sample_format)
+        # A file of floats has whatever scale its maker chose. A simulator gives floats if nothing clips.
+        floats = "f" in (source.capture or source).sample_format
+        self._can_clip = not floats or (source.real_radio and not source.capture)
         self._power: float | None = None
         self._last_clipped = -math.inf
         self._losses: deque[range] = deque()  # the recent ones

@@ -38,8 +38,9 @@ def test_a_spacing_is_not_assumed_for_other_antennas_than_those_recorded():
 
 def test_a_background_brings_its_rate_and_its_length():
     cli("simulate air.h5 --duration 0.03 --rate 3M --user 1")
-    assert "repeated" not in cli("simulate over.h5 --background air.h5 --user 7 --snr 10").err
-    scene = testbed.simulate(background="air.h5", users=7, snr_db=10)
+    assert "Warning" not in cli("simulate over.h5 --background air.h5 --user 7 --snr 45").err
+    scene = testbed.simulate(background="air.h5", users=7, snr_db=45)
+    assert abs(scene.samples.real).max() > 1  # and yet nothing is clipped
     assert len(scene.samples) == 90_000 and np.array_equal(stored("over.h5")[0], scene.samples)
     assert "repeated" in cli("simulate longer.h5 --background air.h5 --duration 0.04").err
     assert "Leave out --rate" in cli("simulate no.h5 --background air.h5 --rate 2M", 2).err
