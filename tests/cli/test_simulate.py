@@ -30,10 +30,11 @@ def test_antennas_behind_a_radios_filter_are_recorded_and_give_the_angle():
         assert (result.exact, result.false) == (2, 0) and result.median_angle_error_deg < 1
 
 
-def test_a_spacing_is_not_assumed_for_other_antennas_than_those_recorded():
-    cli("simulate a.h5 --duration 0.01 --antennas 3 --antenna-spacing 0.5 --tx sim:angle_deg=-40 --user 3")
-    assert testbed.acquire("a.h5")[0].paths[0].angle_deg == pytest.approx(-40, abs=0.5)
-    assert testbed.acquire("a.h5", antennas=[0, 2])[0].paths[0].angle_deg is None
+def test_a_transmitter_has_an_angle_and_the_capture_keeps_the_spacing():
+    cli("simulate a.h5 --duration 0.01 --antennas 3 --antenna-spacing 0.5 --tx sim:angle_deg=-20 --user 3")
+    for antennas in (None, [0, 2]):  # those two are a whole wavelength apart
+        (found,) = testbed.acquire("a.h5", antennas=antennas)
+        assert found.paths[0].angle_deg == pytest.approx(-20, abs=0.5)
 
 
 def test_a_background_brings_its_rate_and_its_length():
