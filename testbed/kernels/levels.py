@@ -82,6 +82,7 @@ class LevelModel(NamedTuple):
     """How the level at one path is measured. `receivers.templates.Templates` makes it."""
 
     taps: Samples  # of the band filter
+    centres: np.ndarray  # [user]: the frequency to which they are moved for it, beside the path's own
     weights: Floats  # [user, sample of the atom]: the user's own span, and a little of the skirts
     widths: Indices  # [user]: of that span
     dof: np.ndarray  # [user]: its degrees of freedom
@@ -135,12 +136,13 @@ def level_at(
     user, start = path["user"], math.floor(path["position"] + 0.5)
     weights, width, dof = model.weights[user], model.widths[user], model.dof[user]
     reach = model.neighbours * width
-    powers = _band_powers(samples, model.taps, path["frequency"], start - reach, len(weights) + 2 * reach)
+    frequency = path["frequency"] + model.centres[user]
+    powers = _band_powers(samples, model.taps, frequency, start - reach, len(weights) + 2 * reach)
     own = seen = np.float32(0)
     for n in range(max(0, low - start), min(len(weights), high - start)):
         own += weights[np.uint64(n)] * powers[np.uint64(reach + n)]
         seen += weights[np.uint64(n)]
-    kept = kept_at(model.kept, path["frequency"])
+    kept = kept_at(model.kept, frequency)
     own /= np.float32(_envelope(model, start + (len(weights) - width) // 2, width))
     left = max(dof * seen - fitted, 2.0)
     level = max(own / kept * dof - explained, 0.01 * own / kept * dof) / left
@@ -178,6 +180,7 @@ def levels_at(
         same = k > 0 and model.neighbours > 0 and explained[k] == explained[0]
         same = same and model.widths[path["user"]] == model.widths[first["user"]]
         same = same and abs(path["position"] - first["position"]) < model.widths[first["user"]] / 32
+        same = same and model.centres[path["user"]] == model.centres[first["user"]]
         if same and abs(path["frequency"] - first["frequency"]) * len(model.taps) < 0.1:
             result[0, k], result[1, k] = result[0, 0], result[1, 0]
         else:

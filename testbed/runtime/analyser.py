@@ -23,7 +23,7 @@ from testbed.receivers.guard.report import Reporter
 from testbed.receivers.lock import locks as lock
 from testbed.receivers.lock.finder import Carrier, make_finder
 from testbed.results.detections import Findings
-from testbed.runtime.describing import angle_warnings, describe, short_preamble_warnings
+from testbed.runtime.describing import describe, warnings_for
 from testbed.runtime.sequencer import FrameJob, FrameResult
 from testbed.search import Search, is_own, method_name
 
@@ -70,7 +70,13 @@ class FrameAnalyser:
         )
         step = space.decimation
         self.plan = Plan(
-            Framing(core, self._margin + math.ceil(longest / step) * step, step, space.slack * step),
+            Framing(
+                core,
+                self._margin + math.ceil(longest / step) * step,
+                step,
+                space.slack * step,
+                space.one_carrier * space.rate_hz,
+            ),
             stream.sample_rate_hz,
             describe(space, [info.method for info in infos]),
             tuple(infos),
@@ -78,7 +84,7 @@ class FrameAnalyser:
             search.max_offset_hz or 0.0,
             space.rate_hz / space.duration,
             refused,
-            tuple(dict.fromkeys(self._warnings + short_preamble_warnings(space) + angle_warnings(space))),
+            tuple(dict.fromkeys(self._warnings + warnings_for(space))),
         )
 
     def _add(self, space: SearchSpace) -> ReceiverInfo:

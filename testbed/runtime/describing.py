@@ -19,7 +19,20 @@ def describe(space: SearchSpace, methods: Sequence[str]) -> str:
     )
 
 
-def short_preamble_warnings(space: SearchSpace) -> list[str]:
+def warnings_for(space: SearchSpace) -> list[str]:
+    return [*_users_left_out(space), *_short_preamble(space), *_angle_in_doubt(space)]
+
+
+def _users_left_out(space: SearchSpace) -> list[str]:
+    left_out = [user for user in space.search.candidates if user not in space.preambles]
+    if not left_out:
+        return []
+    return [
+        f"Not searched, since their carriers lie outside the band of these samples: {', '.join(left_out)}."
+    ]
+
+
+def _short_preamble(space: SearchSpace) -> list[str]:
     """Says what rate of false alarms can be reached, where a preamble is too short for the one asked."""
     asked, user = space.search.false_alarm_rate, space.durations.index(min(space.durations))
     chips = round(space.durations[user] / space.chip)
@@ -39,7 +52,7 @@ def short_preamble_warnings(space: SearchSpace) -> list[str]:
     ]
 
 
-def angle_warnings(space: SearchSpace) -> list[str]:
+def _angle_in_doubt(space: SearchSpace) -> list[str]:
     spacing = space.search.antenna_spacing
     if spacing and space.stream.antennas == 1:
         return ["`antenna_spacing` has no effect, since an angle needs several `antennas`."]

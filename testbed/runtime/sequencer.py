@@ -52,7 +52,7 @@ class Sequencer:
         self._under_way: deque[FrameJob] = deque()
         self._number, self._found = 0, False
         self._locks: deque[dict[str, Locks]] = deque([{}], LOCK_LAG_FRAMES)  # after each of the last results
-        self._latest: dict[tuple[str, str], float] = {}  # the sample of each user and method
+        self._latest: dict[tuple[str, str], list[Detection]] = {}  # of each user and method, on each carrier
         self._unsettled: list[Detection] = []  # that a detection of the next frame may still precede
         self._final_from: int | None = None
 
@@ -112,11 +112,9 @@ class Sequencer:
 
     def _merge(self, findings: Findings, frame: Frame) -> Findings:
         """Frames overlap at their edges, so give each detection once, and only when none can precede it."""
-        slack, new = self._plan.framing.slack, []
-        for found in sorted(findings.detections, key=lambda found: found.sample):
-            if found.sample - self._latest.get((found.user, found.method), -math.inf) > slack:
-                self._latest[found.user, found.method] = found.sample
-                new.append(found)
+        slack = self._plan.framing.slack
+        in_order = sorted(findings.detections, key=lambda found: found.sample)
+        new = [found for found in in_order if self._is_new(found)]
         waiting = sorted(self._unsettled + new, key=lambda found: found.sample)
 
         start = frame.core.start if self._final_from is None else self._final_from
@@ -126,6 +124,16 @@ class Sequencer:
         if frame.last:
             self._latest, self._final_from = {}, None
         return replace(findings, detections=waiting[:ready], analysed=[range(start, stop)])
+
+    def _is_new(self, found: Detection) -> bool:
+        """Whether it comes after the latest detection of its sender, which it then becomes."""
+        framing, key = self._plan.framing, (found.user, found.method)
+        latest = self._latest.get(key, [])
+        others = [old for old in latest if abs(old.doppler_hz - found.doppler_hz) > framing.one_carrier_hz]
+        if any(found.sample - old.sample <= framing.slack for old in latest if old not in others):
+            return False
+        self._latest[key] = [*others, found]
+        return True
 
 
 def search_blocks(analyser: "FrameAnalyser", blocks: Iterable[Block]) -> Findings:

@@ -152,7 +152,7 @@ def test_a_preamble_of_degree_16():
         ({}, "paper", 4),
         ({"channels": 60}, "paper", 3),
         ({"compression": 8}, "stream", 1 / 8),
-        ({"periods": 2}, "stream", 1 / 3),
+        ({"periods": 2}, "stream", 1 / 2),
         ({"profile": load_profile("barker13"), "rate": 3e6}, "stream", 1),
         ({"profile": load_profile("barker13"), "rate": 3e6, "solver": "omp"}, "paper", None),
     ],

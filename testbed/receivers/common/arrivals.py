@@ -88,6 +88,10 @@ class Burst(NamedTuple):
         return self.arrivals[0].position
 
     @property
+    def frequency(self) -> float:
+        return self.arrivals[0].frequency
+
+    @property
     def energy(self) -> float:
         return self.arrivals[0].energy
 

@@ -44,10 +44,9 @@ class Fold(NamedTuple):
     mean: Floats
     mean_square: Floats
 
-    @property
-    def spread(self) -> Floats:
-        """[Doppler of a centre]: the variance of all users' sums, over their squared mean."""
-        return self.mean_square.mean(axis=0) / (self.mean.mean(axis=0) ** 2 + 1e-30) - 1
+    def spread(self, users: np.ndarray) -> Floats:
+        """[Doppler of a centre]: the variance of these users' sums, over their squared mean."""
+        return self.mean_square[users].mean(axis=0) / (self.mean[users].mean(axis=0) ** 2 + 1e-30) - 1
 
 
 class Bank:
@@ -144,11 +143,11 @@ class Bank:
         starts: Indices,
         width: int,
         centre: float,
-        user: int | None = None,
+        among: np.ndarray | None = None,
     ) -> Fold:
-        """Sum power over level across the repetitions that begin at `starts`, for one user or for all."""
+        """Sum power over level over the repetitions at `starts`, for all users or `among` some."""
         users = self._filters.user
-        groups = np.flatnonzero((users >= 0 if user is None else users == user).any(axis=1))
+        groups = np.flatnonzero((users >= 0 if among is None else np.isin(users, among)).any(axis=1))
         by_lane = bank.fold(self._for(samples), groups, samples, starts, width, centre, levels)
         result = np.zeros((4, self._templates.count, len(self.offsets)), np.float32)
         result[:, users[users >= 0], self._cell_offset[users >= 0]] = by_lane[:, users >= 0]
@@ -184,7 +183,7 @@ def _dopplers_a_centre(templates: Templates, dopplers: int, step: float, size: i
     """The number that needs the fewest transforms. A centre's own costs about a quarter of a group's."""
 
     def groups(each: int) -> int:
-        return math.ceil(templates.count * each / LANES)
+        return int(np.ceil(np.bincount(templates.level_kind) * each / LANES).sum())
 
     possible = [
         each

@@ -3,6 +3,7 @@
 Nothing here loads compiled code, so the process that reads a radio need not.
 """
 
+import math
 from dataclasses import dataclass, field
 
 from captures.block import Block, Samples
@@ -29,6 +30,7 @@ class Framing:
     margin: int  # what it also holds on either side
     step: int
     slack: float  # how far two frames may differ on the time of a burst that both see
+    one_carrier_hz: float = math.inf  # a user's detections that are further apart are those of two senders
 
 
 @dataclass(frozen=True, eq=False)

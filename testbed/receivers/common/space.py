@@ -20,6 +20,7 @@ from testbed.algorithms.likelihood import llr
 from testbed.algorithms.thresholds import GHOST_PATH, GHOST_USER, Axis, llr_threshold
 from testbed.kernels import projection
 from testbed.kernels.records import MAX_ANTENNAS, Paths
+from testbed.receivers.common.arrivals import Burst
 from testbed.receivers.common.decimation import decimation_for, with_template_rates
 from testbed.receivers.common.plan import StreamFormat
 from testbed.receivers.common.sampling import at_baseband, kept_within
@@ -54,13 +55,13 @@ class SearchSpace(DelayDopplerGrid):
             raise InputError(
                 f"At most {MAX_ANTENNAS} antennas can be searched together. Choose some with `antennas`."
             )
-        profile = with_template_rates(search.profile, stream.sample_rate_hz)
+        profile, users = with_template_rates(search.profile, stream.sample_rate_hz), _in_band(search, stream)
         reach_hz = max_doppler_hz + (search.max_offset_hz or 0.0)
-        self.decimation = decimation_for(profile, search.candidates, stream.sample_rate_hz, reach_hz)
+        self.decimation = decimation_for(profile, users, stream.sample_rate_hz, reach_hz)
         while self.compresses and source_sampler.channels > 1 and source_sampler.hop % self.decimation:
             self.decimation -= 1
         self.whitening, self.white_sampler = whitened(source_sampler, self.decimation)
-        super().__init__(profile, search.candidates, stream.sample_rate_hz / self.decimation, max_doppler_hz)
+        super().__init__(profile, users, stream.sample_rate_hz / self.decimation, max_doppler_hz)
 
         self.offset = stream.offset_hz / stream.sample_rate_hz  # in cycles a sample of the source
         self.max_offset = (search.max_offset_hz or 0.0) / self.rate_hz
@@ -74,11 +75,10 @@ class SearchSpace(DelayDopplerGrid):
         self.folds = search.sums_periods
         # How far two frames or stretches may differ on the time of a burst that both see.
         self.slack = min(self.spread + self.chip, min(self.durations) / 2)
-        # Frequencies further apart than this are those of two carriers.
-        self.one_carrier = 2 * self.max_doppler + 0.5 / self.duration
 
         # Real samples have half the degrees of freedom where the signal overlaps its own mirror image.
-        mirrored = not stream.is_complex and abs(stream.offset_hz) < 0.25 * self.rate_hz / self.chip
+        nearest_hz = min(abs(stream.offset_hz + (profile.user(user).offset_hz or 0.0)) for user in users)
+        mirrored = not stream.is_complex and nearest_hz < 0.25 * self.rate_hz / self.chip
         self.llr_scale = 2.0 if mirrored else 1.0
 
     def through(self, sampler: Sampler) -> "SearchSpace":
@@ -103,13 +103,31 @@ class SearchSpace(DelayDopplerGrid):
                 f"one. {cure}, or choose one antenna with `antennas`."
             )
 
+    @cached_property
+    def one_carrier(self) -> float:
+        """Paths of one user that are further apart in frequency than this come from two senders.
+
+        That is the Doppler range, and at most the signal's own width. An ambiguous preamble has side peaks
+        all over that width. Paths within 1.5 cycles of each other may be one whose gain changes.
+        """
+        changing, by_range = 1.5 / self.duration, self.max_offset > 0 and not self.templates.is_ambiguous
+        return min(2 * self.max_doppler + changing if by_range else math.inf, max(1 / self.chip, changing))
+
+    def same_sender(self, one: Burst, other: Burst) -> bool:
+        return one.user == other.user and abs(one.frequency - other.frequency) <= self.one_carrier
+
     def by_burst(self, paths: Paths) -> list[Paths]:
-        """Each path joins the nearest stronger burst of its user, or begins one. All are strongest first."""
+        """Each path joins the nearest stronger burst of its sender, or begins one. Strongest first."""
         paths = paths[np.argsort(-paths["energy"], kind="stable")]
         users, positions, members = paths["user"].tolist(), paths["position"].tolist(), dict[int, list[int]]()
+        frequencies = paths["frequency"].tolist()
 
         def nearest(k: int) -> tuple[float, int]:
-            heads = ((abs(positions[h] - positions[k]), h) for h in members if users[h] == users[k])
+            heads = (
+                (abs(positions[h] - positions[k]), h)
+                for h in members
+                if users[h] == users[k] and abs(frequencies[h] - frequencies[k]) <= self.one_carrier
+            )
             return min(heads, default=(math.inf, k))
 
         for k in range(len(paths)):
@@ -213,6 +231,24 @@ class SearchSpace(DelayDopplerGrid):
         dof = self.templates.dof
         pooled = llr(threshold, 1, dof) if self.templates.pools else threshold
         return np.minimum(np.minimum(pooled, threshold), self.sure_llr)
+
+
+def _in_band(search: Search, stream: StreamFormat) -> tuple[str, ...]:
+    """The candidates whose own carriers the stream holds. One that was named must be among them."""
+    half_hz, real = stream.sample_rate_hz / 2, not stream.is_complex
+    # Real samples hold one side of zero, and its mirror image.
+    low_hz, high_hz = (
+        -half_hz * (not (real and stream.offset_hz > 0)),
+        half_hz * (not (real and stream.offset_hz < 0)),
+    )
+    offsets_hz = {user: search.profile.user(user).offset_hz for user in search.candidates}
+    outside = [user for user, hz in offsets_hz.items() if hz and not low_hz < stream.offset_hz + hz < high_hz]
+    if outside and (search.users is not None or len(outside) == len(offsets_hz)):
+        raise InputError(
+            f"User {outside[0]} lies {offsets_hz[outside[0]]:+.10g} Hz from the centre, outside the band "
+            "of these samples. Check `sample_rate_hz`, `offset_hz` and `users`."
+        )
+    return tuple(user for user in offsets_hz if user not in outside)
 
 
 def _usual_limit_hz(search: Search, stream: StreamFormat) -> float:

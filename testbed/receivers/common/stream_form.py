@@ -33,6 +33,8 @@ _RIPPLE = 0.1
 # The default N keeps 2 dB less than all at most, and 3.5 dB less on the worst carrier, and leaves a preamble
 # this many numbers. With fewer, the level of its own span becomes too uncertain to judge it by.
 _MEAN_KEPT, _WORST_KEPT, _LEAST_NUMBERS = 0.6, 0.45, 128
+# Periods are summed for signals that are too weak otherwise, so there it spends only about half a decibel.
+_MEAN_KEPT_IF_SUMMED = 0.88
 
 
 def stream_sampler(space: SearchSpace) -> Sampler:
@@ -80,7 +82,7 @@ def block_sampler(space: SearchSpace, compression: float | None) -> Sampler:
         return {"kernels": kernels.astype(np.complex64 if np.iscomplexobj(kernels) else np.float32)}
 
     shape = (space.atoms, space.reach, space.decimation, space.period, space.stream.offset_hz / space.rate_hz)
-    arrays = compute() if callable(sampler) else cached(compute, *shape, compression, sampler)
+    arrays = compute() if callable(sampler) else cached(compute, *shape, space.folds, compression, sampler)
     return Sampler.of_blocks(arrays["kernels"])
 
 
@@ -152,7 +154,7 @@ def _default_compression(space: SearchSpace) -> int:
         if min(space.durations) / further < _LEAST_NUMBERS:
             break
         kept = kept_within(Sampler.of_blocks(kernels[:, : hop // further]), space.atoms, space.reach)
-        if kept.mean() < _MEAN_KEPT or kept.min() < _WORST_KEPT:
+        if kept.mean() < (_MEAN_KEPT_IF_SUMMED if space.folds else _MEAN_KEPT) or kept.min() < _WORST_KEPT:
             break
         compression = further * space.decimation
     return compression

@@ -78,10 +78,13 @@ class SequentialReceiver(ABC):
         return burst._replace(arrivals=tuple(map(moved, burst.arrivals))) if carrier else burst
 
     def _once(self, ranked: list[tuple[float, Burst]]) -> list[Burst]:
-        """A user near two carriers is seen from both: keep the better view."""
+        """A sender near two carriers is seen from both: keep the better view."""
         kept: list[Burst] = []
         for _, burst in sorted(ranked, key=lambda view: -view[0]):
-            near = self.space.durations[burst.user] / 2
-            if not any(old.user == burst.user and abs(old.position - burst.position) < near for old in kept):
+            near, own = (
+                self.space.durations[burst.user] / 2,
+                (old for old in kept if self.space.same_sender(old, burst)),
+            )
+            if not any(abs(old.position - burst.position) < near for old in own):
                 kept.append(burst)
         return kept

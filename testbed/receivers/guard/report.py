@@ -83,7 +83,7 @@ class Reporter:
         residual.add(paths, -1)
         if verdict is Verdict.PREAMBLE:
             return True
-        before = (other for other in stronger if other.user == burst.user)
+        before = (other for other in stronger if space.same_sender(other, burst))
         outdone = any(abs(other.position - burst.position) < HEAD_SPANS * space.length for other in before)
         return not outdone and guard.is_at_head(paths, residual)
 
@@ -133,7 +133,9 @@ def _once_each(bursts: list[Burst], space: SearchSpace) -> list[Burst]:
     kept: list[Burst] = []
     for burst in sorted(bursts, key=lambda burst: -burst.energy):
         near = 0.9 * space.durations[burst.user] if space.horizon < space.duration / 1.5 else 0
-        if not any(old.user == burst.user and abs(old.position - burst.position) < near for old in kept):
+        if not any(
+            abs(old.position - burst.position) < near and space.same_sender(old, burst) for old in kept
+        ):
             kept.append(burst)
     return kept
 

@@ -43,6 +43,7 @@ _TRIAL_SHARE = 0.6  # of the threshold, for a peak on the coarse grid
 # may favour that side peak. So this many peaks are fitted, down to this share of the highest.
 _MAX_FITS, _FITTED_SHARE = 4, 0.5
 _CLOSE_SHARE = 0.7  # a fit that explains this much of the best one's energy may be the true one
+_SIDE_LOBE_CYCLES = 16  # over a preamble. Further off, its side lobes in frequency are below -34 dB
 _RENEWED = 2  # locks that a frame renews, of those whose users are still where they were
 
 
@@ -76,6 +77,8 @@ class CarrierFinder:
         )
         self._canceller = JointReceiver(space)
         self._same = max(space.max_doppler, 0.25 / space.duration)  # frequencies this near are one carrier
+        # How far in frequency a burst's own side lobes reach, and what a fit leaves of it.
+        self._side_lobes = max(space.one_carrier, min(1 / space.chip, _SIDE_LOBE_CYCLES / space.duration))
 
     def carriers(self, frame: Baseband, number: int, locked: Sequence[Carrier]) -> list[Carrier]:
         """Those on which users are seen in the frame of this `number`. `locked` has the oldest lock first."""
@@ -177,6 +180,7 @@ class CarrierFinder:
             peaks = peaks[peaks["power"] > 10 * USER_FLOOR * over.explained]
             # What is left of a real burst still looks like that user, on a ridge or a side lobe nearby.
             own = (peaks["user"] == over.path["user"][0]) & (peaks["power"] < 0.1 * over.explained)
+            own &= np.abs(peaks["frequency"] - over.path["frequency"][0]) <= self._side_lobes
             sightings = self._confirmed(Residual(space, rest), peaks[~own], known)
             new = [one for one in self._agreed(sightings, known) if not self._near(one, known)]
             if not new:
@@ -210,16 +214,17 @@ class CarrierFinder:
         return sorted([*sightings, *islice(filter(None, renewed), _RENEWED)], key=lambda one: -one.explained)
 
     def _by_burst(self, peaks: Peaks) -> Iterator[Peaks]:
-        """For each user's burst, strongest first: the peaks of which any may be the true one."""
+        """For each sender's burst, strongest first: the peaks of which any may be the true one."""
         # A user's side lobes and its cross-correlation with others lie far below the peak they come from.
         peaks = peaks[best_in_horizon(peaks["position"], peaks["power"], self._space.duration, share=0.25)]
         peaks = peaks[np.argsort(-peaks["power"], kind="stable")]
         rows = peaks.tolist()
         left = list(range(len(rows)))
         while left:
-            user, position, _, power, _ = rows[left[0]]
+            user, position, frequency, power, _ = rows[left[0]]
             near = 0.9 * self._space.durations[user]
             together = [k for k in left if rows[k][0] == user and abs(rows[k][1] - position) < near]
+            together = [k for k in together if abs(rows[k][2] - frequency) <= self._side_lobes]
             left = sorted(set(left).difference(together))
             yield peaks[[k for k in together if rows[k][3] >= _FITTED_SHARE * power][:_MAX_FITS]]
 

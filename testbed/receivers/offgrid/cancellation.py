@@ -245,8 +245,7 @@ class Cancellation:
             apart = abs(at - position)
             if apart < space.duration and energy < USER_FLOOR * stronger:
                 return math.inf
-            # Shifted copies of a periodic template could combine to fit single symbols of a payload.
-            if other == user and space.templates.inner_period / 2 < apart < 0.95 * space.durations[user]:
+            if other == user and space.templates.echo_reach < apart < 0.95 * space.durations[user]:
                 return math.inf
             if apart <= self._local.near:
                 needed = min(needed, self._path_llr if other == user else user_llr)

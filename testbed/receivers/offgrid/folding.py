@@ -6,6 +6,7 @@ All go through the users from the strongest down, and keep a model of the signal
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from testbed.receivers.common.arrivals import Baseband, Burst, Outcome, active_u
 from testbed.receivers.common.bank import Bank, Fold
 from testbed.receivers.common.residual import PATH_FLOOR, Residual, arrivals
 from testbed.receivers.common.space import SearchSpace
-from testbed.receivers.common.templates import Templates
+from testbed.receivers.common.templates import Templates, spectral_centres
 
 _TRIAL_SHARE = 0.5  # of the threshold's height above the mean, for a peak that is still on the coarse grid
 _MAX_PATHS, _MAX_PASSES = 12, 3
@@ -41,7 +42,8 @@ class FoldingReceiver:
         dopplers = space.dopplers if exhaustive else space.coarse_dopplers(reach)
         # Where the band allows, the search over all Dopplers runs at half the rate. That costs it about 0.5
         # dB, well within what `_TRIAL_SHARE` leaves, and every peak is then judged at the full rate.
-        self.step = 2 if 0.9 / space.chip + space.reach <= 0.25 and not exhaustive else 1
+        highest = np.abs(spectral_centres(space.atoms)).max() + 0.9 / space.chip + space.reach
+        self.step = 2 if highest <= 0.25 and not exhaustive else 1
         self.coarse = space.templates
         if self.step > 1:
             atoms = np.array([decimated(atom, self.step) for atom in space.atoms])
@@ -63,31 +65,40 @@ class FoldingReceiver:
         work = _Folding(self, frame, count, outcome.threshold)
         for _ in range(_MAX_PASSES if self.cancels else 1):
             sums, peaks = work.peaks(carriers)
-            ranked = np.argsort(-sums, kind="stable").tolist()
-            before = work.level(peaks[ranked[:1]])
-            for user in ranked:
-                if sums[user] > count + _TRIAL_SHARE * (outcome.threshold - count) and user not in work.found:
-                    work.attempt(peaks[[user]])
-            if work.level(peaks[ranked[:1]]) > _FALLEN_LEVEL * before:
+            before = work.level(peaks[:1])
+            for k in np.flatnonzero(sums > count + _TRIAL_SHARE * (outcome.threshold - count)).tolist():
+                work.attempt(peaks[[k]])
+            if work.level(peaks[:1]) > _FALLEN_LEVEL * before:
                 break
-        outcome.statistic[:] = max([sums.max(), *work.sums.values()])
-        user, position, frequency, *_ = peaks[ranked[0]].tolist()
-        outcome.highest = (user, position, frequency, float(sums.max()))
+        outcome.statistic[:] = max([sums[0], *(sender.total for sender in work.found)])
+        user, position, frequency, *_ = peaks[0].tolist()
+        outcome.highest = (user, position, frequency, float(sums[0]))
         work.drop_persistent_noise()
 
-        for user in ranked:
-            if 0 < len(work.found) < (search.active_count or 0) and user not in work.found:
-                work.attempt(peaks[[user]], forced=True)
+        for k in range(len(peaks) if search.active_count else 0):
+            heard = {sender.user for sender in work.found}
+            if 0 < len(heard) < (search.active_count or 0) and peaks["user"][k] not in heard:
+                work.attempt(peaks[[k]], forced=True)
         amplitudes = np.zeros(len(space.users))
-        amplitudes[list(work.found)] = [np.sqrt(paths["energy"].max()) for paths in work.found.values()]
+        for sender in work.found:
+            amplitudes[sender.user] = max(amplitudes[sender.user], np.sqrt(sender.paths["energy"].max()))
         named = active_users(amplitudes, search)
-        outcome.bursts = [work.burst(user) for user in work.found if named is None or user in named]
+        outcome.bursts = [work.burst(one) for one in work.found if named is None or one.user in named]
         outcome.residual = work.residual.samples
         return outcome
 
 
+class _Sender(NamedTuple):
+    """One user on one carrier."""
+
+    user: int
+    frequency: float
+    paths: Paths
+    total: float  # its sum of LLRs
+
+
 class _Folding:
-    """The users found so far in one frame, and the residual that they leave."""
+    """The senders found so far in one frame, and the residual that they leave."""
 
     def __init__(self, receiver: FoldingReceiver, frame: Baseband, count: int, threshold: float) -> None:
         self._receiver, self._space, self._count, self._threshold = receiver, receiver.space, count, threshold
@@ -95,23 +106,22 @@ class _Folding:
         self._offsets = receiver.period * np.arange(count)
         self._starts = self._first + np.rint(self._offsets).astype(np.int64)
         self._samples, self.residual = frame.samples, Residual(self._space, frame)
-        self.found: dict[int, Paths] = {}
-        self.sums: dict[int, float] = {}
+        self.found: list[_Sender] = []
         self._widest_spread = 0.0  # of the sums at any Doppler, in the last search
 
     def level(self, path: Paths) -> float:
         """The residual's, at the first repetition of `path`."""
         return float(self.residual.levels(path)[0, 0])
 
-    def _fold_at(self, frequency: float, user: int | None = None) -> Fold:
-        """The residual's ratios at one frequency, summed over the repetitions, as [user]."""
+    def _fold_at(self, frequency: float, users: np.ndarray) -> Fold:
+        """The residual's ratios at one frequency, summed over the repetitions. The `users` share a level."""
         samples, width = self.residual.samples, math.ceil(self._receiver.period)
-        levels = self._space.templates.levels(samples, frequency)
-        fold = self._receiver.bank.fold(samples, levels, self._starts, width, frequency, user)
+        levels = self._space.templates.levels(samples, frequency, users[0])
+        fold = self._receiver.bank.fold(samples, levels, self._starts, width, frequency, users)
         return Fold(*(part[:, 0] for part in fold))
 
     def peaks(self, carriers: Sequence[float]) -> tuple[Floats, Paths]:
-        """Each user's highest sum, and where it lies."""
+        """The highest sum of each user on each carrier, and where it lies. The highest come first."""
         bank, step, users = self._receiver.screen, self._receiver.step, np.arange(len(self._space.users))
         samples = self.residual.samples if step == 1 else decimated(self.residual.samples, step)
         first = self._first // step
@@ -119,24 +129,25 @@ class _Folding:
             first + np.rint(self._offsets / step).astype(np.int64),
             math.ceil(self._receiver.period / step),
         )
-        best, paths = np.zeros(len(users), np.float32), paths_at(users, 0 * users, 0)
-        self._widest_spread = 0.0
+        kinds = self._receiver.coarse.level_kind
+        by_level = [np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1)]
+        best, self._widest_spread = [], 0.0
         for middle, band in bank.bands(np.add.outer(np.multiply(carriers, step), bank.centres).ravel()):
             levels = self._receiver.coarse.levels(samples, middle)
             for centre in band.tolist():
                 fold = bank.fold(samples, levels, starts, width, centre)
-                self._widest_spread = max(self._widest_spread, float(fold.spread.max()))
+                self._widest_spread = max(self._widest_spread, *(fold.spread(own).max() for own in by_level))
                 cell = users, fold.highest.argmax(axis=1)
-                better = fold.highest[cell] > best
-                found = paths_at(
-                    users, (first + fold.delay[cell]) * step, (centre + bank.offsets[cell[1]]) / step
-                )
-                best[better], paths[better] = fold.highest[cell][better], found[better]
-        return best, paths
+                best.append((fold.highest[cell], first + fold.delay[cell], centre + bank.offsets[cell[1]]))
+        sums, positions, frequencies = np.transpose(best, (1, 2, 0))  # [user, centre]
+        who, where = _carrier_peaks(sums, frequencies / step, self._space.one_carrier)
+        return sums[who, where], paths_at(who, positions[who, where] * step, frequencies[who, where] / step)
 
     def attempt(self, paths: Paths, forced: bool = False) -> None:
-        """Refine a user's peak and, if it is significant, model it with its echoes."""
+        """Refine the peak of a new sender and, if it is significant, model it with its echoes."""
         user, period = int(paths["user"][0]), self._receiver.period
+        if any(self._is_of(sender, paths) for sender in self.found if sender.user == user):
+            return
         tolerance = _FIT_TOLERANCE * self.level(paths)
         if self._receiver.step > 1:
             paths["position"] += self._best_lag(paths)
@@ -146,7 +157,7 @@ class _Folding:
             return
         modelled = self._subtract(paths)
         while self._receiver.cancels and len(paths) < _MAX_PATHS:
-            fold = self._fold_at(paths["frequency"][0], user)
+            fold = self._fold_at(paths["frequency"][0], paths["user"][:1])
             echo = paths_at(user, self._first + fold.delay[user], paths["frequency"][0])
             apart = np.abs((echo["position"] - paths["position"] + period / 2) % period - period / 2).min()
             if fold.highest[user] < self._threshold or apart < 0.5:
@@ -157,7 +168,17 @@ class _Folding:
             paths = joined(paths, echo)
             refinement.refine(self.residual.model, paths, self._offsets, self.residual.samples, tolerance)
             modelled = self._subtract(paths)
-        self.found[user], self.sums[user] = paths, total
+        self.found.append(_Sender(user, float(paths["frequency"][0]), paths, total))
+
+    def _is_of(self, sender: _Sender, peak: Paths) -> bool:
+        """Whether a peak of the same user is on that sender's carrier, or at its delay and within its band.
+
+        A change of gain within a period, such as a data bit, leaves side lobes all over the band there.
+        """
+        space, period, (_, position, frequency, *_) = self._space, self._receiver.period, peak[0].tolist()
+        lag = abs((position - sender.paths["position"][0] + period / 2) % period - period / 2)
+        reach = max(space.one_carrier, 0.5 / space.chip if lag <= space.chip else 0.0)
+        return bool(abs(frequency - sender.frequency) <= reach)
 
     def _best_lag(self, path: Paths) -> int:
         """Which of the three delays around a peak of the half-rate search is the best at the full rate."""
@@ -201,17 +222,15 @@ class _Folding:
         user, position, frequency, _, _ = path[0].tolist()
         levels, dof = self.residual.levels(paths_at(user, position + self._offsets, frequency))
 
-        def height(explained: np.ndarray) -> float:
-            return math.sqrt(np.sum(ratio_to_llr(explained / levels, dof)))
+        def total(explained: np.ndarray) -> float:
+            return float(np.sum(ratio_to_llr(explained / levels, dof)))
 
-        clear = height(powers)
-        if not self._receiver.cancels and self.found and clear**2 >= self._threshold:
-            # It has only the outputs, from which the model's may take all their height.
-            whole, model = self._samples, self._samples - self.residual.samples
-            above = height(self._powers(whole, path)) - height(self._powers(model, path))
-            clear = min(clear, max(0.0, above))
-        strongest = max(map(self._seen, self.found.values()), default=0.0)
-        return clear**2 - _RESIDUE * strongest * float(np.sum(1 / levels))
+        clear = total(powers)
+        if not self._receiver.cancels and self.found and clear >= self._threshold:
+            # Its own outputs must cross the threshold, and so must what the known cross-correlation leaves.
+            clear = min(clear, total(self._powers(self._samples, path)))
+        strongest = max((self._seen(sender.paths) for sender in self.found), default=0.0)
+        return clear - _RESIDUE * strongest * float(np.sum(1 / levels))
 
     def drop_persistent_noise(self) -> None:
         """Signals that are not searched for repeat too, so summing does not average their leakage away.
@@ -219,26 +238,41 @@ class _Folding:
         The share of such noise shows in the spread of the sums, and raises the threshold. Without that,
         one of the GPS recordings fails.
         """
-        count, cells = self._count, len(self._space.users) * math.ceil(self._receiver.period)
+        count, kinds = self._count, self._space.templates.level_kind
         if count == 1:
             return
-        terms = round(count / sum(share**2 for share in self.residual.frame.noise_shares))  # independent ones
 
-        def passes(user: int, spread: float, chance: float) -> bool:
-            share = math.sqrt(np.clip((terms * spread - 1 - chance) / (terms - 1), 0, 1))
-            needed = persistent_threshold(self._threshold * terms / count, terms, share)
-            return self.sums[user] * terms / count >= needed
+        def passes(sender: _Sender, spread: float) -> bool:
+            share = math.sqrt(np.clip((count * spread - 1) / (count - 1), 0, 1))
+            return sender.total >= persistent_threshold(self._threshold, count, share)
 
-        chance = 2 * math.sqrt((2 + 6 / count) * self._space.chip / cells)  # two standard errors
-        # The search saw the found signals too, so a user that passes at its spread needs no closer look.
-        for user in [user for user in self.found if not passes(user, self._widest_spread, -chance)]:
-            if not passes(user, float(self._fold_at(self.found[user]["frequency"][0]).spread), chance):
-                del self.found[user]
+        def stands_out(sender: _Sender) -> bool:
+            alike = np.flatnonzero(kinds == kinds[sender.user])
+            cells = len(alike) * math.ceil(self._receiver.period)
+            chance = 2 * math.sqrt((2 + 6 / count) * self._space.chip / cells) / count  # two standard errors
+            # The search saw the found signals too, so one that passes at its spread needs no closer look.
+            return passes(sender, self._widest_spread + chance) or passes(
+                sender, float(self._fold_at(sender.frequency, alike).spread(alike)) - chance
+            )
 
-    def burst(self, user: int) -> Burst:
-        paths = self.found[user]
+        self.found = [sender for sender in self.found if stands_out(sender)]
+
+    def burst(self, sender: _Sender) -> Burst:
+        user, _, paths, _ = sender
         level = self.residual.levels(paths[[paths["energy"].argmax()]])[0, 0]
         return Burst(user, arrivals(paths, len(self._samples)), float(level))
+
+
+def _carrier_peaks(sums: np.ndarray, frequencies: np.ndarray, apart: float) -> tuple[np.ndarray, np.ndarray]:
+    """The (user, centre) of each of `sums` that is its user's highest within `apart`. Highest first."""
+    users, left, found = np.arange(len(sums)), sums.copy(), []
+    while (some := left.max(axis=1) >= 0).any():
+        centres = left.argmax(axis=1)
+        found.append((users[some], centres[some]))
+        left[np.abs(frequencies - frequencies[users, centres][:, None]) <= apart] = -1
+    who, where = np.concatenate(found, axis=1)
+    order = np.argsort(-sums[who, where], kind="stable")
+    return who[order], where[order]
 
 
 def _explained(gains: np.ndarray, coverage: np.ndarray) -> np.ndarray:
