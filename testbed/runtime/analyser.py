@@ -128,7 +128,8 @@ class FrameAnalyser:
                     lock.Sighting(space.users[user], frequency * space.rate_hz) for user, frequency in found
                 ]
                 locks = lock.updated(locks, seen, job.frame.core.start / self.plan.sample_rate_hz, self.plan)
-            carriers = [offset_hz / space.rate_hz for offset_hz in lock.carriers_hz(locks, seen, self.plan)]
+            centres_hz = lock.carriers_hz(locks, seen, self.plan, job.recalled_hz)
+            carriers = [offset_hz / space.rate_hz for offset_hz in centres_hz]
             shared_s = time.thread_time() - began
 
             for method, (receiver, reporter) in each.receivers.items():

@@ -5,13 +5,13 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 from captures import Block
 from testbed.receivers.common.plan import Plan, StreamFormat
-from testbed.results.detections import Findings
+from testbed.results.detections import Detection, Findings
 from testbed.runtime.analysers import Abandoned, LocalAnalyser, WorkerAnalyser
 from testbed.runtime.block_queue import BlockQueue
 from testbed.runtime.health import Health, SourceInfo, SpeedMeter
@@ -48,7 +48,13 @@ class Scheduler:
     """
 
     def __init__(
-        self, search: Search, stream: StreamFormat, source: SourceInfo, setup: Setup, pool: WorkerPool
+        self,
+        search: Search,
+        stream: StreamFormat,
+        source: SourceInfo,
+        setup: Setup,
+        pool: WorkerPool,
+        stored: Iterable[Detection] = (),
     ) -> None:
         self.search, self.blocks = search, _queue_for(source, setup)
         self.plan: Plan | None = None  # known once an analyser is ready
@@ -57,6 +63,7 @@ class Scheduler:
         self.finished = threading.Event()  # `blocks` is closed and all of it has been analysed, or it failed
         self.summary: Summary
         self._sequencer: Sequencer
+        self._stored = stored  # for the sequencer
         self._stream, self._source, self._tolerant, self._pool = stream, source, setup.tolerant, pool
         self._cores = setup.cores or min(usable_cores(), _MOST_LIVE_CORES if source.live else _MOST_CORES)
         self._length = math.inf if source.span[1] is None else source.span[1] - source.span[0]
@@ -84,11 +91,6 @@ class Scheduler:
         """`deliver` gets the findings in time order, and must not wait. No frame is begun while `full`."""
         for warning in self.plan.warnings if self.plan else ():
             log.warning(warning)
-        if self.search.max_offset_hz and (capture := self._source.capture) and "around_s" in capture.extras:
-            log.warning(
-                "This recording keeps only the detected bursts, and the carrier lock also followed those "
-                "left out, so a search now may differ by a few weak bursts. It holds the live detections."
-            )
         self._deliver, self._held_up = deliver, lambda: full() and not self._ending
         self._begun.set()
 
@@ -287,7 +289,7 @@ class Scheduler:
             return self._prepare(resources, False, first) if first else None
         with self._changed:
             if self.plan is None:
-                self.plan, self._sequencer, self.summary = plan, Sequencer(plan), Summary(plan)
+                self.plan, self._sequencer, self.summary = plan, Sequencer(plan, self._stored), Summary(plan)
             self._ready += 1
         self.prepared.set()
         return analyser

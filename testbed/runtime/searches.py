@@ -1,20 +1,20 @@
 """The search in force in a session, and the one that is being prepared to take its place."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from captures.support.units import format_duration
 from testbed.receivers.common.plan import StreamFormat
-from testbed.results.detections import Findings
+from testbed.results.detections import Detection, Findings
 from testbed.results.events import Event
 from testbed.runtime.changes import pending
 from testbed.runtime.health import Health, Pending
 from testbed.runtime.journal import Journal
 from testbed.runtime.scheduler import Scheduler
 from testbed.runtime.setup import Setup
-from testbed.runtime.sources import Source
-from testbed.runtime.stored import full_search
+from testbed.runtime.sources import Replay, Source
+from testbed.runtime.stored import full_search, stored_rows
 from testbed.runtime.updates import Outbox
 from testbed.runtime.workers import WorkerPool
 from testbed.search import Search
@@ -76,7 +76,9 @@ class Searches:
                 draw_kernels(search, self._stream)
             self._halt_if_heavy()
             self.pending = pending("search", self._waiting_text())
-            self._coming = Scheduler(search, self._stream, self._source.info, self._setup, self._pool)
+            self._coming = Scheduler(
+                search, self._stream, self._source.info, self._setup, self._pool, self._stored_for(search)
+            )
 
     def wait_for_first(self, stopping: Callable[[], bool]) -> None:
         while self._coming and not stopping():
@@ -115,6 +117,19 @@ class Searches:
             return scheduler.error
         finally:
             scheduler.close()
+
+    def _stored_for(self, search: Search) -> Iterable[Detection]:
+        """The live detections, where a carrier lock needs them."""
+        source = self._source
+        if not (
+            search.max_offset_hz and isinstance(source, Replay) and "around_s" in source.capture.info.extras
+        ):
+            return ()
+        log.warning(
+            "This recording keeps only the detected bursts, so the carriers on which they were found are "
+            "searched beside the lock's own. A few weak bursts may still differ from the live run's."
+        )
+        return stored_rows(source.capture, "detections")
 
     def _halt_if_heavy(self) -> None:
         info = self._source.info

@@ -34,6 +34,7 @@ class FrameJob:
     number: int  # frames since the start or a retune
     locks: dict[str, Locks]
     advise: bool = True  # nothing has been found so far, so a frame without detections should give candidates
+    recalled_hz: tuple[float, ...] = ()  # where the live run found this frame's bursts: see `Sequencer`
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +44,15 @@ class FrameResult:
 
 
 class Sequencer:
-    """One thread calls its methods. Detections come in time order, however the stream is cut into blocks."""
+    """One thread calls its methods. Detections come in time order, however the stream is cut into blocks.
 
-    def __init__(self, plan: Plan) -> None:
+    A recording around bursts lacks the signal in which the live run found its carriers. Its `stored`
+    detections say where those were, and the lock is told of them.
+    """
+
+    def __init__(self, plan: Plan, stored: Iterable[Detection] = ()) -> None:
         self._plan = plan
+        self._stored, self._recalled = iter(stored), deque[Detection]()
         self._framer = Framer(plan.framing)
         self._waiting: deque[Frame] = deque()
         self._under_way: deque[FrameJob] = deque()
@@ -86,9 +92,24 @@ class Sequencer:
             if back < 1:
                 return None
             locks = self._locks[-back]
-        self._under_way.append(job := FrameJob(self._waiting.popleft(), number, locks, not self._found))
+        frame = self._waiting.popleft()
+        self._under_way.append(job := FrameJob(frame, number, locks, not self._found, self._recall(frame)))
         self._number = number + 1
         return job
+
+    def _recall(self, frame: Frame) -> tuple[float, ...]:
+        """Strongest first, and only those within the range that is searched now."""
+        rows, plan = self._recalled, self._plan
+        while (not rows or rows[-1].sample < frame.valid.stop) and (row := next(self._stored, None)):
+            rows.extend([row] * (row.sample >= frame.span.start))
+        while rows and rows[0].sample < frame.span.start:
+            rows.popleft()
+        return tuple(
+            row.doppler_hz
+            for row in sorted(rows, key=lambda row: -row.snr_db)
+            if row.sample < frame.valid.stop
+            and abs(row.doppler_hz) <= plan.max_offset_hz + plan.max_doppler_hz
+        )
 
     def accept(self, result: FrameResult) -> Findings:
         """Take the result of the oldest job under way, and return what no later frame can change."""

@@ -227,7 +227,7 @@ class Replay:
     outage_s, outages, loss_estimated = None, 0, False
 
     def __init__(self, setup: Setup, capture: CaptureReader, owned: bool) -> None:
-        self._capture, self._owned = capture, owned
+        self.capture, self._owned = capture, owned
         span = (_stream_span if capture.is_stream else span_of)(capture, setup.start_s, setup.duration_s)
         self._device = rx = ReplayDevice(capture, *span)
         real_radio = capture.info.extras.get("real_radio") is True
@@ -256,7 +256,7 @@ class Replay:
 
     def close(self) -> None:
         if self._owned:
-            self._capture.close()
+            self.capture.close()
 
 
 Source = RadioSource | Replay

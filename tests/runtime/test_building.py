@@ -49,10 +49,10 @@ def test_python_is_told_that_a_file_has_no_gain(raw, caplog):
 
 
 def test_a_recording_around_bursts_repeats_them_or_says_why_not(tmp_path, caplog):
-    def both(name, around_s, **search):
+    def both(name, around_s, snr_db=0, scene_offset_hz=None, **search):
         caplog.clear()
-        scene = {"snr_db": 0, "duration_s": 0.15, "record": tmp_path / name, "around_s": around_s}
-        live = list(testbed.run("sim:", **scene, **search))
+        scene = {"snr_db": snr_db, "duration_s": 0.15, "record": tmp_path / name, "around_s": around_s}
+        live = list(testbed.run("sim:", scene_offset_hz=scene_offset_hz, **scene, **search))
         again = testbed.acquire(tmp_path / name, **search)
         return [{(row.user, round(row.sample / 100)) for row in rows} for rows in (live, again)]
 
@@ -60,5 +60,6 @@ def test_a_recording_around_bursts_repeats_them_or_says_why_not(tmp_path, caplog
     assert again == live and "more than `around_s` (--around)" in caplog.text
     live, again = both("wide.h5", 2e-3, method="csa:compression=8")
     assert again == live and "replay" not in caplog.text and "carrier lock" not in caplog.text
-    both("locked.h5", 2e-3, method="mf", max_offset_hz=50e3)
-    assert "may differ by a few weak bursts" in caplog.text
+    # The live run's lock comes from signal that is not kept. A replay's own would find under half of these.
+    live, again = both("locked.h5", 2e-3, method="mf", max_offset_hz=50e3, scene_offset_hz=-31e3, snr_db=-2)
+    assert len(live & again) >= 0.9 * len(live) > 10 and "may still differ" in caplog.text

@@ -43,10 +43,13 @@ def updated(locks: Locks, sightings: Iterable[Sighting], time_s: float, plan: Pl
     return tuple(alive)
 
 
-def carriers_hz(locks: Locks, sightings: Sequence[Sighting], plan: Plan) -> list[float]:
+def carriers_hz(
+    locks: Locks, sightings: Sequence[Sighting], plan: Plan, recalled_hz: Iterable[float] = ()
+) -> list[float]:
     """As few centres as keep every lock well within the Doppler range of one.
 
     A lock trails a carrier that drifts fast, so a frame's own `sightings` get a centre if they need one.
+    So do the frequencies at which an earlier run found bursts in this frame.
     """
     width_hz = max(1.6 * plan.max_doppler_hz, 0.25 * plan.resolution_hz)
     groups: list[list[float]] = []
@@ -57,8 +60,12 @@ def carriers_hz(locks: Locks, sightings: Sequence[Sighting], plan: Plan) -> list
             groups.append([offset_hz])
     centres_hz = [(group[0] + group[-1]) / 2 for group in groups]
     # A lone sighting may hide bursts that have drifted further. Several may just fill the range between them.
-    reach_hz = (0.8 if len(sightings) == 1 else 1.2) * max(plan.max_doppler_hz, 0.1 * plan.resolution_hz)
+    doppler_hz = max(plan.max_doppler_hz, 0.1 * plan.resolution_hz)
+    reach_hz = (0.8 if len(sightings) == 1 else 1.2) * doppler_hz
     for _, offset_hz in sightings:
         if all(abs(offset_hz - centre_hz) > reach_hz for centre_hz in centres_hz):
+            centres_hz.append(offset_hz)
+    for offset_hz in recalled_hz:
+        if all(abs(offset_hz - centre_hz) > doppler_hz for centre_hz in centres_hz):
             centres_hz.append(offset_hz)
     return centres_hz or [0.0]
