@@ -7,6 +7,7 @@ so the response is even. Frequencies here are in cycles for each sample of the s
 import json
 import os
 import re
+from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 
 from captures.support.errors import InputError
 from captures.support.text import read_text
-from devices import NO_FILTER, RadioFilter
+from devices import NO_FILTER, RadioFilter, RadioSettings
 from testbed.signals import Profile
 
 FILTERS = ("kl", "lowpass", "none")
@@ -133,6 +134,19 @@ def _from_file(path: Path, compression: int, sample_rate_hz: float) -> RadioFilt
         return _from_selftest(path, text, compression, sample_rate_hz)
     rows = [re.findall(r"[^\s,;\[\]]+", line.partition("#")[0]) for line in text.splitlines()]
     return RadioFilter(path.name, _checked([row for row in rows if row], str(path)))
+
+
+def measured_record(settings: RadioSettings, response: Sequence[complex]) -> dict[str, Any]:
+    """What the self-test adds to the file that it saves, so that `radio_filter` takes that file."""
+    return {
+        "radio_filter": {
+            "radio_compression": settings.compression,
+            "sample_rate_hz": settings.sample_rate_hz,
+            "taps": settings.filter.taps,
+            "measured_real": [value.real for value in response],
+            "measured_imag": [value.imag for value in response],
+        }
+    }
 
 
 def _from_selftest(path: Path, text: str, compression: int, sample_rate_hz: float) -> RadioFilter:

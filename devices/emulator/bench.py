@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from captures.support.errors import InputError
+from devices.emulator.buffers import ReceiveQueue
 from devices.emulator.front_end import SecondChannel
 from devices.emulator.injection import Injection
 from devices.emulator.radio import EmulatedPluto
@@ -15,6 +16,7 @@ from devices.sim.air import Air
 
 _MOST_PPM = 1000.0
 _MEMORY_S = 1.0
+_LONGEST_UNMADE_S = 3.0  # a buffer that nobody fetches is made after this long, so that the air can forget
 
 
 class Emulator:
@@ -101,7 +103,15 @@ class Emulator:
 
     def _catch_up(self) -> None:
         now_s = self.air.now_s()
-        for radio in self.radios:
-            if radio.queue:
-                radio.queue.catch_up(now_s)
+        queues = [radio.queue for radio in self.radios if radio.queue]
+        for queue in queues:
+            queue.catch_up(now_s)
+        self._remember(now_s, queues)
+        for queue in queues:
+            queue.make_before(now_s - _LONGEST_UNMADE_S)
+        self._remember(now_s, queues)
         self.air.advance(now_s)
+
+    def _remember(self, now_s: float, queues: list[ReceiveQueue]) -> None:
+        """Have the air keep what these have yet to hear."""
+        self.air.memory_s = _MEMORY_S + now_s - min([now_s, *(queue.unmade_from_s for queue in queues)])

@@ -229,8 +229,10 @@ class EmulatedPluto:
         faults, tx = self._faults(), self.transmitter
         if self.queue:
             rx, (settings, rx_faults) = self.queue.receiver, self._receiver()
+            if (rx.settings, rx.faults) != (settings, rx_faults):
+                self.queue.make_before()
             if rx.settings.read_back(settings) != settings:  # the filter has changed
-                self.queue.receiver = self._new_receiver(self.queue.length)
+                self.queue.replace_receiver(self._new_receiver(self.queue.length))
             elif (rx.settings, rx.faults) != (settings, rx_faults):
                 rx.faults = rx_faults
                 rx.configure(settings)

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from captures import InputError
 from devices import Air, DeviceError, RadioSettings, open_rx, open_tx, split_spec
+from testbed.selftest.folding import check_folding
 from testbed.selftest.link import check_link
 from testbed.selftest.receiver import check_read_back, check_stream
-from testbed.selftest.result import Check, failed, passed
+from testbed.selftest.result import Check, failed, passed, skipped
 
 __all__ = ["Check", "run_checks"]
 
@@ -40,7 +41,13 @@ def run_checks(
         try:
             yield check_read_back(rx, settings)
             yield from check_stream(rx, duration_s)
-            if tx:
+            if tx and settings.compression > 1:
+                yield from check_folding(
+                    rx, tx, lambda other: open_rx(rx_spec, replace(settings, filter=other), air=air)
+                )
+            elif tx:
                 yield from check_link(rx, tx)
+            elif settings.compression > 1:
+                yield skipped("response", "measuring it takes tones from a second radio, named with `tx`")
         except DeviceError as error:
             yield failed("connection", str(error), "Try another cable or socket, and no hub.")

@@ -27,7 +27,7 @@ def blocks(rx: RxDevice, duration_s: float) -> Iterator[Block]:
     while remaining > 0:
         if (block := rx.read()) is None:
             raise DeviceError(f"{rx.description} ended its stream.")
-        remaining -= len(block.samples)
+        remaining -= block.length
         yield block
 
 
@@ -65,10 +65,10 @@ def check_stream(rx: RxDevice, duration_s: float) -> Iterator[Check]:
     arrivals, powers, clipped, gaps, count = [], [], [], 0, 0
     for block in blocks(rx, duration_s):
         gaps += block.gap and count > 0
-        count += len(block.samples)
+        count += block.length
         arrivals.append((count / rx.settings.sample_rate_hz, monotonic()))
-        powers.append(np.var(block.samples))  # without the DC that direct conversion leaves
-        clipped.append(clipped_share(block.samples))
+        powers.append(np.var(block.measurements))  # without the DC that direct conversion leaves
+        clipped.append(clipped_share(block.measurements))
     yield _judge_rate(rx, np.array(arrivals), gaps)
     yield _judge_noise(decibels(float(np.median(powers))))
     share = float(np.mean(clipped))
@@ -82,7 +82,7 @@ def check_stream(rx: RxDevice, duration_s: float) -> Iterator[Check]:
 
 def _judge_rate(rx: RxDevice, arrivals: np.ndarray, gaps: int) -> Check:
     """`arrivals` holds, for each block, the seconds of signal so far and the time on this computer."""
-    name, rate_hz, signal_s = "sustained rate", rx.settings.sample_rate_hz, float(arrivals[-1, 0])
+    name, rate_hz, signal_s = "sustained rate", rx.settings.output_rate_hz, float(arrivals[-1, 0])
     rate, cure = (
         format_quantity(rate_hz, "S/s"),
         "Lower `sample_rate_hz`, use no USB hub, and close other programs.",

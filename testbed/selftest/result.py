@@ -11,6 +11,7 @@ class Check:
     detail: str  # what was found
     cure: str = ""
     measured: dict[str, float] = field(default_factory=dict)  # the numbers of `detail`, with units in keys
+    response: tuple[complex, ...] = ()  # the receiver's impulse response, if this check has measured it
 
 
 def passed(name: str, detail: str, **measured: float) -> Check:

@@ -188,3 +188,8 @@ def test_injections_and_ports_are_checked():
         Emulator([5000, 5000])
     with Emulator([0]) as first, pytest.raises(DeviceError, match="already in use"), Emulator(first.ports):
         pass
+
+
+def test_each_further_radio_has_a_crystal_of_its_own():
+    errors = [radio.transmitter.faults.carrier_ppm for radio in Emulator([0] * 4, ppm=30).radios]
+    assert errors[:2] == [0, 30] and len(set(errors)) == 4 and max(map(abs, errors)) == 30

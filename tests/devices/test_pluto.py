@@ -349,3 +349,30 @@ def test_the_doctor_sees_a_pluto_that_cannot_be_opened(tmp_path):
     (tmp_path / "dev/bus/usb/001").mkdir(parents=True)
     (tmp_path / "dev/bus/usb/001/007").touch()
     assert discovery.usb_permissions(tmp_path)[0].ok
+
+
+def test_a_stock_pluto_takes_a_rate_beyond_its_widest_bandwidth(specs):
+    with open_rx(specs[0], RadioSettings(40e6)) as rx:
+        assert rx.settings.bandwidth_hz == 20e6
+        rx.configure(SETTINGS)
+        assert rx.settings.bandwidth_hz == 2e6
+
+
+def test_quadrature_tracking_is_off_only_while_a_pluto_hears_itself(emulator, specs):
+    tracks = partial(emulator.radios[0].attributes.number, at.RX, "quadrature_tracking_en")
+    with open_rx(specs[0], SETTINGS):
+        assert tracks()
+        with open_tx(specs[0], SETTINGS):
+            assert not tracks()
+    assert tracks()
+
+
+def test_another_module_named_iio_is_named(monkeypatch, tmp_path):
+    (tmp_path / "iio.py").write_text("fmcomms2_source = None")
+    monkeypatch.delitem(sys.modules, "iio", raising=False)
+    monkeypatch.syspath_prepend(tmp_path)
+    try:
+        with pytest.raises(DeviceError, match="hidden by another module named iio"):
+            library.load_iio()
+    finally:
+        del sys.modules["iio"]

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from captures.support.errors import InputError
-from devices import RadioSettings, list_devices, open_rx, open_tx
+from devices import NO_FILTER, RadioFilter, RadioSettings, list_devices, open_rx, open_tx
 from tests.devices.support import SETTINGS, loud, peak_hz, read_until, tone, wait_until
 
 HACKRF, RTLSDR = "soapy:driver=hackrf", "soapy:driver=rtlsdr"
 AT_915 = RadioSettings(2e6, 915e6)
+UNDERSAMPLING = RadioSettings(20e6, 915e6, compression=4, filter=NO_FILTER)
 
 
 def imitation(driver, more=""):
@@ -65,6 +66,8 @@ def test_a_named_transmit_amplifier_is_on_only_while_sending(bench):
         (f"{HACKRF},AMP=1", AT_915, "0 to 14, in steps of 14"),
         (f"{HACKRF},VGA=loud", AT_915, "not a number in dB"),
         (HACKRF, RadioSettings(40e6, 915e6), "nearest that it has is 20 MS/s"),
+        (HACKRF, replace(UNDERSAMPLING, filter=RadioFilter("kl", (1, 1))), "HackRF One.*`radio_filter=none`"),
+        (RTLSDR, replace(UNDERSAMPLING, sample_rate_hz=8e6), "rtlsdr.*cannot do `radio_compression`"),
         (RTLSDR, RadioSettings(), "`frequency_hz=915MHz`"),
         (RTLSDR, SETTINGS, "nearest that it has is 1.76"),
         (RTLSDR, RadioSettings(800e3, 915e6), "nearest that it has is 900"),
@@ -162,3 +165,26 @@ def test_an_sdrplay_gets_a_filter_that_it_supports_and_less_reduction_for_more_g
         assert rx.settings.gain_db == 19
     stages = [line for line in events.read_text().splitlines() if "GR" in line]
     assert stages == ["IFGR 49", "IFGR 29", "RFGR 2", "IFGR 40"]
+
+
+def test_a_hackrfs_bandwidth_is_rounded_up_as_its_firmware_does(bench):
+    with open_rx(HACKRF, replace(AT_915, bandwidth_hz=3e6)) as rx:
+        assert rx.settings.bandwidth_hz == bench.filter_hz == 3.5e6
+
+
+def test_a_hackrf_one_undersamples_behind_a_wide_filter(bench, caplog):
+    with open_rx(HACKRF, UNDERSAMPLING) as rx:
+        block = rx.read()
+        assert (bench.hackrf_rate, bench.filter_hz, rx.settings.sample_rate_hz) == (5e6, 20e6, 20e6)
+    assert (block.length, block.measurements.shape, block.sampler.compression) == (400000, (1, 100000), 4)
+    assert not caplog.text
+    open_rx(HACKRF, replace(UNDERSAMPLING, bandwidth_hz=10e6)).close()
+    assert "is 10 MHz wide" in caplog.text
+
+
+def test_only_the_first_bladerf_undersamples_and_its_gaps_count_in_the_signals_samples(soapy):
+    with pytest.raises(InputError, match="bladerf2"):
+        open_rx(imitation("bladerf", ",model=bladerf2"), UNDERSAMPLING)
+    with open_rx(imitation("bladerf", ",model=bladerf1,lose_at=50000,stamps=1"), UNDERSAMPLING) as rx:
+        *before, after = read_until(rx, lambda block: block.gap)
+    assert after.start - before[-1].stop == 4 * 5000

@@ -2,13 +2,17 @@
 
 import json
 import re
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from devices import SimulatedTx
+from devices import RadioSettings, SimulatedTx, open_rx
 from devices.emulator import Emulator, Injection
 from testbed.cli import main
-from testbed.selftest import link
+from testbed.radio_filters import radio_filter
+from testbed.selftest import link, listening
+from testbed.selftest.tones import Comb, at_frequencies
 
 SIM = "--rx sim:paced=0 --tx sim:"
 
@@ -16,13 +20,13 @@ SIM = "--rx sim:paced=0 --tx sim:"
 @pytest.fixture
 def selftest(capsys, monkeypatch):
     """Runs the command briefly. Returns its failures by name, and checks the exit status and the cures."""
-    monkeypatch.setattr(link, "SETTLE_S", 0.0)
-    monkeypatch.setattr(link, "LISTEN_S", 0.04)
+    monkeypatch.setattr(listening, "SETTLE_S", 0.0)
+    monkeypatch.setattr(listening, "LISTEN_S", 0.04)
     detunings = link._DETUNINGS
 
     def run(arguments, *, detuned=False, step_db=10.0):
         monkeypatch.setattr(link, "_DETUNINGS", detunings if detuned else ())
-        monkeypatch.setattr(link, "_STEP_DB", step_db)
+        monkeypatch.setattr(listening, "_STEP_DB", step_db)
         status = main(["selftest", "--frequency", "915MHz", "--duration", "0.2", *arguments.split()])
         run.out, run.err = capsys.readouterr()
         failures = dict(re.findall(r"^FAIL  (.*?): (.*)\n {6}\S", run.out, re.MULTILINE))
@@ -56,14 +60,14 @@ def test_two_plutos_pass_and_the_transmitter_starts_at_its_least_power(
 
 
 def test_the_clock_offset_is_measured_apart_from_the_carriers(selftest, tmp_path, monkeypatch):
-    monkeypatch.setattr(link, "LISTEN_S", 0.2)
+    monkeypatch.setattr(listening, "LISTEN_S", 0.2)
     assert selftest(f"{SIM}clock_ppm=37,carrier_ppm=-9 --tx-gain -40 --save {tmp_path / 'r.json'}") == {}
     figures = measured(tmp_path / "r.json")
     assert (figures["clock_ppm"], figures["carrier_ppm"]) == pytest.approx((37, -9), abs=2.5)
 
 
 def test_a_hackrf_and_an_rtl_sdr_pass(bench, selftest, tmp_path, monkeypatch):
-    monkeypatch.setattr(link, "SETTLE_S", 0.28)
+    monkeypatch.setattr(listening, "SETTLE_S", 0.28)
     assert (
         selftest(
             f"--tx soapy:driver=hackrf --rx soapy:driver=rtlsdr --save {tmp_path / 'r.json'}", step_db=21
@@ -142,3 +146,48 @@ def test_a_wrong_command_line_is_refused_before_anything_is_tested(capsys, argum
     assert main(["selftest", *arguments.split()]) == 2
     out, err = capsys.readouterr()
     assert (out, message in err) == ("", True)
+
+
+FOLDING = "--radio-compression 4 --rate 4M --profile paper"
+
+
+def test_a_pluto_folds_as_modelled_and_the_receiver_takes_the_measured_response(emulator, selftest, tmp_path):
+    path = tmp_path / "r.json"
+    assert selftest(f"{on(emulator)} {FOLDING} --save {path}", step_db=40) == {}
+    assert "the first tap acts first" in selftest.out
+    assert measured(path)["misfit_db"] < -30
+    assert emulator.radios[0].silent and emulator.radios[1].attributes.filters.rx.is_stock
+    filter = radio_filter(path, 4, None, 4e6)
+    with open_rx(f"pluto:{emulator.uris[1]}", RadioSettings(4e6, compression=4, filter=filter)) as rx:
+        assert np.array_equal(rx.sampler.kernels[::-1, 0].conj(), filter.measured)
+
+
+@pytest.mark.parametrize(
+    ("injection", "failing", "cause"),
+    [
+        ("reversed-taps", {"direction of the taps"}, "reverses the taps"),
+        ("ignored-taps", {"direction of the taps", "response"}, "ignores the taps"),
+    ],
+)
+def test_a_radio_that_mistreats_lopsided_taps_is_named(adi, selftest, tmp_path, injection, failing, cause):
+    (tmp_path / "taps.txt").write_text("1 0.7 0.2 -0.3")
+    with Emulator(injections=[Injection(injection)]) as emulator:
+        failures = selftest(f"{on(emulator)} {FOLDING} --radio-filter {tmp_path / 'taps.txt'}", step_db=60)
+    assert set(failures) == failing
+    assert all(cause in detail for detail in failures.values())
+
+
+def test_the_tones_measure_a_response_that_the_model_lacks_despite_the_clocks():
+    comb, rng, model = Comb(4), np.random.default_rng(0), np.hanning(5)[1:-1]
+    true = np.convolve(model, [1, 0.3j, -0.2])
+    times = 4 * np.arange(1 << 16) * (1 + 40e-6) + 123.4
+    spectrum = np.fft.fft(comb.cycle()[:1024])[np.rint(comb.frequencies * 1024).astype(int)]
+    arriving = comb.frequencies + 0.0071
+    output = np.exp(2j * np.pi * np.outer(times, arriving)) @ (spectrum * at_frequencies(true, arriving))
+    noise = rng.standard_normal(2 * len(output)).view(complex)
+    response = comb.measure(output + noise)
+    assert response.offset == pytest.approx(0.0071, abs=3e-5)
+    assert response.misfit(at_frequencies(model, arriving)) > 0.03
+    fitted = replace(response, values=at_frequencies(response.corrected(model), arriving))
+    assert fitted.misfit(at_frequencies(true, arriving)) < 1e-3
+    assert comb.measure(noise) is None

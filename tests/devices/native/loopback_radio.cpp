@@ -6,6 +6,7 @@
 //   duplex=half   duplex=none (receives only)         deaf=1  ignores setFrequency
 //   log=PATH      appends what happens to the transmitter to a file
 //   starve_at=N   an underrun after N, told only through readStreamStatus
+//   channels=N    that many receive channels, which hear the same         model=NAME  its hardware key
 // Under the names uhd, bladerf, lime and sdrplay it has those modules' habits, as read in their source.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Logger.hpp>
@@ -37,6 +38,7 @@ protected:
     std::deque<Sample> air;
     bool automatic = true, clocked = false, lost = false, unreported = false, starved = false;
     int early_timeouts = 0;
+    std::vector<size_t> streamed;  // the receive channels
 
     std::string arg(const std::string &key) const { return args.count(key) ? args.at(key) : ""; }
     bool past(const std::string &key, const Side &side) const {
@@ -57,9 +59,12 @@ protected:
 public:
     explicit Loopback(const Kwargs &args) : args(args) { note("open"); }
     ~Loopback() override { note("closed"); }
-    std::string getHardwareKey() const override { return "Loopback"; }
+    std::string getHardwareKey() const override { return args.count("model") ? arg("model") : "Loopback"; }
     Kwargs getHardwareInfo() const override { return {{"serial", arg("serial")}}; }
-    size_t getNumChannels(int d) const override { return d == SOAPY_SDR_RX || arg("duplex") != "none"; }
+    size_t getNumChannels(int d) const override {
+        if (d == SOAPY_SDR_RX) return args.count("channels") ? std::stoul(arg("channels")) : 1;
+        return arg("duplex") != "none";
+    }
     bool getFullDuplex(int, size_t) const override { return arg("duplex") != "half"; }
     std::vector<std::string> listAntennas(int, size_t) const override { return {"LNAW", "LNAH"}; }
     void setAntenna(int, size_t, const std::string &name) override { note("antenna " + name); }
@@ -88,7 +93,8 @@ public:
         if (d == SOAPY_SDR_TX || !automatic) sides[d].gain = gain;
     }
 
-    Stream *setupStream(int d, const std::string &format, const std::vector<size_t> &, const Kwargs &) override {
+    Stream *setupStream(int d, const std::string &format, const std::vector<size_t> &c, const Kwargs &) override {
+        if (d == SOAPY_SDR_RX) streamed = c;
         if (format != "CF32") throw std::runtime_error("only CF32");
         return reinterpret_cast<Stream *>(&sides[d]);
     }
@@ -143,8 +149,9 @@ public:
             // With nothing on the air, a faint ramp tells a test which sample this is.
             Sample heard = air.empty() ? Sample((first + k) % 1000000 * 1e-9f, 0) : gain * air.front();
             if (!air.empty()) air.pop_front();
-            static_cast<Sample *>(buffers[0])[k] = {std::clamp(heard.real(), -1.f, 1.f),
-                                                    std::clamp(heard.imag(), -1.f, 1.f)};
+            for (size_t row = 0; row < streamed.size(); row++)  // and a faint Q, which channel
+                static_cast<Sample *>(buffers[row])[k] = {std::clamp(heard.real(), -1.f, 1.f),
+                                                          std::clamp(heard.imag() + streamed[row] * 1e-9f, -1.f, 1.f)};
         }
         return count;
     }
@@ -159,6 +166,7 @@ public:
 };
 
 // A B2xx lists the divisions of its present master clock, and moves that clock when it is given a rate.
+// Several channels start only at a stated time.
 class Usrp : public Loopback {
     double master_clock = 16e6;
     using Loopback::Loopback;
@@ -171,6 +179,12 @@ class Usrp : public Loopback {
         master_clock = rate = std::min(rate, 61.44e6);
         while (2 * master_clock <= 61.44e6) master_clock *= 2;
         sides[d].rate = rate, clocked = true;
+    }
+    long long getHardwareTime(const std::string &) const override { return 5000000000LL; }
+    int activateStream(Stream *stream, int flags, long long time, size_t count) override {
+        if (streamed.size() > 1 && !(flags & SOAPY_SDR_HAS_TIME && time > getHardwareTime("")))
+            throw std::runtime_error("several channels would not be aligned");
+        return Loopback::activateStream(stream, flags, time, count);
     }
 };
 
