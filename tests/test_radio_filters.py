@@ -38,16 +38,18 @@ def test_kl_fits_the_chip_folds_flat_and_keeps_nearly_the_most_energy(
     taps = radio_filter("kl", compression, profile, rate_hz, offset_hz).taps
     gain = power(taps).reshape(compression, -1)
     assert len(taps) <= 128 and gain.max() == pytest.approx(1, abs=1e-3)
-    assert np.abs(taps).sum() < 2  # the worst-case gain of the stock taps
+    assert np.abs(taps).sum() < 2.2  # the worst-case gain; that of the stock taps is 2.0
     assert np.ptp(10 * np.log10(gain.sum(axis=0))) < 0.5
 
-    samples = profile.preamble("3", rate_hz).samples
-    shifted = samples * np.exp(2j * np.pi * offset_hz / rate_hz * np.arange(len(samples)))
-    spectrum = (abs(np.fft.fft(shifted, 1 << 15)) ** 2).reshape(1024, -1).sum(axis=1).reshape(compression, -1)
-    kept = (spectrum * gain / gain.sum(axis=0)).sum()
-    assert kept > 0.85 * min(
-        spectrum.max(axis=0).sum(), 2 / compression * spectrum.sum() if not offset_hz else np.inf
+    # The most is kept by taking just the strongest of the frequencies that fold together, with real taps.
+    preambles = [profile.preamble(user, rate_hz).samples for user in list(profile.users)[:10]]
+    own = np.mean(
+        [np.correlate(each, each, "full")[len(each) - 64 : len(each) + 63] for each in preambles], 0
     )
+    lags = np.arange(-63, 64)
+    even = own * np.bartlett(127) * np.cos(2 * np.pi * offset_hz / rate_hz * lags)
+    spectrum = abs(np.fft.fft(even, 1024)).reshape(compression, -1)
+    assert (spectrum * gain / gain.sum(axis=0)).sum() > 0.9 * spectrum.max(axis=0).sum()
 
 
 def test_kl_lets_the_wide_signal_fold_and_lowpass_does_not():

@@ -108,7 +108,7 @@ class Attributes:
         self.channels = channels
         self.filters = Filters()
         self.interruptions = 0  # how often a new filter or bandwidth has idled the chip for a moment
-        self._values = _at_boot(channels)
+        self._values = {place: dict(values) for place, values in _at_boot(channels).items()}
         self._divisors = {ADC: 1, DAC: 1}  # 8 behind the FPGA's filters
         self._set_rate(RX, int(self.number(RX, "sampling_frequency")))
         self._derive()
