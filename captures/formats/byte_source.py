@@ -83,6 +83,28 @@ class Pieces:
         return b"".join(self._source.read(self._pieces[number][0] + at, size) for number, at, size in parts)
 
 
+class Payloads:
+    """What lies between the header and the footer of each block, in a source of blocks of one size."""
+
+    def __init__(self, source: ByteSource, header: int, payload: int, footer: int) -> None:
+        if payload <= 0:
+            raise EOFError("it ends within a header")
+        self._source, self._header, self._payload = source, header, payload
+        self._block = header + payload + footer
+        blocks, rest = divmod(source.size, self._block)
+        self.size = blocks * payload + min(max(rest - header, 0), payload)
+
+    def read(self, offset: int, count: int) -> bytes:
+        _require_inside(self, offset, count)
+        parts = []
+        while count:
+            block, within = divmod(offset, self._payload)
+            size = min(count, self._payload - within)
+            parts.append(self._source.read(block * self._block + self._header + within, size))
+            offset, count = offset + size, count - size
+        return b"".join(parts)
+
+
 class _Paged(ABC):
     """A compressed stream, unpacked a page at a time. The latest pages are kept."""
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from captures.capture import MAX_ANTENNAS, Reading, Segment
 from captures.formats.members import File
 from captures.formats.sample_format import Values
@@ -44,9 +46,20 @@ def choose_channels(
 
 
 def with_channels(path: File, reading: Reading, read: Callable[[Reading], CaptureReader]) -> CaptureReader:
-    """What `read` gives, split into channels if the person says that they are `interleaved`."""
+    """What `read` gives, with channels that are laid out in either of the ways that any format allows.
+
+    They may be `interleaved` in what seems to be one. Or each of the `antennas` may be a dataset of its own.
+    """
     if (reading.interleaved or 1) == 1:
-        return read(reading)
+        try:
+            return read(reading)
+        except MissingSettingError as error:
+            if error.setting != "dataset" or reading.antennas is None or reading.dataset is not None:
+                raise
+            rows = choose_channels(path, len(error.choices), reading)
+            names = [error.choices[row] for row in rows]
+        each = {name: read(replace(reading, dataset=name, antennas=None)) for name in names}
+        return _side_by_side(path, each).described(rows=rows)
     as_one = replace(reading, row="all" if reading.row == "all" else None, antennas=None)
     try:
         capture = read(as_one)
@@ -81,3 +94,39 @@ def _deinterleaved(path: File, capture: CaptureReader, reading: Reading) -> Capt
     if spare:
         return split.warned(f"The last sample of {path} lacks some of its channels, and was left out.")
     return split
+
+
+def _side_by_side(path: File, captures: dict[str, CaptureReader]) -> CaptureReader:
+    """Recordings of one channel each, as antennas. They end with the shortest."""
+    names, readers = list(captures), list(captures.values())
+    shortest = min(readers, key=lambda reader: reader.info.stop)
+    info, warnings = shortest.info, [text for reader in readers for text in reader.info.warnings]
+    for name, other in captures.items():
+        own = other.info
+        starts = [segment.start for segment in own.segments if segment.start < info.stop]
+        differences = {
+            "type of samples": (other.format, own.full_scale) != (shortest.format, info.full_scale),
+            "rate": own.sample_rate_hz != info.sample_rate_hz,
+            "centre": own.center_hz != info.center_hz,
+            "gaps": starts != [segment.start for segment in info.segments]
+            or any(a.length != b.length for a, b in zip(own.segments, info.segments[:-1], strict=False)),
+            "channels": own.antennas > 1 or own.compressed,
+            "length": own.stop > 2 * info.stop,
+        }
+        if differing := [what for what, differs in differences.items() if differs]:
+            raise InputError(
+                f"{', '.join(names)} in {path} are not antennas of one receiver: {name} differs in its "
+                f"{differing[0]}. Choose one with `dataset`, or some by their places, as in `antennas=0,1`."
+            )
+    if len({reader.info.stop for reader in readers}) > 1:
+        warnings.append(f"The antennas of {path} differ in length. The first {info.stop:,} samples are read.")
+    if len({reader.info.start_utc for reader in readers}) > 1:
+        warnings.append(
+            f"The antennas of {path} state different start times, yet are read from their starts."
+        )
+
+    def fetch(position: int, count: int) -> Values:
+        return np.stack([reader.fetch(position, count).reshape(count, -1) for reader in readers], axis=1)
+
+    container = f"{readers[0].info.container.partition(', ')[0]}, with the antennas {', '.join(names)}"
+    return CaptureReader(replace(info, container=container, warnings=tuple(warnings)), shortest.format, fetch)

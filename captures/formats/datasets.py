@@ -9,7 +9,7 @@ import numpy as np
 
 from captures.capture import Reading
 from captures.formats.arrays import MIN_ROW_SAMPLES, Array, SplitArray, array_capture, format_of, part_names
-from captures.formats.members import File
+from captures.formats.members import File, counting_order
 from captures.formats.named_values import setting_named, settings
 from captures.reader import CaptureReader
 from captures.support.errors import InputError, MissingSettingError
@@ -54,7 +54,14 @@ def dataset_capture(
     `attributes` gives the named values attached to a dataset or group; the root group is "".
     """
     datasets = {**datasets, **_paired(datasets)}
-    name = choose_dataset(path, datasets, reading.dataset)
+    if (
+        reading.antennas is not None and reading.dataset is None
+    ):  # then a template or a window is no candidate
+        longest = max((dataset.size for dataset in datasets.values()), default=0)
+        candidates = {name: dataset for name, dataset in datasets.items() if 2 * dataset.size > longest}
+        name = choose_dataset(path, candidates, None)
+    else:
+        name = choose_dataset(path, datasets, reading.dataset)
     capture = array_capture(path, f"{container}, dataset {name}", datasets[name].load(), reading)
     return name, capture.with_settings(settings(_values_near(name, datasets, attributes)))
 
@@ -70,7 +77,7 @@ def choose_dataset(path: File, datasets: Mapping[str, Dataset], wanted: str | No
     iq = [name for name in long if datasets[name].is_iq]
     if wanted is None and len(iq) == 1 and 2 * datasets[iq[0]].size >= longest:
         return iq[0]
-    ranked = sorted(long, key=lambda name: not datasets[name].is_iq)
+    ranked = sorted(long, key=lambda name: (not datasets[name].is_iq, counting_order(name)))
     return choose_name(path, arrays if wanted in arrays else ranked, wanted)
 
 
@@ -87,7 +94,9 @@ def choose_name(path: File, names: list[str], wanted: str | None) -> str:
     if len(names) > _NAMES_SHOWN:
         shown += f" and {len(names) - _NAMES_SHOWN} more"
     cause = "holds several datasets" if wanted is None else f"has no single dataset named {wanted!r}"
-    raise MissingSettingError(f"{path} {cause}. Choose one with `dataset`: {shown}.", "dataset", names)
+    message = f"{path} {cause}. Choose one with `dataset`: {shown}."
+    message += " If each is an antenna, `antennas=all` takes them together." * (wanted is None)
+    raise MissingSettingError(message, "dataset", names)
 
 
 def _paired(datasets: Mapping[str, Dataset]) -> dict[str, Dataset]:

@@ -53,7 +53,7 @@ class Export:
         if not keeps_sampler:
             self.info = self.info.as_plain_samples()
         self.asked_format = SampleFormat.parse(format) if format else None
-        own_format = SampleFormat.parse(source.info.sample_format.replace("24", "32"))
+        own_format = source.format
         if (full_scale := source.info.full_scale) and own_format.dtype.kind != "f":
             # Integers at another scale could be rounded or clipped in their own type.
             own_format = SampleFormat.parse("cf64" if own_format.is_wide and full_scale != 2**23 else "cf32")

@@ -9,6 +9,7 @@ _NUMBER = r"(\d+(?:[.p]\d+)?(?:e\+?\d{1,2})?)"
 _MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _BEFORE, _AFTER = r"(?<![a-z0-9])(?<!\d\.)(?<!\de[+-])", r"(?![a-z0-9]|\.\d)"
 _GQRX = re.compile(r"gqrx_(\d{8}_\d{6})_(\d+)_(\d+)_fc")
+_SATDUMP = re.compile(r"(?:(\d{4}(?:[-_]\d\d){5})(?:[-.]\d{1,6})?_)?(\d+)sps_(\d+)hz\.")
 _LTE_SCANNER = re.compile(rf"{_BEFORE}f{_NUMBER}_s{_NUMBER}_bw")
 _OSMOCOM = re.compile(rf"{_BEFORE}f{_NUMBER}([kmg]?)-s{_NUMBER}([kmg]?){_AFTER}")
 # Universal Radio Hacker: DEVICE-TIME-433_92MHz-2_048MSps, then perhaps the bandwidth.
@@ -32,6 +33,10 @@ def facts_in_name(name: str) -> dict[str, Any]:
     name = name.lower()
     if match := _GQRX.search(name):
         return {"start_utc": _time(match[1]), "center_hz": float(match[2]), "sample_rate_hz": float(match[3])}
+    if (match := _SATDUMP.search(name)) and match[1]:
+        digits = re.sub(r"\D", "", match[1])
+        start_utc = _time(f"{digits[:8]}_{digits[8:]}")
+        return {"start_utc": start_utc, "sample_rate_hz": float(match[2]), "center_hz": float(match[3])}
     if match := _LTE_SCANNER.search(name):
         return {"center_hz": _hertz(match[1], "m"), "sample_rate_hz": _hertz(match[2], "m")}
     if match := _URH.search(name) or _OSMOCOM.search(name):
@@ -58,6 +63,10 @@ def facts_in_name(name: str) -> dict[str, Any]:
 
 def is_gqrx(name: str) -> bool:
     return bool(_GQRX.search(name.lower()))
+
+
+def is_satdump(name: str) -> bool:
+    return bool(_SATDUMP.search(name.lower()))
 
 
 def _only(pattern: str, name: str) -> float | None:

@@ -23,6 +23,7 @@ _SIGNATURES = (
         "a capture of network packets (pcap)",
         "Save the samples in its packets to a raw file.",
     ),
+    (rb"VRLP", "VITA 49 packets in VITA 49.1 frames", "Save the packets without the frames, as .vrt."),
     (rb"TDSm", "a National Instruments TDMS file", "Read it with npTDMS, and save it with numpy.save."),
     (rb"PAR1\x15|ARROW1", "a Parquet or Arrow table", "Read it with pandas, and save it as CSV."),
     (

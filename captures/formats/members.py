@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
@@ -70,3 +71,16 @@ def beside(file: File, name: str) -> File | None:
 def first_bytes(file: File, count: int) -> bytes:
     with file.open("rb") as opened:
         return opened.read(count)
+
+
+def matching(pattern: Path) -> list[Path]:
+    """The files that a name with * or ? in it stands for, unless a file has that very name."""
+    if os.path.lexists(pattern) or not re.search(r"[*?\[]", pattern.name):
+        return []
+    found = filter(Path.is_file, pattern.parent.glob(re.sub(r"\*+", "*", pattern.name)))
+    return sorted(found, key=lambda path: counting_order(path.name))
+
+
+def counting_order(name: str) -> list[tuple[str, int]]:
+    """A key that sorts ch2 before ch10."""
+    return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d{0,18})", name)]

@@ -11,12 +11,15 @@ from types import ModuleType
 from captures.capture import Reading
 from captures.formats import standard_input, unpacking
 from captures.formats.channels import with_channels
+from captures.formats.datasets import choose_name
 from captures.formats.file_names import facts_in_name
 from captures.formats.foreign import foreign_kind
-from captures.formats.members import File, first_bytes
+from captures.formats.members import File, first_bytes, matching
 from captures.formats.readers import hdf5, numpy_file, raw, table
 from captures.formats.sample_format import SampleFormat
 from captures.reader import CaptureReader
+from captures.store.joined import JoinedReader
+from captures.store.parts import parts_named
 from captures.support.errors import InputError, MissingSettingError, reading_errors
 from captures.support.plugins import modules_in
 from captures.support.text import looks_like_text
@@ -32,7 +35,7 @@ def open_capture(
     """Open a recording in any known format. Samples are read only when they are asked for.
 
     The path "-" is standard input. Raw samples there give a capture whose `is_stream` is true, unless
-    `seekable` asks to wait for their end.
+    `seekable` asks to wait for their end. The parts of a rotated recording open together: see `parts_named`.
 
     Raises `MissingSettingError` if `reading` must say more, and `InputError` for any other bad file.
     """
@@ -42,7 +45,7 @@ def open_capture(
         source = _piped(reading, seekable, resources) if is_piped else path
         if isinstance(source, CaptureReader):
             return source.opened(path, reading, resources)
-        capture = with_channels(path, reading, lambda asked: _capture(source, asked, resources))
+        capture = with_channels(path, reading, lambda asked: _named(source, asked, resources))
         return capture.opened(path, reading, resources)
 
 
@@ -83,10 +86,24 @@ def _piped(reading: Reading, seekable: bool, resources: ExitStack) -> CaptureRea
     has_a_form = unpacking.is_archive(head) or _reader_by_content(path, head) or _other_kind(path, head)
     if head and (reading.header_bytes is not None or not has_a_form):
         # Before any waiting: the source of raw samples may never end.
-        format, info = raw.stream_info(path, reading)
+        kind = raw.RawType.of(path, reading)
         if not seekable:
-            return standard_input.StreamReader(pipe, info, format, reading)
+            return standard_input.StreamReader(pipe, kind, reading)
     return standard_input.spooled(pipe, resources)
+
+
+def _named(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
+    """A name may also stand for the parts of a rotated recording, or be a pattern for several files."""
+    if isinstance(path, Path) and parts_named(path):
+        if reading.format or reading.header_bytes is not None:
+            raise InputError(
+                f"The parts of {path} describe themselves. Leave out `format` and `header_bytes`."
+            )
+        return JoinedReader(path, reading, resources)
+    if isinstance(path, Path) and (files := matching(path)):
+        name = choose_name(path, [file.name for file in files], reading.dataset)
+        return _capture(path.with_name(name), replace(reading, dataset=None), resources)
+    return _capture(path, reading, resources)
 
 
 def _capture(path: File, reading: Reading, resources: ExitStack, packings: int = 0) -> CaptureReader:

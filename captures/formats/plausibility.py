@@ -9,23 +9,80 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from captures.formats.bit_fields import BitFields
 from captures.formats.sample_format import SampleFormat
 
 JUDGED_BYTES = 1 << 16
 _LEAST_NUMBERS = 256  # that are not zero; fewer show nothing
 _SANE = (1e-15, 1e10)  # magnitudes of real samples, from volts at an antenna to counts of 32 bits
+_LEAST_LINE_FEEDS = 4  # chance puts 0D before as many in one file of four thousand million
+_LEAST_BYTES = 1024  # for the statistics of bit fields
+# Which two of the four 2-bit codes stand for the inner levels, which are the commoner in noise.
+_INNER_CODES = {(0, 3): "s", (1, 2): "u", (0, 2): "m"}
 
 
-def doubt(data: bytes, format: SampleFormat) -> str | None:
-    """A sentence, to follow the file's name, if `data` does not look like `format`."""
+def doubt(data: bytes, format: SampleFormat | str) -> str | None:
+    """A sentence, to follow the file's name, if `data` does not look like `format`, or that packed type."""
+    if _LEAST_LINE_FEEDS <= data.count(b"\n") == data.count(b"\r\n") and len(set(data)) > 8:
+        return (
+            "has the byte 0D before every 0A, so it was written as text, as a Windows pipe does. That moves "
+            "every later sample. Record it again in binary mode, or replace each 0D 0A by 0A."
+        )
     data = data[: len(data) // 16 * 16]
-    if np.count_nonzero(np.frombuffer(data, f"u{format.dtype.itemsize}")) < _LEAST_NUMBERS:
+    if isinstance(format, str):
+        name, likelier = format, _for_packed(data, format)
+    elif np.count_nonzero(np.frombuffer(data, f"u{format.dtype.itemsize}")) < _LEAST_NUMBERS:
         return None
-    with np.errstate(all="ignore"):
-        likelier = _for_floats(data, format) if format.dtype.kind == "f" else _for_integers(data, format)
+    else:
+        with np.errstate(all="ignore"):
+            likelier = _for_floats(data, format) if format.dtype.kind == "f" else _for_integers(data, format)
+        name, packed = format.name, _packed_type(data, format.name[0])
+        if packed and (likelier or format.dtype.kind != "f"):
+            likelier = _packed_advice(packed)
     if likelier is None:
         return None
-    return f"does not look like {format.name} samples, so what is found in it may be false. Try {likelier}."
+    return f"does not look like {name} samples, so what is found in it may be false. Try {likelier}."
+
+
+def _packed_type(data: bytes, field: str) -> str | None:
+    """Packed numbers are all alike, where the low and the high bits of a wider number are not."""
+    octets = np.frombuffer(data, np.uint8)
+    if len(octets) < _LEAST_BYTES or len(np.unique(octets)) < 16:
+        return None
+    # Of each three bytes of 12-bit pairs, the last has the top of Q, and the first the bottom of I.
+    signed = octets[: len(octets) // 6 * 6].view(np.int8).reshape(-1, 6).astype(float)
+    rms = np.sqrt(np.mean(signed**2, axis=0))
+    if min(rms[[0, 1, 3, 4]]) > 2 * max(rms[[2, 5]]):
+        return "cs12"
+    count = len(octets) // 2  # even and odd bytes are counted apart, since they differ in a 16-bit number
+    chance = 2.5 / np.sqrt(count)  # five standard deviations of a share
+    for bits in (2, 4):
+        codes = (octets[odd::2] >> shift & (1 << bits) - 1 for odd in (0, 1) for shift in range(0, 8, bits))
+        shares = np.array([np.bincount(code, minlength=1 << bits) for code in codes]) / count
+        usual = shares.mean(axis=0)
+        if np.abs(shares - usual).max() < min(0.02 + chance, np.ptp(usual) / 3) and np.ptp(usual) > chance:
+            if bits == 4:
+                return f"{field}{'u' if usual[7] > usual[0] else 's' if usual[15] > usual[8] else 'm'}4"
+            low, high = sorted(np.argsort(usual)[2:].tolist())
+            return f"{field}{_INNER_CODES.get((low, high), 's')}2"
+    return None
+
+
+def _packed_advice(name: str) -> str:
+    return f"`format={name}`" + f", or {name}_le if the first number is in the low bits" * (name != "cs12")
+
+
+def _for_packed(data: bytes, name: str) -> str | None:
+    seen, fields = _packed_type(data, name[0]), BitFields.parse(name)
+    assert fields
+    if seen and fields.bits != 12:  # a weak 12-bit signal is mostly sign bits, which look like any packing
+        return None if seen == name.partition("_")[0] else _packed_advice(seen)
+    if len(data) < _LEAST_BYTES or seen == "cs12":
+        return None
+    # Every place in six bytes holds the same kind of number, so each should have the same level.
+    numbers = np.frombuffer(fields.unpack(data[: len(data) // 6 * 6]), fields.dtype).astype(float)
+    levels = numbers.reshape(-1, 48 // fields.bits).std(axis=0)
+    return "another `format`, such as cs8 or cs16" if levels.max() > 1.5 * levels.min() else None
 
 
 def _for_floats(data: bytes, format: SampleFormat) -> str | None:

@@ -15,12 +15,13 @@ from typing import IO, Any
 import numpy as np
 
 from captures.block import Block, Samples
-from captures.capture import CaptureInfo, Reading
-from captures.formats import plausibility
+from captures.capture import Reading
 from captures.formats.bad_samples import CONTEXT_SAMPLES
 from captures.formats.byte_source import FileBytes
+from captures.formats.channels import choose_channels
 from captures.formats.members import Member
-from captures.formats.sample_format import SampleFormat, Values
+from captures.formats.readers.raw import RawType
+from captures.formats.sample_format import Values
 from captures.reader import CaptureReader
 from captures.support.errors import InputError, reading_errors, writing_errors
 
@@ -95,7 +96,10 @@ class StreamReader(CaptureReader):
 
     is_stream = True
 
-    def __init__(self, pipe: Pipe, info: CaptureInfo, format: SampleFormat, reading: Reading) -> None:
+    def __init__(self, pipe: Pipe, kind: RawType, reading: Reading) -> None:
+        format, self._packing = kind.format, kind.packing
+        rows = choose_channels(PATH, reading.interleaved or 1, reading, are_antennas=True)
+        info = self.unbroken("raw IQ", format, 0, self._latest_values).described(rows=rows).info
         super().__init__(info, format, self._latest_values)
         self._pipe, self._begun, self._channels = pipe, False, reading.interleaved or 1
         self._arrived, header_bytes = 0, reading.header_bytes or 0
@@ -105,8 +109,7 @@ class StreamReader(CaptureReader):
             wanted = min(header_bytes - done, 1 << 20)
             if not pipe.read(len(pipe.head(wanted)[:wanted])):
                 break
-        if doubt := plausibility.doubt(pipe.head(4096), format):
-            self.warned(f"Standard input {doubt}")
+        kind.describe(self, PATH, pipe.head(4096))
 
     def blocks(
         self, start: int = 0, stop: int | None = None, size: int = 1 << 16, exact: bool = False
@@ -131,9 +134,13 @@ class StreamReader(CaptureReader):
 
     def _arrivals(self, size: int, stop: int | None) -> Iterator[tuple[int, int]]:
         """The first index and the number of the samples of each read."""
-        format, hop, index, spare = self.format, self.info.sampler.hop, 0, b""
-        step_bytes = format.sample_bytes * self._channels
+        format, hop, index = self.format, self.info.sampler.hop, 0
+        step_bytes, spare, packed = format.sample_bytes * self._channels, b"", b""
         while (stop is None or index < stop) and (data := _read(self._pipe, -(-size // hop) * step_bytes)):
+            if self._packing:
+                packed += data
+                whole = len(packed) - len(packed) % len(self._packing.byte_order)
+                data, packed = self._packing.unpack(packed[:whole]), packed[whole:]
             count, data = (len(spare) + len(data)) // step_bytes, spare + data
             data, spare = data[: count * step_bytes], data[count * step_bytes :]
             if not count:
@@ -145,7 +152,7 @@ class StreamReader(CaptureReader):
             self._adopt(replace(self._stated, segments=(grown,)))
             yield index, count * hop
             index += count * hop
-        if spare and (stop is None or index < stop) and not self._pipe.cancelled.is_set():
+        if (spare or packed) and (stop is None or index < stop) and not self._pipe.cancelled.is_set():
             self._bad.warn("The last sample of standard input is cut off, and was left out.")
 
     def _latest_values(self, position: int, count: int) -> Values:

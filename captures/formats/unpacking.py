@@ -25,7 +25,7 @@ from captures.formats.byte_source import (
     zip_member,
 )
 from captures.formats.datasets import MAX_DATASETS, choose_name
-from captures.formats.members import Contents, File, Member
+from captures.formats.members import Contents, File, Member, counting_order
 from captures.support.errors import InputError, damaged
 
 SUFFIXES = (".gz", ".xz", ".bz2", ".zip", ".tar", ".tgz", ".txz", ".tbz2", ".coco")
@@ -186,6 +186,7 @@ def _choose(
     # A file that describes others comes first. Text comes late, because it is more often a note.
     choices = (
         {name[: -len(".sigmf-meta")]: name for name in ending_in(".sigmf-meta")}
+        or ending_in(".sdrx", ".smfx")
         or (ending_in(".xml") if any(map(_IQ_TAR_DATA.search, names)) else {})
         or ending_in(*(suffix for suffix in suffixes if suffix not in (".txt", ".hdr", ".xml")))
         or {name: name for name in names if not name.lower().endswith((".hdr", ".det"))}
@@ -194,4 +195,4 @@ def _choose(
     if len(choices) == 1:
         label, name = choices.popitem()
         return name, None if wanted and f"/{label}".endswith(f"/{wanted}") else wanted
-    return choices[choose_name(path, sorted(choices), wanted)], None
+    return choices[choose_name(path, sorted(choices, key=counting_order), wanted)], None

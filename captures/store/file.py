@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.store import layout
+from captures.store.hdf5_file import lock_if_possible
 from captures.support.disk import drafts_of, require_room
 
 _HEADROOM_BYTES = 2 * layout.CHUNK_SAMPLE_BYTES  # a fresh chunk for each dataset, and the chunk indexes
@@ -47,7 +48,7 @@ class StoreFile:
         # Windows renames no open file, so the draft is closed for that, and then opened again.
         with drafts_of(path) as (draft,), draft.open("xb", buffering=0) as self._plain:
             self._reserve(0, sum(memoryview(value).nbytes for value in fixed.values()))
-            with h5py.File(draft, "w", libver=("v110", "v110")) as self._file:
+            with h5py.File(draft, "w", libver=("v110", "v110"), locking=False) as self._file:
                 self._describe(attributes, fixed)
                 for name, (dtype, row, chunk, deflated) in growing.items():
                     self._file.create_dataset(
@@ -118,6 +119,7 @@ def _open_to_append(path: Path) -> h5py.File:
     access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
     access.set_libver_bounds(h5py.h5f.LIBVER_V110, h5py.h5f.LIBVER_V110)
     access.set_cache(0, 521, 0, 0.75)  # no chunk cache: what is written goes straight to the file
+    lock_if_possible(access, path)
     arguments = os.fsencode(path), h5py.h5f.ACC_RDWR | h5py.h5f.ACC_SWMR_WRITE, access
     for _ in range(_OPEN_ATTEMPTS):  # a virus scanner or a viewer may hold a new file for a moment
         with suppress(BlockingIOError, PermissionError):

@@ -13,6 +13,7 @@ import h5py
 
 from captures.formats.byte_source import MAX_DEFLATE_RATIO
 from captures.formats.members import File
+from captures.support.disk import has_locks
 from captures.support.errors import InputError
 
 MAX_CHUNK_BYTES = 1 << 28
@@ -40,11 +41,17 @@ def open_hdf5(path: Path, swmr: bool = False) -> h5py.File:
     """Open to read. `swmr` is needed for a file that is being written, or whose writer was killed."""
     access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
     access.set_cache(0, 10_007, _CHUNK_CACHE_BYTES, 0.75)
+    lock_if_possible(access, path)
     flags = h5py.h5f.ACC_RDONLY
     if swmr:
         flags |= h5py.h5f.ACC_SWMR_READ
         _limit_retries(access)
     return h5py.File(h5py.h5f.open(os.fsencode(path), flags, access))
+
+
+def lock_if_possible(access: Any, path: Path) -> None:
+    if not has_locks(path):
+        access.set_file_locking(False, True)
 
 
 def open_hdf5_stream(stream: IO[bytes]) -> h5py.File:

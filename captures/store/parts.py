@@ -13,9 +13,12 @@ What a part must store. It is an ordinary capture, written by a `CaptureWriter` 
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Self
+
+from captures.formats.members import matching
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,40 @@ def whole_path(part: Path) -> Path | None:
 
 def parts_of(path: Path) -> list[Path]:
     """The files that are named as the parts of `path`, in order."""
-    names = os.listdir(path.parent) if path.parent.is_dir() else []
+    names = os.listdir(path.parent) if os.access(path.parent, os.R_OK) and path.parent.is_dir() else []
     found = (part for name in names if whole_path(part := path.parent / name) == path)
-    return sorted(found, key=lambda part: int(part.stem.rpartition("-")[2]))
+    return sorted(found, key=_number)
+
+
+def parts_named(path: Path) -> list[Path]:
+    """The parts that `path` stands for, if any.
+
+    It may be night.h5 or night, a pattern such as night-*.h5, a range such as night-0002..0005.h5, or a
+    folder with one recording's parts.
+    """
+    if os.path.isfile(path):
+        return []
+    if ranged := re.fullmatch(r"(.+)-(\d+)\.\.(\d+)", path.stem):
+        parts = parts_of(path.with_name(ranged[1] + path.suffix))
+        return [part for part in parts if int(ranged[2]) <= _number(part) <= int(ranged[3])]
+    if os.path.isdir(path):
+        found = [part for part in path.glob("*.h5") if whole_path(part)]
+    else:
+        found = parts_of(path) or parts_of(path.with_name(f"{path.name}.h5")) or matching(path)
+    wholes = {whole_path(part) if part.suffix.lower() in (".h5", ".hdf5") else None for part in found}
+    return sorted(found, key=_number) if len(wholes) == 1 and None not in wholes else []
+
+
+def joined_name(paths: Sequence[str | os.PathLike[str]]) -> Path | None:
+    """One name for `parts_named` to find just these files by. None unless they are consecutive parts."""
+    parts = [Path(path) for path in paths]
+    whole = whole_path(parts[0]) if parts else None
+    if whole is None or any(whole_path(part) != whole for part in parts):
+        return None
+    parts.sort(key=_number)
+    ranged = whole.with_name(f"{whole.stem}-{_number(parts[0]):04d}..{_number(parts[-1]):04d}{whole.suffix}")
+    return next((name for name in (whole, ranged) if parts_named(name) == parts), None)
+
+
+def _number(part: Path) -> int:
+    return int(part.stem.rpartition("-")[2])

@@ -1,8 +1,10 @@
 """Making new files without overwriting one, leaving half of one, or filling the disk."""
 
+import errno
 import os
 import secrets
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,6 +22,19 @@ def require_new(path: Path) -> None:
         raise InputError(f"The folder {path.parent} does not exist. Create it, or choose another path.")
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"The folder {path.parent} cannot be written to. Choose another path.")
+
+
+def has_locks(path: Path) -> bool:
+    """Whether the disk of this file can lock it. Network disks often cannot, and HDF5 then gives up."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with path.open("rb") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except OSError as error:
+                return error.errno in (errno.EWOULDBLOCK, errno.EACCES)  # somebody else holds the lock
+    return True
 
 
 def free_bytes(folder: Path) -> int:

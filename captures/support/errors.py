@@ -1,5 +1,6 @@
 """Errors that a person can act on. Each message names the cause and the cure in a line or two."""
 
+import errno
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -39,6 +40,13 @@ def _cause(error: Exception) -> str:
     return " ".join(str(error).split())[:160].rstrip(".") or type(error).__name__
 
 
+def _lacks_locks(path: "File", error: Exception) -> str | None:
+    """HDF5 goes without locks where a disk has none, unless the environment tells it otherwise."""
+    if getattr(error, "errno", None) != errno.ENOLCK:
+        return None
+    return f"The disk of {path} cannot lock files. Set HDF5_USE_FILE_LOCKING=FALSE in the environment."
+
+
 @contextmanager
 def reading_errors(path: "File") -> Iterator[None]:
     """Blame the file for whatever a parser raises: on damaged input, libraries raise nearly every type."""
@@ -51,6 +59,8 @@ def reading_errors(path: "File") -> Iterator[None]:
     except BlockingIOError:
         raise InputError(f"{path} is locked by a program that is writing it. Close it there first.") from None
     except Exception as error:
+        if message := _lacks_locks(path, error):
+            raise InputError(message) from None
         raise damaged(path, _cause(error)) from error
 
 
@@ -62,5 +72,7 @@ def writing_errors(path: Path) -> Iterator[None]:
     except StorageError:
         raise
     except (OSError, RuntimeError) as error:
+        if message := _lacks_locks(path, error):
+            raise StorageError(message) from error
         cause = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else _cause(error)
         raise StorageError(f"Cannot write {path}: {cause}. Free some space or use another disk.") from error

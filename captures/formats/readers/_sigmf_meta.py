@@ -3,7 +3,7 @@
 import hashlib
 from bisect import bisect_right
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -36,14 +36,22 @@ def sigmf_capture(path: File, meta: Json, data: ByteSource, reading: Reading) ->
     # Indices are absolute, so they include core:offset; yet many files count from zero all the same.
     offset = _count(top, "core:offset")
     offset = offset if _count(captures[0], "core:sample_start") >= offset else 0
-    positions = [0, *(_count(capture, "core:sample_start") - offset for capture in captures[1:])]
+    positions = [_count(capture, "core:sample_start") - offset for capture in captures]
+    first, late = captures[0], positions[0]
+    if late:  # no capture describes the first samples, so they lead up to the first one that is described
+        captures, positions = [{"core:frequency": first.get("core:frequency")}, *captures], [0, *positions]
     samples = _sample_bytes(top, captures, positions, data, format.sample_bytes * channels)
     ours = "testbed:extras" in top
     if ours and reading.row is None:
         reading = replace(reading, antennas=reading.antennas or "all")
     reader = interleaved(path, "SigMF", samples, format, channels, reading)
     length, rate_hz = reader.info.samples, as_number(top.get("core:sample_rate"))
-    segments = _segments(captures, positions, length, rate_hz, ours)
+    has_index = "core:global_index" in first and not ours
+    base = _count(first, "core:global_index") - late if has_index else 0  # the global index of our index 0
+    segments = _segments(captures, positions, length, rate_hz, base, ours)
+    start_utc = _time(top.get("testbed:start_utc"))
+    if start_utc is None and (first_utc := _time(first.get("core:datetime"))) and (rate_hz or not late):
+        start_utc = first_utc - timedelta(seconds=late / (rate_hz or 1))
     annotations = _objects(meta.get("annotations"))
     if max([positions[-1], *(_count(a, "core:sample_start") - offset for a in annotations)]) > length:
         reader = reader.warned(f"{path} is truncated: its metadata describes samples beyond its end.")
@@ -68,7 +76,7 @@ def sigmf_capture(path: File, meta: Json, data: ByteSource, reading: Reading) ->
         gain_db=segments[0].tuning.gain_db,
         device=_text(top, "core:hw"),
         notes=_text(top, "core:description"),
-        start_utc=_time(top.get("testbed:start_utc") or captures[0].get("core:datetime")),
+        start_utc=start_utc,
         extras=extras,
     )
     if "testbed:sampler" in top:
@@ -116,14 +124,13 @@ def _sample_bytes(
 
 
 def _segments(
-    captures: list[Json], positions: list[int], length: int, rate_hz: float | None, ours: bool
+    captures: list[Json], positions: list[int], length: int, rate_hz: float | None, base: int, ours: bool
 ) -> tuple[Segment, ...]:
     """A capture continues the one before unless its tuning, global index or time says otherwise.
 
     In a file that the testbed wrote, each capture is a segment and its global index is the true index.
     """
     segments: list[Segment] = []
-    base = 0 if ours else _count(captures[0], "core:global_index")
     previous: tuple[Json, int] = ({}, 0)
     for capture, position, following in zip(captures, positions, [*positions[1:], length], strict=True):
         count = min(following, length) - position
@@ -132,7 +139,8 @@ def _segments(
         last = segments[-1] if segments else Segment(0, 0)
         center_hz = as_number(capture.get("core:frequency", None if ours else last.tuning.center_hz))
         tuning = Tuning(center_hz, as_number(capture.get("testbed:gain_db")))
-        start = max(_count(capture, "core:global_index") - base, last.stop)
+        stated = _count(capture, "core:global_index") - base if "core:global_index" in capture else 0
+        start = max(stated, last.stop)
         jumps = _clock_jumps(previous[0], capture, position - previous[1], rate_hz)
         if segments and not (ours or jumps) and (start, tuning) == (last.stop, last.tuning):
             segments[-1] = replace(last, length=last.length + count)

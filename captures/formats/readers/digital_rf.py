@@ -11,7 +11,7 @@ from captures.block import Tuning
 from captures.capture import Reading, Segment
 from captures.formats.arrays import array_capture
 from captures.formats.datasets import choose_name
-from captures.formats.members import File
+from captures.formats.members import File, counting_order
 from captures.formats.named_values import as_number
 from captures.formats.sample_format import Values
 from captures.reader import CaptureReader
@@ -29,7 +29,7 @@ def recognises(path: File, head: bytes) -> bool:
 
 def read(path: Path, reading: Reading, resources: ExitStack) -> CaptureReader:
     channels = _channels(path if path.is_dir() else path.parent)
-    channel = channels[choose_name(path, sorted(channels), reading.dataset)]
+    channel = channels[choose_name(path, sorted(channels, key=counting_order), reading.dataset)]
     files = _inside(channel, "*/rf@*.h5") or _inside(channel, "rf@*.h5")
     if not files:
         raise InputError(f"{channel} holds no rf@ files. Check that the recording or the copy finished.")

@@ -1,16 +1,16 @@
 """Samples with no header. The type comes from `format` or the extension, all else from the name."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Self
 
-import numpy as np
-
-from captures.capture import CaptureInfo, Reading
+from captures.capture import Reading
 from captures.formats import plausibility
 from captures.formats.arrays import ArrayAxes, FlatArray, rows_capture
+from captures.formats.bit_fields import PACKED_FORMATS, BitFields, WidenedBytes
 from captures.formats.byte_source import ByteSource, FileBytes, Pieces
 from captures.formats.channels import choose_channels
-from captures.formats.file_names import is_gqrx
+from captures.formats.file_names import is_gqrx, is_satdump
 from captures.formats.members import File
 from captures.formats.sample_format import FORMATS, SampleFormat
 from captures.reader import CaptureReader
@@ -33,7 +33,51 @@ SUFFIX_FORMATS = {
 UNTYPED_SUFFIXES = (".bin", ".dat", ".iq", ".raw")
 # bladeRF's fixed-point types, as an extension or as `format`: how they are stored, and their full scale.
 _FIXED_POINT = {"sc16q11": ("cs16", 2048.0), "sc8q7": ("cs8", None)}
-SUFFIXES = (*SUFFIX_FORMATS, *UNTYPED_SUFFIXES, *(f".{name}" for name in _FIXED_POINT))
+_SATDUMP = {".s16": "cs16", ".f32": "cf32", ".s8": "cs8", ".u8": "cu8"}  # other programs mean real samples
+_ONLY_READ = {f".{name}": name for name in (*_FIXED_POINT, *PACKED_FORMATS)} | _SATDUMP
+SUFFIXES = (*SUFFIX_FORMATS, *UNTYPED_SUFFIXES, *_ONLY_READ)
+
+
+@dataclass(frozen=True)
+class RawType:
+    """The type of raw samples, from `format` or the file's name."""
+
+    name: str
+    format: SampleFormat  # once any `packing` is undone
+    packing: BitFields | None
+    full_scale: float | None
+    origin: str
+
+    @classmethod
+    def of(cls, path: File, reading: Reading) -> Self:
+        by_name = (SUFFIX_FORMATS | _ONLY_READ).get(path.suffix.lower())
+        name = (reading.format or by_name or ("cf32" if is_gqrx(path.name) else "")).strip().lower()
+        if not name:
+            raise MissingSettingError(
+                f"Nothing says what type the samples of {path} are. Give `format` one of "
+                f"{', '.join(FORMATS)}, or a packed one: {', '.join(PACKED_FORMATS)}.",
+                "format",
+                FORMATS,
+            )
+        if by_name in _FIXED_POINT and name == _FIXED_POINT[by_name][0]:
+            name = by_name
+        stored, full_scale = _FIXED_POINT.get(name, (name, None))
+        packing = BitFields.parse(name)
+        format = SampleFormat(packing.dtype, name[0] == "c") if packing else SampleFormat.parse(stored)
+        return cls(name, format, packing, full_scale, "`format`" if reading.format else "the file's name")
+
+    def describe(self, capture: CaptureReader, path: File, first_bytes: bytes) -> CaptureReader:
+        """Note where the type and its full scale came from, and whether the bytes look like it."""
+        capture.described(sample_format=self.name if self.packing else None)
+        capture.attributed(self.origin, "sample_format")
+        capture.inferred(f"the type {self.name}", full_scale=self.full_scale)
+        if self.origin != "`format`" and path.suffix.lower() in _SATDUMP and not is_satdump(path.name):
+            capture.warned(
+                f"{path} is read as I and Q, as SatDump writes them. If its samples are real, give "
+                f"`format=r{self.name[1:]}`."
+            )
+        doubt = plausibility.doubt(first_bytes, self.name if self.packing else self.format)
+        return capture.warned(f"{path} {doubt}") if doubt else capture
 
 
 def recognises(path: File, head: bytes) -> bool:
@@ -41,22 +85,14 @@ def recognises(path: File, head: bytes) -> bool:
 
 
 def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
-    format, described = _type(path, reading)
+    kind = RawType.of(path, reading)
     file, skipped = FileBytes(resources.enter_context(path.open("rb"))), reading.header_bytes or 0
     if skipped >= file.size:
         raise InputError(f"`header_bytes` skips {skipped:,} bytes, and {path} has only {file.size:,}.")
     source = Pieces(file, [(skipped, file.size - skipped)])
-    capture = described(interleaved(path, "raw IQ", source, format, 1, reading))
-    doubt = plausibility.doubt(source.read(0, min(source.size, plausibility.JUDGED_BYTES)), format)
-    return capture.warned(f"{path} {doubt}") if doubt else capture
-
-
-def stream_info(path: File, reading: Reading) -> tuple[SampleFormat, CaptureInfo]:
-    """What is known of raw samples that have yet to arrive."""
-    format, described = _type(path, reading)
-    rows = choose_channels(path, reading.interleaved or 1, reading, are_antennas=True)
-    empty = CaptureReader.unbroken("raw IQ", format, 0, lambda position, count: np.empty(0))
-    return format, described(empty).described(rows=rows).info
+    numbers = WidenedBytes(source, kind.packing) if kind.packing else source
+    capture = interleaved(path, "raw IQ", numbers, kind.format, 1, reading)
+    return kind.describe(capture, path, source.read(0, min(source.size, plausibility.JUDGED_BYTES)))
 
 
 def forced_warning(path: File, kind: str) -> str:
@@ -64,28 +100,6 @@ def forced_warning(path: File, kind: str) -> str:
         f"{path} is {kind}, yet all its bytes are read as raw samples, as asked. "
         "`header_bytes` skips what comes before the samples."
     )
-
-
-def _type(path: File, reading: Reading) -> tuple[SampleFormat, Callable[[CaptureReader], CaptureReader]]:
-    """The format, and a function that notes on a recording where that and its full scale came from."""
-    suffix = path.suffix.lower()
-    by_name = suffix[1:] if suffix[1:] in _FIXED_POINT else SUFFIX_FORMATS.get(suffix)
-    name = (reading.format or by_name or ("cf32" if is_gqrx(path.name) else "")).strip().lower()
-    if not name:
-        raise MissingSettingError(
-            f"Nothing says what type the samples of {path} are. Give `format` one of {', '.join(FORMATS)}.",
-            "format",
-            FORMATS,
-        )
-    if by_name in _FIXED_POINT and name == _FIXED_POINT[by_name][0]:
-        name = by_name
-    stored, full_scale = _FIXED_POINT.get(name, (name, None))
-
-    def described(capture: CaptureReader) -> CaptureReader:
-        capture = capture.attributed("`format`" if reading.format else "the file's name", "sample_format")
-        return capture.inferred(f"the type {name}", full_scale=full_scale)
-
-    return SampleFormat.parse(stored), described
 
 
 def interleaved(
@@ -103,6 +117,6 @@ def interleaved(
     rows = choose_channels(path, channels, reading or Reading())
     array = FlatArray(source, 0, (length, channels, format.columns), format.dtype)
     capture = rows_capture(container, array, format, ArrayAxes(0, 2, [1]), [rows])
-    if spare_bytes:
+    if spare_bytes or (isinstance(source, WidenedBytes) and source.spare_bytes):
         return capture.warned(f"The last sample of {path} is cut off, and was left out.")
     return capture

@@ -1,12 +1,12 @@
 """Rohde & Schwarz iq-tar: an XML file that describes a file of samples beside it, usually both in a tar."""
 
 from contextlib import ExitStack
-from xml.etree import ElementTree
 
 from captures.capture import Reading
 from captures.formats.byte_source import FileBytes
 from captures.formats.members import File, beside, first_bytes
 from captures.formats.named_values import as_number
+from captures.formats.readers._xml import MAX_XML_BYTES, parse_xml
 from captures.formats.readers.raw import interleaved
 from captures.formats.sample_format import SampleFormat
 from captures.reader import CaptureReader
@@ -14,7 +14,6 @@ from captures.support.errors import InputError, damaged
 
 SUFFIXES = ()
 WARNS_OF_FORMAT = True
-MAX_XML_BYTES = 8 << 20
 _FIELDS = {"complex": "c", "real": "r"}
 _NUMBERS = {"int8": "s8", "int16": "s16", "int32": "s32", "float32": "f32", "float64": "f64"}
 
@@ -24,10 +23,7 @@ def recognises(path: File, head: bytes) -> bool:
 
 
 def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
-    xml = first_bytes(path, MAX_XML_BYTES + 1)
-    if len(xml) > MAX_XML_BYTES or b"<!ENTITY" in xml:
-        raise damaged(path, f"its XML is over {MAX_XML_BYTES >> 20} MiB, or defines entities")
-    root = ElementTree.fromstring(xml)
+    root = parse_xml(path, first_bytes(path, MAX_XML_BYTES + 1))
 
     def text(name: str) -> str:
         return (root.findtext(name) or "").strip()

@@ -1,4 +1,4 @@
-"""SigMF: either file of a pair, on disk or in an archive.
+"""SigMF: either file of a pair, or a collection of pairs, on disk or in an archive.
 
 The metadata is parsed here and not by the sigmf library, so that small breaches of the specification and
 other text encodings are tolerated, and sizes and paths are checked before they are used.
@@ -6,11 +6,14 @@ other text encodings are tolerated, and sizes and paths are checked before they 
 
 import json
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from captures.capture import Reading
 from captures.formats.byte_source import FileBytes
+from captures.formats.channels import choose_channels
+from captures.formats.datasets import choose_name
 from captures.formats.members import File, Member, beside, first_bytes
 from captures.formats.readers import raw
 from captures.formats.readers._sigmf_meta import sigmf_capture
@@ -20,15 +23,17 @@ from captures.reader import CaptureReader
 from captures.support.errors import InputError, MissingSettingError, damaged
 from captures.support.text import MAX_TEXT_BYTES, decode_leniently
 
-_META, _DATA = ".sigmf-meta", ".sigmf-data"
-SUFFIXES = (_META, _DATA, ".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+_META, _DATA, _COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+SUFFIXES = (_META, _DATA, _COLLECTION, ".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 
 
 def recognises(path: File, head: bytes) -> bool:
-    return bool(head) and path.suffix.lower() in (_META, _DATA)
+    return bool(head) and path.suffix.lower() in (_META, _DATA, _COLLECTION)
 
 
 def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
+    if path.suffix.lower() == _COLLECTION:
+        return _from_collection(path, reading, resources)
     if path.suffix.lower() not in (_META, _DATA):
         raise damaged(path, "it is not a tar or zip archive")
     meta_path = _half(path, _META, resources)
@@ -40,7 +45,7 @@ def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
             "format",
             FORMATS,
         )
-    meta, is_code_page = _metadata(meta_path)
+    meta, is_code_page = _metadata(meta_path, "global")
     name = _dataset_name(path, meta)
     named = beside(path, name) if name else None
     if isinstance(named, Path) and named.is_symlink():
@@ -61,6 +66,24 @@ def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     return capture
 
 
+def _from_collection(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
+    """One of its recordings, each of which is listed as an object or as a pair of its name and its hash."""
+    streams = _metadata(path, "collection")[0]["collection"].get("core:streams") or []
+    listed = (stream["name"] if isinstance(stream, dict) else stream[0] for stream in streams)
+    names = [str(name).removeprefix("./").removesuffix(_META) for name in listed]
+    if not names:
+        raise InputError(f"{path} lists no recordings in core:streams. Open one of the {_META} files.")
+    if reading.dataset is None and isinstance(reading.row, int) and len(names) > 1:
+        name, reading = names[choose_channels(path, len(names), reading)[0]], replace(reading, row=None)
+    else:
+        name = choose_name(path, names, reading.dataset and reading.dataset.removesuffix(_META))
+    if "/" in name or "\\" in name or not name.isprintable():
+        raise InputError(f"{path} names a recording outside its own folder. Open that one by its own name.")
+    if not (meta := beside(path, name + _META)):
+        raise InputError(f"{name}{_META}, which {path} lists, is missing. Put it beside {path.name}.")
+    return read(meta, reading, resources).described(container=f"SigMF collection, recording {name}")
+
+
 def _half(path: File, suffix: str, resources: ExitStack) -> File | None:
     """One file of the pair, given either. It may have been compressed by itself."""
     if path.suffix.lower() == suffix:
@@ -75,7 +98,7 @@ def _half(path: File, suffix: str, resources: ExitStack) -> File | None:
     return None
 
 
-def _metadata(path: File) -> tuple[dict[str, Any], bool]:
+def _metadata(path: File, section: str) -> tuple[dict[str, Any], bool]:
     with path.open("rb") as file:
         source = FileBytes(file)
         if source.size > MAX_TEXT_BYTES:
@@ -85,8 +108,8 @@ def _metadata(path: File) -> tuple[dict[str, Any], bool]:
         meta = json.loads(text, strict=False)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}, is not valid JSON: {error.msg}. Mend it.") from None
-    if not isinstance(meta, dict) or not isinstance(meta.get("global"), dict):
-        raise InputError(f'{path} has no "global" object, so it is not SigMF metadata. Export it again.')
+    if not isinstance(meta, dict) or not isinstance(meta.get(section), dict):
+        raise InputError(f'{path} has no "{section}" object, so it is not SigMF metadata. Export it again.')
     return meta, is_code_page
 
 

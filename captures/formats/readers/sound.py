@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.capture import Reading
-from captures.formats.arrays import Index, array_capture
+from captures.formats.arrays import Index
 from captures.formats.members import File
+from captures.formats.readers._sound_channels import frames_capture
 from captures.reader import CaptureReader
 from captures.support.errors import InputError, damaged
 
@@ -35,8 +36,7 @@ def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
         raise damaged(path, error.error_string.rstrip(".")) from None
     if file.frames >= 1 << 62:
         raise damaged(path, "it does not state its length")
-    capture = array_capture(path, file.format, _Frames(file), reading, "frames")
-    return capture.described(sample_rate_hz=file.samplerate)
+    return frames_capture(path, file.format, _Frames(file), reading, file.samplerate)
 
 
 class _Frames:

@@ -15,10 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.capture import Reading
-from captures.formats.arrays import Array, FlatArray, Index, array_capture
+from captures.formats.arrays import Array, FlatArray, Index
 from captures.formats.byte_source import ByteSource, FileBytes, Pieces
 from captures.formats.members import File
 from captures.formats.readers import raw, sound
+from captures.formats.readers._sound_channels import frames_capture
 from captures.reader import CaptureReader
 from captures.support.errors import InputError, damaged
 
@@ -70,12 +71,13 @@ def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
         raise damaged(path, "it claims to have no channels")
     frames, spare_bytes = divmod(data.size, channels * dtype.itemsize)
     array: Array = FlatArray(data, 0, (frames, channels), dtype)
-    capture = array_capture(path, "WAV", _Widened(array) if dtype.kind == "V" else array, reading, "frames")
+    array, auxi = _Widened(array) if dtype.kind == "V" else array, _auxi(headers.get(b"auxi", b""))
+    capture = frames_capture(path, "WAV", array, reading, rate_hz, bool(auxi.get("center_hz")))
     if dtype.kind == "V":
         capture = capture.described(sample_format=capture.format.name.replace("32", "24"))
     if missing_bytes or spare_bytes:
         capture = capture.warned(f"{path} is truncated. The {frames:,} whole samples in it are read.")
-    return capture.described(sample_rate_hz=rate_hz, **_auxi(headers.get(b"auxi", b"")))
+    return capture.described(**auxi)
 
 
 def _chunks(source: ByteSource) -> Iterator[tuple[bytes, int, int]]:
