@@ -54,15 +54,18 @@ def _packed_type(data: bytes, field: str) -> str | None:
     rms = np.sqrt(np.mean(signed**2, axis=0))
     if min(rms[[0, 1, 3, 4]]) > 2 * max(rms[[2, 5]]):
         return "cs12"
-    count = len(octets) // 2  # even and odd bytes are counted apart, since they differ in a 16-bit number
+    # Even and odd bytes differ in a 16-bit number, so they are counted apart. Silence says nothing.
+    halves = [half[half != 0] for half in (octets[::2], octets[1::2])]
+    if (count := min(map(len, halves))) < _LEAST_NUMBERS:
+        return None
     chance = 2.5 / np.sqrt(count)  # five standard deviations of a share
     for bits in (2, 4):
-        codes = (octets[odd::2] >> shift & (1 << bits) - 1 for odd in (0, 1) for shift in range(0, 8, bits))
-        shares = np.array([np.bincount(code, minlength=1 << bits) for code in codes]) / count
+        codes = (half >> shift & (1 << bits) - 1 for half in halves for shift in range(0, 8, bits))
+        shares = np.array([np.bincount(code, minlength=1 << bits) / len(code) for code in codes])
         usual = shares.mean(axis=0)
         if np.abs(shares - usual).max() < min(0.02 + chance, np.ptp(usual) / 3) and np.ptp(usual) > chance:
             if bits == 4:
-                return f"{field}{'u' if usual[7] > usual[0] else 's' if usual[15] > usual[8] else 'm'}4"
+                return f"{field}{'s' if usual[15] > usual[8] else 'u' if usual[7] > usual[1] else 'm'}4"
             low, high = sorted(np.argsort(usual)[2:].tolist())
             return f"{field}{_INNER_CODES.get((low, high), 's')}2"
     return None

@@ -14,10 +14,12 @@ from testbed.api.keywords import (
     Templates,
     Users,
     in_python_terms,
+    path_from,
     request_from,
 )
 from testbed.results.detections import Detection
 from testbed.runtime import Session, build_setup, profile_advice
+from testbed.runtime.troubles import clipping
 from testbed.simulation import Simulation
 
 _log = logging.getLogger("testbed")
@@ -101,7 +103,8 @@ def acquire(
     note_origin(found, session)
     for description in session.descriptions():
         _log.info(description)
-    for advice in (*hints, *session.advice()):
+    clipped = clipping(session.health(), session.source) if session.source else ()
+    for advice in (*clipped, *hints, *session.advice()):
         _log.warning(advice)
     return found
 
@@ -117,8 +120,8 @@ def _is_one_of_many(capture: CaptureReader) -> bool:
 
 
 def _open(source: Source, reading: Reading) -> CaptureReader:
-    if isinstance(source, str | os.PathLike):
-        return open_capture(source, reading)
+    if (path := path_from(source)) is not None:
+        return open_capture(path, reading)
     if reading.sample_rate_hz is None:
         raise InputError("An array does not say its sample rate. Give sample_rate_hz, such as 2e6.")
     if (reading.format, reading.dataset, reading.header_bytes) != (None, None, None):

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from captures import ArrayCapture, InputError
+from captures.store.parts import joined_name
 from testbed.runtime import Request
 from testbed.settings import SettingError
 from testbed.signals import Profile, load_profile, profile_from_dict, template_profile
@@ -38,6 +39,19 @@ def in_python_terms() -> Iterator[None]:
     except (InputError, RuntimeError) as error:
         error.args = tuple(as_keywords(part) if isinstance(part, str) else part for part in error.args)
         raise
+
+
+def path_from(source: Any) -> str | os.PathLike[str] | None:
+    """The name of a recording, which may be given as a list of its parts. None for anything else."""
+    if isinstance(source, str | os.PathLike):
+        return source
+    if not (
+        isinstance(source, list | tuple) and source and all(isinstance(s, str | os.PathLike) for s in source)
+    ):
+        return None
+    if (name := joined_name(source)) is None:
+        raise InputError("Several files open together only if they are consecutive parts of one recording.")
+    return name
 
 
 def request_from(profile: Any = None, template: Any = None, **keywords: Any) -> Request:

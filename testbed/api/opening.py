@@ -3,7 +3,7 @@
 import logging
 import operator
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 import captures
 from captures import InputError, Samples
 from testbed.api.following import burst_reader, capture_score, squeezed
-from testbed.api.keywords import in_python_terms
+from testbed.api.keywords import in_python_terms, path_from
 from testbed.api.scenes import true_bursts
 from testbed.results.detections import Detection
 from testbed.results.scoring import Score
@@ -36,6 +36,7 @@ class Capture:
         self.start_utc: datetime | None = info.start_utc
         self.notes: str = info.notes
         self.compression: float = info.sampler.compression  # samples for each stored number: 1 for IQ
+        self.antennas: int = info.antennas  # how many
         self.segments: list[range] = [range(s.start, s.stop) for s in info.segments]  # runs with no gap
         # The spans all of whose detections are in `detections`.
         self.analysed: list[range] | None = None if info.analysed is None else list(info.analysed)
@@ -47,7 +48,8 @@ class Capture:
     def read(self, start: int = 0, count: int | None = None) -> Samples:
         """`count` complex samples from index `start`, at full scale 1, or else all the rest.
 
-        As with a file, there are fewer at the end. Where samples were lost, there are zeros.
+        As with a file, there are fewer at the end. Where samples were lost, there are zeros. Several antennas
+        give [antenna, sample].
         """
         if self._capture.info.compressed:
             raise InputError(
@@ -55,7 +57,12 @@ class Capture:
                 "testbed.acquire searches it, and h5py reads its measurements and kernels."
             )
         first, left = _index("start", start), max(len(self) - _index("start", start), 0)
-        return self._capture.read(first, left if count is None else min(_index("count", count), left))
+        count = left if count is None else min(_index("count", count), left)
+        return squeezed(self._capture.read_antennas(first, count))
+
+    def utc(self, sample: float) -> datetime | None:
+        """The time of a sample index, such as a detection's `sample`."""
+        return self._capture.info.utc_at(sample)
 
     @cached_property
     def detections(self) -> list[Detection]:
@@ -139,7 +146,7 @@ class Capture:
 
 @in_python_terms()
 def open(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     sample_rate_hz: float | None = None,
     *,
     format: str | None = None,
@@ -149,18 +156,24 @@ def open(
     full_scale: float | None = None,
     header_bytes: int | None = None,
     center_hz: float | None = None,
+    antennas: Sequence[int] | Literal["all"] | None = None,
+    interleaved: int | None = None,
+    radio_compression: int | None = None,
+    radio_filter: str | os.PathLike[str] | Sequence[float] | None = None,
 ) -> Capture:
     """Open a recording in any format that `testbed acquire` reads. The keywords are that command's flags.
 
         with testbed.open("live.h5") as capture:
             samples, found = capture.read(1000, 500), capture.detections
 
+    The parts of a rotated recording open together by its name, such as "night.h5", or as a list.
+
     Raises `InputError` for a file that cannot be read, or that needs one of the keywords.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must name a file, and cannot be a {type(path).__name__}.")
     reading = {name: value for name, value in locals().items() if name != "path"}
-    capture = Request.typed(**reading).open(path, seekable=True)
+    if (named := path_from(path)) is None:
+        raise InputError(f"path must name a file, and cannot be a {type(path).__name__}.")
+    capture = Request.typed(**reading).open(named, seekable=True)
     for warning in capture.info.warnings:
         logging.getLogger("testbed").warning(warning)
     return Capture(capture)

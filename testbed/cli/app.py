@@ -1,8 +1,10 @@
 """Choosing the command."""
 
 import difflib
+import os
 from collections.abc import Sequence
 from importlib import import_module
+from itertools import groupby
 
 from testbed.cli.runner import UsageError, invoke, run_program
 
@@ -30,6 +32,7 @@ COMMANDS = {
     "doctor": "Check libraries and permissions, and say how to mend them",
     "selftest": "Check that a radio receives and transmits properly",
 }
+_TAKE_EACH_FILE = ("batch", "recover")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -48,11 +51,25 @@ def _dispatch(arguments: list[str]) -> None:
 
         print("testbed", version("sdr-link-testbed"))
     elif name in COMMANDS:
+        rest = rest if name in _TAKE_EACH_FILE else _with_parts_joined(rest)
         invoke(getattr(import_module(f"testbed.cli.commands.{name}"), name), f"testbed {name}", rest)
     else:
         guesses = difflib.get_close_matches(name.lower(), [*COMMANDS, "--version", "--help"], n=1)
         cure = f"Did you mean '{guesses[0]}'?" if guesses else "`testbed --help` lists them."
         raise UsageError(f"There is no command {name!r}. {cure}")
+
+
+def _with_parts_joined(arguments: list[str]) -> list[str]:
+    """A shell turns night-*.h5 into the names of all the parts, which stand for one recording."""
+    words: list[str] = []
+    for are_files, group in groupby(arguments, lambda word: word.endswith(".h5") and os.path.isfile(word)):
+        names = list(group)
+        if are_files and len(names) > 1:
+            from captures.store.parts import joined_name  # here, since it loads numpy
+
+            names = [str(whole)] if (whole := joined_name(names)) else names
+        words += names
+    return words
 
 
 def _overview() -> str:

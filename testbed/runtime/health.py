@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from captures import Block, CaptureInfo, Tuning
+from captures.formats.clipping import clipped_samples
 from captures.sampler import IDENTITY, Sampler
 from captures.support.spans import spans_within
 from devices import RadioSettings
@@ -144,9 +145,12 @@ class Meter:
     def __init__(self, source: SourceInfo) -> None:
         self.health = Health(position=source.span[0])
         self._rate_hz = source.sample_rate_hz
-        # A file of floats has whatever scale its maker chose. A simulator gives floats if nothing clips.
+        # A radio's full scale is known, and so is that of our recording of one. Any other file has whatever
+        # scale its maker chose. A simulator gives floats if nothing clips.
         floats = "f" in (source.capture or source).sample_format
-        self._can_clip = not floats or (source.real_radio and not source.capture)
+        is_ours = source.capture is None or "real_radio" in source.capture.extras
+        self._can_clip = is_ours and (not floats or (source.real_radio and not source.capture))
+        self._is_file = source.capture is not None and not source.sampler.is_blocks
         self._power: float | None = None
         self._last_clipped = -math.inf
         self._losses: deque[range] = deque()  # the recent ones
@@ -162,6 +166,9 @@ class Meter:
         clipped = 0
         if self._can_clip and peak >= _CLIPPED:
             clipped = int(np.count_nonzero((np.abs(parts) >= _CLIPPED).view(np.uint16)))
+        elif self._is_file and not self._can_clip:
+            clipped = clipped_samples(block.measurements)
+        if clipped:
             self._last_clipped = before.samples
         is_loss = block.gap and block.tuning is None
         lost = max(block.start - before.position, 0) if is_loss else 0

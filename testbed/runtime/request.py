@@ -183,7 +183,8 @@ class Request:
     )
 
     format: str | None = _setting(
-        "reading", f"The type of raw samples: {', '.join(FORMATS)} or a SigMF type.", "file", metavar="TYPE"
+        "reading", f"The type of raw samples: {', '.join(FORMATS)}, a packed one such as cs12 or cs2, "
+        "or a SigMF type.", "file", metavar="TYPE",
     )
     offset_hz: float = _setting(
         "reading", "Where the signal sits in the samples: its IF.", None, 0.0, unit="Hz"

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -28,13 +28,14 @@ from testbed.runtime.compressing import require_iq
 from testbed.runtime.health import Health, Pending, PendingKind, SourceInfo, State
 from testbed.runtime.journal import Journal
 from testbed.runtime.log_file import check_log
+from testbed.runtime.misreading import MisreadingCheck
 from testbed.runtime.preparing import compression_of, context_s
 from testbed.runtime.recorder import Recorder
 from testbed.runtime.recording import Recording
 from testbed.runtime.scheduler import Scheduler
 from testbed.runtime.searches import Searches
 from testbed.runtime.setup import Record, Setup, Transmit, is_simulated
-from testbed.runtime.sources import RadioSource, Source, open_source
+from testbed.runtime.sources import RadioSource, Replay, Source, open_source
 from testbed.runtime.stored import circumstances, extras_for, stream_format
 from testbed.runtime.transmit_switch import TransmitSwitch
 from testbed.runtime.transmitters import Transmitters, check_transmit
@@ -83,6 +84,7 @@ class Session:
         self._process = os.getpid()
         self._source: Source
         self._recorder: Recorder
+        self._misreading = MisreadingCheck()
         self._journal: Journal
         self._searches: Searches
         self._calibration: Calibration | None = None
@@ -113,6 +115,7 @@ class Session:
     def _deliver(self, findings: Findings) -> None:
         self._recorder.add_findings(findings)
         self._journal.add_findings(findings)
+        self._misreading.add(findings)
         self._outbox.post(findings)
 
     # Starting and stopping
@@ -380,6 +383,9 @@ class Session:
         if began := self._reader.ident is not None:
             self._reader.join()
         self._end(self._searches.finish(lambda: not began or time.monotonic() >= self._give_up_at))
+        if isinstance(self._source, Replay) and self.search and self.stream_format:
+            with suppress(InputError):  # the file may have been closed, and the search has its results
+                self._misreading.warn(self._source.capture, self.search, self.stream_format.offset_hz)
 
     def _retune(self, settings: RadioSettings) -> None:
         radio, outcome = self._radio(), Future[None]()

@@ -46,8 +46,14 @@ def troubles(health: Health, source: SourceInfo) -> Iterator[str]:
         lost_s = health.recording.dropped_samples / source.sample_rate_hz
         yield f"The disk was too slow, so the recording lacks {format_duration(lost_s)}. Use a faster one."
     yield from underruns(health.transmitters)
-    if health.clipped_samples and not source.capture:
-        yield f"{_count(health.clipped_samples, 'sample')} clipped. Lower `gain_db` or `tx_gain_db`."
+    yield from clipping(health, source)
+
+
+def clipping(health: Health, source: SourceInfo) -> Iterator[str]:
+    if health.clipped_samples:
+        again = "That can bring false users. Record again with less gain."
+        cure = again if source.capture else "Lower `gain_db` or `tx_gain_db`."
+        yield f"{_count(health.clipped_samples, 'sample')} clipped. {cure}"
 
 
 def underruns(transmitters: Sequence[TransmitterStatus]) -> Iterator[str]:

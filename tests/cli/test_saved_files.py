@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shlex
 import sys
 
@@ -12,33 +13,65 @@ import testbed
 from tests.captures.specimens import sigmf_pair
 from tests.cli import harness
 
-# This file is at full scale 1 already, so its flags, which divide by 2048, cannot give its expected power.
-ALREADY_SCALED = "pyadi_buffers.npy"
+SHOWN_BY_A_SEARCH = {
+    "two channels, raw": "Most likely it has 2 interleaved channels, which --interleaved 2",
+    "rate": "Most likely its rate is 2 times as high: --rate 4000000",
+}
+CAUSES = SHOWN_BY_A_SEARCH | {"packed 2": "--format cs2", "CRLF": "0D before every 0A"}
 
 
 def cli(*words):
     return harness.cli(shlex.join(map(str, words)))
 
 
-def test_every_saved_file_gives_its_values_with_only_its_flags(test_data, monkeypatch):
-    for name, case in json.loads((test_data / "saved" / "expected.json").read_text()).items():
+@pytest.mark.parametrize("folder", ["saved", "exported"])
+def test_every_file_gives_its_values_with_only_its_flags(test_data, monkeypatch, folder):
+    for name, case in json.loads((test_data / folder / "expected.json").read_text()).items():
         results = []
         for command in ("info", "acquire"):
-            path = test_data / "saved" / name
+            path = test_data / folder / name
             monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(path.read_bytes())))
             results.append(cli(command, "-" if case.get("stdin") else path, "--json", *case["flags"]))
         info, found = results
         if case.get("must_warn"):
-            assert "Warning" in info.err and "Warning" in found.err
+            assert "Warning" in found.err and CAUSES.get(case.get("kind"), "") in found.err, name
+            assert "Warning" in info.err or case["kind"] in SHOWN_BY_A_SEARCH, name
             continue
         facts, burst = json.loads(info.out), json.loads(found.out)
         for key in ("samples", "sample_rate_hz", "center_hz"):
             assert case[key] in (None, facts[key]), (name, key)
         assert (burst["user"], round(burst["sample"])) == (case["user"], case["sample"]), name
-        if name == ALREADY_SCALED:
-            assert "Leave out --full-scale" in found.err
-        elif case["power_db"] is not None:
+        assert folder == "saved" or "Warning" not in found.err, name
+        if case["power_db"] is not None:
             assert burst["paths"][0]["power_db"] == pytest.approx(case["power_db"], abs=0.3), name
+
+
+@pytest.mark.parametrize("factor", [2, 4])
+def test_stretched_bursts_name_the_likelier_cause(caplog, factor):
+    one = {"duration_s": 0.01, "snr_db": 25, "seed": factor, "users": "5"}
+    slow, fast = (testbed.simulate(**one, sample_rate_hz=rate).samples for rate in (2e6, factor * 2e6))
+    channels = np.outer(slow, np.exp(0.4j * np.arange(factor))).ravel()
+    for samples, cause in ((fast, f"its rate is {factor} times"), (channels, f"it has {factor} interleaved")):
+        caplog.clear()
+        testbed.acquire(samples, 2e6)
+        assert f"Most likely {cause}" in caplog.text
+    caplog.clear()
+    testbed.acquire(channels, 2e6, interleaved=factor, row=1)
+    assert "Most likely" not in caplog.text
+
+
+@pytest.mark.parametrize("suffix", ["cf32", "cs16"])
+def test_a_clipped_file_is_warned_of_wherever_its_rails_are(tmp_path, suffix):
+    parts = testbed.simulate(duration_s=0.005, snr_db=25, seed=1).samples.view(np.float32)
+    parts = parts / abs(parts).max()
+    for name, numbers in (("whole", parts * 32767), ("cut", (parts * 4000).clip(-2048, 2047))):
+        stored = numbers.round().astype("<i2") if suffix == "cs16" else numbers / 40_000
+        stored.tofile(path := tmp_path / f"{name}.{suffix}")
+        said = re.findall(r"Warning: ([\d,]+) samples? clipped", cli("acquire", path, "--rate", "2M").err)
+        count = np.isin(numbers.round(), (-2048, 2047)).reshape(-1, 2).any(axis=1).sum()
+        assert [int(n.replace(",", "")) for n in said] == (
+            [pytest.approx(count, abs=2)] if name == "cut" else []
+        )
 
 
 def test_info_says_what_was_inferred_and_where_samples_are_bad(tmp_path):

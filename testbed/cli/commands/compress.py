@@ -44,7 +44,7 @@ def compress(
         note(f"Warning: {loss}")
     with open_capture(out) as made:
         info = made.info
-    iq_bytes = info.samples * (4 if info.is_complex else 2)
+    iq_bytes = info.samples * info.antennas * (4 if info.is_complex else 2)
     keep = "save the input too" if is_standard_input(source) else f"keep {printable(source)}"
     print(
         f"Wrote {printable(out)}: one number for every {info.sampler.compression:g} samples, in "

@@ -26,10 +26,15 @@ def convert(
     out_format: Annotated[
         str | None, flag("--out-format", "TYPE", None, "The type to store. Default: one that loses nothing.")
     ] = None,
+    profile: Annotated[
+        str | None, flag("--profile", "NAME", None, "With --radio-compression: what kl was designed for.")
+    ] = None,
 ) -> None:
     """Convert a recording to the format that OUT's ending names. --start and --duration crop it."""
     if request.offset_hz:
         note("Warning: Samples are copied unshifted, so give --offset again when you acquire the result.")
+    if profile and request.radio_compression is None:
+        note("Warning: --profile is ignored: it is for the filter of --radio-compression.")
     with request.open(source, seekable=True) as capture, Progress() as progress:
         for warning in capture.info.warnings:
             note(f"Warning: {warning}")

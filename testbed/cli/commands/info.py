@@ -9,7 +9,9 @@ from typing import Annotated, Any
 import typer
 
 from captures import CaptureReader, MissingSettingError, Segment
+from captures.formats.named_values import as_number
 from captures.formats.standard_input import is_standard_input
+from captures.store.parts import whole_path
 from captures.support.units import format_duration, format_quantity
 from testbed.cli.options import flag, with_options
 from testbed.cli.text import count, note, table
@@ -66,6 +68,10 @@ def _facts(capture: CaptureReader) -> dict[str, Any]:
         "container": info.container,
         "sample_format": info.sample_format,
         "compression": info.sampler.compression,
+        "radio_filter_taps": info.sampler.taps if info.folded else None,
+        "antennas": info.antennas,
+        "part": info.extras.get("part"),
+        "offset_hz": as_number(info.extras.get("offset_hz")),
         "samples": info.samples,
         "sample_rate_hz": info.sample_rate_hz,
         "duration_s": info.samples / info.sample_rate_hz if info.sample_rate_hz else None,
@@ -98,13 +104,18 @@ def _for_people(facts: dict[str, Any]) -> list[tuple[str, object]]:
         return f" (from {facts['origins'][name]})" if name in facts["origins"] else ""
 
     rate = rate_hz and format_quantity(rate_hz, "S/s", 10) + origin("sample_rate_hz")
+    in_radio = f", from a radio's filter of {facts['radio_filter_taps']} taps" * bool(
+        facts["radio_filter_taps"]
+    )
     rows = [
         ("File", facts["path"]),
         ("Format", f"{facts['container']}, {facts['sample_format']}{origin('sample_format')}"),
+        ("Part", isinstance(facts["part"], dict) and _part_in_words(facts["part"], Path(facts["path"]))),
+        ("Antennas", facts["antennas"] > 1 and facts["antennas"]),
         (
             "Compression",
-            "version 2" in facts["container"]
-            and f"one number for every {facts['compression']:g} samples, for csa alone",
+            facts["compression"] != 1
+            and f"one number for every {facts['compression']:g} samples{in_radio}, for csa alone",
         ),
         ("Full scale", facts["full_scale"] and f"{facts['full_scale']:.10g}{origin('full_scale')}"),
         (
@@ -117,6 +128,7 @@ def _for_people(facts: dict[str, Any]) -> list[tuple[str, object]]:
             "Centre",
             "unknown" if center_hz is None else format_quantity(center_hz, "Hz", 10) + origin("center_hz"),
         ),
+        ("Offset", facts["offset_hz"] and format_quantity(facts["offset_hz"], "Hz", 10)),
         ("Gain", facts["gain_db"] is not None and f"{facts['gain_db']:g} dB"),
         ("Device", facts["device"]),
         ("Started", facts["start_utc"] and facts["start_utc"] + origin("start_utc")),
@@ -130,6 +142,11 @@ def _for_people(facts: dict[str, Any]) -> list[tuple[str, object]]:
         *(("" if place else "Notes", line) for place, line in enumerate(facts["notes"].splitlines()[:40])),
     ]
     return [(name, value) for name, value in rows if value]
+
+
+def _part_in_words(part: dict[str, Any], path: Path) -> str:
+    whole = whole_path(path) or "a rotated recording"
+    return f"number {part.get('number')} of {whole}, from its sample {part.get('origin')}"
 
 
 def _gap_in_words(gap: dict[str, Any]) -> str:

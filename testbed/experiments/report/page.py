@@ -133,7 +133,6 @@ def _search(survey: Survey) -> Iterator[Html]:
 def _health(survey: Survey) -> Iterator[Html]:
     health, info, gaps = survey.health, survey.capture.info, sum(1 for _ in survey.gaps())
     clipped = f"{health.clipped_samples:,} samples ({health.clipped_samples / max(health.samples, 1):.3%})"
-    unclipped = "not judged: floats have no full scale" if "f" in info.sample_format else "none"
     for warning in info.warnings:
         yield paragraph(warning, "warning")
     if health.clipped_samples:
@@ -141,7 +140,7 @@ def _health(survey: Survey) -> Iterator[Html]:
     yield facts(
         {
             "Gaps": f"{gaps:,}" if gaps else "none",
-            "Clipping": clipped if health.clipped_samples else unclipped,
+            "Clipping": clipped if health.clipped_samples else "none",
         }
     )
     if gaps:

@@ -76,7 +76,7 @@ def test_full_scale_is_one(tmp_path, format, stored, samples):
 
 
 @pytest.mark.parametrize(
-    ("name", "format"), [("x.bin", None), ("x.raw", None), ("x", None), ("x.cs8", "cs12")]
+    ("name", "format"), [("x.bin", None), ("x.raw", None), ("x", None), ("x.cs8", "cs13")]
 )
 def test_an_unknown_type_lists_the_choices(tmp_path, name, format):
     (tmp_path / name).write_bytes(DATA)
