@@ -32,8 +32,7 @@ class MisreadingCheck:
         for found in findings.detections:
             self._strongest = max(found, self._strongest or found, key=lambda one: one.snr_db)
         for new in findings.candidates:
-            if new.llr > new.threshold:
-                self._unreported = max(new, self._unreported or new, key=lambda one: one.llr)
+            self._unreported = max(new, self._unreported or new, key=lambda one: one.llr)
 
     def warn(self, capture: CaptureReader, search: Search, offset_hz: float) -> None:
         suspect, info = self._strongest or self._unreported, capture.info
