@@ -3,7 +3,9 @@
 import logging
 import os
 from collections.abc import Iterable, Sequence
-from typing import Literal
+from typing import Literal, cast
+
+from numpy.typing import ArrayLike
 
 from captures import ArrayCapture, CaptureReader, InputError, Reading, open_capture
 from testbed.api.following import note_origin
@@ -126,4 +128,4 @@ def _open(source: Source, reading: Reading) -> CaptureReader:
         raise InputError("An array does not say its sample rate. Give sample_rate_hz, such as 2e6.")
     if (reading.format, reading.dataset, reading.header_bytes) != (None, None, None):
         raise InputError("format, dataset and header_bytes describe a file. Pass an array without them.")
-    return ArrayCapture(source, reading=reading)
+    return ArrayCapture(cast(ArrayLike, source), reading=reading)
