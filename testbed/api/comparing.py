@@ -39,7 +39,7 @@ def compare(
     seed: int = 0,
     search: Mapping[str, Any] | None = None,
     workers: int | None = None,
-    scheduler: str | None = None,
+    scheduler: Any = None,
     progress: bool | Callable[[int, int], object] = True,
     **keywords: Any,
 ) -> Comparison:
@@ -53,9 +53,9 @@ def compare(
     `users` and `active`, it describes the scene. Give the receivers' in `search`, as in
     `search={"active": 4}`.
 
-    The work is spread over all cores, over so many `workers`, or over the dask cluster at the address
-    `scheduler`. One `seed` gives the same rows on any of them, apart from the processor times. `progress` is
-    shown on standard error, unless it is False or a function of the tasks done and their total.
+    The work is spread over all cores, over so many `workers`, or over the dask `scheduler`, which is an
+    address, a cluster or a client. One `seed` gives the same rows on any of them, apart from processor times.
+    `progress` is shown on standard error, unless it is False or a function of the tasks done and their total.
 
     The result has `rows`, with a dict for each receiver and SNR, and `plot()`, which gives a figure.
     """
@@ -71,7 +71,7 @@ def compare(
 
     with _each_warning_once(), _shown(progress) as show:
         try:
-            with open_workers(_WORKERS.check(workers), scheduler) as team:
+            with open_workers(_WORKERS.check(workers), _address(scheduler)) as team:
                 return job(team, show)
         except CannotSend as error:
             _log.warning(
@@ -108,6 +108,17 @@ def _listed(snr_db: Any) -> list[Any]:
     if not (listed := list(snr_db) if several else [snr_db]):
         raise InputError("snr_db is empty. Give at least one, as in snr_db=[0, 8, 20].")
     return listed
+
+
+def _address(scheduler: Any) -> str | None:
+    """A dask cluster and a dask client both know their scheduler's."""
+    address = getattr(getattr(scheduler, "scheduler", None), "address", scheduler)
+    address = getattr(scheduler, "scheduler_address", address)
+    if address is not None and not isinstance(address, str):
+        raise InputError(
+            f"scheduler must be a dask scheduler's address, a cluster or a client, not {scheduler!r}."
+        )
+    return address
 
 
 def _repeating(scene: Scene, repeat_s: float) -> Scene:

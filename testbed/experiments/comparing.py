@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -117,28 +117,30 @@ def compare_receivers(
     progress: Callable[[int, int], object],
 ) -> Comparison:
     """Each receiver of the search on each scene. The scenes differ in their SNR."""
-    receivers = [Case(search.for_method(text), scenes[0], radio, antenna_spacing) for text in search.methods]
+    cases = [Case(search, scene, radio, antenna_spacing) for scene in scenes]
+    loudest = max(cases, key=lambda case: case.scene.snr_db)
     # Here and not in a worker: a scene that cannot be made is refused at once, and its warnings are heard.
-    _, stream, _ = replace(receivers[0], scene=max(scenes, key=lambda scene: scene.snr_db)).heard(0, 0, 1)
-    if scenes[0].background:
-        scenes[0].background.check_length(trials * receivers[0].trial_s)
+    _, stream, _ = loudest.heard(0, 0, 1)
+    if loudest.scene.background:
+        loudest.scene.background.check_length(trials * loudest.trial_s)
     if search.has_own_sampler:
         from testbed.runtime.analyser import draw_kernels
 
         draw_kernels(search, stream)
-    infos, warnings = intakes(receivers, partial(workers.results, progress=lambda done, total: None))
+    infos, warnings = intakes([loudest], partial(workers.results, progress=lambda done, total: None))
     for name in search.unused():
         _log.warning(f"`{name}` has no effect on {' or '.join(search.methods)} in this search.")
     for warning in warnings:
         _log.warning(warning)
 
-    points = [
-        (replace(case, scene=scene), info)
-        for case, info in zip(receivers, infos, strict=True)
-        for scene in scenes
-    ]
-    outcomes = run_cases([(case, trials) for case, _ in points], partial(workers.results, progress=progress))
-    return Comparison([_row(*point, each) for point, each in zip(points, outcomes, strict=True)])
+    outcomes = run_cases([(case, trials) for case in cases], partial(workers.results, progress=progress))
+    return Comparison(
+        [
+            _row(case, receiver, of_each[place])
+            for place, receiver in enumerate(infos)
+            for case, of_each in zip(cases, outcomes, strict=True)
+        ]
+    )
 
 
 def _row(case: Case, receiver: ReceiverInfo, outcomes: Outcomes) -> dict[str, Any]:

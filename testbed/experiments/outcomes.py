@@ -1,6 +1,6 @@
 """What came of each trial, and the estimates that follow."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,11 +10,14 @@ from testbed.experiments.intervals import Estimate, median, proportion, rate, ro
 from testbed.results.detections import Detection
 from testbed.results.scoring import score
 
+Columns = dict[str, list[float]]  # parts of the arrays of `Outcomes`, as JSON values
 
-def trial_columns(
-    found: Sequence[Detection], sent: Sequence[Detection], burst_samples: float
-) -> dict[str, list[float]]:
-    """What one trial adds to the arrays of `Outcomes`, as JSON values."""
+
+def joined(parts: Sequence[Columns]) -> Columns:
+    return {name: [value for part in parts for value in part[name]] for name in parts[0]}
+
+
+def trial_columns(found: Sequence[Detection], sent: Sequence[Detection], burst_samples: float) -> Columns:
     scored = score(found, sent, burst_samples)
     return {
         "sent": [scored.sent],
@@ -32,7 +35,7 @@ def trial_columns(
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """Of all the trials of a case. Unless it says otherwise, an array has a value for each trial."""
+    """Of one receiver in a case. Unless it says otherwise, an array has a value for each trial."""
 
     sent: np.ndarray  # users
     found: np.ndarray
@@ -48,8 +51,8 @@ class Outcomes:
     processor_s: np.ndarray  # for one trial, as each stream measured it
 
     @classmethod
-    def joined(cls, parts: Sequence[Mapping[str, list[float]]]) -> Self:
-        return cls(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+    def of(cls, columns: Columns) -> Self:
+        return cls(**{name: np.array(values) for name, values in columns.items()})
 
     @property
     def trials(self) -> int:

@@ -1,4 +1,4 @@
-"""Trials: the bursts of a simulated scene in a stream, through one receiver, scored one by one.
+"""Trials: the bursts of a simulated scene in a stream, through receivers, scored one by one.
 
 `testbed.compare` and every study are lists of `Case`s, which `run_cases` turns into `Outcomes`. A trial is
 one repetition of the scene. A receiver is not told when its burst comes, and whatever else it reports within
@@ -7,7 +7,6 @@ that repetition is false.
 
 import math
 import threading
-import time
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -20,10 +19,10 @@ from captures.sampler import IDENTITY
 from captures.support.cache import cache_key
 from devices import RadioSettings
 from testbed import own_code
-from testbed.experiments.outcomes import Outcomes, trial_columns
+from testbed.experiments.outcomes import Columns, Outcomes, joined, trial_columns
 from testbed.experiments.tasks import Measure
 from testbed.receivers.common.plan import ReceiverInfo, StreamFormat
-from testbed.results.detections import Detection, Findings, Trace
+from testbed.results.detections import Detection, Trace
 from testbed.runtime.sequencer import search_blocks
 from testbed.search import Search
 from testbed.signals import transmission
@@ -43,9 +42,9 @@ _latest = threading.local()
 
 @dataclass(frozen=True)
 class Case:
-    """One receiver, and what it hears. Receivers hear the same samples if the other fields are the same."""
+    """Receivers, and what they hear. Two cases have the same samples if they differ in `search` alone."""
 
-    search: Search  # with one method
+    search: Search
     scene: Scene
     radio: RadioSettings
     antenna_spacing: float | None = None
@@ -108,7 +107,8 @@ class Case:
 class Trials:
     """A task: `count` trials, which follow one another in one stream.
 
-    Intervals need independent trials. So where a scene keeps its paths, each trial is a scene of its own.
+    It gives the arrays of `Outcomes` for each receiver. Intervals need independent trials, so where a scene
+    keeps its paths, each trial is a scene of its own.
     """
 
     case: Case
@@ -116,33 +116,35 @@ class Trials:
     first: int  # and how many trials
     count: int
 
-    def __call__(self) -> dict[str, list[float]]:
+    def __call__(self) -> list[Columns]:
         if self.case.keeps_paths:
             streams = [self._stream(trial, trial, 1) for trial in range(self.first, self.first + self.count)]
         else:
             streams = [self._stream(self.part, self.first, self.count)]
-        return {name: [value for each in streams for value in each[name]] for name in streams[0]}
+        return [joined(own) for own in zip(*streams, strict=True)]
 
-    def _stream(self, number: int, first: int, count: int) -> dict[str, list[float]]:
+    def _stream(self, number: int, first: int, count: int) -> list[Columns]:
         """Its two ends could cut a burst, so its first and last repetitions are no trials."""
         case = self.case
         block, stream, truth = case.heard(
             number, first, (count + 1) * case.trial_samples + case.period_samples
         )
         borders = _Borders.of(case, truth, count)
-        if borders.silent:  # then the receiver can be spared those two
+        if borders.silent:  # then the receivers can be spared those two
             block = block.between(round(borders.start), round(borders.start + count * case.trial_samples))
-        findings, _ = timed_search(case.search, stream, block)
-        scored = []
-        for found, sent in zip(
-            borders.sort(findings.detections, truth), borders.sort(truth, truth), strict=True
-        ):
-            sent = sent if case.search.periods == 1 else _once_each(sent, found)
-            scored.append(trial_columns(found, sent, case.burst_samples))
-        return {name: [value for trial in scored for value in trial[name]] for name in scored[0]} | {
-            "statistic": borders.peaks(findings.traces).round(3).tolist(),
-            "processor_s": [sum(findings.processor_s.values()) * case.trial_samples / block.length],
-        }
+        sent, results = borders.sort(truth, truth), []
+        for analyser in analysers_for(case.search, stream):
+            findings = search_blocks(analyser, [block])
+            scored = [
+                trial_columns(
+                    found, own if case.search.periods == 1 else _once_each(own, found), case.burst_samples
+                )
+                for found, own in zip(borders.sort(findings.detections, truth), sent, strict=True)
+            ]
+            peaks = borders.peaks(findings.traces).round(3).tolist()
+            spent_s = sum(findings.processor_s.values()) * case.trial_samples / block.length
+            results.append(joined(scored) | {"statistic": peaks, "processor_s": [spent_s]})
+        return results
 
 
 @dataclass(frozen=True)
@@ -208,57 +210,49 @@ def _once_each(sent: Sequence[Detection], found: Sequence[Detection]) -> list[De
 
 @dataclass(frozen=True)
 class Intake:
-    """A task: what a receiver takes from its stream, and its warnings. It fails if the receiver refuses."""
+    """A task: what each receiver takes from its stream, and its warnings. It fails if one refuses."""
 
     case: Case
 
-    def __call__(self) -> dict[str, Any]:
+    def __call__(self) -> list[dict[str, Any]]:
         _, stream, _ = self.case.heard(0, 0, 1)
-        plan = analyser_for(self.case.search, stream).plan
-        return {"receiver": asdict(plan.receivers[0]), "warnings": list(plan.warnings)}
+        plans = (analyser.plan for analyser in analysers_for(self.case.search, stream))
+        return [{"receiver": asdict(plan.receivers[0]), "warnings": list(plan.warnings)} for plan in plans]
 
 
 def intakes(cases: Sequence[Case], measure: Measure) -> tuple[list[ReceiverInfo], list[str]]:
-    """What the receiver of each case takes from its stream, and all their warnings."""
-    results = measure(list(map(Intake, cases)))
+    """What each receiver of each case takes from its stream, and all their warnings."""
+    results = [result for own in measure(list(map(Intake, cases))) for result in own]
     warnings = dict.fromkeys(warning for result in results for warning in result["warnings"])
     return [ReceiverInfo(**result["receiver"]) for result in results], list(warnings)
 
 
 def run_cases(
     cases: Sequence[tuple[Case, int]], measure: Measure, most_a_task: int = _MOST_TRIALS
-) -> list[Outcomes]:
-    """Run each case so many times."""
+) -> list[list[Outcomes]]:
+    """Run each case so many times. The result is [case][receiver]."""
     parts = []
     for case, count in cases:
         size = min(max(1, int(_MOST_SAMPLES / case.trial_samples)), most_a_task)
-        parts.append(
-            [
-                Trials(case, part, first, min(size, count - first))
-                for part, first in enumerate(range(0, count, size))
-            ]
-        )
+        firsts = enumerate(range(0, count, size))
+        parts.append([Trials(case, part, first, min(size, count - first)) for part, first in firsts])
     results = iter(measure([task for own in parts for task in own]))
-    return [Outcomes.joined([next(results) for _ in own]) for own in parts]
+    by_task = ([next(results) for _ in own] for own in parts)
+    return [[Outcomes.of(joined(own)) for own in zip(*tasks, strict=True)] for tasks in by_task]
 
 
-def timed_search(search: Search, stream: StreamFormat, block: Block) -> tuple[Findings, float]:
-    """What the search finds on one core, and the processor's seconds for it, without the set-up."""
-    analyser = analyser_for(search, stream)
-    begun_s = time.thread_time()
-    findings = search_blocks(analyser, [block])
-    return findings, time.thread_time() - begun_s
+def analysers_for(search: Search, stream: StreamFormat) -> list["FrameAnalyser"]:
+    """One for each receiver, so that none's results or time depend on which others there are.
 
-
-def analyser_for(search: Search, stream: StreamFormat) -> "FrameAnalyser":
-    """Each thread keeps its latest, since successive tasks mostly share one. A user's own sampler may answer
-    otherwise in another search, so one that was built with that is never used again."""
+    Each thread keeps its latest, since successive tasks mostly share them. A user's own sampler may answer
+    otherwise in another search, so those that were built with one serve that very search alone.
+    """
     from testbed.runtime.analyser import FrameAnalyser
 
     key = (search, vars(stream))
-    if getattr(_latest, "key", None) != key or search.has_own_sampler:
-        analyser = FrameAnalyser(search, stream)
-        if not search.exhaustive:  # its rehearsal alone can take minutes
+    if getattr(_latest, "key", None) != key or (search.has_own_sampler and search.drawn is not _latest.drawn):
+        analysers = [FrameAnalyser(search.for_method(text), stream) for text in search.methods]
+        for analyser in () if search.exhaustive else analysers:  # that rehearsal alone can take minutes
             analyser.warm_up()  # so that loading the compiled loops is not timed
-        _latest.analyser, _latest.key = analyser, key
-    return _latest.analyser
+        _latest.analysers, _latest.key, _latest.drawn = analysers, key, search.drawn
+    return _latest.analysers

@@ -23,6 +23,7 @@ from devices import (
     SimulatedTx,
     Tap,
 )
+from devices.limits import block_length
 from testbed.results.detections import Detection
 from testbed.signals import Preamble, Profile, transmission
 from testbed.simulation.background import Background, Playback
@@ -195,8 +196,12 @@ def simulate(
         radio = RadioSettings(radio or scene.profile.signal.sample_rate_hz)
     check_spacing(radio, antenna_spacing)
     air = Air(radio.sample_rate_hz, seed=scene.seed, paced=False)
-    rx = SimulatedRx(air, radio, faults=scene.receiver_faults, antenna_spacing=antenna_spacing)
-    truth, stop = Truth(rx), round(duration_s * radio.sample_rate_hz)
+    stop = round(duration_s * radio.sample_rate_hz)
+    size = min(max(stop, 1), block_length(radio.sample_rate_hz))  # a short scene costs no more than it holds
+    rx = SimulatedRx(
+        air, radio, faults=scene.receiver_faults, block_samples=size, antenna_spacing=antenna_spacing
+    )
+    truth = Truth(rx)
     samples, rows = np.zeros((rx.antennas, len(rx.sampler.steps(0, stop))), np.complex64), []
     with closing(ScenePlayer(rx, truth)) as player:
         player.play(scene)

@@ -82,7 +82,7 @@ def test_in_noise_alone_the_exact_set_is_nobody():
     quiet, eager = compare(
         ["mf", lambda stretch: [("1", 900, 0)]], active=0, progress=lambda *done: shown.append(done)
     ).rows
-    assert shown == [(1, 2), (2, 2)]
+    assert shown == [(1, 1)]
     assert (quiet["exact_rate"], eager["exact_rate"]) == (1, 0)
     assert math.isnan(quiet["detection_rate"]) and math.isnan(quiet["delay_rmse_samples"])
 
@@ -217,6 +217,7 @@ def test_the_figure_has_a_distinct_curve_for_each_receiver_and_embeds_true_fonts
         ({"snr_db": [0, math.nan]}, testbed.InputError, "SNR in dB"),
         ({"trials": 0.5}, testbed.InputError, "whole number from 1"),
         ({"workers": "two"}, testbed.InputError, "workers"),
+        ({"workers": None, "scheduler": 8786}, testbed.InputError, "scheduler's address"),
         ({"seed": -1}, testbed.InputError, "seed"),
         ({"duration_s": 1}, testbed.InputError, "Give trials"),
         ({"search": {"snr_db": 1}}, testbed.InputError, "keys among"),

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+import testbed
 from testbed.experiments import cluster as cluster_module
 from testbed.experiments.cluster import open_workers
 from testbed.experiments.studies import roc, run_studies
@@ -63,6 +64,13 @@ def test_one_seed_gives_the_same_numbers_on_a_cluster_that_loses_a_worker(
     with open_workers(1) as workers:
         run_studies(["roc"], design, tmp_path / "here", workers, quiet)
     assert (tmp_path / "there/roc.csv").read_text() == (tmp_path / "here/roc.csv").read_text()
+
+    def delays(**where):
+        methods = ["mf", lambda stretch: [("3", abs(stretch.measurements).argmax(), 0)]]
+        rows = testbed.compare(methods, 20, trials=3, users=3, repeat_s=0.002, **where).rows
+        return [row["delay_rmse_samples"] for row in rows]
+
+    assert delays(scheduler=local) == delays(workers=1)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):

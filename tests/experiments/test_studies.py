@@ -17,6 +17,7 @@ from testbed.experiments.studies.paper import PaperCase, StudiedReceiver, run_pa
 from testbed.experiments.studies.rmse import cramer_rao_bound
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.detections import Detection, Path
+from testbed.runtime.sequencer import search_blocks
 from testbed.search import Search
 from testbed.signals import load_profile
 from testbed.simulation import Scene
@@ -66,7 +67,7 @@ def test_each_curve_has_a_receiver_of_its_own(name, curves):
 
     def measure(tasks):
         asked.extend(task.case.search for task in tasks)
-        return [{field.name: [1] * task.count for field in fields(Outcomes)} for task in tasks]
+        return [[{field.name: [1] * task.count for field in fields(Outcomes)}] for task in tasks]
 
     panels = STUDIES[name].panels(Design(trials=2, snrs_db=(8.0,)), measure)
     drawn = {curve.label: curve.method for panel in panels for curve in panel.curves}
@@ -126,9 +127,9 @@ def test_a_study_varies_what_a_chosen_receiver_leaves_open():
 
         def measure(tasks):
             if isinstance(tasks[0], trials.Intake):
-                return [{"receiver": {"method": ""}, "warnings": []}] * len(tasks)
+                return [[{"receiver": {"method": ""}, "warnings": []}]] * len(tasks)
             searches.extend(task.case.search for task in tasks)
-            return [{field.name: [1] * task.count for field in fields(Outcomes)} for task in tasks]
+            return [[{field.name: [1] * task.count for field in fields(Outcomes)}] for task in tasks]
 
         STUDIES[name].panels(Design(trials=1, methods=methods), measure)
         return [{(s.compression, s.channels) for s in searches if s.methods == (text,)} for text in methods]
@@ -202,7 +203,7 @@ def test_two_paths_are_resolved_only_by_just_two_reports_near_them():
             for own in ((100, 102), samples)
         )
         columns = trial_columns([found], [sent], 510) | {"statistic": [0], "processor_s": [0]}
-        return Outcomes.joined([columns]).resolution(0.4).value
+        return Outcomes.of(columns).resolution(0.4).value
 
     assert resolved(102.3, 99.7) == 1
     assert resolved(101) == resolved(100, 102.5) == resolved(100, 102, 104) == 0
@@ -233,8 +234,8 @@ def test_identification_agrees_with_an_independent_implementation(active, expect
 def test_a_record_of_noise_has_about_the_false_alarm_probability_that_is_set():
     receiver = StudiedReceiver("mf")
     search = receiver.search(load_profile("paper"))
-    silence = Block(np.zeros(4000, np.complex64), 0)
-    threshold = trials.timed_search(search, StreamFormat(2e6), silence)[0].traces[0].threshold
+    (analyser,) = trials.analysers_for(search, StreamFormat(2e6))
+    threshold = search_blocks(analyser, [Block(np.zeros(4000, np.complex64), 0)]).traces[0].threshold
     assert 0.04 < np.mean(outcomes(PaperCase(receiver, scene="noise"), 200).statistic > threshold) < 0.2
 
 
@@ -249,7 +250,7 @@ def test_the_bound_matches_the_closed_forms():
 
 def test_a_task_depends_on_its_seed_and_not_on_what_ran_before():
     def statistics(seed, part):
-        return trials.Trials(PaperCase(StudiedReceiver("mf"), 0.0).case(seed), part, 0, 3)()["statistic"]
+        return trials.Trials(PaperCase(StudiedReceiver("mf"), 0.0).case(seed), part, 0, 3)()[0]["statistic"]
 
     first = statistics(1, 0)
     assert first != statistics(2, 0) != statistics(1, 1) != first

@@ -23,9 +23,10 @@ from testbed.experiments.intervals import exactly, geometric_mean
 from testbed.experiments.studies.design import Design
 from testbed.experiments.studies.paper import RATE_HZ, SAMPLES_A_CHIP, Line, chosen_lines
 from testbed.experiments.tasks import Measure
-from testbed.experiments.trials import timed_search
+from testbed.experiments.trials import analysers_for
 from testbed.receivers import METHODS
 from testbed.receivers.common.plan import StreamFormat
+from testbed.runtime.sequencer import search_blocks
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
 from testbed.simulation import Scene, simulate
 
@@ -80,13 +81,13 @@ class Cost:
         def times_us(line: Line, exhaustive: bool) -> list[float]:
             receiver = line.receiver.as_shipped()
             receiver = replace(receiver, channels=_CHANNELS) if receiver.takes("channels") else receiver
-            job = (
-                replace(receiver.search(profile), exhaustive=exhaustive),
-                StreamFormat(RATE_HZ),
-                Block(samples, 0),
-            )
-            timed_search(*job)  # a receiver loads and builds some things at its first burst
-            return [1e6 * timed_search(*job)[1] * _SHIFT / len(samples) for _ in range(self.repeats)]
+            search = replace(receiver.search(profile), exhaustive=exhaustive)
+            (analyser,), times_s = analysers_for(search, StreamFormat(RATE_HZ)), []
+            for _ in range(1 + self.repeats):  # a receiver loads and builds some things at its first burst
+                begun_s = time.thread_time()
+                search_blocks(analyser, [Block(samples, 0)])
+                times_s.append(time.thread_time() - begun_s)
+            return [1e6 * time_s * _SHIFT / len(samples) for time_s in times_s[1:]]
 
         screened = {line.label: times_us(line, False) for line in self.screened}
         every = {line.label: times_us(line, True) for line in map(Line.of, ("mf", "csa"))}

@@ -157,7 +157,7 @@ def run_paper_cases(
 ) -> dict[PaperCase, Outcomes]:
     """Run each case so many times."""
     cases = [(case.case(seed), count) for case, count in trials.items()]
-    return dict(zip(trials, run_cases(cases, measure, most_a_task), strict=True))
+    return {case: own for case, (own,) in zip(trials, run_cases(cases, measure, most_a_task), strict=True)}
 
 
 def median_delay_error_chips(outcomes: Outcomes) -> Estimate:
