@@ -47,6 +47,7 @@ class EmulatedPluto:
         self.attributes = Attributes(2 if second else 1)
         self.second, self._antenna_spacing = second, antenna_spacing
         self._takes_second = False  # the open buffer has that channel
+        self.deaf_until_s = 0.0  # an injected overflow lasts its time, even for a buffer that is opened anew
         self.serial = f"emulated{number:04}"
         self.queue: ReceiveQueue | None = None
         self.kernel_buffers = {at.ADC: 4, at.DAC: 4}
@@ -182,6 +183,9 @@ class EmulatedPluto:
         self._takes_second = channels > 1
         capacity = min(self.kernel_buffers[device], _MOST_QUEUED_SAMPLES // length)
         self.queue = ReceiveQueue(self._new_receiver(length), length, capacity)
+        if self.deaf_until_s > self.air.now_s():
+            self.queue.lose_until(self.deaf_until_s)
+            self.queue.overflowed = False  # that has been reported already
 
     def close(self, device: str) -> None:
         if device == at.ADC:

@@ -39,7 +39,8 @@ class Server:
             with self._radio.air.lock:
                 if queue := self._radio.queue:
                     queue.catch_up(self._radio.air.now_s())
-                    queue.lose_until(self._radio.air.now_s() + injection.lasts_s)
+                    self._radio.deaf_until_s = self._radio.air.now_s() + injection.lasts_s
+                    queue.lose_until(self._radio.deaf_until_s)
         elif injection.kind == "stall":
             self._stalled_until = time.monotonic() + injection.lasts_s
         elif injection.kind in LASTING_TROUBLES:

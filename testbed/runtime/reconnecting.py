@@ -11,7 +11,7 @@ from devices.base import Device
 
 Radio = TypeVar("Radio", bound=Device)
 
-RETRY_S = 0.5
+RETRY_S = 0.25
 
 
 class Vigil(Generic[Radio]):
