@@ -1,7 +1,7 @@
 """The one runtime for files, simulators and radios.
 
 `build_setup` makes a `Setup` of a `Request`.
-`Session` runs it, and its `_read` in session.py shows the whole way of a block.
+`Session` runs it, and `Pipeline.read` in pipeline.py shows the whole way of a block.
 """
 
 from devices import DeviceError, RadioSettings, list_devices, split_spec

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -78,6 +79,11 @@ class TransmitSwitch:
             self.transmitters.apply(wish.wanted, profile, tuning, still_wanted)
         finally:
             wish.shown = None
+
+    def silence(self, wish: Wish) -> None:
+        """Any thread may call this for a wish that leaves nothing on. `grant` must still follow."""
+        with suppress(DeviceError):
+            self.transmitters.silence(lambda: self._latest in (wish, None))
 
     def watch(
         self, profile: Profile, tuning: RadioSettings, note: Callable[[EventKind, str], object]

@@ -99,6 +99,14 @@ class Transmitters:
             finally:
                 self._note_status()
 
+    def silence(self, still_wanted: Callable[[], bool]) -> None:
+        """Stop all that are sending, and keep them open."""
+        with self._lock:
+            for transmitter in self._open.values():
+                if transmitter.profile and still_wanted():
+                    self._silence(transmitter)
+            self._note_status()
+
     def check(self) -> None:
         """Raise DeviceError if a radio that should be sending has failed."""
         with self._lock:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from devices import SimulatedTx
-from testbed.runtime import Record, Sender, Setup, Transmit, searches, transmitters
+from testbed.runtime import RadioSettings, Record, Sender, Setup, Transmit, searches, transmitters
 from testbed.runtime.analysers import LocalAnalyser
 from testbed.runtime.scheduler import Scheduler
 from tests.runtime.support import LONE, QUICK, Watched
@@ -122,10 +122,23 @@ def test_a_stop_does_not_wait_for_a_heavy_search(heavy):
 
 
 def test_a_heavy_search_gives_up_its_core_as_soon_as_another_is_asked_for(heavy, ready):
-    (busy,) = heavy._scheduler._threads
+    (busy,) = heavy._pipeline.scheduler._threads
     ready.clear()
     heavy.set_search(OTHER)
     heavy.until(lambda: any("nothing is searched" in one.text for one in heavy.health().pending))
     heavy.until(lambda: not busy.is_alive())
     ready.set()
     heavy.stop(abandon=True)
+
+
+def test_silence_does_not_wait_behind_a_slow_change(emulator, monkeypatch, tmp_path):
+    radio, begun, done = f"pluto:{emulator.uris[0]}", threading.Event(), threading.Event()
+    monkeypatch.setattr(Record, "check", lambda _: begun.set() or done.wait(120))
+    setup = Setup(radio, radio=RadioSettings(2e6, 915e6), transmit=(replace(SEND[0], device=radio),))
+    with Watched(setup) as session:
+        session.start_recording(Record(tmp_path / "x.h5"))
+        assert begun.wait(120) and emulator.radios[0].transmitting
+        session.set_transmit([])
+        session.until(lambda: emulator.radios[0].silent)
+        assert waiting(session) == ["recording"]
+        done.set()

@@ -29,14 +29,15 @@ def test_a_pluto_comes_back_with_its_latest_settings_after_a_gap_of_the_true_len
         session.advance(0.15)
         session.set_radio(replace(TUNING, center_hz=868e6, gain_db=20))
         session.until(lambda: any(block.tuning for block in session.blocks.take()))
-        emulator.inject("disconnect", 0, 1.0)
+        emulator.inject("unplug", 0, 1.0)
         session.until(happened(session, "radio lost"))
         session.until(lambda: [one.kind for one in session.health().pending] == ["reconnect"])
         assert session.health().recent_loss == 1 and session.health().lost_samples > 0
         session.advance(0.2)
         health, now_s = session.health(), time.time()
         assert session.history.utc(health.position / 2e6).timestamp() == pytest.approx(now_s, abs=0.5)
-        assert session.source.settings == replace(session._source._rx.settings, gain_db=20)
+        held = session._pipeline.source._rx.settings  # as read back from the radio that returned
+        assert (held.center_hz, held.gain_db) == pytest.approx((868e6, 20))
     assert session.error is None and (health.outages, health.outage_s, health.pending) == (1, None, ())
     segments = contents(tmp_path / "x.h5")[0].segments
     assert max(b.start - a.stop for a, b in pairwise(segments)) >= 0.95 * 2e6
