@@ -8,6 +8,7 @@ from typing import Literal, Self
 
 from captures.block import Block, Samples
 from captures.sampler import IDENTITY, Sampler
+from captures.support.errors import InputError
 
 
 class DeviceError(RuntimeError):
@@ -125,6 +126,18 @@ class TxDevice(Device):
     @abstractmethod
     def transmit(self, waveform: Samples) -> None:
         """Send `waveform` (full scale 1.0) over and over, in place of any earlier one. Returns at once."""
+
+    def play(self, pieces: Iterator[Samples]) -> None:
+        """Send `pieces` end to end, taking each shortly before it is due. Returns at once.
+
+        Another thread may take them. An empty piece means that the first real one is not to go out yet.
+        """
+        raise InputError(f"{self.description} can only repeat a short waveform, and cannot `play` this.")
+
+    @property
+    def played_out(self) -> bool:
+        """Whether the last of the pieces has left the antenna. The radio stays on until `stop`."""
+        return False
 
     @abstractmethod
     def stop(self) -> None:

@@ -59,6 +59,14 @@ class GuardedTx(TxDevice):
     def _release(self) -> None:
         """Let go of the radio, after `stop`. A dead one may block until its library gives up."""
 
+    def _count_underrun(self) -> None:
+        self.underruns += 1
+        if self.underruns == 1:
+            log.warning(
+                f"{self.description} ran out of samples to send (an underrun), so its signal has a hole. "
+                "Lower the sample rate, or close other programs."
+            )
+
     def _note_stop(self, confirmed: bool) -> None:
         if not confirmed and not self.stop_unconfirmed:
             log.warning(

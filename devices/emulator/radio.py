@@ -65,7 +65,8 @@ class EmulatedPluto:
     @property
     def transmitting(self) -> bool:
         """Whether a waveform or a tone is on the air."""
-        return self.transmitter.transmitting
+        queued = self._on_air() == _FROM_BUFFER and self.air.now_s() < self._queued_until_s < math.inf
+        return self.transmitter.transmitting or queued
 
     @property
     def silent(self) -> bool:
@@ -251,6 +252,8 @@ class EmulatedPluto:
         return self._source if self.attributes.is_running and not is_off else _FROM_ZERO
 
     def _select_source(self) -> None:
+        if self._on_air() != _FROM_BUFFER:
+            self.transmitter.drop_queued()
         cycle = self._cycle if self._on_air() == _FROM_BUFFER else None
         tones = self._tones() if self._on_air() == _FROM_TONES else []
         source = id(cycle) if cycle is not None else tones

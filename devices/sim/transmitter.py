@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from captures.block import Samples
@@ -17,6 +17,8 @@ from devices.sim.faults import IDEAL, Faults
 _LIMITS = Limits(gain_db=(-89.75, 0.0))
 _LEAD = 16  # a change waits this many samples, since the interpolator has looked almost that far ahead
 _HISTORY = 256
+_AHEAD_S = 0.1  # how much of a recording is on the air before it is heard: several of a receiver's blocks
+_ECHO_S = 0.25  # and how long the air keeps it afterwards
 
 
 class SimulatedTx(TxDevice):
@@ -43,11 +45,18 @@ class SimulatedTx(TxDevice):
         self._phase_noise = faults.phase_noise(air.generator(transmitter=True, seed=seed))
         self._history: deque[Emission] = deque(maxlen=_HISTORY)  # of the present waveform
         self._busy_until_s = 0.0
+        self._queued: list[Emission] = []  # that are sent once
+        self._pieces: Iterator[Samples] | None = None
         self.configure(settings or RadioSettings(air.sample_rate_hz))
 
     @property
     def transmitting(self) -> bool:
+        """Whether a waveform is being repeated."""
         return bool(self._history) and math.isinf(self._history[-1].stop)
+
+    @property
+    def played_out(self) -> bool:
+        return self._pieces is None and self.air.heard_s >= self._busy_until_s
 
     @property
     def channel(self) -> Channel:
@@ -106,8 +115,33 @@ class SimulatedTx(TxDevice):
             emission.origin_s = max(emission.origin_s, self._busy_until_s)
             emission.stop = len(samples)
             self.air.emissions.append(emission)
+            self._queued = [*(e for e in self._queued if e.time_s(e.stop) > self.air.heard_s), emission]
             self._busy_until_s = emission.time_s(emission.stop)
             return self._busy_until_s
+
+    def play(self, pieces: Iterator[Samples]) -> None:
+        """The air has no thread, so call `top_up` after each block that a receiver reads."""
+        with self.air.lock:
+            self.stop()
+            self._pieces, self.air.memory_s = pieces, min(self.air.memory_s, _ECHO_S)
+            self.top_up()
+
+    def top_up(self) -> None:
+        with self.air.lock:
+            while self._pieces and self._busy_until_s < self.air.heard_s + _AHEAD_S:
+                if (piece := next(self._pieces, None)) is None:
+                    self._pieces = None
+                elif len(piece):
+                    self.send_once(piece)
+                else:
+                    return
+
+    def drop_queued(self) -> None:
+        """What was to be sent once, and has not been heard yet, never will be."""
+        with self.air.lock:
+            for emission in self._queued:
+                emission.stop = min(emission.stop, self._unheard(emission))
+            self._queued, self._pieces, self._busy_until_s = [], None, 0.0
 
     def _converted(self, waveform: Samples) -> Samples:
         from devices.sim.kernels import convert
@@ -119,6 +153,7 @@ class SimulatedTx(TxDevice):
 
     def stop(self) -> None:
         with self.air.lock:
+            self.drop_queued()
             if self._history:
                 present = self._unheard(self._history[-1])
                 for emission in self._history:

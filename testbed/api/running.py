@@ -235,8 +235,8 @@ def run(
             "rx names one device, and tx one or a list, such as 'sim:' or 'pluto:ip:192.168.2.1'."
         )
     entries = [entry if isinstance(entry, str) else _senders(entry) for entry in _listed(users)]
-    if devices and not entries:
-        raise InputError("tx has nothing to send. Name who is sent, as in users=[3].")
+    if devices and not entries and search.get("play") is None:
+        raise InputError("tx has nothing to send. Name who is sent, as in users=[3], or give play.")
     if entries and not devices and not is_simulated(rx):
         raise InputError("These users need a tx to send them. To choose whom to search for, give candidates.")
     request = request_from(**keywords | {"rx": os.fspath(rx), "users": candidates}, **search)

@@ -13,7 +13,7 @@ COMMANDS = {
     "demo": "Transmit, record, replay and acquire on simulated radios",
     "run": "Receive live and report detections; also transmit and record",
     "acquire": "Find the users in a recording",
-    "transmit": "Send preambles until stopped",
+    "transmit": "Send preambles or a recording",
     "record": "Record from a radio, without analysis",
     "calibrate": "Measure the phase and gain of each antenna, for angles",
     "simulate": "Record a simulated scene with its ground truth",

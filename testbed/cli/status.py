@@ -23,7 +23,8 @@ def transmitting(status: TransmitterStatus) -> str:
     settings, names = status.settings, [sender.user for sender in status.users]
     where = f" at {format_quantity(settings.center_hz, 'Hz')}" if settings.center_hz else ""
     gain = "" if settings.gain_db is None else f", gain {settings.gain_db:g} dB"
-    return f"Transmitting user{'s' * (len(names) > 1)} {', '.join(names)}{where}{gain}: {status.description}."
+    what = status.playing.name if status.playing else f"user{'s' * (len(names) > 1)} {', '.join(names)}"
+    return f"Transmitting {what}{where}{gain}: {status.description}."
 
 
 def progress_line(health: Health, source: SourceInfo | None, detections: int | None) -> str:

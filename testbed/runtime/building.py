@@ -1,6 +1,7 @@
 """The one builder of a run: from a `Request` to a `Setup`, for every front end and experiment."""
 
 import logging
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from devices.sim.delay_profiles import delay_profile
 from testbed.calibration import load_calibration
 from testbed.radio_filters import checked_compression, radio_filter
 from testbed.runtime.array import CalibrationChoice
+from testbed.runtime.playback import Playback
 from testbed.runtime.request import DECLARED, Request
 from testbed.runtime.setup import Record, Setup, Transmit, is_simulated, parse_rotation
 from testbed.runtime.stored import stored_settings
@@ -41,6 +43,7 @@ def build_setup(
     if request.resume_tx and not request.reconnect:
         raise InputError("`resume_tx` says what happens when a lost radio comes back. Add `reconnect`.")
     request = only_what_is_used(request, ignorable=["live", "reconnect"])
+    playbacks, request = build_playbacks(request)
     info = capture.info if capture else None
     if isinstance(source, str) and (address := file_of(source)):
         if is_standard_input(address):  # it can be opened only once
@@ -68,7 +71,7 @@ def build_setup(
         log=None if request.log is None else Path(request.log),
         profile=profile,
         radio=radio,
-        transmit=build_transmitters(request),
+        transmit=build_transmitters(request, playbacks),
         reconnect=request.reconnect,
         resume_tx=request.resume_tx,
         scene=scene,
@@ -110,7 +113,8 @@ def only_what_is_used(request: Request, ignorable: Iterable[str] = ()) -> Reques
         "recording": request.record is None and "describes a recording. Name it with `record`.",
     }
     for name in request.given():
-        if reason := lacking[DECLARED[name].needs]:
+        is_played = request.play and "playing" in DECLARED[name].groups
+        if (reason := lacking[DECLARED[name].needs]) and not is_played:
             if name not in ignorable:
                 raise InputError(f"`{name}` {reason}")
             logging.getLogger("testbed").warning(f"`{name}` is ignored: it {reason}")
@@ -184,14 +188,39 @@ def with_transmitters(
     return replace(request, tx=tuple(devices) or None, user=sent or None, senders_of=places)
 
 
-def build_transmitters(request: Request) -> tuple[Transmit, ...]:
-    senders, transmit = [Sender.parse(text) for text in request.user or ()], []
+def build_playbacks(request: Request) -> tuple[list[Playback], Request]:
+    """The recordings to `play`, and the request with the rate and the profile that the first brings."""
+    if request.loop and not request.play:
+        raise InputError("`loop` repeats a recording. Name one with `play`.")
+    if request.play and file_of(request.rx):
+        raise InputError("`rx` is a recording, which cannot hear a transmitter. Leave out `play`.")
+    playbacks: list[Playback] = []
+    for path in [request.play] if isinstance(request.play, str | os.PathLike) else request.play or ():
+        reading = replace(request, antennas=None, radio_compression=None, radio_filter=None).reading
+        playback, info = Playback.of(path, reading, request.start_s, request.loop)
+        profile = request.profile_for(info)
+        request = replace(request, sample_rate_hz=playback.sample_rate_hz, profile=profile, template=None)
+        playbacks.append(playback)
+    return playbacks, replace(request, row=None) if playbacks else request
+
+
+def build_transmitters(request: Request, playbacks: Sequence[Playback] = ()) -> tuple[Transmit, ...]:
+    """Those that have no users take the `playbacks` in turn."""
+    senders, transmit, unplayed = [Sender.parse(text) for text in request.user or ()], [], list(playbacks)
     places = request.senders_of or [0] * len(senders)
     for place, device in enumerate(request.tx or ()):
         users = tuple(sender for own, sender in zip(places, senders, strict=False) if own == place)
-        if not users:
-            raise InputError(f"`tx={device}` has nothing to send. Follow it with a user, as in `user=3`.")
-        transmit.append(Transmit(device, users, request.tx_gain_db))
+        if not (users or unplayed):
+            raise InputError(
+                f"`tx={device}` has nothing to send. Follow it with a user, as in `user=3`, or `play`."
+            )
+        transmit.append(
+            Transmit(device, users, request.tx_gain_db, playback=None if users else unplayed.pop(0))
+        )
+    if unplayed:
+        raise InputError(
+            f"A transmitter sends users or one recording, so {unplayed[0].path.name} needs another `tx`."
+        )
     return tuple(transmit)
 
 

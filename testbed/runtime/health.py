@@ -97,6 +97,7 @@ class TransmitterStatus:
     settings: RadioSettings  # as read back
     stop_unconfirmed: bool = False  # it was told to stop and did not answer, so it still counts as on
     underruns: int = 0  # how often it ran out of samples, and sent a hole
+    playing: Path | None = None  # the recording that it sends in place of users
 
 
 @dataclass(frozen=True)

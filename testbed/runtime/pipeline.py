@@ -86,6 +86,7 @@ class Pipeline:
                 if truth := self.source.sent(block.stop):
                     self.recorder.add_truth(truth)
                     self.outbox.post(truth=truth)
+                self.switch.transmitters.keep_up(block.length / self.source.info.sample_rate_hz)
                 while self.source_changes.do_next():
                     pass
         except Exception as error:
@@ -202,7 +203,10 @@ class Pipeline:
             closing.callback(self._pool.close)
         closing.callback(self._wind_down)
         if isinstance(source, RadioSource):
-            self.switch.transmitters, source.note = Transmitters(source.air, source.truth), journal.note
+            self.switch.transmitters, source.note = (
+                Transmitters(source.air, source.truth, has_receiver=True),
+                journal.note,
+            )
         closing.callback(self.switch.close)
         closing.callback(source.cancel)
 
@@ -224,6 +228,8 @@ class Pipeline:
             if self.scheduler and self.scheduler.error:
                 raise self.scheduler.error
             self.switch.watch(self._profile, self._tuning, self.journal.note)
+            if self.switch.transmitters.heard_out and not self.setup.duration_s:
+                self._end(None)
             self.changes.wait(_GLANCE_S)
 
     def _wind_down(self) -> None:

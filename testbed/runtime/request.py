@@ -112,6 +112,11 @@ class Request:
         "Repeatable.",
         metavar="NAME", repeatable=True,
     )
+    play: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = _setting(
+        "sending", "A recording for a transmitter to send, in place of users. Repeatable.", "transmitter",
+        metavar="FILE", repeatable=True,
+    )
+    loop: bool = _setting("sending", "Send that recording over and over.", "transmitter", False)
     tx_gain_db: float | None = _setting(
         "sending", "The transmitters' gain. The default is low.", "transmitter", unit="dB"
     )
@@ -183,32 +188,37 @@ class Request:
     )
 
     format: str | None = _setting(
-        "reading", f"The type of raw samples: {', '.join(FORMATS)}, a packed one such as cs12 or cs2, "
+        "reading playing",
+        f"The type of raw samples: {', '.join(FORMATS)}, a packed one such as cs12 or cs2, "
         "or a SigMF type.", "file", metavar="TYPE",
     )
     offset_hz: float = _setting(
         "reading", "Where the signal sits in the samples: its IF.", None, 0.0, unit="Hz"
     )
-    invert: bool = _setting("reading", "Conjugate the samples.", "file", False)
-    dataset: str | None = _setting("reading", "Which array, of several.", "file", metavar="NAME")
+    invert: bool = _setting("reading playing", "Conjugate the samples.", "file", False)
+    dataset: str | None = _setting("reading playing", "Which array, of several.", "file", metavar="NAME")
     row: int | Literal["all"] | None = _setting(
-        "reading", "Which channel or row, from 0, or all to join rows that are successive buffers.", "file",
+        "reading playing",
+        "Which channel or row, from 0, or all to join rows that are successive buffers.", "file",
         metavar="N|all", parse=parse_row,
     )
     interleaved: int | None = _setting(
-        "reading", "The file has a sample of each of K channels in turn. All are taken by default.", "file",
+        "reading playing",
+        "The file has a sample of each of K channels in turn. All are taken by default.", "file",
         metavar="K", parse=int,
     )
     full_scale: float | None = _setting(
-        "reading", "The stored value that means full scale, such as 2048 for a Pluto.", "file", unit=""
+        "reading playing",
+        "The stored value that means full scale, such as 2048 for a Pluto.", "file", unit=""
     )
     header_bytes: int | None = _setting(
-        "reading", "Skip this much, and read the rest as raw samples.", "file", metavar="BYTES", parse=int
+        "reading playing",
+        "Skip this much, and read the rest as raw samples.", "file", metavar="BYTES", parse=int
     )
     center_hz: float | None = _setting(
         "reading", "The centre frequency, in place of the file's.", "file", unit="Hz"
     )
-    start_s: float = _setting("reading", "Begin this far in.", "file", 0.0, unit="s")
+    start_s: float = _setting("reading playing", "Begin this far in.", "file", 0.0, unit="s")
     # fmt: on
 
     def __post_init__(self) -> None:

@@ -11,23 +11,29 @@ from devices import Air, DeviceError, RadioSettings, SimulatedTx, TxDevice, open
 from devices.base import SilencedError
 from testbed.results.sent import Sent, SentUser
 from testbed.runtime.health import TransmitterStatus
+from testbed.runtime.playback import Playback
 from testbed.runtime.setup import Transmit, is_simulated
 from testbed.runtime.waveform import Sender, Waveform, compose
 from testbed.signals import Profile
 from testbed.simulation.truth import Truth
 
 _Key = tuple[int, str]  # the place in the list and the device, since "sim:" may come twice
+_LAST_ECHO_S = 0.5  # a radio's samples may wait this long in its buffers
 
 
 def check_transmit(wanted: Sequence[Transmit], rx: object, profile: Profile, tuning: RadioSettings) -> None:
     """Refuse what can be refused without opening a radio."""
     for transmit in (transmit for transmit in wanted if transmit.on):
-        compose(profile, transmit.users, tuning.sample_rate_hz)
+        _signal_of(transmit, profile, tuning)
         if is_simulated(transmit.device) != is_simulated(rx):
             raise InputError(
                 f"`rx` and `tx={transmit.device}` would not hear each other: only one of them is "
                 "simulated. Use sim: for both, or for neither."
             )
+
+
+def _signal_of(transmit: Transmit, profile: Profile, tuning: RadioSettings) -> Waveform | Playback:
+    return transmit.playback or compose(profile, transmit.users, tuning.sample_rate_hz)
 
 
 @dataclass
@@ -37,25 +43,46 @@ class _Transmitter:
     users: tuple[Sender, ...] = ()
     profile: Profile | None = None  # of what it is sending; None once it has been told to stop
     sent_users: tuple[SentUser, ...] = ()
+    playback: Playback | None = None
+    played_out: bool = False
+
+    def wish(self, device: str) -> Transmit:
+        """What it is doing."""
+        return Transmit(device, self.users, self.gain_db, playback=self.playback)
+
+    def sends(self, transmit: Transmit, profile: Profile) -> bool:
+        """A recording goes on whatever the profile is."""
+        if transmit.playback:
+            return self.profile is not None and self.playback == transmit.playback
+        return (self.profile, self.users, self.playback) == (profile, transmit.users, None)
 
     @property
     def sent(self) -> Sent:
-        return Sent(self.radio.description, self.radio.settings.gain_db, self.sent_users)
+        recording = self.playback.path.name if self.playback else None
+        return Sent(self.radio.description, self.radio.settings.gain_db, self.sent_users, recording)
 
     @property
     def status(self) -> TransmitterStatus:
         radio, told_to_stop = self.radio, self.profile is None
         unconfirmed = told_to_stop and radio.stop_unconfirmed
         on = unconfirmed or not told_to_stop
+        playing = self.playback.path if self.playback else None
         return TransmitterStatus(
-            radio.description, on, self.users, radio.settings, unconfirmed, radio.underruns
+            radio.description, on, self.users, radio.settings, unconfirmed, radio.underruns, playing
         )
 
 
 class Transmitters:
-    """Opens each radio when it is first switched on. `status` says what they are really doing."""
+    """Opens each radio when it is first switched on. `status` says what they are really doing.
 
-    def __init__(self, air: Air | None = None, truth: Truth | None = None) -> None:
+    With `has_receiver`, a recording that is sent once waits for the first `keep_up`, so that none is missed.
+    """
+
+    def __init__(
+        self, air: Air | None = None, truth: Truth | None = None, has_receiver: bool = False
+    ) -> None:
+        self._listening = not has_receiver or air is not None  # the simulated air waits for its receiver
+        self._heard_since_s = 0.0  # how much has been received since the last recording ended
         self.status: tuple[TransmitterStatus, ...] = ()
         self.sent: tuple[Sent, ...] = ()  # of those that are sending
         self._air, self._truth = air, truth
@@ -91,9 +118,7 @@ class Transmitters:
     def follow(self, profile: Profile, tuning: RadioSettings) -> None:
         """Move those that are sending to another profile or frequency. The silent ones stay so."""
         with self._lock:
-            sending = {
-                key: Transmit(key[1], t.users, t.gain_db) for key, t in self._open.items() if t.profile
-            }
+            sending = {key: t.wish(key[1]) for key, t in self._open.items() if t.profile}
             try:
                 self._send(sending, profile, tuning)
             finally:
@@ -107,12 +132,31 @@ class Transmitters:
                     self._silence(transmitter)
             self._note_status()
 
+    @property
+    def played_out(self) -> bool:
+        """Whether each had a recording to send once, and has sent it."""
+        transmitters = self._open.copy().values()
+        return bool(transmitters) and all(transmitter.played_out for transmitter in transmitters)
+
+    @property
+    def heard_out(self) -> bool:
+        """Whether the receiver has also had time to deliver the end of that."""
+        return self._heard_since_s >= _LAST_ECHO_S
+
+    def keep_up(self, received_s: float) -> None:
+        """The receiver has read this much more. Its thread calls this, and is never held up by a radio."""
+        self._listening = True
+        self._heard_since_s = self._heard_since_s + received_s if self.played_out else 0.0
+        for transmitter in self._open.copy().values():
+            if isinstance(transmitter.radio, SimulatedTx):
+                transmitter.radio.top_up()
+
     def check(self) -> None:
         """Raise DeviceError if a radio that should be sending has failed."""
         with self._lock:
             for transmitter in self._open.values():
                 if transmitter.profile:
-                    transmitter.radio.check()
+                    self._check(transmitter)
             self._note_status()
 
     def drop_lost(self) -> list[tuple[int, Transmit, TxDevice, DeviceError]]:
@@ -121,12 +165,11 @@ class Transmitters:
         with self._lock:
             for key, transmitter in [item for item in self._open.items() if item[1].profile]:
                 try:
-                    transmitter.radio.check()
+                    self._check(transmitter)
                 except SilencedError:
                     raise
                 except DeviceError as error:
-                    transmit = Transmit(key[1], transmitter.users, transmitter.gain_db)
-                    lost.append((key[0], transmit, transmitter.radio, error))
+                    lost.append((key[0], transmitter.wish(key[1]), transmitter.radio, error))
                     self._release(self._open.pop(key))
                     self._unconfirmed += [transmitter.status] * transmitter.status.stop_unconfirmed
             self._note_status()
@@ -171,7 +214,7 @@ class Transmitters:
         tuning: RadioSettings,
         still_wanted: Callable[[], bool] = lambda: True,
     ) -> None:
-        waveforms = {key: compose(profile, t.users, tuning.sample_rate_hz) for key, t in wanted.items()}
+        signals = {key: _signal_of(t, profile, tuning) for key, t in wanted.items()}
         for key, transmit in wanted.items():
             if not still_wanted():
                 return
@@ -183,17 +226,37 @@ class Transmitters:
                 radio = open_tx(key[1], settings, air=self._air)
                 self._open[key] = _Transmitter(radio, transmit.gain_db)
                 self._unconfirmed = [old for old in self._unconfirmed if old.description != radio.description]
-        for key, waveform in waveforms.items():
+        for key, signal in signals.items():
             transmitter = self._open[key]
-            if (transmitter.profile, transmitter.users) != (profile, wanted[key].users) and still_wanted():
-                self._play(transmitter.radio, waveform)
+            if not transmitter.sends(wanted[key], profile) and still_wanted():
+                self._start(transmitter.radio, signal)
                 transmitter.profile, transmitter.users = profile, wanted[key].users
-                transmitter.sent_users = waveform.users
+                transmitter.playback, transmitter.played_out = wanted[key].playback, False
+                transmitter.sent_users = signal.users if isinstance(signal, Waveform) else ()
 
-    def _play(self, radio: TxDevice, waveform: Waveform) -> None:
-        radio.transmit(waveform.samples)
+    def _start(self, radio: TxDevice, signal: Waveform | Playback) -> None:
+        if isinstance(signal, Waveform):
+            radio.transmit(signal.samples)
+        elif (cycle := signal.cycle()) is not None:
+            radio.transmit(cycle)
+        else:
+            radio.play(signal.pieces(lambda: self._listening))
         if self._truth and isinstance(radio, SimulatedTx):
-            self._truth.follow(radio, waveform.bursts)
+            self._truth.forget(radio)
+            if isinstance(signal, Waveform):
+                self._truth.follow(radio, signal.bursts)
+
+    def _check(self, transmitter: _Transmitter) -> None:
+        """One that has sent all of its recording is silenced."""
+        radio = transmitter.radio
+        radio.check()
+        if isinstance(radio, SimulatedTx) and self._air is None:  # with no receiver, the clock moves the air
+            radio.air.start_clock()
+            radio.air.advance(radio.air.now_s())
+            radio.top_up()
+        if transmitter.playback and not transmitter.playback.loop and radio.played_out:
+            self._silence(transmitter)
+            transmitter.played_out = True
 
     def _silence(self, transmitter: _Transmitter) -> None:
         transmitter.radio.stop()

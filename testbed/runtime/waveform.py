@@ -16,7 +16,7 @@ from testbed.simulation.sender import Sender
 from testbed.simulation.truth import SentPreamble
 
 _USER_PEAK = 0.5  # of full scale, at a power of 0 dB
-_HIGHEST_PEAK = 0.9
+HIGHEST_PEAK = 0.9
 _OFFSET_TOLERANCE_HZ = 5.0
 
 
@@ -54,7 +54,7 @@ def compose(profile: Profile, senders: Sequence[Sender], sample_rate_hz: float) 
         ]
         repeat_s = length / len(zeros) / sample_rate_hz
         users.append(SentUser(sender.user, repeat_s, sender.delay_s, offset_hz, sender.power_db))
-    scale = _HIGHEST_PEAK / max(float(np.abs(total).max()), _HIGHEST_PEAK)
+    scale = HIGHEST_PEAK / max(float(np.abs(total).max()), HIGHEST_PEAK)
     total *= scale
     return Waveform(total, tuple(replace(burst, gain=burst.gain * scale) for burst in bursts), tuple(users))
 

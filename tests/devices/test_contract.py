@@ -3,7 +3,7 @@
 import math
 import threading
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, repeat
 
 import numpy as np
 import pytest
@@ -52,6 +52,20 @@ def test_blocks_follow_one_another_and_nothing_is_sent_unasked(radio):
     blocks = [radio[0].read() for _ in range(4)]
     assert [block.start for block in blocks] == [0, 40000, 80000, 120000]
     assert all(block.samples.dtype == np.complex64 and not block.gap and quiet(block) for block in blocks)
+
+
+@pytest.mark.parametrize("spec", ["pluto", "soapy"], indirect=True)
+def test_pieces_are_played_when_they_come_and_no_further_than_a_stop(radio):
+    rx, tx = radio
+    pieces = [np.zeros(0, np.complex64)] * 3 + [np.resize(tone(100e3), 20_000)] * 10
+    tx.play(iter(pieces))
+    assert peak_hz(read_until(rx, loud)[-1].samples) == pytest.approx(100e3, abs=200)
+    read_until(rx, lambda block: tx.played_out and quiet(block))
+    tx.play(repeat(pieces[-1]))
+    read_until(rx, loud)
+    tx.stop()
+    read_until(rx, quiet)
+    assert not tx.played_out and not tx.stop_unconfirmed
 
 
 def test_a_waveform_is_heard_until_it_is_replaced_or_stopped(radio):

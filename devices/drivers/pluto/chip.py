@@ -18,7 +18,7 @@ _TX_GAINS_DB = (QUIETEST_DB, 0.0)
 # An AD9363 lists the bandwidths of the other chips, but clamps to its own. Its top frequency gives it away.
 _AD9363_TOP_HZ, _AD9363_BANDWIDTH_HZ = 3.8e9, 20e6
 _ROUNDING_HZ = 5.0  # the synthesisers land within a few hertz of what was asked
-_STATUS_REGISTER, _OVERFLOW = 0x80000088, 4
+_STATUS_REGISTER, _UNDERFLOW, _OVERFLOW = 0x80000088, 1, 4
 _SOURCE_REGISTER, _FROM_TONES, _FROM_BUFFER = 0x80000418, 0, 2  # what feeds the transmitter's converter
 # The widest ranges of any AD936x, for firmware that does not list its own.
 _WIDEST = {"frequency": (46.875e6, 6e9), "rf_bandwidth": (200e3, 56e6), "hardwaregain": (-10.0, 73.0)}
@@ -196,3 +196,11 @@ def overflowed(sdr: Sdr) -> bool:
     if status & _OVERFLOW:
         sdr._rxadc.reg_write(_STATUS_REGISTER, status)
     return bool(status & _OVERFLOW)
+
+
+def underflowed(sdr: Sdr) -> bool:
+    """Whether the transmitter has run out of samples since this was last asked."""
+    status = sdr._txdac.reg_read(_STATUS_REGISTER)
+    if status & _UNDERFLOW:
+        sdr._txdac.reg_write(_STATUS_REGISTER, status)
+    return bool(status & _UNDERFLOW)

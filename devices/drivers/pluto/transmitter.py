@@ -1,7 +1,8 @@
-"""A Pluto's transmitter, which repeats a waveform from its own memory."""
+"""A Pluto's transmitter, which repeats a waveform from its own memory, or is fed a recording."""
 
 import logging
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from devices.base import DeviceError, RadioSettings, SilencedError
 from devices.drivers.pluto import chip
 from devices.drivers.pluto.chip import TX, Sdr
 from devices.drivers.pluto.connection import Connection
+from devices.drivers.pluto.feeder import Feeder, converter_levels
 from devices.limits import DEFAULT_TX_GAIN_DB
 from devices.timeouts import CLOSE_DEAD_S, CLOSE_S, SETUP_S, SILENT_S
 
@@ -21,7 +23,6 @@ log = logging.getLogger("devices")
 
 CABLE_SAFE_DB = -10.0
 _GAIN_STEP_DB = 0.25
-_LEVELS, _STEP = 2048, 16  # the converter takes the top 12 of 16 bits
 _LEAST_SAMPLES, _MOST_SAMPLES = 1 << 10, 1 << 24
 _UPLOAD_SAMPLES_PER_S = 1e6  # well below what USB manages
 
@@ -33,6 +34,7 @@ class PlutoTx(safety.GuardedTx):
 
     def __init__(self, uri: str, settings: RadioSettings) -> None:
         self._cycle: Samples | None = None  # in the converter's units
+        self._feeder: Feeder | None = None
         self._applied: RadioSettings | None = None
         self._gain_db = chip.QUIETEST_DB
         self._may_be_on = False
@@ -71,17 +73,47 @@ class PlutoTx(safety.GuardedTx):
     def _set(self, sdr: Sdr, settings: RadioSettings, gain_db: float) -> RadioSettings:
         sdr.tx_hardwaregain_chan0 = chip.QUIETEST_DB
         tuned = self._radio.tune(sdr, TX, self._limits, settings)
-        return replace(tuned, gain_db=gain_db if self._cycle is None else chip.set_gain(sdr, TX, gain_db))
+        return replace(tuned, gain_db=chip.set_gain(sdr, TX, gain_db) if self._sending else gain_db)
 
     def transmit(self, waveform: Samples) -> None:
         self._validate(self.settings)
         cycle = _for_converter(waveform)
+        if self._feeder:
+            self.stop()
         self._cycle, self._may_be_on = cycle, True
         try:
             self._radio.call(self._play, SETUP_S + len(cycle) / _UPLOAD_SAMPLES_PER_S)
         except BaseException:
             self.stop()
             raise
+
+    def play(self, pieces: Iterator[Samples]) -> None:
+        self._validate(self.settings)
+        self.stop()
+        feeder = Feeder(self._radio, pieces, self.settings.sample_rate_hz, self._count_underrun)
+        self._feeder, self._may_be_on = feeder, True
+        try:
+            self._radio.call(self._open_feeder)
+            feeder.start()
+        except BaseException:
+            self.stop()
+            raise
+
+    @property
+    def played_out(self) -> bool:
+        return self._feeder is not None and self._feeder.played_out
+
+    @property
+    def _sending(self) -> bool:
+        return self._cycle is not None or self._feeder is not None
+
+    def _open_feeder(self, sdr: Sdr) -> None:
+        chip.silence(sdr)
+        if feeder := self._feeder:
+            chip.power(sdr, TX, True)
+            feeder.open(sdr)
+        if self._feeder:  # unless it was stopped meanwhile
+            chip.set_gain(sdr, TX, self._gain_db)
 
     def _play(self, sdr: Sdr) -> None:
         """Some units emit a burst as they start, so the gain comes up last."""
@@ -94,26 +126,35 @@ class PlutoTx(safety.GuardedTx):
             chip.set_gain(sdr, TX, self._gain_db)
 
     def _restore(self, sdr: Sdr) -> None:
+        """A recording has lost its place, so it does not resume."""
+        if feeder := self._feeder:
+            feeder.failure = DeviceError(f"The link to {self._radio.description} broke while it was playing.")
         if self._applied and (self._may_be_on or not chip.plays_buffer(sdr)):
             self._set(sdr, self._applied, chip.QUIETEST_DB)
             self._play(sdr)
 
     def check(self) -> None:
-        if self._cycle is not None and self._radio.call(self._was_switched_off, SILENT_S):
+        if (feeder := self._feeder) and feeder.failure:
+            raise feeder.failure
+        if self._sending and self._radio.call(self._was_switched_off, SILENT_S):
             raise SilencedError(
                 f"Another program silenced {self._radio.description}. Let only one transmit with it."
             )
 
     def _was_switched_off(self, sdr: Sdr) -> bool:
-        return not chip.is_powered(sdr, TX) and self._cycle is not None
+        return not chip.is_powered(sdr, TX) and self._sending
 
     def stop(self) -> None:
-        self._cycle = None
+        feeder, self._feeder, self._cycle = self._feeder, None, None
+        if feeder:
+            feeder.stop()
         if self._may_be_on:
             with suppress(DeviceError):
                 self._radio.call(chip.silence, CLOSE_DEAD_S if self._radio.lost else CLOSE_S)
                 self._may_be_on = False
             self._note_stop(confirmed=not self._may_be_on)
+        if feeder:
+            feeder.end(patient=not self._may_be_on)
 
     def _is_dead(self) -> bool:
         return self._radio.lost
@@ -132,5 +173,4 @@ def _for_converter(waveform: Samples) -> Samples:
             f"A Pluto repeats at most {_MOST_SAMPLES:,} samples, or half as many if their number is odd. "
             f"Shorten this cycle of {len(samples):,}."
         )
-    levels = np.minimum(np.rint(samples.view(np.float32) * _LEVELS), _LEVELS - 1)
-    return np.tile((levels * _STEP).view(np.complex64), repeats)
+    return np.tile(converter_levels(samples), repeats)

@@ -1,10 +1,10 @@
 """A SoapySDR transmitter. The library cannot repeat a waveform, so a thread keeps writing it."""
 
-import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -17,27 +17,32 @@ from devices.drivers.soapy.channel import RadioChannel
 from devices.drivers.soapy.stream import SampleStream
 from devices.timeouts import CLOSE_S, SETUP_S, SILENT_S, SLICE_S
 
-log = logging.getLogger("devices")
-
 # Gains mean different powers on different radios, but the greatest is about +10 to +20 dBm on most.
 _DEFAULT_BELOW_TOP_DB = 40.0
 _CABLE_SAFE_BELOW_TOP_DB = 20.0
 _LEAST_SAMPLES = 1 << 16
 # A HackRF's queue holds 15 transfers. Until it has been filled, an underrun only means that it began empty.
 _START_TRANSFERS = 16
+_TAIL_S = 0.25
 
 
 class _Writer(threading.Thread):
     """Starts the stream at the least gain, raises that once samples flow, and lowers it again first."""
 
     def __init__(
-        self, channel: RadioChannel, waveform: Samples, gain_db: float, on_underrun: Callable[[], None]
+        self,
+        channel: RadioChannel,
+        pieces: Iterator[Samples],
+        settings: RadioSettings,
+        on_underrun: Callable[[], None],
     ) -> None:
         super().__init__(name="radio transmitter", daemon=True)
-        self.waveform = waveform
+        self.pieces, self.played_out = pieces, False
         self.stopping, self.settled = threading.Event(), threading.Event()
         self.failure: Exception | None = None
-        self.gain_db = gain_db  # as read back, once settled
+        assert settings.gain_db is not None
+        self.gain_db = settings.gain_db  # as read back, once settled
+        self._rate_hz, self._written, self._excused = settings.sample_rate_hz, 0, -1
         self._channel, self._on_underrun = channel, on_underrun
 
     def run(self) -> None:
@@ -49,7 +54,7 @@ class _Writer(threading.Thread):
                     else:
                         self._channel.gain.set_least()
                     stream.start()
-                    self._repeat(stream)
+                    self._write_all(stream)
                 finally:
                     self._channel.gain.set_least()
                 # The last write is short, since some radios miss the end of a long one.
@@ -58,17 +63,26 @@ class _Writer(threading.Thread):
             self.failure = self.failure or error
         self.settled.set()
 
-    def _repeat(self, stream: SampleStream) -> None:
-        cycle = np.tile(self.waveform, -(-_LEAST_SAMPLES // len(self.waveform)))
-        excused = _START_TRANSFERS * stream.mtu if self._channel.vendor.underruns_at_start else -1
-        written, waited_s = 0, 0.0
-        while not self.stopping.is_set():
-            began, position = time.monotonic(), written % len(cycle)
-            count = stream.write(cycle[position : position + max(stream.mtu, _LEAST_SAMPLES)])
-            if library.UNDERFLOW in (count, stream.status()) and written > excused:
+    def _write_all(self, stream: SampleStream) -> None:
+        """Zeros stand for an empty piece. More of them push the end of the last piece out of the queue."""
+        queued, zeros = _START_TRANSFERS * stream.mtu, np.zeros(_LEAST_SAMPLES, np.complex64)
+        self._excused = queued if self._channel.vendor.underruns_at_start else -1
+        tail = max(queued, _TAIL_S * self._rate_hz) // _LEAST_SAMPLES + 1
+        for piece in chain(self.pieces, repeat(zeros, int(tail))):
+            self._write(stream, piece if len(piece) else zeros)
+            if self.stopping.is_set():
+                return
+        self.played_out = True
+
+    def _write(self, stream: SampleStream, samples: Samples) -> None:
+        waited_s = 0.0
+        while len(samples) and not self.stopping.is_set():
+            began = time.monotonic()
+            count = stream.write(samples[: max(stream.mtu, _LEAST_SAMPLES)])
+            if library.UNDERFLOW in (count, stream.status()) and self._written > self._excused:
                 self._on_underrun()
             if count > 0:
-                written, waited_s = written + count, 0.0
+                samples, self._written, waited_s = samples[count:], self._written + count, 0.0
                 if not self.settled.is_set():
                     self.gain_db = self._channel.set_gain(self.gain_db)
                     self.settled.set()
@@ -103,7 +117,7 @@ class SoapyTx(safety.GuardedTx):
         if gain_db != self._gain_db:
             cable_safe_db = max(channel.gain.least_db, top - _CABLE_SAFE_BELOW_TOP_DB)
             safety.warn_if_loud(channel.name, gain_db, cable_safe_db)
-        waveform = self._writer.waveform if self._writer else None
+        pieces = self._writer.pieces if self._writer else None
         self._stop_or_raise()
         channel.gain.set_least()
         try:
@@ -112,32 +126,38 @@ class SoapyTx(safety.GuardedTx):
         except InputError:  # some values prove wrong only when they are tried
             if self._applied:
                 channel.tune(self._applied)
-                self._resume(waveform)
+                self._resume(pieces)
             raise
         self._applied, self._gain_db = settings, gain_db
-        self._resume(waveform)
+        self._resume(pieces)
 
-    def _resume(self, waveform: Samples | None) -> None:
-        if waveform is not None:
-            self.transmit(waveform)
+    def _resume(self, pieces: Iterator[Samples] | None) -> None:
+        if pieces is not None:
+            self._begin(pieces)
 
     def transmit(self, waveform: Samples) -> None:
         self._require_open()
         samples = safety.within_full_scale(waveform)
+        self._begin(repeat(np.tile(samples, -(-_LEAST_SAMPLES // len(samples)))))
+
+    def play(self, pieces: Iterator[Samples]) -> None:
+        """Zeros go first, since the gain comes up only after the first write."""
+        self._require_open()
+        checked = (safety.within_full_scale(piece) if len(piece) else piece for piece in pieces)
+        self._begin(chain([np.zeros(0, np.complex64)], checked))
+
+    @property
+    def played_out(self) -> bool:
+        return self._writer is not None and self._writer.played_out
+
+    def _begin(self, pieces: Iterator[Samples]) -> None:
         self._stop_or_raise()
-        self._writer = _Writer(self._channel, samples, self._gain_db, self._count_underrun)
+        settings = replace(self.settings, gain_db=self._gain_db)
+        self._writer = _Writer(self._channel, pieces, settings, self._count_underrun)
         self._writer.start()
         self._writer.settled.wait(SETUP_S)
         self.check()
         self.settings = replace(self.settings, gain_db=self._writer.gain_db)
-
-    def _count_underrun(self) -> None:
-        self.underruns += 1
-        if self.underruns == 1:
-            log.warning(
-                f"{self._channel.name} ran out of samples to send (an underrun), so its signal has a hole. "
-                "Lower the sample rate, or close other programs."
-            )
 
     def check(self) -> None:
         if (writer := self._writer) and writer.failure:

@@ -15,7 +15,7 @@ from testbed.runtime import Request, build_setup
 @with_options
 def record(
     record: Annotated[Path, typer.Argument(metavar="FILE.h5", help="A new file.")],
-    request: Annotated[Request, "sending receiving recording preambles scene"],
+    request: Annotated[Request, "sending receiving recording preambles scene playing"],
     antenna_spacing: Annotated[
         float | None, quantity("--antenna-spacing", "", "Radios", "In wavelengths. The recording keeps it.")
     ] = None,

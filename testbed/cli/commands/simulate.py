@@ -21,7 +21,7 @@ _SAMPLE_BYTES = 4
 @with_options
 def simulate(
     record: Annotated[Path, typer.Argument(metavar="FILE.h5", help="A new file.")],
-    request: Annotated[Request, "scene preambles sending receiving recording"],
+    request: Annotated[Request, "scene preambles sending receiving recording playing"],
     duration_s: Annotated[
         float | None,
         quantity("--duration", "s", None, "How much signal. Default: 1, or a shorter background's."),

@@ -19,6 +19,7 @@ _SECTIONS = {
     "recording": "Recording",
     "watching": "Recording",
     "reading": "Reading a file",
+    "playing": "Reading the file of --play",
 }
 
 
