@@ -1,5 +1,6 @@
 """Calibrating the antennas, and keeping that with a capture."""
 
+import csv
 import time
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 import testbed
+from devices.emulator import Emulator
 from testbed.runtime import Request, Session, build_setup
 from tests.cli.harness import cli
 
@@ -66,3 +68,20 @@ def test_a_retune_is_warned_of(folder, caplog):
 def test_a_calibration_that_would_mislead_is_refused(folder, line, words):
     assert words in cli(line.format(folder), status=2).err
     assert not (folder / "new.json").exists()
+
+
+@pytest.mark.usefixtures("plutos")  # which skips without libiio
+def test_an_emulated_plutos_unknown_phase_is_calibrated_recorded_and_replayed(tmp_path):
+    with Emulator([0, 0], ppm=30, seed=4, antennas=2, angles_deg=[10]) as bench:
+        radios = "--tx pluto:{} --user 3 --rx pluto:{} --frequency 2.44G".format(*bench.uris)
+        link = f"{radios} --antennas all --antenna-spacing 0.5 --duration 0.1"
+        cli(f"calibrate {tmp_path}/array.json {link} --angle 10 --users 3 --method mf")
+        bench.set_angle(-40)
+        cli(f"record {tmp_path}/air.h5 {link} --calibration {tmp_path}/array.json")
+    assert angles(tmp_path / "air.h5") == -40
+    assert angles(tmp_path / "air.h5", calibration="none") != -40
+    table, rows = (
+        cli(f"acquire {tmp_path}/air.h5 --users 3 --method mf {flag}").out for flag in ("", "--csv")
+    )
+    assert table.count("angle deg") == 2
+    assert float(next(csv.DictReader(rows.splitlines()))["angle_deg"]) == pytest.approx(-40, abs=2)

@@ -12,7 +12,7 @@ from captures.support.spans import spans_within
 from gui.model.recent import HeldSamples
 from testbed.results.log import Row, to_detection
 from testbed.results.store import DetectionStore
-from testbed.results.views.csv_rows import CSV_COLUMNS, csv_row
+from testbed.results.views.csv_rows import csv_columns, csv_row
 from testbed.runtime import SourceInfo
 from testbed.runtime.stored import extras_for, stored_boxes
 
@@ -24,7 +24,7 @@ def save_csv(path: Path, rows: Sequence[Row]) -> None:
         draft.open("w", newline="", encoding="utf-8") as file,
     ):
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(CSV_COLUMNS)
+        writer.writerow(csv_columns(len(to_detection(rows[0]).paths[0].gains or ()) if rows else 1))
         writer.writerows(csv_row(to_detection(row)) for row in rows)
 
 

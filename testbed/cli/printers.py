@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from testbed.cli.text import count, note, table
 from testbed.results.detections import Detection
 from testbed.results.links import Link, LinkMeter, repeat_of
-from testbed.results.views.csv_rows import CSV_COLUMNS, csv_row
+from testbed.results.views.csv_rows import csv_columns, csv_row
 from testbed.runtime import SourceInfo
 from testbed.search import Search
 from testbed.wording import as_flags
@@ -54,7 +54,7 @@ class CsvPrinter(Printer):
         self._writer = csv.writer(sys.stdout, lineterminator="\n")
 
     def begin(self, source: SourceInfo, search: Search | None) -> None:
-        self._writer.writerow(CSV_COLUMNS)
+        self._writer.writerow(csv_columns(source.antennas))
         sys.stdout.flush()
 
     def add(self, detections: Sequence[Detection]) -> None:
@@ -110,10 +110,11 @@ def _listing(detections: Sequence[Detection]) -> str:
         )
         for d in detections
     ]
-    return table([heading, *rows], left=2)
+    return _table(heading, rows, [d.paths[0].angle_deg for d in detections])
 
 
 def _summary(links: Sequence[Link]) -> str:
+    links = sorted(links, key=lambda link: (len(link.user), link.user, link.method))
     heading = ("user", "method", "bursts", "SNR dB", "offset Hz", "offset ppm", "delay spread us")
     rows = [
         (
@@ -125,6 +126,14 @@ def _summary(links: Sequence[Link]) -> str:
             "-" if link.offset_ppm is None else f"{link.offset_ppm:+.2f}",
             f"{link.delay_spread_s * 1e6:.2f}",
         )
-        for link in sorted(links, key=lambda link: (len(link.user), link.user, link.method))
+        for link in links
     ]
-    return table([heading, *rows], left=2)
+    return _table(heading, rows, [link.angle_deg for link in links])
+
+
+def _table(heading: Sequence[str], rows: Sequence[Sequence[object]], angles: Sequence[float | None]) -> str:
+    """With a last column for the angles, if there are any."""
+    if all(angle is None for angle in angles):
+        return table([heading, *rows], left=2)
+    cells = ("angle deg", *("-" if angle is None else f"{angle:+z.1f}" for angle in angles))
+    return table([(*row, cell) for row, cell in zip((heading, *rows), cells, strict=True)], left=2)

@@ -30,7 +30,10 @@ from testbed.wording import as_flags
 
 _JOB = "a batch"
 _OUTPUTS = ("detections.csv", "summary.csv", "scores.csv", "batch.json")
-_SUMMARY_COLUMNS = ("file", "status", "duration_s", *LINK_COLUMNS, "message", "receivers", "advice")
+_SUMMARY_COLUMNS = (
+    *("file", "status", "duration_s", *(name for name in LINK_COLUMNS if name != "angle_deg")),
+    *("message", "receivers", "advice", "angle_deg"),
+)
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,14 @@
 """What a job's tables and its journal say of a search, and which bursts it can fairly score."""
 
 import math
+import os
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from captures import CaptureReader
+from captures.support.cache import cache_key
 from testbed.experiments.figures import rounded
 from testbed.receivers.common.plan import ReceiverInfo
 from testbed.results.detections import Detection
@@ -16,7 +19,7 @@ from testbed.runtime import Request, span_of
 from testbed.search import Search
 from testbed.signals import Profile, load_profile, profile_to_dict
 
-DETECTION_COLUMNS = (*CSV_COLUMNS, "delay_spread_samples")
+DETECTION_COLUMNS = (*CSV_COLUMNS, "delay_spread_samples", "angle_deg")
 RECEIVER_COLUMNS = ("form", "numbers_a_sample", "energy_kept")
 SCORE_COLUMNS = (
     *("sent", "found", "detection_rate", "exact_rate", "wrong_users", "false_alarms"),
@@ -24,7 +27,7 @@ SCORE_COLUMNS = (
 )
 LINK_COLUMNS = (
     *("user", "method", "bursts", "first_s", "last_s", "snr_db"),
-    *("offset_hz", "offset_ppm", "delay_spread_s", "clock_ppm"),
+    *("offset_hz", "offset_ppm", "delay_spread_s", "clock_ppm", "angle_deg"),
 )
 
 
@@ -35,7 +38,18 @@ def described(request: Request) -> dict[str, Any]:
     rest["calibration"] = request.calibration and ascii(request.calibration)
     rest["auto_offset"] = "max_offset_hz" not in given
     rest["profile"] = profile_to_dict(request.profile) if isinstance(request.profile, Profile) else None
-    return Search(load_profile("paper")).record() | given | vars(request.reading) | rest
+    rest["radio_compression"] = request.radio_compression
+    rest["radio_filter"] = _contents(request.radio_filter)
+    reading = {name: value for name, value in vars(request.reading).items() if name != "sampler"}
+    return Search(load_profile("paper")).record() | given | reading | rest
+
+
+def _contents(choice: Any) -> str | None:
+    """A name as it is, and a file as its name and a digest, so that a changed file is another setting."""
+    if choice is None:
+        return None
+    is_file = isinstance(choice, str | os.PathLike) and os.path.isfile(choice)
+    return f"{choice} ({cache_key([Path(choice).read_bytes()])[:12]})" if is_file else str(choice)
 
 
 def searched_stretches(capture: CaptureReader, request: Request) -> list[tuple[int, int]]:
@@ -61,7 +75,7 @@ def wholly_within(
 
 
 def detection_row(found: Detection) -> list[object]:
-    return [*row_values(found), round(delay_spread_samples(found), 3)]
+    return [*row_values(found), round(delay_spread_samples(found), 3), found.paths[0].angle_deg]
 
 
 def receiver_cells(receiver: ReceiverInfo) -> dict[str, Any]:

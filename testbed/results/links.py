@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from testbed.results.detections import Detection
 from testbed.search import Search
 
+_FIELDS = 5  # of a burst in `_Bursts.recent`
 _RECENT = 2000  # bursts that the medians and the clock's fit look back over
 _BIN_SAMPLES = 0.5
 _MAX_CLOCK_ERROR = 5e-4
@@ -17,7 +18,7 @@ _MAX_CLOCK_ERROR = 5e-4
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """One user, as one method saw it. SNR, offset and delay spread are medians over the recent bursts."""
+    """One user, as one method saw it. SNR, offset, spread and angle are medians over the recent bursts."""
 
     user: str
     method: str
@@ -31,13 +32,14 @@ class Link:
     clock_ppm: float | None  # positive when the transmitter's clock runs fast against the receiver's
     delays_s: NDArray[np.float64]  # the mean power delay profile, from each burst's strongest path
     powers_db: NDArray[np.float64]
+    angle_deg: float | None = None  # of the strongest path
 
 
 @dataclass
-class _History:
+class _Bursts:
     first_s: float
     bursts: int = 0
-    # Sample, SNR, offset and delay spread of each burst, end to end: numpy reads that at once.
+    # Sample, SNR, offset, delay spread and angle of each burst, end to end: numpy reads that at once.
     recent: "array[float]" = field(default_factory=lambda: array("d"))
     profile: dict[int, float] = field(default_factory=dict)
 
@@ -61,24 +63,35 @@ def delay_spread_samples(detection: Detection) -> float:
     return math.sqrt(sum(w * (d - mean) ** 2 for w, d in zip(weights, delays, strict=True)) / sum(weights))
 
 
+def angle_of(detection: Detection) -> float:
+    """That of its strongest path, in degrees, or NaN."""
+    return math.nan if (angle_deg := detection.paths[0].angle_deg) is None else angle_deg
+
+
 class LinkMeter:
     def __init__(
         self, sample_rate_hz: float, center_hz: float | None = None, repeat_s: float | None = None
     ) -> None:
         self._rate_hz, self._center_hz, self._repeat_s = sample_rate_hz, center_hz, repeat_s
-        self._histories: dict[tuple[str, str], _History] = {}
+        self._histories: dict[tuple[str, str], _Bursts] = {}
 
     def add(self, detection: Detection) -> None:
         key = (detection.user, detection.method)
         if key not in self._histories:
-            self._histories[key] = _History(detection.time_s)
+            self._histories[key] = _Bursts(detection.time_s)
         history = self._histories[key]
         history.bursts += 1
         history.recent.extend(
-            (detection.sample, detection.snr_db, detection.doppler_hz, delay_spread_samples(detection))
+            (
+                detection.sample,
+                detection.snr_db,
+                detection.doppler_hz,
+                delay_spread_samples(detection),
+                angle_of(detection),
+            )
         )
-        if len(history.recent) > 8 * _RECENT:
-            del history.recent[: -4 * _RECENT]
+        if len(history.recent) > 2 * _FIELDS * _RECENT:
+            del history.recent[: -_FIELDS * _RECENT]
         for path in detection.paths:
             place = round((path.sample - detection.sample) / _BIN_SAMPLES)
             history.profile[place] = history.profile.get(place, 0.0) + 10 ** (path.power_db / 10)
@@ -86,9 +99,9 @@ class LinkMeter:
     def links(self) -> list[Link]:
         return [self._link(*key, history) for key, history in self._histories.items()]
 
-    def _link(self, user: str, method: str, history: _History) -> Link:
-        recent = np.frombuffer(history.recent[-4 * _RECENT :]).reshape(-1, 4)
-        snr_db, offset_hz, spread = np.median(recent[:, 1:], axis=0).tolist()
+    def _link(self, user: str, method: str, history: _Bursts) -> Link:
+        recent = np.frombuffer(history.recent[-_FIELDS * _RECENT :]).reshape(-1, _FIELDS)
+        snr_db, offset_hz, spread, angle_deg = np.median(recent[:, 1:], axis=0).tolist()
         places, powers = np.array(sorted(history.profile.items())).T
         return Link(
             user=user,
@@ -103,6 +116,7 @@ class LinkMeter:
             clock_ppm=self._clock_ppm(recent[:, 0]),
             delays_s=places * _BIN_SAMPLES / self._rate_hz,
             powers_db=10 * np.log10(powers / powers.max()),
+            angle_deg=None if math.isnan(angle_deg) else angle_deg,
         )
 
     def _clock_ppm(self, samples: NDArray[np.float64]) -> float | None:

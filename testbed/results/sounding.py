@@ -62,7 +62,9 @@ class Sounder:
             len(lobes)
         )
         self._weights = np.linalg.solve(gram, autocorrelation[zero + lobes]).conj()
-        self._peak = self._mismatched(autocorrelation[None])[0, self._reach]
+        (own,) = self._mismatched(autocorrelation[None])
+        self._peak = own[self._reach]
+        self.own_response = own / self._peak  # that of a lone path of amplitude 1
 
     def response(self, path: Path) -> Complexes:
         """[antenna, delay]: amplitudes at full scale 1, with delay 0 at the path and its carrier out."""

@@ -1,4 +1,4 @@
-"""SNR, carrier offset and delay spread over a whole run, for each user and method, in bounded memory."""
+"""SNR, carrier offset, delay spread and angle over a whole run, by user and method, in bounded memory."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.results.detections import Detection
-from testbed.results.links import delay_spread_samples
+from testbed.results.links import angle_of, delay_spread_samples
 
 POINTS = 600
 
@@ -21,6 +21,7 @@ class Trend:
     snr_db: NDArray[np.float64]
     offset_hz: NDArray[np.float64]
     delay_spread_samples: NDArray[np.float64]
+    angle_deg: NDArray[np.float64]  # of the strongest path; NaN where there is none
 
 
 class Trends:
@@ -38,9 +39,9 @@ class Trends:
             for sums in self._sums.values():
                 sums[: POINTS // 2], sums[POINTS // 2 :] = sums[::2] + sums[1::2], 0
         if (key := (found.user, found.method)) not in self._sums:
-            self._sums[key] = np.zeros((POINTS, 5))
+            self._sums[key] = np.zeros((POINTS, 6))
         row = self._sums[key][int(elapsed_s // self.step_s)]
-        row += 1, found.time_s, found.snr_db, found.doppler_hz, delay_spread_samples(found)
+        row += 1, found.time_s, found.snr_db, found.doppler_hz, delay_spread_samples(found), angle_of(found)
 
     def of(self, user: str, methods: Sequence[str]) -> list[Trend]:
         trends = []

@@ -87,7 +87,7 @@ class Journal:
 
     def log_to(self, path: Path | None) -> None:
         """Begin a new log in place of any under way, or with None end that."""
-        new = LogFile(path) if path else None
+        new = LogFile(path, self._source.info.antennas) if path else None
         with self._logging:
             old, self._log = self._log, new
             self._outbox.logged = new is not None and self._source.info.live

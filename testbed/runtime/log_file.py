@@ -12,7 +12,7 @@ from pathlib import Path
 from captures.support.disk import require_new
 from captures.support.errors import InputError, writing_errors
 from testbed.results.detections import Detection
-from testbed.results.views.csv_rows import CSV_COLUMNS, csv_row
+from testbed.results.views.csv_rows import csv_columns, csv_row
 
 _SYNC_S = 2.0  # a power cut loses about this much
 
@@ -32,7 +32,7 @@ def utc_text(utc: datetime | None) -> str:
 class LogFile:
     """A new CSV file. Rows go to the system whole and at once, so a killed program leaves all of them."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, antennas: int = 1) -> None:
         check_log(path)
         self.path, self.rows = path, 0
         self._size_bytes = 0
@@ -41,7 +41,7 @@ class LogFile:
             self._file = path.open("xb", buffering=0)
         self._syncer = threading.Thread(target=self._sync_regularly, name="log", daemon=True)
         self._syncer.start()
-        self._write([(*CSV_COLUMNS, "utc")])
+        self._write([(*csv_columns(antennas), "utc")])
 
     def add(self, detections: Sequence[Detection], times: Iterable[datetime | None]) -> None:
         """A failed disk raises `StorageError`, with the file closed after its last whole row."""

@@ -48,6 +48,12 @@ def test_a_payload_is_demodulated_by_the_sign_of_every_second_sample(packet, met
     assert wider[200:] == pytest.approx(burst, abs=1e-5)
 
 
+def test_the_same_payload_is_demodulated_live(packet):
+    link = {"tx": "sim:loss_db=0", "play": packet.path, "loop": True, "sample_rate_hz": RATE_HZ}
+    with testbed.run("sim:", **link, candidates="3", max_offset_hz=60e3, duration_s=0.03) as live:
+        assert [bit_errors(live.burst(found, after_s=2e-3), packet) for found in live] == [0, 0, 0]
+
+
 def test_a_burst_takes_its_profile_and_offset_from_the_search_that_found_it(tmp_path, caplog):
     rng = np.random.default_rng(0)
     template, samples = np.repeat(rng.choice([-1.0, 1.0], 100), 2), noise(rng, 6000, 1e-4)

@@ -91,3 +91,16 @@ def test_a_forgotten_flag_can_be_added(files):
     assert "--rate" in cli("batch a.npy --out out --workers 1", status=2).err
     cli("batch a.npy --rate 2M --out out --workers 1")
     assert len(read_table(files / "out/detections.csv")) == 3
+
+
+def test_a_recording_of_real_radios_is_scored_against_what_it_says_was_sent(plutos, files):
+    cli(
+        "record air.h5 --frequency 915M --duration 0.1 "
+        "--tx pluto:{} --user 3 --user 5:power=-70 --rx pluto:{}".format(*plutos.uris)
+    )
+    cli("batch air.h5 a.npy --rate 2M --method mf --users 3,4,5 --out out --workers 1")
+    (row,) = read_table(files / "out/scores.csv")
+    assert (row["file"], row["reference"], row["wrong_users"]) == ("air.h5", "fitted", "0")
+    assert 18 <= int(row["sent"]) <= 20 and row["detection_rate"] == "0.5"
+    with testbed.open("air.h5") as capture:
+        assert capture.score(testbed.acquire("air.h5", method="mf", users=3)).found == int(row["found"])

@@ -55,7 +55,7 @@ def test_the_page_is_whole_in_itself_and_text_stays_text(folder):
         "Against the truth",
     } <= set(page.texts)
     assert not page.tags & {"script", "i", "link"}
-    assert [link[:22] for link in page.links] == ["data:image/png;base64,"] * 5
+    assert [link[:22] for link in page.links] == ["data:image/png;base64,"] * 6
     assert {row["user"] for row in read_table(folder / "detections.csv")} == {f"'{NAME}"}
 
 
@@ -125,3 +125,17 @@ def test_ones_own_receiver_is_titled_and_scored(tmp_path, monkeypatch):
     assert "mine.py:detect N=8 found 3 bursts from 1 user in 30 ms of signal." in texts
     (row,) = read_table(tmp_path / "report/methods.csv")
     assert (row["numbers_a_sample"], row["found"], row["exact_rate"]) == ("0.125", "3", "1")
+
+
+def test_a_sounders_spreads_and_its_angle_are_those_of_the_channel(tmp_path):
+    scene = "--user 3:angle=20 --antennas 2 --antenna-spacing 0.5 --channel 0:0,3us:-6 --scene-doppler 200"
+    (tmp_path / "p.toml").write_text(
+        "[signal]\nchip_rate_hz = 1e6\nrepeat_s = 1e-3\n[users]\n3 = { polynomial = 0x11D }"
+    )
+    cli(f"simulate {tmp_path}/x.h5 {scene} --profile {tmp_path}/p.toml --duration 0.2")
+    cli(f"report {tmp_path}/x.h5 --method joint --out {tmp_path}")
+    assert {"Antenna 1", "The channel over time", "Angle (°)"} <= set(Page(tmp_path / "report.html").texts)
+    (spreads,), (user,) = read_table(tmp_path / "spreads.csv"), read_table(tmp_path / "users.csv")
+    assert float(spreads["delay_spread_s"]) == pytest.approx(3e-6 * 0.5 / 1.25, rel=0.15)
+    assert float(spreads["doppler_spread_hz"]) == pytest.approx(200 / 2**0.5, rel=0.15)  # Jakes's spectrum
+    assert float(user["angle_deg"]) == pytest.approx(20, abs=0.5)

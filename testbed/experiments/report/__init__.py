@@ -5,6 +5,7 @@ from pathlib import Path
 
 from captures import CaptureReader
 from testbed.experiments.folder import Folder
+from testbed.experiments.report.channel import SCATTERING_COLUMNS, scattering_row, sounders_of
 from testbed.experiments.report.comparison import METHOD_COLUMNS, compare_methods
 from testbed.experiments.report.page import page
 from testbed.experiments.report.survey import Survey, survey_capture
@@ -18,7 +19,7 @@ from testbed.experiments.rows import (
 )
 from testbed.runtime import Request
 
-_TABLES = ("detections.csv", "users.csv", "methods.csv", "delay_profiles.csv", "gaps.csv")
+_TABLES = ("detections.csv", "users.csv", "methods.csv", "delay_profiles.csv", "gaps.csv", "spreads.csv")
 _PAGE = "report.html"
 
 
@@ -42,7 +43,9 @@ def write_report(
         folder.write_table("methods.csv", METHOD_COLUMNS, methods)
         folder.write_table("delay_profiles.csv", ("user", "method", "delay_s", "power_db"), _profiles(survey))
         folder.write_table("gaps.csv", ("sample", "time_s", "missing_samples", "retuned"), survey.gaps())
-        html = page(survey, methods)
+        sounders = sounders_of(survey)
+        folder.write_table("spreads.csv", SCATTERING_COLUMNS, map(scattering_row, sounders))
+        html = page(survey, methods, sounders)
         with folder.draft(_PAGE) as draft:
             draft.write_text(html, encoding="utf-8", errors="replace")
         return folder.written[::-1], survey

@@ -10,9 +10,11 @@ from captures.support.units import format_duration, format_quantity
 from testbed.experiments.folder import VERSION
 from testbed.experiments.report import plots
 from testbed.experiments.report.burst_plot import burst_png
+from testbed.experiments.report.channel import antennas_section, sounding_section
 from testbed.experiments.report.markup import Html, escaped, facts, image, paragraph, section, table
 from testbed.experiments.report.survey import Survey
 from testbed.experiments.rows import link_rows
+from testbed.results.scattering import Scattering
 from testbed.results.store import FILE_ROWS
 from testbed.results.views.palette import method_title
 from testbed.runtime.stored import stored_sent
@@ -39,6 +41,7 @@ _USER_COLUMNS = {
     "clock_ppm": ("Clock (ppm)", "+z.2f"),
     "delay_spread_us": ("Delay spread (µs)", ".2f"),
 }
+_ANGLE_COLUMN = {"angle_deg": ("Angle (°)", "+z.1f")}
 _METHOD_COLUMNS = {
     "method": ("Method", ""),
     "detections": ("Detections", ","),
@@ -58,7 +61,7 @@ _SCORE_COLUMNS = {
 }
 
 
-def page(survey: Survey, methods: Rows) -> str:
+def page(survey: Survey, methods: Rows, sounders: list[Scattering]) -> str:
     """`methods` are the rows of `compare_methods`."""
     named = [row | {"method": method_title(row["method"])} for row in methods]
     sections = [
@@ -66,7 +69,8 @@ def page(survey: Survey, methods: Rows) -> str:
         section("Search", *_search(survey)),
         section("Health", *_health(survey)),
         section("Waterfall", image(plots.waterfall_png(survey), "Power over time and frequency")),
-        *(_findings(survey, named) if survey.links else ()),
+        *([antennas_section(survey)] if survey.stream.antennas > 1 else ()),
+        *(_findings(survey, named, sounders) if survey.links else ()),
         *([_score(named)] if "sent" in methods[0] else ()),
     ]
     template = Template(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
@@ -115,7 +119,7 @@ def _search(survey: Survey) -> Iterator[Html]:
     yield facts(
         {
             "Span": f"{start / survey.rate_hz:g} s to {stop / survey.rate_hz:g} s",
-            "Signal at": request.offset_hz and format_quantity(request.offset_hz, "Hz", 10),
+            "Signal at": survey.stream.offset_hz and format_quantity(survey.stream.offset_hz, "Hz", 10),
             "Samples": request.reading.invert and "conjugated",
             "Dataset": request.reading.dataset,
             "Row": request.reading.row is not None and str(request.reading.row),
@@ -149,13 +153,13 @@ def _health(survey: Survey) -> Iterator[Html]:
         yield paragraph("gaps.csv lists them all.")
 
 
-def _findings(survey: Survey, methods: Rows) -> Iterator[Html]:
+def _findings(survey: Survey, methods: Rows, sounders: list[Scattering]) -> Iterator[Html]:
     lead, links = method_title(survey.lead_method), survey.lead_links(len(survey.links))
     users = [row | {"delay_spread_us": 1e6 * row["delay_spread_s"]} for row in link_rows(links)]
     drawn = f" Figures show the {plots.MOST_USERS} with most bursts." * (len(links) > plots.MOST_USERS)
     yield section(
         "Users",
-        table(_USER_COLUMNS, users),
+        table(_USER_COLUMNS | (_ANGLE_COLUMN if plots.has_angles(survey) else {}), users),
         paragraph(
             f"As {lead} measured them; users.csv has every method. SNR is the strongest path's whole energy "
             f"over N0. SNR, offset and delay spread are medians over the latest bursts.{drawn}"
@@ -173,6 +177,8 @@ def _findings(survey: Survey, methods: Rows) -> Iterator[Html]:
         image(burst_png(burst), "The burst's samples, measurements, correlations and paths"),
     )
     yield section("Delay profiles", image(plots.profiles_png(survey), "Mean power against delay"))
+    if sounders:
+        yield sounding_section(sounders)
     yield section(
         "Over time",
         image(plots.trends_png(survey), "SNR, carrier offset and delay spread over time"),

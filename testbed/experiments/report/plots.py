@@ -61,25 +61,29 @@ def profiles_png(survey: Survey) -> bytes:
         return png(figure)
 
 
+def has_angles(survey: Survey) -> bool:
+    return any(link.angle_deg is not None for link in survey.links)
+
+
 def trends_png(survey: Survey) -> bytes:
-    """SNR, carrier offset and delay spread, as means over short steps of time."""
+    """SNR, carrier offset, delay spread and any angle, as means over short steps of time."""
     from matplotlib import colormaps
 
     rate_hz, colours = survey.rate_hz, [*colormaps["tab10"](range(10)), "black", "gold"]
-    with new_figure(WIDTH_INCHES, 5.6) as figure:
-        panels = figure.subplots(3, sharex=True)
+    labels = ["SNR (dB)", "Carrier offset (kHz)", "Delay spread (µs)"] + ["Angle (°)"] * has_angles(survey)
+    with new_figure(WIDTH_INCHES, 0.2 + 1.8 * len(labels)) as figure:
+        panels = figure.subplots(len(labels), sharex=True)
         for link, colour in zip(survey.lead_links(MOST_USERS), colours, strict=False):
             (trend,) = survey.store.trends.of(link.user, [link.method])
             series = trend.snr_db, trend.offset_hz / 1e3, 1e6 * trend.delay_spread_samples / rate_hz
-            for axes, values in zip(panels, series, strict=True):
+            for axes, values in zip(panels, (*series, trend.angle_deg), strict=False):
                 axes.plot(trend.times_s, values, ".", color=colour, label=f"User {plain(link.user, 27)}")
-        for axes, label in zip(
-            panels, ("SNR (dB)", "Carrier offset (kHz)", "Delay spread (µs)"), strict=True
-        ):
+        for axes, label in zip(panels, labels, strict=True):
             axes.set(ylabel=label, xlim=[edge / rate_hz for edge in survey.span])
             axes.ticklabel_format(useOffset=False)
-        top_us = max(panels[-1].dataLim.y1, 1e6 / rate_hz)
-        panels[-1].set(xlabel="Time (s)", ylim=(-0.05 * top_us, 1.05 * top_us))
+        top_us = max(panels[2].dataLim.y1, 1e6 / rate_hz)
+        panels[2].set(ylim=(-0.05 * top_us, 1.05 * top_us))
+        panels[-1].set(xlabel="Time (s)")
         figure.align_ylabels()
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper", markerscale=2.5)
         return png(figure)

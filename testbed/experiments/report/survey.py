@@ -9,13 +9,13 @@ from typing import Any
 from captures import CaptureReader
 from testbed.experiments.rows import searched_stretches
 from testbed.receivers import METHODS
-from testbed.receivers.common.plan import Plan
+from testbed.receivers.common.plan import Plan, StreamFormat
 from testbed.results.detections import Detection
 from testbed.results.links import Link
 from testbed.results.log import to_detection
 from testbed.results.store import DetectionStore
 from testbed.results.views.burst import BurstPicture, inside_burst, read_burst
-from testbed.runtime import Health, Request, Session, build_setup, span_of, stored_rows, stream_format
+from testbed.runtime import Health, Request, Session, build_setup, span_of, stored_rows
 from testbed.search import Search, method_name
 
 _EXACTNESS = {"csa": 1, "dsa": 2, "joint": 3}
@@ -27,6 +27,7 @@ class Survey:
     request: Request
     search: Search  # as it ran, without the receivers that refused it
     plan: Plan
+    stream: StreamFormat
     descriptions: list[str]  # of the receivers that compress
     advice: list[str]
     health: Health
@@ -60,10 +61,9 @@ class Survey:
     def burst_picture(self) -> BurstPicture:
         """Of the strongest burst. Something must have been detected."""
         chosen = to_detection(max(self.store.log.rows, key=lambda row: row[4]))
-        stream = stream_format(self.capture.info, self.rate_hz, self.request.offset_hz)
-        block = read_burst(self.capture, self.search, stream, chosen.sample)
+        block = read_burst(self.capture, self.search, self.stream, chosen.sample)
         nearby = map(to_detection, self.store.around(chosen.sample))
-        return inside_burst(block, self.search, stream, chosen, nearby)
+        return inside_burst(block, self.search, self.stream, chosen, nearby)
 
     def gaps(self) -> Iterator[dict[str, Any]]:
         """Those within the span. The number of samples missing is None where it is unknown."""
@@ -101,13 +101,14 @@ def survey_capture(
                 found(detection)
             store.add(replace(update, traces=[]))  # a report does not draw the statistic
             progress(session.health().analysed_samples, total)
-    assert session.search and session.plan
+    assert session.search and session.plan and session.stream_format
     store.plan, store.complete = session.plan, True
     return Survey(
         capture,
         request,
         replace(session.search, methods=store.methods),
         session.plan,
+        session.stream_format,
         session.descriptions(),
         session.advice(),
         session.health(),

@@ -22,6 +22,11 @@ def row_values(found: Detection) -> list[object]:
     return [*outer, found.paths[0].power_db, found.paths[0].phase_rad, len(found.paths), found.match]
 
 
+def csv_columns(antennas: int) -> tuple[str, ...]:
+    return CSV_COLUMNS + ("angle_deg",) * (antennas > 1)
+
+
 def csv_row(found: Detection) -> list[object]:
-    """With names that a spreadsheet keeps as text."""
-    return [csv_text(value) if isinstance(value, str) else value for value in row_values(found)]
+    """With names that a spreadsheet keeps as text. Several antennas add a cell for the angle."""
+    cells = [csv_text(value) if isinstance(value, str) else value for value in row_values(found)]
+    return [*cells, found.paths[0].angle_deg] if found.paths[0].gains else cells
