@@ -130,7 +130,8 @@ def build_profile(request: Request, capture: CaptureInfo | None = None) -> Profi
 
 def build_search(request: Request, capture: CaptureInfo | None = None) -> Search:
     profile = build_profile(request, capture)
-    settings = {**stored_settings(capture, profile), **request.search}
+    usual = {"methods": ("csa",)} if checked_compression(request.radio_compression) > 1 else {}
+    settings = {**usual, **stored_settings(capture, profile), **request.search}
     return Search.typed(profile, **settings) if request.loads_code else Search(profile, **settings)
 
 

@@ -24,9 +24,7 @@ _MOST_NOISE_SHARE = 0.003
 _STOPBAND, _LEAST_FOLDED_SHARE = 0.65, 0.05  # the stock filter passes nothing from that many output rates out
 _POINTS = 1024
 _DIRECTION, _RESPONSE = "direction of the taps", "response"
-_USE_IT = (
-    "Keep the response with `save=response.json`, and give `radio_filter=response.json` to other commands."
-)
+_USE_IT = "Add `save=response.json` here, and give `radio_filter=response.json` to other commands."
 
 
 def check_folding(rx: RxDevice, tx: TxDevice, reopen: Callable[[RadioFilter], RxDevice]) -> Iterator[Check]:
@@ -114,7 +112,7 @@ def _judge_direction(probed: Heard | None, comb: Comb) -> Check:
     if as_written <= backwards / 2:
         return passed(_DIRECTION, f"the first tap acts first: {misfits}", reversed=0)
     if backwards <= as_written / 2:
-        cure = f"Symmetric taps, such as those of kl and lowpass, are not affected. For others: {_USE_IT}"
+        cure = f"Symmetric taps, as in kl and lowpass, are not affected. Others need measuring. {_USE_IT}"
         return failed(_DIRECTION, f"the radio reverses the taps: {misfits}", cure, reversed=1)
     return failed(_DIRECTION, f"neither order fits: {misfits}", "Use a short cable, and no antennas.")
 

@@ -75,7 +75,7 @@ def test_a_pluto_with_one_channel_says_how_to_enable_the_second(emulator, caplog
         open_rx(spec, BOTH)
     assert len(heard(spec, replace(SETTINGS, antennas="all"))) == 1
     assert "fw_setenv mode 2r2t" in caplog.text
-    with pytest.raises(InputError, match="`antennas=1`"):
+    with pytest.raises(InputError, match="`antennas=1,`"):
         open_rx(spec + ",channel=1")
 
 

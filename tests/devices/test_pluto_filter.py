@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import testbed
 from captures.support.errors import InputError
 from devices import NO_FILTER, DeviceError, RadioFilter, RadioSettings, open_rx, open_tx
 from devices.drivers.pluto import fir, response
@@ -195,3 +196,13 @@ def test_the_emulators_filter_saturates(adi, plutos):
     samples = script.rx()
     script.rx_destroy_buffer()
     assert (samples.real.min(), samples.real.max()) == (-2048, 2047)
+
+
+def test_two_users_300_ns_apart_are_told_apart_by_the_default_search(adi):
+    with Emulator(ppm=30) as emulator:
+        tx, rx = (f"pluto:{uri}" for uri in emulator.uris)
+        link = {"profile": "paper-wide", "frequency_hz": 2.4e9, "radio_compression": 4, "duration_s": 0.04}
+        found = list(testbed.run(rx, tx=tx, users=["3", "5:delay=300ns"], candidates=[3, 5], **link))
+    first, second = ([each.time_s for each in found if each.user == user][:3] for user in "35")
+    assert np.subtract(second, first) == pytest.approx([300e-9] * 3, abs=20e-9)
+    assert {each.method for each in found} == {"csa"}

@@ -20,7 +20,11 @@ def resolve(address: str, on_usb: Callable[[], dict[str, str]]) -> str:
         return _only_one(on_usb(), "on USB")
     radio, _, options = address.partition(",")
     if "=" in options:
-        cure = "To choose a channel, give `antennas=1`." if "channel" in options else "Leave that out."
+        cure = (
+            "For the second channel alone, give `antennas=1,` with its comma."
+            if "channel" in options
+            else "Leave that out."
+        )
         raise InputError(f"'pluto:{radio}' takes no option such as '{options}'. {cure}")
     if "=" in address:
         serial = parse_options(address, "pluto", ["serial"])["serial"]

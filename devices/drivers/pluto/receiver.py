@@ -67,6 +67,7 @@ class PlutoRx(StreamingRx):
             self._transmitter_reported = True
             log.warning(
                 f"Another program is using the transmitter of {self._radio.description}, or left it on."
+                + " Its filter and bandwidth are kept." * chip.plays_buffer(sdr)
             )
 
     def _warn_of_leakage(self, sdr: Sdr) -> None:

@@ -4,13 +4,13 @@ import time
 from typing import Annotated
 
 from captures import InputError
+from captures.capture import parse_antennas
 from devices.emulator import Emulator, Injection
 from testbed.cli.options import flag, quantity
 from testbed.cli.text import note
 from testbed.interrupts import stop_on_signals
 
 _DEFAULT_PORTS = [30431, 30432]
-_ANTENNAS = {"1": 1, "2": 2, "0,1": 2, "all": 2}  # the last two as other commands take them
 
 
 def emulate(
@@ -50,16 +50,16 @@ def emulate(
 ) -> None:
     """Run emulated Plutos that hear each other, on loopback only, until Ctrl-C. Prints their device names."""
     injections, signals = [Injection.parse(text) for text in inject or ()], list[int]()
-    if antennas not in _ANTENNAS:
-        raise InputError(f"An emulated Pluto has 1 or 2 antennas, not {antennas}. Give --antennas 2.")
-    if _ANTENNAS[antennas] == 1 and (angle or antenna_spacing is not None):
+    channels = parse_antennas(antennas)
+    count = 2 if channels == "all" else max(channels) + 1
+    if count == 1 and (angle or antenna_spacing is not None):
         raise InputError("--angle and --antenna-spacing need two antennas. Add --antennas 2.")
     emulator = Emulator(
         port or _DEFAULT_PORTS,
         ppm=ppm,
         seed=seed,
         injections=injections,
-        antennas=_ANTENNAS[antennas],
+        antennas=count,
         antenna_spacing=0.5 if antenna_spacing is None else antenna_spacing,
         angles_deg=angle or [0.0],
     )
