@@ -70,6 +70,14 @@ class Block:
         """The first antenna's `back_projection`."""
         return self.back_projection[0]
 
+    @property
+    def converted(self) -> Samples:
+        """[antenna, number]: what a converter gave, which is what has a level and can clip.
+
+        Block kernels come after the converter, so of their measurements it is the part that they kept.
+        """
+        return self.back_projection if self.sampler.is_blocks else self.measurements
+
     def between(self, start: int, stop: int) -> "Block":
         """The part of it with indices in [start, stop), which may be empty."""
         start = min(max(start, self.start), self.stop)

@@ -30,7 +30,10 @@ class Actions:
         )
         self.reread = add("Read as…", "", "Open this file again with another sample type, rate or offset.")
         self.save_span = add("Save span…", "Ctrl+S", "Save the selected span as a new file.")
-        self.export_csv = add("Export CSV…", "Ctrl+E", "Save the detections that pass the filter.")
+        self.export_csv = add(
+            "Export CSV…", "Ctrl+E", "Save every detection of the run that passes the filter."
+        )
+        self.screenshot = add("Save screenshot…", "", "Save a picture of the whole window.")
         self.template = add(
             "Use selection as template", "T", "Search for other occurrences of the selected samples."
         )
@@ -42,7 +45,7 @@ class Actions:
         )
         self.record = add("Record", "Ctrl+R", "Record to a new file, or stop recording.", False)
         self.transmit = add("Transmit", "Ctrl+T", "Switch the transmitter on or off.", False)
-        self.silence = add("Silence the transmitter", "Esc", "Switch the transmitter off.")
+        self.silence = add("Silence the transmitter", "Esc", "Switch the transmitter off, or keep it so.")
         self.analyse = add("Analyse again", "F5", "Search the whole file from its start, or stop doing so.")
         self.recount = add("Count afresh", "Ctrl+L", "Set the table of users and the scorecard back to zero.")
         self.play = add(
@@ -71,6 +74,7 @@ class Actions:
             "monitor": add("Monitor", "Ctrl+1", "The signal, who sends it, and every detection."),
             "burst": add("Inside one burst", "Ctrl+2", "See what each receiver does with the chosen burst."),
             "scorecard": add("Scorecard", "Ctrl+3", "Compare the receivers: found, missed, errors and cost."),
+            "history": add("History", "Ctrl+4", "The whole run: who was present when, losses and events."),
         }
         self.markers = add(
             "Markers", "M", "Two markers in time and two in frequency, with their difference.", False
@@ -93,7 +97,7 @@ class Actions:
             (self.next, "next"),
         ):
             action.setIcon(icon(shape))
-        self.recent, self.images = QMenu("Open recent", owner), QMenu("Export image", owner)
+        self.recent, self.figures = QMenu("Open recent", owner), QMenu("Save figure", owner)
 
     def fill(self, bar: QMenuBar) -> None:
         menus: dict[str, list[QAction | QMenu | None]] = {
@@ -104,7 +108,8 @@ class Actions:
                 None,
                 self.save_span,
                 self.export_csv,
-                self.images,
+                self.figures,
+                self.screenshot,
                 None,
                 self.design,
                 self.template,

@@ -5,9 +5,10 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from PyQt5.QtCore import QTimer
+from PyQt5.QtCore import QSize, Qt, QTimer
 from PyQt5.QtWidgets import QApplication
 
 from gui import preferences
@@ -18,12 +19,14 @@ from gui.model.snapshot import Notice
 from gui.theme import apply_theme
 from gui.window import FRAME_MS, Window
 from testbed.cli.text import note
-from testbed.runtime import Setup, stop_on_signals
+from testbed.runtime import Request, stop_on_signals
+
+_FRAME = QSize(16, 48)  # room for the border and the title bar that a window manager adds
 
 
 @dataclass(frozen=True)
 class Launch:
-    setup: Setup
+    request: Request
     flagged: bool  # the command line gave settings, which then stand in for the remembered ones
     path: Path | None
     search_for: SearchFor | None
@@ -36,7 +39,7 @@ def run(app: QApplication, launch: Launch) -> None:
     apply_theme(app)
     place = None if launch.screenshot else preferences.default_path()
     remembered = preferences.load(place) if place else preferences.Preferences()
-    window = Window(remembered, launch.setup if launch.flagged else None)
+    window = Window(remembered, launch.request if launch.flagged else None)
     camera = _Camera(window, launch.after_s) if launch.screenshot else None
     signals: list[int] = []
     watchdog = QTimer(window)
@@ -48,7 +51,7 @@ def run(app: QApplication, launch: Launch) -> None:
             _begin(app, window, launch)
             app.exec_()
         finally:
-            window.monitor.close()
+            window.finish()
             sys.excepthook = hook
     for notice in window.monitor.notices():
         note(notice.text)
@@ -63,12 +66,14 @@ def _begin(app: QApplication, window: Window, launch: Launch) -> None:
     if screen and app.platformName() != "offscreen":
         room = screen.availableGeometry().size()
         usual = window.size() if window.preferences.geometry else window.size().expandedTo(room * 0.85)
-        window.resize(room if launch.screenshot else usual.boundedTo(room))
+        window.resize(room if launch.screenshot else usual.boundedTo(room - _FRAME))
+        if not launch.screenshot and usual.boundedTo(room - _FRAME) != usual:
+            window.setWindowState(Qt.WindowState.WindowMaximized)  # only the window manager knows its frame
     window.show()
     if launch.path:
-        window.source.open_file(launch.path, launch.setup, launch.search_for)
+        window.attempt(partial(window.source.open_file, launch.path, launch.request, launch.search_for))
     else:
-        window.attempt(lambda: window.source.start(launch.setup.transmit))
+        window.attempt(window.start_as_flagged)
     gc.freeze()  # a full collection would otherwise walk all of Qt's wrappers, and hold up the radio's thread
 
 

@@ -46,7 +46,7 @@ def nobody(snapshot: Snapshot) -> str:
     part = f" in the {wording.share(snapshot.analysed_share)} that was analysed" * (
         snapshot.analysed_share < 1
     )
-    searched = snapshot.plan.description if snapshot.plan else ""
+    searched = wording.in_window_terms(snapshot.plan.description) if snapshot.plan else ""
     return f"Nobody has been found{part}. {searched}\n{cure}"
 
 
@@ -56,6 +56,10 @@ def no_picture(snapshot: Snapshot) -> str:
 
 def no_scores(snapshot: Snapshot) -> str:
     return _not_running(snapshot) or "Counting…"
+
+
+def no_history(snapshot: Snapshot) -> str:
+    return _not_running(snapshot) or "Gathering the history…"
 
 
 def no_rows(snapshot: Snapshot) -> str:

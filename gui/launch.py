@@ -9,12 +9,13 @@ import typer
 
 from captures import CaptureInfo, InputError
 from captures.support.disk import require_new
-from gui import DEFAULT_METHODS
+from gui import COMPRESSED_METHODS, DEFAULT_METHODS
 from gui.toolkit import start_qt
 from testbed.cli import run_command
 from testbed.cli.options import flag, quantity, with_options
-from testbed.runtime import Request, Setup, build_search, build_setup
+from testbed.runtime import Request, build_search, build_setup
 from testbed.runtime.building import file_of, only_what_is_used
+from testbed.runtime.log_file import check_log
 from testbed.search import Search
 
 _SCREENSHOT_AFTER_S = 2.0
@@ -26,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 @with_options
 def gui(
-    request: Annotated[Request, "sending receiving preambles search scene reading"],
+    request: Annotated[Request, "sending receiving watching recording preambles search scene reading"],
     file: Annotated[Path | None, typer.Argument(metavar="FILE", help="A recording to open.")] = None,
     screenshot: Annotated[
         Path | None, flag("--screenshot", "FILE.png", "Window", "Save a picture of the window, and quit.")
@@ -45,15 +46,17 @@ def gui(
     path, asked = _file_of(file, request), request
     flagged = bool(request.search or request.given("preambles"))
     usual = not request.template and request.profile in (None, "paper")
-    if usual and request.search.get("periods", 1) == 1:  # otherwise joint, which can do any search
+    if (request.radio_compression or 1) > 1:
+        request = replace(request, search={"methods": COMPRESSED_METHODS, **request.search})
+    elif usual and request.search.get("periods", 1) == 1:  # otherwise joint, which can do any search
         request = replace(request, search={"methods": DEFAULT_METHODS, **request.search})
     if path is None:
-        setup = build_setup(replace(request, rx=request.rx or "sim:"))
-        flagged = flagged or bool(request.given("sending", "receiving", "scene"))
+        request = replace(request, rx=request.rx or "sim:")
+        _check_radio(request)
+        flagged = flagged or bool(asked.given())
     else:  # the window opens it, so that it can ask how to read it
-        only_what_is_used(request, ignorable=request.given("scene"))
-        setup = Setup(path, build_search(request), duration_s=request.duration_s, reading=request.reading)
-        setup = replace(setup, offset_hz=request.offset_hz, start_s=request.start_s)
+        request = replace(only_what_is_used(request, ignorable=request.given("scene")), rx=str(path))
+        build_search(request)
     app = start_qt(needs_display=screenshot is None)
 
     from gui.application import Launch, run
@@ -63,7 +66,7 @@ def gui(
         return build_search(asked if info.compressed else request, info)
 
     after_s = _SCREENSHOT_AFTER_S if after is None else after
-    run(app, Launch(setup, flagged, path, search_for if flagged else None, screenshot, after_s))
+    run(app, Launch(request, flagged, path, search_for if flagged else None, screenshot, after_s))
 
 
 def _file_of(file: Path | None, request: Request) -> Path | None:
@@ -71,11 +74,21 @@ def _file_of(file: Path | None, request: Request) -> Path | None:
         raise InputError("Name a file or a receiver with --rx, not both.")
     if address := file_of(request.rx):
         file = Path(address)
-    if file and request.given("sending", "receiving").keys() - {"rx", "sample_rate_hz", "duration_s"}:
+    of_radios = request.given("sending", "receiving", "watching", "recording").keys()
+    if file and of_radios - request.given("reading").keys() - {"rx"}:
         raise InputError(
             "A recording keeps its own tuning, and nothing transmits to it. Leave out the radio's flags."
         )
     return file
+
+
+def _check_radio(request: Request) -> None:
+    """A recording's settings only fill in the fields, so they need no --record."""
+    setup = build_setup(replace(request, record=request.record or "capture.h5"))
+    if setup.record and request.record:
+        setup.record.check()
+    if setup.log:
+        check_log(setup.log)
 
 
 def _check_screenshot(screenshot: Path | None, after_s: float | None) -> None:

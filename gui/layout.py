@@ -20,7 +20,7 @@ from gui.actions import Actions
 from gui.legend import Legend
 from gui.model.monitor import Monitor
 from gui.model.snapshot import Notice, Snapshot
-from gui.panels.banner import Banner
+from gui.panels.banner import Banner, BannerStack
 from gui.panels.bars import Toolbar, Transport
 from gui.panels.health import HealthBar
 from gui.panels.sidebar import Sidebar
@@ -48,6 +48,8 @@ class WindowLayout(QMainWindow):
         self.tiles, self.views = Tiles(), Views(self.keys, self.legend)
         self.transport, self.health = Transport(self.keys, self.legend), HealthBar()
         self.alarm, self.problem, self.remark, self.advice = Banner(), Banner(), Banner(), Banner()
+        self.banners = BannerStack(self.views.widget, (self.advice, self.remark, self.problem))
+        self.banners.cancelled.connect(lambda waiting: self.attempt(waiting.cancel))
         self.on_air = QFrame()
         self._lay_out()
 
@@ -79,7 +81,9 @@ class WindowLayout(QMainWindow):
             pages = self.views.pages.items()
             page = next(name for name, page in pages if page is widget or page.isAncestorOf(widget))
             self.keys.pages[page].trigger()
-            self.views.tabs.setCurrentWidget(widget)
+            for tab in filter(None, map(self.views.tabs.widget, range(self.views.tabs.count()))):
+                if tab.isAncestorOf(widget) or tab is widget:
+                    self.views.tabs.setCurrentWidget(tab)
             self.views.draw(self.snapshot)
 
     def show_on_air(self, on_air: bool) -> None:
@@ -111,7 +115,7 @@ class WindowLayout(QMainWindow):
         self.on_air.setStyleSheet(f"background: {theme.WARNING}")
         self.on_air.hide()
         column = self._column = QVBoxLayout()
-        for part in (self.tiles, self.problem, self.remark, self.advice, self.views.widget, self.transport):
+        for part in (self.tiles, self.views.widget, self.transport):
             column.addWidget(part, int(part is self.views.widget))
         self.setCentralWidget(middle := QWidget())
         whole, grid = QVBoxLayout(middle), QGridLayout()

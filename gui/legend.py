@@ -1,11 +1,9 @@
 """What all views must show alike: a user's colour, a receiver's shape, and the way that time is written."""
 
-from functools import lru_cache, partial
-
 from gui.symbols import glyph, shapes_of
 from gui.wording import Clock
-from testbed.results.views.palette import method_title, user_colour
-from testbed.search import Search, method_name
+from testbed.results.views.palette import UserColours, method_title
+from testbed.search import Search
 
 
 class Legend:
@@ -15,11 +13,11 @@ class Legend:
 
     def show_search(self, search: Search) -> None:
         """From now on, `colour(user)` and `shape(method)` go by this search."""
-        self.colour = lru_cache(256)(partial(user_colour, users=tuple(search.profile.users)))
+        self.colour = UserColours(tuple(search.profile.users))
         self._shapes = shapes_of(search.methods)
 
     def shape(self, method: str) -> str:
-        return self._shapes.get(method) or method_name(method)
+        return self._shapes.get(method) or shapes_of([*self._shapes, method])[method]
 
     def glyph(self, method: str) -> str:
         return glyph(self.shape(method))

@@ -35,6 +35,16 @@ _SHAPES: dict[str, tuple[Corners, ...]] = {
 }
 _SPARE_GLYPHS = {"down": "▼", "left": "◀", "right": "▶", "star": "✦"}
 _GLYPHS = {"dsa": "■", "csa": "▲", "joint": "◆", TRUTH: "+"} | _SPARE_GLYPHS
+_PRINTED = {
+    "dsa": "s",
+    "csa": "^",
+    "joint": "D",
+    TRUTH: "+",
+    "down": "v",
+    "left": "<",
+    "right": ">",
+    "star": "*",
+}
 
 
 def shapes_of(methods: Sequence[str]) -> dict[str, str]:
@@ -49,6 +59,11 @@ def shapes_of(methods: Sequence[str]) -> dict[str, str]:
 
 def glyph(shape: str) -> str:
     return _GLYPHS.get(shape, "●")
+
+
+def printed(shape: str) -> str:
+    """Its name in matplotlib."""
+    return _PRINTED.get(shape, "o")
 
 
 @lru_cache(maxsize=512)

@@ -60,6 +60,7 @@ QSlider::handle {{ background: {ACCENT}; width: 14px; margin: -6px 0; border-rad
 QSlider::handle:disabled {{ background: {FAINT}; }}
 QToolButton#record:checked {{ background: {RED}; border-color: {DANGER}; color: white; }}
 QToolButton#transmit:checked {{ background: {WARNING}; border-color: {WARNING}; color: black; }}
+QToolButton#transmit[doubt="true"] {{ background: {RED}; border-color: {WARNING}; color: white; }}
 QToolButton#transmit {{ font-weight: bold; }}
 QLineEdit {{
     color: white; background: {PLOT}; border: 1px solid {BORDER}; border-radius: 3px; padding: 2px 4px;

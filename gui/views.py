@@ -10,9 +10,11 @@ from gui.legend import Legend
 from gui.model.snapshot import Snapshot
 from gui.model.viewer import Page
 from gui.panels.burst_page import BurstPage
+from gui.panels.history_page import HistoryPage
 from gui.panels.scorecard_page import ScorecardPage
 from gui.panels.tables import DetectionsTable, UsersTable
 from gui.panels.waterfall_panel import WaterfallPanel
+from gui.plots.base import Plot
 from gui.plots.delay_doppler import DelayDopplerPlot
 from gui.plots.link import DelayProfilePlot, TrendsView
 from gui.plots.spectrum import SpectrumPlot
@@ -48,6 +50,7 @@ class Views:
         self.waterfall, self.iq = self.waterfall_panel.waterfall, self.waterfall_panel.iq
         self.time_plots = self.waterfall, self.iq, self.statistic
         self.burst, self.scorecard = BurstPage(legend, actions.disagreement), ScorecardPage(legend)
+        self.history = HistoryPage(legend)
         self.map, self.users = DelayDopplerPlot(legend), UsersTable(legend)
         self.detections = DetectionsTable(legend, actions.export_csv)
         self.profile, self.trends = DelayProfilePlot(legend), TrendsView(legend)
@@ -71,6 +74,12 @@ class Views:
             "Statistic": self.statistic.panel,
         }
         self.panels = timely | {"Delay-Doppler map": self.map.panel, "Users": self.users.panel} | tabbed
+        self.figures: dict[str, QWidget] = {  # the views that hold plots
+            **{name: panel for name, panel in self.panels.items() if panel.findChild(Plot)},
+            **{f"Burst: {pane.title.lstrip('1234 ')}": pane for pane in self.burst.panels.values()},
+            "Scorecard": self.scorecard.plot_panel,
+            "History": self.history.panel,
+        }
         left = _splitter(Qt.Orientation.Vertical, *timely.values())
         right = _splitter(Qt.Orientation.Vertical, self.map.panel, self.users.panel, self.tabs)
         for place, stretch in enumerate((1, 0, 1)):
@@ -80,6 +89,7 @@ class Views:
             "monitor": across,
             "burst": self.burst,
             "scorecard": self.scorecard,
+            "history": self.history,
         }
         self.stack, self.widget = QStackedWidget(), _Scroller()
         for page in self.pages.values():
@@ -130,7 +140,9 @@ class Views:
 
     def draw(self, snapshot: Snapshot) -> None:
         if self.page != "monitor":
-            (self.burst if self.page == "burst" else self.scorecard).draw(snapshot)
+            others: dict[Page, BurstPage | ScorecardPage | HistoryPage]
+            others = {"burst": self.burst, "scorecard": self.scorecard, "history": self.history}
+            others[self.page].draw(snapshot)
             return
         self._draw_timeline(snapshot)
         tables = snapshot.tables
@@ -143,7 +155,7 @@ class Views:
         if self._is_new(self.profile.panel, tables) and summary:
             self.profile.draw(summary)
         if self._is_new(self.trends.panel, tables) and summary and tables.trends:
-            self.trends.draw(summary.user, tables.trends)
+            self.trends.draw(summary.user, tables)
         nobody = hints.nobody(snapshot)
         self.users.panel.explain("" if tables.users else nobody)
         self.detections.panel.explain("" if tables.rows else hints.no_rows(snapshot))
@@ -155,7 +167,7 @@ class Views:
         timeline = snapshot.timeline
         if timeline and snapshot.source:
             if self._is_new(self.spectrum.panel, timeline):
-                self.spectrum.draw(timeline, snapshot.center_hz)
+                self.spectrum.draw(timeline, snapshot.center_hz, snapshot.source)
             for panel in (self.waterfall_panel, self.statistic.panel):
                 if self._is_new(panel, timeline):
                     plot = (
@@ -166,6 +178,7 @@ class Views:
                     plot.show_span(timeline.start_s, timeline.stop_s, snapshot.moving)
                     plot.show_pinned(snapshot.pinned and snapshot.pinned[0] / timeline.sample_rate_hz)
                     plot.draw(timeline)
+                    plot.show_losses(timeline.losses_s)
         blank = hints.no_samples(snapshot) if timeline is None or timeline.blank else ""
         self.spectrum.panel.explain(blank if timeline is None else "")
         self.waterfall_panel.explain(blank, covering=timeline is None)

@@ -102,6 +102,13 @@ class Readout(QWidget):
             self.text, self.colour = text, colour
             self.update()
 
+    def fit_text(self) -> None:
+        """Ask for room for the text. It never gives room back, so its neighbours seldom move."""
+        needed = self.fontMetrics().horizontalAdvance(self.text) + 16
+        if 0 < self._width < needed:
+            self._width = needed
+            self.updateGeometry()
+
     def sizeHint(self) -> QSize:
         return QSize(self._width, self.fontMetrics().height())
 
@@ -122,6 +129,7 @@ class Pane(QFrame):
     def __init__(self, title: str, tip: str, body: QWidget) -> None:
         super().__init__()
         self.setObjectName("panel")
+        self.title = title
         heading = self.heading = label(title.upper(), "title")
         heading.setToolTip(
             plain_tip(f"{tip}\nDouble-click the title to enlarge the view, and again to go back.")
@@ -146,6 +154,10 @@ class Pane(QFrame):
         column.addLayout(stack, 1)
         self.hint.hide()
         self.header.setSpacing(6)
+
+    def show_title(self, title: str) -> None:
+        self.title = title
+        self.heading.setText(title.upper())
 
     def add_footer(self, *widgets: QWidget) -> None:
         row = QHBoxLayout()

@@ -1,5 +1,6 @@
 """Dialogs for files to open and to write. The reading and writing happen on other threads."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -8,12 +9,14 @@ from PyQt5.QtCore import QBuffer, QObject, pyqtSignal
 from PyQt5.QtWidgets import QFileDialog, QWidget
 
 from captures import InputError, readable_suffixes, writable_suffixes
-from gui import wording
 from gui.control.navigation import Navigation
 from gui.control.source import SourceControl
 from gui.layout import WindowLayout
-from gui.model.exports import save_bytes, save_csv
+from gui.model.exports import save_bytes
 from gui.model.snapshot import Notice
+from gui.plots.base import Plot
+from gui.widgets import Pane
+from testbed.results.views.figure import FIGURE_SUFFIXES
 from testbed.runtime import list_devices
 
 
@@ -36,9 +39,11 @@ class FileControl(QObject):
         window.on(keys.export_csv, self._export_csv)
         window.on(keys.folder, self._choose_folder)
         keys.recent.aboutToShow.connect(self._list_recent)
-        pages = {"Inside one burst": window.views.burst, "Scorecard": window.views.scorecard}
-        for name, widget in {**window.views.panels, **pages, "Whole window": window}.items():
-            keys.images.addAction(f"{name}…", partial(self._export_image, name, widget))
+        for name, widget in {**window.views.figures, "Overview": window.transport}.items():
+            keys.figures.addAction(
+                f"{name}…", partial(window.attempt, partial(self.save_figure, name, widget))
+            )
+        window.on(keys.screenshot, self._save_screenshot)
         window.sidebar.radio.finder.clicked.connect(self._find_radios)
         self._radio_found.connect(window.sidebar.radio.address.show_text)
 
@@ -86,31 +91,33 @@ class FileControl(QObject):
             self._window.ask(self.dialog("Save the span as a new file", kinds, save, name))
 
     def _export_csv(self) -> None:
-        """The log as it is when the file has been named, with a warning if that is not all there is."""
-
-        def export(path: Path) -> None:
-            tables = self._monitor.snapshot.tables
-            share = tables.analysed_share
-            lacks = [f"Only {wording.share(share)} of the signal has been analysed."] * (share < 1)
-            lacks += [f"The log has forgotten the {tables.forgotten:,} earliest."] * bool(tables.forgotten)
-            text = " ".join([f"Saved {len(tables.rows):,} detections to {path}.", *lacks])
-            done = Notice("warning" if lacks else "info", text)
-            self._monitor.in_background(partial(save_csv, path, tables.rows), done)
-
+        export = self._monitor.export
         self._window.ask(self.dialog("Export the detections", "CSV (*.csv)", export, "detections.csv"))
 
-    def _export_image(self, name: str, widget: QWidget) -> None:
-        """The picture is taken now, not when the dialog closes."""
-        self._window.reveal(widget)
-        picture = png_of(widget)
+    def save_figure(self, name: str, view: QWidget) -> None:
+        """The plots within `view` as they are now, not as they are when the dialog closes."""
+        if view.window() is self._window:
+            self._window.reveal(view)
+        drawings = [plot.drawing(_title(plot)) for plot in view.findChildren(Plot) if _has_content(plot)]
+        if not drawings:
+            raise InputError(f"{name}: there is nothing in this view to save yet.")
+        kinds = ";;".join(f"{suffix[1:].upper()} (*{suffix})" for suffix in FIGURE_SUFFIXES)
+        suggested = "-".join(re.findall(r"\w+", name.lower())) + ".pdf"
+        save = partial(self._monitor.save_figure, drawings=drawings)
+        dialog = self.dialog("Save the figure, and its data as CSV", kinds, save, suggested)
+        dialog.filterSelected.connect(lambda kind: dialog.setDefaultSuffix(kind[:3].lower()))
+        dialog.setParent(view.window(), dialog.windowFlags())
+        self._window.ask(dialog)
+
+    def _save_screenshot(self) -> None:
+        picture = png_of(self._window)
 
         def export(path: Path) -> None:
             if path.suffix.lower() != ".png":
-                raise InputError(f"The image is a PNG file, so name it {path.with_suffix('.png').name}.")
+                raise InputError(f"A screenshot is a PNG file, so name it {path.with_suffix('.png').name}.")
             self._monitor.in_background(partial(save_bytes, path, picture), Notice("info", f"Saved {path}."))
 
-        suggested = f"{name.lower().replace(' ', '-')}.png"
-        self._window.ask(self.dialog("Export an image", "PNG image (*.png)", export, suggested))
+        self._window.ask(self.dialog("Save a screenshot", "PNG image (*.png)", export, "window.png"))
 
     def _find_radios(self) -> None:
         kind = self._source.kind
@@ -124,6 +131,20 @@ class FileControl(QObject):
             self._monitor.tell(Notice("info", f"Found {names}. Press Start."))
 
         self._monitor.in_background(find)
+
+
+def _pane_of(widget: QWidget | None) -> Pane | None:
+    return widget if widget is None or isinstance(widget, Pane) else _pane_of(widget.parentWidget())
+
+
+def _title(plot: Plot) -> str:
+    pane = _pane_of(plot)
+    return ": ".join(filter(None, (pane.title, pane.caption.text))) if pane else ""
+
+
+def _has_content(plot: Plot) -> bool:
+    pane = _pane_of(plot)
+    return plot.isVisible() and plot.plotItem.isVisible() and not (pane and pane.hint.text())
 
 
 def patterns(suffixes: tuple[str, ...]) -> str:

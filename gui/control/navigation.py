@@ -1,6 +1,7 @@
 """Moving through time, choosing a user or a detection, and selecting a span."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from PyQt5.QtCore import QPointF
@@ -103,7 +104,11 @@ class Navigation:
         views.detections.doubleClicked.connect(self._window.keys.pages["burst"].trigger)
         for field in (views.waterfall_panel.low, views.waterfall_panel.high):
             field.committed.connect(partial(self._window.attempt, self._read_levels))
-        for changed in (views.stack.currentChanged, views.burst.slider.valueChanged):
+        for changed in (
+            views.stack.currentChanged,
+            views.burst.slider.valueChanged,
+            views.history.lists.activated,
+        ):
             changed.connect(self._window.acted)
         views.burst.slider.valueChanged.connect(self._hold_this_burst)
         views.users.chosen.connect(lambda row: self._ask(lambda viewer: viewer.choose(row.user)))
@@ -120,9 +125,12 @@ class Navigation:
             self._levels_db,
             views.burst.compression,
             views.scorecard.reference,
+            views.history.lists.currentText(),
         )
         if viewer is not self._viewer:
             self._viewer, self._told = viewer, None
+            views.burst.forget_trial()
+            display = replace(display, compression=None)
             self._show_selection(None)
         if display != self._told:
             self._told = display

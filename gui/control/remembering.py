@@ -56,7 +56,7 @@ def restore_settings(window: WindowLayout, source: SourceControl, profiles: Prof
     except InputError:
         for section in _sections(window).values():
             section.show_texts({})
-        source.show_setup(source.setup)
+        source.show_request(source.flags)
 
 
 def remember(window: WindowLayout, source: SourceControl, profiles: ProfileControl) -> None:

@@ -1,51 +1,73 @@
 """Choosing a source, and keeping it in step with the sidebar."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from captures import CaptureInfo, InputError, MissingSettingError, Reading
+from captures import CaptureInfo, InputError, MissingSettingError
+from gui import COMPRESSED_METHODS, DEFAULT_METHODS
 from gui.layout import WindowLayout
+from gui.model.exports import unused_path
 from gui.model.file_viewer import FileViewer
 from gui.model.radio_viewer import RadioViewer
 from gui.model.snapshot import Notice, Snapshot
-from gui.panels.radio import MAX_PRE_ROLL_S
+from gui.panels.banner import Waiting
 from gui.panels.reading_form import ReadingForm
 from gui.panels.sidebar import FILE
 from gui.symbols import icon
-from testbed.runtime import Setup, Transmit, split_spec
+from testbed.runtime import Request, Session, Setup, Transmit, build_search, split_spec
+from testbed.runtime.building import build_calibration, build_transmitters
+from testbed.runtime.health import PendingKind
 from testbed.runtime.stored import recorded_search
 from testbed.search import Search
-from testbed.simulation import Scene
 
 SearchFor = Callable[[CaptureInfo], Search]
-_Request = tuple[Path, Setup, SearchFor | None]  # to open a file
+_DROPPED = {"transmit": "the wait to transmit", "recording": "the wait to record"}
+
+
+class FileWanted(NamedTuple):
+    path: Path
+    request: Request  # how to read it
+    choose: SearchFor | None
+
+    @property
+    def setup(self) -> Setup:
+        request = self.request
+        return Setup(
+            self.path,
+            reading=request.reading,
+            offset_hz=request.offset_hz,
+            start_s=request.start_s,
+            duration_s=request.duration_s,
+            calibration=build_calibration(request),
+        )
 
 
 class SourceControl:
-    """`setup` is what was last asked for. It also carries the flags that have no field in the window."""
+    """`setup` is the radio that was last asked for. `flags` has the settings that have no field."""
 
-    def __init__(self, window: WindowLayout, setup: Setup) -> None:
-        assert setup.search
-        self.setup, self.kind = setup, "sim"
+    def __init__(self, window: WindowLayout, search: Search) -> None:
+        self.flags, self.setup, self.kind = Request(), Setup("sim:", search), "sim"
+        self.flagged_transmitters: tuple[Transmit, ...] = ()
+        self.opened: FileWanted | None = None
         self._window, self._sidebar, self._monitor = window, window.sidebar, window.monitor
-        self.search = self._accepted = setup.search  # as asked for, and the last that a radio took
-        self._scene = setup.scene or Scene(setup.search.profile)
+        self.search = self._accepted = search  # as asked for, and the last that a radio took
         # The first is what a radio last had, and the second what the user last set for anything but a
         # recording, whose settings stay with it.
-        self._for_radios = self._for_files = setup.search
+        self._for_radios = self._for_files = search
         self._radio_was_used = self._file_has_search = False
-        self._opening: _Request | None = None
-        self._opened: _Request | None = None
+        self._opening: FileWanted | None = None
         self._shown_file: object = None
         self._snapshot = Snapshot()
-        for section, job in (
-            (self._sidebar.radio, self._radio_changed),
-            (self._sidebar.search, self.search_changed),
-            (self._sidebar.scene, self._scene_changed),
+        for signal, job in (
+            (self._sidebar.radio.changed, self._apply),
+            (self._sidebar.search.changed, self.search_changed),
+            (self._sidebar.scene.changed, self._scene_changed),
+            (self._sidebar.recording.log_changed, self._log_changed),
         ):
-            section.changed.connect(partial(window.attempt, job))
+            signal.connect(partial(window.attempt, job))
         window.toolbar.source.activated.connect(self._kind_chosen)
         window.on(window.keys.start, self._start_or_stop)
         window.views.burst.keep_wanted.connect(partial(self._sidebar.search.receiver_list.replace, None))
@@ -53,26 +75,43 @@ class SourceControl:
 
     @property
     def running(self) -> bool:
-        """Whether a radio is."""
-        return self.kind != FILE and self._snapshot.path is None and self._snapshot.health.state != "ended"
+        """Whether a radio is, or is about to."""
+        session = self._monitor.session
+        return self.kind != FILE and (self._monitor.starting or bool(session and not session.wait(0)))
 
-    def show_setup(self, setup: Setup) -> None:
+    def waiting(self) -> Iterator[Waiting]:
+        """All that has been asked for and has not happened yet."""
+        monitor = self._monitor
+        if monitor.starting:
+            yield Waiting("The radio will start once the source before it has closed.", monitor.stop)
+            if monitor.transmit_at_start:
+                yield Waiting(
+                    "Waiting to transmit once the radio starts.", partial(monitor.set_transmit, ()), True
+                )
+        elif coming := monitor.coming:
+            yield Waiting(f"Opening {Path(str(coming.rx)).name}…", monitor.cancel_opening)
+        if session := monitor.session:
+            for one in session.health().pending:
+                if one.kind != "search" or session.plan:  # the first search has the tile, and Stop
+                    yield Waiting(one.text, partial(self._cancel, session, one.kind), one.kind == "transmit")
+
+    def show_request(self, request: Request) -> None:
         """Fill in the fields from the command line."""
-        assert setup.search
-        self.search, profile = setup.search, setup.search.profile
-        self._scene = setup.scene or Scene(profile, active=0 if setup.transmit else None)
-        self.setup = setup
-        self._for_radios = self._for_files = setup.search
-        kind, address = split_spec(str(setup.rx))
+        sidebar, (kind, address) = self._sidebar, split_spec(request.rx or "sim:")
+        self.flags, self.flagged_transmitters = request, build_transmitters(request)
+        self.search = self._for_radios = self._for_files = build_search(request)
         self.show_kind(kind or "sim")
-        self._sidebar.search.show_search(setup.search)
-        self._sidebar.show_profile(profile)
-        if kind:
-            self._sidebar.radio.address.show_text(address)
-            self._sidebar.radio.show_settings(setup.radio, profile)
-            self._sidebar.scene.show_scene(self._scene)
-            for transmit in setup.transmit[:1]:
-                self._sidebar.transmit.show_transmit(transmit, kind)
+        sidebar.search.show_search(self.search)
+        sidebar.show_profile(self.search.profile)
+        if not kind:  # they are the file's own
+            self.flags = Request()
+            return
+        sidebar.radio.address.show_text(address)
+        for section in (sidebar.radio, sidebar.scene, sidebar.recording):
+            section.show_request(request if kind == "sim" or section is not sidebar.scene else Request())
+        self._window.toolbar.notes.setText(request.notes)
+        for transmit in self.flagged_transmitters[:1]:
+            sidebar.transmit.show_transmit(transmit, kind)
 
     def show_kind(self, kind: str) -> None:
         """Each kind of radio keeps its own fields."""
@@ -96,33 +135,20 @@ class SourceControl:
 
     def start(self, transmit: tuple[Transmit, ...] = ()) -> None:
         """Start the radio in the sidebar, with its transmitters off unless they are given here."""
-        sidebar, search = self._sidebar, self._read_search()
-        device = sidebar.radio.device(self.kind)
-        flags = self.setup if self.setup.rx == device else Setup(device)
-        self.setup = Setup(
-            device,
-            search,
-            history_s=MAX_PRE_ROLL_S,
-            radio=sidebar.radio.settings(self.setup.radio, search.profile),
-            transmit=transmit,
-            scene=sidebar.scene.scene(self._scene, search.profile) if self.kind == "sim" else None,
-            seed=flags.seed,
-            duration_s=flags.duration_s,
-            offset_hz=flags.offset_hz,
-        )
+        self._suit_receivers()
+        search = self._read_search()
+        self.setup = self._build(search)
         self._take(search)
         self._accepted, self._opening, self._radio_was_used = search, None, True
-        self._monitor.open_radio(self.setup)
+        self._monitor.open_radio(replace(self.setup, transmit=transmit, log=self._log_path()))
 
-    def open_file(self, path: Path, setup: Setup | None = None, choose: SearchFor | None = None) -> None:
+    def open_file(self, path: Path, request: Request | None = None, choose: SearchFor | None = None) -> None:
         """`choose` gives the search; by default it is the file's own, or else the present one."""
         speed, loop = self._window.transport.speed.currentData(), self._window.keys.loop.isChecked()
-        setup = setup or Setup(path)
-        self._opening = path, setup, choose
+        self._opening = wanted = FileWanted(path, request or Request(), choose)
         self._window.problem.hide()
-        self._monitor.open_file(
-            path, setup, choose or partial(recorded_search, present=self._for_files), speed or 1.0, loop
-        )
+        choose = choose or partial(_search_for, present=self._for_files)
+        self._monitor.open_file(path, wanted.setup, choose, speed or 1.0, loop)
 
     def search_changed(self) -> None:
         try:
@@ -130,13 +156,11 @@ class SourceControl:
         except InputError:
             self._sidebar.search.receiver_list.show_methods(self.search.methods)
             raise
-        before = self.search
         self._take(search)
         if self.kind == FILE:
             self._monitor.ask(lambda viewer: viewer.set_search(search), FileViewer, "search")
         else:
-            anew = search.profile != before.profile
-            self._apply(None if anew else lambda viewer: viewer.session.set_search(search))
+            self._apply()
 
     def update(self, snapshot: Snapshot) -> None:
         before, self._snapshot = self._snapshot, snapshot
@@ -152,7 +176,7 @@ class SourceControl:
         if start.iconText() != text or start.text() != text:
             start.setText(text)
             start.setIconText(text)
-            start.setIcon(icon("stop" if self.running else "play"))
+            start.setIcon(icon("stop" if text == "Stop" else "play"))
         start.setEnabled(self.kind != FILE)
 
     def handles(self, notice: Notice) -> bool:
@@ -161,16 +185,43 @@ class SourceControl:
             self._ask_how_to_read(self._opening, notice.error)
             return True
         if isinstance(notice.error, InputError) and self.running and self._accepted is not self.search:
-            self._sidebar.search.show_search(self._accepted)
-            self.search_changed()
-            self._accepted = self.search
+            self._take_back()
         return False
 
     def check_fields(self) -> None:
         """Take the search from the sidebar. Raises InputError if that, or the scene, cannot be made."""
         search = self._read_search()
-        self._sidebar.scene.scene(self._scene, search.profile)
+        self._build(search)
         self._take(search)
+
+    def _build(self, search: Search) -> Setup:
+        """The flags that have no field belong to the radio that they were given with."""
+        is_flagged = self._sidebar.radio.device(self.kind) == (self.flags.rx or "sim:")
+        return self._sidebar.setup(self.kind, self.flags if is_flagged else Request(), search)
+
+    def _suit_receivers(self) -> None:
+        """The usual receivers need samples, which a radio that compresses does not give."""
+        receivers, folds = (
+            self._sidebar.search.receiver_list,
+            (self._sidebar.radio.compression.value() or 1) > 1,
+        )
+        if folds and receivers.methods == DEFAULT_METHODS:
+            receivers.show_methods(COMPRESSED_METHODS)
+            self._window.tell(Notice("info", "C-SA alone searches now, since MF needs every sample."))
+        elif not folds and self.setup.radio.compression > 1 and receivers.methods == COMPRESSED_METHODS:
+            receivers.show_methods(DEFAULT_METHODS)
+
+    def _cancel(self, session: Session, kind: PendingKind) -> None:
+        if kind == "search":  # the fields go back too
+            self._take_back()
+        else:
+            session.cancel(kind)
+
+    def _take_back(self) -> None:
+        """Go back to the last search that the radio took."""
+        self._sidebar.search.show_search(self._accepted)
+        self.search_changed()
+        self._accepted = self.search
 
     def _take(self, search: Search) -> None:
         self.search = search
@@ -184,9 +235,8 @@ class SourceControl:
         return self._sidebar.search.search()
 
     def _file_opened(self, snapshot: Snapshot) -> None:
-        assert snapshot.path and snapshot.source and snapshot.search
-        self._shown_file, self._opened, self.search = snapshot.source, self._opening, snapshot.search
-        assert self._opened and snapshot.source.capture
+        assert snapshot.path and snapshot.source and snapshot.search and snapshot.source.capture
+        self._shown_file, self.opened, self.search = snapshot.source, self._opening, snapshot.search
         self._file_has_search = "profile" in snapshot.source.capture.extras or snapshot.compressed
         self._sidebar.search.show_search(snapshot.search)
         self._sidebar.file.show_source(snapshot.source)
@@ -195,21 +245,17 @@ class SourceControl:
         self._window.preferences.remember_file(snapshot.path)
 
     def _reread(self) -> None:
-        if self._opened:
-            self._ask_how_to_read(self._opened)
+        if self.opened:
+            self._ask_how_to_read(self.opened)
 
-    def _ask_how_to_read(self, request: _Request, missing: MissingSettingError | None = None) -> None:
-        path, setup, choose = request
-
-        def reopen(reading: Reading, offset_hz: float) -> None:
-            self.open_file(
-                path,
-                replace(setup, reading=reading, offset_hz=offset_hz),
-                choose if missing else lambda _: self.search,
-            )
-
-        form = ReadingForm(self._window, path, setup.reading, setup.offset_hz, missing)
-        form.filled.connect(reopen)
+    def _ask_how_to_read(self, wanted: FileWanted, missing: MissingSettingError | None = None) -> None:
+        choose = wanted.choose if missing else lambda info: _suited(self.search, info)
+        # A filter that is designed for a profile is designed for the one in the sidebar.
+        request = replace(wanted.request, profile=self.search.profile, template=None)
+        form = ReadingForm(self._window, wanted.path, request, missing)
+        form.filled.connect(
+            lambda told: self._window.attempt(partial(self.open_file, wanted.path, told, choose))
+        )
         self._window.ask(form)
 
     def _kind_chosen(self) -> None:
@@ -229,29 +275,61 @@ class SourceControl:
         else:
             self.start()
 
-    def _apply(self, change: Callable[[RadioViewer], object] | None) -> None:
-        """Make a change to the running radio. None is one for which it must start anew."""
-        viewer, recording = self._monitor.viewer, self._snapshot.health.recording
-        if self._monitor.starting or (self._snapshot.failed and self.kind == "sim"):
+    def _apply(self) -> None:
+        """Bring the radio into step with the fields. For what it cannot change as it runs, it starts anew."""
+        before, wanted, session = self.setup, self._build(self.search), self._monitor.session
+        state = session.health().state if session else "ended"
+        if not (session and state not in ("stopping", "ended")):
+            if self._monitor.starting or (self._snapshot.failed and self.kind == "sim"):
+                self.start()
+            return
+        # While a first search is prepared, however slowly, a change would have to wait for it.
+        if _fixed_part(wanted) != _fixed_part(before) or (
+            state != "running" and wanted.search != before.search
+        ):
+            health = session.health()
             self.start()
-        elif isinstance(viewer, RadioViewer) and viewer.session.health().state not in ("stopping", "ended"):
-            if change:
-                change(viewer)
-                return
-            self.start()
-            if recording and recording.active:
-                self._window.tell(Notice("warning", "That started the radio anew, and ended the recording."))
-
-    def _radio_changed(self) -> None:
-        radio, before = self._sidebar.radio, self.setup
-        settings = radio.settings(before.radio, self.search.profile)
-        if radio.device(self.kind) != before.rx or settings.sample_rate_hz != before.radio.sample_rate_hz:
-            self._apply(None)
-        else:
-            self.setup = replace(before, radio=settings)
-            self._apply(lambda viewer: viewer.session.set_radio(settings))
+            ended = ["the recording"] * bool(health.recording and health.recording.active)
+            ended += [_DROPPED[one.kind] for one in health.pending if one.kind in _DROPPED]
+            if ended:
+                self._window.tell(
+                    Notice("warning", f"That started the radio anew, and ended {' and '.join(ended)}.")
+                )
+            return
+        self.setup = wanted
+        if wanted.radio != before.radio:
+            session.set_radio(wanted.radio)
+        if wanted.search is not before.search:
+            session.set_search(wanted.search)
 
     def _scene_changed(self) -> None:
-        scene = self._sidebar.scene.scene(self._scene, self.search.profile)
-        self._apply(lambda viewer: viewer.session.set_scene(scene))
-        self._monitor.ask(RadioViewer.count_afresh, RadioViewer)
+        self._apply()
+        if (session := self._monitor.session) and self.setup.scene and self.running:
+            session.set_scene(self.setup.scene)
+            self._monitor.ask(RadioViewer.count_afresh, RadioViewer)
+
+    def _log_changed(self) -> None:
+        path = self._log_path()
+        self._monitor.ask(lambda viewer: viewer.session.set_log(path), RadioViewer)
+
+    def _log_path(self) -> Path | None:
+        if not (name := self._sidebar.recording.log.text().strip()):
+            return None
+        path = Path(self._window.preferences.folder, Path(name).expanduser())
+        return unused_path(path if path.suffix else path.with_suffix(".csv"))
+
+
+def _fixed_part(setup: Setup) -> Setup:
+    """What cannot change while a radio runs."""
+    radio = replace(setup.radio, center_hz=None, gain_db=None, bandwidth_hz=None)
+    return replace(setup, radio=radio, search=None, scene=None)
+
+
+def _search_for(info: CaptureInfo, present: Search) -> Search:
+    is_foreign = "profile" not in info.extras and not info.sampler.is_blocks
+    return _suited(present, info) if is_foreign else recorded_search(info, present)
+
+
+def _suited(search: Search, info: CaptureInfo) -> Search:
+    is_usual = search.methods == DEFAULT_METHODS
+    return replace(search, methods=COMPRESSED_METHODS) if info.compressed and is_usual else search

@@ -9,7 +9,7 @@ from gui.model.job_thread import JobThread
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.log import Row, to_detection
 from testbed.results.views.burst import BurstPicture, inside_burst, read_burst
-from testbed.results.views.spectra import SampleSource
+from testbed.results.views.spectra import BlockSource
 from testbed.runtime.workers import WorkerDied, WorkerPool
 from testbed.search import Search
 
@@ -46,7 +46,7 @@ class BurstInspector:
         self._results = [BurstView()]  # a job that is under way for the source before writes to the old list
         self._due = 0.0
 
-    def view(self, request: BurstRequest, source: SampleSource, moving: bool) -> BurstView:
+    def view(self, request: BurstRequest, source: BlockSource, moving: bool) -> BurstView:
         rested = self._thread.idle and time.monotonic() >= self._due
         if request != self._request and (rested or not moving):
             self._request, self._due, results = request, time.monotonic() + _MOVING_INTERVAL_S, self._results

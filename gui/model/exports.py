@@ -1,8 +1,9 @@
 """Writing what is in view to new files. None of them ever replaces a file."""
 
 import csv
-from collections.abc import Sequence
-from datetime import datetime, timedelta
+import itertools
+from collections.abc import Callable, Container, Iterable
+from datetime import datetime
 from pathlib import Path
 
 from captures import CaptureWriter, InputError, Reading, Tuning, convert, open_capture, shift_record
@@ -14,18 +15,34 @@ from testbed.results.log import Row, to_detection
 from testbed.results.store import DetectionStore
 from testbed.results.views.csv_rows import csv_columns, csv_row
 from testbed.runtime import SourceInfo
+from testbed.runtime.log_file import utc_text
 from testbed.runtime.stored import extras_for, stored_boxes
 
 
-def save_csv(path: Path, rows: Sequence[Row]) -> None:
+def save_csv(
+    path: Path, rows: Iterable[Row], antennas: int = 1, utc: Callable[[float], datetime | None] | None = None
+) -> int:
+    """Returns how many there were. With `utc`, it has the columns of a log."""
+    count = 0
     with (
         drafts_of(path) as (draft,),
         writing_errors(path),
         draft.open("w", newline="", encoding="utf-8") as file,
     ):
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(csv_columns(len(to_detection(rows[0]).paths[0].gains or ()) if rows else 1))
-        writer.writerows(csv_row(to_detection(row)) for row in rows)
+        writer.writerow([*csv_columns(antennas), *["utc"] * bool(utc)])
+        for row in rows:
+            found = to_detection(row)
+            writer.writerow([*csv_row(found), utc_text(utc(found.time_s))] if utc else csv_row(found))
+            count += 1
+    return count
+
+
+def unused_path(path: Path, taken: Container[Path] = ()) -> Path:
+    """That one, or else the first of name-2, name-3 and so on that is free."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+    paths = (one.absolute() for one in itertools.chain([path], numbered))
+    return next(one for one in paths if one not in taken and not one.exists())
 
 
 def save_bytes(path: Path, data: bytes) -> None:
@@ -45,12 +62,12 @@ def save_held(
     span: tuple[int, int],
     store: DetectionStore,
     source: SourceInfo,
-    start_utc: datetime | None,
+    utc: Callable[[float], datetime | None],
 ) -> list[str]:
     """A part of a radio's last seconds, with its detections, as a recording. Each block has its tuning."""
     start, stop, rate_hz = max(span[0], held.start), min(span[1], held.stop), source.sample_rate_hz
     start -= start % source.sampler.hop  # stored steps count from it
-    blocks = [block for block in held.blocks if block.stop > start and block.start < stop]
+    blocks = [block for block in held.kept if block.stop > start and block.start < stop]
     if start >= stop or not blocks:
         raise InputError("The span holds no samples. Select one that lies within the overview.")
     if path.suffix.lower() not in (".h5", ".hdf5"):
@@ -66,7 +83,7 @@ def save_held(
         tuning=blocks[0].tuning or Tuning(),
         device=source.description,
         extras=extras_for(store.search.profile, store.search, source.real_radio),
-        start_utc=start_utc and start_utc + timedelta(seconds=start / rate_hz),
+        start_utc=utc(start / rate_hz),
         origin=start,
         lists_analysed=True,
     ) as writer:

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 
-from captures import Block, CaptureReader, Segment
+from captures import CaptureReader, Segment
 from captures.support.spans import spans_within
 from gui.model.burst_inspector import BurstInspector
 from gui.model.exports import save_span
@@ -15,11 +15,12 @@ from gui.model.overview import COLUMNS, Overview, overview
 from gui.model.snapshot import Notice, Snapshot
 from gui.model.stored import annotations_of, checked_rows
 from gui.model.viewer import Viewer
+from testbed.results.archive import RowArchive
 from testbed.results.detections import Detection
 from testbed.results.store import DetectionStore
-from testbed.runtime import Health, RadioSettings, Session, Setup, SourceInfo, span_of
+from testbed.runtime import Health, RadioSettings, Session, Setup, SourceInfo, span_of, stream_format
 from testbed.runtime.health import Meter
-from testbed.runtime.stored import recorded_search
+from testbed.runtime.stored import recorded_search, stored_sent
 from testbed.search import Search
 
 _STORED_ROWS_A_REFRESH = 500  # about 10 ms of reading
@@ -37,7 +38,7 @@ class FileViewer(Viewer):
         notify: Callable[[Notice], None],
         inspector: BurstInspector,
     ) -> None:
-        super().__init__(notify, inspector, setup.offset_hz)
+        super().__init__(notify, inspector)
         assert setup.search
         info, rate_hz = capture.info, capture.require_rate()
         self._capture, self._speed, self._loop = capture, 1.0, False
@@ -56,9 +57,12 @@ class FileViewer(Viewer):
         source = SourceInfo(
             capture.path.name, settings, info.sample_format, False, capture=info, span=self._extent()
         )
+        self._between_segments = [(before.stop, after.start) for before, after in pairwise(info.segments)]
+        source = replace(source, sampler=info.sampler, antennas=info.antennas)
+        self._stream = stream_format(info, rate_hz, setup.offset_hz)
         self._losses = _losses(info.segments)
         self._level = -1, Health()  # at which index it was measured, and the result
-        self.snapshot = Snapshot(Health("preparing"), source, capture.path, info.start_utc)
+        self.snapshot = Snapshot(Health("preparing"), source, capture.path)
         self.set_search(setup.search)
         if recorded_search(info, setup.search) == setup.search:
             self._detections = checked_rows(capture, "detections")
@@ -78,7 +82,10 @@ class FileViewer(Viewer):
         info, rate_hz = self._capture.info, self._capture.require_rate()
         truth = checked_rows(self._capture, "truth")
         self._detections = iter(())
-        self._adopt(DetectionStore(search, rate_hz, info.center_hz, self._first, self._last, truth))
+        span, cuts = (self._first, self._last), [segment.stop for segment in info.segments]
+        self._adopt(DetectionStore(search, rate_hz, info.center_hz, *span, truth, cuts, RowArchive()))
+        assert self._store
+        self._store.sendings.throughout(stored_sent(self._capture))
         self._publish(failed=False, analysing=True, analysed_share=0.0)
         self._session = Session(self._setup)
         self._session.start()
@@ -183,13 +190,15 @@ class FileViewer(Viewer):
         start = max(self._first, int(self._position) // _LEVEL_SAMPLES * _LEVEL_SAMPLES - _LEVEL_SAMPLES)
         if start != self._level[0]:
             self._level, meter = (start, Health()), Meter(self.snapshot.source)
-            meter.add(Block(self._capture.read(start, min(_LEVEL_SAMPLES, self._last - start)), start))
+            for block in self._capture.blocks(start, min(start + _LEVEL_SAMPLES, self._last)):
+                meter.add(block)
             self._level = start, meter.health
         level, (gaps, lost) = self._level[1], self._losses
         return replace(
             self.snapshot.health,
             samples=self._stored_samples,
             level_db=level.level_db,
+            antenna_levels_db=level.antenna_levels_db,
             peak_db=level.peak_db,
             clipping=level.clipping,
             gaps=gaps,
@@ -198,6 +207,9 @@ class FileViewer(Viewer):
 
     def _samples(self) -> CaptureReader:
         return self._capture
+
+    def _gaps(self) -> list[tuple[int, int]]:
+        return self._between_segments
 
     def _extent(self) -> tuple[int, int]:
         return self._first, self._last

@@ -1,13 +1,13 @@
 """The filter that the user types above the log of detections."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from testbed.results.log import Row
 from testbed.results.views.palette import method_title
 from testbed.search import method_name
 
 
-def filtered(rows: Sequence[Row], text: str, methods: Iterable[str]) -> Sequence[Row]:
+def filtered(rows: Iterable[Row], text: str, methods: Iterable[str]) -> Iterable[Row]:
     """The rows that match words such as "3 5 csa N=8 >20": users, methods, and the least SNR in dB."""
     words = text.casefold().replace(",", " ").replace("> ", ">").split()
     if not words:
@@ -27,13 +27,13 @@ def filtered(rows: Sequence[Row], text: str, methods: Iterable[str]) -> Sequence
     floors = {word: floor for word in words if (floor := _floor_db(word)) is not None}
     least_db = max(floors.values(), default=float("-inf"))
     users = {word for word in words if word not in dict(spellings) and word not in floors}
-    return [
+    return (
         row
         for row in rows
         if (not users or row[1].casefold() in users)
         and (not wanted or row[2] in wanted)
         and row[4] > least_db
-    ]
+    )
 
 
 def _floor_db(word: str) -> float | None:

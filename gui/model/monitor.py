@@ -2,6 +2,7 @@
 
 import logging
 import os
+import threading
 import traceback
 from collections import deque
 from collections.abc import Callable, Hashable
@@ -10,14 +11,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from captures import CaptureInfo, InputError, open_capture
+from captures import CaptureInfo, InputError, Reading, open_capture
 from gui.model.burst_inspector import BurstInspector
 from gui.model.file_viewer import FileViewer
 from gui.model.job_thread import Job, JobThread
 from gui.model.radio_viewer import RadioViewer
 from gui.model.snapshot import Notice, Snapshot, notice_of
 from gui.model.viewer import Viewer
-from testbed.runtime import Setup
+from testbed.results.views.figure import Drawing, save_figure
+from testbed.runtime import Session, Setup, Transmit
+from testbed.runtime.recognising import ProfileFit, fitting_profiles
 from testbed.runtime.workers import WorkerPool
 from testbed.search import Search
 
@@ -41,14 +44,16 @@ class Monitor:
         """A given `pool` stays open. Its idle workers spare a new search the loading of numba."""
         self.viewer: Viewer | None = None
         self.unconfirmed: tuple[str, ...] = ()  # transmitters that did not confirm their stop, and may be on
-        self._pool, self._owns_pool = pool or WorkerPool(spare=1), pool is None
-        self._inspector = BurstInspector(self._pool, self.report)
+        self.pool, self._owns_pool = pool or WorkerPool(spare=1), pool is None
+        self._inspector = BurstInspector(self.pool, self.report)
         self._notices: deque[Notice] = deque(maxlen=100)
         self._views, self._background = JobThread("views", self.report), JobThread("background", self.report)
         self._warnings = _WarningsAsNotices(self._warn)
         self._said: set[str] = set()
-        self._wanted: Setup | None = None  # the radio that was last asked for
+        self._wanted: Setup | None = None  # the source that was last asked for
         self._opened: Setup | None = None
+        self.transmit_at_start: tuple[Transmit, ...] = ()  # of a radio that is `starting`
+        self._handing_over = threading.Lock()  # so that no wish falls between this monitor and a new session
         for name in _LOGGERS:
             logging.getLogger(name).addHandler(self._warnings)
 
@@ -57,9 +62,20 @@ class Monitor:
         return viewer.snapshot if (viewer := self.viewer) else _NOTHING
 
     @property
+    def coming(self) -> Setup | None:
+        """The source that has been asked for, and is not open yet."""
+        return wanted if (wanted := self._wanted) is not self._opened else None
+
+    @property
     def starting(self) -> bool:
         """Whether a radio is waiting for the source before it to close."""
-        return self._wanted is not None and self._wanted is not self._opened
+        return (coming := self.coming) is not None and isinstance(coming.rx, str)
+
+    @property
+    def session(self) -> Session | None:
+        """That of the radio which was last asked for, once it has one."""
+        viewer = None if self.starting else self.viewer
+        return viewer.session if isinstance(viewer, RadioViewer) else None
 
     def notices(self) -> list[Notice]:
         """Those that have come since the last call."""
@@ -81,13 +97,21 @@ class Monitor:
     def open_radio(self, setup: Setup) -> None:
         def switch() -> None:
             self._release()
-            if self._wanted is setup:
-                self.viewer = RadioViewer(self._for_window(setup), self.tell, self._inspector)
-            self._opened = setup
+            with self._handing_over:
+                if self._wanted is setup:
+                    own = self._for_window(replace(setup, transmit=self.transmit_at_start))
+                    self.viewer, self._opened = RadioViewer(own, self.tell, self._inspector), setup
 
         self.stop()
-        self._wanted = setup
-        self._views.submit(switch, "source")
+        self.transmit_at_start = setup.transmit
+        self._switch_to(setup, switch)
+
+    def set_transmit(self, wanted: tuple[Transmit, ...]) -> None:
+        """It is for the radio that was last asked for, whether that runs or still waits to."""
+        with self._handing_over:
+            self.transmit_at_start = wanted
+            if isinstance(viewer := self.viewer, RadioViewer):
+                viewer.session.set_transmit(() if self.starting else wanted)
 
     def open_file(
         self,
@@ -98,10 +122,14 @@ class Monitor:
         loop: bool = False,
     ) -> None:
         """A file that cannot be opened leaves the present source running."""
+        setup = replace(setup, rx=path)
 
         def switch() -> None:
             capture = open_capture(path, setup.reading, seekable=True)
             try:
+                if self._wanted is not setup:
+                    capture.close()
+                    return
                 own = self._for_window(replace(setup, search=search_for(capture.info)))
                 viewer = FileViewer(capture, own, self.tell, self._inspector)
                 viewer.set_pace(speed, loop)
@@ -112,12 +140,15 @@ class Monitor:
             self.viewer = viewer
             self._background.submit(lambda: self._survey(viewer), "survey")
 
-        self._wanted = None
-        self._views.submit(switch, "source")
+        self._switch_to(setup, switch)
+
+    def cancel_opening(self) -> None:
+        with self._handing_over:
+            self._wanted = None
 
     def stop(self) -> None:
         """Silence the transmitters and end the stream. What was shown stays."""
-        self._wanted = None
+        self.cancel_opening()
         if viewer := self.viewer:
             viewer.stop()
 
@@ -156,6 +187,32 @@ class Monitor:
 
         self._views.submit(begin)
 
+    def export(self, path: Path) -> None:
+        def begin(viewer: Viewer) -> None:
+            write = viewer.exporter(path)
+            self._background.submit(lambda: self.tell(write()))
+
+        self.ask(begin)
+
+    def save_figure(self, path: Path, drawings: list[Drawing]) -> None:
+        """A worker draws it, since matplotlib would hold up the thread that reads a radio."""
+
+        def save() -> None:
+            with self.pool.borrow() as worker:
+                data = worker.call(save_figure, path.absolute(), drawings)
+            self.tell(Notice("info", f"Saved {path}, and its data as {data.name}."))
+
+        self._background.submit(save)
+
+    def recognise(self, path: Path, setup: Setup, then: Callable[[list[ProfileFit]], object]) -> None:
+        """Try the built-in profiles on a file, in a worker. `then` is called on another thread."""
+
+        def attempt() -> None:
+            with self.pool.borrow() as worker:
+                then(worker.call(_fits_of, path.absolute(), setup.reading, setup.start_s, setup.offset_hz))
+
+        self._background.submit(attempt, "recognise")
+
     def begin_closing(self) -> None:
         self.clear()
         self._views.submit(self._background.close)
@@ -168,13 +225,23 @@ class Monitor:
         self._background.wait()
         self._inspector.close()
         if self._owns_pool:
-            self._pool.close()
+            self.pool.close()
         for name in _LOGGERS:
             logging.getLogger(name).removeHandler(self._warnings)
 
+    def _switch_to(self, setup: Setup, switch: Job) -> None:
+        def attempt() -> None:
+            try:
+                switch()
+            finally:
+                self._opened = setup
+
+        self._wanted = setup
+        self._views.submit(attempt, "source")
+
     def _for_window(self, setup: Setup) -> Setup:
         """Receivers run in worker processes, and one that refuses the search leaves the others running."""
-        return replace(setup, pool=self._pool, workers_only=True, tolerant=True)
+        return replace(setup, pool=self.pool, workers_only=True, tolerant=True)
 
     def _refresh(self, viewer: Viewer) -> None:
         try:
@@ -215,3 +282,9 @@ class Monitor:
                 self.viewer = None
         if isinstance(viewer, FileViewer):  # what was wrong with it no longer matters
             self._notices.extend([notice for notice in self.notices() if notice.error is None])
+
+
+def _fits_of(path: Path, reading: Reading, start_s: float, offset_hz: float) -> list[ProfileFit]:
+    with suppress(InputError), open_capture(path, reading) as capture:
+        return fitting_profiles(capture, start_s, offset_hz)
+    return []

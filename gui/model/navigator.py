@@ -13,7 +13,14 @@ from testbed.results.views.palette import TRUTH
 
 LEAST_SPAN_SAMPLES = 16
 # The parts of a snapshot, and how often each is made anew while results keep coming.
-INTERVALS_S = {"timeline": 0.0, "delay_doppler": 0.25, "tables": 0.5, "strip": 0.5, "scorecard": 0.5}
+INTERVALS_S = {
+    "timeline": 0.0,
+    "delay_doppler": 0.25,
+    "tables": 0.5,
+    "strip": 0.5,
+    "scorecard": 0.5,
+    "past": 1.0,
+}
 
 
 class Navigator(ABC):

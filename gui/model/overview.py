@@ -43,7 +43,7 @@ def overview(capture: CaptureReader, start: int, stop: int, columns: int = COLUM
     power = np.zeros(len(edges) - 1)
     for column, (first, last) in enumerate(pairwise(edges.tolist())):
         block = next(capture.blocks(first, last, COLUMN_SAMPLES), None)
-        power[column] = mean_power(block.samples) if block else 0.0
+        power[column] = mean_power(block) if block else 0.0
     gaps = [(before.stop, after.start) for before, after in pairwise(capture.info.segments)]
     return Overview(start, stop, decibels(power), _touched(edges, gaps))
 
@@ -51,7 +51,7 @@ def overview(capture: CaptureReader, start: int, stop: int, columns: int = COLUM
 def overview_of_blocks(held: HeldSamples, start: int) -> Overview:
     """From `start` to the end of what is held, which is at least one block."""
     edges = np.linspace(start, held.stop, COLUMNS // 2 + 1)
-    starts, stops = np.array([(block.start, block.stop) for block in held.blocks]).T
+    starts, stops = np.array([(block.start, block.stop) for block in held.kept]).T
     middles = (edges[:-1] + edges[1:]) / 2
     owners = np.searchsorted(stops, middles, "right")
     power = np.where(starts[owners] <= middles, np.array(held.powers)[owners], 0.0)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations, islice
+from itertools import combinations, cycle
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,34 @@ from numpy.typing import NDArray
 
 from captures import InputError
 from captures.block import Samples
-from testbed.signals import Profile, profile_from_dict, sequences
+from testbed.signals import Profile, families, profile_from_dict
 from testbed.signals.limits import MAX_SYMBOLS
 
-# For each family, what its size is called and the sizes on offer. Degrees 4, 8 and 12 have no Gold codes.
+SYNC_WORDS = "Sync words"
+
+
+def _degrees(family: str) -> tuple[str, tuple[int, ...]]:
+    return "Degree", tuple(families.FAMILIES[family].sizes)
+
+
+# For each family, what its size is called and the sizes on offer. A longer Gold pair takes seconds to find.
 FAMILIES = {
-    "M-sequence": ("Degree", tuple(range(sequences.MIN_DEGREE, sequences.MAX_DEGREE + 1))),
+    "M-sequence": _degrees("m-sequence"),
     "Gold": ("Degree", (5, 6, 7, 9, 10, 11)),
+    "Kasami": _degrees("kasami"),
     "Zadoff-Chu": ("Length", (31, 63, 127, 139, 251, 509, 839)),
     "Barker": ("Length", (7, 11, 13)),
+    **dict.fromkeys(("GPS", "SBAS", "QZSS"), ("Length", (1023,))),
+    SYNC_WORDS: ("", ()),
 }
-MOST_USERS = 32
+SATELLITES = ("GPS", "SBAS", "QZSS")
+# How the chips are sent, as keys of a profile's [signal].
+MODULATIONS: dict[str, dict[str, str]] = {
+    "Root-raised cosine": {},
+    "Rectangular": {"pulse": "rectangular"},
+    **{name: {"modulation": name.lower()} for name in ("FSK", "GFSK", "GMSK")},
+}
+MOST_USERS = 1024
 _PAIRS_JUDGED = 1 << 22  # pairs times chips: about a third of a second
 _LEAST_TEMPLATE_SAMPLES = 16
 _BURST_OVER_FLOOR = 4.0  # 6 dB: with less, a burst's edges cannot be told from the noise
@@ -36,55 +53,88 @@ class ProfileDesign:
     sample_rate_hz: float
     repeat_s: float | None  # None sends them back to back
     name: str = "custom"
+    modulation: str = "Root-raised cosine"
+    deviation_hz: float | None = None
+    bt: float | None = None
+    sync_words: tuple[str, ...] = ()  # in hexadecimal, one for each user
+    lsb_first: bool = False
+    offsets_hz: tuple[float, ...] = ()  # one for all users, or one for each
 
     def profile(self) -> Profile:
-        if not 1 <= self.users <= MOST_USERS:
-            raise InputError(f"Users must be from 1 to {MOST_USERS}.")
-        users = list(islice(_members(self.family, self.size), self.users))
-        if len(users) < self.users:
-            raise InputError(
-                f"That family has only {len(users)} of this size. Choose a larger one, or fewer users."
-            )
         repeat = {"back_to_back": True} if self.repeat_s is None else {"repeat_s": self.repeat_s}
-        signal = {"sample_rate_hz": self.sample_rate_hz, "chip_rate_hz": self.chip_rate_hz, **repeat}
-        named = {str(number): user for number, user in enumerate(users)}
-        profile = profile_from_dict({"name": self.name, "signal": signal, "users": named}, "This profile")
+        keying = {"deviation_hz": self.deviation_hz, "bt": self.bt}
+        signal: dict[str, Any] = {
+            "sample_rate_hz": self.sample_rate_hz,
+            "chip_rate_hz": self.chip_rate_hz,
+            **repeat,
+        }
+        signal |= MODULATIONS[self.modulation] | {key: one for key, one in keying.items() if one is not None}
+        users = self._users()
+        if len(self.offsets_hz) not in (0, 1, len(users)):
+            raise InputError(f"Give one offset for all users, or one for each of the {len(users)}.")
+        for user, offset_hz in zip(users.values(), cycle(self.offsets_hz)):
+            user["offset_hz"] = offset_hz
+        profile = profile_from_dict({"name": self.name, "signal": signal, "users": users}, "This profile")
         if self.sample_rate_hz < self.chip_rate_hz:
             raise InputError("The sample rate must be at least the chip rate, and is best twice that.")
-        duration_s = profile.users["0"].length / self.chip_rate_hz
+        duration_s = max(user.length for user in profile.users.values()) / self.chip_rate_hz
         if self.repeat_s is not None and self.repeat_s < duration_s:
             raise InputError(
                 f"A preamble lasts {duration_s * 1e3:.3g} ms, so it cannot repeat sooner than that."
             )
         return profile
 
+    def _users(self) -> dict[str, dict[str, Any]]:
+        if self.family == SYNC_WORDS:
+            if not self.sync_words:
+                raise InputError("Type a sync word in hexadecimal, such as AAAA 2DD4. Commas part users.")
+            order = {"lsb_first": True} if self.lsb_first else {}
+            return {str(number): {"sync": word, **order} for number, word in enumerate(self.sync_words)}
+        if not 1 <= self.users <= MOST_USERS:
+            raise InputError(f"Users must be from 1 to {MOST_USERS}.")
+        if self.family == "Barker":
+            if self.users > 1:
+                raise InputError("There is only one Barker code of each length.")
+            return {"0": {"barker": self.size}}
+        key = families.FAMILIES[self.family.lower()].size_key
+        line = {"family": self.family.lower(), "count": self.users, **({key: self.size} if key else {})}
+        return families.family_members("", line)
+
 
 @dataclass(frozen=True, eq=False)
 class Correlations:
     """Of single bursts, so not cyclic. In dB under the peak, the worst over all users at each lag."""
 
-    lags: NDArray[np.int64]  # in chips
+    lags: NDArray[np.float64]  # in chips
     auto_db: NDArray[np.float64]
     cross_db: NDArray[np.float64] | None  # None for a lone user
     users: int  # how many were compared: the first few, if the sequences are long
 
     @property
     def side_lobe_db(self) -> float:
-        return float(self.auto_db[self.lags != 0].max())
+        return float(self.auto_db[np.abs(self.lags) >= 1].max())
 
 
 def correlations_of(profile: Profile) -> Correlations:
-    length = next(iter(profile.users.values())).length
-    users = list(profile.users.values())[: max(2, math.isqrt(_PAIRS_JUDGED // length // 2))]
-    spectra = [np.fft.fft(user.symbols(), 1 << (2 * length).bit_length()) for user in users]
+    """Of the chips, or of the waveforms where keying or carriers of their own make those differ."""
+    signal, names = profile.signal, list(profile.users)
+    as_sent = bool(signal.modulation) or any(user.offset_hz for user in profile.users.values())
+    chip = signal.sample_rate_hz / (signal.chip_rate_hz or 1.0) if as_sent else 1.0
+    names = names[: max(2, math.isqrt(int(_PAIRS_JUDGED / profile.users[names[0]].length / chip / 2)))][:64]
+    words = [
+        profile.preamble(name, signal.sample_rate_hz).samples if as_sent else profile.users[name].symbols()
+        for name in names
+    ]
+    length = max(map(len, words))
+    spectra = [np.fft.fft(word / np.linalg.norm(word), 1 << (2 * length).bit_length()) for word in words]
     lags = np.arange(1 - length, length)
 
     def worst_db(pairs: Iterator[tuple[Any, Any]]) -> NDArray[np.float64]:
         worst = np.max([np.abs(np.fft.ifft(one * other.conj()))[lags] for one, other in pairs], axis=0)
-        return 20 * np.log10(np.maximum(worst / length, 1e-4))
+        return 20 * np.log10(np.maximum(worst, 1e-4))
 
     cross_db = worst_db(combinations(spectra, 2)) if len(spectra) > 1 else None
-    return Correlations(lags, worst_db(zip(spectra, spectra, strict=True)), cross_db, len(users))
+    return Correlations(lags / chip, worst_db(zip(spectra, spectra, strict=True)), cross_db, len(names))
 
 
 def profile_of_selection(samples: Samples, sample_rate_hz: float, offset_hz: float) -> Profile:
@@ -109,50 +159,3 @@ def profile_of_selection(samples: Samples, sample_rate_hz: float, offset_hz: flo
         "users": {"selection": user},
     }
     return profile_from_dict(described, "The selection")
-
-
-def _members(family: str, size: int) -> Iterator[dict[str, Any]]:
-    if family == "M-sequence":
-        yield from ({"polynomial": polynomial} for polynomial in _primitive_polynomials(size))
-    elif family == "Gold":
-        pair = _preferred_pair(size)
-        yield from ({"gold": pair, "delay": delay} for delay in range((1 << size) - 1))
-    elif family == "Zadoff-Chu":
-        # Roots far from 0 and from the length keep a frequency error from looking like a small delay.
-        roots = sorted(
-            (root for root in range(1, size) if math.gcd(root, size) == 1),
-            key=lambda root: abs(root - 0.4 * size),
-        )
-        yield from ({"zadoff_chu": {"root": root, "length": size}} for root in roots)
-    else:
-        yield {"barker": size}
-
-
-def _primitive_polynomials(degree: int) -> Iterator[int]:
-    """Those for which the least k with x^k = 1 is 2^degree - 1."""
-    period = (1 << degree) - 1
-    divisors = [period // factor for factor in range(3, period + 1, 2) if period % factor == 0]
-    for polynomial in range((1 << degree) + 1, 2 << degree, 2):
-        if _power_of_x(period, polynomial) == 1 and all(_power_of_x(k, polynomial) != 1 for k in divisors):
-            yield polynomial
-
-
-def _power_of_x(exponent: int, polynomial: int) -> int:
-    """Modulo `polynomial` over GF(2), by squaring and multiplying. Squaring spreads the bits apart."""
-    value = 1
-    for bit in f"{exponent:b}":
-        value = int(f"{value:b}", 4) << int(bit)
-        while (excess := value.bit_length() - polynomial.bit_length()) >= 0:
-            value ^= polynomial << excess
-    return value
-
-
-def _preferred_pair(degree: int) -> tuple[int, int]:
-    """Two M-sequences whose cyclic cross-correlation keeps within Gold's bound, 1 + 2^((degree + 2) // 2)."""
-    first, *others = _primitive_polynomials(degree)
-    spectrum, bound = np.fft.fft(sequences.m_sequence(first)).conj(), 1.5 + (1 << (degree + 2) // 2)
-    return first, next(
-        other
-        for other in others
-        if np.abs(np.fft.ifft(np.fft.fft(sequences.m_sequence(other)) * spectrum)).max() < bound
-    )

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from gui.model.overview import Overview, overview_of_blocks
 from gui.model.recent import HeldSamples, RecentSamples
 from gui.model.snapshot import Notice, Snapshot, notice_of
 from gui.model.viewer import Viewer
+from testbed.results.archive import RowArchive
 from testbed.results.store import DetectionStore
 from testbed.runtime import Health, RadioSettings, RecordingStatus, Session, Setup, SourceInfo
 from testbed.search import Search
@@ -30,13 +30,14 @@ class RadioViewer(Viewer):
     """
 
     def __init__(self, setup: Setup, notify: Callable[[Notice], None], inspector: BurstInspector) -> None:
-        super().__init__(notify, inspector, setup.offset_hz)
+        super().__init__(notify, inspector)
         self.session = Session(replace(setup, live=True))
         self.snapshot = Snapshot(Health("opening"))
         self._tap = self.session.tap(MEMORY_SAMPLES)
         self._recent = RecentSamples(MEMORY_SAMPLES)
         self._shown = HeldSamples()
         self._live: DetectionStore | None = None
+        self._archive = RowArchive()
         self._frozen = False
         self._edge = 0  # where a moving view ends, before that is rounded to whole repetitions
         self._recording: RecordingStatus | None = None
@@ -58,7 +59,7 @@ class RadioViewer(Viewer):
         super().hold(held and self._live is not None)
 
     def stop(self) -> None:
-        self.session.stop(abandon=self._recording is None)
+        self.session.stop(abandon=not (self._recording or self.snapshot.health.log))
 
     def close(self) -> None:
         self.stop()
@@ -72,9 +73,7 @@ class RadioViewer(Viewer):
         assert self._store and self.snapshot.source, "a span can be selected only in an open source"
         span = round(start_s * self._rate_hz), round(stop_s * self._rate_hz)
         store = self._store.frozen()
-        return partial(
-            save_held, path, self._shown, span, store, self.snapshot.source, self.snapshot.start_utc
-        )
+        return partial(save_held, path, self._shown, span, store, self.snapshot.source, self.snapshot.utc)
 
     def _advance(self) -> None:
         session = self.session
@@ -89,9 +88,14 @@ class RadioViewer(Viewer):
         self._remember(blocks, source.settings)
         self._follow_settings(source, update.search, health)
         assert self._live
+        if source.real_radio:  # the simulator knows the truth itself
+            self._live.sendings.follow(session.sent, health.position)
+        if health.outage_s is not None:
+            self._stale.update(("past", "tables"))
         self._take(session, update, self._live)
+        share = health.analysed_share * (1 - health.lost_share)
         behind = max(0, health.position - self._live.frontier)
-        self._publish(backlog_s=behind / self._rate_hz, analysed_share=health.analysed_share)
+        self._publish(backlog_s=behind / self._rate_hz, analysed_share=share)
         if not self.held and (blocks or self._stale):
             self._move_view(self._live)
             self._changed()
@@ -117,8 +121,10 @@ class RadioViewer(Viewer):
     def _follow_settings(self, source: SourceInfo, search: Search, health: Health) -> None:
         if self._live is None or search is not self._live.search:
             ahead = self._live.expected if self._live else ()
+            if self._live:
+                self._archive.add(self._live.log.rows)
             self._live = DetectionStore(
-                search, source.sample_rate_hz, source.settings.center_hz, start=self._stop
+                search, source.sample_rate_hz, source.settings.center_hz, self._stop, archive=self._archive
             )
             self._live.expect(ahead)
             self._frozen = self.held = False
@@ -127,8 +133,6 @@ class RadioViewer(Viewer):
             self._tuning = source.settings
             self._maker.clear_max_hold()
             self.count_afresh()
-        if self.snapshot.start_utc is None and health.samples:
-            self._publish(start_utc=datetime.now(UTC) - timedelta(seconds=health.position / self._rate_hz))
         self._publish(position_s=(self._stop if self.held else health.position) / self._rate_hz)
 
     def _follow_recording(self, status: RecordingStatus | None) -> None:
@@ -137,7 +141,8 @@ class RadioViewer(Viewer):
             size = f"{format_duration(status.duration_s)}, {format_bytes(status.size_bytes)}"
             if status.compressed:
                 size += f" compressed, where the IQ would take {format_bytes(status.iq_bytes)}"
-            text = f"Recorded {status.path} ({size})."
+            parts = f", the last of {status.parts} parts" * (status.parts > 1)
+            text = f"Recorded {status.path}{parts} ({size})."
             if status.unanalysed_s:
                 text += (
                     f" The receivers had not analysed {format_duration(status.unanalysed_s)} of it, so the "
@@ -145,8 +150,14 @@ class RadioViewer(Viewer):
                 )
             self._notify(Notice("warning" if status.unanalysed_s else "info", text, capture=status.path))
 
+    def _receiving(self) -> DetectionStore | None:
+        return self._live
+
     def _samples(self) -> HeldSamples:
         return self._shown
+
+    def _gaps(self) -> list[tuple[int, int]]:
+        return self._shown.gaps()
 
     def _extent(self) -> tuple[int, int]:
         if self.held:
@@ -158,6 +169,6 @@ class RadioViewer(Viewer):
 
     def _whole(self) -> Overview | None:
         shown = self._shown
-        if not shown.blocks:
+        if not shown.kept:
             return None
         return overview_of_blocks(shown, shown.start if self.held else shown.stop - MEMORY_SAMPLES)

@@ -9,34 +9,39 @@ import numpy as np
 from captures.block import Block, Samples, gather
 
 
-def mean_power(samples: Samples) -> float:
-    return float(np.vdot(samples, samples).real) / max(1, len(samples))
+def mean_power(block: Block) -> float:
+    values = block.converted
+    return float(np.vdot(values, values).real) / max(1, values.size)
 
 
 @dataclass(frozen=True)
 class HeldSamples:
     """Blocks in order, which no longer change."""
 
-    blocks: tuple[Block, ...] = ()
+    kept: tuple[Block, ...] = ()
     powers: tuple[float, ...] = ()  # the mean of |sample|^2 in each
 
     @property
     def start(self) -> int:
-        return self.blocks[0].start if self.blocks else 0
+        return self.kept[0].start if self.kept else 0
 
     @property
     def stop(self) -> int:
-        return self.blocks[-1].stop if self.blocks else 0
+        return self.kept[-1].stop if self.kept else 0
 
     def gaps(self) -> list[tuple[int, int]]:
         """Where each gap starts and stops."""
-        pairs = zip(self.blocks, self.blocks[1:], strict=False)
+        pairs = zip(self.kept, self.kept[1:], strict=False)
         return [(before.stop, after.start) for before, after in pairs if after.gap]
 
+    def blocks(self, start: int, stop: int) -> tuple[Block, ...]:
+        first = bisect_right(self.kept, start, key=lambda block: block.stop)
+        return self.kept[first : bisect_left(self.kept, stop, key=lambda block: block.start)]
+
     def read(self, start: int, count: int) -> Samples:
-        first = bisect_right(self.blocks, start, key=lambda block: block.stop)
-        last = bisect_left(self.blocks, start + count, key=lambda block: block.start)
-        return gather(self.blocks[first:last], start, start + count).samples
+        reach = self.kept[0].sampler.taps - 1 if self.kept else 0  # a filter's steps overlap their neighbours
+        span = start - reach, start + count + reach
+        return gather(self.blocks(*span), *span).samples[reach : reach + count]
 
 
 class RecentSamples:
@@ -50,7 +55,7 @@ class RecentSamples:
 
     def add(self, block: Block) -> None:
         self._blocks.append(block)
-        self._powers.append(mean_power(block.samples))
+        self._powers.append(mean_power(block))
         self._count += block.length
         while self._count > self._capacity_samples and len(self._blocks) > 1:
             self._count -= self._blocks.popleft().length

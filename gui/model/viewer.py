@@ -5,30 +5,35 @@ from abc import abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from gui.model.activity import activity, user_summaries
 from gui.model.burst_inspector import BurstInspector, BurstRequest, BurstView
+from gui.model.exports import save_csv
 from gui.model.log_filter import filtered
 from gui.model.navigator import INTERVALS_S, LEAST_SPAN_SAMPLES, Navigator
 from gui.model.overview import Overview, Strip, strip_of
+from gui.model.past import Past, losses_s, past_of
 from gui.model.profile_design import profile_of_selection
 from gui.model.snapshot import Notice, Snapshot, Tables, notice_of
 from gui.model.timeline import Timeline, TimelineMaker
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.log import SAMPLE, to_detection
-from testbed.results.scorecard import Scorecard, Scorer, references_of
+from testbed.results.scorecard import Scorecard, scorecard_of
 from testbed.results.store import DetectionStore
 from testbed.results.views.delay_doppler import DelayDopplerMap, map_around
 from testbed.results.views.palette import method_title
-from testbed.results.views.spectra import SampleSource
-from testbed.runtime import Session, Update, stream_format
+from testbed.results.views.spectra import BlockSource
+from testbed.runtime import Session, Update
 from testbed.search import Search
 from testbed.signals import Profile
 from testbed.signals.limits import MAX_SYMBOLS
 
-Page = Literal["monitor", "burst", "scorecard"]
+Page = Literal["monitor", "burst", "scorecard", "history"]
 
 _BURSTS_IN_VIEW = 25
 _DEFAULT_SPAN_S = 0.25
@@ -46,20 +51,21 @@ class Display:
     levels_db: tuple[float | None, float | None] = (None, None)  # of the waterfall's colours
     compression: float | None = None  # to try on the chosen burst
     reference: str | None = None  # of the scorecard
+    event_list: str = "All events"
 
 
 class Viewer(Navigator):
     """One thread calls its methods, except `stop`. Any thread may read `snapshot`. Times are in seconds."""
 
-    def __init__(self, notify: Callable[[Notice], None], inspector: BurstInspector, offset_hz: float) -> None:
+    def __init__(self, notify: Callable[[Notice], None], inspector: BurstInspector) -> None:
         super().__init__(notify)
         self.snapshot = Snapshot()
-        self._inspector, self._offset_hz = inspector, offset_hz
+        self._inspector = inspector
         self._in_force: Search | None = None  # the store's search, with the source's defaults filled in
         self._stream = StreamFormat(1.0)
         self._display = Display()
         self._maker = TimelineMaker()
-        self._scorer: Scorer | None = None
+        self._methods_used: set[str] = set()
 
     # What a radio and a file do differently
 
@@ -80,7 +86,11 @@ class Viewer(Navigator):
         """Take in what the sessions have found, move the view, and publish the health."""
 
     @abstractmethod
-    def _samples(self) -> SampleSource: ...
+    def _samples(self) -> BlockSource: ...
+
+    @abstractmethod
+    def _gaps(self) -> list[tuple[int, int]]:
+        """Where each one among those samples starts and stops."""
 
     @abstractmethod
     def _whole(self) -> Overview | None: ...
@@ -95,6 +105,24 @@ class Viewer(Navigator):
         start, stop = round(start_s * self._rate_hz), round(stop_s * self._rate_hz)
         samples = self._samples().read(start, min(MAX_SYMBOLS + 1, stop - start))
         return profile_of_selection(samples, self._rate_hz, self._stream.offset_hz)
+
+    def exporter(self, path: Path) -> Callable[[], Notice]:
+        """A job for another thread, which writes every detection so far that passes the filter."""
+        store = self._receiving()
+        assert store and store.log.archive, "only an open source has detections"
+        archive, text, share = store.log.archive, self._display.log_filter, self.snapshot.analysed_share
+        rows = filtered(chain(archive.rows(), store.log.rows.copy()), text, self._methods_used)
+        lacks = [f"Only {int(100 * share)}% of the signal has been analysed."] * (share < 1)
+        lacks += [f"The disk had no room to keep {archive.lost:,} of them."] * bool(archive.lost)
+        earlier = archive.count + archive.lost - store.log.forgotten
+        notes = [f"The run includes {earlier:,} from before the search last changed."] * bool(earlier)
+        utc = None if self.snapshot.path else self.snapshot.utc  # a file's export is what `acquire` prints
+
+        def export() -> Notice:
+            saved = f"Saved {save_csv(path, rows, self._stream.antennas, utc):,} detections to {path}."
+            return Notice("warning" if lacks else "info", " ".join([saved, *notes, *lacks]))
+
+        return export
 
     def clear_max_hold(self) -> None:
         self._maker.clear_max_hold()
@@ -114,6 +142,7 @@ class Viewer(Navigator):
             "tables": self._tables,
             "strip": self._strip,
             "scorecard": self._scorecard,
+            "past": self._past,
         }
         for part, make in makers.items():
             began_s, used_s = time.monotonic(), time.thread_time()
@@ -125,13 +154,18 @@ class Viewer(Navigator):
                     self._due[part] = began_s + min(max(interval_s, fair_s), 3 * interval_s)
         if self._display.page == "burst":
             self._publish(burst=self._burst(store))
-        elif self._display.page == "scorecard" and self._scorer and self._scorer.behind:
+        if store.plan and any(scorer.behind for scorer in store.scorers.values()):
             self._publish(scorecard=self._scorecard(store))
 
     def _take(self, session: Session, update: Update, store: DetectionStore) -> None:
         """The only way in which findings reach a store."""
         for error in update.errors:
             self._notify(notice_of(error))
+        self._stream = session.stream_format or self._stream
+        if session.history and session.history is not self.snapshot.history:
+            self._publish(history=session.history)
+        if update.events:
+            self._stale.add("past")
         if update.plan and store.plan is None:
             store.plan, self._in_force = update.plan, update.search
             self._publish(plan=update.plan, descriptions=tuple(session.descriptions()))
@@ -143,6 +177,8 @@ class Viewer(Navigator):
             self._publish(advice=tuple(session.advice()))
             if store is self._store:
                 self._changed()
+            elif store.plan:  # while the picture is frozen, the scores must still see every row
+                scorecard_of(store)
 
     def _publish(self, **parts: Any) -> None:
         self.snapshot = replace(self.snapshot, **parts)
@@ -150,9 +186,8 @@ class Viewer(Navigator):
     def _adopt(self, store: DetectionStore) -> None:
         """Show this store from now on."""
         self._store, self._rate_hz = store, store.sample_rate_hz
+        self._methods_used |= set(store.search.methods)
         self._pinned = self._inspected = None
-        info = self.snapshot.source.capture if self.snapshot.source else None
-        self._stream = stream_format(info, self._rate_hz, self._offset_hz)
         self._inspector.forget()
         if self._user not in store.search.profile.users:
             self._user, self._user_was_chosen = None, False
@@ -165,6 +200,10 @@ class Viewer(Navigator):
         )
         self._touch()
 
+    def _receiving(self) -> DetectionStore | None:
+        """The store that findings go to, which a frozen picture does not show."""
+        return self._store
+
     def _moving(self) -> bool:
         return not self.held
 
@@ -176,25 +215,42 @@ class Viewer(Navigator):
         now = self._newest() if not self.held and self._newest() > self._extent()[0] else None
         view, display = range(self._stop - self._span, self._stop), self._display
         return self._maker.make(
-            self._samples(), store, view, display.columns, now, display.fft_size, display.levels_db
+            self._samples(),
+            self._stream.sampler,
+            store,
+            view,
+            self._gaps(),
+            display.columns,
+            now,
+            display.fft_size,
+            display.levels_db,
         )
 
     def _newest(self) -> int:
         return self._now()
 
     def _tables(self, store: DetectionStore) -> Tables:
-        rows = filtered(store.log.rows.copy(), self._display.log_filter, store.methods)
+        rows = list(filtered(store.log.rows, self._display.log_filter, store.methods))
         first = bisect_left(rows, self._pinned[0], key=SAMPLE) if self._pinned else len(rows)
         places = range(first, min(len(rows), first + 64))  # many rows can share one sample
         stop = self._stop if self.held or self.snapshot.path else min(self._stop, store.frontier)
+        users, history = user_summaries(store), self.snapshot.history
+        best = [
+            (one.user, trend)
+            for one in users
+            if one.best
+            for trend in store.trends.of(one.user, [one.best.method])
+        ]
         return Tables(
             store.methods,
-            user_summaries(store),
+            users,
             activity(store, self._stop - self._span, stop),
             rows,
             len(store.log.rows),
             store.log.forgotten,
             store.trends.of(self._user, store.methods) if self._user else (),
+            [(user, trend) for user, trend in best if np.isfinite(trend.angle_deg).any()],
+            losses_s(history.chronicle()) if history and self.snapshot.health.gaps else (),
             next((place for place in places if rows[place] == self._pinned), None),
             store.counted_from / self._rate_hz,
             self.snapshot.analysed_share,
@@ -205,13 +261,11 @@ class Viewer(Navigator):
         return strip_of(store, whole, moving=not (self.held or self.snapshot.path)) if whole else None
 
     def _scorecard(self, store: DetectionStore) -> Scorecard | None:
-        if self._display.page != "scorecard":
-            return None
-        references = references_of(store)
-        reference = next(one for one in (self._display.reference, *references) if one and one in references)
-        if self._scorer is None or self._scorer.subject != (store, reference, store.counted_from):
-            self._scorer = Scorer(store, reference)
-        return self._scorer.advance()
+        return scorecard_of(store, self._display.reference) if store.plan else None
+
+    def _past(self, _: DetectionStore) -> Past | None:
+        history, display = self.snapshot.history, self._display
+        return past_of(history, display.event_list) if history and display.page == "history" else None
 
     def _burst(self, store: DetectionStore) -> BurstView:
         row = self._pinned or self._inspected
@@ -229,6 +283,8 @@ class Viewer(Navigator):
             stop = self._now() - 2 * store.burst_samples
             own = [row for row in store.log.between(stop - self._span, stop, 400) if row[1] == self._user]
             row = max(own, key=lambda row: row[4], default=None) or store.neighbour(stop, False, self._user)
+            if self.snapshot.path:  # a loop that has just begun again has no burst behind it
+                row = row or self._nearest(stop, self._user)
         usable = (
             row and row[1] in store.search.profile.users and row[0] >= self._extent()[0] - store.burst_samples
         )
@@ -236,9 +292,7 @@ class Viewer(Navigator):
         if row is None:
             return None
         nearby = map(to_detection, store.around(row[0]))
-        return map_around(
-            self._samples(), store.search, self._rate_hz, to_detection(row), nearby, self._stream.offset_hz
-        )
+        return map_around(self._samples(), store.search, self._stream, to_detection(row), nearby)
 
     def _choose_if_nobody_did(self, store: DetectionStore) -> None:
         """The strongest user in view, for as long as it is heard there."""

@@ -75,8 +75,16 @@ class Toolbar(QFrame):
         widget: QWidget
         for widget in (self.analyse, self.progress):
             widget.setVisible(kind == FILE)
-        for widget in (self.start, self.record, self.notes, self.transmit):
+        for widget in (self.start, self.record, self.notes):
             widget.setVisible(kind != FILE)
+        self.show_doubt(bool(self.transmit.property("doubt")))
+
+    def show_doubt(self, in_doubt: bool) -> None:
+        """A transmitter that may still be on stays on the screen, in red, whatever the source is now."""
+        self.transmit.setVisible(in_doubt or self.source.currentData() != FILE)
+        if bool(self.transmit.property("doubt")) != in_doubt:
+            self.transmit.setProperty("doubt", in_doubt)
+            self.transmit.setStyleSheet(self.transmit.styleSheet())
 
     def show_narrow(self, narrow: bool, place_for_notes: QGridLayout) -> None:
         self._source_label.setVisible(not narrow)

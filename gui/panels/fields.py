@@ -19,7 +19,7 @@ from PyQt5.QtWidgets import (
 
 from captures.support.errors import InputError
 from captures.support.units import format_quantity, parse_quantity
-from gui.widgets import LineEdit, label, plain_tip
+from gui.widgets import LineEdit, label, plain_tip, text_button
 from testbed.signals import Profile
 
 _STEPS: dict[int, int] = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1}
@@ -47,6 +47,10 @@ class Field(LineEdit):
         except InputError as error:
             raise self.refusal(str(error)) from None
 
+    def number_or_default(self) -> float:
+        number = self.number()
+        return self._parsed(self.placeholderText()) if number is None else number
+
     def whole_number(self) -> int | None:
         number = self.number()
         if number is not None and not number.is_integer():
@@ -56,7 +60,7 @@ class Field(LineEdit):
     def names(self) -> tuple[str, ...] | None:
         """Separated by commas or spaces, except that a comma before "key=" belongs to the name before it."""
         text = self.text()
-        parts = re.split(r",(?!\s*(?:delay|offset|power)\s*=)" if "," in text else r"\s+", text)
+        parts = re.split(r",(?!\s*\w+\s*=)" if "," in text else r"\s+", text)
         return tuple(part.strip() for part in parts if part.strip()) or None
 
     def refusal(self, why: str) -> InputError:
@@ -88,7 +92,7 @@ class Field(LineEdit):
         return parse_quantity(text, "Hz" if self._unit == "S/s" else self._unit)
 
     def _written(self, number: float) -> str:
-        if self._unit in ("Hz", "S/s", "s"):
+        if self._unit in ("Hz", "S/s", "s", "B"):
             return format_quantity(number, self._unit, 12)
         return f"{number:g} {self._unit}".strip()
 
@@ -157,22 +161,52 @@ class Tick(QCheckBox):
         return super().event(event)
 
 
+class Switch(Tick):
+    """A field that is on or off."""
+
+    committed = pyqtSignal()
+
+    def __init__(self, name: str, tip: str) -> None:
+        super().__init__("", tip)
+        self.setAccessibleName(name)
+        self.clicked.connect(self.committed)
+
+    def text(self) -> str:
+        return "yes" * self.isChecked()
+
+    def show_text(self, text: str) -> None:
+        self.setChecked(bool(text))
+
+
+Editor = Field | Choice | Switch
+
+
 class Section(QFrame):
-    """Labelled rows under a title."""
+    """Labelled rows under a title. The rare ones show on request, and whenever they have a value."""
 
     changed = pyqtSignal()
 
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str, more: str = "") -> None:
+        """`more` says what the rare rows are."""
         super().__init__()
         self.setObjectName("panel")
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
-        self.fields: dict[str, Field | Choice] = {}
+        self.fields: dict[str, Editor] = {}
+        self._rare: dict[Editor, QLabel] = {}
         self.grid = QGridLayout(self)
         self.grid.setContentsMargins(7, 4, 6, 5)
         self.grid.setVerticalSpacing(3)
         self.grid.setColumnMinimumWidth(0, 80)
         self.grid.setColumnStretch(1, 1)
-        self.grid.addWidget(label(title.upper(), "title"), 0, 0)
+        self.more = text_button("More", more)
+        self.more.setCheckable(True)
+        self.more.toggled.connect(self.show_rare)
+        self.header = QHBoxLayout()
+        self.header.setSpacing(3)
+        self.header.addWidget(label(title.upper(), "title"), 1)
+        if more:
+            self.header.addWidget(self.more)
+        self.grid.addLayout(self.header, 0, 0, 1, 2)
 
     def add_row(self, name: str, widget: QWidget, wide: bool = False) -> QLabel:
         """A `wide` widget begins right after its label."""
@@ -189,16 +223,16 @@ class Section(QFrame):
         return caption
 
     def add_editor(
-        self, name: str, editor: "Field | Choice", caption: str = "", wide: bool = False
+        self, name: str, editor: Editor, caption: str = "", wide: bool = False, rare: bool = False
     ) -> QLabel:
         """`name` is what it is remembered by, and also its label unless there is a `caption`."""
         self.fields[name] = editor
         editor.committed.connect(self.changed)
-        return self.add_row(caption or name, editor, wide)
-
-    def add_field(self, name: str, tip: str, empty: str = "", unit: str = "", step: float = 0.0) -> Field:
-        self.add_editor(name, field := Field(name, tip, empty, unit, step))
-        return field
+        text = self.add_row(caption or name, editor, wide)
+        if rare:
+            self._rare[editor] = text
+            self.show_rare()
+        return text
 
     def texts(self) -> dict[str, str]:
         return {name: field.text() for name, field in self.fields.items()}
@@ -206,6 +240,12 @@ class Section(QFrame):
     def show_texts(self, texts: Mapping[str, str]) -> None:
         for name, field in self.fields.items():
             field.show_text(texts.get(name, ""))
+        self.show_rare()
+
+    def show_rare(self) -> None:
+        for editor, caption in self._rare.items():
+            for widget in (editor, caption):
+                widget.setVisible(self.more.isChecked() or bool(editor.text()))
 
 
 def users_of(field: Field, profile: Profile) -> tuple[str, ...] | None:

@@ -4,33 +4,46 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from PyQt5.QtCore import pyqtSignal
+
 from gui.panels.fields import Choice, Field, Section, users_of
+from gui.panels.request_fields import RequestField, RequestSection
 from gui.widgets import text_button
-from testbed.runtime import RadioSettings, Record, Sender, Transmit, schemes
+from testbed.runtime import RadioSettings, Record, Request, Sender, Transmit, schemes
+from testbed.runtime.building import build_record
 from testbed.signals import Profile
 
 MAX_PRE_ROLL_S = 4.0
 _DEFAULT_PRE_ROLL_S = 1.0
-_COMPRESSIONS = {"compressed": None} | {f"1/{n} the size": n for n in (2, 4, 8, 16, 32)}
+_COMPRESSIONS = {"compressed": None} | {f"compressed {n}:1": n for n in (2, 4, 8, 16, 32)}
 _EXAMPLES = {"sim": "sim:", "pluto": "the one on USB", "soapy": "driver=rtlsdr"}
 
 
-class RadioSection(Section):
+class RadioSection(RequestSection):
     def __init__(self) -> None:
-        super().__init__("Radio")
+        super().__init__("Radio", "Compression in the radio, antennas, and waiting for a lost radio.")
         self.address = Field(
             "Device",
             "Which radio receives: usb:1.4.5, serial=... or ip:192.168.2.1 for a Pluto, and arguments like "
             "driver=rtlsdr for SoapySDR. The simulator takes options such as faults=pluto.",
         )
         self.add_editor("Device", self.address, wide=True)
-        self.frequency = self.add_field("Frequency", "The carrier, such as 915 MHz.", unit="Hz", step=1e5)
-        self.rate = self.add_field("Rate", "Samples a second. A change starts the radio anew.", unit="S/s")
-        self.gain = self.add_field("Gain", "The receiver's gain. Lower it if it clips.", unit="dB", step=1)
+        self.frequency = self.add_setting("frequency_hz", step=1e5)
+        self.rate = self.add_setting(
+            "sample_rate_hz", tip="Samples a second. A change starts the radio anew."
+        )
+        self.gain = self.add_setting("gain_db", step=1, tip="The receiver's gain. Lower it if it clips.")
+        self.add_setting("bandwidth_hz", "the rate", rare=True)
+        self.compression = self.add_setting("radio_compression", "none", rare=True)
+        self.add_setting("radio_filter", "kl", rare=True)
+        self.add_setting("antennas", "1", rare=True)
+        self.add_setting("calibration", "none", rare=True)
+        self.add_switch("reconnect")
+        self.add_switch("resume_tx")
         self.finder = text_button(
             "Find on USB", "Look for radios that are plugged in, and fill in the first."
         )
-        self.grid.addWidget(self.finder, 0, 1)
+        self.header.insertWidget(1, self.finder)
 
     def show_kind(self, kind: str) -> None:
         self.address.setPlaceholderText(_EXAMPLES.get(kind, ""))
@@ -40,23 +53,6 @@ class RadioSection(Section):
 
     def device(self, kind: str) -> str:
         return _device(self.address, kind)
-
-    def settings(self, before: RadioSettings, profile: Profile) -> RadioSettings:
-        rate_hz = self.rate.number()
-        if rate_hz is not None and rate_hz <= 0:
-            raise self.rate.refusal("it must be above 0, such as 2M.")
-        return replace(
-            before,
-            sample_rate_hz=rate_hz or profile.signal.sample_rate_hz,
-            center_hz=self.frequency.number(),
-            gain_db=self.gain.number(),
-        )
-
-    def show_settings(self, settings: RadioSettings, profile: Profile) -> None:
-        self.frequency.show_number(settings.center_hz)
-        self.gain.show_number(settings.gain_db)
-        own = settings.sample_rate_hz == profile.signal.sample_rate_hz
-        self.rate.show_number(None if own else settings.sample_rate_hz)
 
     def show_read_back(self, settings: RadioSettings) -> None:
         self.frequency.show_default(settings.center_hz)
@@ -70,12 +66,11 @@ class TransmitSection(Section):
             "Device", "Which radio transmits. It sends on the receiver's frequency.", "the receiver"
         )
         self.add_editor("Device", self.address, wide=True)
-        self.users = self.add_field(
-            "Users", "Whose preambles to send: 3, or several such as 3, 5:delay=2us,offset=1k,power=-6."
-        )
-        self.gain = self.add_field(
-            "Gain", "The transmitter's gain. On a cable, keep it low or fit an attenuator.", "low", "dB", 1
-        )
+        self.users = Field("Users", "Whose preambles to send: 3, or several such as 3, 5:delay=2us,power=-6.")
+        self.add_editor("Users", self.users)
+        tip = "The transmitter's gain. On a cable, keep it low or fit an attenuator."
+        self.gain = RequestField("tx_gain_db", "low", 1, tip)
+        self.add_editor("Gain", self.gain)
 
     def transmit(self, kind: str, receiver: str, profile: Profile) -> Transmit:
         own = "sim:" if kind == "sim" else receiver
@@ -90,11 +85,14 @@ class TransmitSection(Section):
         self.gain.show_number(transmit.gain_db)
 
 
-class RecordingSection(Section):
+class RecordingSection(RequestSection):
+    log_changed = pyqtSignal()
+
     def __init__(self) -> None:
-        super().__init__("Recording")
+        super().__init__("Recording", "For long runs: parts, only the detected bursts, and a log.")
         tip = f"A recording begins this long before Record is pressed; {MAX_PRE_ROLL_S:g} s at most."
-        self.pre_roll = self.add_field("Pre-roll", tip, unit="s", step=1)
+        self.pre_roll = Field("Pre-roll", tip, unit="s", step=1)
+        self.add_editor("Pre-roll", self.pre_roll)
         self.pre_roll.show_default(_DEFAULT_PRE_ROLL_S)
         self.store = Choice(
             "Store",
@@ -104,12 +102,29 @@ class RecordingSection(Section):
             ("IQ", *_COMPRESSIONS),
         )
         self.add_editor("Store", self.store)
+        self.add_setting("rotate", "one file", rare=True)
+        self.add_setting("around_s", "keep all", rare=True)
+        self.add_setting("max_bytes", "no limit", rare=True)
+        tip = "Write every detection to this CSV file as it is made. A name that is taken gets a number."
+        self.log = self.add_setting("log", "none", rare=True, tip=tip)
+        self.log.committed.connect(self.log_changed)
 
-    def record(self, path: Path, notes: str) -> Record:
+    def show_request(self, request: Request) -> None:
+        super().show_request(request)
+        self.store.show_text("compressed" if request.store == "compressed" else "")
+
+    def texts(self) -> dict[str, str]:
+        """A log is not remembered, or every start of the simulator would write one."""
+        return {name: text for name, text in super().texts().items() if name != self.log.name}
+
+    def record(self, path: Path, notes: str, flags: Request) -> Record:
         store = self.store.text()
-        return Record(
-            path, notes, self.pre_roll_s(), compressed=bool(store), compression=_COMPRESSIONS.get(store)
+        request = replace(
+            flags, record=path, notes=notes, store="compressed" if store else "iq", **self.values()
         )
+        record = build_record(request, searching=True)
+        assert record, "it has a path"
+        return replace(record, pre_roll_s=self.pre_roll_s(), compression=_COMPRESSIONS.get(store))
 
     def pre_roll_s(self) -> float:
         seconds = self.pre_roll.number()

@@ -23,8 +23,9 @@ from testbed.settings import SETTINGS
 _CAPTIONS = {"compression": "Compression N (stream form)", "channels": "or P (the paper's form)"}
 _OTHER_FORM = {"compression": "channels", "channels": "compression"}
 _SUGGESTED_COMPRESSION = 8
-_NUMBERS_TIP = (
-    "How many complex numbers it takes from the stream for each sample. Less than 1 is compression."
+COMPRESSION_TIP = (
+    "Samples to measurements. 8:1 keeps one complex number for every eight samples. The paper's form of C-SA "
+    "measures overlapping windows, and so takes more numbers than there are samples."
 )
 
 
@@ -53,7 +54,7 @@ class ReceiverRow(QFrame):
             self.numbers.show_text("refused", theme.DANGER)
             about = wording.in_window_terms(plan.refused[self.method])
         elif info:
-            self.numbers.show_text(wording.numbers_a_sample(info.numbers_a_sample), theme.TEXT)
+            self.numbers.show_text(wording.compression(info.numbers_a_sample), theme.TEXT)
             about += f"\n{info.description}" * bool(info.description)
         else:
             self.numbers.show_text(wording.NOTHING, theme.FAINT)
@@ -76,8 +77,8 @@ class ReceiverList(QWidget):
         self._plan: Plan | None = None
         self.adder = text_button("Add one…", "Compare another method, other settings, or your own code.")
         self.adder.clicked.connect(partial(self._edit, None))
-        unit = label("numbers a sample", "caption")
-        unit.setToolTip(plain_tip(_NUMBERS_TIP))
+        unit = label("compression", "caption")
+        unit.setToolTip(plain_tip(COMPRESSION_TIP))
         top = QHBoxLayout()
         top.addWidget(self.adder)
         top.addWidget(unit, 1, Qt.AlignmentFlag.AlignRight)

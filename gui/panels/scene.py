@@ -1,10 +1,11 @@
 """The sidebar's section for the simulated scene."""
 
 import math
-from dataclasses import replace
 
-from gui.panels.fields import Field, Section, users_of
+from gui.panels.fields import Field
+from gui.panels.request_fields import RequestSection
 from gui.widgets import plain_tip
+from testbed.runtime import Request
 from testbed.signals import Profile
 from testbed.simulation import Scene
 
@@ -14,44 +15,28 @@ _SNR_TIP = (
 )
 
 
-class SceneSection(Section):
+class SceneSection(RequestSection):
     def __init__(self) -> None:
-        super().__init__("Scene")
-        self.snr = Field("Chip SNR", "", unit="dB", step=1)
-        self._snr_label = self.add_editor("SNR", self.snr, "Chip SNR")
-        self.users = self.add_field("Users", "Who may send, such as 1, 5.", "any")
-        self.active = self.add_field(
-            "At once", "How many of them each burst draws. 0 leaves the air to the transmitter.", step=1
-        )
-        self.offset = self.add_field(
-            "Offset",
-            "A carrier offset common to all users. A large one needs a Lock range.",
-            "0 Hz",
-            "Hz",
-            500,
-        )
+        super().__init__("Scene", "The channel between the users and the receiver.")
+        self.snr = self.add_setting("snr_db", step=1)
+        self.users = Field("Users", "Who may send, such as 1, 5. With antennas, also 1:angle=30.", "any")
+        self.add_editor("Users", self.users)
+        tip = "How many of them each burst draws. 0 leaves the air to the transmitter."
+        self.active = self.add_setting("scene_active", step=1, tip=tip)
+        self.offset = self.add_setting("scene_offset_hz", "0 Hz", 500)
+        self.add_setting("paths", "the profile's", 1, rare=True)
+        self.add_setting("channel", "random paths", rare=True)
+        self.add_setting("scene_doppler_hz", "the profile's", 500, rare=True)
+        self.add_switch("no_fading")
         self.snr.show_default(Scene.snr_db)
-
-    def scene(self, before: Scene, profile: Profile) -> Scene:
-        snr_db = self.snr.number()
-        scene = replace(
-            before,
-            profile=profile,
-            snr_db=Scene.snr_db if snr_db is None else snr_db,
-            users=users_of(self.users, profile),
-            active=self.active.whole_number(),
-            offset_hz=self.offset.number() or 0.0,
-        )
-        self.active.show_default(replace(scene, active=None).active_count)
-        return scene
 
     def show_profile(self, profile: Profile) -> None:
         chips = next(iter(profile.users.values())).length
-        for widget in (self.snr, self._snr_label):
-            widget.setToolTip(plain_tip(_SNR_TIP.format(chips=chips, gain_db=10 * math.log10(chips))))
+        self.snr.setToolTip(plain_tip(_SNR_TIP.format(chips=chips, gain_db=10 * math.log10(chips))))
 
-    def show_scene(self, scene: Scene) -> None:
-        self.snr.show_number(None if scene.snr_db == Scene.snr_db else scene.snr_db)
-        self.users.show_text(", ".join(scene.users or ()))
-        self.active.show_number(scene.active)
-        self.offset.show_number(scene.offset_hz or None)
+    def show_request(self, request: Request) -> None:
+        """With a transmitter, the users are its own, and the air is left to it."""
+        super().show_request(request)
+        self.users.show_text("" if request.tx else ", ".join(request.user or ()))
+        if request.tx:
+            self.active.show_value(0)

@@ -1,4 +1,4 @@
-"""The scorecard: a row for each receiver, and what it finds against how many numbers it takes."""
+"""The scorecard: a row for each receiver, and what it finds against its compression."""
 
 import math
 
@@ -7,18 +7,22 @@ from PyQt5.QtWidgets import QVBoxLayout, QWidget
 from gui import hints, theme, wording
 from gui.legend import Legend
 from gui.model.snapshot import Snapshot
+from gui.panels.receivers import COMPRESSION_TIP
 from gui.panels.table import Column, Table
 from gui.plots.base import Plot
 from gui.plots.layers import Spot, Spots, Text, Texts
 from gui.widgets import Pane, choice, label, paragraph
 from testbed.results.scorecard import ReceiverScore, Scorecard
+from testbed.results.sendings import SENT
 from testbed.results.views.palette import TRUTH, method_title
 
 _TIP = (
-    "Each receiver against the truth, which the simulator and its recordings know. On real air there is "
-    "none, so one receiver stands in for it, and the table shows how far the others agree with that one."
+    "Each receiver against the truth, which the simulator and its recordings know. On real air, against "
+    "what the testbed's own transmitters sent, with the timing fitted to the detections. Otherwise one "
+    "receiver stands in for the truth, and the table shows how far the others agree with that one."
 )
 _ROW_PIXELS = 22
+_KNOWN = {TRUTH: "the truth", SENT: "what was sent"}
 
 
 class _ScoreTable(Table):
@@ -28,29 +32,40 @@ class _ScoreTable(Table):
 
 class _TradePlot(Plot):
     def __init__(self, legend: Legend) -> None:
-        super().__init__("Numbers a sample", "Found (%)")
+        super().__init__("Compression", "Found (%)")
         self._legend, self.spots, self._names = legend, Spots(self.view), Texts(self.view)
         self.showGrid(True, True, 0.25)
-        self.getAxis("bottom").setTicks([[(k, wording.numbers_a_sample(2.0**k)) for k in range(-8, 8)]])
+        self.show_ticks("bottom", [(k, wording.compression(2.0**-k)) for k in range(-8, 8)])
 
     def draw(self, card: Scorecard) -> None:
         scores = sorted(
             (one for one in card.scores if one.score.sent), key=lambda one: -one.score.detection_rate
         )
         places = [
-            (math.log2(one.receiver.numbers_a_sample), 100 * one.score.detection_rate) for one in scores
+            (-math.log2(one.receiver.numbers_a_sample), 100 * one.score.detection_rate) for one in scores
         ]
         low = min([90, *(10 * math.floor(y / 10 - 0.5) for _, y in places)])
         spots, texts, stacked = [], [], 0
         for k, (one, (x, y)) in enumerate(zip(scores, places, strict=True)):
             crowded = any(abs(x - u) < 0.9 and v - y < (100 - low) / 20 for u, v in places[:k])
             stacked = stacked + 1 if crowded else 0
-            spots.append(Spot(x, y, self._legend.shape(one.receiver.method), theme.ACCENT, 11, 0, True))
+            spots.append(
+                Spot(
+                    x,
+                    y,
+                    self._legend.shape(one.receiver.method),
+                    theme.ACCENT,
+                    11,
+                    0,
+                    True,
+                    method=one.receiver.method,
+                )
+            )
             texts.append(Text(x, y, method_title(one.receiver.method), theme.TEXT, 11, 13 * stacked - 6))
         self.spots.show_spots(spots)
         self._names.show_texts(texts)
         xs = [0, *(x for x, _ in places)]
-        self.show_range((min(-3, *xs) - 0.5, max(xs) + 1.2), (low, 100 + (100 - low) / 12))
+        self.show_range((min(xs) - 0.5, max(3, *xs) + 1.2), (low, 100 + (100 - low) / 12))
 
 
 class ScorecardPage(QWidget):
@@ -67,7 +82,7 @@ class ScorecardPage(QWidget):
         self.summary = paragraph()
         self.panel.add_footer(self.summary)
         self.plot_panel = Pane(
-            "What compression costs", "Further left is fewer numbers to store and process.", self.plot
+            "What compression costs", "Further right is fewer numbers to store and process.", self.plot
         )
         self.reference: str | None = None  # as the user chose it
         self.references.activated.connect(self._reference_chosen)
@@ -79,9 +94,16 @@ class ScorecardPage(QWidget):
 
     def draw(self, snapshot: Snapshot) -> None:
         card, searched = snapshot.scorecard, snapshot.plan.description if snapshot.plan else ""
-        self.summary.setText(
-            wording.in_window_terms("\n".join([searched, *snapshot.descriptions, *snapshot.advice]))
-        )
+        lines = [searched, *snapshot.descriptions, *snapshot.advice]
+        if unsent := [one.user for one in snapshot.tables.users if one.never_sent]:
+            lines.insert(0, f"Named, but never sent: user {', '.join(unsent)}.")
+        if card and card.agreement is not None:
+            lines.insert(
+                0,
+                f"The receivers agree on {wording.share(card.agreement)} of the users named: they differ on "
+                f"{card.disputed:,} of {card.named:,}.",
+            )
+        self.summary.setText(wording.in_window_terms("\n".join(lines)))
         self.panel.explain("" if card and card.scores else hints.no_scores(snapshot))
         self.plot_panel.explain(
             "" if card and any(one.score.sent for one in card.scores) else hints.nobody(snapshot)
@@ -91,7 +113,7 @@ class ScorecardPage(QWidget):
         if self.card is None or card.references != self.card.references:
             self.references.clear()
             for method in card.references:
-                self.references.addItem("the truth" if method == TRUTH else method_title(method), method)
+                self.references.addItem(_KNOWN.get(method) or method_title(method), method)
         self.card, clock = card, self._legend.clock
         self.references.setCurrentIndex(self.references.findData(card.reference))
         self.table.fill(card.scores, _columns(card), None)
@@ -102,7 +124,9 @@ class ScorecardPage(QWidget):
         )
         self.plot.name_axis(
             "left",
-            "Found (%)" if card.reference == TRUTH else f"Agrees with {method_title(card.reference)} (%)",
+            "Found (%)"
+            if card.reference in _KNOWN
+            else f"Found, of what {method_title(card.reference)} named (%)",
         )
         self.plot.draw(card)
 
@@ -114,15 +138,13 @@ def _columns(card: Scorecard) -> list[Column]:
     def number(value: float, style: str) -> str:
         return wording.NOTHING if math.isnan(value) else format(value, style)
 
-    true, other = card.reference == TRUTH, method_title(card.reference)
+    true, other = card.reference in _KNOWN, method_title(card.reference)
     who = "that were sent" if true else f"that {other} named"
-    apart = "error" if true else "apart"
+    apart = "error" if card.reference == TRUTH else "apart"
     return [
         Column("Receiver", "As in the list of receivers.", lambda one: method_title(one.receiver.method)),
         Column(
-            "Numbers\na sample",
-            "Less than 1 is compression.",
-            lambda one: wording.numbers_a_sample(one.receiver.numbers_a_sample),
+            "Compression", COMPRESSION_TIP, lambda one: wording.compression(one.receiver.numbers_a_sample)
         ),
         Column(
             "Energy\nkept",
@@ -130,9 +152,9 @@ def _columns(card: Scorecard) -> list[Column]:
             lambda one: f"{one.receiver.energy_kept:.0%}",
         ),
         Column(
-            "Found\n(%)" if true else "Agrees\n(%)",
+            "Found\n(%)",
             f"Of the users {who}.",
-            lambda one: number(100 * one.score.detection_rate, ".1f"),
+            lambda one: wording.percent(one.score.detection_rate),
         ),
         Column(
             "Found" if true else "Both\nnamed",

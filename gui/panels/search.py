@@ -1,14 +1,12 @@
 """The sidebar's section for the search: the profile, the receivers, and a field for every setting."""
 
-from collections.abc import Mapping
-
 from PyQt5.QtCore import pyqtSignal
-from PyQt5.QtWidgets import QComboBox, QWidget
+from PyQt5.QtWidgets import QComboBox
 
 from gui.panels.fields import Section
 from gui.panels.receivers import ReceiverList
 from gui.panels.setting_editors import SettingField, editor_for
-from gui.widgets import choice, text_button
+from gui.widgets import choice
 from testbed.search import Search
 from testbed.settings import SETTINGS
 from testbed.signals import BUILT_IN_PROFILES, Profile, load_profile
@@ -18,13 +16,13 @@ _OF_ONE_PROFILE = ("users", "active", "periods", "repeat_s")
 
 
 class SearchSection(Section):
-    """The settings that few people change are shown on request, and whenever they have a value."""
-
     file_wanted = pyqtSignal()
     editor_wanted = pyqtSignal()
 
     def __init__(self, search: Search) -> None:
-        super().__init__("Receivers")
+        super().__init__(
+            "Receivers", "Periods, the least match, the antennas' spacing, and defaults for the receivers."
+        )
         self.profile = search.profile
         self.profiles = choice("The users' preambles, and how they are sent and searched for.")
         self.profiles.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
@@ -37,15 +35,8 @@ class SearchSection(Section):
         self.grid.addWidget(self.receiver_list, self.grid.rowCount(), 0, 1, 2)
         names = [name for name in dict.fromkeys([*_ALWAYS_SHOWN, *SETTINGS]) if name != "method"]
         self.editors = {name: editor_for(SETTINGS[name]) for name in names}
-        self._labels: dict[str, QWidget] = {
-            name: self.add_editor(editor.setting.label, editor) for name, editor in self.editors.items()
-        }
-        self.more = text_button(
-            "More settings", "Periods, the least match, and defaults for the receivers above."
-        )
-        self.more.setCheckable(True)
-        self.more.toggled.connect(self._show_more)
-        self.grid.addWidget(self.more, 0, 1)
+        for name, editor in self.editors.items():
+            self.add_editor(editor.setting.label, editor, rare=name not in _ALWAYS_SHOWN)
         self._field("users").setPlaceholderText("all")
         self.show_search(search)
 
@@ -61,11 +52,7 @@ class SearchSection(Section):
         self.receiver_list.show_methods(search.methods)
         for name, editor in self.editors.items():
             editor.show_value(getattr(search, name))
-        self._show_more()
-
-    def show_texts(self, texts: Mapping[str, str]) -> None:
-        super().show_texts(texts)
-        self._show_more()
+        self.show_rare()
 
     @property
     def built_in(self) -> str:
@@ -95,11 +82,6 @@ class SearchSection(Section):
         field = self.editors[name]
         assert isinstance(field, SettingField)
         return field
-
-    def _show_more(self) -> None:
-        for name, editor in self.editors.items():
-            for widget in (editor, self._labels[name]):
-                widget.setVisible(name in _ALWAYS_SHOWN or self.more.isChecked() or bool(editor.text()))
 
     def _profile_at(self, place: int) -> Profile | None:
         if place < len(BUILT_IN_PROFILES) and self.profiles.itemData(place) is None:

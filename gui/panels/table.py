@@ -29,6 +29,7 @@ class Column(NamedTuple):
     title: str
     tip: str
     text: Callable[[Any], str]
+    left: bool = False  # as the first column always is
 
 
 class _Model(QAbstractTableModel):
@@ -73,7 +74,7 @@ class _Model(QAbstractTableModel):
         values: dict[int, object] = {
             _ROLE.DisplayRole: column.title,
             _ROLE.ToolTipRole: plain_tip(column.tip),
-            _ROLE.TextAlignmentRole: _RIGHT if section else _LEFT,
+            _ROLE.TextAlignmentRole: _RIGHT if section and not column.left else _LEFT,
         }
         return values.get(role)
 
@@ -95,9 +96,11 @@ class _Cells(QStyledItemDelegate):
             painter.drawPixmap(cell.x() + 3, cell.center().y() - 6, symbol(*table.mark(row), 9, False, 2.0))
         cell = cell.adjusted(0 if column else 20, 0, -4, 0)
         text = " ".join(table.content.columns[column].text(row).splitlines())
-        text = option.fontMetrics.elidedText(text, Qt.TextElideMode.ElideMiddle, cell.width())
-        painter.setPen(QColor(theme.FAINT if table.is_dim(row) else theme.TEXT))
-        painter.drawText(cell, _RIGHT if column else _LEFT, text)
+        is_prose = table.content.columns[column].left
+        cut = Qt.TextElideMode.ElideRight if is_prose else Qt.TextElideMode.ElideMiddle
+        text = option.fontMetrics.elidedText(text, cut, cell.width())
+        painter.setPen(QColor(table.ink(row)))
+        painter.drawText(cell, _RIGHT if column and not is_prose else _LEFT, text)
 
 
 class Table(QTableView):
@@ -131,8 +134,8 @@ class Table(QTableView):
         """The shape and the colour in a row's first cell."""
         raise NotImplementedError
 
-    def is_dim(self, row: Any) -> bool:
-        return False
+    def ink(self, row: Any) -> str:
+        return theme.TEXT
 
     def fill(self, rows: Sequence[Any], columns: Sequence[Column], selected: int | None) -> None:
         self.content.show_rows(rows, columns)

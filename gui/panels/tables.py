@@ -27,29 +27,30 @@ class UsersTable(Table):
         self._now_s: float | None = None
 
     def draw(self, snapshot: Snapshot) -> None:
-        users, clock, locks = snapshot.tables.users, self._legend.clock, snapshot.health.locks
+        users, clock = snapshot.tables.users, self._legend.clock
         self._now_s = None if snapshot.path else snapshot.position_s
+        latest_s = max((one.last_s or 0.0 for one in users), default=0.0)
+        decimals = 0 if clock.unit == "UTC" else 2 if latest_s >= 1 else 4 if latest_s >= 0.01 else 6
         columns = [
             Column("User", "The name of its preamble in the profile.", lambda one: one.user),
             Column(
                 f"Seen at\n({clock.unit})",
                 "When a method last named it.",
-                lambda one: (
-                    wording.NOTHING
-                    if one.last_s is None
-                    else clock.text(one.last_s, 0 if clock.unit == "UTC" else 2)
-                ),
+                lambda one: wording.NOTHING if one.last_s is None else clock.text(one.last_s, decimals),
             ),
             Column(
                 "Offset\n(kHz)",
-                "Its carrier against the receiver's: Doppler shift and oscillator error. * means locked.",
-                lambda one: (
-                    f"{'*' * (one.user in locks)}{one.best.offset_hz / 1e3:+z.2f}" if one.best else ""
-                ),
+                "Its carrier against the receiver's: Doppler shift and oscillator error.",
+                lambda one: f"{one.best.offset_hz / 1e3:+z.2f}" if one.best else "",
             ),
         ]
-        if any(one.sent is not None for one in users):
-            columns.append(Column("Truth\nbursts", "How many it really sent.", lambda one: str(one.sent)))
+        if any(one.sent is None and one.is_sender is not None for one in users):
+            tip = "Whether the testbed's transmitter sent it. The scorecard counts its bursts."
+            columns.append(Column("Sent", tip, lambda one: "yes" if one.is_sender else "never"))
+        elif any(one.sent is not None for one in users):
+            columns.append(
+                Column("Sent\nbursts", "How many it really sent.", lambda one: str(one.sent or "never"))
+            )
         for method in (methods := snapshot.tables.methods):
             columns += _method_columns(method, self._name(method, len(methods)))[
                 : 1 if len(methods) > 2 else 2
@@ -76,9 +77,12 @@ class UsersTable(Table):
     def mark(self, one: UserSummary) -> tuple[str, str]:
         return "swatch", self._legend.colour(one.user)
 
-    def is_dim(self, one: UserSummary) -> bool:
-        """A user who has fallen silent."""
-        return one.last_s is None or (self._now_s is not None and self._now_s - one.last_s > _SILENT_AFTER_S)
+    def ink(self, one: UserSummary) -> str:
+        """A user who never sent stands out, and one who has fallen silent is dim."""
+        silent = one.last_s is None or (
+            self._now_s is not None and self._now_s - one.last_s > _SILENT_AFTER_S
+        )
+        return theme.WARNING if one.never_sent else theme.FAINT if silent else theme.TEXT
 
 
 def _method_columns(method: str, name: str) -> list[Column]:
@@ -99,7 +103,7 @@ def _method_columns(method: str, name: str) -> list[Column]:
 class DetectionsTable(Table):
     def __init__(self, legend: Legend, export: QAction) -> None:
         super().__init__(legend)
-        self.panel = Pane("Log", "Every detection. Click one to go there and inspect it.", self)
+        self.panel = Pane("Log", "The latest detections; the export has all. Click one to go there.", self)
         self.filter = LineEdit()
         self.filter.setPlaceholderText("Filter: 3 5 csa >30")
         self.filter.setToolTip(plain_tip("Users, methods, and the least SNR in dB. The export obeys it too."))
@@ -143,7 +147,6 @@ class DetectionsTable(Table):
         self.fit_names(["Receiver", *map(method_title, tables.methods)], column=1, margin=12)
         for column in (4, 5, 6):
             self.fit_names([columns[column].title], column, margin=10 + max(0, self.width() - 530) // 8)
-        shown = f"{len(rows):,} of " if len(rows) != tables.logged else ""
-        self.panel.caption.show_text(
-            f"{shown}{'the last ' * bool(tables.forgotten)}{tables.logged:,}", theme.MUTED
-        )
+        total = tables.logged + tables.forgotten
+        shown = f"{len(rows):,} of " if len(rows) != total else ""
+        self.panel.caption.show_text(f"{shown}{total:,}", theme.MUTED)

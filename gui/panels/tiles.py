@@ -18,6 +18,7 @@ _WEAK_SNR_DB = 16.0
 _GOOD_AGREEMENT = 0.9
 _STALE_S = 2.5  # receivers that merely lag skip ahead at 2 s, so beyond this they have delivered nothing
 _MOSTLY_ANALYSED = 0.9
+_SOME_LOST, _MUCH_LOST = 0.001, 0.02  # of the whole run, and of its last seconds
 
 
 class TileText(NamedTuple):
@@ -27,7 +28,8 @@ class TileText(NamedTuple):
 
 
 def _source(snapshot: Snapshot) -> TileText:
-    name, state = snapshot.source.description if snapshot.source else "", snapshot.health.state
+    name, health = snapshot.source.description if snapshot.source else "", snapshot.health
+    state = health.state
     if snapshot.failed:
         return TileText("Not analysed" if snapshot.path else "Failed", name, theme.DANGER)
     if snapshot.analysing and snapshot.plan:
@@ -42,20 +44,31 @@ def _source(snapshot: Snapshot) -> TileText:
         return TileText(_WAITING[state], name, theme.WARNING)
     if state == "ended":
         return TileText("Stopped", name, theme.MUTED)
-    if snapshot.health.clipping:
+    if health.outage_s is not None:
+        return TileText(
+            "Radio lost", f"for {health.outage_s:.0f} s; {wording.lost(health)} in all", theme.DANGER
+        )
+    if health.recent_loss >= _MUCH_LOST:
+        return TileText("Losing samples", f"{wording.lost(health)} in all", theme.DANGER)
+    if health.clipping:
         return TileText("Clipping", "lower the gain", theme.DANGER)
     if snapshot.held:
         return TileText("Frozen", "still receiving", theme.ACCENT)
+    if (health.recent_loss or health.lost_share >= _SOME_LOST) and not snapshot.path:
+        return TileText("Receiving", f"{wording.lost(health)} in all", theme.WARNING)
     return TileText("Preparing…" if snapshot.path else "Receiving", name, theme.GOOD)
 
 
 def _is_stale(snapshot: Snapshot) -> bool:
     """Whether the newest results are too old to say anything about a radio's present."""
-    return not snapshot.held and snapshot.health.state == "running" and snapshot.backlog_s > _STALE_S
+    is_late = snapshot.backlog_s > _STALE_S or snapshot.health.outage_s is not None
+    return not snapshot.held and snapshot.health.state == "running" and is_late
 
 
 def _signal(snapshot: Snapshot) -> TileText:
     activity, share = snapshot.tables.activity, snapshot.analysed_share
+    if snapshot.health.outage_s is not None:
+        return TileText(detail="no samples are coming")
     if _is_stale(snapshot):
         return TileText("Not analysed", f"no result for {snapshot.backlog_s:.0f} s", theme.WARNING)
     partly = f"only {wording.share(share)} analysed" if not snapshot.path and share < _MOSTLY_ANALYSED else ""
@@ -71,46 +84,60 @@ def _signal(snapshot: Snapshot) -> TileText:
 
 def _users(snapshot: Snapshot) -> TileText:
     users = snapshot.tables.activity.users
+    if not (users and snapshot.search):
+        return TileText()
+    text = f"User{'s' * (len(users) > 1)} {', '.join(users)}"
+    detail = f"of {len(snapshot.search.candidates)} searched for"
     if len(", ".join(users)) > _MAX_NAMES_LENGTH:
-        return TileText(f"{len(users)} user{'s' * (len(users) > 1)}", " ".join(users), theme.TEXT)
-    if users and snapshot.search:
-        detail = f"of {len(snapshot.search.candidates)} searched for"
-        return TileText(f"User{'s' * (len(users) > 1)} {', '.join(users)}", detail, theme.TEXT)
-    return TileText()
+        text, detail = f"{len(users)} user{'s' * (len(users) > 1)}", " ".join(users)
+    if unsent := [one.user for one in snapshot.tables.users if one.never_sent]:
+        return TileText(text, f"never sent: {', '.join(unsent)}", theme.WARNING)
+    return TileText(text, detail, theme.TEXT)
 
 
 def _link(snapshot: Snapshot) -> TileText:
+    """The chosen user's figures, as the table of users has them."""
     activity = snapshot.tables.activity
     link = next((one.best for one in snapshot.tables.users if one.user == snapshot.user), None)
-    if activity.snr_db is None:
+    if link is None or not activity.users:
         return TileText()
-    text, detail = f"Burst SNR {activity.snr_db:.0f} dB", ""
+    text = f"Burst SNR {link.snr_db:.1f} dB"
+    if link.user not in activity.users:
+        return TileText(text, f"user {link.user}, who is silent now")
     if activity.at_edge:
         return TileText(text, "at the edge: widen Max Doppler", theme.WARNING)
-    if link:
-        ppm = "" if link.offset_ppm is None else f", {link.offset_ppm:+z.1f} ppm"
-        detail = f"{wording.offset(link.offset_hz)}{ppm}, user {link.user}"
-    return TileText(text, detail, theme.GOOD if activity.snr_db >= _WEAK_SNR_DB else theme.WARNING)
+    ppm = "" if link.offset_ppm is None else f", {link.offset_ppm:+z.1f} ppm"
+    detail = (
+        f"{_glyphs(snapshot).get(link.method, '')} user {link.user}, {wording.offset(link.offset_hz)}{ppm}"
+    )
+    return TileText(text, detail, theme.GOOD if link.snr_db >= _WEAK_SNR_DB else theme.WARNING)
+
+
+def _glyphs(snapshot: Snapshot) -> dict[str, str]:
+    shapes = shapes_of(snapshot.search.methods if snapshot.search else ())
+    return {method: glyph(shape) for method, shape in shapes.items()}
 
 
 def _receivers(snapshot: Snapshot) -> TileText:
-    activity, methods = snapshot.tables.activity, snapshot.tables.methods
-    names = {method: method_title(method) for method in methods}
-    if snapshot.search and len("".join(names.values())) > _MAX_NAMES_LENGTH:
-        names = {method: glyph(shape) for method, shape in shapes_of(snapshot.search.methods).items()}
-    found = ", ".join(f"{names[method]} {share:.0%}" for method, share in activity.found)
-    if len(activity.found) > _MOST_SHARES:
-        shares = [share for _, share in activity.found]
-        found = f"{min(shares):.0%} to {max(shares):.0%}"
-    if activity.agreement is not None:
-        colour = theme.GOOD if activity.agreement >= _GOOD_AGREEMENT else theme.WARNING
-        return TileText(
-            f"Agree on {activity.agreement:.0%}", f"found: {found}" if found else "of the users named", colour
-        )
-    if activity.users:
-        detail = f"found: {found}" if found else "add another to compare"
-        return TileText(f"{method_title(method_name(methods[0]))} alone", detail, theme.MUTED)
-    return TileText()
+    """The scorecard's own figures."""
+    card, glyphs = snapshot.scorecard, _glyphs(snapshot)
+    if card is None or not card.named:
+        return TileText()
+    shares = {one.receiver.method: one.score.detection_rate for one in card.scores if one.score.sent}
+    found = ""
+    if card.reference not in snapshot.tables.methods and shares:
+        found = "found: " + ", ".join(f"{glyphs.get(m, '')} {wording.percent(x)}%" for m, x in shares.items())
+        if len(shares) > _MOST_SHARES:
+            least, most = min(shares.values()), max(shares.values())
+            found = f"found: {wording.percent(least)}% to {wording.percent(most)}%"
+    if card.agreement is None:
+        alone = f"{method_title(method_name(card.scores[0].receiver.method))} alone"
+        return TileText(alone, found or "add another to compare", theme.MUTED)
+    return TileText(
+        f"Agree on {wording.share(card.agreement)}",
+        found or f"differ on {card.disputed:,} of {card.named:,}",
+        theme.GOOD if card.agreement >= _GOOD_AGREEMENT else theme.WARNING,
+    )
 
 
 _QUESTIONS = {
@@ -118,14 +145,15 @@ _QUESTIONS = {
     "Signal": ("Is the signal there? It counts the bursts of the last second.", _signal),
     "Who": ("Who was heard in the last second?", _users),
     "Link": (
-        "How good is the link? The median SNR of the last second, and the chosen user's offset. A burst's "
-        "SNR counts all the chips of its preamble, so it is higher than the scene's SNR of one chip: by 24 "
-        "dB for 255.",
+        "How good is the link? The chosen user's median SNR and offset, by the receiver that heard it most. "
+        "A burst's SNR counts all the chips of its preamble, so it is higher than the scene's SNR of one "
+        "chip: by 24 dB for 255.",
         _link,
     ),
     "Receivers": (
         "Do the receivers agree? Of the users that any method named in a burst, the share that all of them "
-        "named. Where the truth is known, also the share of it that each one found.",
+        "named. Where it is known what was sent, also the share of that which each one found. It counts as "
+        "the scorecard does.",
         _receivers,
     ),
 }

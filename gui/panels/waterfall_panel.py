@@ -60,7 +60,7 @@ class WaterfallPanel(Pane):
         self._iq_action.setChecked(plot is self.iq)
         if plot is not self._stack.currentWidget():
             self._stack.setCurrentWidget(plot)
-            self.heading.setText("I AND Q" if plot is self.iq else "WATERFALL")
+            self.show_title("I and Q" if plot is self.iq else "Waterfall")
             for widget in self._colour_range:
                 widget.setVisible(plot is self.waterfall)
         for field, level_db in zip((self.low, self.high), timeline.levels_db, strict=True):

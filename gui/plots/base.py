@@ -9,7 +9,9 @@ from PyQt5.QtGui import QColor, QHelpEvent, QLinearGradient, QPainter, QPaintEve
 from PyQt5.QtWidgets import QGraphicsItem, QToolTip, QWidget
 
 from gui import theme
+from gui.plots.layers import Layer
 from gui.widgets import plain_tip
+from testbed.results.views.figure import Drawing, Ticks
 
 AXIS_WIDTH = 50
 # Brightness alone carries the power, which leaves the other colours to the users.
@@ -19,6 +21,8 @@ COLOURS = [colour.rgb() for colour in _MAP.getLookupTable(nPts=256, mode=pg.Colo
 
 class Plot(pg.PlotWidget):
     """Its ranges are set by whoever fills it. Resting the pointer on it shows what `describe` says."""
+
+    figure_inches = 2.6  # its height in a saved figure
 
     def __init__(
         self, x_label: str, y_label: str, view: pg.ViewBox | None = None, **axes: pg.AxisItem
@@ -33,6 +37,7 @@ class Plot(pg.PlotWidget):
         self.setMinimumSize(120, 60)
         self.plotItem.layout.setContentsMargins(2, 7, 12, 1)
         self._labels: dict[str, str] = {}
+        self._ticks: dict[str, Ticks] = {}
         for side, text in (("bottom", x_label), ("left", y_label)):
             axis = self.getAxis(side)
             axis.enableAutoSIPrefix(False)
@@ -50,6 +55,22 @@ class Plot(pg.PlotWidget):
         if self._labels.get(side) != text:
             self._labels[side] = text
             self.getAxis(side).setLabel(text)
+
+    def show_ticks(self, side: str, ticks: Ticks) -> None:
+        if self._ticks.get(side) != ticks:
+            self._ticks[side] = ticks
+            self.getAxis(side).setTicks([ticks])
+
+    def drawing(self, title: str) -> Drawing:
+        """What it shows just now, for a saved figure."""
+        labels, ticks = self._labels, self._ticks
+        drawing = Drawing(title, labels["bottom"], labels["left"], *self.view.viewRange())
+        drawing.x_ticks, drawing.y_ticks = ticks.get("bottom"), ticks.get("left")
+        drawing.height_inches, drawing.square = self.figure_inches, bool(self.view.state["aspectLocked"])
+        for layer in self.view.childGroup.childItems():
+            if isinstance(layer, Layer) and layer.isVisible():
+                layer.add_to(drawing)
+        return drawing
 
     def show_range(self, x: Sequence[float] | None = None, y: Sequence[float] | None = None) -> None:
         """Costs nothing while the range stays the same."""

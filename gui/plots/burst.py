@@ -3,11 +3,11 @@
 import numpy as np
 from PyQt5.QtCore import QPointF, Qt
 
-from gui import theme
+from gui import theme, wording
 from gui.legend import Legend
 from gui.plots.base import Plot
 from gui.plots.iq import PART_COLOURS, parts_of
-from gui.plots.layers import Polyline, Spot, Spots, Text, Texts, stem_lines
+from gui.plots.layers import Line, Polyline, Spot, Spots, Text, Texts, stem_lines
 from testbed.results.views.burst import BurstPicture, UserCorrelation
 from testbed.results.views.compression import Kept
 from testbed.results.views.palette import TRUTH, method_title
@@ -37,16 +37,19 @@ class ArrivalPlot(_ZoomPlot):
     """One row each for I, Q and magnitude."""
 
     def __init__(self) -> None:
-        super().__init__("Time (µs)", "Of full scale")
+        super().__init__("Time (µs)", wording.AMPLITUDE)
         self.received, self.fitted = Polyline(self.view, RECEIVED), Polyline(self.view, theme.ACCENT)
         self._names = Texts(self.view)
 
     def draw(self, picture: BurstPicture) -> None:
         times, top = picture.times_s[:_MOST_POINTS] * 1e6, float(np.abs(picture.samples).max()) or 1.0
         zeros = np.array([5.1, 2.7, 0.1]) * top
-        for curve, signal in ((self.received, picture.samples), (self.fitted, picture.fitted)):
-            rows = parts_of(signal[:_MOST_POINTS]) + zeros[:, np.newaxis]
-            curve.show_lines((times, row) for row in rows)
+        signals = (self.received, picture.samples, "received"), (self.fitted, picture.fitted, "fitted")
+        for curve, signal, name in signals:
+            rows = zip(PART_COLOURS, parts_of(signal[:_MOST_POINTS]), zeros, strict=True)
+            curve.show_lines(
+                Line(times, row, f"{name} {part}", (times, row + zero)) for part, row, zero in rows
+            )
         self._names.show_texts(
             [
                 Text(None, zero + 1.35 * top, name, theme.TEXT, 3)
@@ -54,9 +57,7 @@ class ArrivalPlot(_ZoomPlot):
             ]
         )
         step = float(f"{0.6 * top:.1g}")
-        self.getAxis("left").setTicks(
-            [[(zero + k * step, f"{k * step:g}") for zero in zeros for k in (0, 1)]]
-        )
+        self.show_ticks("left", [(zero + k * step, f"{k * step:g}") for zero in zeros for k in (0, 1)])
         chip = picture.chip_s * 1e6  # at first, few enough chips to see that the fit follows them
         self.show_limits(times[0], times[-1], (-10 * chip, 50 * chip))
         self.show_range(y=(0, 6.5 * top))
@@ -70,9 +71,17 @@ class ConstellationPlot(Plot):
         self.showGrid(True, True, 0.25)
 
     def draw(self, picture: BurstPicture) -> None:
-        layers = (picture.chips, RECEIVED), (picture.cleaned_chips, self._legend.colour(picture.chosen.user))
+        user = picture.chosen.user
+        layers = (
+            (picture.chips, RECEIVED, f"{user}, as received"),
+            (picture.cleaned_chips, self._legend.colour(user), f"{user}, other paths subtracted"),
+        )
         self.spots.show_spots(
-            [Spot(z.real, z.imag, "dot", colour, 4) for chips, colour in layers for z in chips]
+            [
+                Spot(z.real, z.imag, "dot", colour, 4, user=name)
+                for chips, colour, name in layers
+                for z in chips
+            ]
         )
         sizes = np.abs(np.append(picture.cleaned_chips, 1.0))
         reach = 1.5 * float(np.percentile(sizes, 90))
@@ -81,7 +90,7 @@ class ConstellationPlot(Plot):
 
 class MeasurementsPlot(_ZoomPlot):
     def __init__(self) -> None:
-        super().__init__("Measurement number", "Of full scale")
+        super().__init__("Measurement number", wording.AMPLITUDE)
         self.stems = [Polyline(self.view, PART_COLOURS[name]) for name in "IQ"]
         self._names = Texts(self.view)
 
@@ -89,8 +98,9 @@ class MeasurementsPlot(_ZoomPlot):
         values = kept.values[:_MOST_POINTS]
         top = float(np.abs([values.real, values.imag]).max()) or 1.0
         zeros = 1.15 * top, -1.15 * top
-        for curve, part, zero in zip(self.stems, (values.real, values.imag), zeros, strict=True):
-            curve.show_values(*stem_lines(np.arange(len(values)) + 1.0, zero, zero + part))
+        numbers = np.arange(len(values)) + 1.0
+        for curve, name, part, zero in zip(self.stems, "IQ", (values.real, values.imag), zeros, strict=True):
+            curve.show_lines([Line(numbers, part, name, stem_lines(numbers, zero, zero + part))])
         self._names.show_texts(
             [
                 Text(None, zero + 1.15 * top, name, PART_COLOURS[name], -3)
@@ -98,15 +108,15 @@ class MeasurementsPlot(_ZoomPlot):
             ]
         )
         step = float(f"{0.6 * top:.1g}")
-        self.getAxis("left").setTicks(
-            [[(zero + k * step, f"{k * step:g}") for zero in zeros for k in (-1, 0, 1)]]
-        )
+        self.show_ticks("left", [(zero + k * step, f"{k * step:g}") for zero in zeros for k in (-1, 0, 1)])
         self.show_limits(0, len(values) + 1)
         self.show_range(y=(-2.3 * top, 2.3 * top))
 
 
 class CorrelationsPlot(_ZoomPlot):
     """A row for each user whom somebody named, and one that the absent users share."""
+
+    figure_inches = 5.5
 
     def __init__(self, legend: Legend) -> None:
         super().__init__("Delay (µs)", "Matched filter's output (dBFS)")
@@ -131,8 +141,16 @@ class CorrelationsPlot(_ZoomPlot):
             return np.clip(level_db, low_db, top_db) - low_db + floors[row]
 
         rows = [*enumerate(present), *((count - 1, row) for row in absent)]
-        self.received.show_lines((delays, height(row.received_db, place)) for place, row in rows)
-        self._floors.show_lines((delays[[0, -1]], floor) for floor in floors)
+        self.received.show_lines(
+            Line(
+                delays,
+                row.received_db,
+                f"user {row.user}, received",
+                (delays, height(row.received_db, place)),
+            )
+            for place, row in rows
+        )
+        self._floors.show_lines(Line(delays[[0, -1]], floor) for floor in floors)
         self._cleaned += [Polyline(self.view, RECEIVED) for _ in range(len(present) - len(self._cleaned))]
         spots, texts = [], []
         for place, curve in enumerate(self._cleaned):
@@ -146,12 +164,15 @@ class CorrelationsPlot(_ZoomPlot):
             )
             curve = self._cleaned[place]
             curve.show_colour(colour)
-            curve.show_lines([stems, (delays, height(row.cleaned_db, place))])
+            name, drawn = f"user {row.user}, others subtracted", (delays, height(row.cleaned_db, place))
+            curve.show_lines([Line(*stems), Line(delays, row.cleaned_db, name, drawn)])
             for method, delay_s, _, power_db in sorted(row.stems, key=lambda one: one.method == TRUTH):
                 tip = f"{method_title(method)}: a path of {power_db:.1f} dBFS at {delay_s * 1e6:+.3f} µs"
                 point = delay_s * 1e6, float(height(power_db, place))
                 ink = colour if _draws_a_stem(method) else theme.TEXT
-                spots.append(_path_spot(legend, method, point, ink, tip))
+                spots.append(
+                    _path_spot(legend, method, point, ink, tip)._replace(user=row.user, value=power_db)
+                )
             texts.append(Text(None, floors[place] + pitch, f"User {row.user}", colour, 3, 1, bold=True))
             texts.append(Text(None, floors[place] + pitch, *_verdict(row, picture), -3, 1))
         if absent:
@@ -161,8 +182,8 @@ class CorrelationsPlot(_ZoomPlot):
         self.captions.show_texts(texts)
         step = 10 if self.view.height() / (count * pitch) > 1.3 else 20
         levels = range(int(np.ceil((low_db + 1) / step)) * step, int(np.ceil(top_db)), step)
-        self.getAxis("left").setTicks(
-            [[(float(height(level, k)), str(level)) for k in range(count) for level in levels]]
+        self.show_ticks(
+            "left", [(float(height(level, k)), str(level)) for k in range(count) for level in levels]
         )
         self.show_limits(delays[0], delays[-1])
         self.show_range(y=(0, count * pitch))
@@ -178,9 +199,11 @@ def _draws_a_stem(method: str) -> bool:
 def _path_spot(legend: Legend, method: str, point: tuple[float, float], colour: str, tip: str) -> Spot:
     """The matched filter's ring is wide, so that the other receivers' marks fit inside it."""
     if method == TRUTH:
-        return Spot(*point, legend.shape(method), theme.DANGER, 8, hollow=True, tip=tip)
+        return Spot(*point, legend.shape(method), theme.DANGER, 8, hollow=True, tip=tip, method=method)
     filled = _draws_a_stem(method)
-    return Spot(*point, legend.shape(method), colour, 9 if filled else 13, hollow=not filled, tip=tip)
+    return Spot(
+        *point, legend.shape(method), colour, 9 if filled else 13, hollow=not filled, tip=tip, method=method
+    )
 
 
 def _verdict(row: UserCorrelation, picture: BurstPicture) -> tuple[str, str]:
@@ -188,7 +211,9 @@ def _verdict(row: UserCorrelation, picture: BurstPicture) -> tuple[str, str]:
     known = any(TRUTH in one.named_by for one in picture.correlations)
     if known and TRUTH not in row.named_by:
         return "was not sent", theme.DANGER
-    if missed := [method_title(method) for method in picture.methods if method not in row.named_by]:
+    if far := [f"{picture.title(one)} is {s * 1e6:.3g} µs off" for one, s in row.misplaced_s.items()]:
+        return ", ".join(far), theme.WARNING
+    if missed := [picture.title(method) for method in picture.methods if method not in row.named_by]:
         return f"{'missed' if known else 'not named'} by {', '.join(missed)}", theme.WARNING
     return "found" if len(picture.methods) == 1 else "found by all", theme.MUTED
 
@@ -204,17 +229,20 @@ class StepsPlot(Plot):
     def draw(self, picture: BurstPicture) -> None:
         legend, steps = self._legend, picture.steps
         most = max((len(one.users) for one in steps), default=1)
-        self.lines.show_lines((np.arange(len(one.residual_db)), one.residual_db) for one in steps)
-        self.noise.show_lines([([-1, most + 1], picture.noise_db)])
+        self.lines.show_lines(
+            Line(np.arange(len(one.residual_db)), one.residual_db, picture.title(one.method)) for one in steps
+        )
+        self.noise.show_lines([Line([0, most + 0.5], picture.noise_db, "noise level")])
         spots = []
         for one in steps:
             for step, (user, left_db) in enumerate(zip(one.users, one.residual_db[1:], strict=True), 1):
                 tip = f"{method_title(one.method)}: a path of user {user} leaves {left_db:.1f} dBFS"
-                spots.append(_path_spot(legend, one.method, (step, left_db), legend.colour(user), tip))
+                spot = _path_spot(legend, one.method, (step, left_db), legend.colour(user), tip)
+                spots.append(spot._replace(user=user))
         self.spots.show_spots(spots)
         self._names.show_texts([Text(None, picture.noise_db, "noise level", theme.DANGER, 3, 2)])
         levels_db = [picture.noise_db, *(level for one in steps for level in one.residual_db)]
-        self.getAxis("bottom").setTicks([[(k, str(k)) for k in range(0, most + 1, most // 9 + 1)]])
+        self.show_ticks("bottom", [(k, str(k)) for k in range(0, most + 1, most // 9 + 1)])
         self.show_range((-0.3, most + 0.5), (min(levels_db) - 2, max(levels_db) + 1))
 
     def describe(self, point: QPointF) -> str:

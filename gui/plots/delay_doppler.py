@@ -45,8 +45,9 @@ class DelayDopplerPlot(Plot):
             return
         found, peak_db = delay_doppler.detection, float(delay_doppler.power_db.max())
         x, y = _edges(delay_doppler.delays_s * 1e6), _edges(delay_doppler.doppler_hz / 1e3)
-        shades = np.interp(delay_doppler.power_db, (peak_db - _RANGE_DB, peak_db), (0, 255)).astype(np.uint8)
-        self.picture.show_shades(shades, QRectF(x[0], y[0], x[1] - x[0], y[1] - y[0]))
+        power_db, levels_db = delay_doppler.power_db, (peak_db - _RANGE_DB, peak_db)
+        shades = np.interp(power_db, levels_db, (0, 255)).astype(np.uint8)
+        self.picture.show_shades(shades, QRectF(x[0], y[0], x[1] - x[0], y[1] - y[0]), power_db, levels_db)
         if before is None or before.detection != found:
             # Even about zero, so that the axis stands still from one burst to the next.
             reach = round(float(np.ptp(delay_doppler.delays_s)) * 1e6 / 2, 6)
@@ -66,12 +67,14 @@ class DelayDopplerPlot(Plot):
                     hollow=True,
                     tip=f"{method_title(path.method)}: a path of {path.power_db:.1f} dBFS\n"
                     f"{path.delay_s * 1e6:+.3f} µs, {wording.offset(path.doppler_hz)}",
+                    user=found.user,
+                    method=path.method,
                 )
                 for path in delay_doppler.paths
             ]
         )
         when = self._legend.clock.with_unit(found.time_s, 4)
-        self.panel.caption.show_text(f"user {found.user} at {when}, SNR {found.snr_db:.1f} dB", colour)
+        self.panel.caption.show_text(f"user {found.user}, the burst at {when}", colour)
         methods = sorted(
             {path.method for path in delay_doppler.paths}, key=lambda one: (one == TRUTH, one != "mf", one)
         )

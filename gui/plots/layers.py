@@ -1,7 +1,7 @@
 """Curves, pictures and marks for plots that change at every frame.
 
 pyqtgraph's own items work out their bounds and colour tables at each change, in Python, which takes time
-from the receivers. These simply cover the view.
+from the receivers. These simply cover the view. Each can also add itself to the `Drawing` of a saved figure.
 """
 
 from collections.abc import Iterable, Sequence
@@ -10,16 +10,20 @@ from typing import NamedTuple
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike, NDArray
-from PyQt5.QtCore import QPointF, QRectF
+from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QImage, QPainter, QPainterPath
 
 from gui import theme
-from gui.symbols import symbol
+from gui.symbols import printed, symbol
+from testbed.results.views.figure import Bar, Caption, Curve, Drawing, Marker, Surface
+from testbed.results.views.palette import method_title
 
 _REACH_PIXELS = 8
+_POINTS_A_PIXEL = 0.6  # on paper
+_LEAST_BAR_PIXELS = 1.5
 
 
-class _Layer(pg.GraphicsObject):
+class Layer(pg.GraphicsObject):
     def __init__(self, view: pg.ViewBox, height: int) -> None:
         super().__init__()
         self._view, self._bounds = view, view.viewRect()
@@ -30,16 +34,29 @@ class _Layer(pg.GraphicsObject):
     def boundingRect(self) -> QRectF:
         return self._bounds
 
+    def add_to(self, drawing: Drawing) -> None:
+        raise NotImplementedError
+
     def _cover_view(self) -> None:
         self.prepareGeometryChange()
         self._bounds = self._view.viewRect()
 
 
-class Polyline(_Layer):
+class Line(NamedTuple):
+    """A single number stands for all of its x or y. A saved figure has the data of one with a `name`."""
+
+    x: ArrayLike
+    y: ArrayLike
+    name: str = ""
+    drawn: tuple[ArrayLike, ArrayLike] | None = None  # in place of x and y, such as in a lane of its own
+
+
+class Polyline(Layer):
     """A line one pixel wide, broken wherever a value is NaN."""
 
-    def __init__(self, view: pg.ViewBox, colour: str) -> None:
+    def __init__(self, view: pg.ViewBox, colour: str, name: str = "") -> None:
         super().__init__(view, 1)
+        self._name, self._lines = name, list[Line]()
         self.pen = pg.mkPen(colour)
         self.x_values: NDArray[np.floating] = np.zeros(0)
         self.y_values: NDArray[np.floating] = np.zeros(0)
@@ -49,14 +66,26 @@ class Polyline(_Layer):
         self.pen.setColor(QColor(colour))
 
     def show_values(self, x: NDArray[np.floating], y: NDArray[np.floating]) -> None:
+        self._lines = [Line(x, y, self._name)]
+        self._trace(x, y)
+
+    def show_lines(self, lines: Iterable[Line]) -> None:
+        """Several that do not join."""
+        self._lines = list(lines)
+        drawn = (np.broadcast_arrays(*line.drawn or line[:2]) for line in self._lines)
+        self._trace(*np.hstack([np.zeros((2, 0)), *(np.column_stack([one, [np.nan] * 2]) for one in drawn)]))
+
+    def add_to(self, drawing: Drawing) -> None:
+        colour, dashed = self.pen.color().name(), self.pen.style() == Qt.PenStyle.DashLine
+        for line in self._lines:
+            x, y = np.broadcast_arrays(line.x, line.y)
+            drawn_x, drawn_y = np.broadcast_arrays(*line.drawn or (x, y))
+            drawing.curves.append(Curve(line.name, x, y, (drawn_x, drawn_y), colour, dashed))
+
+    def _trace(self, x: NDArray[np.floating], y: NDArray[np.floating]) -> None:
         self.x_values, self.y_values = x, y
         self._path = pg.arrayToQPath(x, y, connect="finite")
         self.update()
-
-    def show_lines(self, lines: Iterable[tuple[ArrayLike, ArrayLike]]) -> None:
-        """Several that do not join, each as its x and its y. A single number stands for all of a line's."""
-        parts = [np.column_stack([np.broadcast_arrays(x, y), [np.nan] * 2]) for x, y in lines]
-        self.show_values(*np.hstack([np.zeros((2, 0)), *parts]))
 
     def paint(self, painter: QPainter, *_: object) -> None:
         painter.strokePath(self._path, self.pen)
@@ -70,17 +99,29 @@ def stem_lines(
     return np.repeat(np.asarray(x, float), 3), np.column_stack([feet, tops, feet * np.nan]).ravel()
 
 
-class Picture(_Layer):
+class Picture(Layer):
     """Indices into a table of colours, shaped [y, x], with the first row at the bottom."""
 
     def __init__(self, view: pg.ViewBox, colours: Sequence[int]) -> None:
         super().__init__(view, 0)
         self.shades = np.zeros((0, 0), np.uint8)
-        self.place = QRectF()
+        self.place, self._power_db, self._levels_db = QRectF(), np.zeros((1, 1)), (0.0, 1.0)
         self._colours, self._image = list(colours), QImage()
 
-    def show_shades(self, shades: NDArray[np.uint8], place: QRectF) -> None:
-        self.shades, self.place = shades, place
+    def add_to(self, drawing: Drawing) -> None:
+        left, bottom, right, top = (
+            self.place.left(),
+            self.place.top(),
+            self.place.right(),
+            self.place.bottom(),
+        )
+        drawing.surface = Surface("Power (dBFS)", self._power_db, (left, right, bottom, top), self._levels_db)
+
+    def show_shades(
+        self, shades: NDArray[np.uint8], place: QRectF, power_db: np.ndarray, levels_db: tuple[float, float]
+    ) -> None:
+        """The shades stand for `power_db`, between those levels."""
+        self.shades, self.place, self._power_db, self._levels_db = shades, place, power_db, levels_db
         pixels, (height, width) = shades.tobytes(), shades.shape
         indexed = QImage(pixels, width, height, width, QImage.Format.Format_Indexed8)
         indexed.setColorTable(self._colours)
@@ -100,9 +141,12 @@ class Spot(NamedTuple):
     below_pixels: int = 0
     hollow: bool = False
     tip: str = ""  # shown while the pointer rests on it
+    user: str = ""  # whose it is and who found it, for a saved figure
+    method: str = ""
+    value: float | None = None  # what its height stands for, if not y; NaN for nothing
 
 
-class Spots(_Layer):
+class Spots(Layer):
     """Marker shapes that keep their size at any zoom."""
 
     def __init__(self, view: pg.ViewBox) -> None:
@@ -112,6 +156,23 @@ class Spots(_Layer):
     def show_spots(self, spots: Sequence[Spot]) -> None:
         self.spots = spots
         self.update()
+
+    def add_to(self, drawing: Drawing) -> None:
+        drawing.markers += [
+            Marker(
+                spot.user,
+                spot.method and method_title(spot.method),
+                spot.x,
+                spot.y if spot.value is None else spot.value,
+                spot.y,
+                spot.below_pixels * _POINTS_A_PIXEL,
+                printed(spot.shape),
+                spot.colour,
+                spot.size * _POINTS_A_PIXEL,
+                spot.hollow,
+            )
+            for spot in self.spots
+        ]
 
     def nearest(self, point: QPointF) -> int | None:
         """The index of the spot under a point of the plot, if there is one."""
@@ -131,7 +192,7 @@ class Spots(_Layer):
         move, ratio, draw = painter.transform(), self.getViewWidget().devicePixelRatioF(), painter.drawPixmap
         x_scale, y_scale, x_shift, y_shift = move.m11(), move.m22(), move.dx() - 1.5, move.dy() - 1.5
         painter.resetTransform()
-        for x, y, shape, colour, size, below_pixels, hollow, _tip in self.spots:
+        for x, y, shape, colour, size, below_pixels, hollow, *_names in self.spots:
             left, top = x * x_scale + x_shift - size / 2, y * y_scale + y_shift - size / 2
             if -50 < left < 1e5 and -50 < top < 1e5:
                 draw(int(left), int(top) + below_pixels, symbol(shape, colour, size, hollow, ratio))
@@ -152,7 +213,7 @@ class Text(NamedTuple):
     bold: bool = False
 
 
-class Texts(_Layer):
+class Texts(Layer):
     """Plain text that keeps its size at any zoom, on a backing that keeps it readable over a curve."""
 
     def __init__(self, view: pg.ViewBox) -> None:
@@ -162,6 +223,14 @@ class Texts(_Layer):
     def show_texts(self, texts: Sequence[Text]) -> None:
         self.texts = texts
         self.update()
+
+    def add_to(self, drawing: Drawing) -> None:
+        for x, y, text, colour, right_pixels, below_pixels, _ in self.texts:
+            right = x is None and right_pixels < 0
+            offset = right_pixels * _POINTS_A_PIXEL, -below_pixels * _POINTS_A_PIXEL - 1
+            drawing.captions.append(
+                Caption(text, drawing.x_range[right] if x is None else x, y, offset, colour, right)
+            )
 
     def paint(self, painter: QPainter, *_: object) -> None:
         move, font, backing = painter.transform(), theme.font(11), QColor(theme.PLOT)
@@ -181,19 +250,33 @@ class Texts(_Layer):
             painter.drawText(box, 0, text)
 
 
-class Boxes(_Layer):
-    """Outlines of rectangles in the plot's own units."""
+class Bars(Layer):
+    """Rectangles in the plot's own units. One that would be too narrow to see is drawn a little wider."""
 
-    def __init__(self, view: pg.ViewBox, colour: str) -> None:
+    def __init__(self, view: pg.ViewBox) -> None:
         super().__init__(view, 4)
-        self.boxes: Sequence[QRectF] = ()
-        self._pen = pg.mkPen(colour)
+        self.bars: Sequence[Bar] = ()
 
-    def show_boxes(self, boxes: Sequence[QRectF]) -> None:
-        self.boxes = boxes
-        self.update()
+    def show_bars(self, bars: Sequence[Bar]) -> None:
+        if bars or self.bars:
+            self.bars = bars
+            self.update()
+
+    def add_to(self, drawing: Drawing) -> None:
+        drawing.bars += self.bars
 
     def paint(self, painter: QPainter, *_: object) -> None:
-        painter.setPen(self._pen)
-        for box in self.boxes:
-            painter.drawRect(box)
+        least = _LEAST_BAR_PIXELS / (painter.transform().m11() or 1.0)
+        for _name, left, right, bottom, top, colour, opacity in self.bars:
+            box, ink = QRectF(left, bottom, max(right - left, least), top - bottom), QColor(colour)
+            if opacity:
+                ink.setAlphaF(opacity)
+                painter.fillRect(box, ink)
+            else:
+                painter.setPen(pg.mkPen(ink))
+                painter.drawRect(box)
+
+
+def runs(flags: NDArray[np.bool_], edges: NDArray[np.floating]) -> list[list[float]]:
+    """Where each run of true columns begins and ends. There is one more edge than there are columns."""
+    return edges[np.flatnonzero(np.diff(flags, prepend=False, append=False))].reshape(-1, 2).tolist()

@@ -1,25 +1,31 @@
-"""The chosen user's link: its delay profile, and its SNR and carrier offset over time."""
+"""The chosen user's link: its delay profile, and its SNR, carrier offset and angle over time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from PyQt5.QtGui import QColor
+from PyQt5.QtCore import QPointF
 from PyQt5.QtWidgets import QHBoxLayout, QWidget
 
 from gui import theme, wording
 from gui.legend import Legend
 from gui.model.activity import UserSummary
+from gui.model.snapshot import Tables
 from gui.plots.base import Plot
-from gui.plots.layers import Polyline, Spot, Spots, stem_lines
-from gui.plots.time_plot import TimeAxis
+from gui.plots.layers import Line, Polyline, Spot, Spots, stem_lines
+from gui.plots.time_plot import TimePlot
 from gui.widgets import Pane
-from testbed.results.trends import Trend
+from testbed.results.views.figure import Drawing
+from testbed.results.views.palette import method_title
 
 _PROFILE_TIP = (
     "The mean power of the paths that each method found, against their delay from the strongest one. "
     "The RMS delay spread says how far the channel smears a pulse."
 )
-_TRENDS_TIP = "The chosen user's SNR and carrier offset, averaged over short steps of time."
+_TRENDS_TIP = (
+    "The chosen user's SNR and carrier offset, and with antennas every user's angle, as means over short "
+    "steps of time. Red marks where samples were lost."
+)
 _PROFILE_FLOOR_DB = -40.0
 _SHAPES_A_TREND = 12
 
@@ -36,7 +42,18 @@ class DelayProfilePlot(Plot):
     def draw(self, summary: UserSummary) -> None:
         colour = self._legend.colour(summary.user)
         spots = [
-            Spot(delay_s * 1e6, power_db, self._legend.shape(method), colour, 8, hollow=number > 0)
+            Spot(
+                delay_s * 1e6,
+                power_db,
+                self._legend.shape(method),
+                colour,
+                8,
+                0,
+                number > 0,
+                "",
+                summary.user,
+                method,
+            )
             for number, (method, link) in enumerate(summary.links.items())
             for delay_s, power_db in zip(link.delays_s, link.powers_db, strict=True)
             if power_db > _PROFILE_FLOOR_DB
@@ -52,24 +69,64 @@ class DelayProfilePlot(Plot):
         self.panel.caption.show_text(f"user {summary.user}, RMS spread  {'  '.join(spreads)}", colour)
 
 
-class _TrendPlot(Plot):
-    def __init__(self, y_label: str, least_range: float, legend: Legend) -> None:
-        super().__init__("Time (s)", y_label, bottom=TimeAxis(legend.clock))
-        self._least_range = least_range
-        self.curve = Polyline(self.view, theme.FAINT)
-        self.spots = Spots(self.view)
+class Series(NamedTuple):
+    user: str
+    method: str
+    times_s: np.ndarray
+    values: np.ndarray
 
-    def draw(self, lines: Sequence[tuple[str, np.ndarray, np.ndarray]], colour: str) -> None:
-        self.curve.pen.setColor(QColor(colour).darker(150))
-        self.curve.show_lines((times_s, values) for _, times_s, values in lines)
-        self.spots.show_spots(
-            [
-                Spot(x, y, shape, colour, hollow=number > 0)
-                for number, (shape, xs, ys) in enumerate(lines)
-                for x, y in np.column_stack([xs, ys])[:: len(xs) // _SHAPES_A_TREND + 1].tolist()
+
+class TrendPlot(TimePlot):
+    """A line for each series in its user's colour, with a few marks in its receiver's shape."""
+
+    figure_inches = 2.2
+
+    def __init__(self, y_label: str, least_range: float, legend: Legend) -> None:
+        super().__init__(y_label, legend)
+        self._least_range = least_range
+        self.curves: list[Polyline] = []
+
+    def draw(
+        self, series: Sequence[Series], span_s: Sequence[float], losses_s: Iterable[Sequence[float]]
+    ) -> None:
+        legend, spots = self.legend, []
+        self.curves += [Polyline(self.view, theme.FAINT) for _ in range(len(series) - len(self.curves))]
+        for curve in self.curves[len(series) :]:
+            curve.show_lines([])
+        for number, (curve, (user, method, times_s, values)) in enumerate(
+            zip(self.curves, series, strict=False)
+        ):
+            colour, hollow = legend.colour(user), number > 0 and user == series[0].user
+            curve.show_colour(colour)
+            curve.show_lines([Line(times_s, values, f"user {user}, {method_title(method)}")])
+            # A line cannot show a point that has no neighbour, so each of those gets a mark too.
+            known = np.pad(np.isfinite(values), 1)
+            marked = known[1:-1] & ~known[:-2] & ~known[2:]
+            marked[:: len(values) // _SHAPES_A_TREND + 1] = True
+            spots += [
+                Spot(x, y, legend.shape(method), colour, 6, hollow=hollow, user=user, method=method)
+                for x, y in np.column_stack([times_s, values])[marked & known[1:-1]].tolist()
             ]
-        )
-        self.show_range(_padded(self.curve.x_values, 0.1), _padded(self.curve.y_values, self._least_range))
+        self.spots.show_spots(spots)
+        self.show_span(span_s[0], span_s[1], moving=False)
+        if spots:
+            self.show_range(y=_padded(np.concatenate([one.values for one in series]), self._least_range))
+        self.show_losses(losses_s)
+
+    def drawing(self, title: str) -> Drawing:
+        """Its lines hold the data, and their marks are the key."""
+        drawing = super().drawing(title)
+        drawing.markers_are_key = True
+        return drawing
+
+    def describe(self, point: QPointF) -> str:
+        index = self.spots.nearest(point)
+        who = "" if index is None else f"User {self.spots.spots[index].user}\n"
+        return f"{who}{self.axis.clock.with_unit(point.x(), 1)}: {point.y():.1f}"
+
+
+def angle_series(tables: Tables) -> list[Series]:
+    return [Series(user, trend.method, trend.times_s, trend.angle_deg) for user, trend in tables.angles]
 
 
 class TrendsView(QWidget):
@@ -77,23 +134,25 @@ class TrendsView(QWidget):
         super().__init__()
         self.panel = Pane("Over time", _TRENDS_TIP, self)
         self._legend = legend
-        self.snr, self.offset = _TrendPlot("SNR (dB)", 4, legend), _TrendPlot("Offset (kHz)", 0.2, legend)
+        self.snr, self.offset = TrendPlot("SNR (dB)", 4, legend), TrendPlot("Offset (kHz)", 0.2, legend)
+        self.angle = TrendPlot("Angle (°)", 10, legend)
         row = QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)
         row.setSpacing(0)
-        row.addWidget(self.snr, 1)
-        row.addWidget(self.offset, 1)
+        for plot in (self.snr, self.offset, self.angle):
+            row.addWidget(plot, 1)
 
-    def draw(self, user: str, trends: Sequence[Trend]) -> None:
-        colour, shape = self._legend.colour(user), self._legend.shape
-        self.snr.draw([(shape(trend.method), trend.times_s, trend.snr_db) for trend in trends], colour)
+    def draw(self, user: str, tables: Tables) -> None:
+        trends, angles = tables.trends, angle_series(tables)
+        over = _padded(np.concatenate([trend.times_s for trend in trends]), 0.1), tables.losses_s
+        self.snr.draw([Series(user, one.method, one.times_s, one.snr_db) for one in trends], *over)
         self.offset.draw(
-            [(shape(trend.method), trend.times_s, trend.offset_hz / 1e3) for trend in trends], colour
+            [Series(user, one.method, one.times_s, one.offset_hz / 1e3) for one in trends], *over
         )
-        for plot in (self.snr, self.offset):
-            plot.name_axis("bottom", f"Time ({self._legend.clock.unit})")
+        self.angle.setVisible(bool(angles))
+        self.angle.draw(angles, *over)
         names = [self._legend.title(trend.method) for trend in trends]
-        self.panel.caption.show_text(f"user {user}   {'  '.join(names)}", colour)
+        self.panel.caption.show_text(f"user {user}   {'  '.join(names)}", self._legend.colour(user))
 
 
 def _padded(values: np.ndarray, least: float) -> tuple[float, float]:

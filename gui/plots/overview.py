@@ -1,5 +1,7 @@
 """The whole capture, or a radio's last seconds: level, who was heard when, gaps, and what is unanalysed."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
@@ -9,8 +11,9 @@ from PyQt5.QtWidgets import QGraphicsRectItem
 from gui import theme
 from gui.legend import Legend
 from gui.model.overview import Overview, Strip
-from gui.plots.layers import Polyline
+from gui.plots.layers import Bars, Line, Polyline, runs
 from gui.plots.time_plot import TimePlot
+from testbed.results.views.figure import Bar, Drawing
 
 _LEVEL_SHARE = 0.4  # of the height; the users' lanes lie above
 _LEAST_LANES = 3
@@ -27,16 +30,17 @@ class OverviewPlot(TimePlot):
         self.setMinimumSize(120, 52)
         self.setFixedHeight(52)
         self.show_range(y=(0, 1))
-        self.level = Polyline(self.view, theme.MUTED)
-        self.lanes, self.gaps = pg.ImageItem(), pg.ImageItem()
+        self.level, self.lanes = Polyline(self.view, theme.MUTED), Bars(self.view)
+        self.name_axis("left", "Level (dBFS)")
         self.unanalysed: NDArray[np.bool_] = np.zeros(0, bool)
         self.in_view = QGraphicsRectItem()
         self.in_view.setPen(pg.mkPen("white"))
         self.in_view.setBrush(pg.mkBrush(255, 255, 255, 45))
-        for item in (self.lanes, self.gaps, self.in_view):
-            self.view.addItem(item, ignoreBounds=True)
+        self.in_view.setZValue(6)
+        self.view.addItem(self.in_view, ignoreBounds=True)
         self.heard: dict[str, NDArray[np.bool_]] = {}
         self._whole: Overview | None = None
+        self._lane_ticks: list[tuple[float, str]] = []
         self.plotItem.hide()
 
     def draw(self, strip: Strip | None, rate_hz: float) -> None:
@@ -50,17 +54,22 @@ class OverviewPlot(TimePlot):
         low_db = np.fmin.reduce(whole.level_db)
         range_db = np.fmax(10, np.fmax.reduce(whole.level_db) - low_db)
         heights = 0.04 + (whole.level_db - low_db) / range_db * (_LEVEL_SHARE - 0.08)
-        self.level.show_values(left + (np.arange(columns) + 0.5) * (right - left) / columns, heights)
-        lanes = np.zeros((max(_LEAST_LANES, len(heard)), columns, 4), np.uint8)
-        for lane, user in zip(lanes[::-1], sorted(heard), strict=False):
-            lane[heard[user]] = (*pg.mkColor(self.legend.colour(user)).getRgb()[:3], 190)
-        gaps = np.zeros((1, columns, 4), np.uint8)
+        edges = np.linspace(left, right, columns + 1)
+        middles = (edges[:-1] + edges[1:]) / 2
+        self.level.show_lines([Line(middles, whole.level_db, "level", (middles, heights))])
+        pitch, bars = (1 - _LEVEL_SHARE) / max(_LEAST_LANES, len(heard)), []
+        self._lane_ticks = [(float(np.fmin.reduce(heights)), f"{low_db:.0f}")]
+        for place, user in enumerate(sorted(heard)):
+            top, colour = 1 - place * pitch, self.legend.colour(user)
+            bars += [Bar(f"user {user}", a, b, top - pitch, top, colour) for a, b in runs(heard[user], edges)]
+            self._lane_ticks.append((top - pitch / 2, f"user {user}"))
         self.unanalysed = strip.unanalysed
-        gaps[0, strip.unanalysed] = (*pg.mkColor(theme.MUTED).getRgb()[:3], 110)
-        gaps[0, whole.gaps] = (*pg.mkColor(theme.DANGER).getRgb()[:3], 170)
-        for item, picture, bottom in ((self.lanes, lanes, _LEVEL_SHARE), (self.gaps, gaps, 0.0)):
-            item.setImage(picture, autoLevels=False, levels=None)
-            item.setRect(QRectF(left, bottom, right - left, 1 - bottom))
+        bars += [Bar("not analysed", a, b, 0, 1, theme.MUTED, 0.43) for a, b in runs(strip.unanalysed, edges)]
+        self.lanes.show_bars(bars)
+        self.show_losses(runs(whole.gaps, edges + self.view.origin_s))
+
+    def drawing(self, title: str) -> Drawing:
+        return replace(super().drawing(title), y_ticks=self._lane_ticks)
 
     def show_view(self, start_s: float, stop_s: float) -> None:
         self.in_view.setVisible(not self.axis.from_now)

@@ -6,21 +6,25 @@ from PyQt5.QtCore import Qt
 from gui import theme
 from gui.legend import Legend
 from gui.model.timeline import StatisticCurve, Timeline
-from gui.plots.layers import Polyline, Spot, Text, Texts
-from gui.plots.time_plot import GESTURES, STACK_PIXELS, TimePlot
+from gui.plots.layers import Line, Polyline, Text, Texts
+from gui.plots.time_plot import GESTURES, TimePlot
 from gui.widgets import Pane
+from testbed.results.views.palette import method_title
 from testbed.search import is_own
 
 _TIP = (
     "How strongly each method believes that a preamble starts at this moment: its log likelihood ratio, "
     "in dB over the threshold (dashed) that follows from the false-alarm rate. "
-    f"The marks are the users that it then named.\n{GESTURES}"
+    f"Above it, off the scale, are the users that it then named, the strongest first.\n{GESTURES}"
 )
 _FLOOR_DB = -8.0
-_ROOM_PIXELS = 44  # above a curve, for the marks and its name, if the lane is high enough
+_ROOM_PIXELS = 44  # above a curve, for its name and the marks, if the lane is high enough
+_NAME_PIXELS = 14
 
 
 class StatisticPlot(TimePlot):
+    figure_inches = 3.6
+
     def __init__(self, legend: Legend) -> None:
         super().__init__("dB over threshold", legend)
         self.panel = Pane("Statistic", _TIP, self)
@@ -29,7 +33,6 @@ class StatisticPlot(TimePlot):
         self.thresholds.pen.setStyle(Qt.PenStyle.DashLine)
         self.names = Texts(self.view)
         self._top_db = 10.0
-        self._ticks: list[tuple[float, str]] = []
 
     def draw(self, timeline: Timeline) -> None:
         for item in (self.curve, self.thresholds, self.names):
@@ -41,14 +44,15 @@ class StatisticPlot(TimePlot):
         room_pixels = min(_ROOM_PIXELS, 0.42 * lane_pixels)
         height, origin_s = (self._top_db - _FLOOR_DB) / (1 - room_pixels / lane_pixels), self.view.origin_s
         self.show_range(y=(0, height * len(timeline.curves)))
-        rise = int(min(STACK_PIXELS, max(3, room_pixels / 4)))
-        curves, legend = timeline.curves[::-1], self.legend
+        curves = timeline.curves[::-1]
         zeros = [number * height - _FLOOR_DB for number in range(len(curves))]
         lanes = list(zip(curves, zeros, strict=True))
-        self.curve.show_lines(
-            (one.times_s - origin_s, np.maximum(one.over_db, _FLOOR_DB + 0.5) + zero) for one, zero in lanes
-        )
-        self.thresholds.show_lines((self.view.viewRange()[0], zero) for zero in zeros)
+        lines = []
+        for one, zero in lanes:
+            times_s, drawn_db = one.times_s - origin_s, np.maximum(one.over_db, _FLOOR_DB + 0.5) + zero
+            lines.append(Line(times_s, one.over_db, method_title(one.method), (times_s, drawn_db)))
+        self.curve.show_lines(lines)
+        self.thresholds.show_lines(Line(self.view.viewRange()[0], zero) for zero in zeros)
         self.names.show_texts(
             [
                 Text(None, zero + _FLOOR_DB + height, self._name(one, len(curves)), theme.TEXT, 1)
@@ -56,19 +60,10 @@ class StatisticPlot(TimePlot):
             ]
         )
         self.marks = [mark for one in curves for mark in one.marks]
+        band_pixels = max(12, room_pixels - _NAME_PIXELS)
+        band_top_db = self._top_db + band_pixels * height / lane_pixels
         self.spots.show_spots(
-            [
-                Spot(
-                    time_s - origin_s,
-                    zero + over_db,
-                    legend.shape(row[2]),
-                    legend.colour(row[1]),
-                    7,
-                    -3 - place * rise,
-                )
-                for one, zero in lanes
-                for (row, time_s, place, _, _), over_db in zip(one.marks, one.peaks_db, strict=True)
-            ]
+            [spot for one, zero in lanes for spot in self.band_of(one.marks, zero + band_top_db, band_pixels)]
         )
         self._label_lanes(zeros, height)
 
@@ -85,6 +80,4 @@ class StatisticPlot(TimePlot):
         ticks = [
             (zero + level, str(level)) for zero in zeros for level in range(0, int(self._top_db) + 1, step)
         ]
-        if ticks != self._ticks:
-            self._ticks = ticks
-            self.getAxis("left").setTicks([ticks])
+        self.show_ticks("left", ticks)

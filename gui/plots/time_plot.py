@@ -1,8 +1,9 @@
 """What the plots against time share: the axis, the gestures and the selected span."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import QPointF, Qt, pyqtSignal
 from PyQt5.QtWidgets import QGraphicsSceneWheelEvent
@@ -12,10 +13,17 @@ from gui import theme, wording
 from gui.legend import Legend
 from gui.model.timeline import Mark
 from gui.plots.base import Plot, marker_pair
-from gui.plots.layers import Spot, Spots
+from gui.plots.layers import Bars, Spot, Spots
+from testbed.results.views.figure import Bar, Drawing
 
 GESTURES = "Wheel: zoom at the pointer. Drag: pan. Shift-drag: select a span. Click a mark: inspect it."
-STACK_PIXELS = 8
+BAND_PIXELS = 20  # above a plot's data, for its marks
+_STACK_PIXELS = 7
+_CLOCK_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10_800, 21_600, 43_200)
+
+
+def _decimals(step_s: float) -> int:
+    return max(0, math.ceil(-math.log10(step_s) - 1e-9))
 
 
 class TimeAxis(pg.AxisItem):
@@ -30,14 +38,17 @@ class TimeAxis(pg.AxisItem):
     def tickSpacing(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, float]]:
         least = (maxVal - minVal) * (115 if self.clock.unit == "UTC" else 75) / max(size, 1)
         decade = 10.0 ** math.floor(math.log10(least or 1.0))
-        return [(next(step * decade for step in (1, 2, 5, 10, 20) if step * decade >= least), 0)]
+        step = next(step * decade for step in (1, 2, 5, 10, 20) if step * decade >= least)
+        if self.from_now or not (self.clock.wants_utc and step >= 1 and (utc := self.clock.utc(minVal))):
+            return [(step, 0)]
+        step = next((one for one in _CLOCK_STEPS_S if one >= least), math.ceil(least / 86400) * 86400)
+        return [(step, (minVal - utc.timestamp()) % step)]  # on whole minutes and hours
 
     def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
         if self.from_now:
             return [wording.prefixed(value, "s") if abs(value) > spacing / 2 else "now" for value in values]
-        decimals = max(0, math.ceil(-math.log10(spacing) - 1e-9))
         written = self.clock.with_unit if self.names_unit else self.clock.text
-        return [written(value + spacing / 1e3, decimals) for value in values]
+        return [written(value + min(spacing, 100) / 1e3, _decimals(spacing)) for value in values]
 
     def refresh(self) -> None:
         self.picture = None
@@ -82,6 +93,8 @@ class TimeView(pg.ViewBox):
 
 
 class TimePlot(Plot):
+    """Every plot over time is one, so that each of them marks where samples were lost."""
+
     picked = pyqtSignal(object)  # the row of the mark that was clicked
 
     def __init__(self, y_label: str, legend: Legend) -> None:
@@ -89,7 +102,7 @@ class TimePlot(Plot):
         super().__init__("Time (s)", y_label, TimeView(), bottom=axis)
         self.axis, self.legend = axis, legend
         self.marks: Sequence[Mark] = ()
-        self.spots = Spots(self.view)
+        self.spots, self.losses = Spots(self.view), Bars(self.view)
         self._selected = False
         self.markers = marker_pair(self.view)
         self.markers.sigRegionChanged.connect(self._markers_moved)
@@ -107,25 +120,60 @@ class TimePlot(Plot):
         self.show_range(x=(start_s - self.view.origin_s, stop_s - self.view.origin_s))
         self.markers.setVisible(self._selected and not moving)
         if self.axis.label.isVisible():
-            self.name_axis("bottom", "Time before now" if moving else f"Time ({self.legend.clock.unit})")
+            self.name_axis("bottom", "Time before now" if moving else f"Time ({self.axis.clock.unit})")
 
-    def show_marks(self, marks: Sequence[Mark], top: float) -> None:
-        """Stacked down from the top edge. Those that came with the file are hollow."""
-        self.marks, legend, origin_s = marks, self.legend, self.view.origin_s
-        self.spots.show_spots(
+    def with_band(self, bottom: float, top: float) -> float:
+        """The top of a range that leaves a band for the marks above the data."""
+        return top + (top - bottom) * BAND_PIXELS / max(self.view.height() - BAND_PIXELS, 2 * BAND_PIXELS)
+
+    def show_marks(self, marks: Sequence[Mark]) -> None:
+        self.marks = marks
+        self.spots.show_spots(self.band_of(marks, self.view.viewRange()[1][1], BAND_PIXELS))
+
+    def band_of(self, marks: Sequence[Mark], top: float, pixels: float) -> list[Spot]:
+        """Each burst's users from `top` down, the strongest first. Those that came with a file are hollow."""
+        legend, origin_s = self.legend, self.view.origin_s
+        pitch = min(_STACK_PIXELS, (pixels - 8) / max(1, *(mark.place for mark in marks), 1))
+        size = 7 if pitch > 5 else 5
+        return [
+            Spot(
+                time_s - origin_s,
+                top,
+                legend.shape(row[2]),
+                legend.colour(row[1]),
+                size,
+                round(4 + place * pitch),
+                stored,
+                "",
+                row[1],
+                row[2],
+                math.nan,
+            )
+            for row, time_s, place, _, stored in marks
+        ]
+
+    def show_losses(self, spans_s: Iterable[Sequence[float]]) -> None:
+        """Call it once the range is set."""
+        origin_s, (bottom, top) = self.view.origin_s, self.view.viewRange()[1]
+        self.losses.show_bars(
             [
-                Spot(
-                    time_s - origin_s,
-                    top,
-                    legend.shape(row[2]),
-                    legend.colour(row[1]),
-                    7,
-                    6 + place * STACK_PIXELS,
-                    stored,
-                )
-                for row, time_s, place, _, stored in marks
+                Bar("lost", start - origin_s, stop - origin_s, bottom, top, theme.DANGER, 0.45)
+                for start, stop in spans_s
             ]
         )
+
+    def drawing(self, title: str) -> Drawing:
+        """Its axis gives the times themselves, even while the screen counts back from now."""
+        drawing, clock, origin_s = super().drawing(title), self.axis.clock, self.view.origin_s
+        start, stop = (x + origin_s for x in drawing.x_range)
+        ((step, shift),) = self.axis.tickSpacing(start, stop, 700)
+        times_s = shift + step * np.arange(math.ceil((start - shift) / step), (stop - shift) // step + 1)
+        drawing.x_ticks = [
+            (x - origin_s, clock.text(x + min(step, 100) / 1e3, _decimals(step))) for x in times_s.tolist()
+        ]
+        drawing.x_label, drawing.x_origin = f"Time ({clock.unit})", origin_s
+        drawing.x_column = "Time (s)"
+        return drawing
 
     def show_pinned(self, time_s: float | None) -> None:
         self.pinned.setVisible(time_s is not None)
@@ -142,14 +190,14 @@ class TimePlot(Plot):
     def describe(self, point: QPointF) -> str:
         index = self.spots.nearest(point)
         if index is None:
-            return self.legend.clock.with_unit(point.x() + self.view.origin_s, 6)
+            return self.axis.clock.with_unit(point.x() + self.view.origin_s, 6)
         mark = self.marks[index]
         stored = "\nAs stored in the file. The receivers have not got here yet." * mark.stored
-        return wording.detection(mark.row, mark.time_s, self.legend.clock) + stored
+        return wording.detection(mark.row, mark.time_s, self.axis.clock) + stored
 
     def _markers_moved(self) -> None:
         self.view.selected.emit(*self.markers.getRegion())
 
     def _pick(self, point: QPointF) -> None:
-        if (index := self.spots.nearest(point)) is not None:
+        if self.marks and (index := self.spots.nearest(point)) is not None:
             self.picked.emit(self.marks[index].row)

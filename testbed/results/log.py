@@ -6,6 +6,7 @@ from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable, Iterator
 from operator import itemgetter
 
+from testbed.results.archive import RowArchive
 from testbed.results.detections import Detection, Path
 
 # Sample, user, method, Doppler in Hz, SNR in dB, match, and the time and the paths packed as doubles. Plain
@@ -47,11 +48,18 @@ def _path(numbers: list[float]) -> Path:
     return Path(numbers[0], numbers[1], numbers[2], numbers[3], gains or None, angle_deg)
 
 
-class DetectionLog:
-    """Holds at most `capacity` rows, and forgets the earliest first. Rows of one time keep their order."""
+def last_arrival(row: Row) -> float:
+    return max(path.sample for path in to_detection(row).paths)
 
-    def __init__(self, capacity: int) -> None:
-        self.capacity = capacity
+
+class DetectionLog:
+    """Holds at most `capacity` rows, and forgets the earliest first. Rows of one time keep their order.
+
+    With an `archive`, what it forgets goes there.
+    """
+
+    def __init__(self, capacity: int, archive: RowArchive | None = None) -> None:
+        self.capacity, self.archive = capacity, archive
         self.rows: list[Row] = []
         self.forgotten = 0
 
@@ -59,6 +67,8 @@ class DetectionLog:
         insort(self.rows, to_row(detection), key=SAMPLE)
         if len(self.rows) > self.capacity:
             excess = 1 + self.capacity // 20
+            if self.archive:
+                self.archive.add(self.rows[:excess])
             del self.rows[:excess]
             self.forgotten += excess
 

@@ -47,10 +47,13 @@ class StatisticHistory:
         if not len(trace.values):
             return
         self.threshold = trace.threshold
-        samples = trace.start + (2 * np.arange(_PARTS * len(trace.values)) + 1) * trace.step // (2 * _PARTS)
-        ratios = np.fmax(trace.values / np.float32(trace.threshold), np.float32(_LEAST_RATIO)).repeat(_PARTS)
+        # A value also reaches one part into its neighbours. A receiver decides on a window, so the time that
+        # it reports can lie just beyond the step in which its statistic peaked.
+        parts = (_PARTS * np.arange(len(trace.values))[:, np.newaxis] + np.arange(-1, _PARTS + 1)).ravel()
+        samples = trace.start + (2 * parts + 1) * trace.step // (2 * _PARTS)
+        ratios = np.fmax(trace.values / np.float32(trace.threshold), np.float32(_LEAST_RATIO))
         for level in self._levels:
-            level.add(samples, ratios)
+            level.add(samples, ratios.repeat(_PARTS + 2))
 
     def curve(self, start: int, stop: int, points: int) -> tuple[NDArray[np.float64], Decibels]:
         """At most about `points` sample indices, and the peak around each in dB over the threshold.

@@ -5,22 +5,30 @@ from it, so they agree, and moving the view, which is all that playing a file do
 """
 
 import copy
+import math
 from bisect import bisect_right
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, pairwise, starmap
 from operator import attrgetter
+from typing import TYPE_CHECKING
 
 from captures import InputError
 from captures.support.spans import append_span, spans_within
 from testbed.receivers.common.plan import Plan
+from testbed.results.archive import RowArchive
 from testbed.results.detections import Detection, Findings
 from testbed.results.links import LinkMeter, longest_preamble, repeat_of
-from testbed.results.log import DetectionLog, Row
+from testbed.results.log import DetectionLog, Row, last_arrival
+from testbed.results.sendings import Sendings
 from testbed.results.statistic import FILE_CELLS, LIVE_CELLS, StatisticHistory
-from testbed.results.trends import POINTS, Trends
+from testbed.results.steps import POINTS
+from testbed.results.trends import Trends
 from testbed.search import Search
+
+if TYPE_CHECKING:
+    from testbed.results.scorecard import Scorer
 
 LIVE_ROWS = 20_000
 FILE_ROWS = 400_000
@@ -31,7 +39,8 @@ _START, _STOP = attrgetter("start"), attrgetter("stop")
 class DetectionStore:
     """It covers a file from the index `start` up to `stop`, or with no `stop` a radio.
 
-    A file's `truth` is read as far as the receivers have come. One thread at a time may use the store.
+    A file's `truth` is read as far as the receivers have come, and `cuts` are the indices at which its
+    samples break off. Detections that leave the log go to the `archive`. One thread at a time may use it.
     """
 
     def __init__(
@@ -42,14 +51,18 @@ class DetectionStore:
         start: int = 0,
         stop: int | None = None,
         truth: Iterable[Detection] = (),
+        cuts: Sequence[int] = (),
+        archive: RowArchive | None = None,
     ) -> None:
+        self._cuts, self._candidates = cuts, set(search.candidates)
         self.search, self.sample_rate_hz = search, sample_rate_hz
         self.plan: Plan | None = None  # known once the receivers are ready
         capacity, self._cells = (LIVE_ROWS, LIVE_CELLS) if stop is None else (FILE_ROWS, FILE_CELLS)
-        self.log, self.truth = DetectionLog(capacity), DetectionLog(capacity)
+        self.log, self.truth = DetectionLog(capacity, archive), DetectionLog(capacity)
         # A recording's own detections are shown beyond the frontier, and never counted.
         self.stored = DetectionLog(capacity)
         self.statistics: dict[str, StatisticHistory] = {}
+        self.sendings = Sendings(sample_rate_hz)
         self.analysed: list[range] = []
         self.frontier = start  # the receivers have analysed or skipped everything before this index
         self.complete = False  # nothing more will come
@@ -75,6 +88,7 @@ class DetectionStore:
         self.meter = LinkMeter(self.sample_rate_hz, center_hz, self.repeat_s)
         self.sent: Counter[str] = Counter()  # how many bursts each user really sent, where that is known
         self.processor_s: dict[str, float] = {}
+        self.scorers: dict[str, Scorer] = {}  # by their reference
 
     def add(self, findings: Findings) -> None:
         for trace in findings.traces:
@@ -108,11 +122,26 @@ class DetectionStore:
 
     def analysed_samples(self, start: float, stop: float) -> int:
         """How many of those from `start` up to `stop` the receivers have searched."""
-        first, last = (
-            bisect_right(self.analysed, start, key=_STOP),
-            bisect_right(self.analysed, stop, key=_START),
+        return sum(map(len, spans_within(self._analysed_near(start, stop), int(start), stop)))
+
+    def stretches(self, start: float, stop: float) -> Iterator[range]:
+        """The whole of each gapless stretch of analysed samples that reaches between these two."""
+        for span in self._analysed_near(start, stop):
+            cuts = self._cuts[bisect_right(self._cuts, span.start) : bisect_right(self._cuts, span.stop - 1)]
+            yield from starmap(range, pairwise([span.start, *cuts, span.stop]))
+
+    def _analysed_near(self, start: float, stop: float) -> list[range]:
+        first = bisect_right(self.analysed, start, key=_STOP)
+        return self.analysed[first : bisect_right(self.analysed, stop, key=_START)]
+
+    def can_be_scored(self, row: Row) -> bool:
+        """Whether its user was searched for, and no gap, skip or end cuts its burst."""
+        start, stop = math.floor(row[0]), math.ceil(last_arrival(row) + 2 * self.burst_samples)
+        return (
+            row[1] in self._candidates
+            and self.analysed_samples(start, stop) == stop - start
+            and bisect_right(self._cuts, start) == bisect_right(self._cuts, stop - 1)
         )
-        return sum(map(len, spans_within(self.analysed[first:last], int(start), stop)))
 
     def preview(self, start: float, stop: float, most: int | None = None) -> list[Row]:
         """The recording's own detections in the part of this span that the receivers have yet to reach."""
@@ -137,4 +166,6 @@ class DetectionStore:
         twin.log, twin.truth, twin.analysed = self.log.copy(), self.truth.copy(), self.analysed.copy()
         twin.sent, twin.processor_s, twin.complete = self.sent.copy(), self.processor_s.copy(), True
         twin.statistics, twin.meter, twin.trends = copy.deepcopy((self.statistics, self.meter, self.trends))
+        twin.sendings = copy.deepcopy(self.sendings)
+        twin.scorers = {reference: scorer.following(twin) for reference, scorer in self.scorers.items()}
         return twin

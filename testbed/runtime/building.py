@@ -67,7 +67,7 @@ def build_setup(
         source,
         search,
         duration_s=duration_s or default_duration_s,
-        record=_record(request, searching),
+        record=build_record(request, searching),
         log=None if request.log is None else Path(request.log),
         profile=profile,
         radio=radio,
@@ -76,7 +76,7 @@ def build_setup(
         resume_tx=request.resume_tx,
         scene=scene,
         antenna_spacing=spacing,
-        calibration=_calibration(request),
+        calibration=build_calibration(request),
         seed=request.seed,
         live=request.live,
         reading=request.reading,
@@ -149,7 +149,7 @@ def self_contained(request: Request) -> Request:
         loads_code=False,
         profile=checked.profile if has_profile else None,
         template=None,
-        calibration=_calibration(request),
+        calibration=build_calibration(request),
     )
 
 
@@ -249,14 +249,14 @@ def build_scene(request: Request, profile: Profile) -> tuple[Scene, Request]:
     return replace(scene, faults=TYPICAL_PLUTO) if request.faults else scene, request
 
 
-def _calibration(request: Request) -> CalibrationChoice:
+def build_calibration(request: Request) -> CalibrationChoice:
     if request.calibration is None:
         return None
     is_none = isinstance(request.calibration, str) and request.calibration == "none"
     return "none" if is_none else load_calibration(request.calibration)
 
 
-def _record(request: Request, searching: bool) -> Record | None:
+def build_record(request: Request, searching: bool) -> Record | None:
     """Where nothing is searched, the compression is the recording's own."""
     if request.record is None:
         return None

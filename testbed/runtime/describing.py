@@ -3,18 +3,21 @@
 import math
 from collections.abc import Sequence
 
+from captures.support.units import format_quantity
 from testbed.receivers.common.space import SURE_MATCH, SearchSpace
 
 
 def describe(space: SearchSpace, methods: Sequence[str]) -> str:
     search = space.search
     users = f"{len(space.users)} users" if len(space.users) > 4 else f"user {', '.join(space.users)}"
-    lock = f" of a carrier within +-{search.max_offset_hz:g} Hz" if search.max_offset_hz else ""
+    doppler = format_quantity(space.max_doppler * space.rate_hz, "Hz")
+    offset = format_quantity(search.max_offset_hz or 0.0, "Hz")
+    lock = f" of a carrier within +-{offset}" if search.max_offset_hz else ""
     periods = f", summed over {search.periods} periods" if search.periods > 1 else ""
     antennas = f" on {space.stream.antennas} antennas" if space.stream.antennas > 1 else ""
     return (
         f"Searched for {users} of profile {search.profile.name} with {', '.join(methods)}{antennas}, "
-        f"within +-{space.max_doppler * space.rate_hz:g} Hz{lock}{periods}, "
+        f"within +-{doppler}{lock}{periods}, "
         f"at {search.false_alarm_rate:g} false alarms a second."
     )
 

@@ -106,6 +106,7 @@ class Health:
     position: int = 0  # the index after the latest sample
     samples: int = 0
     level_db: float = _SILENCE_DB  # mean power relative to full scale, over the last quarter second or so
+    antenna_levels_db: tuple[float, ...] = ()  # the same for each antenna
     peak_db: float = _SILENCE_DB  # of I or Q, in the latest block
     all_zero: bool = True  # every sample so far
     clipping: bool = False  # within the last second
@@ -152,18 +153,18 @@ class Meter:
         is_ours = source.capture is None or "real_radio" in source.capture.extras
         self._can_clip = is_ours and (not floats or (source.real_radio and not source.capture))
         self._is_file = source.capture is not None and not source.sampler.is_blocks
-        self._power: float | None = None
+        self._powers = np.zeros(1)  # of each antenna
         self._last_clipped = -math.inf
         self._losses: deque[range] = deque()  # the recent ones
 
     def add(self, block: Block) -> None:
         before, count = self.health, block.length
-        parts = np.ascontiguousarray(block.samples).view(np.float32)
+        parts = np.ascontiguousarray(block.converted).view(np.float32)
         peak = max(float(parts.max()), -float(parts.min()))
         with np.errstate(over="ignore"):
-            power = min(float(parts @ parts) / count, 1e38)
-        weight = 1.0 if self._power is None else min(1.0, count / self._rate_hz / _SMOOTHING_S)
-        self._power = weight * power + (1 - weight) * (self._power or 0.0)
+            powers = np.array([min(2 * float(row @ row) / len(row), 1e38) for row in parts])
+        weight = min(1.0, count / self._rate_hz / _SMOOTHING_S) if before.samples else 1.0
+        self._powers = weight * powers + (1 - weight) * self._powers
         clipped = 0
         if self._can_clip and peak >= _CLIPPED:
             clipped = int(np.count_nonzero((np.abs(parts) >= _CLIPPED).view(np.uint16)))
@@ -179,7 +180,8 @@ class Meter:
             before,
             position=block.stop,
             samples=before.samples + count,
-            level_db=_decibels(self._power),
+            level_db=_decibels(float(self._powers.mean())),
+            antenna_levels_db=tuple(map(_decibels, self._powers.tolist())),
             peak_db=_decibels(peak**2),
             all_zero=before.all_zero and not peak,
             clipping=before.samples - self._last_clipped < self._rate_hz,

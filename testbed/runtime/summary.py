@@ -47,7 +47,8 @@ class Summary:
         if self._held_back:
             counts = ", ".join(f"{count} by {method}" for method, count in self._held_back.items())
             sentences.append(
-                f"Held back for a poor or partial match, as of a payload: {counts}. `min_match=0` shows them."
+                f"Held back for a poor or partial match, such as payload data gives: {counts}. "
+                "`min_match=0` shows them."
             )
         if self._at_edge >= max(_LEAST_AT_EDGE, _CROWDED * self._found):
             sentences.append(

@@ -47,7 +47,7 @@ def open_window(qtbot, qapp, pool):
 
     yield make
     for window in windows:
-        window.monitor.close()
+        window.finish()
     _FINISHED.extend(windows)
     gc.freeze()  # as the application does; walking every window so far would slow each later test
 

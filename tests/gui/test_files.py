@@ -5,6 +5,7 @@ import pytest
 
 from captures import open_capture
 from testbed.cli import main
+from tests.results.views.support import CSA
 
 Qt = pytest.importorskip("PyQt5.QtCore").Qt
 
@@ -21,10 +22,10 @@ def test_a_foreign_raw_file_brings_up_the_form(hands, two_users, tmp_path):
     (two_users.samples.view(np.float32) * 32767).astype("<i2").tofile(tmp_path / "borrowed.dat")
     hands.open(tmp_path / "borrowed.dat")
     form = hands.dialog()
-    hands.type(form.rate, "2M")
+    hands.type(form.fields["sample_rate_hz"], "2M")
     assert "does not say what type" in form.message.text()
     hands.choose(form.format, "cs16")
-    hands.type(form.rate, "2M")
+    hands.type(form.fields["sample_rate_hz"], "2M")
     play_to_the_end(hands, 80)
     hands.until(lambda: hands.tile("Who") == "Users 3, 5")
     assert hands.window.sidebar.file.facts["Rate"].text == "2 MS/s"
@@ -35,9 +36,9 @@ def test_the_form_joins_buffers_and_takes_a_full_scale(hands, two_users, tmp_pat
     np.save(tmp_path / "buffers.npy", 2048 * two_users.samples.reshape(4, -1))
     hands.open(tmp_path / "buffers.npy")
     form = hands.dialog()
-    form.row.setText("all")
-    form.full_scale.setText("2048")
-    hands.type(form.rate, "2M")
+    form.fields["row"].setText("all")
+    form.fields["full_scale"].setText("2048")
+    hands.type(form.fields["sample_rate_hz"], "2M")
     play_to_the_end(hands, 80)
     hands.until(lambda: hands.tile("Who") == "Users 3, 5")
     assert hands.snapshot.source.capture.full_scale == 2048 and not hands.problem()
@@ -70,7 +71,7 @@ def test_a_dropped_file_shows_its_gap_and_its_notes_and_becomes_recent(hands, re
     hands.drop(recording)
     play_to_the_end(hands)
     assert window.sidebar.file.notes.toPlainText() == "<b>roof</b> & yard"
-    hands.until(lambda: hands.reading("lost") == "lost 40,000 in 1 gap" and hands.snapshot.strip)
+    hands.until(lambda: hands.reading("lost") == "lost 10.0% in 1 gap" and hands.snapshot.strip)
     overview = window.transport.overview
     assert "A gap" in hands.tooltip(overview, hands.point(overview, 0.11))
     assert "A gap" not in hands.tooltip(overview, hands.point(overview, 0.05))
@@ -90,10 +91,10 @@ def test_after_looping_and_seeking_the_export_is_what_acquire_prints(hands, reco
         hands.until(lambda: hands.snapshot.position_s < 0.05)
     hands.press(hands.window.keys.play)
     hands.click_plot(overview := hands.window.transport.overview, hands.point(overview, 0.15))
-    main(["acquire", str(recording), "--method", "mf,csa", "--csv"])
+    main(["acquire", str(recording), "--method", "mf", "--method", CSA, "--csv"])
     assert hands.export(tmp_path / "found.csv") == capsys.readouterr().out
     rows = hands.cells(hands.window.views.users)
-    assert [(row["User"], row["● MF bursts"], row["▲ C-SA bursts"]) for row in rows] == [
+    assert [(row["User"], row["● MF bursts"], row["▲ N=8 bursts"]) for row in rows] == [
         ("3", "18", "18"),
         ("5", "18", "18"),
     ]
@@ -158,18 +159,12 @@ def test_select_a_span_then_zoom_to_it_and_save_it(hands, recording, tmp_path):
     assert recording.read_bytes() == before
 
 
-def test_a_paused_file_is_analysed_again_after_a_change(hands, recording, tmp_path):
-    window = hands.window
+def test_a_paused_file_is_analysed_again_after_a_change(hands, recording):
     hands.drop(recording)
     play_to_the_end(hands)
     hands.type(hands.setting("users"), "5")
     hands.until(lambda: hands.tile("Who") == "User 5" and hands.snapshot.tables.logged == 36)
     hands.until(lambda: hands.tile("Source") == "Paused")
-
-    next(action for action in window.keys.images.actions() if action.text() == "Trends…").trigger()
-    hands.name_file(tmp_path / "trends")
-    hands.until(lambda: "Saved" in hands.remark())
-    assert (tmp_path / "trends.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_template_names_its_user_in_plain_text(hands, recording, tmp_path):
@@ -177,7 +172,7 @@ def test_a_template_names_its_user_in_plain_text(hands, recording, tmp_path):
     np.save(tmp_path / "<i>mine.npy", preamble.samples.astype(np.complex64))
     hands.drop(recording)
     play_to_the_end(hands)
-    hands.click(hands.receiver("csa").remover)
+    hands.click(hands.receiver(CSA).remover)
     hands.choose(hands.window.sidebar.search.profiles, "From a file")
     hands.name_file(tmp_path / "<i>mine.npy")
     hands.until(lambda: hands.tile("Who") == "User <i>mine")

@@ -5,7 +5,7 @@ import pytest
 from captures import open_capture
 from testbed.results.views.palette import method_title
 from tests.cli.harness import cli
-from tests.results.views.support import OWN_CODE
+from tests.results.views.support import CSA, OWN_CODE
 
 QMessageBox = pytest.importorskip("PyQt5.QtWidgets").QMessageBox
 
@@ -39,7 +39,7 @@ def scores(hands, count):
     hands.show_page("Scorecard")
     table = hands.window.views.scorecard.table
     rows = hands.until(lambda: len(hands.cells(table)) == count and hands.cells(table))
-    return {row["Receiver"]: (row["Numbers a sample"], row["Found"]) for row in rows}
+    return {row["Receiver"]: (row["Compression"], row["Found"]) for row in rows}
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_titles(method, title):
 
 def test_ones_own_receiver_and_solver_are_compared_on_a_file(hands, one_user, mine):
     views = hands.window.views
-    hands.click(hands.receiver("csa").remover)
+    hands.click(hands.receiver(CSA).remover)
     hands.analysed(one_user)
     hands.type(hands.setting("users"), "3")  # so plain a filter takes side lobes for other users
     add_own(hands, mine)
@@ -80,10 +80,10 @@ def test_ones_own_receiver_and_solver_are_compared_on_a_file(hands, one_user, mi
     add_own(hands, mine, "solver", compression="8")
     hands.analysed()
     assert scores(hands, 4) == {
-        "MF": ("1", "4"),
-        "mine.py:detect": ("1", "4"),
-        "mine.py:detect N=8": ("1/8", "4"),
-        "C-SA N=8 mine.py:strongest": ("1/8", "4"),
+        "MF": ("1:1", "4"),
+        "mine.py:detect": ("1:1", "4"),
+        "mine.py:detect N=8": ("8:1", "4"),
+        "C-SA N=8 mine.py:strongest": ("8:1", "4"),
     }
 
 
@@ -92,7 +92,7 @@ def test_ones_own_receiver_runs_on_a_compressed_capture(hands, one_user, mine, t
     hands.analysed(tmp_path / "small.h5")
     add_own(hands, mine)
     hands.analysed()
-    assert scores(hands, 2)["mine.py:detect"] == ("1/8", "4")
+    assert scores(hands, 2)["mine.py:detect"] == ("8:1", "4")
 
 
 def test_it_hears_a_pluto_and_neither_the_recording_nor_the_settings_load_it_again(
@@ -101,7 +101,7 @@ def test_it_hears_a_pluto_and_neither_the_recording_nor_the_settings_load_it_aga
     window = hands.window
     hands.choose(window.toolbar.source, "Pluto")
     add_own(hands, mine)
-    for method in ("mf", "csa"):
+    for method in ("mf", CSA):
         hands.click(hands.receiver(method).remover)
     hands.type(window.sidebar.radio.address, plutos.uris[1])
     hands.type(window.sidebar.radio.frequency, "2.4GHz")
@@ -113,7 +113,7 @@ def test_it_hears_a_pluto_and_neither_the_recording_nor_the_settings_load_it_aga
     hands.click(window.toolbar.transmit)
     hands.until(lambda: hands.tile("Who") == "User 3" and hands.tile("Receivers") == "mine.py:detect alone")
     (row,) = hands.until(lambda: hands.cells(window.views.users))
-    assert float(row["Offset (kHz)"].lstrip("*")) == pytest.approx(-72, abs=1)
+    assert float(row["Offset (kHz)"]) == pytest.approx(-72, abs=1)
     hands.click(window.toolbar.record)
     path = hands.until(lambda: hands.snapshot.health.recording).path
     window.close()

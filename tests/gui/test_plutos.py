@@ -3,12 +3,13 @@
 import pytest
 
 from captures import open_capture
+from tests.results.views.support import CSA
 
 
 def receive(hands, plutos, frequency="2.4GHz"):
     window = hands.window
     hands.choose(window.toolbar.source, "Pluto")
-    hands.click(hands.receiver("csa").remover)
+    hands.click(hands.receiver(CSA).remover)
     hands.type(window.sidebar.radio.address, plutos.uris[1])
     hands.type(window.sidebar.radio.frequency, frequency)
     hands.type(window.sidebar.transmit.address, plutos.uris[0])
@@ -37,9 +38,9 @@ def test_one_pluto_hears_the_other(hands, plutos):
 
     hands.type(window.sidebar.radio.frequency, "2.4GHz")
     hands.click(window.toolbar.transmit)
-    hands.until(lambda: hands.tile("Who") == "User 3" and hands.reading("lock").startswith("locked at"))
+    hands.until(lambda: hands.tile("Who") == "User 3" and hands.reading("lock") == "locked on user 3")
     (row,) = hands.until(lambda: hands.cells(window.views.users))
-    assert float(row["Offset (kHz)"].lstrip("*")) == pytest.approx(-72, abs=1)
+    assert float(row["Offset (kHz)"]) == pytest.approx(-72, abs=1)
     assert sender.transmitting
 
     plutos.inject("overflow", radio=1)

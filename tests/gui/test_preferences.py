@@ -3,6 +3,7 @@
 import pytest
 
 from gui import preferences
+from tests.results.views.support import CSA
 
 
 def test_layout_and_settings_come_back_but_no_radio_does(open_window, tmp_path):
@@ -22,7 +23,7 @@ def test_layout_and_settings_come_back_but_no_radio_does(open_window, tmp_path):
 
     second = open_window(preferences.load(place))
     window = second.window
-    assert (window.source.search.channels, window.source.search.methods) == (100, ("mf", "csa", "joint"))
+    assert (window.source.search.channels, window.source.search.methods) == (100, ("mf", CSA, "joint"))
     assert (window.keys.max_hold.isChecked(), window.views.tabs.currentIndex()) == (False, 2)
     again = window.views.splitters["left"].sizes()
     assert again[0] / sum(again) == pytest.approx(sizes[0] / sum(sizes), abs=0.08)
@@ -51,7 +52,7 @@ def test_remembered_nonsense_gives_way_to_the_defaults(open_window):
             radios={"sim": {"radio": {"Device": "pluto:ip:127.0.0.1:9"}}},
         )
     ).window
-    assert (window.source.search.profile.name, window.source.search.methods) == ("paper", ("mf", "csa"))
+    assert (window.source.search.profile.name, window.source.search.methods) == ("paper", ("mf", CSA))
     assert window.sidebar.search.editors["channels"].text() == window.sidebar.radio.address.text() == ""
 
 

@@ -6,9 +6,9 @@ from captures import open_capture
 from testbed.results.log import to_detection
 from testbed.results.scoring import score
 from testbed.runtime import stored_rows
+from tests.results.views.support import CSA
 
 Qt = pytest.importorskip("PyQt5.QtCore").Qt
-QPoint = pytest.importorskip("PyQt5.QtCore").QPoint
 QTest = pytest.importorskip("PyQt5.QtTest").QTest
 
 
@@ -26,30 +26,31 @@ def test_the_burst_view_shows_why_mf_missed_a_user_and_tries_another_compression
         hands, lambda one: hands.snapshot.pinned and one.chosen.sample == hands.snapshot.pinned[0]
     )
     (row,) = (row for row in shown.correlations if row.user == shown.chosen.user)
-    assert row.named_by == {"csa", "truth"}
+    assert row.named_by == {CSA, "truth"}
     assert f"MF missed user {row.user}" in page.explanation.text()
     assert "side lobes that the others leave" in page.explanation.text()
     assert "missed by MF" in [text.text for text in page.correlations.captions.texts]
     matched, sparse = shown.steps
     assert shown.noise_db < sparse.residual_db[-1] < matched.residual_db[-1] < matched.residual_db[0]
     assert len(page.chips.spots.spots) == 2 * 255
-    assert "80 numbers for 562 samples" in page.notes["kept"].text()
-    assert hands.receiver("csa").numbers.text == "4"
+    assert "compression 8:1" in page.notes["kept"].text()
+    assert hands.receiver(CSA).numbers.text == "8:1"
 
     logged = hands.snapshot.tables.logged
-    for _ in range(4):
-        QTest.mouseClick(
-            page.slider, Qt.LeftButton, pos=QPoint(page.slider.width() - 5, page.slider.height() // 2)
-        )
-    tried = picture(hands, lambda one: one.methods == ("mf", "csa:compression=8"))
-    assert (tried.chosen, tried.kept.samples / len(tried.kept.values)) == (shown.chosen, 8)
-    assert (tried.fitted_by, hands.snapshot.tables.logged) == ("csa:compression=8", logged)
+    QTest.keyClick(page.slider, Qt.Key_End)
+    tried = picture(hands, lambda one: one.methods == ("mf", CSA, "csa:compression=64"))
+    assert (tried.chosen, tried.kept.samples / len(tried.kept.values)) == (shown.chosen, 64)
+    verdict = next(one for one in shown.explanation.split(". ") if one.startswith("C-SA N=8"))
+    assert verdict in tried.explanation and "C-SA N=64 (trial)" in tried.explanation
+    assert hands.snapshot.tables.logged == logged
     hands.click(page.keeper)
-    hands.until(lambda: hands.receiver("csa:compression=8").numbers.text == "1/8")
+    hands.until(lambda: hands.receiver("csa:compression=64").numbers.text == "64:1")
+    hands.choose(hands.window.toolbar.source, "Pluto")
+    hands.until(lambda: page.compression is None)
 
 
 def test_a_live_burst_follows_the_stream_until_it_is_frozen(hands):
-    hands.click(hands.receiver("csa").remover)
+    hands.click(hands.receiver(CSA).remover)
     hands.click(hands.window.toolbar.start)
     hands.show_page("Inside one burst")
     first = picture(hands)
@@ -81,12 +82,12 @@ def test_the_scorecard_counts_as_the_library_does(hands, near_and_far):
         ]
         assert int(row["Delay error (ns)"]) == pytest.approx(expected.median_delay_error_samples * 500, abs=1)
         assert int(row["Processor (% of a core)"].replace(",", "")) > 0
-    assert [row["Receiver"] for row in rows] == ["MF", "C-SA", "C-SA P=40"]
+    assert [row["Receiver"] for row in rows] == ["MF", "C-SA N=8", "C-SA P=40"]
     assert len({spot.shape for spot in page.plot.spots.spots}) == 3
 
     hands.choose(page.references, "MF")
     matched, sparse, _ = hands.until(lambda: page.card.reference == "mf" and hands.cells(page.table))
-    assert (matched["Agrees (%)"], matched["Also named"]) == ("100.0", "0")
+    assert (matched["Found (%)"], matched["Also named"]) == ("100.0", "0")
     assert int(sparse["Also named"]) > 0
 
 
@@ -108,13 +109,13 @@ def test_ones_own_solver_runs_beside_the_built_in_one(hands, recording, tmp_path
     rows = hands.until(lambda: len(hands.cells(table)) == 3 and hands.cells(table))
     assert [(row["Receiver"], row["Both named"]) for row in rows] == [
         ("MF", "36"),
-        ("C-SA", "36"),
+        ("C-SA N=8", "36"),
         ("C-SA mine.py:nothing", "0"),
     ]
 
 
 def test_a_receiver_is_changed_by_a_click_and_a_wrong_setting_stays_in_its_form(hands):
-    hands.click(hands.receiver("csa"))
+    hands.click(hands.receiver(CSA))
     form = hands.dialog()
     hands.type(form.editors["compression"], "0")
     assert "Compression must be a number from 1" in form.message.text()
@@ -126,11 +127,11 @@ def test_a_receiver_is_changed_by_a_click_and_a_wrong_setting_stays_in_its_form(
 
 def test_a_compressed_recording_is_made_reopened_and_looked_into(hands):
     window, page = hands.window, hands.window.views.burst
-    hands.click(hands.receiver("csa").remover)
+    hands.click(hands.receiver(CSA).remover)
     hands.type(window.sidebar.scene.users, "3")
     hands.type(hands.setting("users"), "3")
     hands.type(window.sidebar.recording.pre_roll, "50ms")
-    hands.choose(window.sidebar.recording.store, "1/8")
+    hands.choose(window.sidebar.recording.store, "compressed 8")
     hands.click(window.toolbar.start)
     hands.until(lambda: hands.snapshot.tables.logged)
     hands.click(window.toolbar.record)
@@ -138,7 +139,7 @@ def test_a_compressed_recording_is_made_reopened_and_looked_into(hands):
     hands.click(window.toolbar.record)
     hands.until(lambda: "where the IQ would take" in hands.remark())
     hands.click(window.remark.opener)
-    hands.until(lambda: window.sidebar.file.facts["Samples"].text == "compressed, N = 8")
+    hands.until(lambda: window.sidebar.file.facts["Samples"].text == "compressed 8:1")
     hands.until(lambda: hands.tile("Who") == "User 3")
     hands.show_page("Inside one burst")
     shown = picture(hands)

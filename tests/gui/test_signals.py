@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from testbed.signals import load_profile
+from tests.results.views.support import CSA
 
 Qt = pytest.importorskip("PyQt5.QtCore").Qt
 QtWidgets = pytest.importorskip("PyQt5.QtWidgets")
@@ -43,7 +44,7 @@ def test_fft_size_colour_range_and_annotations(hands, two_users, tmp_path):
     (tmp_path / "x.sigmf-meta").write_text(json.dumps(meta))
     hands.analysed(tmp_path / "x.sigmf-meta")
     plot = views.waterfall
-    assert plot.annotations.boxes[0].getRect() == pytest.approx((0.05, -0.6, 0.04, 0.5))
+    assert plot.annotations.bars[0][1:5] == pytest.approx((0.05, 0.09, -0.6, -0.1))
     assert "&lt;b&gt;beacon" in hands.tooltip(plot, hands.point(plot, 0.065, -0.3))
     assert "beacon" not in hands.tooltip(plot, hands.point(plot, 0.065, 0.2))
 
@@ -63,7 +64,7 @@ def test_a_selected_burst_finds_its_other_occurrences(hands, tmp_path):
     for start in starts:
         samples[start : start + 400] += 10 * unknown * np.exp(2j * np.pi * rng.random())
     (samples / 100).astype(np.complex64).tofile(path := tmp_path / "x_433M_2000k.cf32")
-    hands.click(hands.receiver("csa").remover)
+    hands.click(hands.receiver(CSA).remover)
     hands.analysed(path)
     plot = hands.window.views.waterfall
     hands.drag(plot, hands.point(plot, 8500 / 2e6), hands.point(plot, 10_200 / 2e6), Qt.ShiftModifier)
@@ -74,7 +75,7 @@ def test_a_selected_burst_finds_its_other_occurrences(hands, tmp_path):
 
 def test_a_profile_is_designed_saved_and_sent(hands, tmp_path):
     window = hands.window
-    hands.click(hands.receiver("csa").remover)
+    hands.click(hands.receiver(CSA).remover)
     hands.type(window.sidebar.scene.active, "0")
     hands.choose(window.sidebar.search.profiles, "Design one")
     editor = hands.dialog()

@@ -6,6 +6,7 @@ import pytest
 
 import testbed
 from captures import open_capture
+from tests.results.views.support import CSA
 
 
 def start(hands, users="3"):
@@ -33,7 +34,7 @@ def test_the_first_screen_answers_the_five_questions(hands):
     assert 30 < float(hands.tile("Link").split()[2]) < 42
     assert "24 dB higher" in window.sidebar.scene.snr.toolTip() and hands.tile("Link").startswith("Burst SNR")
     assert "truth" in {path.method for path in window.views.map.delay_doppler.paths}
-    assert lanes(hands) == ["● MF", "▲ C-SA"]
+    assert lanes(hands) == ["● MF", "▲ C-SA N=8"]
     assert (hands.reading("rate"), hands.reading("lost")) == ("2 MS/s", "lost 0")
     hands.until(lambda: not any(panel.hint.isVisible() for panel in window.views.panels.values()))
     assert window.minimumSizeHint().width() <= 1366
@@ -66,7 +67,7 @@ def test_record_reopen_seek_and_analyse_again(hands, tmp_path):
 
     hands.click(window.transport.loop)
     hands.add_receiver("Joint")
-    for method in ("mf", "csa"):
+    for method in ("mf", CSA):
         hands.click(hands.receiver(method).remover)
     hands.analysed()
     expected = testbed.acquire(path, method="joint", users=[3, 7])
@@ -86,7 +87,7 @@ def test_changes_apply_while_running(hands):
     hands.type(sidebar.scene.users, "7")
     hands.type(sidebar.scene.offset, "1.5k")
     hands.until(lambda: hands.tile("Who") == "User 7")
-    hands.click(hands.receiver("csa").remover)
+    hands.click(hands.receiver(CSA).remover)
     hands.until(lambda: lanes(hands) == ["● MF"] and hands.snapshot.timeline.searched)
     threshold = hands.snapshot.timeline.curves[0].threshold
     hands.type(hands.setting("false_alarm_rate"), "1e-6")

@@ -9,12 +9,13 @@ import pytest
 from captures import Block, CaptureWriter
 from gui.model.recent import HeldSamples
 from gui.model.snapshot import Notice
+from testbed.receivers.common.plan import StreamFormat
 from testbed.results.views.delay_doppler import map_around
 from testbed.runtime.analysers import WorkerAnalyser
 from testbed.runtime.stored import extras_for
 from testbed.search import Search
 from testbed.signals import load_profile
-from tests.results.views.support import found
+from tests.results.views.support import CSA, found
 
 Qt = pytest.importorskip("PyQt5.QtCore").Qt
 QTest = pytest.importorskip("PyQt5.QtTest").QTest
@@ -81,7 +82,7 @@ def test_the_tiles_stop_vouching_for_a_radio_whose_receivers_deliver_nothing(
 ):
     window = hands.window
     monkeypatch.setattr("gui.panels.tiles._STALE_S", 0.5)
-    hands.click(hands.receiver("csa").remover)
+    hands.click(hands.receiver(CSA).remover)
     stall(60_000)
     hands.click(window.toolbar.start)
     hands.until(lambda: hands.tile("Signal") == "Not analysed" and hands.snapshot.tables.logged)
@@ -101,7 +102,7 @@ def test_one_receivers_refusal_leaves_the_others_running(hands, recording):
     refused = hands.receiver("csa:channels=4000")
     assert refused.numbers.text == "refused"
     assert "C-SA P=4000 is left out. P must be at most 562" in hands.remark()
-    hands.until(lambda: (hands.snapshot.tables.methods, hands.snapshot.tables.logged) == (("mf", "csa"), 72))
+    hands.until(lambda: (hands.snapshot.tables.methods, hands.snapshot.tables.logged) == (("mf", CSA), 72))
 
     hands.type(hands.setting("max_doppler_hz"), "900M")
     hands.until(lambda: hands.tile("Source") == "Not analysed" and "Max Doppler" in hands.problem())
@@ -131,13 +132,15 @@ def test_a_recordings_settings_stay_with_it(hands, recording, two_users, tmp_pat
     assert (remembered["Lock range"], remembered["False alarms"], window.preferences.methods) == (
         "",
         "0.1",
-        ["mf", "csa"],
+        ["mf", CSA],
     )
 
 
 def test_the_map_reaches_a_satellite_at_the_edge_of_its_range():
     satellite = replace(found(9000.0, "5", doppler_hz=9500.0), time_s=9000 / 4e6)
-    shown = map_around(HeldSamples(), Search(load_profile("gps-l1ca")), 4e6, satellite, [satellite])
+    shown = map_around(
+        HeldSamples(), Search(load_profile("gps-l1ca")), StreamFormat(4e6), satellite, [satellite]
+    )
     assert np.ptp(shown.doppler_hz) / 4 < 9500 - shown.doppler_hz[0] < 3 * np.ptp(shown.doppler_hz) / 4
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from captures import ArrayCapture
+from testbed.receivers.common.plan import StreamFormat
 from testbed.results.links import LinkMeter, repeat_of
 from testbed.results.views.delay_doppler import map_around
 from testbed.search import Search
@@ -41,7 +42,9 @@ def test_the_map_peaks_at_the_path():
     samples = np.zeros(3000, np.complex64)
     add_path(samples, 5, 1203, 71_500, 0.1)
     seen = found(1200.0, "5", doppler_hz=70e3)
-    surface = map_around(ArrayCapture(samples, RATE), Search(PAPER), RATE, seen, [seen, found(1200.0, "3")])
+    surface = map_around(
+        ArrayCapture(samples, RATE), Search(PAPER), StreamFormat(RATE), seen, [seen, found(1200.0, "3")]
+    )
     assert [path.delay_s for path in surface.paths] == [0, 3 / RATE]
     row, column = np.unravel_index(surface.power_db.argmax(), surface.power_db.shape)
     assert surface.delays_s[column] == 3 / RATE

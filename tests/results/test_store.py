@@ -11,8 +11,9 @@ from testbed.results.detections import Findings
 from testbed.results.log import DetectionLog, to_detection
 from testbed.results.scorecard import Scorer
 from testbed.results.scoring import score
+from testbed.results.steps import POINTS
 from testbed.results.store import DetectionStore
-from testbed.results.trends import POINTS, Trends
+from testbed.results.trends import Trends
 from testbed.search import Search
 from testbed.signals import load_profile
 from tests.results.views.support import found

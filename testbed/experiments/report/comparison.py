@@ -2,7 +2,6 @@
 
 import math
 import statistics
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 from testbed.experiments.figures import rounded
@@ -14,9 +13,7 @@ from testbed.experiments.rows import (
     receiver_cells,
     score_cells,
     searched_stretches,
-    wholly_within,
 )
-from testbed.results.detections import Detection
 from testbed.results.log import to_detection
 from testbed.results.scorecard import Scorer
 from testbed.results.scoring import Score
@@ -69,12 +66,7 @@ def _scores(survey: Survey) -> dict[str, dict[str, Any]]:
 
 def _agreement(survey: Survey) -> dict[str, Score]:
     """Each method's score against the lead method, on the bursts that no gap or end cuts."""
-    stretches = searched_stretches(survey.capture, survey.request)
-
-    def fair(rows: Iterable[Detection]) -> Iterator[Detection]:
-        return wholly_within(rows, stretches, 2 * survey.store.burst_samples)
-
-    scorer = Scorer(survey.store, survey.lead_method, fair)
+    scorer = Scorer(survey.store, survey.lead_method)
     card = scorer.advance()
     while scorer.behind:
         card = scorer.advance()

@@ -93,7 +93,8 @@ def survey_capture(
         setup = replace(setup, search=replace(search, methods=METHODS), tolerant=True)
     span = span_of(capture, request.start_s, request.duration_s)
     truth = stored_rows(capture, "truth")
-    store = DetectionStore(search, capture.require_rate(), capture.info.center_hz, *span, truth)
+    cuts = [segment.stop for segment in capture.info.segments]
+    store = DetectionStore(search, capture.require_rate(), capture.info.center_hz, *span, truth, cuts)
     total = sum(stop - start for start, stop in searched_stretches(capture, request))
     with Session(setup) as session:
         for update in session.follow():

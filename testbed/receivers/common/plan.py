@@ -62,8 +62,8 @@ class ReceiverInfo:
     @classmethod
     def compressive(cls, method: str, form: str, numbers: float, kept: float, how: str) -> "ReceiverInfo":
         name = "the paper's" if form == "paper" else f"the {form}"
-        amount = "1 number" if numbers == 1 else f"{numbers:.3g} numbers"
-        text = f"{method} ran in {name} form: {amount} a sample ({how}), keeping {kept:.0%} of the energy."
+        ratio = f"1:{numbers:.3g}" if numbers > 0.99 else f"{1 / numbers:.3g}:1"  # samples to measurements
+        text = f"{method} ran in {name} form: compression {ratio} ({how}), keeping {kept:.0%} of the energy."
         return cls(method, form, numbers, kept, text)
 
 

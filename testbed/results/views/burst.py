@@ -8,12 +8,12 @@ The window and the reports draw the same `BurstPicture`:
 All powers are in dBFS, and times count from the chosen detection.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from captures import Block
+from captures.block import Block, gather
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.detections import Detection
 from testbed.results.views.burst_fit import (
@@ -25,12 +25,20 @@ from testbed.results.views.burst_fit import (
     Reals,
     path_marks,
 )
-from testbed.results.views.compression import Kept, kept_by, try_compression
+from testbed.results.views.compression import (
+    Folding,
+    Kept,
+    folding_by,
+    kept_by,
+    try_receiver,
+    with_compression,
+)
 from testbed.results.views.palette import TRUTH, method_title
-from testbed.results.views.spectra import SampleSource
+from testbed.results.views.spectra import BlockSource
 from testbed.search import Search, is_own, method_name
 
 _CONTEXT_PREAMBLES = 10  # on each side of the burst, so that a receiver can measure its noise level
+_NEAR_CHIPS = 2  # a strongest path that is further than this from every true one is not that user's
 _MOST_USERS = 10  # rows of correlations that can still be read, unless more were found
 
 
@@ -43,6 +51,7 @@ class UserCorrelation:
     cleaned_db: Reals  # once the fitted paths of all other users have been subtracted
     side_lobe_db: float  # the highest output that those other users cause
     stems: tuple[PathMark, ...]
+    misplaced_s: dict[str, float]  # the methods that named it far from its true paths, and how far
 
     @property
     def named_by(self) -> set[str]:
@@ -62,6 +71,7 @@ class Steps:
 class BurstPicture:
     chosen: Detection
     methods: tuple[str, ...]  # the receivers that are compared
+    trial: str | None  # the one of them that searched only this burst
     chip_s: float
     times_s: Reals
     samples: Complexes  # of a compressed capture, the back-projection of its measurements
@@ -70,20 +80,25 @@ class BurstPicture:
     chips: Complexes  # the chosen user's, at its chip times; none for a template or a compressed capture
     cleaned_chips: Complexes  # the same with every other fitted path subtracted
     kept: Kept | None  # None if no receiver compresses
+    folding: Folding | None  # None unless a radio's filter compressed the stream
     delays_s: Reals
     correlations: tuple[UserCorrelation, ...]
     steps: tuple[Steps, ...]  # one for each receiver that found something
     noise_db: float
     explanation: str
 
+    def title(self, method: str) -> str:
+        return _title(method, self.trial)
 
-def read_burst(source: SampleSource, search: Search, stream: StreamFormat, sample: float) -> Block:
-    """The samples that `inside_burst` needs. Those of a compressed capture are whole sampler blocks."""
+
+def read_burst(source: BlockSource, search: Search, stream: StreamFormat, sample: float) -> Block:
+    """The measurements that `inside_burst` needs, in whole steps of the stream's sampler."""
     longest = max(search.profile.preamble(user, stream.sample_rate_hz).length for user in search.candidates)
     reach = max(4096, _CONTEXT_PREAMBLES * longest)
     step = stream.sampler.hop
     start, stop = int(sample - reach) // step * step, int(sample + longest + reach) // step * step
-    return Block(source.read(start, stop - start), start)
+    like = Block(np.zeros((stream.antennas, 0), np.complex64), 0, sampler=stream.sampler)
+    return gather(source.blocks(start, stop), start, stop, like)
 
 
 def inside_burst(
@@ -96,17 +111,18 @@ def inside_burst(
 ) -> BurstPicture:
     """The picture of the burst that holds `chosen`. Of `nearby`, which may hold the truth, it takes its own.
 
-    With a `compression`, C-SA searches the burst again at that N, in place of the search's own C-SA.
+    With a `compression`, C-SA searches the burst again at that N, beside the search's own receivers.
     """
     profile, rate_hz = search.profile, stream.sample_rate_hz
     methods = list(search.methods)
     featured = next((method for method in methods if method_name(method) == "csa"), None)
     nearby = [chosen, *nearby]
+    trial = None
     if compression is not None:
-        replaced, (search, tried) = featured, try_compression(block, search, stream, featured, compression)
-        featured = search.methods[0]
-        methods = [*(method for method in methods if method not in (replaced, featured)), featured]
-        nearby = [*(one for one in nearby if one.method != featured), *tried]
+        featured = with_compression(featured, compression)
+        if featured not in methods:
+            search, tried = try_receiver(featured, block, search, stream)
+            trial, methods, nearby = featured, [*methods, featured], [*nearby, *tried]
     reach = profile.preamble(chosen.user, rate_hz).duration / 2
     burst = [
         one
@@ -130,6 +146,7 @@ def inside_burst(
     return BurstPicture(
         chosen=chosen,
         methods=tuple(methods),
+        trial=trial,
         chip_s=span.chip / rate_hz,
         times_s=(span.indices - chosen.sample) / rate_hz,
         samples=span.samples,
@@ -138,11 +155,13 @@ def inside_burst(
         chips=span.chips(span.samples, own),
         cleaned_chips=span.chips(span.samples - fit.without_path_nearest(own), own),
         kept=next(filter(None, kept), None),
+        folding=folding_by(stream, profile.preamble(chosen.user, rate_hz).samples, chosen.doppler_hz),
         delays_s=(delays - chosen.sample) / rate_hz,
         correlations=correlations,
         steps=tuple(Steps(method, one.users, one.residual_db) for method, one in fits.items()),
         noise_db=noise_db,
-        explanation=_explanation(correlations, methods, best, search.periods),
+        explanation=_explanation(correlations, methods, best, trial, search.periods)
+        + " The curves are those of the first antenna." * (stream.antennas > 1),
     )
 
 
@@ -165,12 +184,31 @@ def _correlations(
             for samples in (span.samples, span.samples - others, others)
         )
         stems = path_marks(own, user, chosen.sample, span.rate_hz)
-        rows.append(UserCorrelation(user, received_db, cleaned_db, float(side_lobes_db.max()), stems))
+        misplaced = {method: apart / span.rate_hz for method, apart in _misplaced(own, span.chip)}
+        rows.append(
+            UserCorrelation(user, received_db, cleaned_db, float(side_lobes_db.max()), stems, misplaced)
+        )
     return delays, tuple(rows)
 
 
+def _misplaced(found: Sequence[Detection], chip: float) -> Iterator[tuple[str, float]]:
+    true = [path.sample for one in found if one.method == TRUTH for path in one.paths]
+    for one in found:
+        apart = min((abs(one.sample - sample) for sample in true), default=0.0)
+        if apart > _NEAR_CHIPS * chip:
+            yield one.method, apart
+
+
+def _title(method: str, trial: str | None) -> str:
+    return method_title(method) + " (trial)" * (method == trial)
+
+
 def _explanation(
-    rows: Sequence[UserCorrelation], methods: Sequence[str], fitted_by: str | None, periods: int
+    rows: Sequence[UserCorrelation],
+    methods: Sequence[str],
+    fitted_by: str | None,
+    trial: str | None,
+    periods: int,
 ) -> str:
     """Who named whom, and why the matched filter missed a user that the fitted receiver found."""
     sent = [row.user for row in rows if TRUTH in row.named_by]
@@ -181,15 +219,20 @@ def _explanation(
         faults = [f"missed {_listed(missed)}"] * bool(missed) + [f"wrongly named {_listed(wrong)}"] * bool(
             wrong
         )
+        faults += [
+            f"put user {row.user} {row.misplaced_s[method] * 1e6:.3g} µs from where it was"
+            for row in rows
+            if method in row.misplaced_s
+        ]
         verdict = " and ".join(faults) or "got it right"
-        sentences.append(f"{method_title(method)} {verdict if sent else 'named ' + _listed(users)}.")
+        sentences.append(f"{_title(method, trial)} {verdict if sent else 'named ' + _listed(users)}.")
     matched = next((method for method in methods if method_name(method) == "mf"), None)
     hidden = [
         row
         for row in rows
         if matched
         and matched not in row.named_by
-        and fitted_by in row.named_by
+        and fitted_by in row.named_by - row.misplaced_s.keys()
         and row.user in (sent or [row.user])
     ]
     if hidden and fitted_by and not is_own(fitted_by):  # how one's own works is not known

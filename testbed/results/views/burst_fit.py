@@ -49,7 +49,10 @@ def power_in_db(power: Reals | float) -> Reals:
 
 
 class BurstSamples:
-    """The samples that the burst covers, at baseband and with no DC."""
+    """The first antenna's samples that the burst covers, at baseband and with no DC.
+
+    Of a compressed stream they are the back-projection, scaled as if each kernel had unit energy.
+    """
 
     def __init__(
         self, block: Block, profile: Profile, stream: StreamFormat, burst: Sequence[Detection]
@@ -65,14 +68,17 @@ class BurstSamples:
         start, stop = max(block.start, int(self.first - margin)), min(block.stop, math.ceil(end + margin))
         self.indices = np.arange(start, stop)
         self.body = (self.indices >= self.first) & (self.indices < end)
-        self.samples = self._baseband(block.samples[self.indices - block.start] - _dc(block.samples))
+        self._scale = self._sampler.channels / float(np.sum(np.abs(self._sampler.kernels) ** 2))
+        self.samples = (
+            self._baseband(block.samples[self.indices - block.start] - _dc(block.samples)) * self._scale
+        )
 
     def column(self, user: str, path: Path) -> Complexes:
         """The preamble as this path brings it, or as much of that as the stream's sampler keeps."""
         whole = np.array(self._sampler.covering(self.indices[0], self.indices[-1] + 1))
         sent = self.preamble(user).at(whole - path.sample) * phasors(self._turn, whole)
         sent *= phasors(path.doppler_hz / self.rate_hz, whole - path.sample)
-        kept = self._sampler.adjoint(self._sampler.measure(sent))
+        kept = self._sampler.adjoint(self._sampler.measure(sent)) * self._scale
         return self._baseband(kept[self.indices - whole[0]])
 
     def noise_db(self, found: Detection) -> float:
@@ -111,8 +117,13 @@ class BurstSamples:
         products = np.fft.fft(samples, size) * np.fft.fft(atoms, size).conj()
         padded = np.zeros((len(atoms), size * finer), complex)  # which interpolates between the samples
         padded[:, : size // 2], padded[:, -size // 2 :] = np.split(products, 2, axis=1)
-        seen = self.column(user, Path(self.first, float(dopplers_hz.mean()), 0, 0))
-        outputs = np.abs(np.fft.ifft(padded)).max(axis=0) * finer / np.vdot(seen, seen).real
+        path = Path(self.first, float(dopplers_hz.mean()), 0, 0)
+        sent = preamble.at(self.indices - path.sample) * phasors(
+            path.doppler_hz / self.rate_hz, self.indices - path.sample
+        )
+        outputs = (
+            np.abs(np.fft.ifft(padded)).max(axis=0) * finer / abs(np.vdot(sent, self.column(user, path)))
+        )
         # Each delay takes the highest output in its own step, so that a coarse axis steps over no peak.
         edges = np.rint(
             (delays - (delays[1] - delays[0]) / 2 - preamble.lead - self.indices[0]) * finer

@@ -1,4 +1,7 @@
-"""The matched filter's delay-Doppler map around one burst, with every method's paths on it."""
+"""The matched filter's delay-Doppler map around one burst, with every method's paths on it.
+
+With several antennas it is that of the first.
+"""
 
 import math
 from collections.abc import Iterable
@@ -6,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from testbed.receivers.common.plan import StreamFormat
 from testbed.results.detections import Detection
 from testbed.results.views.burst_fit import PathMark, Reals, path_marks, phasors, power_in_db
 from testbed.results.views.spectra import SampleSource
@@ -28,12 +32,12 @@ class DelayDopplerMap:
 def map_around(
     source: SampleSource,
     search: Search,
-    sample_rate_hz: float,
+    stream: StreamFormat,
     detection: Detection,
     nearby: Iterable[Detection],
-    offset_hz: float = 0.0,
 ) -> DelayDopplerMap:
     """`nearby` is whatever any method, or the truth, has around that time; other users are left out."""
+    sample_rate_hz, offset_hz = stream.sample_rate_hz, stream.offset_hz
     preamble = search.profile.preamble(detection.user, sample_rate_hz)
     reach = math.ceil((2 * search.profile.search.delay_spread_chips + 2) * preamble.chip)
     step = math.ceil(2 * reach / _MAX_DELAYS)
@@ -52,7 +56,11 @@ def map_around(
     still = samples * phasors(-(center_hz + offset_hz) / sample_rate_hz, np.arange(len(samples)))
     # The Doppler hardly turns within a short segment, so each is summed first.
     edges = np.arange(0, len(atom), math.ceil(len(atom) / _SEGMENTS))
-    matched = atom.conj() / np.vdot(atom, atom).real
+    # A lone path reads its own power, so the output is over the energy that the sampler keeps of it.
+    turn, spare = (detection.doppler_hz + offset_hz) / sample_rate_hz, stream.sampler.taps - 1
+    arrived = np.pad(atom * phasors(turn, np.arange(len(atom))), (0, spare))
+    seen = stream.sampler.measure(arrived, round(detection.sample) - preamble.lead)
+    matched = atom.conj() / np.vdot(seen, seen).real
     sums = [np.add.reduceat(still[at : at + len(atom)] * matched, edges) for at in delays - delays[0]]
     outputs = phasors(-doppler_hz[:, None] / sample_rate_hz, edges) @ np.array(sums).T
     return DelayDopplerMap(

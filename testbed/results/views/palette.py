@@ -1,7 +1,7 @@
 """One colour for each user and one name for each method, wherever they are shown."""
 
+import colorsys
 import re
-import zlib
 from collections.abc import Sequence
 
 from testbed import receivers as methods
@@ -16,10 +16,28 @@ _TITLES = {method: methods.load(method).TITLE for method in methods.METHODS} | {
 _PREFIXES = {"compression": "N=", "channels": "P=", "rule": "rule="}
 
 
-def user_colour(user: str, users: Sequence[str]) -> str:
-    """The colour goes by the user's place in the profile, so it does not depend on who else is heard."""
-    place = users.index(user) if user in users else zlib.crc32(user.encode(errors="replace"))
-    return USER_COLOURS[place % len(USER_COLOURS)]
+class UserColours:
+    """A user keeps the colour that it was first given, and shares it with no other.
+
+    That is the colour of its place in the profile, unless a user who was heard earlier has taken it.
+    """
+
+    def __init__(self, users: Sequence[str]) -> None:
+        self._places = {user: place for place, user in enumerate(users)}
+        self._given: dict[str, str] = {}
+
+    def __call__(self, user: str) -> str:
+        if user not in self._given:
+            own = USER_COLOURS[self._places.get(user, -1) % len(USER_COLOURS)]
+            free = (colour for colour in (own, *USER_COLOURS) if colour not in self._given.values())
+            self._given[user] = next(free, None) or _further_colour(len(self._given))
+        return self._given[user]
+
+
+def _further_colour(number: int) -> str:
+    """Steps of the golden ratio around the circle of hues never come back to the same one."""
+    parts = colorsys.hls_to_rgb(number * 0.618034 % 1, 0.55 + 0.1 * (number % 3), 0.8)
+    return "#" + "".join(f"{round(255 * part):02X}" for part in parts)
 
 
 def method_title(method: str) -> str:

@@ -4,6 +4,7 @@ Power is in dBFS a bin: a full-scale tone reads 0. NaN stands where there are no
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,7 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
-from captures.block import Samples
+from captures.block import Block, Samples, gather
+from captures.sampler import Sampler
 
 Decibels = NDArray[np.float32]
 
@@ -30,6 +32,29 @@ class SampleSource(Protocol):
 
     def read(self, start: int, count: int) -> Samples:
         """Exactly `count` samples from index `start`, with zeros wherever there are none."""
+
+
+class BlockSource(SampleSource, Protocol):
+    """Of a compressed stream, `read` gives the back-projection, and `blocks` the measurements themselves."""
+
+    def blocks(self, start: int, stop: int) -> Iterable[Block]: ...
+
+
+class FoldedSamples:
+    """What a radio that compresses puts out on its first antenna. Index k stands for the sample k N."""
+
+    def __init__(self, source: BlockSource, sampler: Sampler) -> None:
+        self._source, self._hop = source, sampler.hop
+        self._like = Block(np.zeros(0, np.complex64), 0, sampler=sampler)
+
+    def read(self, start: int, count: int) -> Samples:
+        span = start * self._hop, (start + count) * self._hop
+        return gather(self._source.blocks(*span), *span, self._like).measurements[0]
+
+
+def folding_of(sampler: Sampler) -> int:
+    """How many times the band is folded on to itself: N for a radio's filter, and otherwise 1."""
+    return 1 if sampler.is_blocks else sampler.hop
 
 
 @dataclass(frozen=True, eq=False)

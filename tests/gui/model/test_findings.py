@@ -9,6 +9,7 @@ from gui.model.activity import activity, user_summaries
 from gui.model.exports import save_csv
 from gui.model.log_filter import filtered
 from testbed.results.log import to_row
+from testbed.results.scorecard import scorecard_of
 from testbed.results.store import DetectionStore
 from testbed.search import Search
 from testbed.signals import load_profile
@@ -37,7 +38,9 @@ def test_agreement_and_the_share_of_the_truth_that_was_found(store):
         add(store, heard, start - 1000, start + 19_000)
     judged = activity(store, 0, 200_000)
     assert (judged.users, judged.bursts_per_s) == (("1", "2", "3", "9"), pytest.approx(100))
-    assert (judged.agreement, dict(judged.found)) == (0.25, {"mf": 0.25, "csa": 0.75})
+    store.plan, store.complete = PLAN, True
+    card = scorecard_of(store)
+    assert (card.agreement, [one.score.detection_rate for one in card.scores]) == (0.25, [0.25, 0.75])
     counts = {one.user: (one.sent, list(one.links)) for one in user_summaries(store)}
     assert (counts["1"], counts["4"], counts["9"]) == ((10, ["mf", "csa"]), (10, []), (0, ["mf"]))
     assert (activity(store, 3e6, 4e6).users, activity(store, 3e6, 4e6).searched) == ((), False)

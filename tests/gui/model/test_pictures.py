@@ -91,5 +91,5 @@ def test_the_statistic_keeps_a_peak_at_any_zoom(span):
     samples, over_db = history.curve(int(peak - span / 2), int(peak + span / 2), 400)
     assert len(samples) <= 402
     assert np.nanmax(over_db) == pytest.approx(20)
-    assert samples[np.nanargmax(over_db)] == pytest.approx(peak, abs=max(300, span / 200))
+    assert samples[over_db == np.nanmax(over_db)].mean() == pytest.approx(peak, abs=max(300, span / 200))
     assert np.isnan(over_db[0]) == (span > 40_000)

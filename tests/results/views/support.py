@@ -2,6 +2,7 @@ import time
 
 from testbed.results.detections import Detection, Path
 
+CSA = "csa:compression=8"  # beside mf, as the window starts
 OWN_CODE = """
 import numpy as np
 
