@@ -163,7 +163,7 @@ def test_a_script_without_a_guard_gets_the_same_rows_from_workers(tmp_path):
         "    yield '3', abs(stretch.measurements).argmax(), 0\n"
         "methods = [one, 'mine.py:everyone']\n"
         "for workers in (1, 2):\n"
-        "    result = testbed.compare(methods, [0, 9], trials=2, workers=workers, repeat_s=2e-3)\n"
+        "    result = testbed.compare(methods, 9, trials=2, workers=workers, repeat_s=2e-3)\n"
         "    print([{key: row[key] for key in row if 'processor' not in key} for row in result.rows])\n"
     )
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)

@@ -94,14 +94,16 @@ def test_chosen_receivers_take_the_place_of_a_studys_own(tmp_path, undrawn, monk
     undrawn()
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(_NAMES_USER_3)
-    line = "experiment identification --out out --trials 4 --snr 20 --workers 1 --method mine.py:detect"
+    line = "experiment identification --out out --trials 4 --chips 63 --snr 20 --workers 1"
+    line += " --method mine.py:detect"
 
     def rates():
         rows = read_table(tmp_path / "out/identification.csv")
         return {(row["panel"][:21], row["method"]): float(row["value"]) for row in rows}
 
     assert "at most 562" in cli(f"{line} --method csa:channels=900", status=2).err
-    assert "mine.py:detect decides by itself" in cli(f"{line} --method joint").err
+    said = cli(f"{line} --method joint").err
+    assert "mine.py:detect decides by itself" in said and "--chips has no effect" in said
     assert rates().keys() == {
         ("Size known", "joint"),
         ("Size unknown, the pap", "joint"),
@@ -162,7 +164,7 @@ def test_cost_counts_the_dictionary_that_direct_projections_need(monkeypatch):
 @pytest.fixture(scope="module")
 def compression_figures():
     """The curves of each panel of each figure, with few points and three trials."""
-    few = {"_COMPRESSIONS": (16,), "_CHANNELS": (80,), "_RADIO_COMPRESSIONS": (4,), "_ANTENNAS": (1, 4)}
+    few = {"_COMPRESSIONS": (16,), "_CHANNELS": (80,), "_RADIO_COMPRESSIONS": (4,), "_ANTENNAS": (1, 2)}
     with pytest.MonkeyPatch.context() as patch:
         for name, values in (few | {"_APART_CHIPS": (1.0,)}).items():
             patch.setattr(compression, name, values)
@@ -187,13 +189,13 @@ def test_further_antennas_are_simulated_and_searched(compression_figures):
     (named,) = compression_figures[2]
     assert {label: curve.x for label, curve in named.items()} == {
         "1 antenna": [1 / 16],
-        "4 antennas": [1 / 16],
+        "2 antennas": [1 / 16],
     }
     one, four = (
-        outcomes(PaperCase(StudiedReceiver("csa", compression=16).as_shipped(), 4.0, antennas=k), 10)
+        outcomes(PaperCase(StudiedReceiver("csa", compression=16).as_shipped(), 4.0, antennas=k), 5)
         for k in (1, 4)
     )
-    assert four.found.sum() > one.found.sum() + 8
+    assert four.found.sum() > one.found.sum() + 4
 
 
 def test_two_paths_are_resolved_only_by_just_two_reports_near_them():

@@ -28,6 +28,8 @@ STUDIES = {
     "compression": compression,
 }
 
+_log = logging.getLogger("testbed")
+
 
 def studies_named(name: str) -> list[str]:
     if name.lower() not in (*STUDIES, "all"):
@@ -39,6 +41,10 @@ def run_studies(
     names: Sequence[str], design: Design, out: Path, workers: Workers, progress: Progress
 ) -> list[Path]:
     """Write NAME.csv, .png, .pdf and .json for each study, and return their paths."""
+    if design.chips and "cost" not in names:
+        _log.warning("`chips` has no effect on any study but cost.")
+    if design.snrs_db and list(names) == ["cost"]:
+        _log.warning("`snr_db` has no effect on cost.")
     with Folder(out) as folder:
         for name in names:
             settings = design.record() | {"methods": design.methods or None}
@@ -68,7 +74,7 @@ def _check_chosen(design: Design, measure: Measure) -> None:
         if line.receiver.is_own
     ]
     for warning in warnings:
-        logging.getLogger("testbed").warning(warning)
+        _log.warning(warning)
 
 
 def _run(name: str, design: Design, folder: Folder, measure: Measure) -> None:
