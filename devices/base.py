@@ -67,6 +67,7 @@ class Device(ABC):
     description: str  # for people and for the capture: model, serial number, address
     settings: RadioSettings  # as read back from the device
     serial: str = ""  # tells it from any other radio that may take its address; empty if it has none
+    spec_after_replug: str = ""  # the DEVICE string that finds it then, if the one that opened it might not
     simulated: bool = False
     _closed: bool = False
 

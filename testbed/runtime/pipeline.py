@@ -25,12 +25,13 @@ from testbed.runtime.journal import Journal
 from testbed.runtime.log_file import check_log
 from testbed.runtime.misreading import MisreadingCheck
 from testbed.runtime.preparing import compression_of, context_s
+from testbed.runtime.radio_source import RadioSource
 from testbed.runtime.recorder import Recorder
 from testbed.runtime.recording import Recording
 from testbed.runtime.scheduler import Scheduler
 from testbed.runtime.searches import Searches
 from testbed.runtime.setup import Record, Setup, Transmit, is_simulated
-from testbed.runtime.sources import RadioSource, Replay, Source, open_source
+from testbed.runtime.sources import Replay, Source, open_source
 from testbed.runtime.stored import circumstances, extras_for, stream_format
 from testbed.runtime.transmit_switch import TransmitSwitch
 from testbed.runtime.transmitters import Transmitters, check_transmit

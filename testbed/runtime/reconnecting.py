@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Generic, TypeVar
 
 from captures.support.errors import InputError
@@ -12,17 +13,19 @@ from devices.base import Device
 Radio = TypeVar("Radio", bound=Device)
 
 RETRY_S = 0.25
+_PATIENT = 20  # times as long after finding another radio, since opening that disturbs it
 
 
 class Vigil(Generic[Radio]):
     """Tries to open a lost radio again and again, on a thread of its own, since one try can take seconds.
 
-    Another radio that has taken its address is left alone, and the waiting goes on.
+    Another radio that has taken its address is closed again, and the waiting goes on.
     """
 
-    def __init__(self, lost: Radio, reopen: Callable[[], Radio]) -> None:
+    def __init__(self, lost: Radio, spec: str, open_radio: Callable[[str], Radio]) -> None:
         self.returned = threading.Event()
-        self._serial, self._description, self._reopen = lost.serial, lost.description, reopen
+        self._serial, self.description = lost.serial, lost.description
+        self._reopen = partial(open_radio, lost.spec_after_replug or spec)
         self._radio: Radio | None = None
         self._over, self._lock = threading.Event(), threading.Lock()
         threading.Thread(target=self._keep_trying, name="reconnect", daemon=True).start()
@@ -36,7 +39,9 @@ class Vigil(Generic[Radio]):
 
     def _keep_trying(self) -> None:
         said: set[str] = set()
-        while not self._over.wait(RETRY_S):
+        obstacle = ""
+        while not self._over.wait(RETRY_S * (_PATIENT if obstacle else 1)):
+            obstacle = ""
             try:
                 radio = self._reopen()
             except DeviceError:
@@ -50,7 +55,7 @@ class Vigil(Generic[Radio]):
                 obstacle = f"Another radio has taken its address: {radio.description}."
             if obstacle not in said and not self._over.is_set():
                 said.add(obstacle)
-                logging.getLogger("testbed").warning(f"Still waiting for {self._description}. {obstacle}")
+                logging.getLogger("testbed").warning(f"Still waiting for {self.description}. {obstacle}")
 
     def _hand_over(self, radio: Radio) -> bool:
         with self._lock:

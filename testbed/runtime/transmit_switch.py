@@ -114,8 +114,10 @@ class TransmitSwitch:
             self._setup.resume_tx and self._latest is not None and transmit.device in self._latest.devices
         )
         resume = pending("transmit", f"Waiting to transmit again when {transmit.device} is back.")
-        reopen = partial(open_tx, transmit.device, replace(tuning, gain_db=transmit.gain_db))
-        self._absent[place] = _Absentee(Vigil(radio, reopen), resume if resumes else None, transmit)
+        reopen = partial(open_tx, settings=replace(tuning, gain_db=transmit.gain_db))
+        self._absent[place] = _Absentee(
+            Vigil(radio, transmit.device, reopen), resume if resumes else None, transmit
+        )
         then = "it will transmit again" if resumes else "it will stay silent, since `resume_tx` was not given"
         log.warning(f"{error} When the transmitter comes back, {then}.")
         return f"The transmitter was lost: {radio.description}."
@@ -127,6 +129,7 @@ class TransmitSwitch:
         sending = self.transmitters.take_back(
             place,
             absentee.transmit,
+            absentee.vigil.description,
             radio,
             profile,
             tuning,

@@ -179,6 +179,7 @@ class Transmitters:
         self,
         place: int,
         transmit: Transmit,
+        lost: str,  # its description then, since its address may have changed
         radio: TxDevice,
         profile: Profile,
         tuning: RadioSettings,
@@ -188,7 +189,7 @@ class Transmitters:
         key = place, transmit.device
         with self._lock:
             self._open[key] = transmitter = _Transmitter(radio, transmit.gain_db, transmit.users)
-            self._unconfirmed = [old for old in self._unconfirmed if old.description != radio.description]
+            self._unconfirmed = [old for old in self._unconfirmed if old.description != lost]
             with suppress(DeviceError):  # it has gone again
                 self._send({key: transmit}, profile, tuning, resume)
             self._note_status()

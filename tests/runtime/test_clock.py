@@ -7,7 +7,7 @@ import pytest
 
 from captures import Block
 from captures.sampler import IDENTITY
-from testbed.runtime import RadioSettings, Setup, clock, sources
+from testbed.runtime import RadioSettings, Setup, clock, radio_source
 
 RATE, LENGTH, EPOCH_S = 1000.0, 100, 1.9e9
 SILENCE = np.zeros(LENGTH, np.complex64)
@@ -37,11 +37,11 @@ class Radio:
 @pytest.fixture
 def radio(monkeypatch):
     radio = Radio()
-    monkeypatch.setattr(sources, "open_rx", lambda *_: radio)
-    monkeypatch.setattr(sources, "steady_s", lambda: radio.now_s)
+    monkeypatch.setattr(radio_source, "open_rx", lambda *_: radio)
+    monkeypatch.setattr(radio_source, "steady_s", lambda: radio.now_s)
     monkeypatch.setattr(clock, "steady_s", lambda: radio.now_s)
     monkeypatch.setattr(clock, "time", SimpleNamespace(time=lambda: EPOCH_S + radio.now_s))
-    radio.source = sources.RadioSource(Setup("pluto:ip:127.0.0.1"), "pluto:ip:127.0.0.1")
+    radio.source = radio_source.RadioSource(Setup("pluto:ip:127.0.0.1"), "pluto:ip:127.0.0.1")
     return radio
 
 

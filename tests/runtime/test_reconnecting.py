@@ -7,6 +7,8 @@ from itertools import pairwise
 import pytest
 
 from devices import DeviceError, open_rx
+from devices.drivers.pluto import library
+from devices.drivers.pluto.connection import Connection
 from testbed.runtime import RadioSettings, Record, Sender, Setup, Transmit, reconnecting, transmit_switch
 from tests.runtime.support import Watched, contents, finished
 
@@ -83,12 +85,28 @@ def test_a_soapy_radio_is_opened_again_each_time_that_it_fails(soapy):
     assert (session.error, health.samples, health.outages, health.gaps) == (None, 700_000, 2, 2)
 
 
-def test_another_radio_at_the_same_address_is_not_taken_for_it(soapy, caplog):
+def test_another_radio_at_the_same_address_is_not_taken_for_it(soapy, caplog, monkeypatch):
+    monkeypatch.setattr(reconnecting, "_PATIENT", 1)
     others = [f"{soapy},serial={serial}" for serial in ("0001", "0002", "0002", "absent")]
     with open_rx(others[0], RadioSettings(2e6)) as lost:
         pass
-    vigil = reconnecting.Vigil(lost, lambda: open_rx(others.pop(), RadioSettings(2e6)))
+    vigil = reconnecting.Vigil(lost, others[0], lambda _: open_rx(others.pop(), RadioSettings(2e6)))
     assert vigil.returned.wait(60)
     with vigil.end() as back:
         assert back.serial == "0001"
     assert caplog.text.count("Another radio has taken its address") == 1
+
+
+def test_a_pluto_on_usb_is_found_by_its_serial_number_at_its_new_address(emulator, monkeypatch):
+    iio, plugged = library.load_iio(), {"usb:1.4.5": emulator.uris[0]}
+    connect = iio.Context
+    monkeypatch.setattr(
+        Connection, "_connect", lambda self: library.load_adi().Pluto(connect(plugged[self.uri]))
+    )
+    monkeypatch.setattr(library, "plutos", lambda _: dict.fromkeys(plugged, "serial=emulated0001"))
+    with open_rx("pluto:usb:1.4.5", TUNING) as lost:
+        plugged["usb:1.9.5"] = plugged.pop("usb:1.4.5")
+    vigil = reconnecting.Vigil(lost, "pluto:usb:1.4.5", lambda spec: open_rx(spec, TUNING))
+    assert vigil.returned.wait(60)
+    with vigil.end() as back:
+        assert back.description.endswith("usb:1.9.5")

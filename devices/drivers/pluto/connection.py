@@ -64,6 +64,9 @@ class Connection:
             raise DeviceError(f"Cannot open {self.description}: {cause}. {cure}") from None
         facts = self._sdr.ctx.attrs
         self.serial = facts.get("hw_serial", "")
+        self.spec_after_replug = (
+            f"pluto:serial={self.serial}" if self.serial and uri.startswith("usb:") else ""
+        )
         serial = f", serial {self.serial}," if self.serial else ""
         self.identity = f"{facts.get('hw_model', 'AD936x radio')}{serial} at {uri}"
 

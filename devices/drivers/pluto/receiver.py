@@ -47,6 +47,7 @@ class PlutoRx(StreamingRx):
         self._process = os.getpid()
         self._radio = Connection.attach(uri, RX, self._restore)
         self.description, self.serial = self._radio.identity, self._radio.serial
+        self.spec_after_replug = self._radio.spec_after_replug
         atexit.register(self.close)
         with self._closed_on_failure():
             self._limits = self._radio.call(lambda sdr: chip.limits(sdr, RX))

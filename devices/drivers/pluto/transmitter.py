@@ -40,6 +40,7 @@ class PlutoTx(safety.GuardedTx):
         self._may_be_on = False
         self._radio = Connection.attach(uri, TX, self._restore)
         self.description, self.serial = self._radio.identity, self._radio.serial
+        self.spec_after_replug = self._radio.spec_after_replug
         super().__init__()
         with self._closed_on_failure():
             self._limits = self._radio.call(lambda sdr: chip.limits(sdr, TX))
