@@ -137,6 +137,8 @@ def array_capture(
         iq_axis = _iq_axis(shape, axes, layout, wants_rows and not wants_complex)
     axes = [axis for axis in axes if axis != iq_axis]
     time_axis = 0 if in_channels else len(shape) - 1 if layout == "rows" else _time_axis(shape, axes)
+    if layout == "unknown" and reading.antennas is not None and reading.row is None and axes:
+        time_axis = max(reversed(axes), key=shape.__getitem__)
     row_axes = [axis for axis in axes if axis != time_axis]
     rows = _chosen_rows(path, [shape[axis] for axis in row_axes], reading, not in_channels)
     # Told that plain numbers are complex, take them as I and Q in turn.

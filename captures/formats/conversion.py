@@ -118,7 +118,11 @@ def recover(
             raise InputError(
                 f"No samples survive in {path}. Copy it again from the original, or record anew."
             )
-        store.write(Export(source, 0, None, None, progress), target)
+        export = Export(source, 0, None, None, progress)
+        export.info = replace(
+            export.info, extras=source.info.extras
+        )  # so that a part can take its place again
+        store.write(export, target)
     return target
 
 

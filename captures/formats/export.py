@@ -17,6 +17,7 @@ from captures.support.spans import spans_within
 Progress = Callable[[int, int], None]
 
 _FILL_SAMPLES = 1 << 18
+_SAME_TIME_S = 1e-3
 
 
 class Box(NamedTuple):
@@ -61,6 +62,7 @@ class Export:
         self.notes: list[str] = []
         self.boxes: Boxes | None = None
         self.start, self._stop, self._progress = start, stop, progress
+        self._note_drift()
 
     def step_bytes(self, format: SampleFormat) -> int:
         """What a sample of every antenna takes."""
@@ -126,11 +128,19 @@ class Export:
         last = np.inf if self._stop is None else self._stop
         for record in self.source.records(table):
             if first <= record.get("sample", self.start) < last:
+                record = _of_antennas(record, self.source.info.rows)
                 yield shift_record(record, self.start, self.source.info.sample_rate_hz or np.inf)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def _note_drift(self) -> None:
+        """Each part of a rotated recording has a start time, and a copy has only one."""
+        steady = replace(self.info, utc_marks=())
+        errors = ((steady.utc_at(index) or utc) - utc for index, utc in self.info.utc_marks)
+        if (worst_s := max((abs(error.total_seconds()) for error in errors), default=0)) > _SAME_TIME_S:
+            self.note(f"The copy has one start time, by which its later parts are up to {worst_s:.3g} s off.")
 
     def note_all_lost_but(self, *kept: str) -> None:
         """Say which of the things that this capture has, other than those named, the target lacks."""
@@ -156,12 +166,25 @@ class Export:
             self.note(f"Not kept in this format: {', '.join(lost)}.")
 
 
+def _picked(for_each_antenna: list[Any], rows: tuple[int, ...]) -> list[Any]:
+    """The entries of the antennas that are copied."""
+    return [for_each_antenna[row] for row in rows] if max(rows) < len(for_each_antenna) else for_each_antenna
+
+
+def _of_antennas(record: dict[str, Any], rows: tuple[int, ...]) -> dict[str, Any]:
+    if "paths" in record:
+        return record | {"paths": [_of_antennas(path, rows) for path in record["paths"]]}
+    return record | {"gains": _picked(record["gains"], rows)} if record.get("gains") else record
+
+
 def _cropped(info: CaptureInfo, start: int, stop: int) -> CaptureInfo:
     spans = ((max(s.start, start), min(s.stop, stop), s.tuning) for s in info.segments)
     segments = tuple(
         Segment(first - start, last - first, tuning) for first, last, tuning in spans if first < last
     )
     extras = {name: value for name, value in info.extras.items() if name != "part"}  # a copy stands alone
+    if isinstance(extras.get("array"), list):
+        extras["array"] = _picked(extras["array"], info.rows)
     if isinstance(array := extras.get("array"), list) and max(info.rows) < len(array):
         extras["array"] = [array[row] for row in info.rows]  # it has an entry for each stored channel
     info = replace(

@@ -192,6 +192,68 @@ def waveform_bytes(tag=b"WAVEFORM"):
     return before + b"{%s-2401:#" % tag + PAIRS.tobytes() + b"}"
 
 
+def baseband_bytes(values=PAIRS, number_type=4, metadata=b""):
+    header = b"BasebandVer1.0.0    " + struct.pack("<dIIdI", RATE_HZ, 1, 1, 915e6, bool(metadata))
+    return header + metadata + struct.pack("<B3I", number_type, values[0].nbytes, 600, 1) + values.tobytes()
+
+
+def uff_bytes():
+    xml = (
+        f'<?xml version="1.0"?><SDR><Sample><Samplerate Unit="Hz" Value="{RATE_HZ}"/>'
+        '<Channels Bits="16" Container="int16" Ordering="MSB"><Channel Value="Q"/><Channel Value="I"/>'
+        '</Channels></Sample><Datablocks><Datablock Count="1200" Unit="Channel">'
+        '<Frequency Unit="KHz" Value="915000"/></Datablock></Datablocks></SDR>'
+    )
+    return xml.encode().ljust(5000, b"\0") + PAIRS[:, ::-1].astype(">i2").tobytes()
+
+
+def kraken_frame(samples, number, kind=0):
+    fields = (0x2BF7B95A, kind, b"K", 0, len(samples), 0, 915_000_000, RATE_HZ, RATE_HZ, samples.shape[1])
+    header = struct.pack("II16sIIIQQQIQIIQIII", *fields, 0, 0, number, 0, 3, 32, 0)
+    return header.ljust(1024, b"\0") + samples.tobytes()
+
+
+def vita_packets():
+    """A context packet, then six of 100 samples with a class, a time in picoseconds and a trailer."""
+    context = struct.pack(">IIqqII", 7, 0x0820_8000, 915_000_000 << 20, RATE_HZ << 20, 0xA000_03CF, 0)
+    packets = [struct.pack(">HH", 0x4000, 9) + context]
+    for number, pairs in enumerate(np.split(PAIRS.astype(">i2"), 6)):
+        picoseconds = number * 100 * 10**12 // RATE_HZ
+        header = struct.pack(">HHI8xIQ", 0x1C60 + number, 108, 7, 1_700_000_000, picoseconds)
+        packets.append(header + pairs.tobytes() + bytes(4))
+    return packets
+
+
+def ion_files(path, data, streams, chunk, block=""):
+    """Each stream is its id, rate factor, bits, packed bits, format, encoding and any further XML."""
+    lump = "".join(
+        f'<stream id="{name}"><ratefactor>{factor}</ratefactor><quantization>{bits}</quantization>'
+        f"<packedbits>{packed}</packedbits><format>{format}</format><encoding>{encoding}</encoding>"
+        f'{more}<band id="L1"/></stream>'
+        for name, factor, bits, packed, format, encoding, more in streams
+    )
+    path.with_suffix(".dat").write_bytes(data)
+    path.write_text(
+        '\t<?xml version="1.0"?><metadata xmlns="http://www.ion.org/standards/sdrwg/schema/metadata.xsd">'
+        f'<file><url>C:\\{path.stem}.dat</url><lane id="a"/></file><lane id="a"><system id="s"/>'
+        f"<block>{block}<chunk>{chunk}<lump>{lump}</lump></chunk></block></lane>"
+        '<system id="s"><freqbase format="kHz">48</freqbase></system><band id="L1">'
+        '<centerfreq format="GHz">0.915</centerfreq><translatedfreq format="kHz">50</translatedfreq></band>'
+        "</metadata>"
+    )
+    return path
+
+
+def _ion(path):
+    chunk = "<sizeword>2</sizeword><countwords>2</countwords><endian>Little</endian>"
+    ion_files(path, PAIRS.tobytes(), [("x", 1, 16, 32, "IQ", "TC", "")], chunk)
+
+
+def _collection(path):
+    sigmf_pair(path.parent)
+    path.write_text(json.dumps({"collection": {"core:streams": [{"name": "x", "hash": ""}]}}))
+
+
 # Each writes IQ to the path it is given.
 SPECIMENS = {
     "store.h5": _store,
@@ -227,6 +289,12 @@ SPECIMENS = {
     "blue.tmp": lambda path: path.write_bytes(blue_bytes()),
     "x.iq.tar": lambda path: path.write_bytes(iq_tar_bytes()),
     "x.wv": lambda path: path.write_bytes(waveform_bytes()),
+    "x.bb": lambda path: path.write_bytes(baseband_bytes()),
+    "x.uff": lambda path: path.write_bytes(uff_bytes()),
+    "x.iqf": lambda path: path.write_bytes(kraken_frame(IQ[None, :400], 5) + kraken_frame(IQ[None, 400:], 6)),
+    "vita.bin": lambda path: path.write_bytes(b"".join(vita_packets())),
+    "x.sdrx": _ion,
+    "x.sigmf-collection": _collection,
     "x.cf32": IQ.tofile,
     "x.cs16": PAIRS.tofile,
 }

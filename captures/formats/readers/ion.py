@@ -10,7 +10,7 @@ import re
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from xml.etree.ElementTree import Element
 
 from captures.capture import Reading, is_rate
@@ -58,13 +58,18 @@ def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     name = choose_name(path, list(streams), reading.dataset)
     stream = streams[name]
     data_name = _file_name(stream.file)
-    if not (data := beside(meta, data_name) if data_name else None):
+    named = beside(meta, data_name) if data_name else None
+    is_alone = len({_file_name(it.file) for it in streams.values()}) == 1
+    renamed = path if meta is not path else beside(meta, meta.stem + PurePosixPath(data_name).suffix)
+    if not (data := named or (renamed if is_alone else None)):
         raise InputError(f"{data_name!r:.80}, which holds the samples, is missing. Put it beside {meta}.")
     fields, is_complex = _fields(meta, stream)
     chunks = _chunks(FileBytes(resources.enter_context(data.open("rb"))), stream, len(fields.byte_order))
     format = SampleFormat(fields.dtype, is_complex)
     container = f"ION GNSS metadata, stream {name}"
     capture = raw.interleaved(path, container, WidenedBytes(chunks, fields), format, 1, reading)
+    if not named:
+        capture.warned(f"{meta} names the file {data_name!r:.80}, which is missing, so {data.name} is read.")
 
     system, band = _defined(root, stream.lane, "system"), _defined(root, stream.own, "band")
     rate_hz = _hertz(system, "freqbase") * _whole(stream.own, "ratefactor", 1)

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from io import BytesIO
 from itertools import islice
+from pathlib import Path
 
 from captures.block import Tuning
 from captures.capture import Reading, Segment
 from captures.formats.byte_source import ByteSource, FileBytes, Pieces
 from captures.formats.datasets import choose_name
-from captures.formats.members import File
+from captures.formats.members import File, first_bytes
 from captures.formats.readers.raw import interleaved
 from captures.formats.sample_format import FORMATS, SampleFormat
 from captures.reader import CaptureReader
@@ -24,6 +25,7 @@ from captures.support.errors import InputError, MissingSettingError, damaged
 SUFFIXES = (".vrt", ".vita", ".vita49", ".v49")
 WARNS_OF_FORMAT = True
 MAX_PACKETS = 1 << 22
+_LOOKED_AT_BYTES = 1 << 17  # two of the largest packets that UDP carries
 _DATA, _CONTEXT = (0, 1), 4  # kinds of packet
 _UTC, _SAMPLE_COUNT, _PICOSECONDS, _FREE_COUNT = 1, 1, 2, 3  # kinds of whole, and of fractional, timestamp
 # The words of each context field, by its bit in the indicator, down to the last field that is needed.
@@ -49,12 +51,16 @@ class _Packet:
 
 def recognises(path: File, head: bytes) -> bool:
     """There is no signature. But a stream's packets follow each other, alike but for a count that goes up."""
-    packets = list(_packets(FileBytes(BytesIO(head)), whole=False))
+    if not head or head[0] >> 4 not in (1, _CONTEXT):  # without a stream's id, weak noise could pass for them
+        return False
+    if isinstance(path, Path) and path.is_file():
+        head = first_bytes(path, _LOOKED_AT_BYTES)
+    packets = list(islice(_packets(FileBytes(BytesIO(head)), whole=False), 16))
     for place, one in enumerate(packets[:4]):
         for other in packets[place + 1 :]:
             counts_up = ((other.header >> 16) - (one.header >> 16)) % 16 == 1
             is_alike = (one.stream, (one.header ^ other.header) & 0xFFF0_FFFF) == (other.stream, 0)
-            if counts_up and is_alike and one.size >= 64 and one.header >> 20:
+            if counts_up and is_alike and one.kind == 1 and one.size >= 64:
                 return True
     kinds = [(packet.kind, packet.stream) for packet in packets[:2]]
     return len(kinds) == 2 and kinds == [(_CONTEXT, packets[0].stream), (1, packets[0].stream)]
