@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_LEAST_PILE = 4
+LEAST_PILE = 4
 # The pile is this many times as high as any of this many levels under it. A sine wave's is 2.4 times as high.
 # A converter with fewer levels, like a GNSS front end's, saturates by design.
 _PILE_RATIO, _LEVELS = 3, 8
@@ -27,7 +27,7 @@ def clipped_samples(samples: NDArray[Any]) -> int:
 
 
 def _is_a_pile(parts: NDArray[Any], rail: float, height: int) -> bool:
-    if height < _LEAST_PILE:
+    if height < LEAST_PILE:
         return False
     shares = parts / rail
     nearest = min((_LEVELS + 1) * height, len(shares))  # these hold the levels under a pile, if it is one

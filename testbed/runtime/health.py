@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from captures import Block, CaptureInfo, Tuning
-from captures.formats.clipping import clipped_samples
+from captures.formats.clipping import LEAST_PILE, clipped_samples
 from captures.sampler import IDENTITY, Sampler
 from captures.support.spans import spans_within
 from devices import RadioSettings
@@ -147,12 +147,13 @@ class Meter:
     def __init__(self, source: SourceInfo) -> None:
         self.health = Health(position=source.span[0])
         self._rate_hz = source.sample_rate_hz
-        # A radio's full scale is known, and so is that of our recording of one. Any other file has whatever
-        # scale its maker chose. A simulator gives floats if nothing clips.
-        floats = "f" in (source.capture or source).sample_format
-        is_ours = source.capture is None or "real_radio" in source.capture.extras
-        self._can_clip = is_ours and (not floats or (source.real_radio and not source.capture))
-        self._is_file = source.capture is not None and not source.sampler.is_blocks
+        # A file of floats has whatever scale its maker chose, and a simulator gives floats if nothing clips.
+        # A converter of a few bits saturates by design.
+        format = (source.capture or source).sample_format
+        is_radio = source.real_radio and not source.capture
+        self._has_rails = is_radio or (format[1] != "f" and format[2:] in ("8", "12", "16", "24", "32"))
+        self._is_foreign = source.capture is not None and "real_radio" not in source.capture.extras
+        self._is_file = source.capture is not None
         self._powers = np.zeros(1)  # of each antenna
         self._last_clipped = -math.inf
         self._losses: deque[range] = deque()  # the recent ones
@@ -165,12 +166,7 @@ class Meter:
             powers = np.array([min(2 * float(row @ row) / len(row), 1e38) for row in parts])
         weight = min(1.0, count / self._rate_hz / _SMOOTHING_S) if before.samples else 1.0
         self._powers = weight * powers + (1 - weight) * self._powers
-        clipped = 0
-        if self._can_clip and peak >= _CLIPPED:
-            clipped = int(np.count_nonzero((np.abs(parts) >= _CLIPPED).view(np.uint16)))
-        elif self._is_file and not self._can_clip:
-            clipped = clipped_samples(block.measurements)
-        if clipped:
+        if clipped := self._clipped(block):
             self._last_clipped = before.samples
         is_loss = block.gap and block.tuning is None
         lost = max(block.start - before.position, 0) if is_loss else 0
@@ -190,6 +186,18 @@ class Meter:
             lost_samples=before.lost_samples + lost,
             recent_loss=self._recent_loss(block.stop),
         )
+
+    def _clipped(self, block: Block) -> int:
+        """On any antenna. A radio's filter clips its own output, and block kernels hide what clipped."""
+        if block.sampler.is_blocks:
+            return 0
+        parts, at_full_scale = np.ascontiguousarray(block.measurements).view(np.float32), 0
+        if self._has_rails and max(parts.max(), -parts.min()) >= _CLIPPED:
+            at_full_scale = int(np.count_nonzero((np.abs(parts) >= _CLIPPED).view(np.uint16).any(axis=0)))
+        # Another program may have scaled a file to its peak, or left its rails far below full scale.
+        if (self._is_foreign and at_full_scale < LEAST_PILE) or (self._is_file and not self._has_rails):
+            return clipped_samples(block.measurements)
+        return at_full_scale
 
     def _recent_loss(self, present: int) -> float:
         since = max(present - round(_LOSS_MEMORY_S * self._rate_hz), 0)

@@ -35,7 +35,8 @@ def test_every_format_reads_whole_and_in_pieces_under_an_awkward_name(tmp_path, 
     folder.mkdir()
     specimen(folder, name)
     for path in list(folder.iterdir()):
-        path.rename(folder / f"prueba é {path.name.upper()}")
+        if path.name == name or name != "x.sigmf-collection":  # it lists the others by their names
+            path.rename(folder / f"prueba é {path.name.upper()}")
     with open_capture(folder / f"prueba é {name.upper()}", Reading(sample_rate_hz=5, invert=True)) as capture:
         assert (capture.info.samples, capture.require_rate()) == (600, 5)
         assert np.array_equal(capture.read(590, 20), np.pad(IQ[590:].conj(), (0, 10)))
