@@ -15,7 +15,9 @@ from captures.block import Tuning
 from captures.sampler import IDENTITY, Sampler
 from captures.support.errors import InputError
 
-TABLES = ("detections", "truth")
+# The changes of what the testbed's own transmitters sent. Each lasts until the next. Older files lack it.
+CHANGES = "transmitter_changes"
+TABLES = ("detections", "truth", CHANGES)
 MAX_ANTENNAS = 64
 
 

@@ -139,7 +139,7 @@ class CaptureReader:
         return samples[:, reach : reach + count]
 
     def records(self, table: str) -> Iterator[dict[str, Any]]:
-        """The JSON objects kept under "detections" or "truth"."""
+        """The JSON objects kept in one of its `TABLES`."""
         return self.stored_records(table) if self._keeps_records else iter(())
 
     def stored_records(self, table: str) -> Iterator[dict[str, Any]]:

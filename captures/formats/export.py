@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from captures.block import Block
-from captures.capture import TABLES, CaptureInfo, Segment
+from captures.capture import CHANGES, TABLES, CaptureInfo, Segment
 from captures.formats.sample_format import SampleFormat, Values
 from captures.reader import CaptureReader
 from captures.store.records import shift_record
@@ -124,7 +124,7 @@ class Export:
             self.note(f"This format has no gaps: {missing:,} missing samples were written as zeros.")
 
     def records(self, table: str) -> Iterator[dict[str, Any]]:
-        first = self.start or -np.inf
+        first = self.start if self.start and table != CHANGES else -np.inf
         last = np.inf if self._stop is None else self._stop
         for record in self.source.records(table):
             if first <= record.get("sample", self.start) < last:
@@ -160,7 +160,7 @@ class Export:
             "notes": info.notes,
             "marks of gaps and retunes": len(info.segments) > 1,
             "profile or other metadata": info.extras,
-            **{table: next(self.records(table), None) for table in TABLES},
+            **{table.replace("_", " "): next(self.records(table), None) for table in TABLES},
         }
         if lost := [name for name, present in has.items() if present and name not in kept]:
             self.note(f"Not kept in this format: {', '.join(lost)}.")

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.block import Tuning
-from captures.capture import MAX_ANTENNAS, TABLES, CaptureInfo, Reading, Segment, check_table
+from captures.capture import CHANGES, MAX_ANTENNAS, TABLES, CaptureInfo, Reading, Segment, check_table
 from captures.formats.channels import choose_channels
 from captures.formats.named_values import as_number
 from captures.formats.sample_format import SampleFormat, Values
@@ -54,7 +54,8 @@ class StoreReader(CaptureReader):
         self._info = replace(_description(file, rows), rows=chosen)
         self._signal, self._hop = rows.datasets, rows.sampler.hop  # a row stands for `hop` samples
         with _ONE_HANDLE:
-            for name in ("segments", *self._signal, *TABLES):
+            self._tables = [name for name in TABLES if name != CHANGES or file.id.links.exists(name.encode())]
+            for name in ("segments", *self._signal, *self._tables):
                 local_dataset(file, name).id.close()
         for name, (dtype, row_shape, *_) in self._signal.items():
             with self._dataset(name) as dataset:
@@ -119,7 +120,7 @@ class StoreReader(CaptureReader):
     def stored_records(self, table: str) -> Iterator[dict[str, Any]]:
         check_table(table)
         with reading_errors(self._path):
-            yield from map(_json_object, self._lines(table))
+            yield from map(_json_object, self._lines(table) if table in self._tables else ())
 
     def _lines(self, table: str) -> Iterator[bytes]:
         """Whole lines up to the first zero byte: after a kill, the rest was never written."""

@@ -160,7 +160,7 @@ class CaptureWriter:
                 self._commit()
 
     def add_records(self, table: str, rows: Iterable[dict[str, Any]]) -> None:
-        """Append to "detections" or "truth". Rows are kept as given: see `shift_record` for an origin."""
+        """Append to one of `TABLES`. Rows are kept as given: see `shift_record` for an origin."""
         check_table(table)
         for row in rows:
             line = json_bytes(row) + b"\n"

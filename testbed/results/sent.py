@@ -62,6 +62,24 @@ class Sent:
         return f"{what or f'the recording {self.recording}'}{gain}, from {self.device}"
 
 
+@dataclass(frozen=True)
+class SentChange:
+    """Transmitters were switched or set anew, about when the receiver delivered `sample`."""
+
+    sample: int
+    before: tuple[Sent, ...]
+    after: tuple[Sent, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        before, after = ([one.to_dict() for one in sent] for sent in (self.before, self.after))
+        return {"sample": self.sample, "before": before, "after": after}
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> Self:
+        before, after = (tuple(map(Sent.from_dict, fields[side])) for side in ("before", "after"))
+        return cls(int(fields["sample"]), before, after)
+
+
 def fitted_schedule(
     detections: Sequence[Detection], sent: Sequence[Sent], stretch: tuple[int, int], rate_hz: float
 ) -> list[Detection]:

@@ -16,6 +16,7 @@ from devices import DeviceError, RadioSettings
 from testbed.calibration import Calibration
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.detections import Findings
+from testbed.results.sent import SentChange
 from testbed.runtime.array import array_entries, calibration_for, warn_if_retuned
 from testbed.runtime.block_queue import BlockQueue
 from testbed.runtime.changes import Changes
@@ -79,6 +80,7 @@ class Pipeline:
                 |                                                     +-> poll -> terminal | window | script
                 +-> taps -> the window's spectrum
         """
+        sent = self.switch.transmitters.sent
         try:
             while block := self.source.read():
                 for listener in (self.journal, self.recorder, self.scheduler, *self.taps):
@@ -87,6 +89,8 @@ class Pipeline:
                 if truth := self.source.sent(block.stop):
                     self.recorder.add_truth(truth)
                     self.outbox.post(truth=truth)
+                if (before := sent) != (sent := self.switch.transmitters.sent):
+                    self.recorder.add_change(SentChange(block.start, before, sent))
                 self.switch.transmitters.keep_up(block.length / self.source.info.sample_rate_hz)
                 while self.source_changes.do_next():
                     pass

@@ -9,12 +9,15 @@ from dataclasses import replace
 from functools import partial
 
 from captures import Block, Tuning
+from captures.capture import CHANGES
 from captures.support.errors import InputError, StorageError
 from captures.support.spans import append_span
 from testbed.results.detections import Detection, Findings
+from testbed.results.sent import SentChange
 from testbed.runtime.block_queue import BlockQueue
 from testbed.runtime.health import RecordingStatus, SourceInfo
 from testbed.runtime.recording import Recording
+from testbed.runtime.recording_file import StoredRow
 from testbed.runtime.setup import Record
 from testbed.search import Search
 
@@ -41,7 +44,7 @@ class Recorder:
         self._tuning = Tuning(source.settings.center_hz, source.settings.gain_db)
         self._history_samples = history_s * source.sample_rate_hz
         self._blocks: deque[Block] = deque()
-        self._rows: deque[tuple[str, Sequence[Detection]]] = deque()
+        self._rows: deque[tuple[str, Sequence[StoredRow]]] = deque()
         self._analysed: list[range] = []
         self._recording: Recording | None = None
         self._closing_at = math.inf
@@ -74,6 +77,9 @@ class Recorder:
 
     def add_truth(self, rows: Sequence[Detection]) -> None:
         self._put(partial(self._add_rows, "truth", rows))
+
+    def add_change(self, change: SentChange) -> None:
+        self._put(partial(self._add_rows, CHANGES, [change]))
 
     def add_findings(self, findings: Findings) -> None:
         self._put(partial(self._add_findings, findings))
@@ -143,15 +149,15 @@ class Recorder:
             if self._closing_at < math.inf:
                 self._plan_closing(self._recording)
 
-    def _add_rows(self, table: str, rows: Sequence[Detection]) -> None:
+    def _add_rows(self, table: str, rows: Sequence[StoredRow]) -> None:
         self._rows.append((table, rows))
         if self._recording:
             self._store(self._recording, table, rows)
 
-    def _store(self, recording: Recording, table: str, rows: Sequence[Detection]) -> None:
+    def _store(self, recording: Recording, table: str, rows: Sequence[StoredRow]) -> None:
         if table == "detections" and recording.around_s is not None:
             margin = recording.around_s * self._source.sample_rate_hz
-            for row in rows:
+            for row in (row for row in rows if isinstance(row, Detection)):
                 times = [path.sample for path in row.paths]
                 self._keep(
                     recording, min(times) - margin, math.ceil(max(times) + self._burst_samples + margin)

@@ -14,11 +14,10 @@ from captures.store.parts import Part, part_path
 from captures.store.rows import RowLayout
 from captures.support.spans import append_span, spans_within
 from captures.support.units import format_bytes
-from testbed.results.detections import Detection
 from testbed.results.history import History
 from testbed.runtime.compressing import Compression
 from testbed.runtime.health import RecordingStatus, SourceInfo
-from testbed.runtime.recording_file import RecordingFile
+from testbed.runtime.recording_file import RecordingFile, StoredRow
 from testbed.runtime.setup import Record
 from testbed.runtime.workers import one_blas_thread
 from testbed.search import Search
@@ -94,7 +93,7 @@ class Recording:
                 self._written = last
                 self._history.add_recording(file.path, file.origin, last)
 
-    def add_rows(self, table: str, rows: Sequence[Detection]) -> None:
+    def add_rows(self, table: str, rows: Sequence[StoredRow]) -> None:
         """Store the rows whose time lies within the recording."""
         if self.origin is None:
             return

@@ -7,6 +7,9 @@ from pathlib import Path
 from captures import Block, CaptureWriter, Tuning, shift_record
 from captures.support.spans import append_span, spans_within
 from testbed.results.detections import Detection
+from testbed.results.sent import SentChange
+
+StoredRow = Detection | SentChange
 
 
 class RecordingFile:
@@ -41,7 +44,7 @@ class RecordingFile:
     def write(self, block: Block) -> None:
         self.open(block.tuning).write(block)
 
-    def add_rows(self, table: str, rows: Iterable[Detection]) -> None:
+    def add_rows(self, table: str, rows: Iterable[StoredRow]) -> None:
         if records := [shift_record(row.to_dict(), self.origin, self._rate_hz) for row in rows]:
             self.open().add_records(table, records)
 

@@ -5,17 +5,20 @@ from dataclasses import replace
 from typing import Any
 
 from captures import CaptureInfo, CaptureReader
+from captures.capture import CHANGES
 from captures.formats.export import Boxes
 from captures.support.errors import InputError, damaged
 from testbed.receivers.common.plan import StreamFormat
 from testbed.results.boxes import preamble_boxes
 from testbed.results.detections import Detection
-from testbed.results.sent import Sent
+from testbed.results.sent import Sent, SentChange
 from testbed.runtime.array import calibration_for, stored_spacing
 from testbed.runtime.ranges import with_default_offset
 from testbed.search import Search
 from testbed.settings import plain_number
 from testbed.signals import Profile, load_profile, profile_from_dict, profile_to_dict
+
+_UNSURE_S = 0.25
 
 
 def extras_for(profile: Profile, search: Search | None, real_radio: bool) -> dict[str, Any]:
@@ -35,12 +38,28 @@ def circumstances(
     return {name: value for name, value in extras.items() if value}
 
 
-def stored_sent(capture: CaptureReader) -> tuple[Sent, ...]:
-    """What the testbed's own transmitters sent while it was recorded. None were on if it is empty."""
+def stored_sendings(capture: CaptureReader) -> list[tuple[range, tuple[Sent, ...]]]:
+    """Each span in which the testbed's own transmitters were sending, and what they sent.
+
+    A receiver's samples lag behind the air, so the spans keep clear of the moment of each change.
+    """
     try:
-        return tuple(map(Sent.from_dict, capture.info.extras.get("sent", ())))
-    except (KeyError, TypeError, ValueError):
+        changes = list(map(SentChange.from_dict, capture.records(CHANGES)))
+        first = (
+            changes[0].before if changes else tuple(map(Sent.from_dict, capture.info.extras.get("sent", ())))
+        )
+    except (KeyError, TypeError, ValueError, OverflowError):
         raise damaged(capture.path, "its account of what was sent makes no sense") from None
+    unsure = round(_UNSURE_S * (capture.info.sample_rate_hz or 0))
+    starts = [0, *(max(change.sample + unsure, 0) for change in changes)]
+    stops = [*(change.sample - unsure for change in changes), capture.info.stop]
+    sendings = zip(map(range, starts, stops), [first, *(change.after for change in changes)], strict=True)
+    return [(span, sent) for span, sent in sendings if span and sent]
+
+
+def stored_sent(capture: CaptureReader) -> tuple[Sent, ...]:
+    """What they sent from its beginning to its end. It is empty if they were off, or were changed."""
+    return next((sent for span, sent in stored_sendings(capture) if len(span) == capture.info.stop), ())
 
 
 def stored_profile(info: CaptureInfo) -> Profile:

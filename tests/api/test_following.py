@@ -8,8 +8,10 @@ import pytest
 import sigmf
 
 import testbed
+from testbed.runtime import RadioSettings, Record, Sender, Session, Setup, Transmit
 from testbed.signals.preamble import root_raised_cosine
 from tests.cli.harness import cli
+from tests.experiments.support import wait_until
 
 RATE_HZ, ZERO, BITS = 2e6, 6000.45, 2000
 SEARCH = {"users": "3", "max_offset_hz": 60e3}
@@ -118,3 +120,22 @@ def test_a_capture_remembers_two_transmitters_and_its_carrier_range(tmp_path):
     with testbed.open(tmp_path / "air.sigmf-meta") as capture:
         result = capture.score([one for one in found if one.user != "4"])
     assert (result.sent, result.found, result.false) == (15, 10, 0)
+
+
+def test_a_capture_says_when_its_transmitters_were_changed(plutos, tmp_path):
+    tx, rx = (f"pluto:{uri}" for uri in plutos.uris)
+    air, tuning = tmp_path / "air.h5", RadioSettings(1.5e6, 915e6)
+    first, second = ((Transmit(tx, (Sender(user),)),) for user in "35")
+    with Session(Setup(rx, radio=tuning, transmit=first, record=Record(air))) as session:
+        wait_until(lambda: session.health().position > 0.35 * 1.5e6)
+        session.set_transmit(second)
+        wait_until(lambda: session.sent[0].users[0].user == "5")
+        changed = session.health().position
+        wait_until(lambda: session.health().position > changed + 0.45 * 1.5e6)
+    cli(f"convert {air} {tmp_path}/late.sigmf --start {changed / 1.5e6 + 0.1}")
+    for path, users in ((air, {"3", "5"}), (tmp_path / "late.sigmf", {"5"})):
+        with testbed.open(path) as capture:
+            found = testbed.acquire(path, users="3,5", method="mf")
+            result = capture.score(found)
+        assert {one.user for one in found} == users
+        assert result.sent >= 8 * len(users) and (result.missed, result.false) == (0, 0)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from captures.block import Tuning
-from captures.capture import Reading, Segment, positions_of
+from captures.capture import CHANGES, Reading, Segment, positions_of
 from captures.formats.byte_source import ByteSource, Pieces
 from captures.formats.members import File
 from captures.formats.named_values import as_number
@@ -67,6 +67,7 @@ def sigmf_capture(path: File, meta: Json, data: ByteSource, reading: Reading) ->
         extras["sigmf"] = kept
     reader.tables = {
         "truth": _objects(top.get("testbed:truth")),
+        CHANGES: _objects(top.get(f"testbed:{CHANGES}")),
         "detections": _objects([annotation.get("testbed:detection") for annotation in annotations]),
     }
     reader = reader.described(

@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from captures.capture import CaptureInfo, Segment, positions_of
+from captures.capture import CHANGES, CaptureInfo, Segment, positions_of
 from captures.formats.export import Export
 from captures.sampler import Sampler
 from captures.support.disk import drafts_of, new_file, require_room
@@ -87,6 +87,7 @@ def _metadata(export: Export, checksum: str) -> bytes:
         "testbed:start_utc": _timestamp(info.start_utc),
         "testbed:sampler": None if sampler.is_identity else _filter(sampler),
         "testbed:truth": list(export.records("truth")) or None,
+        f"testbed:{CHANGES}": list(export.records(CHANGES)) or None,
     }
     positions = positions_of(info.segments)
     meta = {

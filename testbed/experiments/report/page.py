@@ -17,7 +17,7 @@ from testbed.experiments.rows import link_rows
 from testbed.results.scattering import Scattering
 from testbed.results.store import FILE_ROWS
 from testbed.results.views.palette import method_title
-from testbed.runtime.stored import stored_sent
+from testbed.runtime.stored import stored_sendings
 from testbed.search import method_name
 from testbed.wording import as_flags
 
@@ -105,7 +105,11 @@ def _capture(survey: Survey) -> Html:
             "Gain": info.gain_db is not None and f"{info.gain_db:g} dB",
             "Device": info.device,
             "Started": info.start_utc and info.start_utc.isoformat(" ", "seconds"),
-            "Sent": "; ".join(map(str, stored_sent(survey.capture))),
+            "Sent": "\n".join(
+                f"{span.start / survey.rate_hz:g} s to {span.stop / survey.rate_hz:g} s: {transmitter}."
+                for span, sent in stored_sendings(survey.capture)
+                for transmitter in sent
+            ),
             "Notes": info.notes,
         }
     )
