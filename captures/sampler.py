@@ -112,16 +112,17 @@ class Sampler:
             return numbers[..., (steps.start - first) * self.channels : (steps.stop - first) * self.channels]
         steps, before = self.steps(start, start + count), start % self.hop + self.lead
         width = max((len(steps) - 1) * self.hop + self.taps, before + count, self.taps)
-        parts = np.zeros((2, *others, width))  # real products are four times as quick as complex ones
+        parts = np.empty((2, *others, width))  # real products are four times as quick as complex ones
+        parts[..., :before] = parts[..., before + count :] = 0
         parts[0, ..., before : before + count], parts[1, ..., before : before + count] = (
             samples.real,
             samples.imag,
         )
         windows = sliding_window_view(parts, self.taps, axis=-1)[..., :: self.hop, :][..., : len(steps), :]
-        windows = np.ascontiguousarray(windows)
-        real, imaginary = windows @ self.kernels.real.astype(float)
+        rows, shape = windows.reshape(-1, self.taps), (2, *others, len(steps), self.channels)
+        real, imaginary = (rows @ self._in_double[0]).reshape(shape)
         if np.iscomplexobj(self.kernels):
-            of_real, of_imaginary = windows @ self.kernels.imag.astype(float)
+            of_real, of_imaginary = (rows @ self._in_double[1]).reshape(shape)
             real, imaginary = real + of_imaginary, imaginary - of_real
         measurements = np.empty(real.shape, complex)
         measurements.real, measurements.imag = real, imaginary
@@ -139,7 +140,7 @@ class Sampler:
             *others, count = measurements.shape
             whole = np.pad(measurements, [(0, 0)] * len(others) + [(0, -count % self._wide.channels)])
             return self._wide.adjoint(whole)[..., : count // self.channels * self.hop]
-        pieces = self.by_step(measurements).astype(np.complex64, copy=False) @ self._rows
+        pieces = self._combined(self.by_step(measurements).astype(np.complex64, copy=False))
         *others, count, _ = pieces.shape
         if (self.taps, self.lead) == (self.hop, 0):
             return pieces.reshape(*others, -1)
@@ -170,9 +171,23 @@ class Sampler:
         """A long kernel with a short hop is several times quicker to apply when steps are stacked."""
         return self if self.taps <= 8 * self.hop else self.stacked(self.taps // (2 * self.hop))
 
+    def _combined(self, weights: Samples) -> Samples:
+        """[..., tap]: the sum of the kernels, each times its weight."""
+        if np.iscomplexobj(self._rows):
+            return weights @ self._rows
+        sums = np.empty((*weights.shape[:-1], self.taps), np.complex64)
+        sums.real, sums.imag = np.stack([weights.real, weights.imag]) @ self._rows
+        return sums
+
     @cached_property
-    def _rows(self) -> Samples:
-        return np.ascontiguousarray(self.kernels.T, np.complex64)
+    def _rows(self) -> NDArray[Any]:
+        return np.ascontiguousarray(
+            self.kernels.T, np.complex64 if np.iscomplexobj(self.kernels) else np.float32
+        )
+
+    @cached_property
+    def _in_double(self) -> NDArray[np.float64]:
+        return np.array([self.kernels.real, self.kernels.imag], float)
 
     @cached_property
     def _correlation(self) -> NDArray[np.complex128]:

@@ -77,3 +77,10 @@ def compiled_part(function: Function) -> Function:
     """For a function that only compiled code calls. With no entry from Python, it compiles sooner."""
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
+
+
+def compiled_leaf(function: Function) -> Function:
+    """For a part that makes no array and returns none. It then needs no counting of references to the arrays
+    that it is given, which makes it quicker both to run and to compile."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(**options)(function))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from captures.block import Samples
-from captures.support.jit import compiled, compiled_part
+from captures.support.jit import compiled, compiled_leaf
 from testbed.algorithms.dsp import Floats, Frequencies, Indices
 from testbed.kernels import lanes, simd
 from testbed.kernels.filters import copy_from
@@ -39,7 +39,7 @@ class Filters(NamedTuple):
     spectra: Samples  # [chunk of a batch, antenna, bin]
 
 
-@compiled_part
+@compiled_leaf
 def _transform(filters: Filters, samples: Samples, start: int, centre: float, spectrum: Samples) -> None:
     """The spectrum of the chunk at `start`. Zeros lie beyond the samples."""
     size = len(spectrum)
@@ -57,7 +57,7 @@ def _transform(filters: Filters, samples: Samples, start: int, centre: float, sp
     lanes.transform_one(rows, filters.turns, filters.joining, spectrum)
 
 
-@compiled_part
+@compiled_leaf
 def _weights(levels: Floats, start: int, count: int, antennas: int, weights: Floats) -> None:
     """What takes the antennas' summed power to its mean over the level, from `start` on.
 
@@ -70,7 +70,7 @@ def _weights(levels: Floats, start: int, count: int, antennas: int, weights: Flo
         weights[n] = 0
 
 
-@compiled_part
+@compiled_leaf
 def _pair(
     outputs: Floats, first: int | np.intp, mask: int, between: Floats, n: int
 ) -> tuple[simd.Row, simd.Row]:
@@ -85,7 +85,7 @@ def _pair(
     return simd.power(row), simd.power((inner & simd.fill(between[0])) + (outer & simd.fill(between[1])))
 
 
-@compiled_part
+@compiled_leaf
 def _powers(outputs: Floats, rows: int, between: Floats, n: int) -> tuple[simd.Row, simd.Row]:
     """The same, summed over the antennas, each of which has that many `rows` of the outputs."""
     even, odd = _pair(outputs, np.intp(0), rows - 1, between, n)
@@ -93,6 +93,35 @@ def _powers(outputs: Floats, rows: int, between: Floats, n: int) -> tuple[simd.R
         other_even, other_odd = _pair(outputs, first, rows - 1, between, n)
         even, odd = even + other_even, odd + other_odd
     return even, odd
+
+
+@compiled_leaf
+def _highest(
+    outputs: Floats, rows: int, between: Floats, weights: Floats, first: int, stop: int
+) -> tuple[float, float]:
+    """The highest ratio of any lane in one run: at its even positions, and at all."""
+    evens = odds = simd.fill(np.float32(0))
+    for n in range(first, stop, 2):
+        if len(outputs) == rows:  # spelled out, so that the usual loop has no other loop within it
+            even, odd = _pair(outputs, np.intp(0), rows - 1, between, n)
+        else:
+            even, odd = _powers(outputs, rows, between, n)
+        evens = simd.higher(even & simd.fill(weights[np.uint64(n)]), evens)
+        odds = simd.higher(odd & simd.fill(weights[np.uint64(n + 1)]), odds)
+    return simd.largest(evens), simd.largest(simd.higher(evens, odds))
+
+
+@compiled_leaf
+def _places(outputs: Floats, rows: int, between: Floats, weights: Floats, first: int, stop: int) -> simd.Row:
+    """Each lane's highest ratio in one run, tagged with its position."""
+    best = simd.fill(np.float32(0))
+    for n in range(first, stop, 2):
+        even, odd = _powers(outputs, rows, between, n)
+        best = simd.keep_higher(best, even & simd.fill(weights[np.uint64(n)]), simd.fill(np.float32(n)))
+        best = simd.keep_higher(
+            best, odd & simd.fill(weights[np.uint64(n + 1)]), simd.fill(np.float32(n + 1))
+        )
+    return best
 
 
 @compiled
@@ -103,12 +132,14 @@ def scan(
     centres: Frequencies,
     levels: Floats,
     floors: np.ndarray,
+    lenient: tuple[int, int],
     trace: Floats,
 ) -> Peaks:
     """Search the first `count` positions around each of `centres`, for power over `levels`.
 
-    Returns each user's highest cell in each run, if it is above floors[kind]. Also raises trace[kind, step]
-    to the highest ratio in each `TRACE_STEP` positions, of those that are computed and not estimated.
+    Returns each user's highest cell in each run, if it is above floors[0, kind], or floors[1, kind] for the
+    positions that are `lenient`. Also raises trace[kind, step] to the highest ratio in each `TRACE_STEP`
+    positions, of those that are computed and not estimated.
     """
     hop, stride, between, size = filters.hop, filters.stride, filters.between, filters.spectra.shape[2]
     antennas, rows = len(samples), size // 2 if len(between) else size
@@ -129,26 +160,18 @@ def scan(
                     lanes.filter_back(filters.responses[group], spectra[antenna], filters.turns, own)
                 _weights(levels[kind], start, count, antennas, weights)
                 for first in range(0, min(hop, count - start), stride):
-                    evens = odds = row = simd.fill(np.float32(0))
-                    for n in range(first, first + stride, 2):
-                        even, odd = _powers(outputs, rows, between, n)
-                        evens = simd.higher(even & simd.fill(weights[np.uint64(n)]), evens)
-                        odds = simd.higher(odd & simd.fill(weights[np.uint64(n + 1)]), odds)
-                    highest, step = simd.largest(simd.higher(evens, odds)), (start + first) // TRACE_STEP
-                    trace[kind, step] = max(
-                        trace[kind, step], simd.largest(evens) if len(between) else highest
-                    )
-                    if highest <= floors[kind]:
+                    even, either = _highest(outputs, rows, between, weights, first, first + stride)
+                    step = (start + first) // TRACE_STEP
+                    trace[kind, step] = max(trace[kind, step], even if len(between) else either)
+                    floor = floors[int(lenient[0] - stride < start + first < lenient[1]), kind]
+                    if either <= floor:
                         continue
-                    for n in range(first, first + stride):  # again, and this time keep the places too
-                        even, odd = _powers(outputs, rows, between, n & -2)
-                        value = (odd if n & 1 else even) & simd.fill(weights[np.uint64(n)])
-                        row = simd.keep_higher(row, value, simd.fill(np.float32(n)))
+                    row = _places(outputs, rows, between, weights, first, first + stride)
                     simd.store(top, 0, row)
                     for lane in range(LANES):
                         user, ratio = filters.user[group, lane], top[lane]
                         cell = user * runs + (start + first) // stride
-                        if user >= 0 and ratio > floors[kind] and ratio > best[cell]:
+                        if user >= 0 and ratio > floor and ratio > best[cell]:
                             best[cell] = ratio
                             peak, position = peaks[cell], start + int(top[LANES + lane])
                             peak["user"], peak["position"] = user, position
@@ -217,8 +240,10 @@ def fold(
 
 
 @compiled
-def sharpen(peaks: Peaks, samples: Samples, atoms: Floats, reach: float, floors: np.ndarray) -> Peaks:
-    """The peaks whose power over level exceeds floors[user] at the best of five frequencies within `reach`.
+def sharpen(
+    peaks: Peaks, samples: Samples, atoms: Floats, reach: float, floors: np.ndarray, lenient: tuple[int, int]
+) -> Peaks:
+    """The peaks that exceed their floor, as in `scan`, at the best of five frequencies within `reach`.
 
     `atoms` is [user, row], conjugated. Short pieces are summed at the peak's own frequency. Within one, the
     small offsets hardly turn, so each offset, in a lane of its own, only has to turn the pieces' sums.
@@ -250,7 +275,7 @@ def sharpen(peaks: Peaks, samples: Samples, atoms: Floats, reach: float, floors:
         best = 0
         for lane in range(1, 5):
             best = lane if row[lane] > row[best] else best
-        if row[best] > floors[peak["user"]] * peak["level"]:
+        if row[best] > floors[int(lenient[0] <= peak["position"] < lenient[1]), peak["user"]] * peak["level"]:
             peak["power"], peak["frequency"] = row[best], centre + (best - 2) * reach / 2
             peaks[count] = peak
             count += 1

@@ -3,7 +3,7 @@
 import numpy as np
 
 from captures.block import Samples
-from captures.support.jit import compiled, compiled_part
+from captures.support.jit import compiled, compiled_leaf
 from testbed.kernels import simd
 from testbed.kernels.simd import LANES
 
@@ -63,7 +63,7 @@ def convolve(samples: Samples, first: int, taps: Samples, result: Samples) -> No
             result[np.uint64(start + n)] += sums[n]
 
 
-@compiled_part
+@compiled_leaf
 def copy_from(samples: Samples, start: int, result: Samples) -> None:
     """Fill `result` with the samples from `start` on, and with zeros beyond their ends."""
     for n in range(len(result)):

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from captures.block import Samples
-from captures.support.jit import compiled, compiled_part
+from captures.support.jit import compiled, compiled_leaf
 from testbed.algorithms.dsp import Floats, Indices, phasors
 from testbed.kernels import simd
 from testbed.kernels.simd import LANES
@@ -19,7 +19,7 @@ _BLOCK = 256  # rows that fit the first-level cache
 _POWERS_OF_4 = 0x55555555  # any other size takes one radix-2 stage as well
 
 
-def _bit_reversed(size: int) -> Indices:
+def bit_reversed(size: int) -> Indices:
     order: Indices = np.zeros(1, np.int64)
     while len(order) < size:
         order = np.concatenate([2 * order, 2 * order + 1])
@@ -39,7 +39,7 @@ def scratch(*shape: int) -> Floats:
     return raw[-raw.ctypes.data % 64 // 4 :][: len(raw) - 16].reshape(*shape, 2 * LANES)
 
 
-@compiled_part
+@compiled_leaf
 def _radix_4(
     rows: Floats, first: int | np.intp, stop: int, quarter: int, turns: Samples, forward: bool
 ) -> None:
@@ -67,7 +67,7 @@ def _radix_4(
             simd.store(rows, n + 3 * quarter, d)
 
 
-@compiled_part
+@compiled_leaf
 def transform(spectrum: Floats, turns: Samples) -> None:
     """Turn the signals in `spectrum` into their spectra."""
     size = len(spectrum)
@@ -85,7 +85,7 @@ def transform(spectrum: Floats, turns: Samples) -> None:
 def joining_rows(size: int) -> Floats:
     """For `transform_one`: the twiddles of each of its rows, and then the eight rows of an 8-point DFT."""
     lanes = np.arange(LANES)
-    turns = phasors(_bit_reversed(size // LANES) / size, lanes), phasors(lanes / LANES, _bit_reversed(LANES))
+    turns = phasors(bit_reversed(size // LANES) / size, lanes), phasors(lanes / LANES, bit_reversed(LANES))
     return as_rows(np.concatenate(turns))
 
 
@@ -96,7 +96,7 @@ def as_rows(values: np.ndarray) -> Floats:
     return rows
 
 
-@compiled_part
+@compiled_leaf
 def transform_one(rows: Floats, turns: Samples, joining: Floats, spectrum: Samples) -> None:
     """The `spectrum` of one signal that fills `rows`, eight successive samples to a row.
 
@@ -114,7 +114,7 @@ def transform_one(rows: Floats, turns: Samples, joining: Floats, spectrum: Sampl
         simd.store(spectrum, n, simd.interleaved(total))
 
 
-@compiled_part
+@compiled_leaf
 def ramp(frequency: float, start: float, row: Floats) -> None:
     """Fill one `row` with exp(j 2 pi `frequency` n) for the eight n from `start` on."""
     turn, step = turned(frequency * start), turned(frequency)
@@ -123,12 +123,12 @@ def ramp(frequency: float, start: float, row: Floats) -> None:
         turn *= step
 
 
-@compiled_part
+@compiled_leaf
 def turned(cycles: float) -> complex:
     return complex(math.cos(2 * np.pi * cycles), math.sin(2 * np.pi * cycles))
 
 
-@compiled_part
+@compiled_leaf
 def _bin(spectrum: Floats, response: Samples, n: int, halved: bool) -> simd.Row:
     at = 2 * n if halved else n
     product = simd.load(spectrum, at) * simd.spread(response[np.uint64(at)])
@@ -139,7 +139,7 @@ def _bin(spectrum: Floats, response: Samples, n: int, halved: bool) -> simd.Row:
     return product
 
 
-@compiled_part
+@compiled_leaf
 def filter_back(spectrum: Floats, response: Samples, turns: Samples, outputs: Floats) -> None:
     """The inverse transform of the rows `spectrum` times the one vector `response`.
 
@@ -171,7 +171,7 @@ def filter_back(spectrum: Floats, response: Samples, turns: Samples, outputs: Fl
 
 def responses_of(taps: np.ndarray, size: int) -> Samples:
     """What `filter_back` needs to correlate with each row of `taps`, in the order of `transform`'s bins."""
-    return np.ascontiguousarray(np.fft.ifft(taps, size).conj()[..., _bit_reversed(size)], np.complex64)
+    return np.ascontiguousarray(np.fft.ifft(taps, size).conj()[..., bit_reversed(size)], np.complex64)
 
 
 def correlations(columns: Samples, vectors: Samples) -> Samples:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from captures.block import Samples
-from captures.support.jit import compiled, compiled_part
+from captures.support.jit import compiled, compiled_leaf, compiled_part
 from testbed.algorithms.dsp import Floats, Frequencies, Indices, phasors
 from testbed.kernels import filters
 
@@ -22,6 +22,7 @@ _SMOOTHING_CHIPS = 5
 # Two spans are alike within this many standard deviations of one. The difference of two has 1.4 of them, so
 # steady noise passes 99 times in 100. Fewer would lose sensitivity, and more would pool a faint interferer.
 _ALIKE_DEVIATIONS = 4.0
+_SAME_BAND = 0.1  # cycles over the band filter's taps: frequencies this near have one level
 
 
 def band_filter(atoms: Samples, chip: float, dopplers: Frequencies) -> Samples:
@@ -44,7 +45,7 @@ def independent_share(taps: Samples) -> float:
     return float(1 / np.sum(np.abs(np.correlate(taps, taps, "full")) ** 2))
 
 
-@compiled_part
+@compiled_leaf
 def _add_powers(samples: Samples, weight: np.float32, powers: Floats) -> None:
     for n in range(len(powers)):
         powers[n] += weight * (samples[n].real * samples[n].real + samples[n].imag * samples[n].imag)
@@ -93,7 +94,7 @@ class LevelModel(NamedTuple):
     louder: float  # a louder span is pooled within this power of the factor that holds for a quieter one
 
 
-@compiled
+@compiled_leaf
 def kept_at(kept: np.ndarray, frequency: float) -> float:
     return kept[math.floor(frequency * len(kept) + 0.5) % len(kept)]
 
@@ -114,7 +115,7 @@ def _band_powers(samples: Samples, taps: Samples, frequency: float, start: int, 
     return powers
 
 
-@compiled_part
+@compiled_leaf
 def _envelope(model: LevelModel, start: int, width: int) -> float:
     """The mean of the envelope over a span. Kernels are weaker at the edges of their block."""
     hop = len(model.envelope) - 1
@@ -123,43 +124,70 @@ def _envelope(model: LevelModel, start: int, width: int) -> float:
 
 
 @compiled_part
-def level_at(
-    model: LevelModel, samples: Samples, low: int, high: int, path: np.void, explained: float, fitted: float
-) -> tuple[float, float]:
-    """The level at a path or a peak, and its degrees of freedom. Only samples from `low` to `high` count.
+def measure_spans(
+    model: LevelModel, samples: Samples, low: int, high: int, path: np.void, spans: np.ndarray
+) -> None:
+    """Fill `spans` with the power in the band over each span in a row, with the path's own in the middle.
 
-    It is measured over the preamble's own span, less the energy `explained` that the samples still hold,
-    and allowing for `fitted` degrees of freedom that have been taken out of them. A short span gives a poor
+    Only samples from `low` to `high` count: another span that is not all there gets -1, and the last entry
+    is the share of the path's own that is.
+    """
+    user, start = path["user"], math.floor(path["position"] + 0.5)
+    weights, width = model.weights[user], model.widths[user]
+    reach, skirt = model.neighbours * width, (len(weights) - width) // 2
+    # The band is far wider than this step. Without a carrier offset the taps then stay real, and are quicker.
+    step = _SAME_BAND / len(model.taps)
+    frequency = model.centres[user] + math.floor(path["frequency"] / step + 0.5) * step
+    powers = _band_powers(samples, model.taps, frequency, start - reach, len(weights) + 2 * reach)
+    kept = kept_at(model.kept, frequency)
+    for span in range(2 * model.neighbours + 1):
+        first, total, seen = skirt + span * width, np.float32(0), np.float32(0)
+        if span == model.neighbours:
+            for n in range(max(0, low - start), min(len(weights), high - start)):
+                total += weights[np.uint64(n)] * powers[np.uint64(reach + n)]
+                seen += weights[np.uint64(n)]
+            spans[-1] = seen
+        else:
+            for n in range(first, first + width):
+                total += powers[np.uint64(n)]
+            total /= np.float32(width)
+        is_there = span == model.neighbours or low <= start - reach + first <= high - width
+        spans[span] = total / (kept * _envelope(model, start - reach + first, width)) if is_there else -1
+
+
+@compiled_leaf
+def shares_spans(model: LevelModel, path: np.void, other: np.void) -> bool:
+    """A pooled level takes long to measure, and its spans are the same for paths that arrive together."""
+    width = model.widths[other["user"]]
+    together = abs(path["position"] - other["position"]) < width / 32 and model.widths[path["user"]] == width
+    together = together and model.centres[path["user"]] == model.centres[other["user"]]
+    return (
+        model.neighbours > 0
+        and together
+        and abs(path["frequency"] - other["frequency"]) * len(model.taps) < _SAME_BAND
+    )
+
+
+@compiled_leaf
+def pooled_level(
+    model: LevelModel, spans: np.ndarray, user: int, explained: float, fitted: float
+) -> tuple[float, float]:
+    """The level at a path or a peak, and its degrees of freedom: the twin of `algorithms.level`.
+
+    It is that of the preamble's own span, less the energy `explained` that the samples still hold, and
+    allowing for `fitted` degrees of freedom that have been taken out of them. A short span gives a poor
     estimate, so it is pooled with each nearby one that chance could have made as different. In steady noise
     that is nearly all of them, and in a payload, or beside silence, nearly none.
     """
-    user, start = path["user"], math.floor(path["position"] + 0.5)
-    weights, width, dof = model.weights[user], model.widths[user], model.dof[user]
-    reach = model.neighbours * width
-    frequency = path["frequency"] + model.centres[user]
-    powers = _band_powers(samples, model.taps, frequency, start - reach, len(weights) + 2 * reach)
-    own = seen = np.float32(0)
-    for n in range(max(0, low - start), min(len(weights), high - start)):
-        own += weights[np.uint64(n)] * powers[np.uint64(reach + n)]
-        seen += weights[np.uint64(n)]
-    kept = kept_at(model.kept, frequency)
-    own /= np.float32(_envelope(model, start + (len(weights) - width) // 2, width))
-    left = max(dof * seen - fitted, 2.0)
-    level = max(own / kept * dof - explained, 0.01 * own / kept * dof) / left
-
-    total, pooled_dof, factor = level * left, left, 1 + _ALIKE_DEVIATIONS / math.sqrt(left)
+    whole, dof = spans[model.neighbours] * model.dof[user], max(model.dof[user] * spans[-1] - fitted, 2.0)
+    total = max(whole - explained, 0.01 * whole)
+    level, factor = total / dof, 1 + _ALIKE_DEVIATIONS / math.sqrt(dof)
     louder = factor**model.louder
     for span in range(2 * model.neighbours + 1):
-        first = (len(weights) - width) // 2 + span * width
-        if span != model.neighbours and low <= start - reach + first <= high - width:
-            other = np.float32(0)
-            for value in powers[first : first + width]:
-                other += value
-            other /= np.float32(_envelope(model, start - reach + first, width))
-            if level / factor < other / (width * kept) < level * louder:
-                total += model.neighbour_dof[user] * other / (width * kept)
-                pooled_dof += model.neighbour_dof[user]
-    return total / pooled_dof + SILENCE, pooled_dof
+        if span != model.neighbours and level / factor < spans[span] < level * louder:
+            total += model.neighbour_dof[user] * spans[span]
+            dof += model.neighbour_dof[user]
+    return total / dof + SILENCE, dof
 
 
 @compiled
@@ -172,19 +200,13 @@ def levels_at(
     explained: np.ndarray,
     fitted: float,
 ) -> np.ndarray:
-    """[level or dof, path]: `level_at` for each."""
-    result = np.empty((2, len(paths)))
+    """[level or dof, path]: the `pooled_level` of each."""
+    result, spans, measured = np.empty((2, len(paths))), np.empty(2 * model.neighbours + 2), -1
     for k in range(len(paths)):
-        path, first = paths[k], paths[0]
-        # A pooled level takes long to measure, and is the same for paths that arrive together.
-        same = k > 0 and model.neighbours > 0 and explained[k] == explained[0]
-        same = same and model.widths[path["user"]] == model.widths[first["user"]]
-        same = same and abs(path["position"] - first["position"]) < model.widths[first["user"]] / 32
-        same = same and model.centres[path["user"]] == model.centres[first["user"]]
-        if same and abs(path["frequency"] - first["frequency"]) * len(model.taps) < 0.1:
-            result[0, k], result[1, k] = result[0, 0], result[1, 0]
-        else:
-            result[0, k], result[1, k] = level_at(model, samples, low, high, path, explained[k], fitted)
+        if measured < 0 or not shares_spans(model, paths[k], paths[measured]):
+            measure_spans(model, samples, low, high, paths[k], spans)
+            measured = k
+        result[0, k], result[1, k] = pooled_level(model, spans, paths[k]["user"], explained[k], fitted)
     return result
 
 

@@ -78,14 +78,20 @@ def add_back(kernels: Kernels, measured: Floats, first: int, samples: Samples) -
     _, channels, length = kernels.parts.shape
     for block in range(measured.shape[1] // channels):
         real, imaginary = np.zeros(length, np.float32), np.zeros(length, np.float32)
-        for channel in range(channels):
-            p, q = measured[0, block * channels + channel], measured[1, block * channels + channel]
-            for part in range(len(kernels.parts) if p != 0 or q != 0 else 0):
-                kernel = kernels.parts[part, channel]
-                for n in range(length):
-                    real[n] += p * kernel[n]
-                    imaginary[n] += q * kernel[n]
-                p, q = -q, p
+        for channel in range(0, channels, 4):  # four at a time, so that the sums are stored less often
+            at = block * channels + channel
+            for part in range(len(kernels.parts)):
+                # The kernels' imaginary part takes the measurements times j.
+                p, q, sign = (
+                    measured[part, at : at + 4],
+                    measured[1 - part, at : at + 4],
+                    np.float32(1 - 2 * part),
+                )
+                a, b, c, d, e, f, g, h = p[0], p[1], p[2], p[3], q[0], q[1], q[2], q[3]
+                four = kernels.parts[part, channel : channel + 4]
+                for n in range(length if a or b or c or d or e or f or g or h else 0):
+                    real[n] += sign * (a * four[0, n] + b * four[1, n] + c * four[2, n] + d * four[3, n])
+                    imaginary[n] += e * four[0, n] + f * four[1, n] + g * four[2, n] + h * four[3, n]
         start = (first // channels + block) * kernels.hop - kernels.lead
         for n in range(max(0, -start), min(length, len(samples) - start)):
             samples[np.uint64(start + n)] += complex(real[np.uint64(n)], imaginary[np.uint64(n)])

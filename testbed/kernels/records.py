@@ -34,4 +34,6 @@ def as_paths(peaks: Peaks) -> Paths:
 
 def joined(*parts: NDArray[np.void]) -> NDArray[np.void]:
     """`numpy.concatenate` would spend ten times as long comparing the fields of the records."""
+    if len(parts) == 1:
+        return parts[0]
     return np.frombuffer(bytearray().join(part.tobytes() for part in parts), parts[0].dtype)

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from captures.block import Samples
-from captures.support.jit import compiled, compiled_part
+from captures.support.jit import compiled, compiled_leaf, compiled_part
 from testbed.algorithms.dsp import Floats
 from testbed.kernels import projection
 from testbed.kernels.projection import Kernels
-from testbed.kernels.records import Paths, Peaks
+from testbed.kernels.records import PATH, Paths, Peaks
 
 # A slight cost on gains keeps two paths from closing in on each other with huge opposite gains.
 _RIDGE = 3e-4
@@ -48,8 +48,9 @@ def render(model: PathModel, user: int, position: float, frequency: float, rows:
     # exp(j speed t), in the last row for now: each pass doubles the part that is known.
     cosine, sine, known = rows[2, 0], rows[2, 1], 1
     cosine[0], sine[0] = math.cos(speed * time), math.sin(speed * time)
+    turn = complex(math.cos(speed), math.sin(speed))
     while known < length:
-        c, s = np.float32(math.cos(speed * known)), np.float32(math.sin(speed * known))
+        c, s, turn = np.float32(turn.real), np.float32(turn.imag), turn * turn
         later_cosine, later_sine = cosine[known : 2 * known], sine[known : 2 * known]
         for n in range(len(later_cosine)):
             later_cosine[n] = cosine[n] * c - sine[n] * s
@@ -111,7 +112,7 @@ def add_paths(
                 projection.add_back(kernels, measured[antenna - first], index, samples[antenna])
 
 
-@compiled_part
+@compiled_leaf
 def add_wave(wave: Floats, gain: np.complex64, start: int, samples: Samples) -> None:
     """Add `gain` times a waveform that begins at `start` to one antenna's samples, as far as they reach."""
     real, imaginary, out = wave[0, max(0, -start) :], wave[1, max(0, -start) :], samples[max(0, start) :]
@@ -119,7 +120,7 @@ def add_wave(wave: Floats, gain: np.complex64, start: int, samples: Samples) -> 
         out[n] += gain * np.complex64(complex(real[n], imaginary[n]))
 
 
-@compiled_part
+@compiled_leaf
 def split(samples: Samples, start: int, parts: Floats) -> None:
     """Fill `parts` with the samples from `start` on, and with zeros beyond their ends."""
     for n in range(parts.shape[1]):
@@ -129,7 +130,7 @@ def split(samples: Samples, start: int, parts: Floats) -> None:
         real[n], imaginary[n] = source[n].real, source[n].imag
 
 
-@compiled_part
+@compiled_leaf
 def inner(left: Floats, right: Floats, lag: int | np.intp) -> complex:
     """left^H right, where `right` begins `lag` samples after `left`."""
     a, b = left[0, max(lag, 0) :], left[1, max(lag, 0) :]
@@ -141,7 +142,37 @@ def inner(left: Floats, right: Floats, lag: int | np.intp) -> complex:
     return complex(real, imaginary)
 
 
-@compiled
+@compiled_leaf
+def _inner_with_three(left: Floats, rights: Floats, lag: int | np.intp) -> tuple[complex, complex, complex]:
+    """`inner` with an atom and its two derivatives in one pass, which takes half the time."""
+    ahead, behind = np.uint64(max(lag, 0)), np.uint64(max(-lag, 0))
+    a = b = c = d = e = f = np.float32(0)
+    for n in range(min(left.shape[1] - max(lag, 0), rights.shape[2] - max(-lag, 0))):
+        real, imaginary, m = (
+            left[0, np.uint64(n) + ahead],
+            left[1, np.uint64(n) + ahead],
+            np.uint64(n) + behind,
+        )
+        a += real * rights[0, 0, m] + imaginary * rights[0, 1, m]
+        b += real * rights[0, 1, m] - imaginary * rights[0, 0, m]
+        c += real * rights[1, 0, m] + imaginary * rights[1, 1, m]
+        d += real * rights[1, 1, m] - imaginary * rights[1, 0, m]
+        e += real * rights[2, 0, m] + imaginary * rights[2, 1, m]
+        f += real * rights[2, 1, m] - imaginary * rights[2, 0, m]
+    return complex(a, b), complex(c, d), complex(e, f)
+
+
+@compiled_leaf
+def _fill(
+    matrix: np.ndarray, row: int, path: int, count: int, products: tuple[complex, complex, complex]
+) -> None:
+    """Enter one row's products with a path's atom and its derivatives, and their mirror images."""
+    for kind in range(3):
+        matrix[row, kind * count + path] = products[kind]
+        matrix[kind * count + path, row] = products[kind].conjugate()
+
+
+@compiled_part
 def energy_kept(model: PathModel, peaks: Peaks) -> np.ndarray:
     """[peak]: the share of its atom's energy that the sampler keeps, at its own place within a block."""
     length, result = model.table.shape[3], np.empty(len(peaks))
@@ -154,7 +185,15 @@ def energy_kept(model: PathModel, peaks: Peaks) -> np.ndarray:
     return result
 
 
-@compiled_part
+@compiled_leaf
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    """Of a matrix. Assigning to a slice would take a second to compile."""
+    for row in range(source.shape[0]):
+        for column in range(source.shape[1]):
+            target[row, column] = source[row, column]
+
+
+@compiled_leaf
 def _pivot(matrix: np.ndarray, count: int) -> None:
     """Gauss-Jordan on the first `count` pivots: [[A, B], [C, D]] becomes [[A', A'B], [-CA', D - CA'B]].
 
@@ -172,36 +211,54 @@ def _pivot(matrix: np.ndarray, count: int) -> None:
                     matrix[row, column] -= share * matrix[k, column]
 
 
-@compiled_part
-def _normal_equations(model: PathModel, paths: Paths, offset: float, samples: Samples) -> np.ndarray:
-    """The Gram matrix of the atoms, their two kinds of derivative and each antenna's samples, in that order.
+class _Products(NamedTuple):
+    """What a fit knows of its paths where they were last tried. Those that stay there cost nothing more."""
 
-    The samples' own products are left at zero.
-    """
-    count, length, kernels = len(paths), model.table.shape[3], model.kernels
-    width = projection.measured_length(kernels, length) if kernels.hop else length
-    seen, starts = np.empty((count, 3, 2, width), np.float32), np.empty(count, np.int64)
-    signal, spare = np.empty((2, length), np.float32), np.empty((3, 2, length), np.float32)
-    matrix = np.zeros((3 * count + len(samples), 3 * count + len(samples)), np.complex128)
+    seen: Floats  # [path, atom or derivative, real or imaginary, measurement]
+    starts: np.ndarray  # [path]: the index of the first of those measurements
+    # Among the atoms, their two kinds of derivative and each antenna's samples, in that order. The samples'
+    # own products are left at zero.
+    gram: np.ndarray
+    rows: Floats  # room to render one path in
+    signal: Floats  # and for the samples under it
+
+
+@compiled_part
+def _update(
+    model: PathModel, paths: Paths, moved: np.ndarray, offset: float, samples: Samples, known: _Products
+) -> None:
+    count, kernels, (seen, starts, gram, spare, signal) = len(paths), model.kernels, known
     for k in range(count):
-        rows = spare if kernels.hop else seen[k]
-        start = render(model, paths[k]["user"], paths[k]["position"] + offset, paths[k]["frequency"], rows)
-        starts[k] = projection.project(kernels, rows, start, seen[k]) if kernels.hop else start
-        for antenna in range(len(samples)):
-            split(samples[antenna], start, signal)
-            for kind in range(3):
-                i, j = kind * count + k, 3 * count + antenna
-                matrix[i, j] = inner(rows[kind], signal, np.intp(0))
-                matrix[j, i] = matrix[i, j].conjugate()
-        for kind in range(3):
-            i = kind * count + k
-            for other in range(k + 1):
-                for other_kind in range(3 if other < k else kind + 1):
-                    j = other_kind * count + other
-                    matrix[i, j] = inner(seen[k, kind], seen[other, other_kind], starts[other] - starts[k])
-                    matrix[j, i] = matrix[i, j].conjugate()
-        matrix[k, k] += _RIDGE * max(matrix[k, k].real, 0.01)
-    return matrix
+        if moved[k]:
+            rows = spare if kernels.hop else seen[k]
+            start = render(
+                model, paths[k]["user"], paths[k]["position"] + offset, paths[k]["frequency"], rows
+            )
+            starts[k] = projection.project(kernels, rows, start, seen[k]) if kernels.hop else start
+            for antenna in range(len(samples)):
+                split(samples[antenna], start, signal)
+                _fill(gram, 3 * count + antenna, k, count, _inner_with_three(signal, rows, np.intp(0)))
+        for other in range(k + 1):
+            for kind in range(3 if moved[k] or moved[other] else 0):
+                products = _inner_with_three(seen[k, kind], seen[other], starts[other] - starts[k])
+                _fill(gram, kind * count + k, other, count, products)
+
+
+@compiled_leaf
+def _add_equations(matrix: np.ndarray, count: int, system: np.ndarray) -> float:
+    """Add to `system` the real equations for the steps in delay and frequency, from the Gram `matrix` once
+    its gains are solved for. Returns the energy that those explain."""
+    antennas, explained = len(matrix) - 3 * count, 0.0
+    for own in range(3 * count, len(matrix)):
+        explained -= matrix[own, own].real / antennas
+        for i in range(2 * count):
+            gain = matrix[i - count * (i >= count), own].conjugate() / antennas
+            system[i, -1] += (gain * matrix[count + i, own]).real
+            for j in range(count):
+                both = gain * matrix[j, own]
+                system[i, j] += (both * matrix[count + i, count + j]).real
+                system[i, count + j] += (both * matrix[count + i, 2 * count + j]).real
+    return explained
 
 
 @compiled
@@ -215,63 +272,76 @@ def refine(
     Returns the gains [offset, path, antenna], the share of each atom's energy that is seen [offset, path],
     and the inverse of the atoms' Gram matrix at the first offset.
     """
-    antennas, coverage = len(samples), np.ones((len(offsets), len(paths)))
-    gains = np.zeros((len(offsets), len(paths), antennas), np.complex128)
-    inverse, tried, chip = np.zeros((len(paths), len(paths)), np.complex128), paths.copy(), model.chip
-    count, best, promise = len(paths), -1.0, 0.0
-    step = np.zeros(2 * count)
-    tried_gains, tried_inverse = np.empty_like(gains), np.empty_like(inverse)
-    for _ in range(_MAX_STEPS):
+    count, antennas, length = len(paths), len(samples), model.table.shape[3]
+    width = projection.measured_length(model.kernels, length) if model.kernels.hop else length
+    size = 3 * count + antennas
+    known = _Products(
+        np.empty((count, 3, 2, width), np.float32),
+        np.empty(count, np.int64),
+        np.zeros((size, size), np.complex128),
+        np.empty((3, 2, length), np.float32),
+        np.empty((2, length), np.float32),
+    )
+    gains = np.zeros((2, len(offsets), count, antennas), np.complex128)  # the last tried, and the best
+    inverse, coverage = np.zeros((count, count), np.complex128), np.empty((len(offsets), count))
+    matrix, tried, moved = (
+        np.empty((size, size), np.complex128),
+        np.empty(count, PATH),
+        np.empty(count, np.bool_),
+    )
+    step, best, promise = np.zeros((2, 2 * count)), -1.0, 0.0  # the steps, and the curvature along each
+    for attempt in range(_MAX_STEPS):
         for k in range(count):
-            tried[k]["position"] = paths[k]["position"] + min(max(step[k], -0.4 * chip), 0.4 * chip)
-            tried[k]["frequency"] = (
-                paths[k]["frequency"] + min(max(step[count + k], -0.3), 0.3) / model.duration
+            position = paths[k]["position"] + min(max(step[0, k], -0.4 * model.chip), 0.4 * model.chip)
+            frequency = paths[k]["frequency"] + min(max(step[0, count + k], -0.3), 0.3) / model.duration
+            stays = attempt > 0 and position == tried[k]["position"] and frequency == tried[k]["frequency"]
+            moved[k] = len(offsets) > 1 or not stays
+            tried[k]["user"], tried[k]["position"], tried[k]["frequency"] = (
+                paths[k]["user"],
+                position,
+                frequency,
             )
-        system, explained = np.zeros((2 * count + 1, 2 * count + 1), np.complex128), 0.0
+        system, explained = np.zeros((2 * count + 1, 2 * count + 1)), 0.0
         for repetition in range(len(offsets) - 1, -1, -1):
-            matrix = _normal_equations(model, tried, offsets[repetition], samples)
+            _update(model, tried, moved, offsets[repetition], samples, known)
+            _copy(known.gram, matrix)
             for k in range(count):
+                matrix[k, k] += _RIDGE * max(matrix[k, k].real, 0.01)
                 coverage[repetition, k] = matrix[k, k].real
             _pivot(matrix, count)
-            for antenna in range(antennas):
-                own = 3 * count + antenna
-                explained -= matrix[own, own].real / antennas
-                for i in range(2 * count):
-                    tried_gains[repetition, i % count, antenna] = matrix[i % count, own]
-                    gain = matrix[i % count, own].conjugate() / antennas
-                    system[i, -1] += (gain * matrix[count + i, own]).real
-                    for j in range(2 * count):
-                        system[i, j] += (gain * matrix[count + i, count + j] * matrix[j % count, own]).real
-            for i in range(count):
-                for j in range(count):
-                    tried_inverse[i, j] = matrix[i, j]
+            explained += _add_equations(matrix, count, system)
+            for k in range(count):
+                for antenna in range(antennas):
+                    gains[0, repetition, k, antenna] = matrix[k, 3 * count + antenna]
 
         if explained > best:
             for i in range(2 * count):
-                system[i, i] = 1.001 * abs(system[i, i].real) + 1e-30
+                system[i, i] = step[1, i] = 1.001 * abs(system[i, i]) + 1e-30
                 system[-1, i] = system[i, -1]
             _pivot(system, 2 * count)
-            best, promise = explained, -system[-1, -1].real
+            best, promise = explained, -system[-1, -1]
+            for repetition in range(len(offsets)):
+                _copy(gains[0, repetition], gains[1, repetition])
             for k in range(count):
                 paths[k]["position"], paths[k]["frequency"] = tried[k]["position"], tried[k]["frequency"]
-                step[k], step[count + k] = system[k, -1].real, system[count + k, -1].real
-                for repetition in range(len(offsets)):
-                    for antenna in range(antennas):
-                        gains[repetition, k, antenna] = tried_gains[repetition, k, antenna]
+                delay, turn = system[k, -1], system[count + k, -1]
+                # A path whose own step would gain next to nothing stays, which saves measuring it again.
+                moves = step[1, k] * delay**2 + step[1, count + k] * turn**2 > 0.5 * tolerance / count
+                step[0, k], step[0, count + k] = delay * moves, turn * moves
                 for j in range(count):
-                    inverse[k, j] = tried_inverse[k, j]
+                    inverse[k, j] = matrix[k, j]
         else:
             promise /= 3
             for i in range(2 * count):
-                step[i] /= 3
+                step[0, i] /= 3
         if promise < max(tolerance, 1e-6 * best):
             break
     for k in range(count):
         energy = weight = 0.0
         for antenna in range(antennas):
-            paths[k]["gains"][antenna] = gains[0, k, antenna]
+            paths[k]["gains"][antenna] = gains[1, 0, k, antenna]
             for repetition in range(len(offsets)):
-                energy += abs(gains[repetition, k, antenna]) ** 2 * coverage[repetition, k]
+                energy += abs(gains[1, repetition, k, antenna]) ** 2 * coverage[repetition, k]
                 weight += coverage[repetition, k]
         paths[k]["energy"] = energy / weight
-    return gains, coverage, inverse
+    return gains[1], coverage, inverse

@@ -32,14 +32,14 @@ def significant(
     their gains, and the energy dropped.
     """
     standing, gains = np.ones(len(gains), np.bool_), gains.astype(complex, "C")
-    dropped = _eliminate(
+    dropped = eliminate(
         inverse.copy(), gains, levels, dof, np.ascontiguousarray(rules.user), *rules[1:], standing
     )
     return np.flatnonzero(standing), gains[standing], dropped
 
 
 @compiled
-def _eliminate(
+def eliminate(
     inverse: np.ndarray,
     gains: np.ndarray,
     levels: np.ndarray,

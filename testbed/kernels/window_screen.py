@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from captures.support.jit import compiled, compiled_part
+from captures.support.jit import compiled, compiled_leaf
 from testbed.algorithms.dsp import Floats, Indices
 from testbed.kernels import simd
 from testbed.kernels.levels import SILENCE
@@ -62,7 +62,7 @@ def scan(
                     columns[at], ratios[at] = work[twin, width + 2, LANES + lane], power / levels[at]
 
 
-@compiled_part
+@compiled_leaf
 def _quantise(channels: Floats, weights: Floats, result: Floats) -> None:
     """Fill `result` with the pairs, then a row of the two parts' levels, then one of the scales used."""
     width = len(weights) // 2

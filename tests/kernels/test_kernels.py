@@ -11,6 +11,7 @@ from testbed.kernels import projection
 from testbed.kernels.filters import decimated, filtered
 from testbed.kernels.lanes import correlations
 from testbed.kernels.records import paths_at
+from testbed.kernels.spectra import Spectra
 from testbed.kernels.window_sampler import WindowSampler
 from testbed.receivers import csa
 from testbed.receivers.common.arrivals import Baseband
@@ -280,3 +281,10 @@ def test_the_best_within_a_horizon():
             expected.append(k)
     expected.sort(key=lambda k: positions[k])
     assert best_in_horizon(positions, scores, 90).tolist() == expected
+
+
+@pytest.mark.parametrize(("count", "size"), [(3, 32), (21, 256)])
+def test_the_spectra_of_many_pieces(count, size):
+    pieces, window = noise(np.random.default_rng(size), count * size).reshape(count, size), np.hanning(size)
+    expected = np.abs(np.fft.fft(pieces * window)).T ** 2
+    assert Spectra(window.astype(np.float32)).powers(pieces) == pytest.approx(expected, abs=1e-2, rel=1e-4)

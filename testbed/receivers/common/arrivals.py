@@ -61,10 +61,7 @@ class Arrival(NamedTuple):
     position: float
     frequency: float
     gains: tuple[complex, ...]
-
-    @property
-    def energy(self) -> float:
-        return sum(abs(gain) ** 2 for gain in self.gains) / len(self.gains)
+    energy: float  # the mean of |gain|^2
 
 
 class Projected(NamedTuple):
@@ -149,7 +146,7 @@ def active_users(amplitudes: np.ndarray, search: Search) -> list[int] | None:
 
 def paths_of(bursts: Sequence[Burst]) -> Paths:
     rows = [(burst.user, *path) for burst in bursts for path in burst.arrivals]
-    users, positions, frequencies, gains = zip(*rows, strict=True)
+    users, positions, frequencies, gains, _ = zip(*rows, strict=True)
     paths = paths_at(users, positions, frequencies)
     paths["gains"][:, : len(gains[0])] = gains
     return paths

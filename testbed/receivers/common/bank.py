@@ -119,17 +119,22 @@ class Bank:
             )
         return self._filters
 
-    def scan(self, samples: Samples, centres: Frequencies, floors: np.ndarray) -> Scan:
-        """Search every position at which an atom fits, for a power over the level above floors[user]."""
+    def scan(
+        self, samples: Samples, centres: Frequencies, floors: np.ndarray, lenient: tuple[int, int] = (0, 0)
+    ) -> Scan:
+        """Search every position at which an atom fits, for a power over the level above floors[user].
+
+        If `floors` has two rows, the second holds for the positions that are `lenient`.
+        """
         templates, count = self._templates, max(1, samples.shape[1] - self._templates.length + 1)
-        floors, peaks = floors[self._first_of_kind], []
+        floors, peaks = np.atleast_2d(floors)[[0, -1]].take(self._first_of_kind, axis=1), []
         trace = np.zeros((len(self._first_of_kind), samples.shape[1] // bank.TRACE_STEP + 1), np.float32)
         bands = list(self.bands(centres)) if len(centres) > 1 else [(float(centres[0]), centres)]
         for index, (middle, band) in enumerate(bands):
             # Each band has its own peaks: a faint one may have the higher ratio, where its level is fainter
             # still.
             levels = templates.levels(samples, middle)
-            peaks.append(bank.scan(self._for(samples), samples, count, band, levels, floors, trace))
+            peaks.append(bank.scan(self._for(samples), samples, count, band, levels, floors, lenient, trace))
             if index == len(bands) // 2:
                 central = levels
         return Scan(

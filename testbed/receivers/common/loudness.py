@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from testbed.algorithms.dsp import power
 from testbed.receivers.common.arrivals import Baseband
 from testbed.receivers.common.space import SearchSpace
 
@@ -14,8 +13,10 @@ _DEVIATIONS = 4.5  # above the quiet. Noise alone gets there in about one span o
 def loud_stretches(space: SearchSpace, frame: Baseband) -> list[range]:
     """Each with room for a whole preamble that overlaps it, the loudest first."""
     step = max(1, round(space.duration / 2))
-    signal = frame.samples[:, frame.valid.start :][:, : len(frame.valid) // step * step]
-    halves = power(signal).reshape(frame.antennas, signal.shape[1] // step, step).sum(axis=(0, 2))
+    count = len(frame.valid) // step
+    parts = frame.samples[:, frame.valid.start :][:, : count * step].view(np.float32)
+    pieces = parts.reshape(frame.antennas, count, 2 * step)
+    halves = np.vecdot(pieces, pieces).sum(axis=0)
     spans = halves[1:] + halves[:-1]
     if len(spans) < 8:
         return []

@@ -139,7 +139,7 @@ def arrivals(paths: Paths, antennas: int, floor: float = PATH_FLOOR) -> tuple[Ar
     rows, found = sorted(paths.tolist(), key=lambda row: -row[4]), []
     for _, position, frequency, gains, energy in rows:
         if energy >= floor * rows[0][4]:
-            first = Arrival(position, frequency, tuple(gains[:antennas].tolist()))
-            scale = math.sqrt(energy / (first.energy or 1))
-            found.append(Arrival(position, frequency, tuple(gain * scale for gain in first.gains)))
+            first = gains[:antennas].tolist()
+            scale = math.sqrt(energy * antennas) / (math.hypot(*map(abs, first)) or 1)
+            found.append(Arrival(position, frequency, tuple([gain * scale for gain in first]), energy))
     return tuple(found)

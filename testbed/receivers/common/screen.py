@@ -1,5 +1,6 @@
 """Screening with a coarse filter bank, so that the full search runs only where something may be."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -15,6 +16,8 @@ from testbed.receivers.common.space import SearchSpace
 # Shares of the final threshold that a cell needs on the coarse Doppler grid, and then on a finer one. They
 # trade time for weak bursts: raising both by 0.1 loses about 1% of those at the threshold.
 COARSE_SHARE, FINE_SHARE = 0.46, 0.66
+# The positions from one up to another, beside paths that are known, and the lower LLR that is enough there.
+Beside = tuple[int, int, float]
 
 
 class Screen:
@@ -29,16 +32,18 @@ class Screen:
         filters = np.pad(space.templates.filters.conj(), ((0, 0), (0, -space.length % LANES)))
         self._atoms = as_rows(filters.reshape(len(filters), -1, LANES))
 
-    def candidates(self, samples: Samples, carrier: float, threshold: float) -> Scan:
+    def candidates(
+        self, samples: Samples, carrier: float, threshold: float, beside: Beside = (0, 0, math.inf)
+    ) -> Scan:
         """The cells that may reach `threshold`."""
-        coarse, fine = self._floors(threshold, len(samples))
-        scan = self._bank.scan(samples, carrier + self._bank.centres, coarse)
+        coarse, fine = self._floors(threshold, min(beside[2], threshold), len(samples))
+        scan = self._bank.scan(samples, carrier + self._bank.centres, coarse, beside[:2])
         if self._exhaustive or not len(scan.peaks):
             return scan
-        peaks = sharpen(scan.peaks, samples, self._atoms, self._reach, fine)
-        return scan._replace(peaks=peaks)
+        return Scan(sharpen(scan.peaks, samples, self._atoms, self._reach, fine, beside[:2]), *scan[1:])
 
-    def _make_floors(self, threshold: float, antennas: int) -> np.ndarray:
-        own = self._space.on_own_span(threshold)
+    def _make_floors(self, threshold: float, lower: float, antennas: int) -> np.ndarray:
+        """[coarse or fine, threshold or lower, user]."""
+        own = [self._space.on_own_span(threshold), self._space.on_own_span(lower)]
         floors = [part_of(own, share, antennas) for share in (COARSE_SHARE, FINE_SHARE)]
         return llr_to_ratio(floors, self._space.templates.dof)

@@ -10,7 +10,7 @@ from captures.block import Samples
 from captures.sampler import IDENTITY, Sampler
 from testbed.algorithms.dsp import Floats, phasors, power
 from testbed.kernels.filters import filtered
-from testbed.kernels.levels import LevelModel, band_filter, kept_at, mean_powers
+from testbed.kernels.levels import LevelModel, band_filter, mean_powers
 from testbed.receivers.common.sampling import LEAST_KEPT, kept_within, noise_dof, noise_envelope
 
 # This much of a level is measured over the pulse's skirts too, or they alone could raise a peak over silence.
@@ -105,7 +105,8 @@ class Templates:
                 continue
             if user is not None or not kind or centre != self._kinds[kind - 1][1]:
                 in_band = filtered(samples, self._own_band_at(frequency + centre))
-            gain = 1 / kept_at(self.level_model.kept, frequency + centre)
+            kept = self.level_model.kept
+            gain = 1 / kept[math.floor((frequency + centre) * len(kept) + 0.5) % len(kept)]
             windows = np.array([(window.start, len(window)), (0, self.length)])
             mean_powers(in_band, windows, _SKIRT_WEIGHT, gain, levels[kind : kind + 1])
         return levels

@@ -7,6 +7,7 @@ import numpy as np
 from captures.block import Samples
 from testbed.algorithms.dsp import excerpt, fft, mixed, phasors, power, tone
 from testbed.kernels.levels import SILENCE
+from testbed.kernels.spectra import Spectra
 from testbed.receivers.common.space import SearchSpace
 
 _MAX_TONES = 8
@@ -32,7 +33,7 @@ class ToneCanceller:
         self._space = space
         # Bins wider than the lines of a preamble repeated back to back, so that those are not seen as tones.
         self._bins = max(32, 1 << int(math.log2(min(128 * space.chip, min(space.durations)))))
-        self._window = np.hanning(self._bins + 2)[1:-1].astype(np.float32)
+        self._spectra = Spectra(np.hanning(self._bins + 2)[1:-1].astype(np.float32))
         band = space.templates.band
         self._weights = np.abs(fft(band, self._bins * len(band)))[:: len(band)] ** 2 + 0.02
         self._memory = _memory(space)
@@ -47,13 +48,15 @@ class ToneCanceller:
         if count < 4 * max(4, self._space.length / self._bins):
             return []
         pieces = signal[: count * self._bins].reshape(count, -1)[:: max(1, count // 48)]
-        spectra = np.sort(power(fft(pieces * self._window)), axis=0)
+        spectra = np.sort(self._spectra.powers(pieces), axis=1).T
         # The quietest moments must show a tone too, or it is a line in the spectrum of some packets.
         both = spectra[[len(spectra) // 2, len(spectra) // 8]] + SILENCE
         around = both.take(np.arange(self._bins) + _NEIGHBOURS, axis=1, mode="wrap")
         prominent = 2 * both > 3 * np.maximum(around[:, 0] + around[:, 1], around[:, 2] + around[:, 3])
         spectrum = both[0]
         peaks = np.flatnonzero(prominent.all(axis=0) & (spectrum >= around[0, 4]) & (spectrum > around[0, 5]))
+        if not len(peaks):
+            return []
         if len(peaks) > _MAX_TONES:  # a comb is a periodic signal
             peaks = peaks[spectrum[peaks] > 10 * np.median(spectrum[peaks])]
 

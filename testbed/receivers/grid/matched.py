@@ -130,7 +130,7 @@ class MatchedReceiver(SequentialReceiver):
                     if _llr(max(0, size - leak) ** 2, level, dof) < needed:
                         break
                 arrival = Arrival(
-                    window.start + delay, space.dopplers[window.first + row], tuple(gains.tolist())
+                    window.start + delay, space.dopplers[window.first + row], tuple(gains.tolist()), size**2
                 )
                 found.setdefault(user, []).append(arrival)
                 beneath += gains[:, None] * filters[user, row].conj()

@@ -73,7 +73,12 @@ class SequentialReceiver(ABC):
 
         def moved(path: Arrival) -> Arrival:
             turn = cmath.exp(2j * math.pi * carrier * (path.position + self.space.lead))
-            return Arrival(path.position, path.frequency + carrier, tuple(gain * turn for gain in path.gains))
+            return Arrival(
+                path.position,
+                path.frequency + carrier,
+                tuple(gain * turn for gain in path.gains),
+                path.energy,
+            )
 
         return burst._replace(arrivals=tuple(map(moved, burst.arrivals))) if carrier else burst
 

@@ -184,7 +184,9 @@ class SparseReceiver(SequentialReceiver):
         paths: dict[int, list[Arrival]] = {}
         for k, gain in zip(kept.tolist(), (gains / dictionary.kept[support[kept]]).tolist(), strict=True):
             if named is None or users[k] in named:
-                arrival = Arrival(start + int(delays[k]), dictionary.dopplers[dopplers[k]], (gain,))
+                arrival = Arrival(
+                    start + int(delays[k]), dictionary.dopplers[dopplers[k]], (gain,), abs(gain) ** 2
+                )
                 paths.setdefault(int(users[k]), []).append(arrival)
         most = search.profile.search.paths_per_user
         match = float(np.vdot(correlations[kept], gains).real / (np.vdot(measured, measured).real + 1e-30))

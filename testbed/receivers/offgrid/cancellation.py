@@ -5,36 +5,30 @@ The figures beside the constants come from `tests.benchmarks.ablation`, on the p
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from testbed.algorithms.dsp import Floats, excerpt
-from testbed.algorithms.likelihood import llr, part_of, ratio_to_llr
+from testbed.algorithms.likelihood import llr, ratio_to_llr
+from testbed.kernels import cancelling
 from testbed.kernels.levels import noise_near
 from testbed.kernels.records import PATH, PEAK, Paths, Peaks, as_paths, joined
-from testbed.kernels.refinement import energy_kept
-from testbed.kernels.significance import Rules, significant
 from testbed.receivers.common.arrivals import Baseband
 from testbed.receivers.common.loudness import loud_stretches
 from testbed.receivers.common.residual import USER_FLOOR, Residual
-from testbed.receivers.common.screen import Screen
+from testbed.receivers.common.screen import FINE_SHARE, Beside, Screen
 from testbed.receivers.common.space import SearchSpace
 
 # Bounds on the work around one peak. A fit needs at least `_DOF_A_PATH` degrees of freedom for each path.
-_MAX_ROUNDS, _MAX_PATHS, _MAX_PEAKS, _DOF_A_PATH = 16, 40, 24, 3
+_MAX_ROUNDS, _MAX_PATHS, _DOF_A_PATH = 16, 40, 3
 # A peak is tried if it has this share of the LLR that it will need, since it is still on the grid. Where the
 # level is over twice the noise, it also holds the paths that have yet to be found, and the second share
 # holds. Without that, a fifth of the four-pulse preambles of ADS-B that lie between samples are missed.
 _TRIAL_SHARE, _LOUD_TRIAL_SHARE = 0.62, 0.5
-# A peak that falls short on its own span, but not below this share, is judged again on the pooled level. That
-# finds 4% more of the bursts of a weak 15-chip code.
-_SECOND_LOOK_SHARE = 0.6
+_APART_SHARE = 0.9 * _LOUD_TRIAL_SHARE / FINE_SHARE  # so that the screen passes all that may be tried
 _SEED_SHARE = 0.58  # a little less than `_TRIAL_SHARE`, since a seed decides for the peaks around it too
-# The peaks of several users are tried in one fit, which saves `joint` 40% of its time. One that is below this
-# share of the strongest may be that one's cross-correlation, and waits: trying it costs a quarter more time.
-_COMPANION_SHARE = 0.3
 # One peak at a time is tried for this many degrees of freedom, or peaks of noise come in too. Without the
 # limit, the exact set at N = 16 and 20 dB falls from 0.96 to 0.91.
 _DOF_A_TRIAL = 25
@@ -45,8 +39,10 @@ _CROWD_GHOSTS = 40
 # With fewer degrees of freedom than this, none of several paths may be significant beside the others, so
 # `resolve_crowds` runs. Without it the exact set at N = 16 and 20 dB falls from 0.96 to 0.38.
 _FEW_DOF = 100
-_FIT_TOLERANCE = 0.003  # of the level: a fit ends when a step would explain less than this
-_KNOWN_DOF = 1e4  # of a noise level that is taken to be exact
+# The bank allows for the mean share of a user that a sampler keeps. With fewer degrees of freedom than this,
+# the share at one delay is far from that, and is allowed for too. Without that, half of the peaks that should
+# just cross the threshold at N = 32 are never tried. At N = 8 it would only cost a tenth more time.
+_VERY_FEW_DOF = 55
 
 
 class LocalSearch:
@@ -58,12 +54,22 @@ class LocalSearch:
         self.user_llr, self.path_llr = space.member_thresholds(*space.off_grid_axes(2 * self.near))
         self.crowd_llr = self.user_llr - math.log(_CROWD_GHOSTS)
         dof = float(space.templates.dof.max())
-        self.at_once, self.max_paths = max(1, int(dof / _DOF_A_TRIAL)), min(_MAX_PATHS, dof / _DOF_A_PATH)
+        self.max_paths = min(_MAX_PATHS, dof / _DOF_A_PATH)
         self.has_few_dof = dof < _FEW_DOF
         # Paths this near are fitted together, since they overlap or share a step of the sampler. For bursts
         # that follow each other closely at N = 16, the step takes a fifth off the error in delay.
         self.overlap = 0.9 * space.duration + space.sampler.hop
         self.reach = math.floor(0.96 * space.duration)  # short of a repetition that follows back to back
+        self.limits = cancelling.Limits(
+            self.near,
+            max(1, int(dof / _DOF_A_TRIAL)),
+            dof < _VERY_FEW_DOF and space.sampler.hop > 1,  # a hop of 1 treats all delays alike
+            float(space.templates.echo_reach),
+            USER_FLOOR,
+            np.array(space.durations, float),
+            space.templates.energy_kept,
+            space.sure_llr,
+        )
 
 
 class Cancellation:
@@ -79,12 +85,13 @@ class Cancellation:
     ) -> None:
         self._local, self._space, self._frame = local, local.space, frame
         self._carriers, self._levels, self._threshold = carriers, levels, threshold
-        self._path_llr, self._further_llr, self._crowd_llr = (
-            min(frame.threshold(needed), threshold)
-            for needed in (local.path_llr, local.user_llr, local.crowd_llr)
+        beside = (local.user_llr, local.crowd_llr, local.path_llr)
+        self._needed = cancelling.Needed(
+            float(threshold), *(float(min(frame.threshold(llr), threshold)) for llr in beside)
         )
         self._searched: list[float] = []
         self.residual = Residual(local.space, frame)
+        self._models = self.residual.model, local.space.templates.level_model, local.limits, self._needed
         self.paths: Paths = np.zeros(0, PATH)
 
     def worth_resolving(self, seeds: Peaks) -> Peaks:
@@ -108,7 +115,7 @@ class Cancellation:
             if any(abs(centre - old) <= space.duration / 4 for old in self._searched):
                 continue
             self._searched.append(centre)
-            if self._known(centre, reach + space.length):
+            if len(self._known(centre, reach + space.length)):
                 peaks = self._around(centre)
             else:  # nothing has been subtracted here since the frame was screened
                 peaks = screened[np.abs(screened["position"] - centre) <= reach]
@@ -129,28 +136,26 @@ class Cancellation:
         """The same loop, but each path is judged against the noise nearby, and not against what the others
         leave. Once they are all in the fit, they are judged as usual."""
         space, near = self._space, self._local.near
-        peaks = self._peaks(stretch.start, max(1, len(stretch) - space.length + 1), self._path_llr)
+        peaks = self._peaks(stretch.start, max(1, len(stretch) - space.length + 1), self._needed.path)
         if not len(peaks):
             return
-        leading = self._strongest(peaks)
+        leading = peaks[np.argsort(-peaks["power"], kind="stable")[:24]]
         beside = np.abs(np.subtract.outer(leading["position"], leading["position"])) <= near
         user, centre, frequency, _, level = leading[np.argmax(beside @ leading["power"] ** 2)].tolist()
         noise = self.noise(user, centre, frequency, level)
-
-        def above_noise(peak: Peaks, needed: float) -> bool:
-            return bool(peak["power"][0] > _TRIAL_SHARE * needed * noise)
-
         for _ in range(_MAX_ROUNDS):
             known = self._known(centre, space.duration)
-            places = [path[1] for path in known] or [centre]
+            places = known["position"].tolist() or [centre]
             together = (max(places) - near <= peaks["position"]) & (peaks["position"] <= min(places) + near)
-            trials = self._trials(peaks[together], known, above_noise)
+            trials = cancelling.trials(
+                *self._models, self.residual.samples, peaks[together], known, 0, _TRIAL_SHARE, noise
+            )
             full = len(known) >= self._local.max_paths
             if full or not len(trials) or not self._refit(trials, centre, trials["level"][0], noise):
                 break
             first = math.floor(min(places) - 2 * near)
-            peaks = self._peaks(first, math.ceil(max(places) + 2 * near) - first, self._path_llr)
-        if self._known(centre, space.duration):
+            peaks = self._peaks(first, math.ceil(max(places) + 2 * near) - first, self._needed.path)
+        if len(self._known(centre, space.duration)):
             self._refit(peaks[:0], centre, noise)
 
     def refit_neighbours(self) -> None:
@@ -173,117 +178,52 @@ class Cancellation:
         self.residual.add(paths[repeated], +1)
         self.paths = paths[~repeated]
         for centre in places[np.append(True, gaps > space.duration / 2)].tolist():
-            if known := self._known(centre, 0.9 * space.duration):
-                self._refit(np.zeros(0, PEAK), centre, self.residual.own_level(np.array(known[:1], PATH)))
+            if len(known := self._known(centre, 0.9 * space.duration)):
+                self._refit(np.zeros(0, PEAK), centre, self.residual.own_level(known[:1]))
 
-    def _strongest(self, peaks: Peaks) -> Peaks:
-        """In order. The bank allows for the mean share of a user that a sampler keeps. With few degrees of
-        freedom the share at one delay is far from that, so the powers are corrected for it. Without that,
-        half of the peaks that should just cross the threshold at N = 32 are never tried."""
-        peaks = peaks[np.argsort(-peaks["power"], kind="stable")[:_MAX_PEAKS]]
-        if not self._local.has_few_dof or self._space.sampler.hop == 1:  # a hop of 1 treats all delays alike
-            return peaks
-        mean = self._space.templates.energy_kept[peaks["user"]]
-        peaks["power"] *= mean / energy_kept(self.residual.model, peaks)
-        return peaks[np.argsort(-peaks["power"], kind="stable")]
-
-    def _known(self, centre: float, reach: float) -> list[tuple]:
-        return self.paths[np.abs(self.paths["position"] - centre) < reach].tolist()
+    def _known(self, centre: float, reach: float) -> Paths:
+        return self.paths[np.abs(self.paths["position"] - centre) < reach]
 
     def _around(self, centre: float) -> Peaks:
-        return self._peaks(round(centre) - self._local.reach, 2 * self._local.reach + 1, self._path_llr)
+        """Away from the known paths a peak has to be significant by itself, so fewer need a close look."""
+        start, near = round(centre) - self._local.reach, self._local.near
+        places = self._known(centre, self._local.reach + near)["position"].tolist() or [-math.inf]
+        first, last = (max(edge - start, -1) for edge in (min(places) - near, max(places) + near))
+        beside = math.floor(first), math.ceil(last) + 1, self._needed.path
+        return self._peaks(start, 2 * self._local.reach + 1, _APART_SHARE * self._threshold, beside)
 
-    def _peaks(self, start: int, count: int, threshold: float) -> Peaks:
-        stretch = excerpt(self.residual.samples, start, count + self._space.length - 1)
-        peaks = joined(*(self._local.screen.candidates(stretch, c, threshold).peaks for c in self._carriers))
+    def _peaks(self, start: int, count: int, threshold: float, *beside: Beside) -> Peaks:
+        stretch, screen = (
+            excerpt(self.residual.samples, start, count + self._space.length - 1),
+            self._local.screen,
+        )
+        peaks = joined(
+            *(screen.candidates(stretch, carrier, threshold, *beside).peaks for carrier in self._carriers)
+        )
         peaks["position"] += start
         return peaks
 
     def _promising(self, peaks: Peaks, centre: float) -> Peaks:
         """The peaks to try next, by their own levels."""
-        space, templates = self._space, self._space.templates
-        known = self._known(centre, 2 * space.duration)
-        crowd = sum(abs(path[1] - centre) < space.duration / 2 for path in known)
-        if not len(peaks) or crowd >= self._local.max_paths:
+        if not len(peaks):
+            return peaks
+        known = self._known(centre, 2 * self._space.duration)
+        crowd = sum(abs(place - centre) < self._space.duration / 2 for place in known["position"].tolist())
+        if crowd >= self._local.max_paths:
             return peaks[:0]
         user, _, frequency, _, level = peaks[peaks["power"].argmax()].tolist()
         share = _LOUD_TRIAL_SHARE if level > 2 * self.noise(user, centre, frequency, level) else _TRIAL_SHARE
+        return cancelling.trials(*self._models, self.residual.samples, peaks, known, crowd, share, 0.0)
 
-        def above_level(peak: Peaks, needed: float) -> bool:
-            user, _, _, power, level = peak[0].tolist()
-            own = float(ratio_to_llr(power / level, templates.dof[user]))
-            if own > part_of(needed, share, self._frame.antennas):
-                return True
-            if not templates.pools or own < _SECOND_LOOK_SHARE * share * needed:
-                return False
-            pooled, dof = self.residual.levels(as_paths(peak), crowd + 1, np.array([power]))
-            return bool(llr(power, pooled, dof) > share * space.needed(needed, np.array([user]), dof))
-
-        return self._trials(peaks, known, above_level)
-
-    def _trials(self, peaks: Peaks, known: list[tuple], may_reach: Callable[[Peaks, float], bool]) -> Peaks:
-        """The strongest peak that may reach the LLR it needs, and other users' that arrive with it."""
-        space, peaks = self._space, self._strongest(peaks)
-        rows, chosen = peaks.tolist(), list[int]()
-        for k, (user, position, _, power, _) in enumerate(rows):
-            if len(chosen) == self._local.at_once or (
-                chosen and power < _COMPANION_SHARE * rows[chosen[0]][3]
-            ):
-                break
-            if any(user == rows[j][0] or abs(position - rows[j][1]) > space.duration / 2 for j in chosen):
-                continue
-            needed = self._needed(user, position, power / space.templates.energy_kept[user], known)
-            if may_reach(peaks[k : k + 1], needed):
-                chosen.append(k)
-        return peaks[chosen]
-
-    def _needed(self, user: int, position: float, energy: float, known: list[tuple]) -> float:
-        """The LLR that a peak will need among the `known` paths. It may be infinite."""
-        needed, space = self._threshold, self._space
-        user_llr = self._user_llr([user, *(path[0] for path in known)])
-        for other, at, _, _, stronger in known:
-            apart = abs(at - position)
-            if apart < space.duration and energy < USER_FLOOR * stronger:
-                return math.inf
-            if other == user and space.templates.echo_reach < apart < 0.95 * space.durations[user]:
-                return math.inf
-            if apart <= self._local.near:
-                needed = min(needed, self._path_llr if other == user else user_llr)
-        return needed
-
-    def _user_llr(self, users: list[int]) -> float:
-        return self._crowd_llr if len(set(users)) > 2 else self._further_llr
-
-    def _refit(self, trials: Peaks, position: float, level: float, noise: float | None = None) -> bool:
-        """Fit `trials` with the paths that overlap `position`, and keep the significant ones. Say whether a
-        trial is among them. With `noise`, no path is judged against a higher level than that."""
-        space, residual = self._space, self.residual
+    def _refit(self, trials: Peaks, position: float, level: float, noise: float = 0.0) -> bool:
+        """Fit `trials` with the paths that overlap `position`, and say whether one of them is significant."""
         overlaps = np.abs(self.paths["position"] - position) < self._local.overlap
-        old, others = self.paths[overlaps], self.paths[~overlaps]
-        tolerance = _FIT_TOLERANCE * float(level)
-        residual.add(old, +1)
-        paths = joined(old, as_paths(trials))
-        inverse = residual.refine(paths, tolerance)
-        residual.add(paths, -1)
-
-        levels, dof = residual.levels(
-            paths, int(np.sum(np.abs(paths["position"] - position) < space.duration / 2)) or 1
+        old, residual = self.paths[overlaps], self.residual.samples
+        paths, progress = cancelling.refit(
+            *self._models, residual, old, trials, float(position), float(level), float(noise)
         )
-        if noise:
-            levels, dof = np.minimum(levels, noise), np.full(len(paths), _KNOWN_DOF)
-        users, alone = paths["user"], space.needed(self._threshold, paths["user"], dof)
-        limits = (alone, self._local.near, self._user_llr(users.tolist()), self._path_llr)
-        rules = Rules(users, paths["position"].copy(), np.zeros(len(paths), np.bool_), *limits)
-        kept = significant(inverse, paths["gains"][:, : self._frame.antennas], levels, dof, rules)[0].tolist()
-        if len(kept) < len(paths):
-            residual.add(paths, +1)
-            if kept == list(range(len(old))):
-                paths = old
-            elif len(paths := paths[kept]):
-                residual.refine(paths, tolerance)
-            residual.add(paths, -1)
-        self.paths = joined(others, paths)
-        return bool(kept) and kept[-1] >= len(old)
+        self.paths = joined(self.paths[~overlaps], paths)
+        return progress
 
     def force(self, users: Sequence[int], centre: float) -> None:
         """Add the best path near `centre` that any of `users` has, however weak."""
