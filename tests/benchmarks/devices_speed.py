@@ -1,4 +1,4 @@
-"""The share of one core that the simulator, the emulator and the Pluto driver take at 2 MS/s."""
+"""The share of one core that the simulator, the emulator and the Pluto driver take at 2 MS/s, and folding."""
 
 import multiprocessing
 import time
@@ -7,6 +7,8 @@ import numpy as np
 
 from devices import Air, RadioSettings, RayleighChannel, SimulatedRx, SimulatedTx, open_rx, open_tx
 from devices.emulator import Emulator
+from testbed.radio_filters import radio_filter
+from testbed.signals import load_profile
 
 SECONDS = 4
 CYCLE = np.r_[0.5 * np.hanning(534), np.zeros(20000 - 534)]
@@ -14,7 +16,7 @@ CYCLE = np.r_[0.5 * np.hanning(534), np.zeros(20000 - 534)]
 
 def share(rx):
     began = time.process_time()
-    while rx.read().stop < SECONDS * 2e6:
+    while rx.read().stop < SECONDS * rx.settings.sample_rate_hz:
         pass
     return (time.process_time() - began) / SECONDS
 
@@ -31,16 +33,18 @@ def paper_scene():
     return share(SimulatedRx(air))
 
 
-def drive(uris):
-    settings = RadioSettings(center_hz=2.4e9)
+def drive(uris, settings):
     with open_tx("pluto:" + uris[0], settings) as tx, open_rx("pluto:" + uris[1], settings) as rx:
-        tx.transmit(CYCLE)
+        tx.transmit(np.pad(CYCLE, (0, round(settings.sample_rate_hz / 100) - len(CYCLE))))
         return share(rx)
 
 
 if __name__ == "__main__":
     print(f"simulator, the paper's scene  {paper_scene():.1%}")
+    kl = radio_filter("kl", 4, load_profile("paper-wide"), 20e6)
     with multiprocessing.get_context("spawn").Pool(1) as pool, Emulator(ppm=30) as emulator:
-        before = time.process_time()
-        print(f"Pluto driver                  {pool.apply(drive, [emulator.uris]):.1%}")
-        print(f"emulator, two radios          {(time.process_time() - before) / SECONDS:.1%}")
+        for settings in (RadioSettings(2e6, 2.4e9), RadioSettings(20e6, 2.4e9, compression=4, filter=kl)):
+            print(f"At {settings.sample_rate_hz / 1e6:g} MS/s, N = {settings.compression}")
+            before = time.process_time()
+            print(f"Pluto driver                  {pool.apply(drive, [emulator.uris, settings]):.1%}")
+            print(f"emulator, two radios          {(time.process_time() - before) / SECONDS:.1%}")

@@ -44,7 +44,7 @@ def load_raw(script, text):
 
 
 def test_tones_fold_with_the_levels_that_the_sampler_predicts(plutos, caplog):
-    cycles = np.array([0.02, -0.21, 0.31, 0.43])
+    cycles = np.array([0.02, -0.21, 0.31, -0.35])  # the simulator's interpolator is exact up to the last
     with open_tx(plutos.specs[0], WIDE) as tx, open_rx(plutos.specs[1], FOLDING) as rx:
         tx.transmit(wide_tones(*cycles))
         first, block = rx.read(), rx.read()

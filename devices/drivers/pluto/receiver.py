@@ -133,6 +133,8 @@ class PlutoRx(StreamingRx):
 
     def _restore(self, sdr: Sdr) -> None:
         if self._applied and not self._closed:
+            if self._taps:  # another program may have taken the radio while the link was broken
+                self._spare_other_program(sdr, self._applied)
             self._set(sdr, self._applied)
 
     def _stream(self, stopping: threading.Event) -> Stream:
