@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from captures.support.system import LinuxErrno
 from devices.emulator import clocks
-from devices.emulator.fir import Filters
+from devices.emulator.fir import ChipFilters
 
 PHY, DAC, ADC = "iio:device0", "iio:device2", "iio:device3"
 CRYSTAL_HZ = 40_000_000
@@ -106,7 +106,7 @@ class Attributes:
 
     def __init__(self, channels: int = 1) -> None:
         self.channels = channels
-        self.filters = Filters()
+        self.filters = ChipFilters()
         self.interruptions = 0  # how often a new filter or bandwidth has idled the chip for a moment
         self._values = {place: dict(values) for place, values in _at_boot(channels).items()}
         self._divisors = {ADC: 1, DAC: 1}  # 8 behind the FPGA's filters

@@ -40,7 +40,7 @@ class LoadedFilter:
         return self.gain_db == -6 and zlib.crc32(np.array(self.taps, "<i2").tobytes()) in _STOCK
 
 
-class Filters:
+class ChipFilters:
     """Those of the receiver and the transmitter, which have one switch between them.
 
     Two receive channels share the taps that were last written to either.

@@ -10,7 +10,7 @@ from captures.support.units import format_quantity
 from devices import RadioFilter, RxDevice, TxDevice
 from devices.impulse import centred_sampler, impulse_response
 from testbed.selftest.link import judge_carrier, judge_detection, judge_silence, judge_underruns, ramp_up
-from testbed.selftest.listening import Bursts, Heard, burst_cycle, listen, send
+from testbed.selftest.listening import FoundBursts, Heard, burst_cycle, listen, send
 from testbed.selftest.receiver import decibels
 from testbed.selftest.result import Check, failed, passed, skipped
 from testbed.selftest.tones import Comb, Response, at_frequencies, impulse_of
@@ -56,7 +56,7 @@ def check_folding(rx: RxDevice, tx: TxDevice, reopen: Callable[[RadioFilter], Rx
         yield judge_carrier(offset_hz, tuned.center_hz or 0.0)
         yield from _judge_filter(response, probed, comb, bursts, reach_hz, tx)
     yield judge_underruns(tx)
-    yield judge_silence(before, Bursts(after, reach_hz), tx)
+    yield judge_silence(before, FoundBursts(after, reach_hz), tx)
 
 
 def _probe(reopen: Callable[[RadioFilter], RxDevice], tx: TxDevice, comb: Comb) -> Heard | None:
@@ -85,7 +85,7 @@ def _judge_filter(
     yield check
     if check.response:
         bursts = replace(bursts, sampler=centred_sampler(check.response, rx.compression))
-    found = Bursts(bursts, reach_hz)
+    found = FoundBursts(bursts, reach_hz)
     if found.heard:
         yield judge_detection(found, f"a transmit gain of {tx.settings.gain_db:g} dB")
     else:

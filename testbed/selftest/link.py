@@ -12,7 +12,7 @@ from devices import RadioSettings, RxDevice, TxDevice
 from testbed.selftest.listening import (
     REPEAT_S,
     SEARCHED_SHARE,
-    Bursts,
+    FoundBursts,
     Heard,
     burst_cycle,
     listen,
@@ -77,7 +77,7 @@ def check_link(rx: RxDevice, tx: TxDevice) -> Iterator[Check]:
     else:
         yield skipped("detection", "the receiver clips even at the least transmit gain")
     yield judge_underruns(tx)
-    yield judge_silence(before, Bursts(after), tx)
+    yield judge_silence(before, FoundBursts(after), tx)
 
 
 def judge_underruns(tx: TxDevice) -> Check:
@@ -91,8 +91,8 @@ def judge_underruns(tx: TxDevice) -> Check:
 
 def _judge_bursts(ramp: list[Heard], detuned: list[Heard], sent: RadioSettings) -> Iterator[Check]:
     assert sent.center_hz is not None
-    on_tune = Bursts(ramp[-1])
-    heard = [bursts for bursts in (on_tune, *map(Bursts, detuned)) if bursts.heard]
+    on_tune = FoundBursts(ramp[-1])
+    heard = [bursts for bursts in (on_tune, *map(FoundBursts, detuned)) if bursts.heard]
     gain = f"a transmit gain of {on_tune.recording.tx_gain_db:g} dB"
     if not heard:
         detunings_hz = [abs((r.rx.center_hz or 0) - sent.center_hz) for r in detuned]
@@ -115,10 +115,10 @@ def _judge_bursts(ramp: list[Heard], detuned: list[Heard], sent: RadioSettings) 
     elif len(ramp) < 2:
         yield skipped("level follows gain", "only one transmit gain could be tried")
     else:
-        yield _judge_level(Bursts(ramp[-2]), on_tune)
+        yield _judge_level(FoundBursts(ramp[-2]), on_tune)
 
 
-def judge_detection(bursts: Bursts, gain: str) -> Check:
+def judge_detection(bursts: FoundBursts, gain: str) -> Check:
     found, snr_db = len(bursts.found), float(np.median([found.snr_db for found in bursts.found]))
     detail = f"{found} of {max(found, bursts.expected)} bursts, with an SNR of {snr_db:.0f} dB at {gain}"
     if found < _LEAST_FOUND_SHARE * bursts.expected:
@@ -140,7 +140,7 @@ def judge_carrier(offset_hz: float, center_hz: float) -> Check:
     return passed(name, detail, offset_hz=offset_hz, carrier_ppm=ppm)
 
 
-def _judge_clock(bursts: Bursts) -> Check:
+def _judge_clock(bursts: FoundBursts) -> Check:
     """A transmitter whose clock is fast repeats its bursts early. Half a sample in 0.1 s is 2.5 ppm."""
     name, times_s = "clock offset", np.array([found.time_s for found in bursts.found])
     apart = len(times_s) // 2  # far apart for precision, and many pairs so that a stray one does no harm
@@ -155,7 +155,7 @@ def _judge_clock(bursts: Bursts) -> Check:
     return passed(name, f"{round(ppm):+d} ppm", clock_ppm=ppm)
 
 
-def _judge_level(weaker: Bursts, stronger: Bursts) -> Check:
+def _judge_level(weaker: FoundBursts, stronger: FoundBursts) -> Check:
     name = "level follows gain"
     raised_db = (stronger.recording.tx_gain_db or 0) - (weaker.recording.tx_gain_db or 0)
     if not weaker.heard:
@@ -172,7 +172,7 @@ def _judge_level(weaker: Bursts, stronger: Bursts) -> Check:
     return passed(name, detail, **measured)
 
 
-def judge_silence(before: Heard, after: Bursts, tx: TxDevice) -> Check:
+def judge_silence(before: Heard, after: FoundBursts, tx: TxDevice) -> Check:
     name, cure = "silence after stopping", "Unplug the transmitter now. Is another radio sending user 3?"
     leak_db = after.recording.power_db - before.power_db
     if tx.stop_unconfirmed:

@@ -62,7 +62,7 @@ def _without_advice() -> Iterator[None]:
         log.removeFilter(from_elsewhere)
 
 
-class Bursts:
+class FoundBursts:
     """What the receiver finds of our preamble in one recording."""
 
     def __init__(self, recording: Heard, max_offset_hz: float | None = None) -> None:
