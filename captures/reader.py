@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from captures.block import Block, Samples, Tuning
-from captures.capture import CaptureInfo, Reading, Segment, positions_of
+from captures.capture import TABLES, CaptureInfo, Reading, Segment, positions_of
 from captures.formats.bad_samples import CONTEXT_SAMPLES, BadSamples, is_plain, runs_of
 from captures.formats.named_values import StatedValue
 from captures.formats.sample_format import SampleFormat, Values
@@ -85,8 +85,11 @@ class CaptureReader:
             if sampler.is_blocks or told.hop != sampler.hop:
                 raise InputError(f"{own}. Leave out `radio_compression` and `radio_filter`.")
             self.warned(f"{own}, and that is used. Leave out `radio_compression` and `radio_filter`.")
-        # What was found in the numbers as plain samples has other indices.
         self._keeps_records = self.info.compressed or not told or told.is_identity
+        if not self._keeps_records and any(next(self.stored_records(table), None) for table in TABLES):
+            self.warned(
+                f"The detections and truth in {path} count its numbers as samples, so they are left out."
+            )
         self.path, self._reading = path, reading
         self._bad = BadSamples(path, (reading.full_scale or self.info.full_scale) is not None)
         self._adopt(self.info)

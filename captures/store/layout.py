@@ -17,7 +17,9 @@ SEGMENT = np.dtype(
 SPAN = np.dtype([("start", "<i8"), ("stop", "<i8")])
 
 CHUNK_SAMPLE_BYTES = 1 << 18
-CHUNK_MEASUREMENT_BYTES = 1 << 15  # the last chunk takes its full size, which matters in a small file
+# The last chunk takes its full size, which matters in a small file. So compressed ones have smaller chunks.
+CHUNK_FOLDED_BYTES = 1 << 16
+CHUNK_MEASUREMENT_BYTES = 1 << 15
 CHUNK_EXPONENTS = 1 << 12
 CHUNK_SEGMENTS = 1 << 7
 CHUNK_RECORD_BYTES = 1 << 13

@@ -92,7 +92,11 @@ def _carved(path: Path, source: ByteSource, reading: Reading) -> CaptureReader |
     if not tables:
         return None
     chunks = indexes[in_order[0]]
-    description = head[: chunks[0]] + head[chunks[0] + layout.CHUNK_SAMPLE_BYTES :]
+    # A chunk is of the smaller kind if another one begins too soon after it.
+    starts = np.sort([*chunks, *tables[0]])
+    is_small = (np.diff(starts)[np.isin(starts[:-1], chunks)] < 0.9 * layout.CHUNK_SAMPLE_BYTES).any()
+    chunk_bytes = layout.CHUNK_FOLDED_BYTES if is_small else layout.CHUNK_SAMPLE_BYTES
+    description = head[: chunks[0]] + head[chunks[0] + chunk_bytes :]
     name, antennas = _stored_format(description, head[in_order[0] + 6 : in_order[0] + 14])
     if b"complex_input" in description or (b"kernels" in head[: chunks[0]] and hop == 1):
         raise InputError(f"{path} is a compressed capture, whose numbers mean nothing without its header.")
@@ -101,7 +105,7 @@ def _carved(path: Path, source: ByteSource, reading: Reading) -> CaptureReader |
         raise MissingSettingError(message, "format", FORMATS)
     format = SampleFormat.parse(name)
     antennas = antennas or reading.interleaved or int(as_number(_attribute(description, "antennas")) or 1)
-    chunk_bytes = layout.CHUNK_SAMPLE_BYTES - layout.CHUNK_SAMPLE_BYTES % (antennas * format.sample_bytes)
+    chunk_bytes -= chunk_bytes % (antennas * format.sample_bytes)
     samples = Pieces(source, [(at, min(chunk_bytes, source.size - at)) for at in chunks])
     capture = interleaved(path, "testbed HDF5", samples, format, antennas, Reading(antennas="all"))
 

@@ -65,7 +65,8 @@ class RowLayout:
         antennas = (self.antennas,) * (self.version == layout.GENERAL_VERSION)
         if not self.sampler.is_blocks:
             shape = antennas + (2,) * self.format.is_complex
-            return {"samples": _growing(self.format.dtype, shape, layout.CHUNK_SAMPLE_BYTES)}
+            chunk_bytes = layout.CHUNK_SAMPLE_BYTES if self.sampler.is_identity else layout.CHUNK_FOLDED_BYTES
+            return {"samples": _growing(self.format.dtype, shape, chunk_bytes)}
         shape = (*antennas, self.sampler.channels, 2)
         return {
             "measurements": _growing(np.dtype("<i2"), shape, layout.CHUNK_MEASUREMENT_BYTES),

@@ -72,7 +72,8 @@ def test_each_kind_comes_back_from_the_oldest_version_that_holds_it(tmp_path, sa
 
 @pytest.mark.parametrize("sampler", [IDENTITY, FILTER])
 def test_a_lost_header_does_not_cost_the_antennas(tmp_path, monkeypatch, caplog, sampler):
-    monkeypatch.setattr(layout, "CHUNK_SAMPLE_BYTES", 4096)
+    monkeypatch.setattr(layout, "CHUNK_SAMPLE_BYTES", 16_384)
+    monkeypatch.setattr(layout, "CHUNK_FOLDED_BYTES", 4096)
     expected = written(path := tmp_path / "x.h5", sampler)
     path.write_bytes(bytes(512) + path.read_bytes()[512:])
     info = info_of(copy := recover(path), sampler=sampler)
