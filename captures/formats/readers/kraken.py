@@ -24,12 +24,12 @@ SUFFIXES = (".iqf",)
 WARNS_OF_FORMAT = True
 MAX_FRAMES = 1 << 20
 _SYNC = struct.pack("<I", 0x2BF7B95A)
-_HEADER = struct.Struct("<4xI20xI8xQ8xQI4xQ4xI12xI")  # the fields of `_Frame`, with C's padding
+_HEADER = struct.Struct("<4xI20xI8xQ8xQI4xQ4xI12xI")  # the fields of `_KrakenFrame`, with C's padding
 _HEADER_BYTES, _DATA = 1024, 0
 _FORMAT = SampleFormat.parse("cf32")
 
 
-class _Frame(NamedTuple):
+class _KrakenFrame(NamedTuple):
     offset: int  # of its samples
     kind: int
     channels: int
@@ -65,7 +65,7 @@ def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     rows = choose_channels(path, first.channels, reading)
     positions = [0, *accumulate(frame.length for frame in frames)]
 
-    def piece(frame: _Frame, row: int, at: int, count: int) -> Values:
+    def piece(frame: _KrakenFrame, row: int, at: int, count: int) -> Values:
         data = source.read(frame.offset + 8 * (row * frame.length + at), 8 * count)
         return np.frombuffer(data, _FORMAT.dtype).reshape(count, 2)
 
@@ -92,18 +92,18 @@ def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     )
 
 
-def _frames(source: ByteSource) -> Iterator[_Frame]:
+def _frames(source: ByteSource) -> Iterator[_KrakenFrame]:
     """Up to the first that is not whole."""
     offset = 0
     while offset + _HEADER_BYTES <= source.size and source.read(offset, 4) == _SYNC:
-        frame = _Frame(offset + _HEADER_BYTES, *_HEADER.unpack(source.read(offset, _HEADER.size)))
+        frame = _KrakenFrame(offset + _HEADER_BYTES, *_HEADER.unpack(source.read(offset, _HEADER.size)))
         if frame.stop > source.size:
             return
         yield frame
         offset = frame.stop
 
 
-def _segments(frames: list[_Frame]) -> tuple[Segment, ...]:
+def _segments(frames: list[_KrakenFrame]) -> tuple[Segment, ...]:
     """Frames are numbered, so those that the recorder missed leave a gap."""
     segments = [Segment(0, frames[0].length, Tuning(float(frames[0].center_hz)))]
     for before, frame in pairwise(frames):
