@@ -20,7 +20,7 @@ from testbed.results.detections import Detection
 from testbed.results.store import DetectionStore
 from testbed.runtime import Health, RadioSettings, Session, Setup, SourceInfo, span_of, stream_format
 from testbed.runtime.health import Meter
-from testbed.runtime.stored import recorded_search, stored_sent
+from testbed.runtime.stored import recorded_search, stored_sendings
 from testbed.search import Search
 
 _STORED_ROWS_A_REFRESH = 500  # about 10 ms of reading
@@ -85,7 +85,7 @@ class FileViewer(Viewer):
         span, cuts = (self._first, self._last), [segment.stop for segment in info.segments]
         self._adopt(DetectionStore(search, rate_hz, info.center_hz, *span, truth, cuts, RowArchive()))
         assert self._store
-        self._store.sendings.throughout(stored_sent(self._capture))
+        self._store.sendings.recorded(stored_sendings(self._capture))
         self._publish(failed=False, analysing=True, analysed_share=0.0)
         self._session = Session(self._setup)
         self._session.start()

@@ -130,7 +130,13 @@ class BurstReader:
         delay, frequency = _least(lambda *place: fit(column(*place), *distant)[0], steps)
         reported, _ = fit(*(column(*place) for place in places))
         left, gains = fit(column(delay, frequency), *distant)
-        if reported - left <= _BETTER * left * max(preamble.chip, 1) / samples.size:
+        significant = _BETTER * left * max(preamble.chip, 1) / samples.size
+        if np.linalg.norm(samples) ** 2 - left <= significant:
+            logging.getLogger("testbed").warning(
+                f"The preamble of user {detection.user} does not stand out of the noise at sample "
+                f"{path.sample:.0f}. Check that the detection is of this signal, and of this `profile`."
+            )
+        if reported - left <= significant:
             return path
         doppler_hz = path.doppler_hz + frequency * rate_hz
         return replace(

@@ -30,8 +30,9 @@ class Sendings:
         self._settling = _SETTLING_S * sample_rate_hz
         self._latest: tuple[Sent, ...] = ()
 
-    def throughout(self, sent: tuple[Sent, ...]) -> None:
-        self._begin(-math.inf, math.inf, sent)
+    def recorded(self, sendings: Iterable[tuple[range, tuple[Sent, ...]]]) -> None:
+        for span, sent in sendings:
+            self._begin(span.start, span.stop, sent)
 
     def follow(self, sent: tuple[Sent, ...], position: int) -> None:
         """This is being sent now that the receiver has come as far as `position`."""

@@ -57,11 +57,6 @@ def stored_sendings(capture: CaptureReader) -> list[tuple[range, tuple[Sent, ...
     return [(span, sent) for span, sent in sendings if span and sent]
 
 
-def stored_sent(capture: CaptureReader) -> tuple[Sent, ...]:
-    """What they sent from its beginning to its end. It is empty if they were off, or were changed."""
-    return next((sent for span, sent in stored_sendings(capture) if len(span) == capture.info.stop), ())
-
-
 def stored_profile(info: CaptureInfo) -> Profile:
     """The capture's own profile, else `paper`."""
     return profile_from_dict(info.extras["profile"]) if "profile" in info.extras else load_profile("paper")

@@ -56,6 +56,15 @@ def test_the_same_payload_is_demodulated_live(packet):
         assert [bit_errors(live.burst(found, after_s=2e-3), packet) for found in live] == [0, 0, 0]
 
 
+def test_the_wrong_preamble_is_warned_of(packet, caplog):
+    (found,) = testbed.acquire(packet.path, RATE_HZ, method="mf", **SEARCH)
+    with testbed.open(packet.path, RATE_HZ) as capture:
+        capture.burst(found)
+        assert "does not stand out" not in caplog.text
+        capture.burst(found, profile="gps-l1ca")
+    assert "does not stand out" in caplog.text
+
+
 def test_a_burst_takes_its_profile_and_offset_from_the_search_that_found_it(tmp_path, caplog):
     rng = np.random.default_rng(0)
     template, samples = np.repeat(rng.choice([-1.0, 1.0], 100), 2), noise(rng, 6000, 1e-4)

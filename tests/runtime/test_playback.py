@@ -3,12 +3,14 @@
 import json
 import signal
 import tracemalloc
+from itertools import repeat
 
 import numpy as np
 import pytest
 
 import testbed
 from captures import Reading
+from devices import DeviceError, RadioSettings, open_tx
 from testbed.runtime import playback
 from testbed.runtime.playback import Playback
 from tests.cli.harness import cli, spawned
@@ -96,6 +98,16 @@ def test_real_wifi_goes_from_one_pluto_to_another(plutos, test_data, tmp_path):
         for shift in shifts
     )
     assert max(map(np.sum, heard)) >= 0.9 * len(starts)
+
+
+def test_a_link_that_breaks_ends_the_playing_and_leaves_the_pluto_silent(plutos):
+    with open_tx(f"pluto:{plutos.uris[0]}", RadioSettings(center_hz=915e6)) as tx:
+        tx.play(repeat(np.full(1 << 16, 0.1, np.complex64)))
+        wait_until(lambda: plutos.radios[0].transmitting)
+        plutos.inject("disconnect", 0, 0.1)
+        with pytest.raises(DeviceError, match="broke while it was playing"):
+            wait_until(tx.check, 10)
+    assert plutos.radios[0].silent
 
 
 def test_a_signal_silences_a_pluto_that_is_being_fed(plutos, tmp_path):

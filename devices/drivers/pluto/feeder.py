@@ -62,7 +62,7 @@ class Feeder(threading.Thread):
             self.played_out = not self._stopping.wait(empty_at - time.monotonic() + _DRAIN_S)
         except OSError as error:
             self.failure = DeviceError(
-                f"{self._radio.description} stopped taking samples: {error.strerror}. "
+                f"The link to {self._radio.description} broke while it was playing: {error.strerror}. "
                 "Check its cable and its power."
             )
         except Exception as error:

@@ -135,9 +135,10 @@ class PlutoTx(safety.GuardedTx):
             self._play(sdr)
 
     def check(self) -> None:
-        if (feeder := self._feeder) and feeder.failure:
+        switched_off = self._sending and self._radio.call(self._was_switched_off, SILENT_S)
+        if (feeder := self._feeder) and feeder.failure:  # which that call may have brought to light
             raise feeder.failure
-        if self._sending and self._radio.call(self._was_switched_off, SILENT_S):
+        if switched_off:
             raise SilencedError(
                 f"Another program silenced {self._radio.description}. Let only one transmit with it."
             )

@@ -133,6 +133,7 @@ class Bench:
             notes=f"Sweep: {point}. The first {plan.settle_s:g} s are for settling.\n{plan.notes}".strip(),
             seed=seed if is_simulated(plan.rx) else None,
         )
+        request = request if point.users else replace(request, resume_tx=False)
         devices, users = plan.transmitters[: len(point.users)], point.users
         if len(plan.transmitters) > 1 and len(users) <= len(devices):  # an empty entry rests its transmitter
             devices = tuple(device for device, entry in zip(devices, users, strict=True) if entry)
