@@ -53,7 +53,7 @@ def test_a_timed_run_that_nobody_reads_goes_on_to_its_end(tmp_path):
     ("keywords", "named"),
     [
         ({"tx": "sim:"}, "users"),
-        ({"users": "3:delay=1us"}, "tx"),
+        ({"tx": ["sim:", "sim:"], "users": [1, 2, 3]}, "3 entries"),
         ({"store": "compressed"}, "record"),
         ({"channels": 1}, "channels"),
         ({"max_doppler_hz": 5e6}, "max-doppler"),
