@@ -37,7 +37,8 @@ class Run:
     def __init__(self, setup: Setup) -> None:
         self._setup, self._session = setup, Session(setup)
         self._updates = self._session.follow()
-        self._recent = self._session.tap(_RECENT_SAMPLES)
+        self._path = file_of(setup.rx) if isinstance(setup.rx, str) else None  # `burst` reads a file again
+        self._recent = self._session.tap(0 if self._path else _RECENT_SAMPLES)
         self._waiting: deque[Detection] = deque()
         self._truth: deque[Detection] = deque(maxlen=100_000)
         self._state: Literal["new", "open", "closed"] = "new"
@@ -83,11 +84,10 @@ class Run:
 
         A radio's latest 16.8 million samples are held, which is 8 s at 2 MS/s.
         """
-        stream, setup = self._session.stream_format, self._setup
+        stream, setup, path = self._session.stream_format, self._setup, self._path
         if stream is None:
             raise InputError("The run has not begun. Call burst inside its with block.")
         with ExitStack() as opened:
-            path = file_of(setup.rx) if isinstance(setup.rx, str) else None
             blocks = opened.enter_context(open_capture(path, setup.reading)).blocks if path else self._held
             reader = BurstReader(blocks, stream, setup.profile_in_use)
             sides = number("before_s", before_s), number("after_s", after_s)

@@ -38,8 +38,8 @@ class BlockQueue(Generic[Message]):
     def put(self, item: Block | Message) -> None:
         with self._changed:
             if isinstance(item, Block):
-                self._make_room(len(item.samples))
-                self._samples += len(item.samples)
+                self._make_room(item.length)
+                self._samples += item.length
             self._items.append(item)
             self._changed.notify_all()
 
@@ -51,7 +51,7 @@ class BlockQueue(Generic[Message]):
                 return None
             item = self._items.popleft()
             if isinstance(item, Block):
-                self._samples -= len(item.samples)
+                self._samples -= item.length
                 if self._samples <= self._capacity / 2:
                     self._changed.notify_all()
                 if self._missed_tuning:
@@ -89,8 +89,8 @@ class BlockQueue(Generic[Message]):
         messages = []
         while self._samples > (0 if self._when_full == "drop all" else max(self._capacity - samples, 0)):
             if isinstance(item := self._items.popleft(), Block):
-                self._samples -= len(item.samples)
-                self.dropped_samples += len(item.samples)
+                self._samples -= item.length
+                self.dropped_samples += item.length
                 self._missed_tuning = item.tuning or self._missed_tuning
             else:
                 messages.append(item)

@@ -14,7 +14,7 @@ from devices.sim.delay_profiles import delay_profile
 from testbed.calibration import load_calibration
 from testbed.radio_filters import checked_compression, radio_filter
 from testbed.runtime.array import CalibrationChoice
-from testbed.runtime.playback import Playback
+from testbed.runtime.playback import PlayedFile
 from testbed.runtime.request import DECLARED, Request
 from testbed.runtime.setup import Record, Setup, Transmit, is_simulated, parse_rotation
 from testbed.runtime.stored import stored_settings
@@ -189,23 +189,23 @@ def with_transmitters(
     return replace(request, tx=tuple(devices) or None, user=sent or None, senders_of=places)
 
 
-def build_playbacks(request: Request) -> tuple[list[Playback], Request]:
+def build_playbacks(request: Request) -> tuple[list[PlayedFile], Request]:
     """The recordings to `play`, and the request with the rate and the profile that the first brings."""
     if request.loop and not request.play:
         raise InputError("`loop` repeats a recording. Name one with `play`.")
     if request.play and file_of(request.rx):
         raise InputError("`rx` is a recording, which cannot hear a transmitter. Leave out `play`.")
-    playbacks: list[Playback] = []
+    playbacks: list[PlayedFile] = []
     for path in [request.play] if isinstance(request.play, str | os.PathLike) else request.play or ():
         reading = replace(request, antennas=None, radio_compression=None, radio_filter=None).reading
-        playback, info = Playback.of(path, reading, request.start_s, request.loop)
+        playback, info = PlayedFile.of(path, reading, request.start_s, request.loop)
         profile = request.profile_for(info)
         request = replace(request, sample_rate_hz=playback.sample_rate_hz, profile=profile, template=None)
         playbacks.append(playback)
     return playbacks, replace(request, row=None) if playbacks else request
 
 
-def build_transmitters(request: Request, playbacks: Sequence[Playback] = ()) -> tuple[Transmit, ...]:
+def build_transmitters(request: Request, playbacks: Sequence[PlayedFile] = ()) -> tuple[Transmit, ...]:
     """Those that have no users take the `playbacks` in turn."""
     senders, transmit, unplayed = [Sender.parse(text) for text in request.user or ()], [], list(playbacks)
     places = request.senders_of or [0] * len(senders)

@@ -20,7 +20,7 @@ _MOST_CYCLE_SAMPLES = 1 << 22  # a loop this short is handed over whole, and a P
 
 
 @dataclass(frozen=True)
-class Playback:
+class PlayedFile:
     """It peaks just under the converter's full scale, whatever the scale of the file. Gaps are silence."""
 
     path: Path

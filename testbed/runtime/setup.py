@@ -12,7 +12,7 @@ from captures.support.errors import InputError
 from captures.support.units import parse_quantity
 from devices import RadioSettings, split_spec
 from testbed.runtime.array import CalibrationChoice
-from testbed.runtime.playback import Playback
+from testbed.runtime.playback import PlayedFile
 from testbed.runtime.waveform import Sender
 from testbed.runtime.workers import WorkerPool
 from testbed.search import Search
@@ -31,7 +31,7 @@ class Transmit:
     users: tuple[Sender, ...]
     gain_db: float | None = None
     on: bool = True
-    playback: Playback | None = None  # in place of users
+    playback: PlayedFile | None = None  # in place of users
 
 
 @dataclass(frozen=True)

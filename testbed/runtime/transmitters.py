@@ -11,7 +11,7 @@ from devices import Air, DeviceError, RadioSettings, SimulatedTx, TxDevice, open
 from devices.base import SilencedError
 from testbed.results.sent import Sent, SentUser
 from testbed.runtime.health import TransmitterStatus
-from testbed.runtime.playback import Playback
+from testbed.runtime.playback import PlayedFile
 from testbed.runtime.setup import Transmit, is_simulated
 from testbed.runtime.waveform import Sender, Waveform, compose
 from testbed.signals import Profile
@@ -32,7 +32,7 @@ def check_transmit(wanted: Sequence[Transmit], rx: object, profile: Profile, tun
             )
 
 
-def _signal_of(transmit: Transmit, profile: Profile, tuning: RadioSettings) -> Waveform | Playback:
+def _signal_of(transmit: Transmit, profile: Profile, tuning: RadioSettings) -> Waveform | PlayedFile:
     return transmit.playback or compose(profile, transmit.users, tuning.sample_rate_hz)
 
 
@@ -43,7 +43,7 @@ class _Transmitter:
     users: tuple[Sender, ...] = ()
     profile: Profile | None = None  # of what it is sending; None once it has been told to stop
     sent_users: tuple[SentUser, ...] = ()
-    playback: Playback | None = None
+    playback: PlayedFile | None = None
     played_out: bool = False
 
     def wish(self, device: str) -> Transmit:
@@ -235,7 +235,7 @@ class Transmitters:
                 transmitter.playback, transmitter.played_out = wanted[key].playback, False
                 transmitter.sent_users = signal.users if isinstance(signal, Waveform) else ()
 
-    def _start(self, radio: TxDevice, signal: Waveform | Playback) -> None:
+    def _start(self, radio: TxDevice, signal: Waveform | PlayedFile) -> None:
         if isinstance(signal, Waveform):
             radio.transmit(signal.samples)
         elif (cycle := signal.cycle()) is not None:

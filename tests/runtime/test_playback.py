@@ -12,7 +12,7 @@ import testbed
 from captures import Reading
 from devices import DeviceError, RadioSettings, open_tx
 from testbed.runtime import playback
-from testbed.runtime.playback import Playback
+from testbed.runtime.playback import PlayedFile
 from tests.cli.harness import cli, spawned
 from tests.experiments.support import wait_until
 
@@ -52,7 +52,7 @@ def test_a_long_file_is_read_in_flat_memory(tmp_path):
         file.write(bytes([40, 200] * 100))
         file.truncate(2 * 10**7)
     tracemalloc.start()
-    played, _ = Playback.of(tmp_path / "long.cs8", Reading(sample_rate_hz=RATE_HZ))
+    played, _ = PlayedFile.of(tmp_path / "long.cs8", Reading(sample_rate_hz=RATE_HZ))
     count, (_, peak_bytes) = sum(map(len, played.pieces())), tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert count == 10**7 and peak_bytes < 8e6
