@@ -45,6 +45,8 @@ QPushButton:pressed, QToolButton:pressed, QToolButton:checked {{
 }}
 QPushButton:disabled, QToolButton:disabled {{ color: {FAINT}; background: {PANEL}; }}
 QToolButton#small {{ padding: 0 5px; font-size: 11px; }}
+QToolButton#more {{ background: transparent; border: 0; padding: 0; color: {MUTED}; font-size: 10px; }}
+QToolButton#more:hover, QToolButton#more:focus, QToolButton#more:checked {{ color: {ACCENT}; }}
 QToolButton#flat {{ background: transparent; border: 0; padding: 0 4px; color: {MUTED}; }}
 QToolButton#flat:hover {{ color: {DANGER}; }}
 QToolButton#flat:disabled {{ color: {BORDER}; }}

@@ -139,7 +139,7 @@ def _pane_of(widget: QWidget | None) -> Pane | None:
 
 def _title(plot: Plot) -> str:
     pane = _pane_of(plot)
-    return ": ".join(filter(None, (pane.title, pane.caption.text))) if pane else ""
+    return ": ".join(filter(None, (pane.title.lstrip("1234 "), pane.caption.text))) if pane else ""
 
 
 def _has_content(plot: Plot) -> bool:

@@ -198,7 +198,7 @@ class Section(QFrame):
         self.grid.setVerticalSpacing(3)
         self.grid.setColumnMinimumWidth(0, 80)
         self.grid.setColumnStretch(1, 1)
-        self.more = text_button("More", more)
+        self.more = text_button("More…", more, "more")
         self.more.setCheckable(True)
         self.more.toggled.connect(self.show_rare)
         self.header = QHBoxLayout()

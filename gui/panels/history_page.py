@@ -16,7 +16,7 @@ from testbed.results.events import Event
 
 _TIP = (
     "The whole run in at most 600 steps. Each user is shown as the receiver that heard it most saw it. Red "
-    "marks where samples were lost. Click a plot to open the recording there."
+    "marks where samples were lost, and grey what was not analysed. Click a plot to open the recording there."
 )
 _EVENTS_TIP = "The newest first. Click one to open the recording there, while the radio goes on."
 _MOST_USERS = 40  # with the most bursts

@@ -89,10 +89,12 @@ class RecordingSection(RequestSection):
     log_changed = pyqtSignal()
 
     def __init__(self) -> None:
-        super().__init__("Recording", "For long runs: parts, only the detected bursts, and a log.")
+        super().__init__(
+            "Recording", "Pre-roll, and for long runs: parts, only the detected bursts, and a log."
+        )
         tip = f"A recording begins this long before Record is pressed; {MAX_PRE_ROLL_S:g} s at most."
         self.pre_roll = Field("Pre-roll", tip, unit="s", step=1)
-        self.add_editor("Pre-roll", self.pre_roll)
+
         self.pre_roll.show_default(_DEFAULT_PRE_ROLL_S)
         self.store = Choice(
             "Store",
@@ -102,6 +104,7 @@ class RecordingSection(RequestSection):
             ("IQ", *_COMPRESSIONS),
         )
         self.add_editor("Store", self.store)
+        self.add_editor("Pre-roll", self.pre_roll, rare=True)
         self.add_setting("rotate", "one file", rare=True)
         self.add_setting("around_s", "keep all", rare=True)
         self.add_setting("max_bytes", "no limit", rare=True)

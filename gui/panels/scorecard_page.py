@@ -1,6 +1,7 @@
 """The scorecard: a row for each receiver, and what it finds against its compression."""
 
 import math
+from dataclasses import replace
 
 from PyQt5.QtWidgets import QVBoxLayout, QWidget
 
@@ -14,6 +15,7 @@ from gui.plots.layers import Spot, Spots, Text, Texts
 from gui.widgets import Pane, choice, label, paragraph
 from testbed.results.scorecard import ReceiverScore, Scorecard
 from testbed.results.sendings import SENT
+from testbed.results.views.figure import Drawing
 from testbed.results.views.palette import TRUTH, method_title
 
 _TIP = (
@@ -66,6 +68,9 @@ class _TradePlot(Plot):
         self._names.show_texts(texts)
         xs = [0, *(x for x, _ in places)]
         self.show_range((min(xs) - 0.5, max(3, *xs) + 1.2), (low, 100 + (100 - low) / 12))
+
+    def drawing(self, title: str) -> Drawing:
+        return replace(super().drawing(title), x_column="Compression (log2 of N)")
 
 
 class ScorecardPage(QWidget):

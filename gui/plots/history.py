@@ -39,6 +39,15 @@ class PresencePlot(TimePlot):
             spans = runs(chronicle.users[user].bursts > 0, edges)
             bars += [Bar(f"user {user}", start, stop, top - 0.7, top, colour) for start, stop in spans]
             ticks.append((top - 0.35, user[:6]))
+        # Nobody was listening there, which is not the same as nobody sending.
+        searched = np.flatnonzero(chronicle.analysed)
+        skipped = (chronicle.analysed + chronicle.lost < 0.5) & (
+            np.arange(len(edges) - 1) < searched.max(initial=0)
+        )
+        bars += [
+            Bar("not analysed", start, stop, 0, count, theme.MUTED, 0.43)
+            for start, stop in runs(skipped, edges)
+        ]
         self.lanes.show_bars(bars)
         self.show_ticks("left", ticks[:: int(count * _LABEL_PIXELS / max(self.view.height(), 100)) + 1])
         self.show_losses(losses_s(chronicle))

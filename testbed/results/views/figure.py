@@ -18,7 +18,7 @@ from captures.support.text import csv_text
 
 FIGURE_SUFFIXES = (".pdf", ".svg", ".png")
 _WIDTH_INCHES, _PNG_DPI = 7.0, 300  # across both columns of a journal's page
-_MOST_IN_KEY = 24
+_MOST_IN_KEY, _KEY_LETTERS = 24, 100  # entries, and the width of a line of them
 _STYLE: Any = {"font.size": 8, "pdf.fonttype": 42, "svg.fonttype": "none", "text.parse_math": False}
 
 Values = NDArray[np.floating]
@@ -113,6 +113,8 @@ def save_figure(path: Path, drawings: Sequence[Drawing]) -> Path:
         column = figure.subplots(len(drawings), squeeze=False, height_ratios=heights)[:, 0]
         for axes, drawing in zip(column, drawings, strict=True):
             _draw(axes, drawing)
+            if drawing is drawings[0] or drawing.title != drawings[0].title:
+                axes.set_title(drawing.title, loc="left", fontsize=8)
         figure.savefig(drafts[0], format=path.suffix[1:].lower(), dpi=_PNG_DPI)
         with drafts[1].open("w", newline="", encoding="utf-8") as file:
             _write_data(file, drawings)
@@ -120,6 +122,7 @@ def save_figure(path: Path, drawings: Sequence[Drawing]) -> Path:
 
 
 def _draw(axes: Any, drawing: Drawing) -> None:
+    from matplotlib.patheffects import withStroke
     from matplotlib.transforms import offset_copy
 
     if surface := drawing.surface:
@@ -147,6 +150,7 @@ def _draw(axes: Any, drawing: Drawing) -> None:
             [one.drawn_y for one in markers],
             transform=offset_copy(axes.transData, axes.figure, y=-below, units="points"),
             **_marker_look(symbol, _on_white(colour), size, hollow),
+            path_effects=[withStroke(linewidth=2.2, foreground="white")] if surface and hollow else [],
         )
     for text, x, y, offset, colour, right in drawing.captions:
         place = {"textcoords": "offset points", "ha": "right" if right else "left", "va": "top"}
@@ -167,7 +171,6 @@ def _label(axes: Any, drawing: Drawing) -> None:
         else:
             axis.set_ticks([place for place, _ in ticks], [text for _, text in ticks])
     axes.set(xlim=drawing.x_range, ylim=drawing.y_range, xlabel=drawing.x_label, ylabel=drawing.y_label)
-    axes.set_title(drawing.title, loc="left", fontsize=8)
     if drawing.square:
         axes.set_aspect("equal")
 
@@ -192,12 +195,18 @@ def _add_key(axes: Any, drawing: Drawing) -> None:
         if one.receiver:
             looks[one.receiver] = _marker_look(one.symbol, "black", 5, one.hollow)
     users = {one.user: one.colour for one in drawing.markers if one.user and one.symbol != "+"}
-    if len(users) > 1:
+    if len(users) > 1 and not any(name.startswith("user ") for name in looks):
         for user in sorted(users, key=lambda name: (len(name), name)):
             looks[f"user {user}"] = {"color": _on_white(users[user]), "linewidth": 4}
     if handles := [Line2D([], [], label=name, **look) for name, look in looks.items()][:_MOST_IN_KEY]:
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3.6, "frameon": False}
-        axes.legend(handles=handles, ncols=7, handlelength=1.2, columnspacing=1.2, **place)
+        axes.legend(
+            handles=handles,
+            ncols=max(2, _KEY_LETTERS // (max(map(len, looks)) + 5)),
+            handlelength=1.2,
+            columnspacing=1.2,
+            **place,
+        )
 
 
 def _on_white(colour: str) -> str:
