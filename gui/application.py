@@ -13,8 +13,8 @@ from PyQt5.QtWidgets import QApplication
 
 from gui import preferences
 from gui.control.files import png_of
-from gui.control.source import SearchFor
 from gui.model.exports import save_bytes
+from gui.model.file_wanted import SearchFor
 from gui.model.snapshot import Notice
 from gui.theme import apply_theme
 from gui.window import FRAME_MS, Window
@@ -65,16 +65,23 @@ def _begin(app: QApplication, window: Window, launch: Launch) -> None:
     screen = app.primaryScreen()
     if screen and app.platformName() != "offscreen":
         room = screen.availableGeometry().size()
-        usual = window.size() if window.preferences.geometry else window.size().expandedTo(room * 0.85)
-        window.resize(room if launch.screenshot else usual.boundedTo(room - _FRAME))
-        if not launch.screenshot and usual.boundedTo(room - _FRAME) != usual:
-            window.setWindowState(Qt.WindowState.WindowMaximized)  # only the window manager knows its frame
+        if launch.screenshot:
+            window.resize(room)
+        else:
+            fit_to_screen(window, room)
     window.show()
     if launch.path:
         window.attempt(partial(window.source.open_file, launch.path, launch.request, launch.search_for))
     else:
         window.attempt(window.start_as_flagged)
     gc.freeze()  # a full collection would otherwise walk all of Qt's wrappers, and hold up the radio's thread
+
+
+def fit_to_screen(window: Window, room: QSize) -> None:
+    usual = window.size() if window.preferences.geometry else window.size().expandedTo(room * 0.85)
+    window.resize(usual.boundedTo(room - _FRAME))
+    if usual.boundedTo(room - _FRAME) != usual:
+        window.setWindowState(Qt.WindowState.WindowMaximized)  # only the window manager knows its frame
 
 
 def _close(window: Window) -> None:

@@ -16,6 +16,7 @@ from gui.control.navigation import Navigation
 from gui.control.profiles import ProfileControl
 from gui.control.source import SourceControl
 from gui.control.switches import RecordSwitch, TransmitSwitch
+from gui.control.waiting import all_waiting
 from gui.layout import WindowLayout
 from gui.model.snapshot import Notice, Snapshot
 from gui.plots.time_plot import TimePlot
@@ -108,7 +109,7 @@ class Window(WindowLayout):
             for part in (self.tiles, self.health, self.toolbar):
                 part.draw(snapshot)
             self._advise(snapshot)
-            self.banners.show_waiting(list(self.source.waiting()))
+            self.banners.show_waiting(list(all_waiting(self.monitor, self.source)))
         self._ticks += 1
         self.monitor.refresh()
 

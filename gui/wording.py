@@ -25,7 +25,7 @@ _LABELS = {
     "format": "Sample type",
     "header_bytes": "Header (bytes)",
     "max_bytes": "Max size",
-    "radio_compression": "Compression",
+    "radio_compression": "Radio > Compression",
     "resume_tx": "Resume TX",
     "rx": "Device",
     "sample_rate_hz": "Rate",

@@ -1,48 +1,25 @@
 """Choosing a source, and keeping it in step with the sidebar."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
-from captures import CaptureInfo, InputError, MissingSettingError
+from captures import InputError, MissingSettingError
 from gui import COMPRESSED_METHODS, DEFAULT_METHODS
 from gui.layout import WindowLayout
 from gui.model.exports import unused_path
 from gui.model.file_viewer import FileViewer
+from gui.model.file_wanted import FileWanted, SearchFor, search_for, suited
 from gui.model.radio_viewer import RadioViewer
 from gui.model.snapshot import Notice, Snapshot
-from gui.panels.banner import Waiting
 from gui.panels.reading_form import ReadingForm
 from gui.panels.sidebar import FILE
 from gui.symbols import icon
-from testbed.runtime import Request, Session, Setup, Transmit, build_search, split_spec
-from testbed.runtime.building import build_calibration, build_transmitters
-from testbed.runtime.health import PendingKind
-from testbed.runtime.stored import recorded_search
+from testbed.runtime import Request, Setup, Transmit, build_search, split_spec
+from testbed.runtime.building import build_transmitters
 from testbed.search import Search
 
-SearchFor = Callable[[CaptureInfo], Search]
 _DROPPED = {"transmit": "the wait to transmit", "recording": "the wait to record"}
-
-
-class FileWanted(NamedTuple):
-    path: Path
-    request: Request  # how to read it
-    choose: SearchFor | None
-
-    @property
-    def setup(self) -> Setup:
-        request = self.request
-        return Setup(
-            self.path,
-            reading=request.reading,
-            offset_hz=request.offset_hz,
-            start_s=request.start_s,
-            duration_s=request.duration_s,
-            calibration=build_calibration(request),
-        )
 
 
 class SourceControl:
@@ -78,22 +55,6 @@ class SourceControl:
         """Whether a radio is, or is about to."""
         session = self._monitor.session
         return self.kind != FILE and (self._monitor.starting or bool(session and not session.wait(0)))
-
-    def waiting(self) -> Iterator[Waiting]:
-        """All that has been asked for and has not happened yet."""
-        monitor = self._monitor
-        if monitor.starting:
-            yield Waiting("The radio will start once the source before it has closed.", monitor.stop)
-            if monitor.transmit_at_start:
-                yield Waiting(
-                    "Waiting to transmit once the radio starts.", partial(monitor.set_transmit, ()), True
-                )
-        elif coming := monitor.coming:
-            yield Waiting(f"Opening {Path(str(coming.rx)).name}…", monitor.cancel_opening)
-        if session := monitor.session:
-            for one in session.health().pending:
-                if one.kind != "search" or session.plan:  # the first search has the tile, and Stop
-                    yield Waiting(one.text, partial(self._cancel, session, one.kind), one.kind == "transmit")
 
     def show_request(self, request: Request) -> None:
         """Fill in the fields from the command line."""
@@ -147,7 +108,7 @@ class SourceControl:
         speed, loop = self._window.transport.speed.currentData(), self._window.keys.loop.isChecked()
         self._opening = wanted = FileWanted(path, request or Request(), choose)
         self._window.problem.hide()
-        choose = choose or partial(_search_for, present=self._for_files)
+        choose = choose or partial(search_for, present=self._for_files)
         self._monitor.open_file(path, wanted.setup, choose, speed or 1.0, loop)
 
     def search_changed(self) -> None:
@@ -185,7 +146,7 @@ class SourceControl:
             self._ask_how_to_read(self._opening, notice.error)
             return True
         if isinstance(notice.error, InputError) and self.running and self._accepted is not self.search:
-            self._take_back()
+            self.take_back()
         return False
 
     def check_fields(self) -> None:
@@ -211,13 +172,7 @@ class SourceControl:
         elif not folds and self.setup.radio.compression > 1 and receivers.methods == COMPRESSED_METHODS:
             receivers.show_methods(DEFAULT_METHODS)
 
-    def _cancel(self, session: Session, kind: PendingKind) -> None:
-        if kind == "search":  # the fields go back too
-            self._take_back()
-        else:
-            session.cancel(kind)
-
-    def _take_back(self) -> None:
+    def take_back(self) -> None:
         """Go back to the last search that the radio took."""
         self._sidebar.search.show_search(self._accepted)
         self.search_changed()
@@ -249,7 +204,7 @@ class SourceControl:
             self._ask_how_to_read(self.opened)
 
     def _ask_how_to_read(self, wanted: FileWanted, missing: MissingSettingError | None = None) -> None:
-        choose = wanted.choose if missing else lambda info: _suited(self.search, info)
+        choose = wanted.choose if missing else lambda info: suited(self.search, info)
         # A filter that is designed for a profile is designed for the one in the sidebar.
         request = replace(wanted.request, profile=self.search.profile, template=None)
         form = ReadingForm(self._window, wanted.path, request, missing)
@@ -323,13 +278,3 @@ def _fixed_part(setup: Setup) -> Setup:
     """What cannot change while a radio runs."""
     radio = replace(setup.radio, center_hz=None, gain_db=None, bandwidth_hz=None)
     return replace(setup, radio=radio, search=None, scene=None)
-
-
-def _search_for(info: CaptureInfo, present: Search) -> Search:
-    is_foreign = "profile" not in info.extras and not info.sampler.is_blocks
-    return _suited(present, info) if is_foreign else recorded_search(info, present)
-
-
-def _suited(search: Search, info: CaptureInfo) -> Search:
-    is_usual = search.methods == DEFAULT_METHODS
-    return replace(search, methods=COMPRESSED_METHODS) if info.compressed and is_usual else search

@@ -5,13 +5,15 @@ import itertools
 from collections.abc import Callable, Container, Iterable
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from captures import CaptureWriter, InputError, Reading, Tuning, convert, open_capture, shift_record
 from captures.support.disk import drafts_of
 from captures.support.errors import writing_errors
 from captures.support.spans import spans_within
 from gui.model.recent import HeldSamples
-from testbed.results.log import Row, to_detection
+from gui.model.snapshot import Notice
+from testbed.results.log import DetectionLog, Row, to_detection
 from testbed.results.store import DetectionStore
 from testbed.results.views.csv_rows import csv_columns, csv_row
 from testbed.runtime import SourceInfo
@@ -36,6 +38,30 @@ def save_csv(
             writer.writerow([*csv_row(found), utc_text(utc(found.time_s))] if utc else csv_row(found))
             count += 1
     return count
+
+
+def log_exporter(
+    path: Path,
+    log: DetectionLog,
+    chosen: Callable[[Iterable[Row]], Iterable[Row]],
+    analysed_share: float,
+    antennas: int,
+    utc: Callable[[float], datetime | None] | None,
+) -> Callable[[], Notice]:
+    """A job that writes the `chosen` of all rows that the log has had until now, and says what they lack."""
+    archive = log.archive
+    assert archive, "the window's logs have one"
+    rows = chosen(itertools.chain(archive.rows(), log.rows.copy()))
+    lacks = [f"Only {int(100 * analysed_share)}% of the signal has been analysed."] * (analysed_share < 1)
+    lacks += [f"The disk had no room to keep {archive.lost:,} more."] * bool(archive.lost)
+    earlier = archive.count + archive.lost - log.forgotten
+    notes = [f"The run includes {earlier:,} from before the search last changed."] * bool(earlier)
+
+    def export() -> Notice:
+        saved = f"Saved {save_csv(path, rows, antennas, utc):,} detections to {path}."
+        return Notice("warning" if lacks else "info", " ".join([saved, *notes, *lacks]))
+
+    return export
 
 
 def unused_path(path: Path, taken: Container[Path] = ()) -> Path:
@@ -63,6 +89,7 @@ def save_held(
     store: DetectionStore,
     source: SourceInfo,
     utc: Callable[[float], datetime | None],
+    circumstances: dict[str, Any],
 ) -> list[str]:
     """A part of a radio's last seconds, with its detections, as a recording. Each block has its tuning."""
     start, stop, rate_hz = max(span[0], held.start), min(span[1], held.stop), source.sample_rate_hz
@@ -82,7 +109,7 @@ def save_held(
         antennas=source.antennas,
         tuning=blocks[0].tuning or Tuning(),
         device=source.description,
-        extras=extras_for(store.search.profile, store.search, source.real_radio),
+        extras=extras_for(store.search.profile, store.search, source.real_radio) | circumstances,
         start_utc=utc(start / rate_hz),
         origin=start,
         lists_analysed=True,

@@ -36,8 +36,9 @@ def past_of(history: History, event_list: str) -> Past:
 
 
 def losses_s(chronicle: Chronicle) -> list[list[float]]:
-    """A stretch in the middle of each step that lost samples, as long as what it lost."""
-    steps = np.flatnonzero(chronicle.lost)
-    lengths_s = np.minimum(chronicle.step_s, chronicle.stop_s - chronicle.times_s[steps])
-    middles_s, halves_s = chronicle.times_s[steps] + lengths_s / 2, chronicle.lost[steps] * lengths_s / 2
-    return np.column_stack([middles_s - halves_s, middles_s + halves_s]).tolist()
+    """A stretch in each step that lost samples, as long as what it lost, next to its worse neighbour."""
+    lost, starts_s = chronicle.lost, chronicle.times_s
+    lengths_s, around = np.minimum(chronicle.step_s, chronicle.stop_s - starts_s), np.pad(lost, 1)
+    side = (1 + np.sign(around[2:] - around[:-2])) / 2  # 0 at its start, and 1 at its end
+    starts_s = starts_s + side * (1 - lost) * lengths_s
+    return np.column_stack([starts_s, starts_s + lost * lengths_s])[lost > 0].tolist()

@@ -73,7 +73,8 @@ class RadioViewer(Viewer):
         assert self._store and self.snapshot.source, "a span can be selected only in an open source"
         span = round(start_s * self._rate_hz), round(stop_s * self._rate_hz)
         store = self._store.frozen()
-        return partial(save_held, path, self._shown, span, store, self.snapshot.source, self.snapshot.utc)
+        about = self.snapshot.source, self.snapshot.utc, self.session.circumstances()
+        return partial(save_held, path, self._shown, span, store, *about)
 
     def _advance(self) -> None:
         session = self.session

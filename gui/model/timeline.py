@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -169,7 +171,14 @@ def _curve(store: DetectionStore, method: str, view: range, points: int, marks: 
     history = store.statistics.get(method)
     if history is None:
         return StatisticCurve(method, None, np.zeros(1), np.full(1, np.nan, np.float32), [])
-    own = [mark for mark in marks if mark.row[2] == method and not mark.stored]
+    stacks = groupby(
+        (mark for mark in marks if mark.row[2] == method and not mark.stored), attrgetter("burst_s")
+    )
+    own = [  # in the order of this receiver's own SNRs
+        mark._replace(place=place)
+        for _, stack in stacks
+        for place, mark in enumerate(sorted(stack, key=lambda mark: -mark.row[4]))
+    ]
     samples, over_db = history.curve(view.start, view.stop, points)
     times_s = samples / store.sample_rate_hz
     return StatisticCurve(method, history.threshold, times_s, over_db, own)

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import chain
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from gui.model.activity import activity, user_summaries
 from gui.model.burst_inspector import BurstInspector, BurstRequest, BurstView
-from gui.model.exports import save_csv
+from gui.model.exports import log_exporter
 from gui.model.log_filter import filtered
 from gui.model.navigator import INTERVALS_S, LEAST_SPAN_SAMPLES, Navigator
 from gui.model.overview import Overview, Strip, strip_of
@@ -109,20 +109,10 @@ class Viewer(Navigator):
     def exporter(self, path: Path) -> Callable[[], Notice]:
         """A job for another thread, which writes every detection so far that passes the filter."""
         store = self._receiving()
-        assert store and store.log.archive, "only an open source has detections"
-        archive, text, share = store.log.archive, self._display.log_filter, self.snapshot.analysed_share
-        rows = filtered(chain(archive.rows(), store.log.rows.copy()), text, self._methods_used)
-        lacks = [f"Only {int(100 * share)}% of the signal has been analysed."] * (share < 1)
-        lacks += [f"The disk had no room to keep {archive.lost:,} of them."] * bool(archive.lost)
-        earlier = archive.count + archive.lost - store.log.forgotten
-        notes = [f"The run includes {earlier:,} from before the search last changed."] * bool(earlier)
+        assert store, "only an open source has detections"
+        chosen = partial(filtered, text=self._display.log_filter, methods=self._methods_used)
         utc = None if self.snapshot.path else self.snapshot.utc  # a file's export is what `acquire` prints
-
-        def export() -> Notice:
-            saved = f"Saved {save_csv(path, rows, self._stream.antennas, utc):,} detections to {path}."
-            return Notice("warning" if lacks else "info", " ".join([saved, *notes, *lacks]))
-
-        return export
+        return log_exporter(path, store.log, chosen, self.snapshot.analysed_share, self._stream.antennas, utc)
 
     def clear_max_hold(self) -> None:
         self._maker.clear_max_hold()

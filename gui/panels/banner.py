@@ -33,6 +33,7 @@ class Waiting(NamedTuple):
     text: str
     cancel: Callable[[], object]
     urgent: bool = False  # shown however briefly it waits
+    button: str = "Cancel"
 
 
 class Banner(QFrame):
@@ -104,10 +105,11 @@ class BannerStack(QWidget):
             self._add(banner)
         self.waiting: dict[str, Banner] = {}  # by their text
         self._since: dict[str, float] = {}
+        self._latest: dict[str, Waiting] = {}
         views.installEventFilter(self)
 
     def show_waiting(self, waiting: Sequence[Waiting]) -> None:
-        now = time.monotonic()
+        now, self._latest = time.monotonic(), {one.text: one for one in waiting}
         self._since = {one.text: self._since.get(one.text, now) for one in waiting}
         for text in self.waiting.keys() - self._since.keys():
             self.waiting[text].hide()
@@ -115,8 +117,10 @@ class BannerStack(QWidget):
         for one in waiting:
             if one.text not in self.waiting and (one.urgent or now - self._since[one.text] > _BRIEF_WAIT_S):
                 banner = self.waiting[one.text] = Banner()
-                banner.closer.setText("Cancel")
-                banner.closer.clicked.connect(lambda _, one=one: self.cancelled.emit(one))
+                banner.closer.setText(one.button)
+                banner.closer.clicked.connect(
+                    lambda _, text=one.text: self.cancelled.emit(self._latest[text])
+                )
                 self._add(banner)
                 banner.tell(Notice("waiting", one.text))
 

@@ -192,6 +192,7 @@ class Section(QFrame):
         self.setObjectName("panel")
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         self.fields: dict[str, Editor] = {}
+        self.relevant: set[Editor] = set()  # rare ones that another setting has made worth showing
         self._rare: dict[Editor, QLabel] = {}
         self.grid = QGridLayout(self)
         self.grid.setContentsMargins(7, 4, 6, 5)
@@ -245,7 +246,7 @@ class Section(QFrame):
     def show_rare(self) -> None:
         for editor, caption in self._rare.items():
             for widget in (editor, caption):
-                widget.setVisible(self.more.isChecked() or bool(editor.text()))
+                widget.setVisible(self.more.isChecked() or editor in self.relevant or bool(editor.text()))
 
 
 def users_of(field: Field, profile: Profile) -> tuple[str, ...] | None:

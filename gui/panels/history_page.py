@@ -19,6 +19,7 @@ _TIP = (
     "marks where samples were lost, and grey what was not analysed. Click a plot to open the recording there."
 )
 _EVENTS_TIP = "The newest first. Click one to open the recording there, while the radio goes on."
+_AXIS_PIXELS = 62  # room for an offset such as -72.05
 _MOST_USERS = 40  # with the most bursts
 
 
@@ -51,6 +52,7 @@ class HistoryPage(QWidget):
             (self.coverage, 3),
         ):
             plot.axis.clock = self._clock
+            plot.getAxis("left").setWidth(_AXIS_PIXELS)
             plot.showAxis("bottom", plot is self.coverage)
             plot.view.clicked.connect(lambda point: self.time_chosen.emit(point.x()))
             column.addWidget(plot, stretch)

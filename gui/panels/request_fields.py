@@ -11,7 +11,8 @@ class RequestField(Field):
     def __init__(self, keyword: str, empty: str = "", step: float = 0.0, tip: str = "") -> None:
         self._declared, self._default = DECLARED[keyword], getattr(Request, keyword)
         unit = "S/s" if keyword == "sample_rate_hz" else self._declared.unit or ""
-        super().__init__(label_of(keyword), tip or in_window_terms(self._declared.help), empty, unit, step)
+        name = label_of(keyword).rpartition("> ")[2]  # it stands in that section
+        super().__init__(name, tip or in_window_terms(self._declared.help), empty, unit, step)
 
     def value(self) -> Any:
         if not (text := self.text().strip()):

@@ -122,7 +122,7 @@ class ScorecardPage(QWidget):
         self.card, clock = card, self._legend.clock
         self.references.setCurrentIndex(self.references.findData(card.reference))
         self.table.fill(card.scores, _columns(card), None)
-        self.table.fit_names(method_title(one.receiver.method) + "  " for one in card.scores)
+        self.table.fit_names(["Receiver", *(method_title(one.receiver.method) + "  " for one in card.scores)])
         self.table.setFixedHeight(40 + _ROW_PIXELS * max(2, len(card.scores)))
         self.panel.caption.show_text(
             f"from {clock.with_unit(card.start_s, 2)} to {clock.with_unit(card.stop_s, 2)}", theme.MUTED

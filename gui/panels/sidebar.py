@@ -77,9 +77,11 @@ class Sidebar(QScrollArea):
         self.setWidgetResizable(True)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setFixedWidth(228)
+        self.radio.changed.connect(self._offer_spacing)
 
     def show_kind(self, kind: str) -> None:
         self.radio.show_kind(kind)
+        self._offer_spacing()
         self.file.setVisible(kind == FILE)
         self.scene.setVisible(kind == "sim")
         for section in (self.radio, self.transmit, self.recording):
@@ -133,3 +135,8 @@ class Sidebar(QScrollArea):
     def show_radio_texts(self, texts: dict[str, dict[str, str]]) -> None:
         self.radio.show_texts(texts.get("radio", {}))
         self.transmit.show_texts(texts.get("transmit", {}))
+
+    def _offer_spacing(self) -> None:
+        several = bool(self.radio.settings["antennas"].text())
+        self.search.relevant = {self.search.editors["antenna_spacing"]} if several else set()
+        self.search.show_rare()

@@ -44,6 +44,8 @@ class UsersTable(Table):
                 lambda one: f"{one.best.offset_hz / 1e3:+z.2f}" if one.best else "",
             ),
         ]
+        if snapshot.tables.angles:
+            columns.append(Column("Angle\n(°)", "The median of its strongest path, from broadside.", _angle))
         if any(one.sent is None and one.is_sender is not None for one in users):
             tip = "Whether the testbed's transmitter sent it. The scorecard counts its bursts."
             columns.append(Column("Sent", tip, lambda one: "yes" if one.is_sender else "never"))
@@ -83,6 +85,10 @@ class UsersTable(Table):
             self._now_s is not None and self._now_s - one.last_s > _SILENT_AFTER_S
         )
         return theme.WARNING if one.never_sent else theme.FAINT if silent else theme.TEXT
+
+
+def _angle(one: UserSummary) -> str:
+    return f"{one.best.angle_deg:+z.1f}" if one.best and one.best.angle_deg is not None else wording.NOTHING
 
 
 def _method_columns(method: str, name: str) -> list[Column]:

@@ -55,6 +55,7 @@ class Plot(pg.PlotWidget):
         if self._labels.get(side) != text:
             self._labels[side] = text
             self.getAxis(side).setLabel(text)
+            self.getAxis(side).resizeEvent()  # which centres the label
 
     def show_ticks(self, side: str, ticks: Ticks) -> None:
         if self._ticks.get(side) != ticks:

@@ -48,7 +48,11 @@ class TimeAxis(pg.AxisItem):
         if self.from_now:
             return [wording.prefixed(value, "s") if abs(value) > spacing / 2 else "now" for value in values]
         written = self.clock.with_unit if self.names_unit else self.clock.text
-        return [written(value + min(spacing, 100) / 1e3, _decimals(spacing)) for value in values]
+        return [written(value + self.slack_s(spacing), _decimals(spacing)) for value in values]
+
+    def slack_s(self, step_s: float) -> float:
+        """Added to a tick's time, so that one which is a hair early does not read a whole digit less."""
+        return 0.4 * 10.0 ** -_decimals(step_s)
 
     def refresh(self) -> None:
         self.picture = None
@@ -169,7 +173,7 @@ class TimePlot(Plot):
         ((step, shift),) = self.axis.tickSpacing(start, stop, 700)
         times_s = shift + step * np.arange(math.ceil((start - shift) / step), (stop - shift) // step + 1)
         drawing.x_ticks = [
-            (x - origin_s, clock.text(x + min(step, 100) / 1e3, _decimals(step))) for x in times_s.tolist()
+            (x - origin_s, clock.text(x + self.axis.slack_s(step), _decimals(step))) for x in times_s.tolist()
         ]
         drawing.x_label, drawing.x_origin = f"Time ({clock.unit})", origin_s
         drawing.x_column = "Time (s)"

@@ -297,12 +297,10 @@ class Pipeline:
             pool = self._pool if source.live or self.setup.workers_only else None
             compression = compression_of(record, search or self.searches.full(Search(profile)), stream, pool)
 
-        spacing = search.antenna_spacing if search else self.setup.antenna_spacing
         made_with = extras_for(profile, search, source.real_radio)
-        array = array_entries(stream.antennas, spacing, self._calibration)
 
         def extras() -> dict[str, Any]:
-            return made_with | circumstances(source.capture, stream, self.switch.transmitters.sent, array)
+            return made_with | self.circumstances(search)
 
         history, around_s = (
             self.journal.history,
@@ -310,6 +308,13 @@ class Pipeline:
         )
         logged = bool(self.setup.log or self.journal.health.log)
         self.recorder.start(Recording(record, source, search, history, extras, compression, around_s, logged))
+
+    def circumstances(self, search: Search | None) -> dict[str, Any]:
+        stream = self.stream_format
+        assert stream
+        spacing = search.antenna_spacing if search else self.setup.antenna_spacing
+        array = array_entries(stream.antennas, spacing, self._calibration)
+        return circumstances(self.source.info.capture, stream, self.switch.transmitters.sent, array)
 
     def _recording_ended(self, record: Record, error: Exception | None) -> None:
         if error:

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from captures.support.errors import InputError
 from devices import RadioSettings
@@ -150,6 +150,10 @@ class Session:
     def sent(self) -> tuple[Sent, ...]:
         """What its own transmitters are sending now, to score against: see `results/sent.py`."""
         return self._pipeline.switch.transmitters.sent
+
+    def circumstances(self) -> dict[str, Any]:
+        """What a capture of this source keeps on what is sent, and on its antennas. It must be open."""
+        return self._pipeline.circumstances(self.search)
 
     def descriptions(self) -> list[str]:
         """For a summary: a sentence on each receiver that compresses."""

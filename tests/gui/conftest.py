@@ -1,4 +1,5 @@
 import gc
+import threading
 
 import pytest
 
@@ -83,3 +84,17 @@ def recording(two_users, tmp_path):
         writer.write(Block(two_users.samples[:200_000], 0))
         writer.write(Block(two_users.samples[240_000:], 240_000, gap=True))
     return path
+
+
+@pytest.fixture
+def hold_up(monkeypatch):
+    """Call it with a class and a method, which then waits until the gate that is returned is set."""
+    gate = threading.Event()
+
+    def hold(kind, name):
+        method = getattr(kind, name)
+        monkeypatch.setattr(kind, name, lambda *arguments: gate.wait(90) and method(*arguments))
+        return gate
+
+    yield hold
+    gate.set()

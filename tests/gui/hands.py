@@ -1,5 +1,7 @@
 """Works the window as a person does: by clicks, keys, the wheel and drags."""
 
+import csv
+
 from PyQt5.QtCore import QEvent, QMimeData, QPoint, QPointF, Qt, QUrl
 from PyQt5.QtGui import QDragEnterEvent, QDropEvent, QHelpEvent, QMouseEvent, QWheelEvent
 from PyQt5.QtTest import QTest
@@ -132,6 +134,18 @@ class Hands:
         self.name_file(path)
         self.until(lambda: path.name in self.remark())
         return path.read_text()
+
+    def waiting(self, words):
+        """The banner of something that has been asked for and has not happened."""
+        banners = self.window.banners.waiting
+        return self.until(lambda: next((banners[text] for text in banners if words in text), None))
+
+    def save_figure(self, name, path):
+        """The rows of its CSV."""
+        next(one for one in self.window.keys.figures.actions() if one.text() == f"{name}…").trigger()
+        self.name_file(path)
+        self.until(lambda: path.name in self.remark())
+        return list(csv.DictReader(path.with_suffix(".csv").read_text().splitlines()))
 
     def point(self, plot, x, y=None):
         y = sum(plot.view.viewRange()[1]) / 2 if y is None else y

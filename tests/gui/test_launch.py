@@ -86,3 +86,14 @@ def test_a_screenshot_of_a_missing_file_fails_with_the_reason():
     with launched("missing.h5", "--screenshot", "shot.png") as process:
         assert "Cannot read missing.h5" in process.communicate(timeout=120)[1]
     assert process.returncode == 2
+
+
+def test_a_window_that_would_not_fit_with_its_title_bar_begins_maximised(open_window):
+    from PyQt5.QtCore import QSize
+
+    from gui.application import fit_to_screen
+
+    for room, maximised in ((QSize(1366, 768), True), (QSize(1920, 1080), False)):
+        fit_to_screen(window := open_window().window, room)
+        assert window.isMaximized() == maximised
+        assert maximised or window.height() + 40 < room.height()

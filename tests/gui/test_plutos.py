@@ -96,5 +96,7 @@ def test_a_stop_that_was_not_confirmed_stays_on_screen_whatever_else_fails(hands
     assert (
         "Could not confirm" in window.alarm.message.text() and plutos.uris[0] in window.alarm.message.text()
     )
+    button = window.toolbar.transmit.grab().toImage()
+    assert button.pixelColor(4, button.height() // 2).name() == "#c62f28"
     hands.click(window.alarm.closer)
     assert (window.alarm.isVisible(), window.toolbar.transmit.text()) == (False, "Transmit: MAY STILL BE ON")

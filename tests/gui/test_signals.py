@@ -97,3 +97,56 @@ def test_a_profile_is_designed_saved_and_sent(hands, tmp_path):
     hands.click(editor.transmit_button)
     hands.until(lambda: hands.tile("Who") == "User 0" and "TRANSMITTING" in window.toolbar.transmit.text())
     assert (hands.snapshot.search.profile, hands.reading("rate")) == (saved, "1 MS/s")
+
+
+def test_the_editor_keys_sync_words_on_carriers_of_their_own_and_opens_as_it_was_left(hands):
+    hands.window.keys.design.trigger()
+    editor = hands.dialog()
+    hands.choose(editor.family, "Sync words")
+    assert "Type a sync word" in editor.message.text() and not editor.users.isVisible()
+    hands.type(editor.words, "AAAA 2DD4, AAAA 930B")
+    hands.choose(editor.modulation, "FSK")
+    hands.type(editor.deviation, "300k")
+    hands.type(editor.offsets, "-500k, 500k, 0")
+    assert "one for each of the 2" in editor.message.text()
+    hands.type(editor.offsets, "-500k, 500k")
+    profile = editor.profile
+    assert (profile.signal.modulation, profile.signal.deviation_hz) == ("fsk", 300e3)
+    assert [(user.length, user.offset_hz) for user in profile.users.values()] == [(32, -500e3), (32, 500e3)]
+    editor.reject()
+    hands.window.keys.design.trigger()
+    assert (hands.dialog().words.text(), hands.dialog().profile) == ("AAAA 2DD4, AAAA 930B", profile)
+
+
+def test_the_built_in_profile_that_fits_a_file_is_one_click_away(hands, tmp_path):
+    rng, wifi = np.random.default_rng(1), load_profile("wifi").preamble("wifi", 20e6).samples
+    samples = rng.normal(size=(30_000, 2)).view(complex)[:, 0]
+    for start in (4000, 12_000, 20_000):
+        samples[start : start + len(wifi)] += 10 * wifi
+    (samples / 100).astype(np.complex64).tofile(path := tmp_path / "x_2412M_20000k.cf32")
+    hands.type(hands.setting("users"), "3")
+    hands.drop(path)
+    advice = hands.window.advice
+    hands.until(lambda: advice.isVisible() and advice.opener.text() == "Use wifi")
+    assert "False alarms" not in advice.message.text()
+    hands.click(advice.opener)
+    hands.until(lambda: hands.tile("Who") == "User wifi" and hands.snapshot.tables.logged == 3)
+
+
+def test_look_alikes_of_a_wifi_selection_are_pointed_out_and_hidden(hands, test_data, tmp_path):
+    name = "dot11n_6.5mbps.dat"
+    starts = np.array(json.loads((test_data / "packets/expected.json").read_text())[name]["starts"])
+    np.fromfile(test_data / "packets" / name, "<i2", 2 * 60_000).tofile(
+        path := tmp_path / "x_2412M_20000k.cs16"
+    )
+    hands.click(hands.receiver(CSA).remover)
+    hands.type(hands.setting("users"), "3")
+    hands.analysed(path)
+    hands.window.views.waterfall.view.selected.emit((starts[4] - 160) / 20e6, (starts[4] + 160) / 20e6)
+    hands.press(hands.window.keys.template)
+    hands.until(lambda: hands.window.advice.isVisible() and hands.window.advice.opener.text() == "Hide them")
+    hands.click(hands.window.advice.opener)
+    hands.until(lambda: hands.snapshot.search.min_match)
+    hands.analysed()
+    apart = [np.abs(starts - 160 - row[0]).min() for row in hands.snapshot.tables.rows]
+    assert len(apart) > 12 and max(apart) < 9

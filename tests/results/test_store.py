@@ -9,8 +9,9 @@ import pytest
 from testbed.receivers.common.plan import Framing, Plan, ReceiverInfo
 from testbed.results.detections import Findings
 from testbed.results.log import DetectionLog, to_detection
-from testbed.results.scorecard import Scorer
+from testbed.results.scorecard import Scorer, scorecard_of
 from testbed.results.scoring import score
+from testbed.results.sent import Sent, SentUser
 from testbed.results.steps import POINTS
 from testbed.results.store import DetectionStore
 from testbed.results.trends import Trends
@@ -81,3 +82,17 @@ def test_the_truth_of_a_file_is_read_only_as_far_as_the_receivers_have_come(stor
     store = DetectionStore(store.search, 2e6, None, 1000, 10_000, truth)
     add(store, [], 1000, 3000)
     assert ([row[0] for row in store.truth.rows], next(truth).sample) == ([1500, 2500], 4500)
+
+
+@pytest.mark.parametrize("step", [30_000, 700_000])
+def test_lost_bursts_are_counted_against_what_was_sent_whatever_the_steps(store, step):
+    store.plan, times = PLAN, 700 + 20_000.6 * np.arange(200)
+    store.sendings.recorded([(range(4_000_000), (Sent("a radio", 0, (SentUser("3", 0.01),)),))])
+    heard = [found(time) for number, time in enumerate(times) if number % 10 != 5 and not 60 <= number < 120]
+    for start in range(0, 4_000_000, step):
+        stop = min(start + step, 4_000_000)
+        add(store, [one for one in heard if start <= one.sample < stop], start, stop)
+        scorecard_of(store)
+    store.complete = True
+    matched = scorecard_of(store).scores[0].score
+    assert (matched.sent, matched.found, matched.false) == (200, len(heard), 0)

@@ -1,5 +1,7 @@
 """The picture of one burst, against signals whose parts are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -73,3 +75,10 @@ def test_a_compressed_capture_is_fitted_by_what_its_kernels_keep():
 )
 def test_a_receiver_is_titled_with_its_settings(text, title):
     assert method_title(text) == title
+
+
+def test_a_receiver_gets_no_credit_for_a_user_whose_paths_are_far_from_the_truth():
+    chosen = FOUND[1]
+    truth, moved = replace(chosen, method="truth"), replace(chosen, sample=chosen.sample + 20)
+    picture = inside_burst(Block(air(0.0), 0), SEARCH, StreamFormat(RATE), moved, [truth])
+    assert f"put user {chosen.user} 10 µs from where it was" in picture.explanation
