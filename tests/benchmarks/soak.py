@@ -52,7 +52,7 @@ beacon = {{ polynomial = 0x11D }}
 
 @contextmanager
 def emulated_plutos(seconds):
-    """In a process of their own. The faults strike the one that receives, and never two at once."""
+    """Scheduled apart from the window. The faults strike the receiver, one at a time."""
     step_s = (seconds - 3 * OUTAGE_S) / (OVERFLOWS + 4)
     faults, time_s = [], 0.0
     for number in range(1, OVERFLOWS + 4):
@@ -72,7 +72,9 @@ def emulated_plutos(seconds):
         "5",
         *faults,
     ]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, start_new_session=True
+    ) as process:
         try:
             yield process.pid, [process.stdout.readline().strip() for _ in range(2)]
         finally:
@@ -215,7 +217,9 @@ def day_of_events():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=30.0, help="at least 1.5")
+    parser.add_argument(
+        "--minutes", type=float, default=30.0, help="at least 1.5; the buffers fill for about 3"
+    )
     seconds = 60 * parser.parse_args().minutes
     if seconds < 90:
         parser.error("the faults need at least 1.5 minutes")
