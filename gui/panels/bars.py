@@ -50,6 +50,7 @@ class Toolbar(QFrame):
         self.pages = QTabBar()
         self.pages.setObjectName("pages")
         self.pages.setDrawBase(False)
+        self.pages.setUsesScrollButtons(False)
         self.pages.setMinimumWidth(120)
         self.pages.setElideMode(Qt.TextElideMode.ElideRight)
         self.pages.setFocusPolicy(Qt.FocusPolicy.TabFocus)
@@ -88,6 +89,7 @@ class Toolbar(QFrame):
 
     def show_narrow(self, narrow: bool, place_for_notes: QGridLayout) -> None:
         self._source_label.setVisible(not narrow)
+        self.pages.setStyleSheet("QTabBar#pages::tab { padding: 5px 2px; }" * narrow)
         (self._row if narrow else place_for_notes).removeWidget(self.notes)
         if narrow:
             place_for_notes.addWidget(self.notes, place_for_notes.rowCount(), 0, 1, 2)

@@ -168,8 +168,9 @@ class ProfileEditor(QDialog):
             self.bt: modulation in ("GFSK", "GMSK"),
         }
         for widget, shown in rows.items():
-            for part in filter(None, (widget, self._form.labelForField(widget))):
-                part.setVisible(shown)
+            widget.setVisible(shown)
+            if caption := self._form.labelForField(widget):
+                caption.setVisible(shown)
         keyed = "modulation" in MODULATIONS[modulation]
         self.rate.setPlaceholderText(f"{_SAMPLES_A_BIT if keyed else 2} times the chip rate")
 

@@ -163,6 +163,7 @@ class Tiles(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.readouts: dict[str, tuple[Readout, Readout]] = {}
+        self._narrow = False
         self._tops: list[QBoxLayout] = []
         row = QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)
@@ -187,6 +188,7 @@ class Tiles(QWidget):
 
     def show_narrow(self, narrow: bool) -> None:
         """With little room, an answer goes below its title, in place of its detail."""
+        self._narrow = narrow
         for top, (_, detail) in zip(self._tops, self.readouts.values(), strict=True):
             top.setDirection(QBoxLayout.Direction.TopToBottom if narrow else QBoxLayout.Direction.LeftToRight)
             detail.setVisible(not narrow)
@@ -198,5 +200,6 @@ class Tiles(QWidget):
                 answer = answer._replace(colour=theme.FAINT)  # it is about the past
             elif title not in ("Source", "Signal") and _is_stale(snapshot):
                 answer = TileText()
-            self.readouts[title][0].show_text(answer.text, answer.colour)
+            text = answer.text.removeprefix("Burst ") if self._narrow else answer.text
+            self.readouts[title][0].show_text(text, answer.colour)
             self.readouts[title][1].show_text(answer.detail, theme.MUTED)

@@ -12,7 +12,6 @@ import os
 import tempfile
 import threading
 import time
-from dataclasses import replace
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -22,11 +21,13 @@ import psutil
 from PyQt5.QtCore import QEvent, QEventLoop, QObject, QTimer
 
 from captures import Block, CaptureWriter, open_capture
+from gui import DEFAULT_METHODS
 from gui.model.overview import COLUMNS
 from gui.preferences import Preferences
 from gui.theme import apply_theme
 from gui.toolkit import start_qt
-from gui.window import Window, default_setup
+from gui.window import Window
+from testbed.runtime import Request
 from testbed.simulation import Scene, simulate
 
 
@@ -136,7 +137,7 @@ def main():
     app = start_qt(needs_display=False)
     apply_theme(app)
     with tempfile.TemporaryDirectory() as folder:
-        window = Window(Preferences(folder=folder), replace(default_setup(), rx=arguments.rx))
+        window = Window(Preferences(folder=folder), Request({"methods": DEFAULT_METHODS}, rx=arguments.rx))
         window.told.connect(lambda notice: notice.level == "info" or print(f"{notice.level}: {notice.text}"))
         if app.platformName() != "offscreen":
             window.resize(app.primaryScreen().size())
@@ -152,7 +153,7 @@ def main():
                 opening(window, path)
         finally:
             window.close()
-            window.monitor.close()
+            window.finish()
 
 
 if __name__ == "__main__":
