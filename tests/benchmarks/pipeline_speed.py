@@ -16,7 +16,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 import psutil
 
-from testbed.benchmark.suite import SCENES
+from testbed.benchmark.scenes import SCENES
 from testbed.runtime import Record, Session, Setup
 from testbed.search import Search, method_texts
 

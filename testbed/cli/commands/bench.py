@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from captures import InputError
 from captures.support.units import format_bytes
+from testbed.benchmark.scenes import GOLD_ACTIVE
 from testbed.benchmark.suite import run_suite
 from testbed.cli.options import flag, quantity
 from testbed.cli.text import note, table
@@ -22,9 +23,10 @@ def bench(
     """Measure each method from file to detections, beside a scipy and a GNU Radio filter bank.
 
     The search is that of the paper profile, at 10 dB with a burst every 10 ms. Start-up is left out. It
-    needs about 1.3 GB in the temporary folder, and an otherwise idle computer.
+    needs about 1.6 GB in the temporary folder, and an otherwise idle computer.
 
-    Without --method, it also measures GPS, one user on a known carrier, and compressing.
+    Without --method, it also measures GPS, one user on a known carrier, 20 of up to 1000 Gold users, two
+    antennas, compression in the radio, and compressing a file.
     """
     if not 0.05 <= duration <= 600:
         raise InputError(f"--duration must be from 0.05 to 600 seconds, not {duration:g}.")
@@ -43,7 +45,7 @@ def _for_people(results: dict[str, Any]) -> str:
             f"{row['rate_hz'] / scipy_hz:.1f}",
             f"{row['rate_hz'] / gnuradio_hz:.1f}" if gnuradio_hz else "-",
             row["detections"],
-            format_bytes(row["peak_bytes"]) if row["peak_bytes"] else "-",
+            _memory(row),
         )
         for row in results["acquisition"]
     ]
@@ -69,6 +71,10 @@ def _for_people(results: dict[str, Any]) -> str:
     return f"{table([heading, *rows], left=2)}\n\n{table(others, left=2)}"
 
 
+def _memory(row: dict[str, Any]) -> str:
+    return format_bytes(row["peak_bytes"]) if row["peak_bytes"] else "-"
+
+
 def _further_rows(results: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if "compressing_hz" in results:
         yield "compressing by 8", f"{results['compressing_hz'] / 1e6:.0f} MS/s"
@@ -84,3 +90,20 @@ def _further_rows(results: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "GPS by a plain scipy.fft search", f"{gps['scipy_hz'] / 1e6:.2f} MS/s"
         for row in gps["acquisition"]:
             yield f"GPS by {row['method']}", f"{row['rate_hz'] / 1e6:.2f} MS/s: {row['ratio']:.1f} times"
+    for row in sorted(results.get("many_users", ()), key=lambda row: row["method"] != "mf"):
+        yield (
+            f"{row['method']}, {GOLD_ACTIVE} of {row['users']} Gold users",
+            f"{row['rate_hz'] / 1e6:.3f} MS/s, {_memory(row)}, "
+            f"{row['detections']} detections of {row['sent']} sent",
+        )
+    for row in results.get("antennas", ()):
+        one, two = row["one_antenna_hz"] / 1e6, row["two_antennas_hz"] / 1e6
+        yield (
+            f"{row['method']} on one antenna and on two",
+            f"{one:.1f} and {two:.1f} MS/s: {row['time_ratio']:.2f} times as long",
+        )
+    if row := results.get("radio_compression"):
+        yield (
+            f"one user of paper-wide, compressed by {row['compression']} in the radio",
+            f"keeps up with a link of {row['link_hz'] / 1e6:.1f} MS/s; it needs {row['needed_hz'] / 1e6:g}",
+        )
