@@ -7,9 +7,11 @@ import inspect
 import os
 import sys
 import tempfile
+import time
 import zipfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import platformdirs
@@ -17,6 +19,9 @@ import platformdirs
 Arrays = dict[str, np.ndarray]
 
 MAX_CACHE_BYTES = 1 << 30
+# How long to wait for an entry that another process is making. That process may have been suspended.
+PATIENCE_S = 30.0
+_GLANCE_S = 0.01
 
 
 def cache_folder() -> Path:
@@ -86,6 +91,61 @@ def save(key: str, arrays: Arrays) -> None:
                 entry.unlink()
 
 
+@contextlib.contextmanager
+def claim(key: str, wait: bool = True) -> Iterator[bool]:
+    """Be the only one to make this entry, after waiting for whoever is making it now.
+
+    Yields False if another still has it, or if the cache cannot be written. The system releases the claim of
+    a process that is killed.
+    """
+    path, deadline = cache_folder() / f"{key}.lock", time.monotonic() + wait * PATIENCE_S
+    with contextlib.ExitStack() as held:
+        claimed = False
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            while not (claimed := _lock(path, held)) and time.monotonic() < deadline:
+                time.sleep(_GLANCE_S)
+        yield claimed
+
+
+def is_claimed(key: str) -> bool:
+    """Whether someone is making this entry now."""
+    with contextlib.suppress(OSError), contextlib.ExitStack() as held:
+        return not _lock(cache_folder() / f"{key}.lock", held)
+    return False
+
+
+def _lock(path: Path, held: contextlib.ExitStack) -> bool:
+    """Lock the file until `held` closes, and then remove it. False if another has it."""
+    with contextlib.ExitStack() as trial:
+        file = trial.enter_context(path.open("ab"))
+        try:
+            _lock_open_file(file)
+            if not os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                return False  # its last holder has just removed it
+        except (BlockingIOError, PermissionError, FileNotFoundError):
+            return False
+        held.enter_context(trial.pop_all())
+    held.callback(_remove, path)
+    return True
+
+
+def _lock_open_file(file: IO[bytes]) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _remove(path: Path) -> None:
+    with contextlib.suppress(OSError):  # Windows keeps an open file, and an empty one does no harm
+        path.unlink()
+
+
 def cached(compute: Callable[[], Arrays], *parts: object) -> Arrays:
     """What `compute` returns. `parts` must hold all the data that the result depends on.
 
@@ -94,8 +154,8 @@ def cached(compute: Callable[[], Arrays], *parts: object) -> Arrays:
     package = sys.modules.get(compute.__module__.partition(".")[0])
     home = next(iter(getattr(package, "__path__", ())), inspect.getfile(compute))
     key = cache_key((compute.__qualname__, source_digest(Path(home)), *parts))
-    arrays = load(key)
-    if arrays is None:
-        arrays = compute()
-        save(key, arrays)
+    if (arrays := load(key)) is None:
+        with claim(key):
+            if (arrays := load(key)) is None:
+                save(key, arrays := compute())
     return arrays

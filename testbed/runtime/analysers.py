@@ -4,7 +4,7 @@ import ctypes
 import gc
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,27 +23,45 @@ class Abandoned(BaseException):
 
 
 class LocalAnalyser:
-    """Works in the thread that made it."""
+    """Works in the thread that made it.
+
+    A `punctual` one compiles beforehand all that a frame could need. Another compiles what it comes to.
+    """
 
     suspended = False
 
-    def __init__(self, resources: ExitStack, on_compiling: Callable[[bool], object] | None = None) -> None:
-        self.compiling = False
+    def __init__(
+        self,
+        resources: ExitStack,
+        on_compiling: Callable[[bool], object] | None = None,
+        punctual: bool = True,
+    ) -> None:
+        self.compiling, self._punctual = False, punctual
         self._resources, self._on_compiling = resources, on_compiling
         self._thread = threading.get_ident()
         self._busy = False
         self._analyser: FrameAnalyser
 
     def prepare(self, search: Search, stream: StreamFormat, tolerant: bool) -> Plan:
-        from testbed.runtime.analyser import FrameAnalyser  # loads numba, which a live program never needs
+        # These load numba, which a live program never needs.
+        from captures.support.jit import as_far_as_cached
+        from testbed.runtime.ahead import compiling_ahead, jobs_of
+        from testbed.runtime.analyser import FrameAnalyser
 
         _keep_freed_memory()
         self._resources.enter_context(_watching_compiler(self._note_compiling))
         self._resources.enter_context(workers.one_blas_thread())
+        helpers = self._resources.enter_context(ExitStack())
+        helpers.enter_context(
+            compiling_ahead(jobs_of(search, not stream.sampler.is_identity, self._punctual))
+        )
         with self._working():
             self._analyser = FrameAnalyser(search, stream, tolerant)
             if not search.exhaustive:  # its rehearsal alone can take minutes
-                self._analyser.warm_up()
+                with nullcontext() if self._punctual else as_far_as_cached():
+                    self._analyser.warm_up()
+        if self._punctual:
+            helpers.close()
         self._resources.enter_context(workers.one_blas_thread())  # scipy may have brought a second BLAS
         return self._analyser.plan
 

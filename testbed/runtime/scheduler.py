@@ -67,6 +67,7 @@ class Scheduler:
         self._stream, self._source, self._tolerant, self._pool = stream, source, setup.tolerant, pool
         self._cores = setup.cores or min(usable_cores(), _MOST_LIVE_CORES if source.live else _MOST_CORES)
         self._length = math.inf if source.span[1] is None else source.span[1] - source.span[0]
+        self._punctual = source.live or source.paced or setup.wait_for_workers
         self._threads: list[threading.Thread] = []
         self._analysers: list[LocalAnalyser | WorkerAnalyser] = []
         self._results: dict[int, FrameResult] = {}  # that wait for an earlier one, by the number of their job
@@ -279,7 +280,7 @@ class Scheduler:
         if in_worker:
             analyser = WorkerAnalyser(resources.enter_context(self._pool.borrow()))
         else:
-            analyser = LocalAnalyser(resources)
+            analyser = LocalAnalyser(resources, punctual=self._punctual)
         self._analysers.append(analyser)
         try:
             plan = analyser.prepare(self.search, self._stream, self._tolerant)

@@ -28,16 +28,21 @@ _NEXT = [
 
 def demo() -> None:
     """Simulate, record and compress a scene, and set what two receivers find beside the truth."""
+    from testbed.runtime.ahead import compiling_ahead, jobs_of  # loads numba, which `--help` does not need
+
     scene = Scene()
+    mf, csa = Search(scene.profile, ("mf",)), Search(scene.profile, ("csa",), compression=_COMPRESSION)
     _say(
         f"1. Transmit: every 10 ms, {scene.active_count} of {len(scene.candidates)} simulated radios send "
         f"their preambles at once, over fading paths, at {scene.snr_db:g} dB."
     )
-    with tempfile.TemporaryDirectory(prefix="testbed-demo-") as folder:
+    with (
+        tempfile.TemporaryDirectory(prefix="testbed-demo-") as folder,
+        compiling_ahead([*jobs_of(mf), *jobs_of(csa)]),
+    ):
         whole, small = Path(folder, "iq.h5"), Path(folder, "compressed.h5")
         _run(Setup("sim:", scene=scene, duration_s=_DURATION_S, paced=False, record=Record(whole)))
         _say(f"2. Record: {_DURATION_S} s of IQ samples make a temporary file of {_size(whole)}.")
-        csa = Search(scene.profile, ("csa",), compression=_COMPRESSION)
         with open_capture(whole) as capture:
             truth = list(stored_rows(capture, "truth"))
             compress(capture, small, csa)
@@ -48,7 +53,7 @@ def demo() -> None:
             f"With the truth and the kernels, the file has {_size(small)}."
         )
         _say("4. Search the IQ with the matched filter (MF), and the small file with the compressive C-SA.")
-        found = {"MF": _run(Setup(whole, Search(scene.profile, ("mf",)))), "C-SA": _run(Setup(small, csa))}
+        found = {"MF": _run(Setup(whole, mf)), "C-SA": _run(Setup(small, csa))}
         sizes = {"MF": _size(whole), "C-SA": _size(small)}
     _say(f"\nThe users in the first bursts:\n{_side_by_side(scene, {'truth': truth, **found})}")
     scores = _scores(scene, truth, found, sizes)

@@ -2,6 +2,8 @@ import copy
 import os
 import subprocess
 import sys
+import threading
+import time
 
 import numpy as np
 import pytest
@@ -113,3 +115,26 @@ def test_editing_any_source_that_a_result_depends_on_computes_it_anew(folder, tm
 )
 def test_different_parts_have_different_keys(one, other):
     assert cache.cache_key(one) == cache.cache_key(copy.deepcopy(one)) != cache.cache_key(other)
+
+
+def test_an_entry_that_another_is_making_is_waited_for(folder):
+    calls, begun = [], threading.Event()
+
+    def slow():
+        begun.set()
+        time.sleep(0.1)
+        return counted(calls)()
+
+    first = threading.Thread(target=cache.cached, args=(slow,))
+    first.start()
+    begun.wait()
+    assert cache.cached(slow)["b"].sum() == 3
+    first.join()
+    assert len(calls) == 1 and len(list(folder.iterdir())) == 1
+
+
+def test_a_claim_that_is_never_given_up_only_costs_time(folder, monkeypatch):
+    monkeypatch.setattr(cache, "PATIENCE_S", 0.05)
+    with cache.claim("entry") as first, cache.claim("entry") as second:
+        assert first and not second and cache.is_claimed("entry")
+    assert not cache.is_claimed("entry")
