@@ -48,7 +48,8 @@ class DelayDopplerGrid:
         self.chip = min(preamble.chip for preamble in self.preambles.values())
         self.lead = max(preamble.lead for preamble in self.preambles.values())  # the skirts of the pulse
         self.length = math.ceil(self.duration) + 2 * self.lead  # of an atom
-        sampled = self.sampled(0.0)
+        times = np.arange(self.length, dtype=float) - self.lead
+        sampled = np.array([preamble.at(times) for preamble in self.preambles.values()])
         self.atoms: Samples = (sampled / np.linalg.norm(sampled, axis=1, keepdims=True)).astype(np.complex64)
 
         wanted = profile.search
@@ -59,11 +60,6 @@ class DelayDopplerGrid:
         self.shift = max(1, round(min(shift_chips * self.chip, self.duration)))  # its N
         self.delays = self.shift + self.spread  # its Q
         self.window = max(self.length + self.delays, math.ceil(_LEAST_WINDOW_CHIPS * self.chip))  # its W
-
-    def sampled(self, delay: float) -> np.ndarray:
-        """[user, sample]: the preambles at unit mean power, delayed by a fraction of a sample."""
-        times = np.arange(self.length) - self.lead - delay
-        return np.array([preamble.at(times) for preamble in self.preambles.values()])
 
     def columns(self, dopplers: Frequencies, delays: range, window: int | None = None) -> Samples:
         """[column, sample of the window]: each user's atom at each of these Dopplers and delays."""

@@ -29,7 +29,7 @@ _FIRST_TOLERANCE, _LATER_TOLERANCE = 0.003, 0.2
 _KNOWN_DOF = 1e4  # of a noise level that is taken to be exact
 
 
-class Limits(NamedTuple):
+class Bounds(NamedTuple):
     """What is the same for every frame of a search. Times are in samples."""
 
     near: float  # paths this near are beside each other
@@ -69,16 +69,16 @@ def _user_llr(needed: Needed, paths: Paths, user: int) -> float:
 
 
 @compiled_leaf
-def _needed(limits: Limits, needed: Needed, duration: float, peak: np.void, known: Paths) -> float:
+def _needed(bounds: Bounds, needed: Needed, duration: float, peak: np.void, known: Paths) -> float:
     """The LLR that a peak will need among the `known` paths. Negative if it can be no path at all."""
     user, least = peak["user"], needed.alone
     for path in known:
         apart, own = abs(path["position"] - peak["position"]), path["user"] == user
-        if apart < duration and peak["power"] / limits.energy_kept[user] < limits.user_floor * path["energy"]:
+        if apart < duration and peak["power"] / bounds.energy_kept[user] < bounds.user_floor * path["energy"]:
             return -1.0
-        if own and limits.echo_reach < apart < 0.95 * limits.durations[user]:
+        if own and bounds.echo_reach < apart < 0.95 * bounds.durations[user]:
             return -1.0
-        if apart <= limits.near:
+        if apart <= bounds.near:
             least = min(least, needed.path if own else _user_llr(needed, known, user))
     return least
 
@@ -96,15 +96,15 @@ def _sort(peaks: Peaks, count: int) -> None:
 
 
 @compiled_part
-def _strongest(model: PathModel, limits: Limits, peaks: Peaks) -> Peaks:
+def _strongest(model: PathModel, bounds: Bounds, peaks: Peaks) -> Peaks:
     ranked, count = np.empty(len(peaks) + 1, peaks.dtype), min(len(peaks), _MAX_PEAKS)
     for k in range(len(peaks)):
         ranked[k] = peaks[k]
     _sort(ranked, count)
-    if limits.exact_share:
+    if bounds.exact_share:
         kept = refinement.energy_kept(model, ranked[:count])
         for k in range(count):
-            ranked[k]["power"] *= limits.energy_kept[ranked[k]["user"]] / kept[k]
+            ranked[k]["power"] *= bounds.energy_kept[ranked[k]["user"]] / kept[k]
         _sort(ranked[: count + 1], count)
     return ranked[:count]
 
@@ -113,7 +113,7 @@ def _strongest(model: PathModel, limits: Limits, peaks: Peaks) -> Peaks:
 def trials(
     model: PathModel,
     level_model: LevelModel,
-    limits: Limits,
+    bounds: Bounds,
     needed: Needed,
     residual: Samples,
     peaks: Peaks,
@@ -126,14 +126,14 @@ def trials(
 
     `crowd` of the `known` paths overlap the peaks. With a `noise` level, peaks are judged against that.
     """
-    peaks, chosen, antennas = _strongest(model, limits, peaks), 0, len(residual)
+    peaks, chosen, antennas = _strongest(model, bounds, peaks), 0, len(residual)
     spans, measured = np.empty(2 * level_model.neighbours + 2), np.empty(1, peaks.dtype)
     measured[0]["user"], measured[0]["position"], measured[0]["frequency"] = 0, -1e9, 0.0
     for peak in peaks:
         user, power = peak["user"], peak["power"]
-        if chosen == limits.at_once or (chosen and power < _COMPANION_SHARE * peaks[0]["power"]):
+        if chosen == bounds.at_once or (chosen and power < _COMPANION_SHARE * peaks[0]["power"]):
             break
-        least = _needed(limits, needed, model.duration, peak, known)
+        least = _needed(bounds, needed, model.duration, peak, known)
         for other in peaks[:chosen]:
             if other["user"] == user or abs(other["position"] - peak["position"]) > model.duration / 2:
                 least = -1.0
@@ -149,7 +149,7 @@ def trials(
                 levels.measure_spans(level_model, residual, model.low, model.high, peak, spans)
                 measured[0] = peak
             level, pooled = levels.pooled_level(level_model, spans, user, power, crowd * (1 + 1 / antennas))
-            least = min(least, limits.sure_llr[user]) if pooled <= 1.01 * dof else least
+            least = min(least, bounds.sure_llr[user]) if pooled <= 1.01 * dof else least
             passes = _llr(power, level, pooled) > share * least
         if passes:
             peaks[chosen] = peak
@@ -171,7 +171,7 @@ def _add(model: PathModel, paths: Paths, sign: float, residual: Samples) -> None
 def refit(
     model: PathModel,
     level_model: LevelModel,
-    limits: Limits,
+    bounds: Bounds,
     needed: Needed,
     residual: Samples,
     old: Paths,
@@ -212,10 +212,10 @@ def refit(
         if noise:
             judged[0, k], judged[1, k] = min(judged[0, k], noise), _KNOWN_DOF
         is_pooled = judged[1, k] > 1.01 * level_model.dof[users[k]]
-        alone[k] = needed.alone if is_pooled else min(needed.alone, limits.sure_llr[users[k]])
+        alone[k] = needed.alone if is_pooled else min(needed.alone, bounds.sure_llr[users[k]])
         standing[k], protected[k] = True, False
     significance.eliminate(
-        inverse, gains[0], judged[0], judged[1], users, positions, protected, alone, limits.near,
+        inverse, gains[0], judged[0], judged[1], users, positions, protected, alone, bounds.near,
         _user_llr(needed, paths, users[0]), needed.path, standing,
     )  # fmt: skip
 

@@ -36,6 +36,8 @@ class Baseband:
     scales: tuple[float, ...] = (1.0,)  # [antenna]: take amplitudes back to full scale
     measurements: Samples = field(default_factory=lambda: np.zeros((1, 0), np.complex64))
     noise_shares: tuple[float, ...] = (1.0,)  # of its independent parts: see `diversity_threshold`
+    # What `Templates.levels` has given for these samples, by `Templates.band_of`.
+    levels: dict[int, Floats] = field(default_factory=dict, init=False)
 
     @property
     def antennas(self) -> int:

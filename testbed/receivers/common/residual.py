@@ -13,7 +13,7 @@ from testbed.algorithms.dsp import Floats
 from testbed.algorithms.likelihood import llr
 from testbed.kernels import refinement
 from testbed.kernels.levels import levels_at, noise_near
-from testbed.kernels.records import Paths
+from testbed.kernels.records import Paths, Peaks
 from testbed.receivers.common.arrivals import Arrival, Baseband, Burst, Outcome
 from testbed.receivers.common.space import SearchSpace
 
@@ -23,20 +23,19 @@ USER_FLOOR, PATH_FLOOR = 10**-3.8, 10**-2.7
 ONCE = np.zeros(1)  # the offsets of paths that do not repeat
 
 
-def path_model(space: SearchSpace, valid: range) -> refinement.PathModel:
-    shape = (space.fractional_atoms, space.lead, float(space.duration), float(space.chip))
-    return refinement.PathModel(*shape, valid.start, valid.stop, space.packed_sampler)
-
-
 class Residual:
     def __init__(self, space: SearchSpace, frame: Baseband, left: Samples | None = None) -> None:
         """`left` is what a receiver has left of the frame, to go on with. It is changed in place."""
         self._space, self._level_model = space, space.templates.level_model
-        self.model = path_model(space, frame.valid)
         self.frame = frame
         if left is not None:
             self.samples = left
-        self._levels: dict[int, Floats] = {}
+
+    def model(self, paths: Paths | Peaks) -> refinement.PathModel:
+        """What the paths of these users look like in this frame."""
+        space, valid = self._space, self.frame.valid
+        shape = space.atom_table.holding(paths["user"]), space.lead, float(space.duration), float(space.chip)
+        return refinement.PathModel(*shape, valid.start, valid.stop, space.packed_sampler)
 
     @cached_property
     def samples(self) -> Samples:
@@ -45,7 +44,7 @@ class Residual:
     def add(self, paths: Paths, sign: float) -> None:
         """Put the signal of `paths` back, or with a `sign` of -1 take it out."""
         if len(paths):
-            refinement.add_paths(self.model, paths, ONCE, sign * paths["gains"][None], self.samples)
+            refinement.add_paths(self.model(paths), paths, ONCE, sign * paths["gains"][None], self.samples)
 
     @contextmanager
     def without(self, paths: Paths) -> Iterator[None]:
@@ -60,7 +59,7 @@ class Residual:
 
         Returns the inverse of their Gram matrix.
         """
-        return refinement.refine(self.model, paths, ONCE, self.samples, tolerance)[2]
+        return refinement.refine(self.model(paths), paths, ONCE, self.samples, tolerance)[2]
 
     def fit_gains(self, paths: Paths) -> NDArray[np.complex128]:
         """Like `refine`, but the paths stay where they are."""
@@ -85,12 +84,16 @@ class Residual:
         model, each = self._level_model, 1 + 1 / self.frame.antennas
         fitted = each * (overlapping - 1) * bool(model.neighbours)
         explained = np.zeros(len(paths)) if explained is None else explained
-        return levels_at(model, self.samples, self.model.low, self.model.high, paths, explained, fitted)
+        return levels_at(
+            model, self.samples, self.frame.valid.start, self.frame.valid.stop, paths, explained, fitted
+        )
 
     def own_levels(self, paths: Paths) -> np.ndarray:
         """[path]: the level over its own span, pooled with nothing."""
         model, explained = self._level_model._replace(neighbours=0), np.zeros(len(paths))
-        return levels_at(model, self.samples, self.model.low, self.model.high, paths, explained, 0.0)[0]
+        return levels_at(
+            model, self.samples, self.frame.valid.start, self.frame.valid.stop, paths, explained, 0.0
+        )[0]
 
     def own_level(self, path: Paths) -> float:
         return float(self.own_levels(path)[0])
@@ -98,14 +101,14 @@ class Residual:
     def frame_levels(self, user: int, frequency: float) -> Floats:
         """[position]: the level in a user's band, with no path taken out."""
         templates = self._space.templates
-        band = round(8 * frequency * templates.chip)
-        if band not in self._levels:
-            self._levels[band] = templates.levels(self.frame.samples, frequency)
-        return self._levels[band][templates.level_kind[user]]
+        band, known = templates.band_of(frequency), self.frame.levels
+        if band not in known:
+            known[band] = templates.levels(self.frame.samples, frequency)
+        return known[band][templates.level_kind[user]]
 
     def quiet(self, user: int, frequency: float) -> float:
         """The level of the quietest twentieth of the frame. Infinite if the frame is too short to tell."""
-        templates, low, high = self._space.templates, self.model.low, self.model.high
+        templates, low, high = self._space.templates, self.frame.valid.start, self.frame.valid.stop
         spans = self.frame_levels(user, frequency)[
             low : max(0, high - templates.length) : max(1, templates.length // 4)
         ]

@@ -10,6 +10,7 @@ from testbed.algorithms.likelihood import llr_to_ratio, part_of
 from testbed.kernels.bank import sharpen
 from testbed.kernels.lanes import as_rows
 from testbed.kernels.simd import LANES
+from testbed.receivers.common.arrivals import Baseband
 from testbed.receivers.common.bank import Bank, Scan
 from testbed.receivers.common.space import SearchSpace
 
@@ -31,6 +32,14 @@ class Screen:
         self._floors = lru_cache(16)(self._make_floors)
         filters = np.pad(space.templates.filters.conj(), ((0, 0), (0, -space.length % LANES)))
         self._atoms = as_rows(filters.reshape(len(filters), -1, LANES))
+
+    def whole_frame(self, frame: Baseband, carrier: float, threshold: float) -> Scan:
+        """`candidates` in all of a frame, which keeps the levels."""
+        scan = self.candidates(frame.samples, carrier, threshold)
+        band_of = self._space.templates.band_of
+        if band_of(self._space.max_doppler) == 0:  # or else the levels are of one part of the range
+            frame.levels.setdefault(band_of(carrier), scan.levels)
+        return scan
 
     def candidates(
         self, samples: Samples, carrier: float, threshold: float, beside: Beside = (0, 0, math.inf)

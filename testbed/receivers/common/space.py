@@ -12,15 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.sampler import IDENTITY, Sampler
-from captures.support.cache import cached
 from captures.support.errors import InputError
 from testbed.algorithms.dictionaries import FINE_CYCLES, DelayDopplerGrid
-from testbed.algorithms.dsp import Floats, Frequencies, phasors, power
+from testbed.algorithms.dsp import Frequencies, phasors, power
 from testbed.algorithms.likelihood import llr
 from testbed.algorithms.thresholds import GHOST_PATH, GHOST_USER, Axis, llr_threshold
 from testbed.kernels import projection
 from testbed.kernels.records import MAX_ANTENNAS, Paths
 from testbed.receivers.common.arrivals import Burst
+from testbed.receivers.common.atom_table import AtomTable
 from testbed.receivers.common.decimation import decimation_for, with_template_rates
 from testbed.receivers.common.plan import StreamFormat
 from testbed.receivers.common.sampling import at_baseband, kept_within
@@ -84,7 +84,7 @@ class SearchSpace(DelayDopplerGrid):
     def through(self, sampler: Sampler) -> "SearchSpace":
         """The same space, for a part of a receiver that measures the signal again at the receivers' rate."""
         other = copy.copy(self)
-        for derived in ("templates", "packed_sampler", "sure_llr"):
+        for derived in ("templates", "packed_sampler", "sure_llr", "_delay_coherence"):
             vars(other).pop(derived, None)
         other.sampler, other.compresses = sampler, True
         return other
@@ -157,16 +157,8 @@ class SearchSpace(DelayDopplerGrid):
         return (np.arange(count) - (count - 1) / 2) * (2 * reach / count)
 
     @cached_property
-    def fractional_atoms(self) -> Floats:
-        """[user, k, real or imaginary] is the atom delayed by k steps, which span one sample in all."""
-
-        def compute() -> dict[str, np.ndarray]:
-            steps = 32 if self.chip < 3 else 16
-            table = np.stack([self.sampled(k / steps).astype(np.complex64) for k in range(steps + 1)], axis=1)
-            table /= np.linalg.norm(table[:, :1], axis=2, keepdims=True)
-            return {"table": np.stack([table.real, table.imag], axis=2)}
-
-        return cached(compute, self.atoms, self.sampled(0.4), self.chip)["table"]
+    def atom_table(self) -> AtomTable:
+        return AtomTable(self)
 
     @property
     def horizon(self) -> int:
@@ -184,12 +176,16 @@ class SearchSpace(DelayDopplerGrid):
     # Thresholds
 
     def delay_axis(self, cells: float) -> Axis:
+        return Axis(cells, self._delay_coherence)
+
+    @cached_property
+    def _delay_coherence(self) -> float:
         """Two unit atoms that are rho alike differ by an energy of 2 (1 - rho). A sampler keeps less of that
         difference than of the atoms, since it lies at the band's edges."""
         early, late = np.pad(self.atoms, ((0, 0), (0, 1))), np.pad(self.atoms, ((0, 0), (1, 0)))
         turns = np.exp(1j * np.angle(np.sum(early * late.conj(), axis=1, keepdims=True)))
         apart = kept_within(self.sampler, early - late * turns, self.reach).mean()
-        return Axis(cells, max(0.0, 1 - float(apart / self.templates.energy_kept.mean()) / 2))
+        return max(0.0, 1 - float(apart / self.templates.energy_kept.mean()) / 2)
 
     def doppler_axis(self, dopplers: Frequencies) -> Axis:
         step = dopplers[1] - dopplers[0] if len(dopplers) > 1 else 0.0

@@ -93,6 +93,10 @@ class Templates:
             louder,
         )
 
+    def band_of(self, frequency: float) -> int:
+        """The same number for frequencies whose levels are alike."""
+        return round(8 * frequency * self.chip)
+
     def levels(self, samples: Samples, frequency: float = 0.0, user: int | None = None) -> Floats:
         """[level_kind[user], position]: the level over each own span, for a signal at `frequency`.
 

@@ -53,15 +53,16 @@ class MatchedReceiver(SequentialReceiver):
         )
 
     def search(self, frame: Baseband, outcome: Outcome) -> Windows:
-        space, templates, samples = self.space, self.space.templates, frame.samples
-        scan = self._screen.candidates(samples, 0.0, outcome.threshold)
+        space, templates = self.space, self.space.templates
+        scan = self._screen.whole_frame(frame, 0.0, outcome.threshold)
         peaks, levels = scan.peaks, scan.levels
         outcome.trace_all(scan.trace)
         starts = self.windows_around(
             peaks["position"], peaks["power"], frame.length, space.length + space.delays
         )
         residual = Residual(space, frame)
-        windows = [self._window(frame, residual, start, peaks, levels) for start in starts.tolist()]  # MF.1
+        runs = self._runs(starts.tolist())
+        windows = [one for run in runs for one in self._windows(frame, residual, run, peaks, levels)]  # MF.1
         statistic = [self._statistic(window, residual, outcome.threshold) for window in windows]  # MF.2
         # The single largest output ties between overlapping windows; the sum tells which holds most users.
         rank = [np.sum(window.tops**2) for window in windows]
@@ -71,8 +72,9 @@ class MatchedReceiver(SequentialReceiver):
             found = self._extract(window, frame)
             explained = sum(arrival.energy for arrivals in found.values() for arrival in arrivals)
             for user, arrivals in found.items():
-                dof, nearby = templates.dof[user], levels[templates.level_kind[user]]
-                left = max(window.levels[user] - explained / dof, 0.01 * window.levels[user])
+                dof, nearby = float(templates.dof[user]), levels[templates.level_kind[user]]
+                whole = float(window.levels[user])
+                left = max(whole - explained / dof, 0.01 * whole)
                 noise = noise_near(nearby, window.start, space.length, frame.valid, left, dof)
                 bursts.append(Burst(user, tuple(arrivals), noise))
             return bursts
@@ -89,24 +91,40 @@ class MatchedReceiver(SequentialReceiver):
         explained = residual.fit_alone(path, 0.01 * float(window.levels.min()))
         return threshold + residual.margin(path, explained, threshold)
 
-    def _window(
-        self, frame: Baseband, residual: Residual, start: int, peaks: Peaks, levels: Floats
-    ) -> _WindowOutputs:
+    def _runs(self, starts: list[int]) -> list[list[int]]:
+        """Windows that follow each other share some delays, and are computed together in two thirds of the
+        time. They have to share their Dopplers too."""
+        runs, most = list[list[int]](), 3 if self._rows == len(self.space.dopplers) else 1
+        for start in starts:
+            if runs and len(runs[-1]) < most and start == runs[-1][-1] + self.space.shift:
+                runs[-1].append(start)
+            else:
+                runs.append([start])
+        return runs
+
+    def _windows(
+        self, frame: Baseband, residual: Residual, run: list[int], peaks: Peaks, levels: Floats
+    ) -> Iterator[_WindowOutputs]:
         space, templates, first = self.space, self.space.templates, 0
         if self._rows < len(space.dopplers):
-            inside = (peaks["position"] >= start) & (peaks["position"] < start + space.delays)
+            inside = (peaks["position"] >= run[0]) & (peaks["position"] < run[0] + space.delays)
             nearest = np.abs(space.dopplers - peaks["frequency"][np.argmax(peaks["power"] * inside)]).argmin()
             first = int(np.clip(nearest - self._rows // 2, 0, len(space.dopplers) - self._rows))
-        outputs = np.array([self._banks(first).outputs(row[start:]) for row in frame.samples])
-
+        outputs = np.array(
+            [self._banks(first).outputs(row[run[0] :], run[-1] - run[0]) for row in frame.samples]
+        )
         amplitudes = np.sqrt(power(outputs).sum(axis=0) / np.float32(frame.antennas))
-        by_user = amplitudes.reshape(templates.count, -1)
-        rows, delays = np.divmod(by_user.argmax(axis=1), space.delays)
-        local = levels[templates.level_kind, start + delays]
-        cells = paths_at(np.arange(templates.count), start + delays, space.dopplers[first + rows])
-        if space.max_doppler * space.chip > 0.06:  # the band moves noticeably with the Doppler
-            local = residual.levels(cells)[0]
-        return _WindowOutputs(start, first, outputs, amplitudes, cells, by_user.max(axis=1), local)
+        for start in run:
+            own = ..., slice(start - run[0], start - run[0] + space.delays)
+            by_user = amplitudes[own].reshape(templates.count, -1)
+            rows, delays = np.divmod(by_user.argmax(axis=1), space.delays)
+            local = levels[templates.level_kind, start + delays]
+            cells = paths_at(np.arange(templates.count), start + delays, space.dopplers[first + rows])
+            if space.max_doppler * space.chip > 0.06:  # the band moves noticeably with the Doppler
+                local = residual.levels(cells)[0]
+            yield _WindowOutputs(
+                start, first, outputs[own], amplitudes[own], cells, by_user.max(axis=1), local
+            )
 
     def _extract(self, window: _WindowOutputs, frame: Baseband) -> dict[int, list[Arrival]]:
         """MF.3: go from the strongest user down, allowing for the cross-correlation with the paths so far."""

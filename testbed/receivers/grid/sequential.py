@@ -42,7 +42,9 @@ class SequentialReceiver(ABC):
         outcome = Outcome.empty(frame, self._threshold + math.log(len(carriers)))
         ranked: list[tuple[float, Burst]] = []
         for carrier in carriers:
-            windows = self.search(replace(frame, samples=mixed(frame.samples, carrier)), outcome)
+            windows = self.search(
+                replace(frame, samples=mixed(frame.samples, carrier)) if carrier else frame, outcome
+            )
             outcome.trace(windows.start, windows.statistic)
             crossing = np.flatnonzero(windows.statistic > outcome.threshold)  # (50)
             starts, ranks = windows.start[crossing], windows.rank[crossing]

@@ -73,7 +73,7 @@ class SparseReceiver(SequentialReceiver):
         if isinstance(self._screen, ProjectionScreen):
             starts, measure, noise = self._screen_projections(self._screen, samples, valid, outcome)
         else:
-            starts, measure, noise = self._screen_samples(self._screen, samples, valid, outcome)
+            starts, measure, noise = self._screen_samples(self._screen, frame, outcome)
         if self.space.search.exhaustive:
             starts = np.arange(0, len(samples) - self.dictionary.window + 1, self.space.shift)
 
@@ -96,9 +96,9 @@ class SparseReceiver(SequentialReceiver):
         statistic = (llrs - self._price * np.arange(self._steps)).max(axis=1)
         return Windows(starts, statistic, llrs[:, -1], extract)
 
-    def _screen_samples(self, screen: Screen, samples: Samples, valid: range, outcome: Outcome) -> Screened:
-        space, window = self.space, self.dictionary.window
-        scan = screen.candidates(samples[None], 0.0, outcome.threshold)
+    def _screen_samples(self, screen: Screen, frame: Baseband, outcome: Outcome) -> Screened:
+        space, window, (samples,), valid = self.space, self.dictionary.window, frame.samples, frame.valid
+        scan = screen.whole_frame(frame, 0.0, outcome.threshold)
         peaks, levels = scan.peaks, scan.levels
         outcome.trace_all(scan.trace)
         return (

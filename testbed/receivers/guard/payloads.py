@@ -91,7 +91,9 @@ class Guard:
             )
 
         # Half a preamble. The echoes of a chirp make it uneven too, but then they explain what it does not.
-        correlations, energies = matching.parts(residual.model, path, self._edges, residual.samples[0])[:, 0]
+        correlations, energies = matching.parts(residual.model(path), path, self._edges, residual.samples[0])[
+            :, 0
+        ]
         echoes_explain = left_by_all < (1 - SURE_MATCH) * whole and len(energies) > 4
         if not (echoes_explain or _is_even(correlations, energies, left, dof, self._uneven)):
             return Verdict.PAYLOAD
@@ -124,12 +126,12 @@ class Guard:
         templates, (user, position, frequency, *_) = self._space.templates, path[0].tolist()
         first, here = round(position) - HEAD_SPANS * templates.length, max(round(position), 0)
         levels = residual.frame_levels(user, frequency)
-        return first <= residual.model.low or bool(levels[first:here].min() < levels[here] / 2)
+        return first <= residual.frame.valid.start or bool(levels[first:here].min() < levels[here] / 2)
 
     def _atom(self, path: Paths, residual: Residual) -> tuple[Samples, int]:
         rows = np.empty((3, 2, self._space.length), np.float32)
         user, position, frequency, *_ = path[0].tolist()
-        start = refinement.render(residual.model, user, position, frequency, rows)
+        start = refinement.render(residual.model(path), user, position, frequency, rows)
         return rows[0, 0] + 1j * rows[0, 1], start
 
     def _excess(self, path: Paths, residual: Residual) -> float:
@@ -141,8 +143,8 @@ class Guard:
         templates, (user, position, frequency, *_) = self._space.templates, path[0].tolist()
         length, excesses = templates.length, []
         for first in (round(position) - (_NEARBY_SPANS + 1) * length, round(position) + length):
-            stop = min(first + (_NEARBY_SPANS + 1) * length, residual.model.high)
-            side = residual.samples[0, max(first, residual.model.low) : max(stop, 0)]
+            stop = min(first + (_NEARBY_SPANS + 1) * length, residual.frame.valid.stop)
+            side = residual.samples[0, max(first, residual.frame.valid.start) : max(stop, 0)]
             if len(side) >= 2 * length:
                 spectrum = fft(mixed(side, frequency), size := fast_size(len(side)))
                 outputs = np.fft.ifft(spectrum * fft(templates.filters[user], size).conj())[

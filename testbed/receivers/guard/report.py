@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import operator
 from dataclasses import replace
 
 import numpy as np
@@ -50,7 +51,7 @@ class Reporter:
             matches = [round(burst.projected.match, 3) for burst in bursts if burst.projected]
         else:
             if outcome.residual is None:
-                matching.subtract(residual.model, paths_of(bursts), residual.samples)
+                matching.subtract(residual.model(paths := paths_of(bursts)), paths, residual.samples)
             strongest = paths_at([burst.user for burst in bursts], [burst.position for burst in bursts], 0)
             matches = (
                 matching.matches(strongest, self._spans, frame.samples, residual.samples).round(3).tolist()
@@ -98,7 +99,9 @@ class Reporter:
 
     def _detection(self, frame: Baseband, burst: Burst, match: float) -> Detection:
         space = self._space
-        paths = tuple(self._path(frame, burst.user, arrival) for arrival in burst.arrivals)
+        own, root = space.stream.calibration or (1,) * frame.antennas, math.sqrt(space.durations[burst.user])
+        scales = [scale / root / gain for scale, gain in zip(frame.scales, own, strict=True)]
+        paths = tuple([self._path(frame, arrival, scales) for arrival in burst.arrivals])
         snr_db = round(_decibels(burst.energy / (burst.noise * space.llr_scale)), 2)
         sample, doppler_hz = paths[0].sample, paths[0].doppler_hz
         time_s = round(sample / space.stream.sample_rate_hz, 10)
@@ -106,21 +109,16 @@ class Reporter:
             space.users[burst.user], sample, time_s, doppler_hz, snr_db, self._method, paths, match
         )
 
-    def _path(self, frame: Baseband, user: int, arrival: Arrival) -> Path:
-        space, stream = self._space, self._space.stream
-        own = stream.calibration or (1,) * frame.antennas
-        scales = [
-            scale / math.sqrt(space.durations[user]) / gain
-            for scale, gain in zip(frame.scales, own, strict=True)
-        ]
-        gains = [gain * scale for gain, scale in zip(arrival.gains, scales, strict=True)]
+    def _path(self, frame: Baseband, arrival: Arrival, scales: list[complex]) -> Path:
+        """`scales` take its gains to calibrated amplitudes at full scale."""
+        space, gains = self._space, list(map(operator.mul, arrival.gains, scales))
         path = Path(
             round(frame.start + float(arrival.position + space.lead) * space.decimation, 4),
             round(float(arrival.frequency) * space.rate_hz, 2) + 0.0,
-            round(_decibels(sum(abs(gain) ** 2 for gain in gains) / len(gains)), 2),
+            round(_decibels(math.hypot(*map(abs, gains)) ** 2 / len(gains)), 2),
             round(cmath.phase(gains[0]), 3),
         )
-        if frame.antennas == 1:
+        if len(gains) == 1:
             return path
         spacing, weights = space.search.antenna_spacing, np.abs(scales) ** -2.0
         angle = round(angle_deg(np.array(gains), weights, spacing), 3) if spacing else None
@@ -130,9 +128,11 @@ class Reporter:
 
 def _once_each(bursts: list[Burst], space: SearchSpace) -> list[Burst]:
     """Strongest first. The windows of a very short preamble can each report the same user's one burst."""
-    kept: list[Burst] = []
-    for burst in sorted(bursts, key=lambda burst: -burst.energy):
-        near = 0.9 * space.durations[burst.user] if space.horizon < space.duration / 1.5 else 0
+    bursts, kept = sorted(bursts, key=lambda burst: -burst.energy), list[Burst]()
+    if space.horizon >= space.duration / 1.5:
+        return bursts
+    for burst in bursts:
+        near = 0.9 * space.durations[burst.user]
         if not any(
             abs(old.position - burst.position) < near and space.same_sender(old, burst) for old in kept
         ):

@@ -10,11 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from captures.block import Samples
 from testbed.algorithms.dsp import Floats, excerpt
 from testbed.algorithms.likelihood import llr, ratio_to_llr
 from testbed.kernels import cancelling
-from testbed.kernels.levels import noise_near
+from testbed.kernels.levels import LevelModel, noise_near
 from testbed.kernels.records import PATH, PEAK, Paths, Peaks, as_paths, joined
+from testbed.kernels.refinement import PathModel
 from testbed.receivers.common.arrivals import Baseband
 from testbed.receivers.common.loudness import loud_stretches
 from testbed.receivers.common.residual import USER_FLOOR, Residual
@@ -44,6 +46,8 @@ _FEW_DOF = 100
 # just cross the threshold at N = 32 are never tried. At N = 8 it would only cost a tenth more time.
 _VERY_FEW_DOF = 55
 
+_Given = tuple[PathModel, LevelModel, cancelling.Bounds, cancelling.Needed, Samples]
+
 
 class LocalSearch:
     """How the surroundings of a peak are searched; the same for every frame."""
@@ -60,7 +64,7 @@ class LocalSearch:
         # that follow each other closely at N = 16, the step takes a fifth off the error in delay.
         self.overlap = 0.9 * space.duration + space.sampler.hop
         self.reach = math.floor(0.96 * space.duration)  # short of a repetition that follows back to back
-        self.limits = cancelling.Limits(
+        self.bounds = cancelling.Bounds(
             self.near,
             max(1, int(dof / _DOF_A_TRIAL)),
             dof < _VERY_FEW_DOF and space.sampler.hop > 1,  # a hop of 1 treats all delays alike
@@ -91,7 +95,6 @@ class Cancellation:
         )
         self._searched: list[float] = []
         self.residual = Residual(local.space, frame)
-        self._models = self.residual.model, local.space.templates.level_model, local.limits, self._needed
         self.paths: Paths = np.zeros(0, PATH)
 
     def worth_resolving(self, seeds: Peaks) -> Peaks:
@@ -147,9 +150,7 @@ class Cancellation:
             known = self._known(centre, space.duration)
             places = known["position"].tolist() or [centre]
             together = (max(places) - near <= peaks["position"]) & (peaks["position"] <= min(places) + near)
-            trials = cancelling.trials(
-                *self._models, self.residual.samples, peaks[together], known, 0, _TRIAL_SHARE, noise
-            )
+            trials = cancelling.trials(*self._given(peaks), peaks[together], known, 0, _TRIAL_SHARE, noise)
             full = len(known) >= self._local.max_paths
             if full or not len(trials) or not self._refit(trials, centre, trials["level"][0], noise):
                 break
@@ -180,6 +181,17 @@ class Cancellation:
         for centre in places[np.append(True, gaps > space.duration / 2)].tolist():
             if len(known := self._known(centre, 0.9 * space.duration)):
                 self._refit(np.zeros(0, PEAK), centre, self.residual.own_level(known[:1]))
+
+    def _given(self, peaks: Peaks, fitted: bool = False) -> _Given:
+        """What both compiled steps begin with. Choosing among peaks rarely needs their atoms."""
+        model = self.residual.model(peaks if fitted or self._local.bounds.exact_share else peaks[:0])
+        return (
+            model,
+            self._space.templates.level_model,
+            self._local.bounds,
+            self._needed,
+            self.residual.samples,
+        )
 
     def _known(self, centre: float, reach: float) -> Paths:
         return self.paths[np.abs(self.paths["position"] - centre) < reach]
@@ -213,15 +225,13 @@ class Cancellation:
             return peaks[:0]
         user, _, frequency, _, level = peaks[peaks["power"].argmax()].tolist()
         share = _LOUD_TRIAL_SHARE if level > 2 * self.noise(user, centre, frequency, level) else _TRIAL_SHARE
-        return cancelling.trials(*self._models, self.residual.samples, peaks, known, crowd, share, 0.0)
+        return cancelling.trials(*self._given(peaks), peaks, known, crowd, share, 0.0)
 
     def _refit(self, trials: Peaks, position: float, level: float, noise: float = 0.0) -> bool:
         """Fit `trials` with the paths that overlap `position`, and say whether one of them is significant."""
         overlaps = np.abs(self.paths["position"] - position) < self._local.overlap
-        old, residual = self.paths[overlaps], self.residual.samples
-        paths, progress = cancelling.refit(
-            *self._models, residual, old, trials, float(position), float(level), float(noise)
-        )
+        old, given = self.paths[overlaps], self._given(trials, fitted=True)
+        paths, progress = cancelling.refit(*given, old, trials, float(position), float(level), float(noise))
         self.paths = joined(self.paths[~overlaps], paths)
         return progress
 

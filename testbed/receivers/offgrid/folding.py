@@ -151,7 +151,9 @@ class _Folding:
         tolerance = _FIT_TOLERANCE * self.level(paths)
         if self._receiver.step > 1:
             paths["position"] += self._best_lag(paths)
-        fit = refinement.refine(self.residual.model, paths, self._offsets, self.residual.samples, tolerance)
+        fit = refinement.refine(
+            self.residual.model(paths), paths, self._offsets, self.residual.samples, tolerance
+        )
         total = self._sum(paths, _explained(*fit[:2]))
         if total < self._threshold and not forced:
             return
@@ -166,7 +168,9 @@ class _Folding:
                 break
             self.residual.samples += modelled
             paths = joined(paths, echo)
-            refinement.refine(self.residual.model, paths, self._offsets, self.residual.samples, tolerance)
+            refinement.refine(
+                self.residual.model(paths), paths, self._offsets, self.residual.samples, tolerance
+            )
             modelled = self._subtract(paths)
         self.found.append(_Sender(user, float(paths["frequency"][0]), paths, total))
 
@@ -194,7 +198,7 @@ class _Folding:
 
         The repetitions just before and after overlap other users' too, so they are included.
         """
-        model, period = self.residual.model, self._receiver.period
+        model, period = self.residual.model(paths), self._receiver.period
         offsets, before = (
             np.append(self._offsets, [-period, period * self._count]),
             self.residual.samples.copy(),
@@ -209,7 +213,7 @@ class _Folding:
 
     def _powers(self, samples: Samples, path: Paths) -> np.ndarray:
         """The energy that a single path explains in each repetition."""
-        fit = refinement.refine(self.residual.model, path.copy(), self._offsets, samples, math.inf)
+        fit = refinement.refine(self.residual.model(path), path.copy(), self._offsets, samples, math.inf)
         return _explained(*fit[:2])
 
     def _seen(self, paths: Paths) -> float:

@@ -31,7 +31,7 @@ class JointReceiver:
     def detect(self, frame: Baseband, carriers: Sequence[float]) -> Outcome:
         outcome = Outcome.empty(frame, self._threshold + math.log(len(carriers)))
         on_grid = _ON_GRID * outcome.threshold
-        scans = [self.screen.candidates(frame.samples, carrier, on_grid) for carrier in carriers]
+        scans = [self.screen.whole_frame(frame, carrier, on_grid) for carrier in carriers]
         for scan in scans:
             outcome.trace_all(scan.trace)
         peaks = joined(*(scan.peaks for scan in scans))
