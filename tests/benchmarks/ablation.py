@@ -64,7 +64,7 @@ def lone_scenes(snr_db):
 def short_bursts(name, snr_db):
     """One burst in each scene, of the only user of one of `PROFILES`."""
     samples = noise(np.random.default_rng(16), SCENES * 4000, snr_db)
-    wave = PROFILES[name].preamble("0", reference.RATE).samples()
+    wave = PROFILES[name].preamble("0", reference.RATE).samples
     for k in range(SCENES):
         samples[k * 4000 + 988 :][: len(wave)] += wave
     return samples, [[(0, k * 4000 + 1000, 0, 1)] for k in range(SCENES)]

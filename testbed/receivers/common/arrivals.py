@@ -71,7 +71,8 @@ class Projected(NamedTuple):
 
     match: float
     # The back-projection of the windows in line with its own, less every burst there; and its own paths.
-    view: Callable[[], tuple["Residual", Paths]]
+    # With `nearby=True` it is of the few windows around it only, and else of the whole frame.
+    view: Callable[..., tuple["Residual", Paths]]
 
 
 class Burst(NamedTuple):
@@ -106,6 +107,8 @@ class Outcome:
     residual: Samples | None = None  # the frame less the bursts, from a receiver that has it anyway
     # Likewise its best user, position, frequency and LLR.
     highest: tuple[int, float, float, float] | None = None
+    # `mf` does not, and so has an allowance of its own for what it does not know of stronger users.
+    fits_users_together: bool = True
 
     @classmethod
     def empty(cls, frame: Baseband, threshold: float) -> "Outcome":

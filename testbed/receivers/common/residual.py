@@ -54,6 +54,12 @@ class Residual:
         finally:
             self.add(paths, +1)
 
+    def atom(self, path: np.void) -> tuple[Samples, int]:
+        """One path's waveform at unit energy, ahead of the sampler, and the index of its first sample."""
+        rows = np.empty((3, 2, self._space.length), np.float32)
+        start = refinement.render(self.model, *path.tolist()[:3], rows)
+        return rows[0, 0] + 1j * rows[0, 1], start
+
     def refine(self, paths: Paths, tolerance: float) -> NDArray[np.complex128]:
         """Move `paths` until a step would explain less than `tolerance` more energy, and set their gains.
 
@@ -138,8 +144,8 @@ class Residual:
 
 
 def arrivals(paths: Paths, antennas: int, floor: float = PATH_FLOOR) -> tuple[Arrival, ...]:
-    """Strongest first, with the first repetition's phase, and without what may be another's residue."""
-    rows, found = sorted(paths.tolist(), key=lambda row: -row[4]), []
+    """In the same order, with the first repetition's phase, less what may be the first one's residue."""
+    rows, found = paths.tolist(), []
     for _, position, frequency, gains, energy in rows:
         if energy >= floor * rows[0][4]:
             first = gains[:antennas].tolist()

@@ -57,6 +57,7 @@ class MatchedReceiver(SequentialReceiver):
         scan = self._screen.whole_frame(frame, 0.0, outcome.threshold)
         peaks, levels = scan.peaks, scan.levels
         outcome.trace_all(scan.trace)
+        outcome.fits_users_together = False
         starts = self.windows_around(
             peaks["position"], peaks["power"], frame.length, space.length + space.delays
         )

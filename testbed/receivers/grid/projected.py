@@ -28,11 +28,14 @@ class WindowViews:
             one._replace(projected=Projected(match, view)) for one, view in zip(bursts, views, strict=True)
         ]
 
-    def _view(self, frame: Baseband, start: int, bursts: list[Burst], own: Burst) -> tuple[Residual, Paths]:
+    def _view(
+        self, frame: Baseband, start: int, bursts: list[Burst], own: Burst, nearby: bool = False
+    ) -> tuple[Residual, Paths]:
         sampler = self.space.sampler
-        first = start % sampler.hop
-        samples = sampler.adjoint(sampler.measure(frame.samples[:, first:]))
-        valid = range(max(frame.valid.start - first, 0), frame.valid.stop - first)
+        first = max(start % sampler.hop, start - sampler.hop if nearby else 0)
+        stop = start + 2 * sampler.hop if nearby else frame.length
+        samples = sampler.adjoint(sampler.measure(frame.samples[:, first:stop]))
+        valid = range(max(frame.valid.start - first, 0), min(frame.valid.stop, stop) - first)
         residual, every, paths = (
             Residual(self.space, Baseband(samples, valid, valid)),
             paths_of(bursts),

@@ -7,12 +7,13 @@ the degrees of freedom that the things in that span really have. A good enough m
 
 import math
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from captures.block import Samples
 from testbed.algorithms.dsp import excerpt, fast_size, fft, mixed, power, tone
-from testbed.kernels import matching, refinement
+from testbed.kernels import matching
 from testbed.kernels.records import Paths
 from testbed.receivers.common.residual import Residual
 from testbed.receivers.common.space import SURE_MATCH, SearchSpace
@@ -21,6 +22,11 @@ from testbed.receivers.common.space import SURE_MATCH, SearchSpace
 # squared mean: it is 1 for half a preamble, 0.33 for three quarters, and 0.27 for a gain step of 10 dB.
 # A code that is long enough to fade within its span may have more: two paths that beat give up to 0.5.
 _UNEVEN, _UNEVEN_IF_LONG = 0.37, 0.7
+# A part of a span holds the preamble if it matches by this share. One with a step of 14 dB in it has 0.55,
+# and one with a wrong symbol of IEEE 802.15.4 has at most 0.3.
+_PART_MATCH = 0.4
+_MOST_OF_IT = 0.6  # the match of a preamble of which a fifth is wrong
+_FOREIGN = 4.0  # times what the other parts leave. Noise and echoes leave about the same in all of them
 _DEVIATIONS = 2.5  # whatever is measured must be this far from what noise gives, or weak bursts would fail
 # A path that explains this share of what stands above the noise may be a preamble, however few symbols it
 # has: an FSK word whose deviation is well off gives 0.6. It is the mean of the shares within the preamble's
@@ -30,6 +36,10 @@ _GOOD_MATCH = 0.5
 HEAD_SPANS = 3
 # Noise rarely shows this much excess over that many spans on each side.
 _NEARBY_SPANS, _CHANCE_EXCESS = 3, 1.5
+_CHANCE_RISE = 5.0  # in standard deviations: how far the level of a signal with few symbols moves by itself
+# A pause between packets lasts this long at least, and has under this share of their power. A recorder with a
+# squelch leaves no more than that.
+_PAUSE_CHIPS, _PAUSE_SYMBOLS, _PAUSE_DEPTH = 10, 4, 0.1
 _PRICE_A_PATH = 11.0  # the LLR that an echo can gain by chance
 _LONG_CHIPS, _LONG_MATCH = 128, 0.6  # no payload explains this much of a code this long
 
@@ -38,7 +48,16 @@ class Verdict(Enum):
     PAYLOAD = auto()
     # A payload may match as well, so it is a preamble only if it is the best at a packet's head.
     DOUBTFUL = auto()
+    # It would be a preamble, but a part of its span holds something else. So does a payload that repeats most
+    # of the preamble, and so does every packet if the template has a wrong piece.
+    PARTIAL = auto()
     PREAMBLE = auto()
+
+
+class Packet(NamedTuple):
+    at_head: bool  # whether it began nearby
+    first: int  # no pause lies between these two lags from the path
+    last: int
 
 
 class Guard:
@@ -52,11 +71,13 @@ class Guard:
         self._uneven = _UNEVEN_IF_LONG if self._is_long else _UNEVEN
         self.beyond_doubt = _LONG_MATCH if self._is_long else math.inf  # a match that need not be checked
 
-    def judge(self, paths: Paths, residual: Residual, threshold: float) -> Verdict:
+    def judge(
+        self, paths: Paths, residual: Residual, threshold: float, most_noise: float = math.inf
+    ) -> Verdict:
         """Whether one user's `paths`, strongest first, are a preamble. `residual` holds no other user.
 
         A payload comes from one direction, so several antennas are judged as the one beam that points there,
-        and `threshold` is that for one antenna.
+        and `threshold` is that for one antenna. The noise is known to be at most `most_noise`.
         """
         residual, paths = residual.beam(paths)
         templates, user, path = self._space.templates, int(paths["user"][0]), paths[:1].copy()
@@ -70,16 +91,20 @@ class Guard:
         like_noise = self._is_long or templates.symbols[user] >= dof
         if like_noise and left_by_all < allowance**2 * residual.quiet(user, frequency):
             return Verdict.PREAMBLE
-        atom, start = self._atom(path, residual)
+        atom, start = residual.atom(path[0])
         with residual.without(path):
             left = residual.own_level(path)
             match = explained / (explained + left * dof)
-            rest = excerpt(residual.samples[0], start, len(atom))
-            plain_left = float(power(rest[templates.spans[user].start : templates.spans[user].stop]).mean())
-            if match >= SURE_MATCH and explained > plain_left * len(templates.spans[user]):
-                return Verdict.PREAMBLE
-            in_phase = _in_phase(path["gains"][0, 0] * atom, rest)
-            excess = 0.0 if self._is_long else self._excess(path, residual)
+            rest = excerpt(residual.samples[0], start, len(atom)).copy()
+        span, own = excerpt(residual.samples[0], start, len(atom)), templates.spans[user]
+        within = slice(own.start, own.stop)
+        plain_left = float(power(rest[within]).mean())
+        at_best = Verdict.PREAMBLE
+        if _holds_something_else((span - rest)[within], span[within], self._space.chip):
+            at_best = Verdict.PARTIAL if match >= _MOST_OF_IT else Verdict.DOUBTFUL
+        if match >= SURE_MATCH and explained > plain_left * len(own):
+            return at_best
+        in_phase = _in_phase(path["gains"][0, 0] * atom, rest)
 
         def passes(freedom: float, noise: float = 0.0) -> bool:
             """Whether the strongest path, or all, reach the threshold against what is above `noise`."""
@@ -95,50 +120,61 @@ class Guard:
             :, 0
         ]
         echoes_explain = left_by_all < (1 - SURE_MATCH) * whole and len(energies) > 4
-        if not (echoes_explain or _is_even(correlations, energies, left, dof, self._uneven)):
+        # A step in gain makes it uneven too, but then each part matches by itself.
+        heard = np.add.reduceat(power(span), self._edges[user, :-1]) * np.abs(energies)
+        steps = len(energies) > 4 and np.all(_along_their_sum(correlations) > np.sqrt(_PART_MATCH * heard))
+        if not (echoes_explain or steps or _is_even(correlations, energies, left, dof, self._uneven)):
             return Verdict.PAYLOAD
         # Real symbols lie all along the preamble's own phase, so they have half the freedom of noise.
         if in_phase > 1 + _DEVIATIONS / math.sqrt(dof) and not passes(dof * self._space.llr_scale / in_phase):
             return Verdict.PAYLOAD
         # A tone matches one line of a preamble's spectrum, and nothing else of it.
-        span = excerpt(residual.samples[0], start, len(atom))
         beyond_a_tone = _beyond_a_tone(atom, span) if match < _GOOD_MATCH else 1.0
         if beyond_a_tone < 1 and not passes(dof * beyond_a_tone**2):
             return Verdict.PAYLOAD
-        # A payload with no quiet around it passes for noise, but gives high peaks at other delays too.
-        freedom = max(templates.symbols[user], dof * (self._space.llr_scale / max(excess, 1)) ** 2)
-        endless = excess > _CHANCE_EXCESS * self._space.llr_scale and not passes(freedom)
-        # What stands above the quiet of the frame may be a payload, with as much freedom as it has symbols.
-        if passes(templates.symbols[user]):
-            return Verdict.PREAMBLE
-        own = templates.spans[user]
-        noise = allowance * min(
-            residual.quiet(user, frequency), _under_a_steady_envelope(span[own.start : own.stop])
-        )
-        above = (max(left - noise, 0) * dof, max(plain_left - noise, 0) * len(templates.spans[user]))
-        match = float(np.mean([explained / (explained + energy) for energy in above]))
-        if match >= SURE_MATCH or passes(templates.symbols[user], noise):
-            return Verdict.PREAMBLE if not endless or left > noise else Verdict.PAYLOAD
-        return Verdict.DOUBTFUL if match >= _GOOD_MATCH else Verdict.PAYLOAD
+        # What stands above the noise may be a payload, with as much freedom as it has symbols.
+        symbols = templates.symbols[user]
+        if passes(symbols):
+            return at_best
+        # The frame's quiet is no guide to the noise where the same filter has high peaks all around: so it is
+        # in a payload that never pauses, and in reverberation, which has the preamble's own spectrum.
+        with residual.without(path):
+            excess = 0.0 if self._is_long else self._excess(path, residual)
+        endless = excess > _CHANCE_EXCESS and not passes(max(symbols, dof / excess**2))
+        quiet = residual.quiet(user, frequency)
+        quiet = math.inf if endless or quiet > most_noise else quiet
+        noise = allowance * min(quiet, _under_a_steady_envelope(span[within]))
+        noise = noise if noise < math.inf else 0.0
+        above = (max(left - noise, 0) * dof, max(plain_left - noise, 0) * len(own))
+        in_band, overall = (explained / (explained + energy) for energy in above)
+        if min(in_band, (in_band + overall) / 2) >= SURE_MATCH or passes(symbols, noise):
+            return at_best
+        return Verdict.DOUBTFUL if (in_band + overall) / 2 >= _GOOD_MATCH else Verdict.PAYLOAD
 
-    def is_at_head(self, path: Paths, residual: Residual) -> bool:
-        """Whether the signal that a path lies in began within `HEAD_SPANS` before it."""
+    def packet(self, path: Paths, residual: Residual) -> Packet:
+        """The signal that a path lies in, as far as `HEAD_SPANS` on either side."""
         templates, (user, position, frequency, *_) = self._space.templates, path[0].tolist()
-        first, here = round(position) - HEAD_SPANS * templates.length, max(round(position), 0)
-        levels = residual.frame_levels(user, frequency)
-        return first <= residual.frame.valid.start or bool(levels[first:here].min() < levels[here] / 2)
+        reach, here, span = HEAD_SPANS * templates.length, max(round(position), 0), templates.spans[user]
+        levels, symbols = residual.frame_levels(user, frequency), templates.symbols[user]
+        rise = max(2.0, math.exp(_CHANCE_RISE / math.sqrt(symbols)))
+        rose = here - reach <= residual.frame.valid.start or levels[here - reach : here].min() < levels[here] / rise
 
-    def _atom(self, path: Paths, residual: Residual) -> tuple[Samples, int]:
-        rows = np.empty((3, 2, self._space.length), np.float32)
-        user, position, frequency, *_ = path[0].tolist()
-        start = refinement.render(residual.model(path), user, position, frequency, rows)
-        return rows[0, 0] + 1j * rows[0, 1], start
+        width = math.ceil(max(_PAUSE_CHIPS * self._space.chip, _PAUSE_SYMBOLS * len(span) / symbols))
+        powers = power(excerpt(residual.frame.samples, here - reach, 2 * reach + templates.length)).sum(
+            axis=0
+        )
+        sums, own = np.cumsum(powers, dtype=float), powers[reach:][span.start : span.stop].mean()
+        pauses = np.flatnonzero(sums[width:] - sums[:-width] < _PAUSE_DEPTH * width * own) - reach
+        before = pauses < span.start + len(span) / 2
+        began, ends = pauses[before].max(initial=-reach), pauses[~before].min(initial=reach)
+        return Packet(bool(rose or before.any()), int(began) - span.start, int(ends))
 
     def _excess(self, path: Paths, residual: Residual) -> float:
         """How much higher the same filter's peaks are, both before and after, than those that noise gives.
 
-        For the output's power r over its level, this is E[r^2] / (2 E[r]), which is 1 on Gaussian noise. It
-        is large for a payload of few symbols, for one of the preamble's own symbols, and for a tone.
+        For the output's power r over its level, this is E[r^2] / (2 E[r]), divided by its value on Gaussian
+        noise: 1, or 1.5 if that is real. It is large for a payload of few symbols, for one of the preamble's
+        own symbols, for reverberation and for a tone.
         """
         templates, (user, position, frequency, *_) = self._space.templates, path[0].tolist()
         length, excesses = templates.length, []
@@ -155,7 +191,7 @@ class Guard:
                     / templates.levels(side[None], frequency)[templates.level_kind[user], : len(outputs)]
                 )
                 excesses.append(float(np.mean(ratios**2) / (2 * np.mean(ratios) + 1e-30)))
-        return min(excesses, default=0.0)
+        return min(excesses, default=0.0) / (1.5 if self._space.llr_scale > 1 else 1.0)
 
 
 def _in_phase(signal: Samples, residual: Samples) -> float:
@@ -188,10 +224,34 @@ def _beyond_a_tone(atom: Samples, span: Samples) -> float:
     return float(abs(alone - overlap * np.vdot(wave, span)) / (abs(alone) * (1 - abs(overlap) ** 2) + 1e-30))
 
 
+def _holds_something_else(fitted: Samples, span: Samples, chip: float) -> bool:
+    """Whether a tenth of the `span` lacks the `fitted` preamble, and is filled with another signal, far more
+    than the rest is. So it is where a payload repeats most of its preamble."""
+    width = max(len(span) // 10, math.ceil(3 * chip))
+    if len(span) < 3 * width:
+        return False
+    sums = np.cumsum([power(fitted), power(span), span * fitted.conj()], axis=1, dtype=complex)
+    step = max(1, width // 8)
+    expected, heard, matched = np.abs(sums[:, width::step] - sums[:, :-width:step])
+    full = expected > expected.mean() / 2  # a preamble of pulses has gaps
+    if not full.any():
+        return False
+    gains = matched[full] ** 2 / expected[full] ** 2  # in power, as is the rest
+    foreign = heard[full] / expected[full] - gains
+    usual_gain, usual_foreign = np.sort([gains, foreign])[:, len(gains) // 2]
+    lacking = gains < _PART_MATCH * usual_gain
+    return bool(np.any(lacking & (foreign > max(_PART_MATCH * usual_gain, _FOREIGN * usual_foreign))))
+
+
+def _along_their_sum(correlations: np.ndarray) -> np.ndarray:
+    total = correlations.sum()
+    return np.asarray((correlations * total.conj()).real / (abs(total) + 1e-30))
+
+
 def _is_even(correlations: np.ndarray, energies: np.ndarray, level: float, dof: float, most: float) -> bool:
     """From each part's correlation with the samples, and the one that the path alone would give."""
     total, energies = correlations.sum(), np.abs(energies) + 1e-12
-    along = (correlations * total.conj()).real / (abs(total) + 1e-30)
+    along = _along_their_sum(correlations)
     uneven = np.sum((along - abs(total) * energies / energies.sum()) ** 2) / energies.mean()
     level = max(level * dof - uneven, 0) / max(dof - len(along) + 1, 1)  # of what the parts do not explain
     chance = level * (len(along) + 2 * _DEVIATIONS * math.sqrt(2 * len(along))) / 2

@@ -14,8 +14,11 @@ from testbed.receivers.common.antennas import angle_deg
 from testbed.receivers.common.arrivals import Arrival, Baseband, Burst, Outcome, paths_of
 from testbed.receivers.common.residual import Residual
 from testbed.receivers.common.space import SearchSpace
-from testbed.receivers.guard.payloads import HEAD_SPANS, Guard, Verdict
+from testbed.receivers.guard.misfit import Misfit
+from testbed.receivers.guard.payloads import Guard, Packet, Verdict
 from testbed.results.detections import Detection, Findings, Path, Trace
+
+_NOISE_DOUBT = 2.0  # the least of several short measurements of the noise may be this much too low
 
 
 class Reporter:
@@ -29,6 +32,7 @@ class Reporter:
         self._spans = np.array([(span.start, span.stop) for span in space.templates.spans])
         self._as_answered = space.search.own_receiver is not None
         self._guard = None if space.folds or self._min_match == 0 or self._as_answered else Guard(sees)
+        self._misfit = Misfit(sees)
 
     def add(self, findings: Findings, frame: Baseband, outcome: Outcome) -> None:
         space, method = self._space, self._method
@@ -56,37 +60,58 @@ class Reporter:
             matches = (
                 matching.matches(strongest, self._spans, frame.samples, residual.samples).round(3).tolist()
             )
-        preambles: list[Burst] = []
-        for burst, match in zip(bursts, matches, strict=True):
-            if is_preamble := self._is_preamble(burst, match, preambles, residual, outcome.beam_threshold):
-                preambles.append(burst)
+        believed = self._preambles(bursts, matches, residual, outcome)
+        for k, (burst, match) in enumerate(zip(bursts, matches, strict=True)):
             if not self._is_ours(frame, burst):
                 continue
-            if is_preamble and match >= (self._min_match or 0):
+            if k in believed and match >= (self._min_match or 0):
                 findings.detections.append(self._detection(frame, burst, match))
             elif burst.position + space.lead >= frame.core.start or frame.core.start == frame.valid.start:
                 findings.held_back[method] += 1
 
-    def _is_preamble(
-        self, burst: Burst, match: float, stronger: list[Burst], residual: Residual, threshold: float
-    ) -> bool:
-        """Whether a burst is no payload, given the `stronger` ones that are not."""
+    def _preambles(
+        self, bursts: list[Burst], matches: list[float], residual: Residual, outcome: Outcome
+    ) -> set[int]:
+        """The indices of the bursts that are neither a payload nor the misfit of a stronger one."""
         space, guard = self._space, self._guard
-        if guard is None or match >= guard.beyond_doubt:
-            return True
-        if any(abs(other.position - burst.position) <= space.delays for other in stronger):
-            return True  # it arrives with a preamble
-        residual, paths = burst.projected.view() if burst.projected else (residual, paths_of([burst]))
-        residual.add(paths, +1)
-        verdict = guard.judge(paths, residual, threshold)
-        if verdict is Verdict.PAYLOAD:
-            return False  # and it stays in the residual, as part of what other bursts are judged against
-        residual.add(paths, -1)
-        if verdict is Verdict.PREAMBLE:
-            return True
-        before = (other for other in stronger if space.same_sender(other, burst))
-        outdone = any(abs(other.position - burst.position) < HEAD_SPANS * space.length for other in before)
-        return not outdone and guard.is_at_head(paths, residual)
+        if guard is None:
+            return set(range(len(bursts)))
+        believed, in_doubt = set[int](), list[tuple[int, Verdict, Packet]]()
+
+        def of_its_sender(burst: Burst) -> list[int]:
+            return [j for j in believed if space.same_sender(bursts[j], burst)]
+
+        ghosts = self._misfit.ghosts(bursts, residual, outcome)
+        for k, burst in enumerate(bursts):
+            beside = (abs(bursts[j].position - burst.position) <= space.delays for j in believed)
+            if k in ghosts:
+                continue
+            if matches[k] >= guard.beyond_doubt or any(beside):  # or it arrives with a preamble
+                believed.add(k)
+                continue
+            seen, paths = burst.projected.view() if burst.projected else (residual, paths_of([burst]))
+            seen.add(paths, +1)
+            # A frame may have no quiet. But the noise is no more than what the fit of a preamble has left.
+            noise = min((bursts[j].noise for j in of_its_sender(burst)), default=math.inf)
+            verdict = guard.judge(paths, seen, outcome.beam_threshold, _NOISE_DOUBT * noise)
+            if verdict is Verdict.PAYLOAD:
+                continue  # and it stays in the residual, as part of what other bursts are judged against
+            seen.add(paths, -1)
+            if verdict is Verdict.PREAMBLE:
+                believed.add(k)
+            else:
+                in_doubt.append((k, verdict, guard.packet(paths, seen)))
+
+        whole = {bursts[j].user for j in believed}  # the users whose templates are shown to be right
+        for k, verdict, packet in in_doubt:
+            # It gives way to a preamble in the same packet that is stronger or earlier.
+            lags = ((bursts[j].position - bursts[k].position, j) for j in of_its_sender(bursts[k]))
+            outdone = any(packet.first < lag < (packet.last if j < k else 0) for lag, j in lags)
+            if not outdone and (
+                packet.at_head or (verdict is Verdict.PARTIAL and bursts[k].user not in whole)
+            ):
+                believed.add(k)
+        return believed
 
     def _is_ours(self, frame: Baseband, burst: Burst) -> bool:
         """Whether it begins in this frame's core, and no gap or end cuts it."""

@@ -263,7 +263,8 @@ class _Folding:
 
     def burst(self, sender: _Sender) -> Burst:
         user, _, paths, _ = sender
-        level = self.residual.levels(paths[[paths["energy"].argmax()]])[0, 0]
+        paths = paths[np.argsort(-paths["energy"], kind="stable")]
+        level = self.residual.levels(paths[:1])[0, 0]
         return Burst(user, arrivals(paths, len(self._samples)), float(level))
 
 

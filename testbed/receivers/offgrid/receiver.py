@@ -10,11 +10,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from testbed.algorithms.dsp import power
 from testbed.algorithms.likelihood import llr
 from testbed.algorithms.sequential import best_in_horizon
-from testbed.kernels.records import joined
+from testbed.kernels.records import Paths, joined
 from testbed.receivers.common.arrivals import Baseband, Burst, Outcome, active_users
-from testbed.receivers.common.residual import USER_FLOOR, arrivals
+from testbed.receivers.common.residual import arrivals
 from testbed.receivers.common.space import SAME_BURST, SearchSpace
 from testbed.receivers.offgrid.cancellation import Cancellation, LocalSearch
 
@@ -55,7 +56,7 @@ class JointReceiver:
 
     def _bursts(self, work: Cancellation, outcome: Outcome) -> list[Burst]:
         """Strongest first."""
-        groups = self._space.by_burst(work.paths)
+        groups = [self._best_first(group, work) for group in self._space.by_burst(work.paths)]
         heads = joined(work.paths[:0], *(group[:1] for group in groups))
         levels, dof = work.residual.levels(heads)
         seen = heads["energy"] * self._space.templates.energy_kept[heads["user"]]
@@ -70,6 +71,16 @@ class JointReceiver:
                 heads.tolist(), groups, levels.tolist(), strict=True
             )
         ]
+
+    def _best_first(self, paths: Paths, work: Cancellation) -> Paths:
+        """Paths that fit a misfit may nearly cancel each other, so that the strongest is hardly there. The
+        burst is then led by the path that matches its sum best. Of two, that is always the stronger."""
+        if len(paths) < 3:
+            return paths
+        gains = paths["gains"][:, : work.residual.frame.antennas]
+        alone = power(np.linalg.solve(work.residual.fit_gains(paths.copy()), gains)).sum(axis=1)
+        best = int(alone.argmax()) if alone[0] < alone.max() / 2 else 0
+        return paths[[best, *(k for k in range(len(paths)) if k != best)]]
 
     def _scenes(self, bursts: list[Burst]) -> list[list[Burst]]:
         """Bursts of different users that overlap the strongest among them."""
@@ -95,5 +106,5 @@ class JointReceiver:
         amplitudes[[burst.user for burst in scene]] = [math.sqrt(burst.energy) + 1e-30 for burst in scene]
         named = active_users(amplitudes, self._space.search)
         if named is None:
-            return [burst for burst in scene if burst.energy > USER_FLOOR * scene[0].energy]
+            return scene
         return [burst for burst in scene if burst.user in named]
