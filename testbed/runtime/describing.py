@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from captures.support.units import format_quantity
 from testbed.receivers.common.space import SURE_MATCH, SearchSpace
 
+# A preamble of this length is a slow code. This many cycles over it cost little more than a known carrier.
+_SLOW_S, _FITTING_CYCLES = 0.025, 20
+
 
 def describe(space: SearchSpace, methods: Sequence[str]) -> str:
     search = space.search
@@ -23,7 +26,7 @@ def describe(space: SearchSpace, methods: Sequence[str]) -> str:
 
 
 def warnings_for(space: SearchSpace) -> list[str]:
-    return [*_users_left_out(space), *_short_preamble(space), *_angle_in_doubt(space)]
+    return [*_users_left_out(space), *_short_preamble(space), *_slow_search(space), *_angle_in_doubt(space)]
 
 
 def _users_left_out(space: SearchSpace) -> list[str]:
@@ -32,6 +35,19 @@ def _users_left_out(space: SearchSpace) -> list[str]:
         return []
     return [
         f"Not searched, since their carriers lie outside the band of these samples: {', '.join(left_out)}."
+    ]
+
+
+def _slow_search(space: SearchSpace) -> list[str]:
+    """Says what to type, where nobody has set the range, and it is very wide for so long a preamble."""
+    search, duration_s = space.search, space.duration / space.rate_hz
+    unset = search.max_doppler_hz is None and search.profile.search.own_max_doppler_hz is None
+    if not unset or duration_s < _SLOW_S or space.reach * space.duration < 10 * _FITTING_CYCLES:
+        return []
+    return [
+        f"A preamble of {duration_s:.2g} s tells frequencies {1 / duration_s:.2g} Hz apart, so searching "
+        f"+-{space.reach * space.rate_hz:.0f} Hz is slow. If you know its carrier, give a narrow range, "
+        f"such as `max_doppler_hz={float(f'{_FITTING_CYCLES / duration_s:.1g}'):g}`."
     ]
 
 

@@ -32,17 +32,8 @@ def with_default_offset(
         range_hz = crystal_hz
     elif unset:
         guess_hz = min(max(_LEAST_HZ, min(_RATE_SHARE * sample_rate_hz, _MOST_HZ)), sample_rate_hz / 5)
-        range_hz = min(
-            crystal_hz or guess_hz, _MOST_FILTERS / (3 * _total_duration_s(search, sample_rate_hz))
-        )
+        total_s = sum(search.profile.duration_s(user, sample_rate_hz) for user in search.candidates)
+        range_hz = min(crystal_hz or guess_hz, _MOST_FILTERS / (3 * total_s))
     else:
         return search
     return replace(search, max_offset_hz=float(round(range_hz)))
-
-
-def _total_duration_s(search: Search, sample_rate_hz: float) -> float:
-    profile = search.profile
-    return sum(
-        profile.user(user).length / (profile.symbol_rate_hz(user) or sample_rate_hz)
-        for user in search.candidates
-    )

@@ -47,7 +47,7 @@ class Summary:
         if self._held_back:
             counts = ", ".join(f"{count} by {method}" for method, count in self._held_back.items())
             sentences.append(
-                f"Held back for a poor or partial match, such as payload data gives: {counts}. "
+                f"Held back for a poor or partial match, such as payload data or distortion gives: {counts}. "
                 "`min_match=0` shows them."
             )
         if self._at_edge >= max(_LEAST_AT_EDGE, _CROWDED * self._found):

@@ -15,6 +15,9 @@ from testbed.signals.standards import STANDARDS
 from testbed.signals.user import User
 
 PAPER_MAX_DOPPLER_HZ = 2500.0
+# The default Doppler range is at most this many cycles over a preamble. A code that lasts longer than 26 ms
+# is sent only where the channel is that much steadier than the paper's.
+_MOST_DOPPLER_CYCLES = 64
 _MOST_OVERSAMPLING = 64  # a template's own rate over the capture's; the resampling filter grows with it
 _DEFAULT_BT = {"gfsk": 0.5, "gmsk": 0.3}  # those of Bluetooth and of GSM
 _MOST_INDEX = 1000  # of FSK
@@ -159,6 +162,16 @@ class Profile(ProfileSection):
         if user.standard is not None:
             return STANDARDS[user.standard].sample_rate_hz
         return user.sample_rate_hz if user.is_template else self.signal.chip_rate_hz
+
+    def duration_s(self, name: str, sample_rate_hz: float) -> float:
+        return self.user(name).length / (self.symbol_rate_hz(name) or sample_rate_hz)
+
+    def usual_doppler_hz(self, sample_rate_hz: float) -> float:
+        """The profile's own Doppler range. If it sets none, the paper's, or less for a slow code."""
+        if self.search.own_max_doppler_hz is not None:
+            return self.search.own_max_doppler_hz
+        shortest_s = min(self.duration_s(name, sample_rate_hz) for name in self.users)
+        return min(PAPER_MAX_DOPPLER_HZ, float(f"{_MOST_DOPPLER_CYCLES / shortest_s:.2g}"))
 
     def waveform(self, name: str) -> tuple[np.ndarray, float | None] | None:
         """The samples of a template or of FSK, at baseband, and their rate. None for chips with a pulse."""

@@ -89,7 +89,9 @@ class Scene:
 
     @property
     def doppler_limit_hz(self) -> float:
-        return self.profile.search.max_doppler_hz if self.max_doppler_hz is None else self.max_doppler_hz
+        if self.max_doppler_hz is None:
+            return self.profile.usual_doppler_hz(self.profile.signal.sample_rate_hz)
+        return self.max_doppler_hz
 
     def lasting(self, asked_s: float | None, default_s: float | None = None) -> float | None:
         """The duration, where None is without end. The default gives way to a background that is shorter."""

@@ -47,9 +47,7 @@ class SearchSpace(DelayDopplerGrid):
         self.compresses = source_sampler.compression > 1
         self.own_settings = method_settings(search.methods[0])  # those that its label names
         self.warnings: list[str] = []  # for the user, from whoever builds on this space
-        max_doppler_hz = search.max_doppler_hz
-        if max_doppler_hz is None:
-            max_doppler_hz = min(search.profile.search.max_doppler_hz, _usual_limit_hz(search, stream))
+        max_doppler_hz = _doppler_range_hz(search, stream)
         _check_band(search, stream, max_doppler_hz)
         if stream.antennas > MAX_ANTENNAS:
             raise InputError(
@@ -247,9 +245,15 @@ def _in_band(search: Search, stream: StreamFormat) -> tuple[str, ...]:
     return tuple(user for user in offsets_hz if user not in outside)
 
 
-def _usual_limit_hz(search: Search, stream: StreamFormat) -> float:
-    """A profile that sets no range is not refused for one that a low sample rate cannot hold."""
-    return stream.sample_rate_hz / 4 if search.profile.search.own_max_doppler_hz is None else math.inf
+def _doppler_range_hz(search: Search, stream: StreamFormat) -> float:
+    profile, rate_hz = search.profile, stream.sample_rate_hz
+    for given_hz in (search.max_doppler_hz, profile.search.own_max_doppler_hz):
+        if given_hz is not None:
+            return given_hz
+    # The narrow range of a slow code needs a lock to find its carrier. And a range that nobody has set is
+    # not refused for being more than a low sample rate can hold.
+    usual_hz = profile.usual_doppler_hz(rate_hz) if search.max_offset_hz else profile.search.max_doppler_hz
+    return min(usual_hz, rate_hz / 4)
 
 
 def _check_band(search: Search, stream: StreamFormat, max_doppler_hz: float) -> None:
