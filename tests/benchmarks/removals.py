@@ -31,6 +31,10 @@ REMOVALS = {
     "the share kept at each delay": (["noise 32", "20dB 16"], (LOOP, "self._space.sampler.hop == 1", "True")),
     "pooling with louder spans": (["noise 32"], ("common.templates", "DROPPED = 0.5", "DROPPED = 0")),
     "the guard's early exit": (["127chips 4"], ("guard.payloads", "if like_noise and", "if False and")),
+    "the distortions in the misfit": (
+        ["tests distorted_burst"],
+        ("guard.misfit", "WORTH = 0.48", "WORTH = 0"),
+    ),
     "the screen's leniency": (
         ["lone-10dB joint", "lone-10dB mf"],
         ("common.screen", "0.46, 0.66", "0.56, 0.76"),

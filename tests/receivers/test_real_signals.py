@@ -63,12 +63,9 @@ def test_users_on_their_own_carriers_before_payloads(method):
         chips = np.append(profile.user("low").symbols(), generator.choice([-1, 1], 400))
         packet = gain * signal.resample_poly(chips, 8, 1)
         samples[start:][: len(packet)] += packet * np.exp(2j * np.pi * hz / 2e6 * np.arange(len(packet)))
-    found = run(samples, "csa:compression=1" if method == "csa" else method, profile=profile)
+    found = run(samples, method, profile=profile)
     expected = [("low", 1000, 1), ("high", 2000, 1.5), ("high", 7000, -2), ("low", 7020, 0)]
-    expected = expected if method != "mf" else [one for one in expected if one[1] != 7020]  # one a horizon
-    assert [(d.user, round(d.sample, -1), round(d.doppler_hz / 500) / 2) for d in found][
-        : len(expected)
-    ] == expected
+    assert [(d.user, round(d.sample, -1), round(d.doppler_hz / 500) / 2) for d in found] == expected
 
 
 @every_method

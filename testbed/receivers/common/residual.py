@@ -54,11 +54,11 @@ class Residual:
         finally:
             self.add(paths, +1)
 
-    def atom(self, path: np.void) -> tuple[Samples, int]:
+    def atom(self, path: Paths) -> tuple[Samples, int]:
         """One path's waveform at unit energy, ahead of the sampler, and the index of its first sample."""
         rows = np.empty((3, 2, self._space.length), np.float32)
-        user, position, frequency, *_ = path.tolist()
-        start = refinement.render(self.model, user, position, frequency, rows)
+        user, position, frequency, *_ = path[0].tolist()
+        start = refinement.render(self.model(path), user, position, frequency, rows)
         return rows[0, 0] + 1j * rows[0, 1], start
 
     def refine(self, paths: Paths, tolerance: float) -> NDArray[np.complex128]:

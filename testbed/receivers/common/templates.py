@@ -11,6 +11,7 @@ from captures.sampler import IDENTITY, Sampler
 from testbed.algorithms.dsp import Floats, phasors, power
 from testbed.kernels.filters import filtered
 from testbed.kernels.levels import LevelModel, band_filter, mean_powers
+from testbed.kernels.records import Peaks
 from testbed.receivers.common.sampling import LEAST_KEPT, kept_within, noise_dof, noise_envelope
 
 # This much of a level is measured over the pulse's skirts too, or they alone could raise a peak over silence.
@@ -50,8 +51,9 @@ class Templates:
         self.band = band_filter(self.atoms, chip, np.zeros(1))
         # A user on a carrier of its own is judged against the level there, and not that of the whole band.
         self._centres = _band_centres(self.atoms, chip)
+        self.has_bands = bool(self._centres.any())
         at_baseband = self.atoms * phasors(-self._centres, np.arange(self.length))
-        self._own_band = band_filter(at_baseband, chip, np.zeros(1)) if self._centres.any() else self.band
+        self._own_band = band_filter(at_baseband, chip, np.zeros(1)) if self.has_bands else self.band
         self.band_at = lru_cache(32)(partial(_moved, self.band))
         self._own_band_at = lru_cache(32)(partial(_moved, self._own_band))
 
@@ -96,6 +98,10 @@ class Templates:
     def band_of(self, frequency: float) -> int:
         """The same number for frequencies whose levels are alike."""
         return round(8 * frequency * self.chip)
+
+    def centres_of(self, peaks: Peaks) -> np.ndarray:
+        """[peak]: where its spectrum lies, in widths of the signal."""
+        return np.asarray((self._centres[peaks["user"]] + peaks["frequency"]) * self.chip)
 
     def levels(self, samples: Samples, frequency: float = 0.0, user: int | None = None) -> Floats:
         """[level_kind[user], position]: the level over each own span, for a signal at `frequency`.

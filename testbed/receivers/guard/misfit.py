@@ -99,7 +99,7 @@ class Misfit:
         """That of the first `count` paths, and the same in a fit that also has the distortions of the `main`
         path. Both are least-squares fits to the sampler's measurements."""
         sampler, length = self._space.sampler, self._space.length
-        atoms, starts = zip(*(frame.atom(path) for path in (main[0], *paths)), strict=True)
+        atoms, starts = zip(*(frame.atom(path) for path in (main, *paths[:, None])), strict=True)
         first = (min(starts) - sampler.taps + 1) // sampler.hop * sampler.hop
         width = math.ceil((max(starts) + length + sampler.taps - first) / sampler.hop) * sampler.hop
         columns = np.array(

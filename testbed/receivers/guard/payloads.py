@@ -91,7 +91,7 @@ class Guard:
         like_noise = self._is_long or templates.symbols[user] >= dof
         if like_noise and left_by_all < allowance**2 * residual.quiet(user, frequency):
             return Verdict.PREAMBLE
-        atom, start = residual.atom(path[0])
+        atom, start = residual.atom(path)
         with residual.without(path):
             left = residual.own_level(path)
             match = explained / (explained + left * dof)
@@ -157,7 +157,10 @@ class Guard:
         reach, here, span = HEAD_SPANS * templates.length, max(round(position), 0), templates.spans[user]
         levels, symbols = residual.frame_levels(user, frequency), templates.symbols[user]
         rise = max(2.0, math.exp(_CHANCE_RISE / math.sqrt(symbols)))
-        rose = here - reach <= residual.frame.valid.start or levels[here - reach : here].min() < levels[here] / rise
+        rose = (
+            here - reach <= residual.frame.valid.start
+            or levels[here - reach : here].min() < levels[here] / rise
+        )
 
         width = math.ceil(max(_PAUSE_CHIPS * self._space.chip, _PAUSE_SYMBOLS * len(span) / symbols))
         powers = power(excerpt(residual.frame.samples, here - reach, 2 * reach + templates.length)).sum(

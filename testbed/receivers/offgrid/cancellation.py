@@ -45,6 +45,7 @@ _FEW_DOF = 100
 # the share at one delay is far from that, and is allowed for too. Without that, half of the peaks that should
 # just cross the threshold at N = 32 are never tried. At N = 8 it would only cost a tenth more time.
 _VERY_FEW_DOF = 55
+_BAND_WIDTHS = 1.5  # spectra whose centres are this many widths apart hardly overlap
 
 _Given = tuple[PathModel, LevelModel, cancelling.Bounds, cancelling.Needed, Samples]
 
@@ -94,6 +95,7 @@ class Cancellation:
             float(threshold), *(float(min(frame.threshold(llr), threshold)) for llr in beside)
         )
         self._searched: list[float] = []
+        self._has_bands = len(carriers) > 1 or local.space.templates.has_bands
         self.residual = Residual(local.space, frame)
         self.paths: Paths = np.zeros(0, PATH)
 
@@ -124,10 +126,17 @@ class Cancellation:
                 peaks = screened[np.abs(screened["position"] - centre) <= reach]
             for _ in range(_MAX_ROUNDS):
                 trials = self._promising(peaks, centre)
-                if not len(trials) or not self._refit(trials, trials["position"][0], trials["level"][0]):
+                if len(trials) and self._refit(trials, trials["position"][0], trials["level"][0]):
+                    centres += trials["position"].tolist()
+                    peaks = self._around(centre)
+                elif self._has_bands and len(peaks):  # a loud payload has higher peaks than a quiet preamble
+                    peaks = peaks[~self._in_band_of(peaks[[peaks["power"].argmax()]], peaks)]
+                else:
                     break
-                centres += trials["position"].tolist()
-                peaks = self._around(centre)
+
+    def _in_band_of(self, peak: Peaks, others: Peaks) -> np.ndarray:
+        centres_of = self._space.templates.centres_of
+        return np.asarray(np.abs(centres_of(others) - centres_of(peak)) <= _BAND_WIDTHS)
 
     def resolve_crowds(self) -> None:
         """Search the stretches that are still loud, where paths may hide each other."""
@@ -144,7 +153,8 @@ class Cancellation:
             return
         leading = peaks[np.argsort(-peaks["power"], kind="stable")[:24]]
         beside = np.abs(np.subtract.outer(leading["position"], leading["position"])) <= near
-        user, centre, frequency, _, level = leading[np.argmax(beside @ leading["power"] ** 2)].tolist()
+        lead = leading[[np.argmax(beside @ leading["power"] ** 2)]]
+        user, centre, frequency, _, level = lead[0].tolist()
         noise = self.noise(user, centre, frequency, level)
         for _ in range(_MAX_ROUNDS):
             known = self._known(centre, space.duration)
@@ -152,12 +162,12 @@ class Cancellation:
             together = (max(places) - near <= peaks["position"]) & (peaks["position"] <= min(places) + near)
             trials = cancelling.trials(*self._given(peaks), peaks[together], known, 0, _TRIAL_SHARE, noise)
             full = len(known) >= self._local.max_paths
-            if full or not len(trials) or not self._refit(trials, centre, trials["level"][0], noise):
+            if full or not len(trials) or not self._refit(trials, centre, trials["level"][0], noise, lead):
                 break
             first = math.floor(min(places) - 2 * near)
             peaks = self._peaks(first, math.ceil(max(places) + 2 * near) - first, self._needed.path)
         if len(self._known(centre, space.duration)):
-            self._refit(peaks[:0], centre, noise)
+            self._refit(peaks[:0], centre, noise, band=lead)
 
     def refit_neighbours(self) -> None:
         """Refit the bursts that follow each other within one step of the sampler, now that all are known.
@@ -227,9 +237,18 @@ class Cancellation:
         share = _LOUD_TRIAL_SHARE if level > 2 * self.noise(user, centre, frequency, level) else _TRIAL_SHARE
         return cancelling.trials(*self._given(peaks), peaks, known, crowd, share, 0.0)
 
-    def _refit(self, trials: Peaks, position: float, level: float, noise: float = 0.0) -> bool:
-        """Fit `trials` with the paths that overlap `position`, and say whether one of them is significant."""
+    def _refit(
+        self, trials: Peaks, position: float, level: float, noise: float = 0.0, band: Peaks | None = None
+    ) -> bool:
+        """Fit `trials` with the paths that overlap `position`, and say whether one of them is significant.
+
+        Only those take part that lie in the `band` of a peak, by default of the first trial.
+        """
         overlaps = np.abs(self.paths["position"] - position) < self._local.overlap
+        band = trials[:1] if band is None else band
+        if self._has_bands and len(band):  # what fails in one band must not raise the level in another
+            overlaps &= self._in_band_of(band, self.paths)
+            trials = trials[self._in_band_of(band, trials)]
         old, given = self.paths[overlaps], self._given(trials, fitted=True)
         paths, progress = cancelling.refit(*given, old, trials, float(position), float(level), float(noise))
         self.paths = joined(self.paths[~overlaps], paths)

@@ -13,7 +13,7 @@ import numpy as np
 from testbed.algorithms.dsp import power
 from testbed.algorithms.likelihood import llr
 from testbed.algorithms.sequential import best_in_horizon
-from testbed.kernels.records import Paths, joined
+from testbed.kernels.records import Paths, Peaks, joined
 from testbed.receivers.common.arrivals import Baseband, Burst, Outcome, active_users
 from testbed.receivers.common.residual import arrivals
 from testbed.receivers.common.space import SAME_BURST, SearchSpace
@@ -40,9 +40,7 @@ class JointReceiver:
             return outcome
 
         work = Cancellation(self._local, frame, carriers, [scan.levels for scan in scans], outcome.threshold)
-        seeds = peaks[best_in_horizon(peaks["position"], peaks["power"], self._space.duration / 2)]
-        seeds = seeds[np.argsort(-seeds["power"], kind="stable")]
-        for position in work.worth_resolving(seeds)["position"].tolist():
+        for position in work.worth_resolving(self._seeds(peaks))["position"].tolist():
             work.resolve(position, peaks)
         work.resolve_crowds()
         work.refit_neighbours()
@@ -53,6 +51,15 @@ class JointReceiver:
             outcome.bursts += self._active(scene)
         outcome.residual = work.residual.samples
         return outcome
+
+    def _seeds(self, peaks: Peaks) -> Peaks:
+        """The highest peaks of their surroundings in time and in frequency, strongest first."""
+        bands, horizon = np.rint(self._space.templates.centres_of(peaks)), self._space.duration / 2
+        by_band = (peaks[bands == band] for band in set(bands.tolist()))
+        seeds = joined(
+            peaks[:0], *(own[best_in_horizon(own["position"], own["power"], horizon)] for own in by_band)
+        )
+        return seeds[np.argsort(-seeds["power"], kind="stable")]
 
     def _bursts(self, work: Cancellation, outcome: Outcome) -> list[Burst]:
         """Strongest first."""
