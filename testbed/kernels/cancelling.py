@@ -17,12 +17,6 @@ from testbed.kernels.records import PATH, Paths, Peaks
 from testbed.kernels.refinement import PathModel
 
 _MAX_PEAKS = 24  # of the strongest are looked at
-# A peak that falls short on its own span, but not below this share, is judged again on the pooled level. That
-# finds 4% more of the bursts of a weak 15-chip code.
-_SECOND_LOOK_SHARE = 0.6
-# The peaks of several users are tried in one fit, which saves `joint` 40% of its time. One that is below this
-# share of the strongest may be that one's cross-correlation, and waits: trying it costs a quarter more time.
-_COMPANION_SHARE = 0.3
 # A fit ends when a step would explain less than this share of the level at its trial. That level holds the
 # trial's own signal, so the first fit of a burst has the finer share. The other saves a third of the steps.
 _FIRST_TOLERANCE, _LATER_TOLERANCE = 0.003, 0.2
@@ -34,6 +28,8 @@ class Bounds(NamedTuple):
 
     near: float  # paths this near are beside each other
     at_once: int  # the most peaks in one trial
+    companion: float  # the least share of the strongest peak's power at which another is tried with it
+    second_look: float  # the least share of its LLR at which a peak is judged again, on the pooled level
     exact_share: bool  # whether to allow for the share that the sampler keeps of each peak at its own delay
     echo_reach: float  # a preamble that repeats itself has no echoes further than this from a path
     user_floor: float  # a peak below this share of an overlapping path's energy is that path's residue
@@ -131,7 +127,7 @@ def trials(
     measured[0]["user"], measured[0]["position"], measured[0]["frequency"] = 0, -1e9, 0.0
     for peak in peaks:
         user, power = peak["user"], peak["power"]
-        if chosen == bounds.at_once or (chosen and power < _COMPANION_SHARE * peaks[0]["power"]):
+        if chosen == bounds.at_once or (chosen and power < bounds.companion * peaks[0]["power"]):
             break
         least = _needed(bounds, needed, model.duration, peak, known)
         for other in peaks[:chosen]:
@@ -144,7 +140,7 @@ def trials(
         passes = (
             power > share * least * noise if noise else own > share * least + (1 - share) * (1 - 1 / antennas)
         )
-        if not (passes or noise) and level_model.neighbours and own >= _SECOND_LOOK_SHARE * share * least:
+        if not (passes or noise) and level_model.neighbours and own >= bounds.second_look * share * least:
             if not levels.shares_spans(level_model, peak, measured[0]):
                 levels.measure_spans(level_model, residual, model.low, model.high, peak, spans)
                 measured[0] = peak

@@ -28,7 +28,7 @@ REMOVALS = {
         ["tests once_a_period and csa", "sounder 8"],
         (LOOP, "(overlap - space.sampler.hop < gaps)", "False"),
     ),
-    "the share kept at each delay": (["noise 32", "20dB 16"], (LOOP, "self._space.sampler.hop == 1", "True")),
+    "the share kept at each delay": (["noise 32", "20dB 16"], (LOOP, "FEW_DOF = 55", "FEW_DOF = 0")),
     "pooling with louder spans": (["noise 32"], ("common.templates", "DROPPED = 0.5", "DROPPED = 0")),
     "the guard's early exit": (["127chips 4"], ("guard.payloads", "if like_noise and", "if False and")),
     "the distortions in the misfit": (

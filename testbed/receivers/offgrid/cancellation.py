@@ -34,6 +34,12 @@ _SEED_SHARE = 0.58  # a little less than `_TRIAL_SHARE`, since a seed decides fo
 # One peak at a time is tried for this many degrees of freedom, or peaks of noise come in too. Without the
 # limit, the exact set at N = 16 and 20 dB falls from 0.96 to 0.91.
 _DOF_A_TRIAL = 25
+# A peak that falls short on its own span, but not below this share, is judged again on the pooled level. That
+# finds 4% more of the bursts of a weak 15-chip code.
+_SECOND_LOOK_SHARE = 0.6
+# The peaks of several users are tried in one fit, which saves `joint` 40% of its time. One that is below this
+# share of the strongest may be that one's cross-correlation, and waits: trying it costs a quarter more time.
+_COMPANION_SHARE = 0.3
 # Fading hides the weakest of several users. So where two others are there already, a further one may be false
 # this many times as often as `GHOST_USER`. At 8 dB that adds 0.08 to the exact set at N = 8, and 0.015 for
 # `joint`. A lone transmitter gains no false users by it.
@@ -68,6 +74,8 @@ class LocalSearch:
         self.bounds = cancelling.Bounds(
             self.near,
             max(1, int(dof / _DOF_A_TRIAL)),
+            _COMPANION_SHARE,
+            _SECOND_LOOK_SHARE,
             dof < _VERY_FEW_DOF and space.sampler.hop > 1,  # a hop of 1 treats all delays alike
             float(space.templates.echo_reach),
             USER_FLOOR,
