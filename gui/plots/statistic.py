@@ -78,6 +78,6 @@ class StatisticPlot(TimePlot):
         pixels_a_db = self.view.height() / (height * len(zeros))
         step = next((step for step in (5, 10, 20, 30) if step * pixels_a_db >= 13), 100)
         ticks = [
-            (zero + level, str(level)) for zero in zeros for level in range(0, int(self._top_db) + 1, step)
+            (zero + level, str(level)) for zero in zeros for level in range(0, int(self._top_db) - 2, step)
         ]
         self.show_ticks("left", ticks)

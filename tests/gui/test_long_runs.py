@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from captures import Block, CaptureWriter
+from captures import Block, CaptureWriter, open_capture
 from gui.model.navigator import INTERVALS_S
 from gui.model.past import past_of
 from gui.model.snapshot import Snapshot
@@ -157,3 +157,24 @@ def test_a_day_of_events_is_drawn_in_a_bounded_number_of_strokes(hands):
     assert page.events_panel.caption.text == "3,000 of 4,320"
     assert len(page.presence.lanes.bars) < 7 * 300 and len(page.presence.losses.bars) <= 600
     assert all(text.endswith(":00:00") for _, text in page.coverage.drawing("").x_ticks)
+
+
+def test_a_recording_keeps_only_what_lies_around_the_detections(hands):
+    window, recording = hands.window, hands.window.sidebar.recording
+    hands.click(hands.receiver(CSA).remover)
+    hands.click(recording.more)
+    for field in (window.sidebar.scene.users, hands.setting("users")):
+        hands.type(field, "3")
+    hands.type(recording.settings["rotate"], "soon")
+    assert "Rotate" in hands.problem()
+    hands.type(recording.settings["rotate"], "")
+    hands.type(recording.settings["around_s"], "1ms")
+    hands.click(window.toolbar.start)
+    hands.click(window.toolbar.record)
+    path = hands.until(
+        lambda: (status := hands.snapshot.health.recording) and status.duration_s and status
+    ).path
+    hands.click(window.toolbar.start)
+    hands.until(lambda: "Recorded" in hands.remark())
+    with open_capture(path) as capture:
+        assert 0 < capture.info.samples < 0.6 * capture.info.stop and len(capture.info.segments) > 1

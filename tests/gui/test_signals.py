@@ -99,7 +99,7 @@ def test_a_profile_is_designed_saved_and_sent(hands, tmp_path):
     assert (hands.snapshot.search.profile, hands.reading("rate")) == (saved, "1 MS/s")
 
 
-def test_the_editor_keys_sync_words_on_carriers_of_their_own_and_opens_as_it_was_left(hands):
+def test_the_editor_keys_sync_words_on_carriers_of_their_own_and_opens_as_it_was_left(hands, tmp_path):
     hands.window.keys.design.trigger()
     editor = hands.dialog()
     hands.choose(editor.family, "Sync words")
@@ -113,6 +113,10 @@ def test_the_editor_keys_sync_words_on_carriers_of_their_own_and_opens_as_it_was
     profile = editor.profile
     assert (profile.signal.modulation, profile.signal.deviation_hz) == ("fsk", 300e3)
     assert [(user.length, user.offset_hz) for user in profile.users.values()] == [(32, -500e3), (32, 500e3)]
+    hands.click(next(one for one in editor.findChildren(QtWidgets.QPushButton) if "figure" in one.text()))
+    hands.name_file(tmp_path / "words.svg")
+    hands.until(lambda: "words.csv" in hands.remark())
+    assert "Cross-correlation" in (tmp_path / "words.csv").read_text()
     editor.reject()
     hands.window.keys.design.trigger()
     assert (hands.dialog().words.text(), hands.dialog().profile) == ("AAAA 2DD4, AAAA 930B", profile)
