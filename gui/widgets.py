@@ -34,6 +34,15 @@ def label(text: str = "", name: str = "") -> QLabel:
     return plain
 
 
+def mark_as(widget: QWidget, name: str, state: bool) -> None:
+    """Set a property that the style sheet goes by."""
+    if bool(widget.property(name)) != state and (style := widget.style()):
+        widget.setProperty(name, state)
+        style.unpolish(widget)
+        style.polish(widget)
+        widget.update()
+
+
 def button(action: QAction, name: str = "", text: bool = True) -> QToolButton:
     tool = QToolButton()
     tool.setDefaultAction(action)

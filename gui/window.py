@@ -15,7 +15,7 @@ from gui.control.history import HistoryControl
 from gui.control.navigation import Navigation
 from gui.control.profiles import ProfileControl
 from gui.control.source import SourceControl
-from gui.control.switches import RecordSwitch, TransmitSwitch
+from gui.control.switches import RecordButton, TransmitButton
 from gui.control.waiting import all_waiting
 from gui.layout import WindowLayout
 from gui.model.snapshot import Notice, Snapshot
@@ -41,7 +41,7 @@ class Window(WindowLayout):
         self.source = SourceControl(self, search)
         self.navigation = Navigation(self, self.source)
         self.files = FileControl(self, self.source, self.navigation)
-        self.transmit, self.record = TransmitSwitch(self, self.source), RecordSwitch(self, self.source)
+        self.transmit, self.record = TransmitButton(self, self.source), RecordButton(self, self.source)
         self.profiles = ProfileControl(self, self.source, self.navigation, self.files, self.transmit)
         self.history = HistoryControl(self, self._make_companion)
         self.source.show_request(request or _USUAL)

@@ -12,7 +12,7 @@ from gui import DEFAULT_METHODS
 from gui.control.files import FileControl, patterns
 from gui.control.navigation import Navigation
 from gui.control.source import SourceControl
-from gui.control.switches import TransmitSwitch
+from gui.control.switches import TransmitButton
 from gui.layout import WindowLayout
 from gui.model.snapshot import Notice, Snapshot
 from gui.model.viewer import Viewer
@@ -38,7 +38,7 @@ class ProfileControl(QObject):
         source: SourceControl,
         navigation: Navigation,
         files: FileControl,
-        transmit: TransmitSwitch,
+        transmit: TransmitButton,
     ) -> None:
         super().__init__(window)
         self.paths: list[tuple[Profile, str]] = []  # of those that can be loaded again next time

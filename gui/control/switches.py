@@ -29,7 +29,7 @@ def _is_pending(health: Health, kind: PendingKind) -> bool:
     return any(one.kind == kind for one in health.pending)
 
 
-class TransmitSwitch:
+class TransmitButton:
     def __init__(self, window: WindowLayout, source: SourceControl) -> None:
         self._window, self._source, self._action = window, source, window.keys.transmit
         window.on(window.keys.transmit, lambda: self.switch(not self.on))
@@ -82,7 +82,7 @@ class TransmitSwitch:
         return first, *(replace(other, gain_db=first.gain_db) for other in flagged[1:])
 
 
-class RecordSwitch:
+class RecordButton:
     def __init__(self, window: WindowLayout, source: SourceControl) -> None:
         self._window, self._source, self._action = window, source, window.keys.record
         self._used: set[Path] = set()

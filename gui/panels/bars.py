@@ -17,7 +17,7 @@ from gui.model.overview import Strip
 from gui.model.snapshot import Snapshot
 from gui.panels.sidebar import FILE
 from gui.plots.overview import OverviewPlot
-from gui.widgets import LineEdit, Readout, button, choice, label
+from gui.widgets import LineEdit, Readout, button, choice, label, mark_as
 from testbed.runtime import schemes
 
 _SOURCES = {"sim": "Simulated", "pluto": "Pluto", "soapy": "SoapySDR"}
@@ -83,9 +83,7 @@ class Toolbar(QFrame):
     def show_doubt(self, in_doubt: bool) -> None:
         """A transmitter that may still be on stays on the screen, in red, whatever the source is now."""
         self.transmit.setVisible(in_doubt or self.source.currentData() != FILE)
-        if bool(self.transmit.property("doubt")) != in_doubt:
-            self.transmit.setProperty("doubt", in_doubt)
-            self.transmit.setStyleSheet(self.transmit.styleSheet())
+        mark_as(self.transmit, "doubt", in_doubt)
 
     def show_narrow(self, narrow: bool, place_for_notes: QGridLayout) -> None:
         self._source_label.setVisible(not narrow)

@@ -19,7 +19,7 @@ from PyQt5.QtWidgets import (
 
 from captures.support.errors import InputError
 from captures.support.units import format_quantity, parse_quantity
-from gui.widgets import LineEdit, label, plain_tip, text_button
+from gui.widgets import LineEdit, label, mark_as, plain_tip, text_button
 from testbed.signals import Profile
 
 _STEPS: dict[int, int] = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1}
@@ -64,13 +64,13 @@ class Field(LineEdit):
         return tuple(part.strip() for part in parts if part.strip()) or None
 
     def refusal(self, why: str) -> InputError:
-        self._mark(invalid=True)
+        mark_as(self, "invalid", True)
         return InputError(f"{self.name}: {why}")
 
     def show_text(self, text: str) -> None:
         self.setText(text)
         self.setCursorPosition(0)
-        self._mark(invalid=False)
+        mark_as(self, "invalid", False)
 
     def show_number(self, number: float | None) -> None:
         self.show_text("" if number is None else self._written(number))
@@ -108,13 +108,8 @@ class Field(LineEdit):
         if self.isModified():
             self.setModified(False)
             self.setCursorPosition(0)
-            self._mark(invalid=False)
+            mark_as(self, "invalid", False)
             self.committed.emit()
-
-    def _mark(self, invalid: bool) -> None:
-        if bool(self.property("invalid")) != invalid:
-            self.setProperty("invalid", invalid)
-            self.setStyleSheet(self.styleSheet())
 
 
 class Choice(QComboBox):

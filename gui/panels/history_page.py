@@ -10,7 +10,7 @@ from gui.model.past import EVENT_LISTS, Past, losses_s
 from gui.model.snapshot import Snapshot
 from gui.panels.table import Column, Table
 from gui.plots.history import CoveragePlot, PresencePlot, edges_s
-from gui.plots.link import Series, TrendPlot, angle_series
+from gui.plots.link import TrendPlot, UserTrend, angle_series
 from gui.widgets import Pane, choice
 from testbed.results.events import Event
 
@@ -84,8 +84,10 @@ class HistoryPage(QWidget):
         users = {user: chronicle.users[user] for user in sorted(most, key=lambda user: (len(user), user))}
         middles, over = (edges[:-1] + edges[1:]) / 2, ((edges[0], edges[-1]), losses_s(chronicle))
         self.presence.draw(chronicle, list(users))
-        self.snr.draw([Series(user, one.method, middles, one.snr_db) for user, one in users.items()], *over)
-        offsets = [Series(user, one.method, middles, one.offset_hz / 1e3) for user, one in users.items()]
+        self.snr.draw(
+            [UserTrend(user, one.method, middles, one.snr_db) for user, one in users.items()], *over
+        )
+        offsets = [UserTrend(user, one.method, middles, one.offset_hz / 1e3) for user, one in users.items()]
         self.offset.draw(offsets, *over)
         self.angle.setVisible(bool(snapshot.tables.angles))
         self.angle.draw(angle_series(snapshot.tables), *over)

@@ -7,7 +7,7 @@ from gui import theme, wording
 from gui.legend import Legend
 from gui.plots.base import Plot
 from gui.plots.iq import PART_COLOURS, parts_of
-from gui.plots.layers import Line, Polyline, Spot, Spots, Text, Texts, stem_lines
+from gui.plots.layers import DataLine, Polyline, Spot, Spots, Text, Texts, stem_lines
 from testbed.results.views.burst import BurstPicture, UserCorrelation
 from testbed.results.views.compression import Kept
 from testbed.results.views.palette import TRUTH, method_title
@@ -48,7 +48,7 @@ class ArrivalPlot(_ZoomPlot):
         for curve, signal, name in signals:
             rows = zip(PART_COLOURS, parts_of(signal[:_MOST_POINTS]), zeros, strict=True)
             curve.show_lines(
-                Line(times, row, f"{name} {part}", (times, row + zero)) for part, row, zero in rows
+                DataLine(times, row, f"{name} {part}", (times, row + zero)) for part, row, zero in rows
             )
         self._names.show_texts(
             [
@@ -100,7 +100,7 @@ class MeasurementsPlot(_ZoomPlot):
         zeros = 1.15 * top, -1.15 * top
         numbers = np.arange(len(values)) + 1.0
         for curve, name, part, zero in zip(self.stems, "IQ", (values.real, values.imag), zeros, strict=True):
-            curve.show_lines([Line(numbers, part, name, stem_lines(numbers, zero, zero + part))])
+            curve.show_lines([DataLine(numbers, part, name, stem_lines(numbers, zero, zero + part))])
         self._names.show_texts(
             [
                 Text(None, zero + 1.15 * top, name, PART_COLOURS[name], -3)
@@ -142,7 +142,7 @@ class CorrelationsPlot(_ZoomPlot):
 
         rows = [*enumerate(present), *((count - 1, row) for row in absent)]
         self.received.show_lines(
-            Line(
+            DataLine(
                 delays,
                 row.received_db,
                 f"user {row.user}, received",
@@ -150,7 +150,7 @@ class CorrelationsPlot(_ZoomPlot):
             )
             for place, row in rows
         )
-        self._floors.show_lines(Line(delays[[0, -1]], floor) for floor in floors)
+        self._floors.show_lines(DataLine(delays[[0, -1]], floor) for floor in floors)
         self._cleaned += [Polyline(self.view, RECEIVED) for _ in range(len(present) - len(self._cleaned))]
         spots, texts = [], []
         for place, curve in enumerate(self._cleaned):
@@ -165,7 +165,7 @@ class CorrelationsPlot(_ZoomPlot):
             curve = self._cleaned[place]
             curve.show_colour(colour)
             name, drawn = f"user {row.user}, others subtracted", (delays, height(row.cleaned_db, place))
-            curve.show_lines([Line(*stems), Line(delays, row.cleaned_db, name, drawn)])
+            curve.show_lines([DataLine(*stems), DataLine(delays, row.cleaned_db, name, drawn)])
             for method, delay_s, _, power_db in sorted(row.stems, key=lambda one: one.method == TRUTH):
                 tip = f"{method_title(method)}: a path of {power_db:.1f} dBFS at {delay_s * 1e6:+.3f} µs"
                 point = delay_s * 1e6, float(height(power_db, place))
@@ -230,9 +230,10 @@ class StepsPlot(Plot):
         legend, steps = self._legend, picture.steps
         most = max((len(one.users) for one in steps), default=1)
         self.lines.show_lines(
-            Line(np.arange(len(one.residual_db)), one.residual_db, picture.title(one.method)) for one in steps
+            DataLine(np.arange(len(one.residual_db)), one.residual_db, picture.title(one.method))
+            for one in steps
         )
-        self.noise.show_lines([Line([0, most + 0.5], picture.noise_db, "noise level")])
+        self.noise.show_lines([DataLine([0, most + 0.5], picture.noise_db, "noise level")])
         spots = []
         for one in steps:
             for step, (user, left_db) in enumerate(zip(one.users, one.residual_db[1:], strict=True), 1):

@@ -5,8 +5,8 @@ from PyQt5.QtCore import QPointF
 
 from gui import theme, wording
 from gui.plots.base import Plot
-from gui.plots.layers import Bars, Line, Polyline, Text, Texts
-from testbed.results.views.compression import Folding, Zone
+from gui.plots.layers import Bars, DataLine, Polyline, Text, Texts
+from testbed.results.views.compression import FoldedBand, Zone
 from testbed.results.views.figure import Bar
 
 _FLOOR_DB, _TOP_DB = -45.0, 18.0
@@ -21,14 +21,16 @@ class FoldingPlot(Plot):
         self._zones: tuple[Zone, ...] = ()
         self.show_ticks("left", [(level, str(level)) for level in (-40, -20, 0)])
 
-    def draw(self, folding: Folding) -> None:
+    def draw(self, folding: FoldedBand) -> None:
         megahertz, self._zones = folding.frequencies_hz / 1e6, folding.zones
         curves = (
             (self.preamble, "preamble", folding.preamble_db),
             (self.response, "filter", folding.response_db),
         )
         for curve, name, level_db in curves:
-            curve.show_lines([Line(megahertz, level_db, name, (megahertz, np.maximum(level_db, _FLOOR_DB)))])
+            curve.show_lines(
+                [DataLine(megahertz, level_db, name, (megahertz, np.maximum(level_db, _FLOOR_DB)))]
+            )
         bars, texts, middle = [], [], [zone.shift_hz for zone in folding.zones].index(0)
         for place, zone in enumerate(folding.zones, -middle):
             low, high = zone.low_hz / 1e6, zone.high_hz / 1e6

@@ -8,7 +8,7 @@ from PyQt5.QtCore import QPointF
 from gui import theme
 from gui.legend import Legend
 from gui.model.past import losses_s
-from gui.plots.layers import Bars, Line, Polyline, Text, Texts, runs
+from gui.plots.layers import Bars, DataLine, Polyline, Text, Texts, runs
 from gui.plots.time_plot import TimePlot
 from testbed.results.history import Chronicle
 from testbed.results.views.figure import Bar
@@ -89,4 +89,4 @@ class CoveragePlot(TimePlot):
             (self.lost, "lost", chronicle.lost),
         ):
             stairs = edges.repeat(2)[1:-1], 100 * shares.repeat(2)
-            curve.show_lines([Line(chronicle.times_s, 100 * shares, name, stairs)])
+            curve.show_lines([DataLine(chronicle.times_s, 100 * shares, name, stairs)])

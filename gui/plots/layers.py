@@ -15,7 +15,7 @@ from PyQt5.QtGui import QColor, QImage, QPainter, QPainterPath
 
 from gui import theme
 from gui.symbols import printed, symbol
-from testbed.results.views.figure import Bar, Caption, Curve, Drawing, Marker, Surface
+from testbed.results.views.figure import Bar, Caption, Drawing, DrawnLine, Marker, Surface
 from testbed.results.views.palette import method_title
 
 _REACH_PIXELS = 8
@@ -42,7 +42,7 @@ class Layer(pg.GraphicsObject):
         self._bounds = self._view.viewRect()
 
 
-class Line(NamedTuple):
+class DataLine(NamedTuple):
     """A single number stands for all of its x or y. A saved figure has the data of one with a `name`."""
 
     x: ArrayLike
@@ -56,7 +56,7 @@ class Polyline(Layer):
 
     def __init__(self, view: pg.ViewBox, colour: str, name: str = "") -> None:
         super().__init__(view, 1)
-        self._name, self._lines = name, list[Line]()
+        self._name, self._lines = name, list[DataLine]()
         self.pen = pg.mkPen(colour)
         self.x_values: NDArray[np.floating] = np.zeros(0)
         self.y_values: NDArray[np.floating] = np.zeros(0)
@@ -66,10 +66,10 @@ class Polyline(Layer):
         self.pen.setColor(QColor(colour))
 
     def show_values(self, x: NDArray[np.floating], y: NDArray[np.floating]) -> None:
-        self._lines = [Line(x, y, self._name)]
+        self._lines = [DataLine(x, y, self._name)]
         self._trace(x, y)
 
-    def show_lines(self, lines: Iterable[Line]) -> None:
+    def show_lines(self, lines: Iterable[DataLine]) -> None:
         """Several that do not join."""
         self._lines = list(lines)
         drawn = (np.broadcast_arrays(*line.drawn or line[:2]) for line in self._lines)
@@ -80,7 +80,7 @@ class Polyline(Layer):
         for line in self._lines:
             x, y = np.broadcast_arrays(line.x, line.y)
             drawn_x, drawn_y = np.broadcast_arrays(*line.drawn or (x, y))
-            drawing.curves.append(Curve(line.name, x, y, (drawn_x, drawn_y), colour, dashed))
+            drawing.curves.append(DrawnLine(line.name, x, y, (drawn_x, drawn_y), colour, dashed))
 
     def _trace(self, x: NDArray[np.floating], y: NDArray[np.floating]) -> None:
         self.x_values, self.y_values = x, y

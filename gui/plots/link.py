@@ -12,7 +12,7 @@ from gui.legend import Legend
 from gui.model.activity import UserSummary
 from gui.model.snapshot import Tables
 from gui.plots.base import Plot
-from gui.plots.layers import Line, Polyline, Spot, Spots, stem_lines
+from gui.plots.layers import DataLine, Polyline, Spot, Spots, stem_lines
 from gui.plots.time_plot import TimePlot
 from gui.widgets import Pane
 from testbed.results.views.figure import Drawing
@@ -69,7 +69,7 @@ class DelayProfilePlot(Plot):
         self.panel.caption.show_text(f"user {summary.user}, RMS spread  {'  '.join(spreads)}", colour)
 
 
-class Series(NamedTuple):
+class UserTrend(NamedTuple):
     user: str
     method: str
     times_s: np.ndarray
@@ -87,7 +87,7 @@ class TrendPlot(TimePlot):
         self.curves: list[Polyline] = []
 
     def draw(
-        self, series: Sequence[Series], span_s: Sequence[float], losses_s: Iterable[Sequence[float]]
+        self, series: Sequence[UserTrend], span_s: Sequence[float], losses_s: Iterable[Sequence[float]]
     ) -> None:
         legend, spots = self.legend, []
         self.curves += [Polyline(self.view, theme.FAINT) for _ in range(len(series) - len(self.curves))]
@@ -98,7 +98,7 @@ class TrendPlot(TimePlot):
         ):
             colour, hollow = legend.colour(user), number > 0 and user == series[0].user
             curve.show_colour(colour)
-            curve.show_lines([Line(times_s, values, f"user {user}, {method_title(method)}")])
+            curve.show_lines([DataLine(times_s, values, f"user {user}, {method_title(method)}")])
             # A line cannot show a point that has no neighbour, so each of those gets a mark too.
             known = np.pad(np.isfinite(values), 1)
             marked = known[1:-1] & ~known[:-2] & ~known[2:]
@@ -125,8 +125,8 @@ class TrendPlot(TimePlot):
         return f"{who}{self.axis.clock.with_unit(point.x(), 1)}: {point.y():.1f}"
 
 
-def angle_series(tables: Tables) -> list[Series]:
-    return [Series(user, trend.method, trend.times_s, trend.angle_deg) for user, trend in tables.angles]
+def angle_series(tables: Tables) -> list[UserTrend]:
+    return [UserTrend(user, trend.method, trend.times_s, trend.angle_deg) for user, trend in tables.angles]
 
 
 class TrendsView(QWidget):
@@ -145,9 +145,9 @@ class TrendsView(QWidget):
     def draw(self, user: str, tables: Tables) -> None:
         trends, angles = tables.trends, angle_series(tables)
         over = _padded(np.concatenate([trend.times_s for trend in trends]), 0.1), tables.losses_s
-        self.snr.draw([Series(user, one.method, one.times_s, one.snr_db) for one in trends], *over)
+        self.snr.draw([UserTrend(user, one.method, one.times_s, one.snr_db) for one in trends], *over)
         self.offset.draw(
-            [Series(user, one.method, one.times_s, one.offset_hz / 1e3) for one in trends], *over
+            [UserTrend(user, one.method, one.times_s, one.offset_hz / 1e3) for one in trends], *over
         )
         self.angle.setVisible(bool(angles))
         self.angle.draw(angles, *over)

@@ -11,7 +11,7 @@ from PyQt5.QtWidgets import QGraphicsRectItem
 from gui import theme
 from gui.legend import Legend
 from gui.model.overview import Overview, Strip
-from gui.plots.layers import Bars, Line, Polyline, runs
+from gui.plots.layers import Bars, DataLine, Polyline, runs
 from gui.plots.time_plot import TimePlot
 from testbed.results.views.figure import Bar, Drawing
 
@@ -56,7 +56,7 @@ class OverviewPlot(TimePlot):
         heights = 0.04 + (whole.level_db - low_db) / range_db * (_LEVEL_SHARE - 0.08)
         edges = np.linspace(left, right, columns + 1)
         middles = (edges[:-1] + edges[1:]) / 2
-        self.level.show_lines([Line(middles, whole.level_db, "level", (middles, heights))])
+        self.level.show_lines([DataLine(middles, whole.level_db, "level", (middles, heights))])
         pitch, bars = (1 - _LEVEL_SHARE) / max(_LEAST_LANES, len(heard)), []
         self._lane_ticks = [(float(np.fmin.reduce(heights)), f"{low_db:.0f}")]
         for place, user in enumerate(sorted(heard)):

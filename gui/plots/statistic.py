@@ -6,7 +6,7 @@ from PyQt5.QtCore import Qt
 from gui import theme
 from gui.legend import Legend
 from gui.model.timeline import StatisticCurve, Timeline
-from gui.plots.layers import Line, Polyline, Text, Texts
+from gui.plots.layers import DataLine, Polyline, Text, Texts
 from gui.plots.time_plot import GESTURES, TimePlot
 from gui.widgets import Pane
 from testbed.results.views.palette import method_title
@@ -50,9 +50,9 @@ class StatisticPlot(TimePlot):
         lines = []
         for one, zero in lanes:
             times_s, drawn_db = one.times_s - origin_s, np.maximum(one.over_db, _FLOOR_DB + 0.5) + zero
-            lines.append(Line(times_s, one.over_db, method_title(one.method), (times_s, drawn_db)))
+            lines.append(DataLine(times_s, one.over_db, method_title(one.method), (times_s, drawn_db)))
         self.curve.show_lines(lines)
-        self.thresholds.show_lines(Line(self.view.viewRange()[0], zero) for zero in zeros)
+        self.thresholds.show_lines(DataLine(self.view.viewRange()[0], zero) for zero in zeros)
         self.names.show_texts(
             [
                 Text(None, zero + _FLOOR_DB + height, self._name(one, len(curves)), theme.TEXT, 1)

@@ -26,7 +26,7 @@ from testbed.results.views.burst_fit import (
     path_marks,
 )
 from testbed.results.views.compression import (
-    Folding,
+    FoldedBand,
     Kept,
     folding_by,
     kept_by,
@@ -80,7 +80,7 @@ class BurstPicture:
     chips: Complexes  # the chosen user's, at its chip times; none for a template or a compressed capture
     cleaned_chips: Complexes  # the same with every other fitted path subtracted
     kept: Kept | None  # None if no receiver compresses
-    folding: Folding | None  # None unless a radio's filter compressed the stream
+    folding: FoldedBand | None  # None unless a radio's filter compressed the stream
     delays_s: Reals
     correlations: tuple[UserCorrelation, ...]
     steps: tuple[Steps, ...]  # one for each receiver that found something

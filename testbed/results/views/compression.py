@@ -44,7 +44,7 @@ class Zone(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Folding:
+class FoldedBand:
     """A radio's whole filter over the signal's band. Each curve is in dB under its own peak."""
 
     frequencies_hz: np.ndarray
@@ -53,7 +53,7 @@ class Folding:
     zones: tuple[Zone, ...]
 
 
-def folding_by(stream: StreamFormat, preamble: np.ndarray, doppler_hz: float) -> Folding | None:
+def folding_by(stream: StreamFormat, preamble: np.ndarray, doppler_hz: float) -> FoldedBand | None:
     if (count := folding_of(stream.sampler)) == 1:
         return None
     rate_hz, taps = stream.sample_rate_hz, stream.sampler.kernels[:, 0]
@@ -77,7 +77,7 @@ def folding_by(stream: StreamFormat, preamble: np.ndarray, doppler_hz: float) ->
         for k in np.unique(numbers).tolist()
     )
     response_db, signal_db = (10 * np.log10(one / one.max() + 1e-12) for one in (response, signal))
-    return Folding(hertz, response_db, signal_db, zones)
+    return FoldedBand(hertz, response_db, signal_db, zones)
 
 
 def kept_by(method: str, block: Block, search: Search, stream: StreamFormat, found: Detection) -> Kept | None:

@@ -25,7 +25,7 @@ Values = NDArray[np.floating]
 Ticks = Sequence[tuple[float, str]]
 
 
-class Curve(NamedTuple):
+class DrawnLine(NamedTuple):
     """`drawn` is where it lies in the plot, which may stack it in a lane. One with no name holds no data."""
 
     name: str
@@ -90,7 +90,7 @@ class Drawing:
     y_ticks: Ticks | None = None
     height_inches: float = 2.6
     square: bool = False
-    curves: list[Curve] = field(default_factory=list)
+    curves: list[DrawnLine] = field(default_factory=list)
     markers: list[Marker] = field(default_factory=list)
     captions: list[Caption] = field(default_factory=list)
     bars: list[Bar] = field(default_factory=list)
