@@ -118,10 +118,14 @@ class _Lowering(typed_passes.NativeLowering):
 
 
 def add_to(pipeline: Any) -> None:
-    """Change numba's usual pipeline of passes so that it uses these."""
+    """Change numba's usual pipeline of passes so that it uses these.
+
+    The pass that fuses expressions of whole arrays goes too, since our functions spell their loops out.
+    """
     pipeline.add_pass_after(_ReplaceCalls, untyped_passes.IRProcessing)
     pipeline.passes = [
         (_Lowering if step is typed_passes.NativeLowering else step, purpose)
         for step, purpose in pipeline.passes
+        if step is not typed_passes.NopythonRewrites
     ]
     pipeline.finalize()

@@ -1,5 +1,6 @@
 """Fading that runs on in time: a path's gain as a sum of rays, each with a Doppler shift of its own."""
 
+import importlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -27,6 +28,7 @@ class Fading:
         Equal rays come from all around, so the autocorrelation is J0(2 pi max_doppler_hz tau). A line of
         sight with `direct_share` of the power makes the fading Rician.
         """
+        importlib.import_module("devices.sim.fading_kernels")  # now, and not at a live radio's first burst
         draws = np.array([rng.random((2, _RAYS + 1)) for rng in rngs])
         cosines = np.cos(np.pi * (np.arange(_RAYS + 1) + draws[:, 0]) / _RAYS)  # one from each sector
         cosines[:, -1] = _DIRECT_DOPPLER
@@ -39,7 +41,7 @@ class Fading:
         The shift is the mean of the instantaneous frequency, weighted by power. The gains have the burst's
         mean power.
         """
-        from devices.sim.kernels import best_tone
+        from devices.sim.fading_kernels import best_tone
 
         shift_hz, gains = best_tone(self.gains[:antennas], self.dopplers_hz[:antennas], start_s, duration_s)
         return shift_hz, gains.tolist()

@@ -1,6 +1,5 @@
 """The simulator's per-sample loops. Importing this compiles them, or loads them from the disk cache."""
 
-import cmath
 import math
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +12,6 @@ from captures.support.jit import Function, compiled
 
 REACH = 12  # an interpolated value draws on this many samples each side
 _PHASES = 4096
-_MOMENTS = 8  # at which a burst's fading is looked at, evenly spread
 
 
 def _interpolator() -> NDArray[np.float32]:
@@ -26,7 +24,7 @@ def _interpolator() -> NDArray[np.float32]:
 INTERPOLATOR = _interpolator()
 
 
-def _compiled_now(signature: str) -> Callable[[Function], Function]:
+def compiled_now(signature: str) -> Callable[[Function], Function]:
     """Compiling on first use would hold up a radio that is already running in real time."""
 
     def decorate(function: Function) -> Function:
@@ -39,7 +37,7 @@ def _compiled_now(signature: str) -> Callable[[Function], Function]:
 
 
 @compiled
-def _phasor(turns: float) -> complex:
+def phasor(turns: float) -> complex:
     angle = 2 * math.pi * (turns - math.floor(turns))
     return complex(math.cos(angle), math.sin(angle))
 
@@ -53,7 +51,7 @@ def _wander(phase_noise: Samples, knot: float) -> complex:
     return before + (phase_noise[(whole + 1) & last] - before) * (knot - whole)
 
 
-@_compiled_now(
+@compiled_now(
     "void(c8[::1], i8, c8[::1], f4[:, ::1], UniTuple(f8, 2), c16, UniTuple(f8, 2), c8[::1], UniTuple(f8, 2))"
 )
 def add_path(
@@ -73,7 +71,7 @@ def add_path(
     """
     begin = max(first, math.ceil((-REACH - position[0]) / position[1]))
     end = min(first + len(out), math.ceil((len(source) - 1 + REACH - position[0]) / position[1]))
-    rotor, step = gain * _phasor(turns[0] + turns[1] * begin), _phasor(turns[1])
+    rotor, step = gain * phasor(turns[0] + turns[1] * begin), phasor(turns[1])
     for n in range(begin, end):
         at = position[0] + position[1] * n
         whole = math.floor(at)
@@ -91,64 +89,7 @@ def add_path(
         rotor *= step
 
 
-@_compiled_now("c8[::1](c8[::1], c16[::1], f8[::1], UniTuple(f8, 2))")
-def faded(
-    source: Samples,
-    gains: NDArray[np.complex128],
-    dopplers_hz: NDArray[np.float64],
-    time_s: tuple[float, float],
-) -> Samples:
-    """source[n] times the sum over m of gains[m] exp(j 2 pi dopplers_hz[m] time_s(n))."""
-    rays = np.empty((4, len(gains)))  # real and imaginary parts apart, so that the loop is vectorised
-    real, imag, step_real, step_imag = rays[0], rays[1], rays[2], rays[3]
-    for m in range(len(gains)):
-        ray, step = gains[m] * _phasor(dopplers_hz[m] * time_s[0]), _phasor(dopplers_hz[m] * time_s[1])
-        real[m], imag[m], step_real[m], step_imag[m] = ray.real, ray.imag, step.real, step.imag
-    out = np.empty_like(source)
-    for n in range(len(source)):
-        sum_real = sum_imag = 0.0
-        for m in range(len(gains)):
-            a, b = real[m], imag[m]
-            sum_real += a
-            sum_imag += b
-            real[m], imag[m] = a * step_real[m] - b * step_imag[m], a * step_imag[m] + b * step_real[m]
-        out[n] = source[n] * complex(sum_real, sum_imag)
-    return out
-
-
-@_compiled_now("Tuple((f8, c16[::1]))(c16[:, ::1], f8[:, ::1], f8, f8)")
-def best_tone(
-    gains: NDArray[np.complex128], dopplers_hz: NDArray[np.float64], start_s: float, duration_s: float
-) -> tuple[float, NDArray[np.complex128]]:
-    """The loops of `Fading.as_tone`. The shift is sum of Im(conj(h) dh/dt) / (2 pi sum of |h|^2)."""
-    antennas, rays = gains.shape
-    step_s, tone = duration_s / _MOMENTS, np.zeros(antennas, np.complex128)
-    turning = total = lowest_hz = highest_hz = 0.0
-    fade = np.zeros((antennas, _MOMENTS), np.complex128)
-    slope = np.zeros((antennas, _MOMENTS), np.complex128)  # dh/dt / (2 pi j)
-    for k in range(antennas):
-        for m in range(rays):
-            hz = dopplers_hz[k, m]
-            lowest_hz, highest_hz = min(lowest_hz, hz), max(highest_hz, hz)
-            ray, step = gains[k, m] * _phasor(hz * (start_s + step_s / 2)), _phasor(hz * step_s)
-            for n in range(_MOMENTS):
-                fade[k, n] += ray
-                slope[k, n] += ray * hz
-                ray *= step
-        for n in range(_MOMENTS):
-            turning += (fade[k, n].conjugate() * slope[k, n]).real
-            total += abs(fade[k, n]) ** 2
-    shift_hz = min(max(turning / total, lowest_hz), highest_hz)  # a deep fade swings further than any ray
-    for k in range(antennas):
-        along, power = 0j, 0.0
-        for n in range(_MOMENTS):
-            along += fade[k, n] * _phasor(-shift_hz * step_s * (n + 0.5))
-            power += abs(fade[k, n]) ** 2 / _MOMENTS
-        tone[k] = cmath.rect(math.sqrt(power), cmath.phase(along))
-    return shift_hz, tone
-
-
-@_compiled_now("void(c8[::1], f4[::1], f4[::1], f4[::1], i8)")
+@compiled_now("void(c8[::1], f4[::1], f4[::1], f4[::1], i8)")
 def decimate(
     out: Samples, real: NDArray[np.float32], imag: NDArray[np.float32], kernel: NDArray[np.float32], hop: int
 ) -> None:
@@ -162,23 +103,23 @@ def decimate(
         out[k] = complex(i, q)
 
 
-@_compiled_now("void(c8[::1], i8, c16, UniTuple(f8, 2))")
+@compiled_now("void(c8[::1], i8, c16, UniTuple(f8, 2))")
 def add_tone(out: Samples, first: int, gain: complex, turns: tuple[float, float]) -> None:
     """out[n - first] += gain * exp(j 2 pi turns(n))."""
-    rotor, step = gain * _phasor(turns[0] + turns[1] * first), _phasor(turns[1])
+    rotor, step = gain * phasor(turns[0] + turns[1] * first), phasor(turns[1])
     for k in range(len(out)):
         out[k] += rotor
         rotor *= step
 
 
-@_compiled_now("void(c8[::1], i8, c8[::1], UniTuple(f8, 2))")
+@compiled_now("void(c8[::1], i8, c8[::1], UniTuple(f8, 2))")
 def add_phase_noise(samples: Samples, first: int, phase_noise: Samples, knot: tuple[float, float]) -> None:
     """samples[n - first] *= phase_noise(knot(n))."""
     for k in range(len(samples)):
         samples[k] *= _wander(phase_noise, knot[0] + knot[1] * (first + k))
 
 
-@_compiled_now("void(c8[::1], f4, c8, c8, f4)")
+@compiled_now("void(c8[::1], f4, c8, c8, f4)")
 def convert(samples: Samples, gain: float, q_axis: complex, dc: complex, levels: float) -> None:
     """Amplify, skew Q and add DC, in place; then round to `levels` steps a side, if any, and clip."""
     top = levels - np.float32(1)

@@ -150,7 +150,9 @@ class Propagation:
             source, line = samples[low - at : high - at], (heard - low, step)
             if tap.fading:
                 time_s = (emission.time_s(low) + tap.delay_samples / self._air_rate_hz, 1 / emission.clock_hz)
-                source = kernels.faded(source, tap.fading.gains[fade], tap.fading.dopplers_hz[fade], time_s)
+                from devices.sim.fading_kernels import faded
+
+                source = faded(source, tap.fading.gains[fade], tap.fading.dopplers_hz[fade], time_s)
             kernels.add_path(
                 out, start, source, kernels.INTERPOLATOR, line, gain, turns, emission.phase_noise, knot
             )

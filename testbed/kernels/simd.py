@@ -12,7 +12,8 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.core.typing import templates
+from numba.extending import models, register_model
 
 LANES = 8
 Row = Any  # for annotations: one exists only within compiled code
@@ -216,14 +217,13 @@ floated = _of_one(_ROW, _ROW, lambda builder, sums: builder.sitofp(builder.bitca
 
 
 def _operator(symbol: Any, build: Callable[..., Any]) -> None:
-    apply = _of_two(build)
+    """`extending.overload` would do, but it compiles a function for each operator in every process."""
 
-    @overload(symbol)
-    def resolve(left: Any, right: Any) -> Any:
-        def implementation(left: Any, right: Any) -> Any:
-            return apply(left, right)
+    @templates.infer_global(symbol)
+    class OnRows(templates.ConcreteTemplate):
+        cases = (_ROW(_ROW, _ROW),)
 
-        return implementation if left == right == _ROW else None
+    extending.lower_builtin(symbol, _ROW, _ROW)(lambda _, builder, __, given: build(builder, *given))
 
 
 _operator(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=("contract",)))
