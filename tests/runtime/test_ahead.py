@@ -11,13 +11,13 @@ from tests.kernels.record_needs import SEARCHES, calls_of
 
 
 def test_the_list_has_the_kernels_that_a_search_calls():
-    advice = "run python -m tests.kernels.record_needs"
+    """If this fails, run `python -m tests.kernels.record_needs`."""
     for need in needs.of_jobs(SEARCHES):
         function, types = need.resolved()
-        assert len(types) == function.py_func.__code__.co_argcount, advice
+        assert len(types) == function.py_func.__code__.co_argcount
     listed = {(need.function, need.resolved()[1]) for need in needs.of_jobs(["csa-stream"])}
     calls = set(calls_of("csa-stream"))
-    assert calls and calls <= listed, advice
+    assert calls and calls <= listed
 
 
 @pytest.fixture
