@@ -17,9 +17,6 @@ from testbed.kernels.records import PATH, Paths, Peaks
 from testbed.kernels.refinement import PathModel
 
 _MAX_PEAKS = 24  # of the strongest are looked at
-# A fit ends when a step would explain less than this share of the level at its trial. That level holds the
-# trial's own signal, so the first fit of a burst has the finer share. The other saves a third of the steps.
-_FIRST_TOLERANCE, _LATER_TOLERANCE = 0.003, 0.2
 _KNOWN_DOF = 1e4  # of a noise level that is taken to be exact
 
 
@@ -30,6 +27,7 @@ class Bounds(NamedTuple):
     at_once: int  # the most peaks in one trial
     companion: float  # the least share of the strongest peak's power at which another is tried with it
     second_look: float  # the least share of its LLR at which a peak is judged again, on the pooled level
+    tolerances: tuple[float, float]  # of a burst's first fit and of its later ones, as shares of the level
     exact_share: bool  # whether to allow for the share that the sampler keeps of each peak at its own delay
     echo_reach: float  # a preamble that repeats itself has no echoes further than this from a path
     user_floor: float  # a peak below this share of an overlapping path's energy is that path's residue
@@ -192,7 +190,7 @@ def refit(
             trial["position"],
             trial["frequency"],
         )
-    tolerance = level * (_LATER_TOLERANCE if len(old) else _FIRST_TOLERANCE)
+    tolerance = level * bounds.tolerances[1 if len(old) else 0]
     _add(model, old, 1.0, residual)
     gains, _, inverse = refinement.refine(model, paths, once, residual, tolerance)
     _add(model, paths, -1.0, residual)

@@ -40,6 +40,9 @@ _SECOND_LOOK_SHARE = 0.6
 # The peaks of several users are tried in one fit, which saves `joint` 40% of its time. One that is below this
 # share of the strongest may be that one's cross-correlation, and waits: trying it costs a quarter more time.
 _COMPANION_SHARE = 0.3
+# A fit ends when a step would explain less than this share of the level at its trial. That level holds the
+# trial's own signal, so the first fit of a burst has the finer share. The other saves a third of the steps.
+_FIRST_TOLERANCE, _LATER_TOLERANCE = 0.003, 0.2
 # Fading hides the weakest of several users. So where two others are there already, a further one may be false
 # this many times as often as `GHOST_USER`. At 8 dB that adds 0.08 to the exact set at N = 8, and 0.015 for
 # `joint`. A lone transmitter gains no false users by it.
@@ -76,6 +79,7 @@ class LocalSearch:
             max(1, int(dof / _DOF_A_TRIAL)),
             _COMPANION_SHARE,
             _SECOND_LOOK_SHARE,
+            (_FIRST_TOLERANCE, _LATER_TOLERANCE),
             dof < _VERY_FEW_DOF and space.sampler.hop > 1,  # a hop of 1 treats all delays alike
             float(space.templates.echo_reach),
             USER_FLOOR,
