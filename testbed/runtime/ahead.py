@@ -36,11 +36,11 @@ def jobs_of(search: Search, compressed: bool = False, rehearsed: bool = False) -
 @contextmanager
 def compiling_ahead(jobs: Iterable[str]) -> Iterator[None]:
     """Start the helpers if this process has to compile anything within the context. They end with it."""
-    with ExitStack() as helpers, event.install_listener("numba:compile", _Listener(list(jobs), helpers)):
+    with ExitStack() as helpers, event.install_listener("numba:compile", _HelperStarter(list(jobs), helpers)):
         yield
 
 
-class _Listener(event.Listener):
+class _HelperStarter(event.Listener):
     """numba compiles one function at a time, so its events never overlap, though they nest."""
 
     def __init__(self, jobs: list[str], helpers: ExitStack) -> None:

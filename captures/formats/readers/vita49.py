@@ -35,7 +35,7 @@ _ITEMS = {(0, 8): "s8", (0, 16): "s16", (0, 32): "s32", (14, 32): "f32", (15, 64
 
 
 @dataclass(frozen=True, slots=True)
-class _Packet:
+class _VrtPacket:
     header: int
     stream: int
     seconds: int
@@ -104,7 +104,7 @@ def read(path: File, reading: Reading, resources: ExitStack) -> CaptureReader:
     )
 
 
-def _packets(source: ByteSource, whole: bool = True) -> Iterator[_Packet]:
+def _packets(source: ByteSource, whole: bool = True) -> Iterator[_VrtPacket]:
     """Up to the first that makes no sense. The header says which words come before the payload."""
     offset = 0
     while offset + 4 <= source.size:
@@ -119,7 +119,7 @@ def _packets(source: ByteSource, whole: bool = True) -> Iterator[_Packet]:
         size = stop - offset - place - 4 * (kind < _CONTEXT and header >> 26 & 1)  # less any trailer
         if kind > 7 or size < 0 or (whole and stop > source.size):
             return
-        yield _Packet(header, values[0], values[2], values[3], offset + place, size, stop)
+        yield _VrtPacket(header, values[0], values[2], values[3], offset + place, size, stop)
         offset = stop
 
 
@@ -155,7 +155,7 @@ def _format(path: File, context: dict[int, int], reading: Reading) -> SampleForm
 
 
 def _segments(
-    data: list[_Packet], tunings: list[Tuning], sample_bytes: int, rate_hz: float
+    data: list[_VrtPacket], tunings: list[Tuning], sample_bytes: int, rate_hz: float
 ) -> tuple[Segment, ...]:
     """A packet's count shows that some were lost, or its timestamp does, which also says how many samples."""
     segments = [Segment(0, data[0].size // sample_bytes, tunings[0])]
