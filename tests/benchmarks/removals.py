@@ -35,6 +35,7 @@ REMOVALS = {
         ["tests distorted_burst"],
         ("guard.misfit", "WORTH = 0.48", "WORTH = 0"),
     ),
+    "the share of the misfit": (["tests distorted_burst"], ("guard.misfit", "GHOST = 0.2,", "GHOST = 0,")),
     "the screen's leniency": (
         ["lone-10dB joint", "lone-10dB mf"],
         ("common.screen", "0.46, 0.66", "0.56, 0.76"),

@@ -112,11 +112,11 @@ def test_one_code_on_two_carriers_at_once_is_two_detections(method):
 def test_two_periodic_preambles_back_to_back(method):
     generator = np.random.default_rng(9)
     symbol = ofdm(generator, 1)[16:]
-    training = np.concatenate([symbol[-24:], symbol, symbol, symbol])
+    training = np.concatenate([symbol[-30:], symbol, symbol])
     packets = [np.concatenate([training[:-1], 1j * training, 1.3 * ofdm(generator, 6)]) for _ in range(8)]
     samples, starts = on_air([np.convolve(packet, [1, 0.2j]) for packet in packets], 1700, 25, delay=0.2)
     found = run(samples, method, profile=template(training))
-    assert [d.sample for d in found] == pytest.approx(np.add.outer(starts, [0, 215]).ravel(), abs=1)
+    assert [d.sample for d in found] == pytest.approx(np.add.outer(starts, [0, 157]).ravel(), abs=1)
 
 
 @every_method
@@ -150,7 +150,13 @@ def gain_steps(samples, truth):
     return samples
 
 
+def faint_echoes(samples, _):
+    tail = 0.08 * noise(np.random.default_rng(16), 60, 0, 1e6) * np.exp(-np.arange(60) / 30)
+    return signal.lfilter(np.append(1, tail), 1, samples)
+
+
 DISTORTIONS = {
+    "many faint echoes": faint_echoes,
     "gain steps": gain_steps,
     "a limiter": lambda samples, _: samples / np.maximum(np.abs(samples), 0.2),
     "an amplifier": lambda x, _: (
@@ -200,7 +206,7 @@ def test_a_slow_code_says_at_once_what_to_type_and_is_still_found_off_its_carrie
 
 @every_method
 def test_the_reverberation_of_two_narrow_humps_is_no_burst(method):
-    generator, n = np.random.default_rng(15), np.arange(480)
+    generator, n = np.random.default_rng(20), np.arange(480)
     humps = [
         signal.resample(generator.standard_normal(8), 480) * np.cos(2 * np.pi * f * n) for f in (0.02, 0.13)
     ]
