@@ -1,6 +1,5 @@
 """Where new profiles come from: a file, the editor, the selected samples, or a trial of those built in."""
 
-import statistics
 from functools import partial
 from pathlib import Path
 
@@ -22,7 +21,6 @@ from testbed.runtime.recognising import ProfileFit
 from testbed.signals import Profile, load_profile, save_profile, template_profile
 
 _TRY_AFTER_S = 0.5  # of a file in which nobody has been found
-_MATCHES_JUDGED = 2000
 _NONE_FITS = (
     "Nobody was found, and no built-in profile fits. Choose a profile, or shift-drag over a burst and use it "
     "as a template."
@@ -67,14 +65,6 @@ class ProfileControl(QObject):
     def advice(self, snapshot: Snapshot) -> Notice | None:
         """Where the profile is in doubt, it comes before any advice on the threshold."""
         sentences = list(snapshot.advice)
-        if look_alikes := _look_alikes(snapshot):
-            count, least = look_alikes
-            text = (
-                f"{count} detections match the selection by under {least:g}, far less than the rest. They "
-                "are probably look-alikes inside packets. A shorter selection, of a part that never repeats, "
-                "finds more."
-            )
-            return Notice("advice", text, offer=("Hide them", partial(self._require_match, least)))
         if _lacks_profile(snapshot) and snapshot.search:
             if (fits := self._fits.get(id(snapshot.source))) is None:
                 return None
@@ -88,11 +78,6 @@ class ProfileControl(QObject):
             if snapshot.search.profile.name == "paper" and not fits:
                 sentences = [_NONE_FITS, *(one for one in sentences if "`false_alarm_rate`" not in one)]
         return Notice("advice", " ".join(sentences)) if sentences else None
-
-    def _require_match(self, least: float) -> None:
-        self._window.sidebar.search.editors["min_match"].show_value(least)
-        self._window.sidebar.search.show_rare()
-        self._window.attempt(self._source.search_changed)
 
     def _use_fit(self, fit: ProfileFit) -> None:
         """With the receiver that found it, unless the user has chosen others."""
@@ -168,16 +153,3 @@ class ProfileControl(QObject):
 def _lacks_profile(snapshot: Snapshot) -> bool:
     capture = snapshot.source.capture if snapshot.source else None
     return bool(capture and "profile" not in capture.extras and not snapshot.tables.logged)
-
-
-def _look_alikes(snapshot: Snapshot) -> tuple[int, float] | None:
-    """How many of a selection's detections match by under a third of the median, and that third.
-
-    A template that is cut from the air holds a channel and other fields, so it resembles more than itself.
-    """
-    search = snapshot.search
-    if not (search and search.profile.name == "selection" and search.min_match is None):
-        return None
-    matches = [row[5] for row in snapshot.tables.rows[-_MATCHES_JUDGED:] if row[5] is not None]
-    least = round(statistics.median(matches) / 3, 2) if matches else 0.0
-    return (count, least) if (count := sum(match < least for match in matches)) > 1 else None

@@ -137,7 +137,7 @@ def test_the_built_in_profile_that_fits_a_file_is_one_click_away(hands, tmp_path
     hands.until(lambda: hands.tile("Who") == "User wifi" and hands.snapshot.tables.logged == 3)
 
 
-def test_look_alikes_of_a_wifi_selection_are_pointed_out_and_hidden(hands, test_data, tmp_path):
+def test_a_wifi_selection_finds_nothing_inside_packets(hands, test_data, tmp_path):
     name = "dot11n_6.5mbps.dat"
     starts = np.array(json.loads((test_data / "packets/expected.json").read_text())[name]["starts"])
     np.fromfile(test_data / "packets" / name, "<i2", 2 * 60_000).tofile(
@@ -148,9 +148,7 @@ def test_look_alikes_of_a_wifi_selection_are_pointed_out_and_hidden(hands, test_
     hands.analysed(path)
     hands.window.views.waterfall.view.selected.emit((starts[4] - 160) / 20e6, (starts[4] + 160) / 20e6)
     hands.press(hands.window.keys.template)
-    hands.until(lambda: hands.window.advice.isVisible() and hands.window.advice.opener.text() == "Hide them")
-    hands.click(hands.window.advice.opener)
-    hands.until(lambda: hands.snapshot.search.min_match)
+    hands.until(lambda: hands.tile("Who") == "User selection")
     hands.analysed()
     apart = [np.abs(starts - 160 - row[0]).min() for row in hands.snapshot.tables.rows]
     assert len(apart) > 12 and max(apart) < 9
