@@ -75,7 +75,7 @@ class Scheduler:
         self._received_samples = self._analysed_samples = self._ready = self._issued = self._merged = 0
         self._meter = SpeedMeter()
         self._speed: float | None = None
-        self._ending = self._stream_ended = self._closed = self._warned = False
+        self._ending = self._stream_ended = self._closed = self._warned = self._was_compiling = False
         self._begun, self._taking_jobs = threading.Event(), threading.Lock()
         self._changed = threading.Condition()
         self._says_one_core = threading.Lock()  # taken once, by whichever thread comes to say it
@@ -124,7 +124,13 @@ class Scheduler:
         """Add workers if they would be ready before the work is done, and warn if all would be too few."""
         assert self.plan
         meter, frame = self._meter, self.plan.framing.core
-        excused = self._held_up() or any(one.compiling or one.suspended for one in self._analysers)
+        compiled, self._was_compiling = self._was_compiling, self.compiling  # for part of the time since then
+        excused = (
+            compiled
+            or self._was_compiling
+            or self._held_up()
+            or any(one.suspended for one in self._analysers)
+        )
         meter.look(self._analysed_samples, self._under_way > 0, excused)
         unfinished = frame * self._ready  # each analyser may be nearly done with a frame
         left = (self._received_samples if self._ending else self._length) - self._analysed_samples
