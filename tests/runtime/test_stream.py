@@ -147,19 +147,19 @@ def test_traces_cross_the_threshold_at_bursts_only():
 @pytest.mark.parametrize(
     ("settings", "named"),
     [
-        ({"methods": ("csaa",)}, "--method"),
+        ({"methods": ("csaa",)}, "`method`"),
         ({"users": ("11",)}, "no user '11'"),
-        ({"active": 11}, "--active"),
-        ({"channels": 0}, "--channels"),
-        ({"channels": 600, "methods": ("csa",)}, "--channels"),
-        ({"false_alarm_rate": 0}, "--false-alarm-rate"),
-        ({"false_alarm_rate": float("nan")}, "--false-alarm-rate"),
-        ({"max_doppler_hz": 1e12}, "--max-doppler"),
-        ({"max_offset_hz": 1.5e6}, "--max-offset"),
-        ({"periods": 2, "methods": ("dsa",)}, "--method joint"),
-        ({"max_doppler_hz": 9e5, "methods": ("dsa",)}, "--method joint"),
+        ({"active": 11}, "`active`"),
+        ({"channels": 0}, "`channels`"),
+        ({"channels": 600, "methods": ("csa",)}, "`channels`"),
+        ({"false_alarm_rate": 0}, "`false_alarm_rate`"),
+        ({"false_alarm_rate": float("nan")}, "`false_alarm_rate`"),
+        ({"max_doppler_hz": 1e12}, "`max_doppler_hz`"),
+        ({"max_offset_hz": 1.5e6}, "`max_offset_hz`"),
+        ({"periods": 2, "methods": ("dsa",)}, "`method=joint`"),
+        ({"max_doppler_hz": 9e5, "methods": ("dsa",)}, "`method=joint`"),
     ],
 )
-def test_an_impossible_search_names_its_flag(settings, named):
+def test_an_impossible_search_names_its_setting(settings, named):
     with pytest.raises(InputError, match=named):
         FrameAnalyser(Search(PAPER, **settings), StreamFormat(RATE))

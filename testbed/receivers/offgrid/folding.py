@@ -88,7 +88,7 @@ class FoldingReceiver:
         return outcome
 
 
-class _Heard(NamedTuple):
+class _FoldedSender(NamedTuple):
     """One user on one carrier."""
 
     user: int
@@ -106,7 +106,7 @@ class _Folding:
         self._offsets = receiver.period * np.arange(count)
         self._starts = self._first + np.rint(self._offsets).astype(np.int64)
         self._samples, self.residual = frame.samples, Residual(self._space, frame)
-        self.found: list[_Heard] = []
+        self.found: list[_FoldedSender] = []
         self._widest_spread = 0.0  # of the sums at any Doppler, in the last search
 
     def level(self, path: Paths) -> float:
@@ -172,9 +172,9 @@ class _Folding:
                 self.residual.model(paths), paths, self._offsets, self.residual.samples, tolerance
             )
             modelled = self._subtract(paths)
-        self.found.append(_Heard(user, float(paths["frequency"][0]), paths, total))
+        self.found.append(_FoldedSender(user, float(paths["frequency"][0]), paths, total))
 
-    def _is_of(self, sender: _Heard, peak: Paths) -> bool:
+    def _is_of(self, sender: _FoldedSender, peak: Paths) -> bool:
         """Whether a peak of the same user is on that sender's carrier, or at its delay and within its band.
 
         A change of gain within a period, such as a data bit, leaves side lobes all over the band there.
@@ -246,11 +246,11 @@ class _Folding:
         if count == 1:
             return
 
-        def passes(sender: _Heard, spread: float) -> bool:
+        def passes(sender: _FoldedSender, spread: float) -> bool:
             share = math.sqrt(np.clip((count * spread - 1) / (count - 1), 0, 1))
             return sender.total >= persistent_threshold(self._threshold, count, share)
 
-        def stands_out(sender: _Heard) -> bool:
+        def stands_out(sender: _FoldedSender) -> bool:
             alike = np.flatnonzero(kinds == kinds[sender.user])
             cells = len(alike) * math.ceil(self._receiver.period)
             chance = 2 * math.sqrt((2 + 6 / count) * self._space.chip / cells) / count  # two standard errors
@@ -261,7 +261,7 @@ class _Folding:
 
         self.found = [sender for sender in self.found if stands_out(sender)]
 
-    def burst(self, sender: _Heard) -> Burst:
+    def burst(self, sender: _FoldedSender) -> Burst:
         user, _, paths, _ = sender
         paths = paths[np.argsort(-paths["energy"], kind="stable")]
         level = self.residual.levels(paths[:1])[0, 0]
