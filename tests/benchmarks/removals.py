@@ -20,6 +20,7 @@ REMOVALS = {
         ["8dB joint", "8dB 8"],
         (LOOP, "_CROWD_GHOSTS = 40", "_CROWD_GHOSTS = 1"),
     ),
+    "the coarse tolerance": (["8dB joint", "8dB 8"], (LOOP, "0.003, 0.2", "0.003, 0.003")),
     "the hop in the overlap": (["busy 16"], (LOOP, "duration + space.sampler.hop", "duration")),
     "the loud trial share": (["tests four_pulses"], (LOOP, "0.62, 0.5", "0.62, 0.62")),
     "the second look": (["15chips joint"], (LOOP, "_SECOND_LOOK_SHARE = 0.6", "_SECOND_LOOK_SHARE = 1")),

@@ -41,8 +41,9 @@ _SECOND_LOOK_SHARE = 0.6
 # share of the strongest may be that one's cross-correlation, and waits: trying it costs a quarter more time.
 _COMPANION_SHARE = 0.3
 # A fit ends when a step would explain less than this share of the level at its trial. That level holds the
-# trial's own signal, so the first fit of a burst has the finer share. The other saves a third of the steps.
-_FIRST_TOLERANCE, _LATER_TOLERANCE = 0.003, 0.2
+# trial's own signal, so the first fit of a burst has the fine share. The coarse one saves a third of the
+# later steps, but with `_VERY_FEW_DOF` what it leaves can pass for a path.
+_FINE_TOLERANCE, _COARSE_TOLERANCE = 0.003, 0.2
 # Fading hides the weakest of several users. So where two others are there already, a further one may be false
 # this many times as often as `GHOST_USER`. At 8 dB that adds 0.08 to the exact set at N = 8, and 0.015 for
 # `joint`. A lone transmitter gains no false users by it.
@@ -79,7 +80,7 @@ class LocalSearch:
             max(1, int(dof / _DOF_A_TRIAL)),
             _COMPANION_SHARE,
             _SECOND_LOOK_SHARE,
-            (_FIRST_TOLERANCE, _LATER_TOLERANCE),
+            (_FINE_TOLERANCE, _FINE_TOLERANCE if dof < _VERY_FEW_DOF else _COARSE_TOLERANCE),
             dof < _VERY_FEW_DOF and space.sampler.hop > 1,  # a hop of 1 treats all delays alike
             float(space.templates.echo_reach),
             USER_FLOOR,
