@@ -14,6 +14,7 @@ from gui.model.recent import HeldSamples, RecentSamples
 from gui.model.snapshot import Notice, Snapshot, notice_of
 from gui.model.viewer import Viewer
 from testbed.results.archive import RowArchive
+from testbed.results.log import to_row
 from testbed.results.store import DetectionStore
 from testbed.runtime import Health, RadioSettings, RecordingStatus, Session, Setup, SourceInfo
 from testbed.search import Search
@@ -88,6 +89,8 @@ class RadioViewer(Viewer):
         blocks = self._tap.take()
         self._remember(blocks, source.settings)
         self._follow_settings(source, update.search, health)
+        if update.earlier:  # no longer shown, but an export has them
+            self._archive.add(list(map(to_row, update.earlier)))
         assert self._live
         if source.real_radio:  # the simulator knows the truth itself
             self._live.sendings.follow(session.sent, health.position)

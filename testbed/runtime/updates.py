@@ -22,6 +22,7 @@ class Update(Findings):
     events: list[Event] = field(default_factory=list)  # as they become known. `Session.history` keeps them
     search: Search | None = None  # the one that all of these findings belong to
     plan: Plan | None = None
+    earlier: list[Detection] = field(default_factory=list)  # the last of the searches before that one
 
 
 class Outbox:
@@ -41,11 +42,16 @@ class Outbox:
         return len(self._update.detections) >= _CAPACITY and not self.logged
 
     def begin(self, search: Search | None, plan: Plan | None) -> None:
-        """Drop the findings of the search before, if nobody has collected them."""
+        """Of the uncollected findings of the search before, the detections are kept, as `earlier`."""
         with self._changed:
             old = self._update
             self._update = Update(
-                truth=old.truth, errors=old.errors, events=old.events, search=search, plan=plan
+                truth=old.truth,
+                errors=old.errors,
+                events=old.events,
+                search=search,
+                plan=plan,
+                earlier=old.earlier + old.detections,
             )
 
     def post(

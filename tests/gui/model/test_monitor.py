@@ -1,5 +1,6 @@
 """The monitor and its worker, without a window."""
 
+import csv
 import threading
 from functools import partial
 
@@ -99,3 +100,27 @@ def test_a_senseless_stored_row_is_reported_and_the_samples_still_show(monitor, 
     monitor.open_file(path, Setup(path), partial(recorded_search, present=SEARCH))
     refresh_until(monitor, lambda: monitor.snapshot.timeline)
     assert ["is damaged" in notice.text for notice in monitor.notices()] == [True]
+
+
+def test_an_export_has_all_that_the_log_has_however_the_search_changed(monitor, tmp_path):
+    log, export = tmp_path / "log.csv", tmp_path / "export.csv"
+    monitor.open_radio(Setup("sim:", SEARCH, scene=Scene(users=("3",), fading=False), log=log))
+    refresh_until(monitor, lambda: monitor.snapshot.tables.users)
+    session, gate = monitor.viewer.session, threading.Event()
+    monitor.ask(lambda viewer: gate.wait())  # nothing is collected meanwhile
+    try:
+        for users in (("3", "4"), ("3", "5")):
+            enough = session.health().analysed_samples + 100_000
+            refresh_until(monitor, lambda enough=enough: session.health().analysed_samples > enough)
+            session.set_search(Search(SEARCH.profile, ("mf",), users=users))
+            refresh_until(monitor, lambda users=users: session.search.users == users)
+        session.close()
+    finally:
+        gate.set()
+    refresh_until(monitor, lambda: monitor.snapshot.held)
+    monitor.export(export)
+    refresh_until(monitor, export.exists)
+    logged, exported = (
+        [row["sample"] for row in csv.DictReader(path.read_text().splitlines())] for path in (log, export)
+    )
+    assert exported == logged
