@@ -56,10 +56,16 @@ class RequestSection(Section):
         self.settings: dict[str, RequestField | RequestSwitch] = {}
 
     def add_setting(
-        self, keyword: str, empty: str = "", step: float = 0.0, rare: bool = False, tip: str = ""
+        self,
+        keyword: str,
+        empty: str = "",
+        step: float = 0.0,
+        rare: bool = False,
+        tip: str = "",
+        remembered_as: str = "",  # by default, its label
     ) -> RequestField:
         field = self.settings[keyword] = RequestField(keyword, empty, step, tip)
-        self.add_editor(field.name, field, rare=rare)
+        self.add_editor(remembered_as or field.name, field, field.name, rare=rare)
         return field
 
     def add_switch(self, keyword: str) -> RequestSwitch:

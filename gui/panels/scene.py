@@ -18,7 +18,7 @@ _SNR_TIP = (
 class SceneSection(RequestSection):
     def __init__(self) -> None:
         super().__init__("Scene", "The channel between the users and the receiver.")
-        self.snr = self.add_setting("snr_db", step=1)
+        self.snr = self.add_setting("snr_db", step=1, remembered_as="SNR")
         self.users = Field("Users", "Who may send, such as 1, 5. With antennas, also 1:angle=30.", "any")
         self.add_editor("Users", self.users)
         tip = "How many of them each burst draws. 0 leaves the air to the transmitter."

@@ -67,3 +67,14 @@ def test_a_remembered_setting_never_loads_code(open_window, tmp_path):
     search = hands.window.source.search
     assert (search.methods, search.solver, search.users) == (("mf",), None, ("3",))
     assert not (tmp_path / "ran").exists()
+
+
+def test_settings_keep_the_names_that_they_were_first_remembered_by(open_window):
+    sections = {
+        "search": {"Candidates": "3", "Max Doppler": "1 kHz"},
+        "scene": {"SNR": "7 dB", "Users": "3", "At once": "1", "Offset": "500 Hz"},
+        "recording": {"Pre-roll": "2 s"},
+    }
+    sidebar = open_window(preferences.Preferences(sections=sections)).window.sidebar
+    for name, texts in sections.items():
+        assert texts.items() <= getattr(sidebar, name).texts().items()
