@@ -94,3 +94,9 @@ def test_a_file_that_grows_is_announced():
 def test_nobody_is_told_to_keep_a_pipe(monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(bytes(range(256)) * 200)))
     assert "so save the input too if" in cli(f"compress - small.h5 {FEW} --format cs16 --rate 2M").out
+
+
+def test_commands_that_apply_no_calibration_say_so():
+    cli("simulate iq.h5 --duration 0.02 --antennas 2")
+    for command in ("info iq.h5", "convert iq.h5 copy.h5", f"compress iq.h5 small.h5 {FEW}"):
+        assert "--calibration" in cli(f"{command} --calibration none").err

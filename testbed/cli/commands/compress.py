@@ -28,6 +28,8 @@ def compress(
 
     IN is left as it is. OUT keeps the search's settings, so `testbed acquire OUT` needs no flags.
     """
+    if request.calibration is not None:
+        note("Warning: The result does not keep --calibration, so give it again when you acquire that.")
     with request.open(source, seekable=True) as capture, Progress() as progress:
         for warning in capture.info.warnings:
             note(f"Warning: {warning}")

@@ -33,6 +33,8 @@ def convert(
     """Convert a recording to the format that OUT's ending names. --start and --duration crop it."""
     if request.offset_hz:
         note("Warning: Samples are copied unshifted, so give --offset again when you acquire the result.")
+    if request.calibration is not None:
+        note("Warning: The result does not keep --calibration, so give it again when you acquire that.")
     if profile and request.radio_compression is None:
         note("Warning: --profile is ignored: it is for the filter of --radio-compression.")
     with request.open(source, seekable=True) as capture, Progress() as progress:

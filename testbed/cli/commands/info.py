@@ -31,6 +31,8 @@ def info(
     """Describe a recording: its length, rate, tuning, gaps and notes."""
     if request.offset_hz:
         note("Warning: --offset is ignored: it is for a search.")
+    if request.calibration is not None:
+        note("Warning: --calibration is ignored: it is for a search.")
     with _open(file, request) as capture:
         for warning in capture.info.warnings:
             note(f"Warning: {warning}")
