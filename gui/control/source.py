@@ -16,7 +16,7 @@ from gui.panels.reading_form import ReadingForm
 from gui.panels.sidebar import FILE
 from gui.symbols import icon
 from testbed.runtime import Request, Setup, Transmit, build_search, split_spec
-from testbed.runtime.building import build_transmitters
+from testbed.runtime.building import build_playbacks, build_transmitters
 from testbed.search import Search
 
 _DROPPED = {"transmit": "the wait to transmit", "recording": "the wait to record"}
@@ -59,7 +59,8 @@ class SourceControl:
     def show_request(self, request: Request) -> None:
         """Fill in the fields from the command line."""
         sidebar, (kind, address) = self._sidebar, split_spec(request.rx or "sim:")
-        self.flags, self.flagged_transmitters = request, build_transmitters(request)
+        playbacks, request = build_playbacks(request)
+        self.flags, self.flagged_transmitters = request, build_transmitters(request, playbacks)
         self.search = self._for_radios = self._for_files = build_search(request)
         self.show_kind(kind or "sim")
         sidebar.search.show_search(self.search)

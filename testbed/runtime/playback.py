@@ -81,9 +81,14 @@ def _check(capture: CaptureReader, radio_hz: float | None) -> None:
         raise InputError(
             f"{path} has {info.antennas} antennas, and a transmitter sends one. Choose it with `row`."
         )
-    if radio_hz and info.sample_rate_hz and not math.isclose(radio_hz, info.sample_rate_hz, rel_tol=1e-6):
-        own, asked = (format_quantity(hz, "S/s", 10) for hz in (info.sample_rate_hz, radio_hz))
+    if radio_hz and info.sample_rate_hz:
+        check_played_rate(path, info.sample_rate_hz, radio_hz)
+
+
+def check_played_rate(path: Path, own_hz: float, radio_hz: float) -> None:
+    if not math.isclose(radio_hz, own_hz, rel_tol=1e-6):
+        own, asked = (format_quantity(hz, "S/s", 10) for hz in (own_hz, radio_hz))
         raise InputError(
-            f"{path} was recorded at {own}, and would be played at {asked}. Leave out `sample_rate_hz`, or "
-            "resample the file."
+            f"{path} was recorded at {own}, and would be played at {asked}. Give "
+            f"`sample_rate_hz={own_hz:.10g}`, or resample the file."
         )

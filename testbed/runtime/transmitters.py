@@ -11,7 +11,7 @@ from devices import Air, DeviceError, RadioSettings, SimulatedTx, TxDevice, open
 from devices.base import SilencedError
 from testbed.results.sent import Sent, SentUser
 from testbed.runtime.health import TransmitterStatus
-from testbed.runtime.playback import PlayedFile
+from testbed.runtime.playback import PlayedFile, check_played_rate
 from testbed.runtime.setup import Transmit, is_simulated
 from testbed.runtime.waveform import Sender, Waveform, compose
 from testbed.signals import Profile
@@ -33,7 +33,9 @@ def check_transmit(wanted: Sequence[Transmit], rx: object, profile: Profile, tun
 
 
 def _signal_of(transmit: Transmit, profile: Profile, tuning: RadioSettings) -> Waveform | PlayedFile:
-    return transmit.playback or compose(profile, transmit.users, tuning.sample_rate_hz)
+    if playback := transmit.playback:
+        check_played_rate(playback.path, playback.sample_rate_hz, tuning.sample_rate_hz)
+    return playback or compose(profile, transmit.users, tuning.sample_rate_hz)
 
 
 @dataclass

@@ -39,9 +39,9 @@ def open_window(qtbot, qapp, pool):
 
     windows = []
 
-    def make(preferences=None):
+    def make(preferences=None, request=None):
         apply_theme(qapp)
-        windows.append(window := Window(preferences or Preferences(), pool=pool))
+        windows.append(window := Window(preferences or Preferences(), request, pool))
         qtbot.addWidget(window)
         window.show()
         return Hands(qtbot, window)

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 import pytest
 
 from gui.launch import main
+from testbed.runtime import Request
 
 LAUNCH = "import sys; from gui.launch import main; sys.exit(main())"
 
@@ -97,3 +98,16 @@ def test_a_window_that_would_not_fit_with_its_title_bar_begins_maximised(open_wi
         fit_to_screen(window := open_window().window, room)
         assert window.isMaximized() == maximised
         assert maximised or window.height() + 40 < room.height()
+
+
+def test_the_window_plays_a_recording_and_only_at_its_own_rate(open_window, recording):
+    flags = {"rx": "sim:", "tx": ("sim:",), "play": recording, "loop": True, "method": "mf", "users": "3"}
+    hands = open_window(request=Request.typed(**flags))
+    window = hands.window
+    window.start_as_flagged()
+    hands.until(lambda: hands.tile("Who") == "User 3" and "TRANSMITTING" in window.keys.transmit.iconText())
+    hands.type(window.sidebar.radio.rate, "4M")
+    hands.until(lambda: hands.snapshot.source and hands.snapshot.source.sample_rate_hz == 4e6)
+    hands.press(window.keys.transmit)
+    hands.until(lambda: "would be played at 4 MS/s" in hands.problem())
+    assert not window.transmit.on
