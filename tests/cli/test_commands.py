@@ -103,6 +103,15 @@ def test_info_lists_gaps_and_shows_notes_as_text():
     assert "red \\x1b[31m" in cli("info x.h5").out
 
 
+def test_info_says_what_was_sent_and_how_the_antennas_stand():
+    radios = "--tx sim: --user 3 --rx sim:paced=0 --antennas 2 --antenna-spacing 0.4"
+    cli(f"record x.h5 {radios} --duration 0.01")
+    (span,) = cli("info x.h5 --json").rows[0]["sent"]
+    assert (span["start"], span["stop"], span["transmitters"][0]["users"][0]["user"]) == (0, 20_000, "3")
+    words = cli("info x.h5").out
+    assert "user 3 every 10 ms" in words and "2, 0.4 wavelengths apart\n" in words
+
+
 def test_info_describes_a_file_of_several_rows_and_no_rate():
     np.save("rows.npy", np.ones((3, 5000), complex))
     result = cli("info rows.npy --json")

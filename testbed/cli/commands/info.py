@@ -8,14 +8,17 @@ from typing import Annotated, Any
 
 import typer
 
-from captures import CaptureReader, MissingSettingError, Segment
+from captures import CaptureReader, InputError, MissingSettingError, Segment
 from captures.formats.named_values import as_number
 from captures.formats.standard_input import is_standard_input
 from captures.store.parts import whole_path
 from captures.support.units import format_duration, format_quantity
 from testbed.cli.options import flag, with_options
 from testbed.cli.text import count, note, table
+from testbed.results.sent import Sent
 from testbed.runtime import Request, span_of
+from testbed.runtime.array import calibration_for, stored_spacing
+from testbed.runtime.stored import stored_sendings
 from testbed.wording import as_flags
 
 _LISTED = 8
@@ -28,7 +31,7 @@ def info(
     request: Annotated[Request, "reading"],
     as_json: Annotated[bool, flag("--json", None, None, "Print one JSON object.")] = False,
 ) -> None:
-    """Describe a recording: its length, rate, tuning, gaps and notes."""
+    """Describe a recording: its length, rate, tuning, gaps and notes, and what was sent."""
     if request.offset_hz:
         note("Warning: --offset is ignored: it is for a search.")
     if request.calibration is not None:
@@ -88,11 +91,27 @@ def _facts(capture: CaptureReader) -> dict[str, Any]:
         "profile": profile.get("name") if isinstance(profile, dict) else None,
         "users": list(users) if isinstance(users, dict) else [],
         "search": info.extras.get("search"),
+        **_circumstances(capture),
         "timed_gaps": info.extras.get("timed_gaps") is True,
         "detections": sum(1 for _ in capture.records("detections")),
         "analysed": None if info.analysed is None else [[span.start, span.stop] for span in info.analysed],
         "truth": sum(1 for _ in capture.records("truth")),
     }
+
+
+def _circumstances(capture: CaptureReader) -> dict[str, Any]:
+    """What was sent, and how the antennas stood. If that is damaged, the rest is still described."""
+    info = capture.info
+    facts: dict[str, Any] = {"antenna_spacing": stored_spacing(info), "calibrated": False, "sent": []}
+    try:
+        facts["calibrated"] = calibration_for(None, info, info.rows) is not None
+        facts["sent"] = [
+            {"start": span.start, "stop": span.stop, "transmitters": [one.to_dict() for one in sent]}
+            for span, sent in stored_sendings(capture)
+        ]
+    except InputError as error:
+        note(f"Warning: {error}")
+    return facts
 
 
 def _gap(before: Segment, after: Segment) -> dict[str, Any]:
@@ -114,7 +133,7 @@ def _for_people(facts: dict[str, Any]) -> list[tuple[str, object]]:
         ("File", facts["path"]),
         ("Format", f"{facts['container']}, {facts['sample_format']}{origin('sample_format')}"),
         ("Part", isinstance(facts["part"], dict) and _part_in_words(facts["part"], Path(facts["path"]))),
-        ("Antennas", facts["antennas"] > 1 and facts["antennas"]),
+        ("Antennas", facts["antennas"] > 1 and _antennas_in_words(facts)),
         (
             "Compression",
             facts["compression"] != 1
@@ -141,11 +160,26 @@ def _for_people(facts: dict[str, Any]) -> list[tuple[str, object]]:
         ("", len(gaps) > _LISTED and "... --json lists them all"),
         ("Profile", facts["profile"]),
         ("Users", ", ".join(users[:32]) + ", ..." * (len(users) > 32)),
+        *(("" if place else "Sent", line) for place, line in enumerate(_sent_in_words(facts["sent"]))),
         ("Detections", facts["detections"] and f"{facts['detections']:,}"),
         ("True bursts", facts["truth"] and f"{facts['truth']:,}"),
         *(("" if place else "Notes", line) for place, line in enumerate(facts["notes"].splitlines()[:40])),
     ]
     return [(name, value) for name, value in rows if value]
+
+
+def _antennas_in_words(facts: dict[str, Any]) -> str:
+    spacing = f", {facts['antenna_spacing']:g} wavelengths apart" if facts["antenna_spacing"] else ""
+    return f"{facts['antennas']}{spacing}{', calibrated' * facts['calibrated']}"
+
+
+def _sent_in_words(spans: list[dict[str, Any]]) -> list[str]:
+    lines = [
+        f"{Sent.from_dict(one)} (samples {span['start']:,} to {span['stop']:,})"
+        for span in spans
+        for one in span["transmitters"]
+    ]
+    return lines[:_LISTED] + ["... --json lists them all"] * (len(lines) > _LISTED)
 
 
 def _part_in_words(part: dict[str, Any], path: Path) -> str:
