@@ -4,13 +4,14 @@ Loading one runs its file. So `load` is called only for text that the person run
 never for text from a capture, a profile, a plan or a remembered setting.
 """
 
+import contextlib
 import functools
+import os
 import sys
 import threading
 import traceback
 import types
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -92,7 +93,7 @@ def sources(functions: Iterable[OwnFunction]) -> Iterator[bytes]:
     for function in (function for function in functions if function.path):
         yield function.source
         for file in sorted(Path(function.path).parent.glob("*.py")):
-            with suppress(OSError):
+            with contextlib.suppress(OSError):
                 yield file.read_bytes()
 
 
@@ -104,7 +105,7 @@ def name_of(function: Callable[..., Any]) -> str:
     return f"{getattr(named, '__name__', type(named).__name__)}()"
 
 
-@contextmanager
+@contextlib.contextmanager
 def running(role: str, function: Callable[..., Any]) -> Iterator[None]:
     """Around a call of the user's function: however it fails, the error names it. What it prints goes to
     standard error, since standard output may be carrying JSON."""
@@ -113,7 +114,16 @@ def running(role: str, function: Callable[..., Any]) -> Iterator[None]:
             yield
     except (Exception, SystemExit) as error:
         what = "called exit" if isinstance(error, SystemExit) else f"raised {type(error).__name__}"
-        raise InputError(f"The {role} {name_of(function)} {what}: {error}") from error
+        raise InputError(f"The {role} {name_of(function)} {what}: {error}{_where(error)}") from error
+
+
+def _where(error: BaseException) -> str:
+    """The last line that ran in the user's own file, which is the first one outside the testbed."""
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = (str(Path(__file__).parent) + os.sep, contextlib.__file__)
+    own = next((frame.filename for frame in frames if not frame.filename.startswith(ours)), None)
+    lines = [frame.lineno for frame in frames if frame.filename == own]
+    return f" (at line {lines[-1]} of {Path(own).name})" if own else ""
 
 
 class _SharedOutput:
@@ -128,7 +138,7 @@ class _SharedOutput:
         return getattr(sys.stderr if threading.get_ident() in self.aside else self.usual, name)
 
 
-@contextmanager
+@contextlib.contextmanager
 def printing_aside() -> Iterator[None]:
     """What this thread prints goes to standard error."""
     with _SharedOutput.lock:

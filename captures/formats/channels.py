@@ -33,7 +33,7 @@ def choose_channels(
     if reading.antennas:
         cure = "If it has several in turn, give `interleaved`." if count == 1 else ""
         raise InputError(
-            f"{path} holds {held}, so `antennas` cannot name {max(wanted or ())}. "
+            f"{path} holds {held}, so `antennas` cannot take channel {max(wanted or ())}. "
             + (cure or f"They count from 0 to {count - 1}.")
         )
     cure = "Leave out `row`."

@@ -7,6 +7,7 @@ request into a `Setup`.
 
 # ruff: noqa: RUF009  # `_setting` makes a `field`
 
+import difflib
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -238,7 +239,9 @@ class Request:
     def typed(cls, **keywords: Any) -> Self:
         """What the person running the program asked for, with the search's settings among the others."""
         if unknown := [name for name in keywords if name not in SETTINGS and name not in DECLARED]:
-            raise TypeError(f"There is no keyword {unknown[0]!r}. A search takes: {', '.join(SETTINGS)}.")
+            guess = difflib.get_close_matches(unknown[0], [*SETTINGS, *DECLARED], n=1)
+            cure = f"Did you mean {guess[0]}?" if guess else "A keyword is a flag with its unit added."
+            raise TypeError(f"There is no keyword {unknown[0]!r}. {cure}")
         given = {name: value for name, value in keywords.items() if value is not None}
         search = {"methods" if name == "method" else name: given[name] for name in given if name in SETTINGS}
         return cls(search, loads_code=True, **{name: given[name] for name in given if name in DECLARED})

@@ -70,3 +70,9 @@ def test_open_takes_what_a_foreign_file_does_not_say(tmp_path):
     with testbed.open(tmp_path / "x.bin", 1e6, format="cs16", full_scale=2048) as capture:
         assert capture.read().tolist() == [0.5 - 1j, 0.25j]
         assert (capture.sample_rate_hz, capture.detections, capture.analysed) == (1e6, [], None)
+
+
+@pytest.mark.parametrize(("typed", "meant"), [("fading", "no_fading"), ("max_offset", "max_offset_hz")])
+def test_an_unknown_keyword_gets_the_nearest_one(typed, meant):
+    with pytest.raises(TypeError, match=f"Did you mean {meant}"):
+        testbed.run(rx="sim:", **{typed: 1})

@@ -162,3 +162,10 @@ def test_a_receiver_runs_on_emulated_plutos(plutos):
     with testbed.run(rx, tx=tx, method=own["detect"], compression=8, **asked) as live:
         heard = list(live)
     assert len(heard) >= 3 and all(abs(abs(d.doppler_hz) - 72e3) < 500 for d in heard)
+
+
+def test_an_error_in_ones_own_file_gives_its_line(tmp_path):
+    lines = ["import numpy as np", "def detect(stretch):", "    yield np.correlate([[1, 2]], [1])"]
+    (tmp_path / "mine.py").write_text("\n".join(lines))
+    with pytest.raises(testbed.InputError, match=r"ValueError: .* \(at line 3 of mine\.py\)$"):
+        testbed.acquire(user_three(1)[0], RATE, method=f"{tmp_path}/mine.py:detect")

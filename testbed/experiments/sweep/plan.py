@@ -170,6 +170,14 @@ _FLAG_KEYS = [
     if name not in (*_OWN_KEYS, "user", "gain_db", "play", "loop")
 ]
 
+# Why a flag of `testbed run` is no key, by its group.
+_OWN_CAPTURES = "it keeps a whole capture of each step in its folder, and searches them afterwards"
+_UNUSED = {
+    "scene": "it plays no scene. Describe a simulated link in tx, as in sim:channel=tdl-a:300ns",
+    "recording": _OWN_CAPTURES,
+    "watching": _OWN_CAPTURES,
+}
+
 
 def _as_typed(name: str, value: Any, folder: Path) -> str:
     """A file is found beside the plan."""
@@ -219,5 +227,9 @@ def _misplaced(key: str, side: str) -> str:
     keys = [*_OWN_KEYS, *_FLAG_KEYS, *_RECEIVER_KEYS]
     if key in keys:
         return f"has the key {key} in the wrong place. Put it {side} [[receivers]]."
+    if key in DECLARED and (reasons := [_UNUSED[name] for name in DECLARED[key].groups if name in _UNUSED]):
+        return f"has the key {key}, which a sweep cannot use: {reasons[0]}."
+    if key in ("play", "loop"):
+        return f"has the key {key}, but a sweep counts bursts, so it sends users and not a recording."
     guess = difflib.get_close_matches(key, keys, n=1)
     return f"has an unknown key {key}. {f'Did you mean {guess[0]}?' if guess else 'Remove it.'}"

@@ -72,7 +72,7 @@ def test_antennas_are_taken_together_only_when_asked(tmp_path, name):
     assert np.array_equal(read(path, antennas="all"), X)
     assert np.array_equal(read(path, antennas=[5, 2]), X[[5, 2]])
     assert np.array_equal(read(path, antennas=[7]), X[7])
-    with pytest.raises(InputError, match="cannot name 8"):
+    with pytest.raises(InputError, match="cannot take channel 8"):
         read(path, antennas=[0, 8])
     with pytest.raises(MissingSettingError, match="antennas"):
         read(path)
