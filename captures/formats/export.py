@@ -185,8 +185,6 @@ def _cropped(info: CaptureInfo, start: int, stop: int) -> CaptureInfo:
     extras = {name: value for name, value in info.extras.items() if name != "part"}  # a copy stands alone
     if isinstance(extras.get("array"), list):
         extras["array"] = _picked(extras["array"], info.rows)
-    if isinstance(array := extras.get("array"), list) and max(info.rows) < len(array):
-        extras["array"] = [array[row] for row in info.rows]  # it has an entry for each stored channel
     info = replace(
         info,
         segments=segments,
