@@ -176,7 +176,7 @@ class StreamingRx(RxDevice):
         self._closed = True
         self.cancel()
         with contextlib.suppress(TimeoutError):  # a dead radio is let go of when its library gives up
-            call_with_timeout(self._closing_s(), self._finish)
+            call_with_timeout(self._closing_s(), self._finish, must_finish=True)
 
     def _closing_s(self) -> float:
         return CLOSE_DEAD_S if self._failure else CLOSE_S

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from typing import TypeVar
 
 # A dead link is reported after SILENT_S, and closing it takes CLOSE_S at most: under 5 s together.
@@ -16,8 +16,11 @@ SLICE_S = 0.1  # waits are counted in slices, so that a suspended process does n
 T = TypeVar("T")
 
 
-def call_with_timeout(seconds: float, action: Callable[[], T]) -> T:
-    """The result of `action`, or TimeoutError while it carries on in the background."""
+def call_with_timeout(seconds: float, action: Callable[[], T], *, must_finish: bool = False) -> T:
+    """The result of `action`, or TimeoutError while it carries on in the background.
+
+    If it `must_finish`, Ctrl-C waits for it, for that long at most, or the program's end would cut it short.
+    """
     outcome: Future[T] = Future()
 
     def run() -> None:
@@ -31,8 +34,12 @@ def call_with_timeout(seconds: float, action: Callable[[], T]) -> T:
         thread.start()
     except RuntimeError:  # no thread can start while the interpreter exits
         return action()
-    for _ in range(round(seconds / SLICE_S)):
-        thread.join(SLICE_S)
-        if outcome.done():
-            break
+    try:
+        for _ in range(round(seconds / SLICE_S)):
+            thread.join(SLICE_S)
+            if outcome.done():
+                break
+    except (KeyboardInterrupt, SystemExit):
+        wait([outcome], seconds if must_finish else 0)
+        raise
     return outcome.result(timeout=0)

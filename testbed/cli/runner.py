@@ -2,14 +2,15 @@
 
 import gc
 import logging
+import math
 import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import NoReturn
 
 from testbed.cli.text import note
 from testbed.interrupts import stop_on_signals
@@ -17,6 +18,7 @@ from testbed.wording import LOGGERS
 
 # Python's own 700 has it search for garbage hundreds of times while libraries load: a tenth of a short run.
 _OBJECTS_BEFORE_COLLECTING = 50_000
+_CLOSING_S = 5.0  # what a command may need to silence its radios and put their filters back
 
 
 class UsageError(Exception):
@@ -77,7 +79,7 @@ def _exit_status(job: Callable[[], object]) -> int:
     for logger in loggers:
         logger.addHandler(warnings)
     try:
-        with stop_on_signals(_interrupt):
+        with stop_on_signals(_Interrupter()):
             job()
             sys.stdout.flush()
         return 0
@@ -100,8 +102,16 @@ def _exit_status(job: Callable[[], object]) -> int:
         _let_go_of_dead_streams()
 
 
-def _interrupt(number: int) -> NoReturn:
-    raise Interrupted(number)
+class _Interrupter:
+    """A signal that follows closely on another is let pass, since it would interrupt the closing."""
+
+    def __init__(self) -> None:
+        self._closing_until = -math.inf
+
+    def __call__(self, number: int) -> None:
+        if time.monotonic() >= self._closing_until:
+            self._closing_until = time.monotonic() + _CLOSING_S
+            raise Interrupted(number)
 
 
 def _explain(error: Exception) -> tuple[str, int]:

@@ -9,6 +9,7 @@ import pytest
 
 from captures.reader import CaptureReader
 from captures.support import disk
+from testbed.cli import run_command
 from tests.cli.harness import cli, spawned
 
 
@@ -36,6 +37,19 @@ def test_ctrl_c_ends_a_run_with_a_recording_that_repeats_it():
         out, err = first + process.stdout.read(), process.stderr.read()
         assert process.wait() == 0 and "Recorded" in err
     assert out and cli("acquire x.h5 --json --method mf").out == out
+
+
+def test_a_second_ctrl_c_does_not_interrupt_the_closing():
+    closed = []
+
+    def command():
+        try:
+            signal.raise_signal(signal.SIGINT)
+        finally:
+            signal.raise_signal(signal.SIGINT)
+            closed.append(True)
+
+    assert run_command(command, "any", []) == 130 and closed
 
 
 @pytest.mark.parametrize("line", ["acquire x.h5", "convert x.h5 x.cf32"])

@@ -1,7 +1,10 @@
 """Compression inside a Pluto: the driver against the emulator, and the emulator against Linux's rules."""
 
+import signal
 import subprocess
 import sys
+import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -75,6 +78,21 @@ def test_the_stock_filter_is_back_after_a_failure_and_after_a_script_that_never_
         f"from devices import *\nrx = open_rx({plutos.specs[0]!r}, {FOLDING!r})\nrx.read()\nraise KeyError"
     )
     assert "KeyError" in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+    assert plutos.radios[0].attributes.filters.rx.is_stock
+
+
+def test_ctrl_c_waits_until_the_stock_filter_is_back(plutos, monkeypatch):
+    rx, load = open_rx(plutos.specs[0], FOLDING), fir.load
+
+    def interrupted(*arguments):
+        time.sleep(0.05)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        time.sleep(0.1)
+        load(*arguments)
+
+    monkeypatch.setattr(fir, "load", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        rx.close()
     assert plutos.radios[0].attributes.filters.rx.is_stock
 
 
