@@ -42,6 +42,18 @@ def test_a_recording_keeps_its_calibration_and_spacing_in_any_choice_of_antennas
     assert "calibrated" not in caplog.text
 
 
+def test_a_copy_with_the_antennas_in_another_order_keeps_each_ones_calibration(folder):
+    cli(f"convert {folder}/air.h5 {folder}/turned.h5 --antennas 2,0,1")
+    assert angles(folder / "turned.h5", antennas=[1, 2, 0]) == -35
+
+
+def test_compress_keeps_the_calibration_and_the_spacing_that_it_is_given(folder):
+    given = f"--users 3 --calibration {folder}/array.json --antenna-spacing 0.25"
+    cli(f"compress {folder}/known.h5 {folder}/small.h5 {given}")
+    found = [one.paths[0].angle_deg for one in testbed.acquire(folder / "small.h5")]
+    assert np.median(found) == pytest.approx(np.degrees(np.arcsin(2 * np.sin(np.radians(20)))), abs=2)
+
+
 def test_a_retune_is_warned_of(folder, caplog):
     angles(folder / "air.h5", center_hz=2.4e9)
     assert "calibrated at 915 MHz, and the radio is tuned to 2.4 GHz" in caplog.text
@@ -85,3 +97,8 @@ def test_an_emulated_plutos_unknown_phase_is_calibrated_recorded_and_replayed(tm
     )
     assert table.count("angle deg") == 2
     assert float(next(csv.DictReader(rows.splitlines()))["angle_deg"]) == pytest.approx(-40, abs=2)
+
+
+def test_a_recording_of_one_antenna_says_that_it_keeps_no_spacing(folder):
+    line = f"record {folder}/one.h5 --rx {folder}/air.h5 --row 0 --antenna-spacing 0.5"
+    assert "--antenna-spacing has no effect" in cli(line).err

@@ -9,6 +9,7 @@ import captures
 from captures import CaptureReader, InputError, Sampler
 from captures.formats.export import Progress
 from testbed.receivers.common.plan import StreamFormat
+from testbed.runtime.array import CalibrationChoice, array_entries, calibration_for, stored_spacing
 from testbed.runtime.setup import Record
 from testbed.runtime.sources import span_of
 from testbed.runtime.stored import extras_for, full_search, stored_profile, stream_format
@@ -63,6 +64,7 @@ def compress(
     offset_hz: float = 0.0,
     start_s: float = 0.0,
     duration_s: float | None = None,
+    calibration: CalibrationChoice = None,
     progress: Progress | None = None,
 ) -> list[str]:
     """Write the measurements that `csa` would take of `capture` to a new file. Returns any warnings."""
@@ -78,5 +80,8 @@ def compress(
     extras = extras_for(search.profile, None, real_radio) | {"compression": compression.made_for}
     if "search" in info.extras and search.profile != stored_profile(info):
         extras["search"] = None  # its users may not be in the new profile
+    if calibration or search.antenna_spacing != stored_spacing(info):
+        chosen = calibration_for(calibration, info, info.rows)
+        extras["array"] = array_entries(info.antennas, search.antenna_spacing, chosen)
     with one_blas_thread():
         return captures.compress(capture, out, compression.sampler, extras, start, stop, progress)

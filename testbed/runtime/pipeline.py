@@ -201,6 +201,8 @@ class Pipeline:
         stream = replace(stream, sampler=source.info.sampler, antennas=source.info.antennas)
         self._calibration = calibration_for(setup.calibration, source.info.capture, source.info.channels)
         warn_if_retuned(self._calibration, source.info.tunings)
+        if setup.antenna_spacing and not setup.search and stream.antennas < 2:  # a search says so itself
+            log.warning("`antenna_spacing` has no effect, since an angle needs several `antennas`.")
         stream = replace(stream, calibration=self._calibration.gains if self._calibration else None)
         self.searches = Searches(setup, source, stream, self._pool, journal, self.outbox, self._deliver)
         self.stream_format = stream

@@ -98,5 +98,5 @@ def test_nobody_is_told_to_keep_a_pipe(monkeypatch):
 
 def test_commands_that_apply_no_calibration_say_so():
     cli("simulate iq.h5 --duration 0.02 --antennas 2")
-    for command in ("info iq.h5", "convert iq.h5 copy.h5", f"compress iq.h5 small.h5 {FEW}"):
+    for command in ("info iq.h5", "convert iq.h5 copy.h5"):
         assert "--calibration" in cli(f"{command} --calibration none").err

@@ -14,6 +14,7 @@ from testbed.cli.options import with_options
 from testbed.cli.progress import Progress
 from testbed.cli.text import note, printable
 from testbed.runtime import Request, build_search
+from testbed.runtime.building import build_calibration
 
 
 @with_options
@@ -28,8 +29,6 @@ def compress(
 
     IN is left as it is. OUT keeps the search's settings, so `testbed acquire OUT` needs no flags.
     """
-    if request.calibration is not None:
-        note("Warning: The result does not keep --calibration, so give it again when you acquire that.")
     with request.open(source, seekable=True) as capture, Progress() as progress:
         for warning in capture.info.warnings:
             note(f"Warning: {warning}")
@@ -40,6 +39,7 @@ def compress(
             offset_hz=request.offset_hz,
             start_s=request.start_s,
             duration_s=request.duration_s,
+            calibration=build_calibration(request),
             progress=progress.share,
         )
     for loss in losses:
