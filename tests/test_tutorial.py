@@ -87,6 +87,12 @@ def test_the_second_tutorial_plots_ones_own_receiver_on_tdl_a(curves, tmp_path):
 
 
 @pytest.mark.usefixtures("curves")
+def test_the_second_tutorials_receiver_takes_several_antennas():
+    scene = testbed.simulate(0.02, users=3, paths=1, fading=False, max_doppler_hz=100, antennas=2)
+    assert testbed.score(testbed.acquire(scene, method="mine.py:detect"), scene.truth).exact_rate == 1
+
+
+@pytest.mark.usefixtures("curves")
 def test_the_second_tutorial_sweeps_ones_own_receiver_on_emulated_plutos(plutos, tmp_path, monkeypatch):
     monkeypatch.setattr("testbed.experiments.sweep.write_figure", lambda *_: None)  # which takes seconds
     (plan,) = examples("tutorial-curves.md", "toml")
