@@ -50,19 +50,20 @@ class MisreadingCheck:
             suspect.doppler_hz / rate_hz,
         )
 
-        def best(factor: int) -> list[tuple[float, float]]:
-            """The match and its place for each of the first two of the `factor` channels."""
+        def best(factor: int, step: int) -> list[tuple[float, float]]:
+            """The match and its place in the first two phases of every `step`th sample, over the stretch and
+            at the frequencies that a burst `factor` times as long would have."""
             samples = capture.read(index - factor * length, 3 * factor * length)
-            frequencies = {factor * (offset + doppler), offset + factor * doppler, offset}
+            frequencies = {offset + doppler, offset / factor + doppler, offset / factor}
             return [
-                max(_best_match(samples[channel::factor], preamble.samples, each) for each in frequencies)
-                for channel in range(min(factor, 2))
+                max(_best_match(samples[phase::step], preamble.samples, step * each) for each in frequencies)
+                for phase in range(min(step, 2))
             ]
 
-        peaks = {factor: best(factor) for factor in _FACTORS}
+        peaks = {factor: best(factor, factor) for factor in _FACTORS}
         factor = max(peaks, key=lambda factor: max(peaks[factor]))
         match, least = max(peaks[factor])[0], _LEAST_MATCHED_CHIPS * preamble.chip / preamble.duration
-        if match < max(_CLEARLY_BETTER * best(1)[0][0], least):
+        if match < max(_CLEARLY_BETTER * best(factor, 1)[0][0], least):
             return
         # Channels are sampled together. At a higher rate, the second would be 1/K of a sample later.
         (_, first), (_, second) = peaks[factor]

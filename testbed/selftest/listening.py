@@ -1,7 +1,6 @@
 """Sending at a rising gain, recording what arrives, and finding our bursts in it."""
 
 import logging
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -50,16 +49,12 @@ class Heard:
 @contextmanager
 def _without_advice() -> Iterator[None]:
     """A search advises on its own settings, which nobody can change here. Each check brings its own cure."""
-    log, searcher = logging.getLogger("testbed"), threading.get_ident()
-
-    def from_elsewhere(record: logging.LogRecord) -> bool:
-        return record.thread != searcher
-
-    log.addFilter(from_elsewhere)
+    log = logging.getLogger("testbed")  # the radios have a log of their own, and are still heard
+    before, log.disabled = log.disabled, True
     try:
         yield
     finally:
-        log.removeFilter(from_elsewhere)
+        log.disabled = before
 
 
 class FoundBursts:

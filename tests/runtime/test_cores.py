@@ -51,7 +51,7 @@ def test_a_short_file_starts_no_worker(air, monkeypatch):
 
 def test_a_workers_refusal_and_warnings_come_through(air, pool, caplog, monkeypatch):
     setup = Setup(air, replace(QUICK, max_doppler_hz=5e6), duration_s=0.01, workers_only=True, pool=pool)
-    assert isinstance(error := finished(setup).error, InputError) and "max-doppler" in str(error)
+    assert isinstance(error := finished(setup).error, InputError) and "max_doppler_hz" in str(error)
     prepare = WorkerAnalyser.prepare
     monkeypatch.setattr(
         WorkerAnalyser, "prepare", lambda *given: replace(prepare(*given), warnings=("Coarse.",))
