@@ -124,8 +124,9 @@ def test_the_second_tutorials_last_block_runs(curves, tmp_path, test_data):
 def test_the_examples_of_the_python_page_run(capsys):
     for block in examples("python.md"):
         exec(block.replace("duration_s=0.3", "duration_s=0.03"), {})
-    exact_rate, *detections, stored, support = capsys.readouterr().out.splitlines()
+    exact_rate, *detections, stored, support, score = capsys.readouterr().out.splitlines()
     assert float(exact_rate) == 1
     assert len(detections) > 30
     assert stored == f"(500,) 2000000.0 {len(detections)}"
     assert re.findall(r"\d+", support) == ["7", "2000"]
+    assert "exact set in 5 of 5 bursts" in score
