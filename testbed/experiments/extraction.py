@@ -50,8 +50,9 @@ def extract_bursts(
             for found in update.detections:
                 count += 1
                 user = re.sub(r"[^\w-]", "_", found.user, flags=re.ASCII)[:40]
-                samples = reader.burst(found, before_s, after_s)
-                with _as_capture(samples, capture, reader, found, before) as burst:
+                path = reader.strongest_path(found)
+                samples = reader.burst(found, before_s, after_s, path)
+                with _as_capture(samples, capture, reader, found, path, before) as burst:
                     boxes = preamble_boxes(reader.profile, stream.sample_rate_hz, -_own_hz(reader, found))
                     convert(burst, out / f"burst-{count:06}-user{user}.sigmf-meta", boxes=boxes)
             progress(session.health().analysed_samples, total)
@@ -64,10 +65,10 @@ def _own_hz(reader: BurstReader, found: Detection) -> float:
 
 
 def _as_capture(
-    samples: Samples, source: CaptureReader, reader: BurstReader, found: Detection, before: int
+    samples: Samples, source: CaptureReader, reader: BurstReader, found: Detection, path: Arrival, before: int
 ) -> CaptureReader:
     """With the burst's own carrier as its centre, and its detection as it lies in these samples."""
-    info, rate_hz, path = source.info, reader.stream.sample_rate_hz, reader.strongest_path(found)
+    info, rate_hz = source.info, reader.stream.sample_rate_hz
     tuning = next((one.tuning for one in info.segments if one.stop > path.sample), info.segments[-1].tuning)
     carrier_hz, first = (
         reader.stream.offset_hz + _own_hz(reader, found) + path.doppler_hz,

@@ -53,10 +53,15 @@ class BurstReader:
     def preamble(self, user: str) -> Preamble:
         return self.profile.preamble(user, self.stream.sample_rate_hz)
 
-    def burst(self, detection: Detection, before_s: float = 0.0, after_s: float = 0.0) -> Samples:
-        """[antenna, sample]: the preamble and that much on each side. All antennas lose the same phase."""
+    def burst(
+        self, detection: Detection, before_s: float = 0.0, after_s: float = 0.0, path: Path | None = None
+    ) -> Samples:
+        """[antenna, sample]: the preamble and that much on each side. All antennas lose the same phase.
+
+        `path` is the detection's `strongest_path`, if that has been fitted already.
+        """
         before, after = self.count("before_s", before_s), self.count("after_s", after_s)
-        path, preamble = self.strongest_path(detection), self.preamble(detection.user)
+        path, preamble = path or self.strongest_path(detection), self.preamble(detection.user)
         samples = self.aligned(path, range(-before, math.ceil(preamble.duration - 1e-6) + after), warn=True)
         if preamble.carrier:
             samples *= np.exp(-2j * np.pi * preamble.carrier * (np.arange(samples.shape[1]) - before))
