@@ -106,7 +106,7 @@ def name_of(function: Callable[..., Any]) -> str:
 
 
 @contextlib.contextmanager
-def running(role: str, function: Callable[..., Any]) -> Iterator[None]:
+def running(role: str, function: Callable[..., Any], hint: str = "") -> Iterator[None]:
     """Around a call of the user's function: however it fails, the error names it. What it prints goes to
     standard error, since standard output may be carrying JSON."""
     try:
@@ -114,7 +114,8 @@ def running(role: str, function: Callable[..., Any]) -> Iterator[None]:
             yield
     except (Exception, SystemExit) as error:
         what = "called exit" if isinstance(error, SystemExit) else f"raised {type(error).__name__}"
-        raise InputError(f"The {role} {name_of(function)} {what}: {error}{_where(error)}") from error
+        failure = f"The {role} {name_of(function)} {what}: {error}{_where(error)}"
+        raise InputError(f"{failure}. {hint}" if hint else failure) from error
 
 
 def _where(error: BaseException) -> str:

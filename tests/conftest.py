@@ -56,7 +56,7 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(config, items):
     """With `pytest -n`, one process begins by compiling the receivers, while the others run the tests that
-    need none. Otherwise, with a cold cache, they would all compile the same code at the same time."""
+    need none. Otherwise, with a cold cache, they would all wait for the same code."""
     if hasattr(config, "workerinput"):
         order = (
             "/test_real_air.py",

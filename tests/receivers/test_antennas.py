@@ -92,6 +92,14 @@ def test_a_receiver_of_ones_own_gets_a_row_for_each_antenna():
     assert [d.paths[0].angle_deg for d in found] == pytest.approx([25, -10], abs=1)
 
 
+def test_a_receiver_written_for_one_antenna_is_told_of_the_rows():
+    def detect(stretch):
+        np.correlate(stretch.measurements, stretch.preambles["3"].samples)
+
+    with pytest.raises(InputError, match=r"raised ValueError.*a row for each antenna"):
+        run(from_angles([0]), "detect()", loaded=Search.typed(PAPER, methods=detect).loaded)
+
+
 @pytest.mark.parametrize("method", ["dsa", "csa:channels=80", "csa:compression=8,solver=omp"])
 def test_what_takes_one_antenna_is_refused_by_name(method):
     with pytest.raises(InputError, match=f"{method} cannot search 4 antennas"):

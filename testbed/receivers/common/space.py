@@ -98,7 +98,7 @@ class SearchSpace(DelayDopplerGrid):
         if self.stream.antennas > 1:
             raise InputError(
                 f"{self.search.methods[0]} cannot search {self.stream.antennas} antennas, since {what} takes "
-                f"one. {cure}, or choose one antenna with `antennas`."
+                f"one. {cure}, or choose one antenna of a file with `row`."
             )
 
     @cached_property

@@ -59,7 +59,9 @@ class OwnReceiver:
                 yield range(start, stop), range(first, min(first + width, high))
 
     def _paths(self, stretch: Stretch) -> Paths:
-        with own_code.running("receiver", self._detect):
+        several = self._space.stream.antennas > 1
+        hint = "Its measurements have a row for each antenna; `row` takes one of a file." if several else ""
+        with own_code.running("receiver", self._detect, hint):
             answer = self._detect(stretch)
             answers = list(islice(() if answer is None else answer, _MOST_PATHS + 1))
         if len(answers) > _MOST_PATHS:
