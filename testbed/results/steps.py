@@ -30,7 +30,9 @@ class StepSums(Generic[Key]):
         step = self.reach(time_s)
         if key not in self.sums:
             self.sums[key] = np.zeros((POINTS, len(quantities)))
-        self.sums[key][step] += quantities
+        sums = self.sums[key]
+        for column, quantity in enumerate(quantities):  # in a third of the time of one sum of arrays
+            sums[step, column] += quantity
 
     def add_span(self, key: Key, start_s: float, stop_s: float) -> None:
         """Add to each step the seconds of it that lie in this span."""

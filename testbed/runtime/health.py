@@ -166,7 +166,7 @@ class Meter:
             powers = np.array([min(2 * float(row @ row) / len(row), 1e38) for row in parts])
         weight = min(1.0, count / self._rate_hz / _SMOOTHING_S) if before.samples else 1.0
         self._powers = weight * powers + (1 - weight) * self._powers
-        if clipped := self._clipped(block):
+        if clipped := self._clipped(block, peak):
             self._last_clipped = before.samples
         is_loss = block.gap and block.tuning is None
         lost = max(block.start - before.position, 0) if is_loss else 0
@@ -187,12 +187,12 @@ class Meter:
             recent_loss=self._recent_loss(block.stop),
         )
 
-    def _clipped(self, block: Block) -> int:
+    def _clipped(self, block: Block, peak: float) -> int:
         """On any antenna. A radio's filter clips its own output, and block kernels hide what clipped."""
         if block.sampler.is_blocks:
             return 0
         parts, at_full_scale = np.ascontiguousarray(block.measurements).view(np.float32), 0
-        if self._has_rails and max(parts.max(), -parts.min()) >= _CLIPPED:
+        if self._has_rails and peak >= _CLIPPED:
             at_full_scale = int(np.count_nonzero((np.abs(parts) >= _CLIPPED).view(np.uint16).any(axis=0)))
         # Another program may have scaled a file to its peak, or left its rails far below full scale.
         if (self._is_foreign and at_full_scale < LEAST_PILE) or (self._is_file and not self._has_rails):

@@ -91,8 +91,12 @@ def test_ctrl_c_waits_until_the_stock_filter_is_back(plutos, monkeypatch):
         load(*arguments)
 
     monkeypatch.setattr(fir, "load", interrupted)
-    with pytest.raises(KeyboardInterrupt):
-        rx.close()
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            rx.close()
+    finally:
+        signal.signal(signal.SIGINT, before)
     assert plutos.radios[0].attributes.filters.rx.is_stock
 
 

@@ -114,7 +114,7 @@ class MatchedReceiver(SequentialReceiver):
         outputs = np.array(
             [self._banks(first).outputs(row[run[0] :], run[-1] - run[0]) for row in frame.samples]
         )
-        amplitudes = np.sqrt(power(outputs).sum(axis=0) / np.float32(frame.antennas))
+        amplitudes = np.abs(outputs[0]) if frame.antennas == 1 else np.sqrt(power(outputs).mean(axis=0))
         for start in run:
             own = ..., slice(start - run[0], start - run[0] + space.delays)
             by_user = amplitudes[own].reshape(templates.count, -1)
@@ -134,37 +134,38 @@ class MatchedReceiver(SequentialReceiver):
         stronger = np.zeros((frame.antennas, space.length + space.delays), np.complex64)
         user_llr, path_llr = frame.threshold(self._user_llr), frame.threshold(self._path_llr)
         found: dict[int, list[Arrival]] = {}
-        explained = 0.0
+        explained, root = 0.0, math.sqrt(frame.antennas)
         for user in np.argsort(-window.tops, kind="stable").tolist() if named is None else named:
             dof, whole = float(space.templates.dof[user]), float(window.levels[user])
             level = max(whole - (1 - _UNKNOWN_LEAK) * explained / dof, _UNKNOWN_LEAK * whole)
             if found and named is None and _llr(float(window.tops[user]) ** 2, level, dof) < user_llr:
                 break
-            for row, delay in self._peaks(window.amplitudes[user].copy()):
-                gains, size = window.outputs[:, user, row, delay], float(window.amplitudes[user, row, delay])
-                beneath = stronger[:, delay : delay + space.length]
+            for row, delay, size in self._peaks(window.amplitudes[user].copy()):
+                beneath, own = stronger[:, delay : delay + space.length], filters[user, row]
                 if found and not by_paper and (named is None or user in found):
-                    leak = math.hypot(*np.abs(beneath @ filters[user, row]).tolist()) / math.sqrt(len(gains))
+                    leak = math.hypot(*map(abs, beneath.dot(own).tolist())) / root
                     needed = path_llr if user in found else user_llr
                     if _llr(max(0, size - leak) ** 2, level, dof) < needed:
                         break
+                gains = window.outputs[:, user, row, delay].tolist()
                 arrival = Arrival(
-                    window.start + delay, space.dopplers[window.first + row], tuple(gains.tolist()), size**2
+                    window.start + delay, float(space.dopplers[window.first + row]), tuple(gains), size**2
                 )
                 found.setdefault(user, []).append(arrival)
-                beneath += gains[:, None] * filters[user, row].conj()
+                for antenna, gain in enumerate(gains):
+                    beneath[antenna] += gain * own.conj()
                 explained += size**2
                 level = max(level - (1 - _UNKNOWN_LEAK) * size**2 / dof, _UNKNOWN_LEAK * whole)
         return found
 
-    def _peaks(self, amplitudes: Floats) -> Iterator[tuple[int, int]]:
-        """(Doppler, delay) of a user's strongest outputs; by default, at least a chip apart."""
+    def _peaks(self, amplitudes: Floats) -> Iterator[tuple[int, int, float]]:
+        """(Doppler, delay, amplitude) of a user's strongest outputs; by default, at least a chip apart."""
         space, apart = self.space, math.ceil(self.space.chip)
         for _ in range(space.search.profile.search.paths_per_user):
             row, delay = divmod(int(amplitudes.argmax()), space.delays)
-            if amplitudes[row, delay] < 0:
+            if (size := amplitudes.item(row, delay)) < 0:
                 return
-            yield row, delay
+            yield row, delay, size
             amplitudes[row, delay] = -1
             if space.search.rule != "paper":
                 amplitudes[:, max(0, delay - apart + 1) : delay + apart] = -1
