@@ -132,8 +132,19 @@ def _from_file(path: Path, compression: int, sample_rate_hz: float) -> RadioFilt
     text = read_text(path)
     if text.lstrip().startswith("{"):
         return _from_selftest(path, text, compression, sample_rate_hz)
-    rows = [re.findall(r"[^\s,;\[\]]+", line.partition("#")[0]) for line in text.splitlines()]
-    return RadioFilter(path.name, _checked([row for row in rows if row], str(path)))
+    lines = (re.sub(r'[\[\]"]', "", line.partition("#")[0]).strip() for line in text.splitlines())
+    return RadioFilter(path.name, _checked([_fields(line) for line in lines if line.strip(",;")], str(path)))
+
+
+def _fields(line: str) -> list[str]:
+    """A comma is a decimal one where something else parts the numbers. An empty field is kept, to be refused:
+    leaving it out would shift every later tap."""
+    line = line.rstrip(",;")
+    if ";" in line:
+        return line.replace(",", ".").split(";")
+    if re.search(r"[^,\s]\s+[^,\s]", line):
+        return line.replace(",", ".").split()
+    return line.split(",")
 
 
 def measured_record(settings: RadioSettings, response: Sequence[complex]) -> dict[str, Any]:

@@ -102,3 +102,15 @@ def test_a_measured_response_serves_only_the_settings_that_it_was_measured_with(
     assert (loaded.taps, loaded.measured) == (settings.filter.taps, (1, 0.5j))
     with pytest.raises(InputError, match="was measured with"):
         radio_filter(path, 4, WIDE, 10e6)
+
+
+@pytest.mark.parametrize("text", ["0,5;-0,25;1", "0,5\t-0,25\t1", '"0.5","-0.25","1"', "[0.5, -0.25,\t1],"])
+def test_taps_as_a_spreadsheet_saves_them(tmp_path, text):
+    (path := tmp_path / "taps.csv").write_text(text)
+    assert radio_filter(path, 4, None, 2e6).taps == (0.5, -0.25, 1)
+
+
+def test_a_missing_tap_is_refused(tmp_path):
+    (path := tmp_path / "taps.csv").write_text("0.5,,1")
+    with pytest.raises(InputError, match="real taps"):
+        radio_filter(path, 4, None, 2e6)
