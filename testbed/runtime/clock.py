@@ -1,5 +1,6 @@
 """Sample indices against the computer's clock: how much a radio has lost, and the time of day of a sample."""
 
+import sys
 import time
 from bisect import bisect_right
 from collections import deque
@@ -17,7 +18,9 @@ _ANCHOR_S, _MOST_ANCHORS = 1.0, 4096
 
 def steady_s() -> float:
     """A clock that nobody sets, and that runs on while the computer sleeps where the system has one."""
-    return time.clock_gettime(time.CLOCK_BOOTTIME) if hasattr(time, "CLOCK_BOOTTIME") else time.monotonic()
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    return time.monotonic()
 
 
 class StreamClock:

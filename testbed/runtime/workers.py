@@ -125,7 +125,7 @@ class Worker:
         A deadline on the answer would not do, since a frame may rightly take minutes. The time is counted in
         glances, so that it stands still while the whole program is suspended too.
         """
-        if not hasattr(os, "waitid"):
+        if sys.platform != "linux":
             return
         news = partial(os.waitid, os.P_PID, self._process.pid)
         with suppress(ChildProcessError):  # it has ended
