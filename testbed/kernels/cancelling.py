@@ -16,7 +16,7 @@ from testbed.kernels.levels import LevelModel
 from testbed.kernels.records import PATH, Paths, Peaks
 from testbed.kernels.refinement import PathModel
 
-_MAX_PEAKS = 24  # of the strongest are looked at
+MAX_PEAKS = 24  # of the strongest are looked at
 _KNOWN_DOF = 1e4  # of a noise level that is taken to be exact
 
 
@@ -91,7 +91,7 @@ def _sort(peaks: Peaks, count: int) -> None:
 
 @compiled_part
 def _strongest(model: PathModel, bounds: Bounds, peaks: Peaks) -> Peaks:
-    ranked, count = np.empty(len(peaks) + 1, peaks.dtype), min(len(peaks), _MAX_PEAKS)
+    ranked, count = np.empty(len(peaks) + 1, peaks.dtype), min(len(peaks), MAX_PEAKS)
     for k in range(len(peaks)):
         ranked[k] = peaks[k]
     _sort(ranked, count)

@@ -164,7 +164,7 @@ class Cancellation:
         peaks = self._peaks(stretch.start, max(1, len(stretch) - space.length + 1), self._needed.path)
         if not len(peaks):
             return
-        leading = peaks[np.argsort(-peaks["power"], kind="stable")[:24]]
+        leading = peaks[np.argsort(-peaks["power"], kind="stable")[: cancelling.MAX_PEAKS]]
         beside = np.abs(np.subtract.outer(leading["position"], leading["position"])) <= near
         lead = leading[[np.argmax(beside @ leading["power"] ** 2)]]
         user, centre, frequency, _, level = lead[0].tolist()
